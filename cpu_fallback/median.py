@@ -1,0 +1,160 @@
+"""Exact sliding temporal median, 64 pixels a vector.
+
+Each pixel counts how many of its samples lie at or under each of `LEVELS` grey levels from a
+`base` near its median. A new frame adjusts those counts, and the median is read from them. One
+sample in and one out move the median by at most one place in sorted order, so when it leaves the
+counted levels it is the nearest sample beyond them: one pass over the window finds it, and a
+second counts again around it.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from .runtime import in_bands, inline, jit
+from .simd import LANES, bits, count_true, full_like, load, minimum, prefetch, store, where
+
+LEVELS = 8
+TILE = 4 * LANES  # pixels stored together, so that a recount reads one stretch of memory
+AHEAD = 24  # vectors between a prefetch and its use
+_SIGN_BIT = np.uint32(1 << 31)
+
+
+class SlidingMedian:
+    def __init__(self, window: int, shape: tuple[int, ...], dtype: DTypeLike) -> None:
+        self._window, self._shape, self._pushed = window, shape, 0
+        self._floating = np.dtype(dtype).kind == "f"
+        lane = np.uint32 if self._floating else dtype
+        tiles = -(-int(np.prod(shape)) // TILE)
+        self._ring = _aligned_zeros((tiles, window, TILE), lane)
+        self._base = _aligned_zeros((tiles * TILE,), lane)
+        self._counts = _aligned_zeros((tiles * TILE * LEVELS,), np.min_scalar_type(window))
+
+    def push(self, frame: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        pixels = (_ordered_keys(frame) if self._floating else frame).reshape(-1)
+        size = pixels.size
+        if size < self._base.size:
+            pixels = np.pad(pixels, (0, self._base.size - size))
+        lower = np.empty_like(pixels)
+        upper = lower if min(self._pushed + 1, self._window) % 2 else np.empty_like(pixels)
+        state = self._ring, self._base, self._counts, self._pushed, np.iinfo(pixels.dtype).max
+        in_bands(_push, len(self._ring), 200_000 // TILE, pixels, lower, upper, *state)
+        self._pushed += 1
+        low = self._image(lower[:size])
+        return low, low if upper is lower else self._image(upper[:size])
+
+    def _image(self, pixels: np.ndarray) -> np.ndarray:
+        return (_from_keys(pixels) if self._floating else pixels).reshape(self._shape)
+
+
+def _aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    block = np.zeros(size + 64, np.uint8)
+    start = -block.ctypes.data % 64
+    return block[start : start + size].view(dtype).reshape(shape)
+
+
+def _ordered_keys(floats: np.ndarray) -> np.ndarray:
+    """Integers that sort as the floats do."""
+    raw = floats.view(np.uint32)
+    return np.where(raw & _SIGN_BIT, ~raw, raw | _SIGN_BIT)
+
+
+def _from_keys(keys: np.ndarray) -> np.ndarray:
+    return np.where(keys & _SIGN_BIT, keys ^ _SIGN_BIT, ~keys).view(np.float32)
+
+
+@inline
+def _neighbours(ring: np.ndarray, first: int, filled: int, low: Any, high: Any, top: int) -> Any:
+    """The largest sample at or under `low`, and the smallest one over `high`."""
+    # Differences on the wrong side wrap around to large values, so a minimum passes them over.
+    drop = rise = full_like(low, top)
+    for slot in range(filled):
+        sample = load(ring, first + slot * TILE)
+        drop, rise = minimum(drop, low - sample), minimum(rise, sample - (high + 1))
+    return low - drop, high + 1 + rise
+
+
+@inline
+def _new_base(median: Any, base: Any, top: int) -> Any:
+    """Levels around the median, with more of them on the side to which the pixels drift."""
+    under = LEVELS // 2
+    if count_true(median > base + (LEVELS // 2 + 1)) > LANES // 2:
+        under = 2
+    elif count_true(median <= base + 2) > LANES // 2:
+        under = LEVELS - 2
+    base = where(median >= under, median - under, 0)
+    return minimum(base, full_like(base, top - (LEVELS - 1)))
+
+
+@inline
+def _recount(
+    ring: np.ndarray, first: int, filled: int, base: Any, counts: np.ndarray, at: int
+) -> None:
+    for level in range(0, LEVELS, 2):
+        even = odd = full_like(load(counts, at), 0)
+        for slot in range(filled):
+            sample = load(ring, first + slot * TILE)
+            even = where(sample <= base + level, even + 1, even)
+            odd = where(sample <= base + (level + 1), odd + 1, odd)
+        store(counts, at + level * LANES, even)
+        store(counts, at + (level + 1) * LANES, odd)
+
+
+@inline
+def _read_rank(base: Any, counts: np.ndarray, at: int, rank: int) -> Any:
+    """The sample of this rank, and the lanes where it lies under and over the counted levels."""
+    value = base
+    for level in range(LEVELS - 1):
+        value = where(load(counts, at + level * LANES) <= rank, value + 1, value)
+    too_low = (load(counts, at) > rank) & (base > 0)
+    return value, too_low, load(counts, at + (LEVELS - 1) * LANES) <= rank
+
+
+@jit
+def _push(
+    start: int,
+    stop: int,
+    frame: np.ndarray,
+    lower: np.ndarray,
+    upper: np.ndarray,
+    ring: np.ndarray,
+    bases: np.ndarray,
+    counts: np.ndarray,
+    pushed: int,
+    top: int,
+) -> None:
+    window = ring.shape[1]
+    filled, slot = min(pushed + 1, window), pushed % window
+    rank, reach = (filled - 1) // 2, LEVELS - 1
+    for tile in range(start, stop):
+        for offset in range(0, TILE, LANES):
+            pixel, first = tile * TILE + offset, tile * window * TILE + offset
+            at, oldest = pixel * LEVELS, first + slot * TILE
+            prefetch(ring, oldest + AHEAD * LANES * window)
+            new, old, base = load(frame, pixel), load(ring, oldest), load(bases, pixel)
+            store(ring, oldest, new)
+            for level in range(LEVELS):
+                prefetch(counts, at + (AHEAD * LEVELS + level) * LANES)
+                count = load(counts, at + level * LANES)
+                count = where(new <= base + level, count + 1, count)
+                if pushed >= window:
+                    count = where(old <= base + level, count - 1, count)
+                store(counts, at + level * LANES, count)
+
+            median, too_low, too_high = _read_rank(base, counts, at, rank)
+            if bits(too_low | too_high):
+                under, over = _neighbours(ring, first, filled, base, base + reach, top)
+                median = where(too_low, under, where(too_high, over, median))
+                base = _new_base(median, base, top)
+                store(bases, pixel, base)
+                _recount(ring, first, filled, base, counts, at)
+            store(lower, pixel, median)
+
+            if filled % 2 == 0:
+                median, _, too_high = _read_rank(base, counts, at, rank + 1)
+                if bits(too_high):
+                    _, over = _neighbours(ring, first, filled, base, base + reach, top)
+                    median = where(too_high, over, median)
+                store(upper, pixel, median)

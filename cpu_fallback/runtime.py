@@ -1,0 +1,52 @@
+"""How the CPU back end compiles, holds arrays and spreads work over cores.
+
+Compiled functions release the GIL and run on a plain thread pool. Numba's own threading layers
+abort the process after a fork, or when two trackers run in two threads.
+"""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from itertools import pairwise
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+from numpy.typing import DTypeLike
+
+Result = TypeVar("Result")
+
+jit = numba.njit(cache=True, nogil=True, error_model="numpy")
+inline = numba.njit(cache=True, nogil=True, error_model="numpy", forceinline=True)
+
+THREADS: int = numba.config.NUMBA_NUM_THREADS
+
+
+def upload(array: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(array)
+
+
+def download(array: np.ndarray) -> np.ndarray:
+    return array
+
+
+def zeros(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
+    return np.zeros(shape, dtype)
+
+
+@cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(max(THREADS - 1, 1), thread_name_prefix="gpu-tracker")
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pool.cache_clear)
+
+
+def in_bands(work: Callable[..., Result], count: int, grain: int, *args: Any) -> list[Result]:
+    """Call `work(start, stop, *args)` over `range(count)`, in bands of at least `grain` items."""
+    bands = max(1, min(THREADS, count // max(grain, 1)))
+    first, *others = pairwise(count * band // bands for band in range(bands + 1))
+    waiting = [_pool().submit(work, *band, *args) for band in others]
+    return [work(*first, *args), *(band.result() for band in waiting)]

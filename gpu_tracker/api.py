@@ -1,0 +1,57 @@
+"""Whole recordings and tables in one call."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from .engine import Engine
+from .errors import InputError
+from .io.tables import is_table
+from .offline import detect_frames, link_table, track_frames
+
+
+def track(
+    source: Any,
+    preset: str | None = None,
+    *,
+    config: str | os.PathLike[str] | None = None,
+    settings: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """Frames, or a table of detections, to `frame, particle, x, y, vx, vy, observed, ...`.
+
+    `source` is a path, an array (frames, rows, columns[, 3]) or any iterable of frames. Later
+    wins among `preset` (by default `spots`), the `config` file, `settings={"section.key": value}`
+    and the options: `backend`, `diameter`, `dark`, `bright`, `max_step`, `max_gap`, `mask`,
+    `background`, `fps`, `pixel_size` and `seed`. Bad input raises `InputError`.
+    """
+    engine = Engine.configured(preset, config, settings, options)
+    return link_table(engine, source) if is_table(source) else track_frames(engine, source)
+
+
+def detect(
+    source: Any,
+    preset: str | None = None,
+    *,
+    config: str | os.PathLike[str] | None = None,
+    settings: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """Frames to `frame, x, y` and the detector's columns. It takes the keywords of `track`."""
+    if is_table(source):
+        raise InputError("detect takes frames, and this is a table: use track or link")
+    return detect_frames(Engine.configured(preset, config, settings, options), source)
+
+
+def link(
+    detections: Any,
+    preset: str | None = None,
+    *,
+    config: str | os.PathLike[str] | None = None,
+    settings: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """A DataFrame or file with `frame, x, y[, z]` to tracks. It takes the keywords of `track`."""
+    return link_table(Engine.configured(preset, config, settings, options), detections)

@@ -1,0 +1,174 @@
+"""What a back end offers, and which one a run gets.
+
+A `Device` array lives where the back end computes. Stages pass such arrays between operations and
+never look inside. Images are contiguous uint8, uint16 or float32. `sign` is 1 for particles
+brighter than their background and -1 for darker ones, and *contrast* is
+`sign * (frame - background)`. `ignore` is a uint8 image, non-zero where nothing may be found.
+"""
+
+import ctypes
+import logging
+import sys
+from functools import cache
+from importlib import import_module
+from typing import Any, Protocol, TypeAlias, cast
+
+import numpy as np
+from numba.core import event
+from numpy.typing import DTypeLike
+
+from .errors import InputError
+
+Device: TypeAlias = Any
+
+log = logging.getLogger("gpu_tracker")
+
+
+class Window(Protocol):
+    def __init__(self, window: int, shape: tuple[int, ...], dtype: DTypeLike) -> None: ...
+
+    def push(self, frame: Device) -> Any: ...
+
+
+class Backend(Protocol):
+    NAME: str
+
+    SlidingMedian: type[Window]
+    """`push` gives the two middle samples of each pixel: one image twice for an odd count."""
+
+    SlidingMean: type[Window]
+    """`push` gives the mean of each pixel, rounded to the frames' type."""
+
+    def upload(self, array: np.ndarray) -> Device: ...
+
+    def download(self, array: Device) -> np.ndarray: ...
+
+    def zeros(self, shape: tuple[int, ...], dtype: DTypeLike) -> Device: ...
+
+    def sample_pixels(self, image: Device, indices: Device) -> np.ndarray:
+        """The pixels at flat int64 `indices`, as float32."""
+
+    def find_blobs(
+        self,
+        frame: Device,
+        background: Device,
+        ignore: Device | None,
+        sign: int,
+        threshold: float,
+        offset: float,
+        trim: float,
+    ) -> np.ndarray:
+        """The 8-connected components of `contrast > threshold`, in raster order.
+
+        With `trim`, each component first loses the pixels under that share of its own typical
+        contrast above `offset`. A row holds the sums of 1, x, y, xx, xy, yy, intensity and
+        contrast above `offset`, then left, top, right and bottom.
+        """
+
+    def gaussian_differences(
+        self, frame: Device, background: Device, sign: int, taps: Device
+    ) -> Device:
+        """Differences between successive blurs of the contrast, (scales - 1, rows, columns).
+
+        Each row of `taps` is half a kernel, centre first, padded with zeros.
+        """
+
+    def find_peaks(self, responses: Device, ignore: Device | None, threshold: float) -> np.ndarray:
+        """Maxima over place and scale, in memory order: level, row, column and the 3×3 around."""
+
+    def kalman_predict(
+        self, state: Device, elapsed: np.ndarray, model: np.ndarray, forecast: Device
+    ) -> None:
+        """Write where each track may be, `elapsed` frames after its last detection."""
+
+    def gate_pairs(
+        self,
+        forecast: Device,
+        count: int,
+        points: Device,
+        model: np.ndarray,
+        cell: float,
+        max_pairs: int,
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Negative log densities of the points inside each track's gate, as a CSR matrix.
+
+        Returns row starts, columns (in no fixed order) and costs. Raises `OverflowError` when
+        there are more than `max_pairs`.
+        """
+
+    def kalman_update(
+        self,
+        state: Device,
+        forecast: Device,
+        elapsed: np.ndarray,
+        sources: np.ndarray,
+        matches: np.ndarray,
+        points: Device,
+        model: np.ndarray,
+        out: Device,
+    ) -> np.ndarray:
+        """Write track `sources[i]`, updated with point `matches[i]`, to column i of `out`.
+
+        A source of -1 starts a track and a match of -1 coasts. Returns the velocities.
+        """
+
+
+@cache
+def pick_backend(name: str) -> Backend:
+    if name == "cpu":
+        return load_backend("cpu_fallback")
+    obstacle = cuda_obstacle()
+    if obstacle is None:
+        return load_backend("kernels")
+    if name == "cuda":
+        raise InputError(f"the CUDA back end cannot run: {obstacle}. Use --backend cpu or auto.")
+    log.info("Using the CPU back end: %s.", obstacle)
+    return load_backend("cpu_fallback")
+
+
+def load_backend(package: str) -> Backend:
+    return cast(Backend, import_module(f"gpu_tracker.{package}"))
+
+
+def cuda_obstacle() -> str | None:
+    """Why CUDA cannot be used here, or None when it can."""
+    if not _has_driver():
+        return "no NVIDIA driver was found"
+    try:
+        cuda = load_backend("kernels")
+    except ImportError:
+        return 'CuPy is not installed (pip install ".[cuda12]" or ".[cuda13]" in the checkout)'
+    from .selfcheck import quick_check
+
+    try:
+        quick_check(cuda)
+    except Exception as error:  # a driver can fail in any way, and the CPU still works
+        return f"its self-check failed ({' '.join(str(error).split())[:200]})"
+    return None
+
+
+def _has_driver() -> bool:
+    """Asked directly, because importing CuPy takes most of a second."""
+    try:
+        ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
+    except OSError:
+        return False
+    return True
+
+
+class _CompileNotice(event.Listener):
+    """Numba compiles only what is not in its cache, so this explains a slow first run."""
+
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        module = started.data["dispatcher"].py_func.__module__ or ""
+        if not self.said and module.startswith("gpu_tracker"):
+            self.said = True
+            log.info("Compiling for this machine. Later runs start from the cache.")
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())

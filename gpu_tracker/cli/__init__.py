@@ -1,0 +1,38 @@
+"""The `gpu-tracker` command. Heavy imports wait inside the commands, so that help is instant."""
+
+from typing import Annotated
+
+import typer
+
+from .. import __version__
+from . import doctor, scenes, tracking
+from .reporting import command
+
+app = typer.Typer(
+    help="Detect and track thousands of small particles in high-speed video.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for each in (scenes.demo, tracking.track, tracking.detect, scenes.simulate, doctor.doctor):
+    app.command()(command(each))
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"gpu-tracker {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    app(prog_name="gpu-tracker")

@@ -1,0 +1,67 @@
+"""The options that every command with a pipeline shares."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from ..engine import Engine
+
+_SHARED: dict[str, tuple[Any, Any]] = {
+    "preset": (str, typer.Option(help="spots (the default) or belt.")),
+    "config": (Path, typer.Option(help="A TOML file of settings.")),
+    "assignments": (
+        list[str],
+        typer.Option("--set", metavar="SECTION.KEY=VALUE", help="One setting. Repeatable."),
+    ),
+    "backend": (str, typer.Option(help="auto, cpu or cuda.")),
+    "diameter": (float, typer.Option(help="Particle size in pixels.")),
+    "dark": (bool, typer.Option("--dark/--bright", help="Particles against their background.")),
+    "max_step": (float, typer.Option(help="Farthest move in a frame.")),
+    "max_gap": (int, typer.Option(help="Missed frames that a track survives.")),
+    "mask": (Path, typer.Option(help="An image that is non-zero where nothing is detected.")),
+    "background": (Path, typer.Option(help="An image of the empty scene.")),
+    "fps": (float, typer.Option(help="Frames a second. Adds columns in seconds.")),
+    "pixel_size": (float, typer.Option(help="Length of a pixel. Adds columns in that unit.")),
+    "seed": (int, typer.Option(help="Seed of every random draw.")),
+}
+
+
+class Shared:
+    def __init__(self, given: dict[str, Any]) -> None:
+        self.given = given
+
+    def engine(self) -> "Engine":
+        from ..config import parse_assignment
+        from ..engine import Engine
+
+        options = dict(self.given)
+        settings = dict(map(parse_assignment, options.pop("assignments") or []))
+        return Engine.configured(options.pop("preset"), options.pop("config"), settings, options)
+
+    def files(self, engine: "Engine") -> list[Any]:
+        """The inputs besides the source, which no output may replace."""
+        return [self.given["config"], *engine.settings.files()]
+
+
+def with_shared_options(run: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the shared options, which reach it as its `shared` argument."""
+
+    @functools.wraps(run)
+    def wrapped(**given: Any) -> None:
+        run(shared=Shared({name: given.pop(name) for name in _SHARED}), **given)
+
+    own = [each for each in inspect.signature(run).parameters.values() if each.name != "shared"]
+    added = [
+        inspect.Parameter(
+            name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind | None, option]
+        )
+        for name, (kind, option) in _SHARED.items()
+    ]
+    wrapped.__signature__ = inspect.Signature(own + added)  # type: ignore[attr-defined]
+    wrapped.__annotations__ = {each.name: each.annotation for each in own + added}
+    return wrapped

@@ -1,0 +1,72 @@
+"""Everything that goes to standard error: notes, warnings, progress and the one error message."""
+
+import functools
+import logging
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import typer
+
+from ..errors import InputError, TrackingWarning
+
+
+def say(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage())
+
+
+def command(run: Callable[..., None]) -> Callable[..., None]:
+    """Show the library's notes and warnings as plain lines, and exit with 2 on bad input."""
+
+    @functools.wraps(run)
+    def guarded(*args: Any, **kwargs: Any) -> None:
+        log, notes = logging.getLogger("gpu_tracker"), _Notes()
+        level = log.level
+        log.setLevel(logging.INFO)
+        log.addHandler(notes)
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("always", TrackingWarning)
+                warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
+                run(*args, **kwargs)
+        except InputError as error:
+            say(f"Error: {error}")
+            raise typer.Exit(2) from None
+        finally:
+            log.removeHandler(notes)
+            log.setLevel(level)
+
+    return guarded
+
+
+class FrameCounter:
+    done = 0
+
+    def __init__(self, show: Callable[..., None] | None) -> None:
+        self._show = show
+
+    def __call__(self, done: int, total: int | None) -> None:
+        self.done = done
+        if self._show:
+            self._show(completed=done, total=total and max(total, done))
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[FrameCounter]:
+    """A bar on a terminal, and silence in a log."""
+    if not sys.stderr.isatty():
+        yield FrameCounter(None)
+        return
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    columns = *Progress.get_default_columns(), MofNCompleteColumn()
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        yield FrameCounter(functools.partial(bar.update, bar.add_task(label, total=None)))

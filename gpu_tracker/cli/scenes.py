@@ -1,0 +1,79 @@
+"""`demo` and `simulate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .reporting import progress_bar, say
+from .tracking import run
+
+SceneName = Annotated[str, typer.Argument(help="belt or spots.")]
+Folder = Annotated[Path, typer.Option("--output", "-o", help="The folder to write to.")]
+Seed = Annotated[int, typer.Option(min=0, help="Another seed gives another recording.")]
+
+
+def demo(
+    scene: SceneName = "belt",
+    output: Folder = Path("demo-output"),
+    backend: Annotated[str, typer.Option(help="auto, cpu or cuda.")] = "auto",
+    seed: Seed = 0,
+) -> None:
+    """Simulate a scene, track it, and leave the tracks and a picture of them."""
+    from .. import scenes
+    from ..drawing import draw_tracks
+    from ..engine import Engine
+    from ..io.images import write_png
+    from ..io.output import check_output
+    from ..io.tables import write_table
+    from ..offline import track_frames
+
+    check_output(output / "tracks.csv")
+    simulation = scenes.simulate(scene, seed=seed)
+    options = {"backend": backend, **simulation.pictures}
+    engine = Engine.configured(simulation.preset, None, None, options)
+    say(f"Simulating the {scene} scene.")
+    frames = list(simulation.frames())
+    tracks = run(track_frames, engine, frames)
+    write_table(tracks, output / "tracks.csv")
+    write_table(simulation.truth, output / "truth.csv")
+    picture = draw_tracks(frames[-1], tracks, len(frames) - 1, radius=simulation.radius + 2)
+    write_png(picture, output / "tracks.png")
+    say(f"Wrote tracks.csv, truth.csv and tracks.png to {output}")
+
+
+def simulate(
+    scene: SceneName = "belt",
+    output: Folder = Path("simulation"),
+    frames: Annotated[int | None, typer.Option(min=1, max=100_000)] = None,
+    particles: Annotated[int | None, typer.Option(min=1, max=100_000, help="In view.")] = None,
+    width: Annotated[int | None, typer.Option(min=64, max=16384)] = None,
+    height: Annotated[int | None, typer.Option(min=64, max=16384)] = None,
+    seed: Seed = 0,
+) -> None:
+    """Write a simulated recording, frames.tif, with its truth.csv."""
+    import tifffile
+
+    from .. import scenes
+    from ..io.images import write_png
+    from ..io.output import check_output, written_whole
+    from ..io.tables import write_table
+
+    check_output(output / "frames.tif")
+    simulation = scenes.simulate(
+        scene, frames=frames, particles=particles, width=width, height=height, seed=seed
+    )
+    with (
+        written_whole(output / "frames.tif") as scratch,
+        tifffile.TiffWriter(scratch, bigtiff=True) as stack,
+        progress_bar("Frames") as counter,
+    ):
+        for done, frame in enumerate(simulation.frames(), 1):
+            stack.write(frame, contiguous=True, photometric="rgb" if frame.ndim == 3 else None)
+            counter(done, simulation.count)
+    write_table(simulation.truth, output / "truth.csv")
+    for name, picture in simulation.pictures.items():
+        write_png(picture, output / f"{name}.png")
+    say(f"Wrote {simulation.count} frames to {output}. Track them with:")
+    pictures = "".join(f" --{name} {output / name}.png" for name in simulation.pictures)
+    say(f"  gpu-tracker track {output / 'frames.tif'} --preset {simulation.preset}{pictures}")

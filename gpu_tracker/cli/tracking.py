@@ -1,0 +1,86 @@
+"""`track` and `detect`."""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ..errors import InputError
+from .options import Shared, with_shared_options
+from .reporting import progress_bar, say
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ..engine import Engine
+
+Output = Annotated[Path, typer.Option("--output", "-o", help="A .csv or .parquet file.")]
+_FRAMES = "A video, a folder or quoted glob of pictures, a TIFF stack or a .npy file"
+
+
+@with_shared_options
+def track(
+    shared: Shared,
+    source: Annotated[Path, typer.Argument(help=f"{_FRAMES}; or a table of detections.")],
+    output: Output = Path("tracks.csv"),
+) -> None:
+    """Frames, or a table of detections, to tracks."""
+    from ..io.tables import is_table
+    from ..offline import link_table, track_frames
+
+    _process(link_table if is_table(source) else track_frames, shared, source, output)
+
+
+@with_shared_options
+def detect(
+    shared: Shared,
+    source: Annotated[Path, typer.Argument(help=f"{_FRAMES}.")],
+    output: Output = Path("detections.csv"),
+) -> None:
+    """Frames to a table of detections."""
+    from ..io.tables import is_table
+    from ..offline import detect_frames
+
+    if is_table(source):
+        raise InputError(f"detect takes frames, and {source} is a table: use track")
+    _process(detect_frames, shared, source, output)
+
+
+def _process(work: Callable[..., "pd.DataFrame"], shared: Shared, source: Path, output: Path) -> None:
+    from ..io.frames import open_recording
+    from ..io.output import check_output
+    from ..io.tables import check_table_name, is_table, write_table
+
+    check_table_name(output)
+    engine = shared.engine()
+    inputs = [source, *shared.files(engine)]
+    check_output(output, inputs)
+    try:
+        table = run(work, engine, source if is_table(source) else open_recording(source))
+    except InputError as error:
+        if error.partial is None or error.partial.empty:
+            raise
+        # Under another name, so that nobody takes it for the whole recording.
+        kept = output.with_suffix(f".partial{output.suffix}")
+        check_output(kept, inputs)
+        write_table(error.partial, kept)
+        raise InputError(f"{error}. The frames before it are in {kept}.") from None
+    write_table(table, output)
+    say(f"Wrote {output}")
+
+
+def run(work: Callable[..., "pd.DataFrame"], engine: "Engine", source: Any) -> "pd.DataFrame":
+    """Do the work under a progress bar, and close with the summary."""
+    started = time.perf_counter()
+    with progress_bar("Frames") as counter:
+        table = work(engine, source, counter)
+    rate = counter.done / (time.perf_counter() - started)
+    counts = [f"{counter.done:,} frames", f"{len(table):,} detections"]
+    if "observed" in table:
+        counts[1:] = f"{table['observed'].sum():,} detections", f"{table['particle'].nunique():,} tracks"
+    say(f"{', '.join(counts)}; {rate:,.1f} frames per second on the {engine.backend.NAME} back end")
+    if table.empty and counter.done:
+        say("Nothing was found. Check --diameter, --dark or --bright, and the preset.")
+    return table

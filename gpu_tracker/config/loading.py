@@ -1,0 +1,162 @@
+"""Merge a preset, a config file and options into validated settings."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from importlib import resources
+from pathlib import Path
+from typing import Any, Literal, get_args, get_origin
+
+import numpy as np
+from pydantic import ValidationError
+
+from ..errors import InputError, nearest
+from ..io.text import read_text
+from .schema import FORMAT_VERSION, Settings
+
+FIELDS = {
+    f"{section}.{key}": field
+    for section, holder in Settings.model_fields.items()
+    for key, field in holder.annotation.model_fields.items()  # type: ignore[union-attr]
+}
+OPTIONS = {
+    "backend": "run.backend",
+    "seed": "run.seed",
+    "fps": "input.fps",
+    "pixel_size": "input.pixel_size",
+    "mask": "input.mask",
+    "background": "background.image",
+    "diameter": "detect.diameter",
+    "max_step": "link.max_step",
+    "max_gap": "link.max_gap",
+}
+PATHS = ("input.mask", "background.image")
+_LARGEST_CONFIG = 16 << 20
+
+
+def load_settings(
+    preset: str | None = None,
+    config: str | os.PathLike[str] | None = None,
+    settings: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> Settings:
+    from_file = {} if config is None else _read_config(Path(config))
+    named_in_file = from_file.pop("preset", "spots")
+    layers = [_read_preset(preset or named_in_file), from_file, _flatten(settings or {})]
+    merged: dict[str, Any] = {}
+    for layer in [*layers, _from_options(options)]:
+        if layer.get("background.image") is not None:
+            layer.setdefault("background.method", "image")
+        merged |= layer
+    return _validate(merged)
+
+
+def parse_assignment(text: str) -> tuple[str, Any]:
+    """`section.key=value`, where the value is TOML or else a bare word."""
+    name, equals, value = (part.strip() for part in text.partition("="))
+    if not equals:
+        raise InputError(f"--set takes section.key=value, not {text!r}")
+    if name in PATHS:
+        return name, value.strip("\"'")
+    for spelling in (value, f"[{value}]"):
+        try:
+            return name, tomllib.loads(f"value = {spelling}")["value"]
+        except tomllib.TOMLDecodeError:
+            continue
+    return name, value
+
+
+def preset_names() -> list[str]:
+    files = resources.files("gpu_tracker.presets").iterdir()
+    return sorted(file.name.removesuffix(".toml") for file in files if file.name.endswith(".toml"))
+
+
+def _read_preset(name: Any) -> dict[str, Any]:
+    known = preset_names()
+    if name not in known:
+        raise InputError(
+            f"unknown preset {name!r}. Did you mean {nearest(str(name), known)!r}? "
+            f"The presets are {', '.join(known)}."
+        )
+    text = resources.files("gpu_tracker.presets").joinpath(f"{name}.toml").read_text("utf-8")
+    return _flatten(tomllib.loads(text))
+
+
+def _read_config(path: Path) -> dict[str, Any]:
+    try:
+        values = _flatten(tomllib.loads(read_text(path, _LARGEST_CONFIG)))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        hint = " Write paths with / or in 'single quotes'." if "\\" in str(error) else ""
+        raise InputError(f"{path} is not valid TOML: {error}.{hint}") from None
+    version = values.pop("version", FORMAT_VERSION)
+    if version != FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version!r}, and this release reads {FORMAT_VERSION}. "
+            "Upgrade gpu-tracker."
+        )
+    for name in PATHS:
+        if isinstance(values.get(name), str):
+            values[name] = str(path.parent / os.path.expanduser(values[name]))
+    return values
+
+
+def _flatten(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat = {}
+    for key, value in values.items():
+        if isinstance(value, Mapping):
+            flat |= _flatten(value, f"{prefix}{key}.")
+        else:
+            flat[f"{prefix}{key}"] = value
+    return flat
+
+
+def _from_options(options: dict[str, Any]) -> dict[str, Any]:
+    values = {}
+    for name, value in options.items():
+        if name not in (known := [*OPTIONS, "dark", "bright"]):
+            raise InputError(f"unknown option {name!r}. Did you mean {nearest(name, known)!r}?")
+        if value is None:
+            continue
+        if name in OPTIONS:
+            values[OPTIONS[name]] = value
+            continue
+        polarity = "dark" if bool(value) == (name == "dark") else "bright"
+        if values.setdefault("detect.polarity", polarity) != polarity:
+            raise InputError("dark and bright contradict each other: give one of them")
+    return values
+
+
+def _validate(values: dict[str, Any]) -> Settings:
+    sections: dict[str, dict[str, Any]] = {section: {} for section in Settings.model_fields}
+    for name, value in values.items():
+        if name not in FIELDS:
+            raise InputError(f"unknown setting {name!r}. Did you mean {nearest(name, FIELDS)!r}?")
+        section, key = name.split(".")
+        sections[section][key] = _plain(value, optional=FIELDS[name].default is None)
+    try:
+        return Settings.model_validate(sections)
+    except ValidationError as error:
+        raise InputError(_explain(error.errors()[0], values)) from None
+
+
+def _plain(value: Any, optional: bool) -> Any:
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    # TOML has no null, and a config must be able to unset what its preset sets.
+    return None if optional and value == "auto" else value
+
+
+def _explain(problem: Any, values: dict[str, Any]) -> str:
+    name = ".".join(map(str, problem["loc"][:2]))
+    reason = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    if name not in values:
+        return f"the settings in [{problem['loc'][0]}] do not fit together: {reason}"
+    value, annotation = values[name], FIELDS[name].annotation
+    if problem["type"] in ("missing", "too_long", "tuple_type"):
+        reason = f"it has the wrong form. {FIELDS[name].description}".rstrip(".")
+    message = f"{name} cannot be {value!r}: {reason}."
+    if get_origin(annotation) is Literal:
+        message += f" Did you mean {nearest(str(value), get_args(annotation))!r}?"
+    return message

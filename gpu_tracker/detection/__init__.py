@@ -1,0 +1,5 @@
+"""From frames to the particles in each."""
+
+from .stage import DetectionStage
+
+__all__ = ["DetectionStage"]

@@ -1,0 +1,73 @@
+"""What every detector is given and gives back."""
+
+from dataclasses import dataclass
+from typing import ClassVar, Protocol, TypeAlias
+
+import numpy as np
+
+from ..backends import Backend, Device
+from ..background import Backdrop
+from ..config import Settings
+
+Columns: TypeAlias = dict[str, np.ndarray]
+"""One array a column and one row a detection: `x`, `y`, then the detector's own."""
+
+SIGNS = {"bright": (1,), "dark": (-1,), "auto": (1, -1)}
+_SAMPLES = 2048
+
+
+@dataclass
+class Scene:
+    """What stays the same from frame to frame."""
+
+    settings: Settings
+    backend: Backend
+    shape: tuple[int, int]
+    dtype: np.dtype
+    mask: np.ndarray | None
+
+    def __post_init__(self) -> None:
+        self.ignore = None if self.mask is None else self.backend.upload(self.mask)
+
+    def scattered_pixels(self) -> np.ndarray:
+        """Fixed flat indices outside the mask, on which levels and noise are estimated."""
+        size = self.shape[0] * self.shape[1]
+        usable = None if self.mask is None or self.mask.all() else np.flatnonzero(self.mask == 0)
+        count = size if usable is None else len(usable)
+        chosen = np.sort(np.random.default_rng(0).choice(count, min(_SAMPLES, count), False))
+        return chosen if usable is None else usable[chosen]
+
+
+class Detector(Protocol):
+    COLUMNS: ClassVar[dict[str, type]]
+
+    def __init__(self, scene: Scene) -> None: ...
+
+    def find(self, frame: Device, backdrop: Backdrop) -> Columns: ...
+
+
+def no_detections(columns: dict[str, type]) -> Columns:
+    return {name: np.empty(0, kind) for name, kind in columns.items()}
+
+
+def middle(values: np.ndarray) -> float:
+    """The median, in a fraction of the time that `np.median` takes on a small array."""
+    return float(np.partition(values, len(values) // 2)[len(values) // 2])
+
+
+def spread(values: np.ndarray, centre: float) -> float:
+    """A standard deviation that particles do not inflate."""
+    return 1.4826 * middle(np.abs(values - centre))
+
+
+def weighted_middle(values: np.ndarray, weights: np.ndarray) -> float:
+    order = np.argsort(values)
+    totals = np.cumsum(weights[order])
+    return float(values[order[np.searchsorted(totals, totals[-1] / 2)]])
+
+
+def typical(values: np.ndarray) -> float:
+    """The size of the things that matter, among any number of specks and one giant."""
+    if len(values) > 2:
+        values = np.minimum(values, np.partition(values, -2)[-2])
+    return weighted_middle(values, values)

@@ -1,0 +1,108 @@
+"""Particles of any shape, as connected regions that differ from the background."""
+
+import math
+from typing import ClassVar
+
+import numpy as np
+
+from ..backends import Device, log
+from ..background import Backdrop
+from .base import SIGNS, Columns, Scene, middle, spread, typical, weighted_middle
+
+_SPECK = 0.05  # of a typical blob's area
+_SLIVER = 0.22  # of its width: the shifting edge of a rail or a shadow
+_FEWEST_PIXELS = 3
+_DECISIVE = 3.0  # one polarity has this many times the other's contrast
+_TRIAL_FRAMES = 20
+
+
+class BlobDetector:
+    COLUMNS: ClassVar[dict[str, type]] = {
+        "x": float, "y": float, "area": int, "orientation": float, "major_axis": float,
+        "minor_axis": float, "width": int, "height": int, "intensity": float,
+    }  # fmt: skip
+
+    def __init__(self, scene: Scene) -> None:
+        self._scene, self._backend = scene, scene.backend
+        self._detect, self._blobs = scene.settings.detect, scene.settings.blobs
+        self._pixels = self._backend.upload(scene.scattered_pixels())
+        self._evidence = dict.fromkeys(SIGNS[self._detect.polarity], 0.0)
+        self._trials = 0
+        self._typical = np.zeros(2)  # area and width
+
+    def find(self, frame: Device, backdrop: Backdrop) -> Columns:
+        found = {sign: self._segment(frame, backdrop.behind(sign), sign) for sign in self._evidence}
+        sums = found[self._polarity(found)]
+        blobs = _describe(sums)
+        wanted = np.flatnonzero(self._wanted(sums, blobs["minor_axis"]))
+        return {name: column[wanted] for name, column in blobs.items()}
+
+    def _segment(self, frame: Device, background: Device, sign: int) -> np.ndarray:
+        seen = self._backend.sample_pixels(frame, self._pixels)
+        behind = self._backend.sample_pixels(background, self._pixels)
+        contrast = sign * (seen - behind)
+        offset, trim = middle(contrast), self._blobs.trim
+        if self._detect.threshold is not None:
+            # With no background to subtract, contrast counts from the frame's usual level.
+            unlevelled = self._scene.settings.background.method == "none"
+            threshold, trim = self._detect.threshold + (offset if unlevelled else 0.0), 0.0
+        else:
+            noise = spread(contrast, offset)
+            if self._scene.dtype.kind != "f":
+                noise = max(noise, 0.5)
+            floor = self._blobs.min_contrast * abs(middle(seen))
+            threshold = offset + max(self._detect.snr * noise, floor)
+        ignore = self._scene.ignore
+        return self._backend.find_blobs(frame, background, ignore, sign, threshold, offset, trim)
+
+    def _polarity(self, found: dict[int, np.ndarray]) -> int:
+        """Both polarities are tried until one has clearly more contrast."""
+        if len(found) == 1:
+            return next(iter(found))
+        for sign, sums in found.items():
+            area, contrast = sums[sums[:, 0] >= _FEWEST_PIXELS][:, [0, 7]].T
+            self._evidence[sign] += float(np.sum(contrast**2 / area))
+        loser, winner = sorted(self._evidence, key=self._evidence.__getitem__)
+        self._trials += self._evidence[winner] > 0
+        decisive = self._evidence[winner] > _DECISIVE * self._evidence[loser] and self._trials > 2
+        if decisive or self._trials >= _TRIAL_FRAMES:
+            del self._evidence[loser]
+            log.info("The particles are %s.", "bright" if winner > 0 else "dark")
+        return winner
+
+    def _wanted(self, sums: np.ndarray, widths: np.ndarray) -> np.ndarray:
+        area, blobs = sums[:, 0], self._blobs
+        left, top, right, bottom = sums[:, 8:].T
+        height, width = self._scene.shape
+        whole = (left > 0) & (top > 0) & (right < width - 1) & (bottom < height - 1)
+        wanted = (whole | blobs.keep_border) & (area <= (blobs.max_area or math.inf))
+        if blobs.min_area is not None:
+            return wanted & (area >= blobs.min_area)
+        if self._detect.diameter is not None:
+            self._typical = np.array([math.pi / 4 * self._detect.diameter, 1]) * self._detect.diameter
+        elif whole.any():
+            # The memory fades slowly, so that dirt is not promoted while the belt is empty.
+            seen = typical(area[whole]), weighted_middle(widths[whole], area[whole])
+            self._typical = np.maximum(0.99 * self._typical, seen)
+        least_area, least_width = self._typical * (_SPECK, _SLIVER)
+        return wanted & (area >= max(least_area, _FEWEST_PIXELS)) & (widths >= least_width)
+
+
+def _describe(sums: np.ndarray) -> Columns:
+    """Each blob as the ellipse with the same moments. A pixel is a square, hence the 1/12."""
+    area = sums[:, 0]
+    x, y, xx, xy, yy, intensity = sums[:, 1:7].T / area
+    left, top, right, bottom = sums[:, 8:].T.astype(int)
+    xx, xy, yy = xx - x * x + 1 / 12, xy - x * y, yy - y * y + 1 / 12
+    mean, half_difference = (xx + yy) / 2, np.hypot((xx - yy) / 2, xy)
+    return {
+        "x": x,
+        "y": y,
+        "area": area.astype(int),
+        "orientation": np.arctan2(2 * xy, xx - yy) / 2,
+        "major_axis": 4 * np.sqrt(mean + half_difference),
+        "minor_axis": 4 * np.sqrt(np.maximum(mean - half_difference, 0)),
+        "width": right - left + 1,
+        "height": bottom - top + 1,
+        "intensity": intensity,
+    }

@@ -1,0 +1,93 @@
+"""Round particles, as band-pass maxima that stand clear of the noise."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from ..backends import Device, log
+from ..background import Backdrop
+from .base import SIGNS, Columns, Scene, middle, no_detections, spread, typical, weighted_middle
+from .scale_space import OCTAVE_THIRD, ONE_SCALE_RATIO, SIGMA_PER_DIAMETER, Peaks, ScaleSpace
+
+_HOT_PIXEL_SIGMA = 0.6
+_SURVEY = 1.0, 2**0.5, 10  # finest blur, ratio and levels of the search for size and polarity
+
+
+class SpotDetector:
+    COLUMNS: ClassVar[dict[str, type]] = {"x": float, "y": float, "size": float, "contrast": float}
+
+    def __init__(self, scene: Scene) -> None:
+        self._scene, self._backend = scene, scene.backend
+        self._detect, self._spots = scene.settings.detect, scene.settings.spots
+        self._pixels = scene.scattered_pixels()
+        size = scene.shape[0] * scene.shape[1]
+        self._pairs = self._backend.upload(np.concatenate([self._pixels, (self._pixels + 1) % size]))
+        self._on_device = self._backend.upload(self._pixels)
+        self._signs: tuple[int, ...] = SIGNS[self._detect.polarity]
+        self._space: ScaleSpace | None = None
+        if self._detect.diameter is not None and len(self._signs) == 1:
+            self._space = self._space_for(self._detect.diameter)
+
+    def find(self, frame: Device, backdrop: Backdrop) -> Columns:
+        if self._space is None:
+            self._survey(frame, backdrop)
+        if self._space is None:
+            return no_detections(self.COLUMNS)
+        peaks = self._peaks(self._space, frame, backdrop, self._signs[0])
+        if self._detect.threshold is None and len(peaks.x):
+            sized = peaks.sigma > _HOT_PIXEL_SIGMA
+            usual = typical(peaks.contrast[sized] if sized.any() else peaks.contrast)
+            peaks = peaks.only(peaks.contrast >= self._spots.faintest * usual)
+        return {"x": peaks.x, "y": peaks.y, "size": peaks.sigma, "contrast": peaks.contrast}
+
+    def _space_for(self, diameter: float) -> ScaleSpace:
+        sigma, scales = max(SIGMA_PER_DIAMETER * diameter, 0.7), self._spots.scales
+        if scales == 1:
+            return ScaleSpace(self._backend, sigma, ONE_SCALE_RATIO, 1)
+        finest = max(sigma * OCTAVE_THIRD ** (1 - scales / 2), 0.7)
+        return ScaleSpace(self._backend, finest, OCTAVE_THIRD, scales)
+
+    def _peaks(self, space: ScaleSpace, frame: Device, backdrop: Backdrop, sign: int) -> Peaks:
+        background = backdrop.behind(sign)
+        responses = space.respond(frame, background, sign)
+        if self._detect.threshold is None:
+            least = self._detect.snr * self._noise(space, responses, frame, background)
+        else:
+            least = np.full(len(space.noise_gain), self._detect.threshold)
+        peaks = space.peaks(responses, self._scene.ignore, least.min())
+        round_enough = peaks.elongation <= self._spots.max_elongation
+        return peaks.only(round_enough & (peaks.contrast > least[peaks.level]))
+
+    def _noise(
+        self, space: ScaleSpace, responses: Device, frame: Device, background: Device
+    ) -> np.ndarray:
+        """The noise in each level's contrast."""
+        sample = self._backend.sample_pixels
+        seen = sample(frame, self._pairs)
+        here, beside = (seen - sample(background, self._pairs)).reshape(2, -1)
+        rounding = 1e-5 * np.abs(seen).max() if self._scene.dtype.kind == "f" else 0.3
+        white = max(spread(here - beside, 0) / 2**0.5, rounding) * space.noise_gain
+        measured = [
+            spread(values := sample(responses[level], self._on_device), middle(values)) / space.gain
+            for level in range(len(white))
+        ]
+        # Where particles fill the frame the response's spread is theirs, not the noise's.
+        return np.clip(measured, white, 3 * white)
+
+    def _survey(self, frame: Device, backdrop: Backdrop) -> None:
+        """Take size and polarity from the strongest maxima over all scales, once there are any."""
+        diameter = self._detect.diameter
+        space = self._space_for(diameter) if diameter else ScaleSpace(self._backend, *_SURVEY)
+        best = 0.0
+        for sign in self._signs:
+            peaks = self._peaks(space, frame, backdrop, sign)
+            peaks = peaks.only((peaks.sigma > _HOT_PIXEL_SIGMA) & (peaks.elongation < 3))
+            weights = peaks.contrast**2
+            if weights.sum() > best:
+                best, chosen = weights.sum(), sign
+                sigma = weighted_middle(space.sigmas[peaks.level], weights)
+        if best > 0:
+            diameter = diameter or sigma / SIGMA_PER_DIAMETER
+            self._signs, self._space = (chosen,), self._space_for(diameter)
+            shade = "bright" if chosen > 0 else "dark"
+            log.info("The particles are %s and about %.3g px across.", shade, diameter)

@@ -1,0 +1,100 @@
+"""Any source of frames as one stream, read ahead of its consumer."""
+
+import os
+from collections import deque
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..errors import InputError
+from .images import IMAGE_SUFFIXES, TIFF_SUFFIXES, read_image
+from .sequences import frame_ticks, list_frames
+from .stacks import array_frames, npy_frames, tiff_frames
+
+READ_AHEAD = 4
+
+
+class Frame(NamedTuple):
+    pixels: Any
+    tick: int
+    """When it was taken, in frame periods. It runs ahead of the index after a dropped frame."""
+    name: str
+
+
+@dataclass
+class Recording:
+    frames: Iterator[Frame]
+    count: int | None
+    """For progress bars only: headers can be wrong."""
+    files: list[Path] = field(default_factory=list)
+
+
+def open_recording(source: Any) -> Recording:
+    if isinstance(source, Recording):
+        return source
+    if isinstance(source, np.ndarray):
+        count, images = array_frames(source, "the array")
+        return Recording(_numbered(images, "frame {}"), count)
+    if isinstance(source, str | os.PathLike):
+        return _open_path(Path(source).expanduser())
+    if not isinstance(source, Iterable):
+        raise InputError(f"a source is a path, an array or frames, not {type(source).__name__}")
+    if isinstance(source, list | tuple) and source and isinstance(source[0], str | os.PathLike):
+        return _open_files([Path(path) for path in source])
+    # The user's own iterator is not read ahead: it may reuse one buffer, or need this thread.
+    return Recording(_numbered(source, "frame {}"), len(source) if isinstance(source, list) else None)
+
+
+def _open_path(path: Path) -> Recording:
+    suffix = path.suffix.lower()
+    if not path.is_file():
+        return _open_files(list_frames(path))
+    if suffix in IMAGE_SUFFIXES or suffix == ".npy":
+        return _open_files([path])
+    from .video import video_frames
+
+    count, decoded = video_frames(path)
+    frames = (Frame(*pair, f"frame {index} of {path}") for index, pair in enumerate(decoded))
+    return Recording(_read_ahead(frames), count, [path])
+
+
+def _open_files(files: list[Path]) -> Recording:
+    count, first = _images_in(files[0])
+    ticks = frame_ticks(files)
+
+    def frames() -> Iterator[Frame]:
+        extra = 0
+        for index, (path, tick) in enumerate(zip(files, ticks, strict=True)):
+            for page, image in enumerate(_images_in(path)[1] if index else first):
+                extra += page > 0
+                yield Frame(image, tick + extra, f"frame {page} of {path}" if page else str(path))
+
+    return Recording(_read_ahead(frames()), count * len(files), files)
+
+
+def _images_in(path: Path) -> tuple[int, Iterator[np.ndarray]]:
+    if path.suffix.lower() in TIFF_SUFFIXES:
+        return tiff_frames(path)
+    if path.suffix.lower() == ".npy":
+        return npy_frames(path)
+    return 1, iter([read_image(path)])
+
+
+def _numbered(images: Iterable[Any], name: str) -> Iterator[Frame]:
+    return (Frame(image, index, name.format(index)) for index, image in enumerate(images))
+
+
+def _read_ahead(frames: Iterator[Frame]) -> Iterator[Frame]:
+    """The same frames and errors in the same order, decoded on another thread."""
+    reader = ThreadPoolExecutor(1, thread_name_prefix="gpu-tracker-reader")
+    try:
+        waiting = deque(reader.submit(next, frames, None) for _ in range(READ_AHEAD))
+        while (frame := waiting.popleft().result()) is not None:
+            waiting.append(reader.submit(next, frames, None))
+            yield frame
+    finally:
+        reader.shutdown(cancel_futures=True)

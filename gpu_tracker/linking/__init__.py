@@ -1,0 +1,1 @@
+"""From each frame's points to tracks."""

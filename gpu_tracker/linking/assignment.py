@@ -1,0 +1,123 @@
+"""Which track takes which point, on a sparse cost matrix with costs for staying alone.
+
+Both solvers take the matrix as CSR (`starts`, `columns`, `costs`), a `death` cost for each row and
+a `birth` cost for each column, and give each row's column or -1. Ties go to the lower row and then
+the lower column, whatever the order inside a row.
+"""
+
+import numpy as np
+
+from ..compiled import jit
+
+
+def greedy_assignment(
+    starts: np.ndarray, columns: np.ndarray, costs: np.ndarray, death: np.ndarray, birth: np.ndarray
+) -> np.ndarray:
+    rows = np.repeat(np.arange(len(death)), np.diff(starts))
+    extra = costs - death[rows] - birth[columns]
+    order = np.lexsort((columns, rows, extra))[: np.count_nonzero(extra < 0)]
+    return _first_come(rows[order], columns[order], len(death), len(birth))
+
+
+@jit
+def _first_come(rows: np.ndarray, columns: np.ndarray, height: int, width: int) -> np.ndarray:
+    matches, taken = np.full(height, -1, np.int32), np.zeros(width, np.bool_)
+    for pair in range(len(rows)):
+        if matches[rows[pair]] < 0 and not taken[columns[pair]]:
+            matches[rows[pair]], taken[columns[pair]] = columns[pair], True
+    return matches
+
+
+@jit
+def optimal_assignment(
+    starts: np.ndarray, columns: np.ndarray, costs: np.ndarray, death: np.ndarray, birth: np.ndarray
+) -> np.ndarray:
+    """Shortest augmenting paths. A search ends at the first free column, so it stays local.
+
+    Each row also has a private column, numbered after the real ones, that stands for its death.
+    """
+    height, width = len(death), len(birth)
+    nodes = width + height
+    matches, paid = np.full(height, -1, np.int32), np.zeros(height)
+    owner, price = np.full(nodes, -1, np.int32), np.zeros(nodes)
+    distance, reached_by = np.zeros(nodes), np.zeros(nodes, np.int32)
+    via_row, via_cost = np.empty(nodes, np.int32), np.empty(nodes)
+    settled = np.empty(nodes, np.int32)
+    heap_keys, heap_nodes = np.empty(len(columns) + height), np.empty(len(columns) + height, np.int64)
+
+    for start in range(height):
+        stamp, row, base = start + 1, start, 0.0
+        queued = visited = np.int64(0)
+        end, nearest_end = -1, np.inf
+        while True:
+            for edge in range(starts[row], starts[row + 1] + 1):
+                if edge < starts[row + 1]:
+                    node = np.int64(columns[edge])
+                    cost = costs[edge] - birth[node] - death[row]
+                    if cost >= 0:
+                        continue
+                else:
+                    node, cost = width + row, 0.0
+                length = base + cost - price[node]
+                if reached_by[node] == -stamp or length > nearest_end:
+                    continue
+                if reached_by[node] == stamp and length >= distance[node]:
+                    continue
+                reached_by[node], distance[node] = stamp, length
+                via_row[node], via_cost[node] = row, cost
+                if owner[node] >= 0:
+                    queued = _push(heap_keys, heap_nodes, queued, length, node)
+                elif length < nearest_end or node < end:
+                    end, nearest_end = node, length
+            while queued and reached_by[heap_nodes[0]] == -stamp:
+                queued = _pop(heap_keys, heap_nodes, queued)
+            if queued == 0 or heap_keys[0] >= nearest_end:
+                break
+            node = heap_nodes[0]
+            reached_by[node], settled[visited] = -stamp, node
+            visited += 1
+            row = owner[node]
+            base = distance[node] - (paid[row] - price[node])
+
+        for index in range(visited):
+            price[settled[index]] += distance[settled[index]] - nearest_end
+        while end >= 0:
+            row = via_row[end]
+            owner[end], paid[row] = row, via_cost[end]
+            matches[row], end = end, matches[row]
+
+    for row in range(height):
+        if matches[row] >= width:
+            matches[row] = -1
+    return matches
+
+
+@jit
+def _before(key: float, node: int, other_key: float, other_node: int) -> bool:
+    return key < other_key or (key == other_key and node < other_node)
+
+
+@jit
+def _push(keys: np.ndarray, nodes: np.ndarray, size: int, key: float, node: int) -> int:
+    at = size
+    while at > 0 and _before(key, node, keys[(at - 1) // 2], nodes[(at - 1) // 2]):
+        keys[at], nodes[at] = keys[(at - 1) // 2], nodes[(at - 1) // 2]
+        at = (at - 1) // 2
+    keys[at], nodes[at] = key, node
+    return size + 1
+
+
+@jit
+def _pop(keys: np.ndarray, nodes: np.ndarray, size: int) -> int:
+    size -= 1
+    key, node, at = keys[size], nodes[size], 0
+    while 2 * at + 1 < size:
+        child = 2 * at + 1
+        if child + 1 < size:
+            child += _before(keys[child + 1], nodes[child + 1], keys[child], nodes[child])
+        if not _before(keys[child], nodes[child], key, node):
+            break
+        keys[at], nodes[at] = keys[child], nodes[child]
+        at = child
+    keys[at], nodes[at] = key, node
+    return size

@@ -1,0 +1,147 @@
+"""How the particles move, before any track exists to say so.
+
+Nearest neighbours mislead when particles move farther in a frame than their spacing. So every
+displacement from a point to a point of the next frame votes, and a common shift shows as a
+cluster among the votes. Standing still is the default, and a shift must beat it by more than
+chance and the freedom to choose it could explain.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..compiled import jit
+
+_VOTERS = 96
+_NEIGHBOURS = 2000  # of each voter, which bounds the shift at some 25 spacings
+_WIDTHS = 0.5 ** np.arange(0.0, 7.5, 0.5)  # cluster sizes tried, in spacings
+_SURVIVAL = 0.8
+
+
+class Shift(NamedTuple):
+    velocity: np.ndarray
+    sigma: float
+    evidence: float
+    """Log-likelihood ratio against unrelated frames."""
+
+
+def spacing_of(points: np.ndarray, dimensions: int) -> float:
+    """The side of the square or cube that a point has to itself. Infinite for one point."""
+    if len(points) < 2:
+        return math.inf
+    rank = min(4, len(points) - 1)
+    reaches = _reach_of_neighbour(_some(points, 48), points, rank)
+    reaches = np.sort(reaches[np.isfinite(reaches)])
+    if len(reaches) == 0:
+        return math.inf
+    return reaches[len(reaches) // 2] * (_ball(dimensions) / rank) ** (1 / dimensions)
+
+
+def find_shift(
+    pairs: Sequence[tuple[np.ndarray, np.ndarray, float]],
+    spacing: float,
+    max_step: float,
+    dimensions: int,
+) -> Shift:
+    """The best common velocity over `pairs` of earlier points, later points and time between."""
+    reach = min(max_step, spacing * (_NEIGHBOURS / _ball(dimensions)) ** (1 / dimensions))
+    ballots = [
+        _velocities(voter, later, elapsed, reach)
+        for earlier, later, elapsed in pairs
+        for voter in _some(earlier, max(_VOTERS // len(pairs), 12))
+    ]
+    votes = np.concatenate(ballots)
+    voters = np.repeat(np.arange(len(ballots)), [len(ballot) for ballot in ballots])
+    sigmas = np.minimum(_WIDTHS * spacing, max_step / 2)
+
+    def judged(velocity: np.ndarray, fitted: bool) -> Shift:
+        squared = np.square(votes - velocity).sum(axis=1)
+        near = squared < (3 * spacing) ** 2
+        peaks = (spacing / sigmas) ** dimensions / (2 * math.pi) ** (dimensions / 2)
+        evidence = _evidence(squared[near], voters[near], len(ballots), sigmas, peaks)
+        if fitted:
+            evidence -= np.log1p(peaks) + math.log(len(votes) / len(ballots) + 1) + 2
+        return Shift(velocity, float(sigmas[evidence.argmax()]), float(evidence.max()))
+
+    best = judged(np.zeros(3), fitted=False)
+    if best.evidence > 1.5 * len(ballots) > 30:
+        return best
+    for velocity in sorted(_clusters(votes, spacing), key=np.linalg.norm):
+        shift = judged(velocity, fitted=True)
+        # On a lattice many shifts fit about as well, and the smallest is the likeliest.
+        same = np.linalg.norm(velocity - best.velocity) < spacing / 2
+        if shift.evidence > max(best.evidence, 0) * (1 if same else 1.15):
+            best = shift
+    return best
+
+
+def _ball(dimensions: int) -> float:
+    return math.pi if dimensions == 2 else 4 * math.pi / 3
+
+
+def _some(points: np.ndarray, count: int) -> np.ndarray:
+    if len(points) <= count:
+        return points
+    return points[np.linspace(0, len(points) - 1, count).astype(int)]
+
+
+def _clusters(votes: np.ndarray, spacing: float) -> list[np.ndarray]:
+    """The centres of the fullest cells, at several cell sizes."""
+    centres = []
+    for size in spacing / np.array([1.0, 3.0, 9.0, 27.0]) if len(votes) else ():
+        cells = np.floor(votes / size + 0.5).astype(np.int64) @ np.array([1, 1 << 20, 1 << 40])
+        keys, counts = np.unique(cells, return_counts=True)
+        for key in keys[np.argsort(-counts, kind="stable")[:4]]:
+            centre = votes[cells == key].mean(axis=0)
+            near = votes[np.abs(votes[:, 0] - centre[0]) < 2 * size]
+            for _ in range(3):
+                weights = np.exp(-np.square(near - centre).sum(axis=1) / (0.3 * size**2))
+                centre = weights @ near / weights.sum()
+            centres.append(centre)
+    return centres
+
+
+def _evidence(
+    squared: np.ndarray, voters: np.ndarray, count: int, sigmas: np.ndarray, peaks: np.ndarray
+) -> np.ndarray:
+    ratios = [
+        peak * np.bincount(voters, np.exp(-0.5 * squared / sigma**2), count)
+        for sigma, peak in zip(sigmas, peaks, strict=True)
+    ]
+    return np.log(1 - _SURVIVAL + _SURVIVAL * np.array(ratios)).sum(axis=1)
+
+
+@jit
+def _velocities(voter: np.ndarray, later: np.ndarray, elapsed: float, reach: float) -> np.ndarray:
+    votes, count = np.empty((min(len(later), 4 * _NEIGHBOURS), 3)), 0
+    for point in range(len(later)):
+        squared = 0.0
+        for axis in range(3):
+            votes[count, axis] = (later[point, axis] - voter[axis]) / elapsed
+            squared += votes[count, axis] ** 2
+        count += squared <= reach * reach
+        if count == len(votes):
+            break
+    return votes[:count]
+
+
+@jit
+def _reach_of_neighbour(sample: np.ndarray, points: np.ndarray, rank: int) -> np.ndarray:
+    reaches, nearest = np.empty(len(sample)), np.empty(rank)
+    for own in range(len(sample)):
+        for at in range(rank):
+            nearest[at] = np.inf
+        for other in range(len(points)):
+            squared = 0.0
+            for axis in range(3):
+                squared += (points[other, axis] - sample[own, axis]) ** 2
+            if 0 < squared < nearest[rank - 1]:
+                at = rank - 1
+                while at > 0 and nearest[at - 1] > squared:
+                    nearest[at] = nearest[at - 1]
+                    at -= 1
+                nearest[at] = squared
+        reaches[own] = math.sqrt(nearest[rank - 1])
+    return reaches

@@ -1,0 +1,88 @@
+"""Whole recordings and tables through an engine."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .detection.base import Columns, no_detections
+from .engine import Engine
+from .errors import InputError
+from .io.frames import open_recording
+from .io.tables import axes_of, read_table
+from .linking.history import take_rows
+
+Progress = Callable[[int, int | None], None]
+"""Told the frames done and, where it is known, the frames in all."""
+
+
+def _silent(done: int, total: int | None) -> None:
+    pass
+
+
+def track_frames(engine: Engine, source: Any, progress: Progress = _silent) -> pd.DataFrame:
+    def result() -> pd.DataFrame:
+        return engine.with_units(engine.tracks(engine.detection.columns))
+
+    try:
+        for frame, tick, found in _detections(engine, source, progress):
+            engine.advance(found, frame, float(tick))
+    except InputError as error:
+        error.partial = result()
+        raise
+    return result()
+
+
+def detect_frames(engine: Engine, source: Any, progress: Progress = _silent) -> pd.DataFrame:
+    parts = [{"frame": np.empty(0, np.int64)} | no_detections(engine.detection.columns)]
+    ticks = []
+
+    def result() -> pd.DataFrame:
+        columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        return engine.with_units(pd.DataFrame(columns), np.array(ticks, float)[columns["frame"]])
+
+    try:
+        for frame, tick, found in _detections(engine, source, progress):
+            parts.append({"frame": np.full(len(found["x"]), frame)} | found)
+            ticks.append(tick)
+    except InputError as error:
+        error.partial = result()
+        raise
+    return result()
+
+
+def link_table(engine: Engine, source: Any, progress: Progress = _silent) -> pd.DataFrame:
+    table = read_table(source)
+    if "particle" in table and "observed" in table and table["observed"].dtype.kind == "b":
+        # Our own tracks, linked anew: their bridging rows were never detections.
+        table = table[table["observed"].fillna(True)].drop(columns="observed")
+    engine.axes = "".join(axes_of(table))
+    coordinates = {axis: table[axis].to_numpy(float) for axis in engine.axes}
+    frames = table["frame"].to_numpy()
+    order = np.argsort(frames, kind="stable")
+    groups = np.split(order, np.flatnonzero(np.diff(frames[order])) + 1) if len(order) else []
+    for done, rows in enumerate(groups, 1):
+        frame = int(frames[rows[0]])
+        found = {axis: values[rows] for axis, values in coordinates.items()}
+        engine.advance(found | {"row": rows}, frame, float(frame))
+        progress(done, len(groups))
+
+    tracks = engine.tracks({"row": int})
+    rows = tracks.pop("row").to_numpy(np.int64, na_value=-1)
+    carried = {}
+    for column in table.columns.drop(["frame", *engine.axes]):
+        name = column
+        while name in tracks or (name != column and name in table):
+            name = f"input_{name}"
+        carried[name] = take_rows(table[column], rows)
+    return engine.with_units(pd.concat([tracks, pd.DataFrame(carried, tracks.index)], axis=1))
+
+
+def _detections(
+    engine: Engine, source: Any, progress: Progress
+) -> Iterator[tuple[int, int, Columns]]:
+    recording = open_recording(source)
+    for frame, (tick, found) in enumerate(engine.detection.run(recording.frames)):
+        yield frame, tick, found
+        progress(frame + 1, recording.count)

@@ -1,0 +1,17 @@
+"""Simulated recordings with known truth. Each scene is named after the preset that tracks it."""
+
+from collections.abc import Callable
+from typing import Any
+
+from ..errors import InputError, nearest
+from .base import Simulation
+from .belt import belt
+from .spots import spots
+
+SCENES: dict[str, Callable[..., Simulation]] = {"belt": belt, "spots": spots}
+
+
+def simulate(scene: str, **choices: Any) -> Simulation:
+    if scene not in SCENES:
+        raise InputError(f"unknown scene {scene!r}. Did you mean {nearest(scene, SCENES)!r}?")
+    return SCENES[scene](**{name: value for name, value in choices.items() if value is not None})

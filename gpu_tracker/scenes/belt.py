@@ -1,0 +1,102 @@
+"""Dark grains carried down the image by a belt, faster than their spacing, and still settling."""
+
+import numpy as np
+
+from ..compiled import jit
+from .base import Simulation, expose, paint_discs, truth_table
+
+
+def belt(
+    frames: int = 60,
+    particles: int = 150,
+    width: int = 960,
+    height: int = 640,
+    seed: int = 0,
+    radius: float = 7.0,
+    slip: float = 0.4,
+) -> Simulation:
+    """`particles` is the number in view, and `slip` their own speed in pixels a frame."""
+    random = np.random.default_rng(seed)
+    speed = height / 12
+    length = height + speed * frames
+    centres = _scatter(random, round(particles * length / height), width, length, radius)
+    centres[:, 1] -= speed * frames
+    radii = radius * random.uniform(0.8, 1.0, len(centres))
+    shades = random.uniform(45, 75, len(centres))
+    velocities = random.normal(0, slip, centres.shape)
+
+    rows, views = [], []
+    for _ in range(frames):
+        near = np.flatnonzero(np.abs(centres[:, 1] - height / 2) < height / 2 + 2 * radius)
+        at, moving = centres[near], velocities[near]
+        moving += random.normal(0, slip / 10, moving.shape)
+        slide(at, moving, radii[near], width, 1.5)
+        centres[near], velocities[near] = at, moving
+        whole = np.abs(at[:, 1] - (height - 1) / 2) < (height - 1) / 2 - radii[near] - 0.3
+        rows.append({"particle": near[whole], "x": at[whole, 0], "y": at[whole, 1]})
+        views.append((at, radii[near], shades[near]))
+        centres[:, 1] += speed
+
+    across = np.linspace(-1, 1, width, dtype=np.float32)
+    empty = np.tile(200 - 35 * across**2, (height, 1))
+
+    def render(frame: int) -> np.ndarray:
+        light = empty.copy()
+        paint_discs(light, *views[frame])
+        return expose(light, 3, seed, frame)
+
+    pictures = {"background": np.rint(empty).astype(np.uint8)}
+    return Simulation("belt", truth_table(rows), render, frames, radius, pictures)
+
+
+def _scatter(
+    random: np.random.Generator, count: int, width: float, length: float, radius: float
+) -> np.ndarray:
+    centres = random.random((count, 2)) * (width - 1 - 4 * radius, length) + (2 * radius, 0)
+    for _ in range(4):  # pushes overlapping grains apart
+        slide(centres, np.zeros_like(centres), np.full(count, 1.3 * radius), width, 0.0)
+    return centres
+
+
+def slide(
+    centres: np.ndarray, velocities: np.ndarray, radii: np.ndarray, width: float, gap: float
+) -> np.ndarray:
+    """Move one frame, bouncing off the rails and, `gap` apart, off each other. Gives the pairs."""
+    centres += velocities
+    pairs = _collide(centres, velocities, radii + gap / 2, np.argsort(centres[:, 1]))
+    inside = np.clip(centres[:, 0], radii + 2, width - 3 - radii)
+    velocities[inside != centres[:, 0], 0] *= -1
+    centres[:, 0] = inside
+    return pairs
+
+
+@jit
+def _collide(
+    centres: np.ndarray, velocities: np.ndarray, radii: np.ndarray, by_y: np.ndarray
+) -> np.ndarray:
+    pairs, count, widest = np.empty((8 * len(by_y), 2), np.int64), 0, 0.0
+    for radius in radii:
+        widest = max(widest, 2 * radius)
+    for place in range(len(by_y)):
+        one = by_y[place]
+        for other in by_y[place + 1 :]:
+            dx, dy = centres[other, 0] - centres[one, 0], centres[other, 1] - centres[one, 1]
+            if dy > widest:
+                break
+            distance = np.sqrt(dx * dx + dy * dy) + 1e-9
+            overlap = radii[one] + radii[other] - distance
+            if overlap <= 0:
+                continue
+            normal = (dx / distance, dy / distance)
+            closing = 0.0
+            for axis in range(2):
+                closing += (velocities[one, axis] - velocities[other, axis]) * normal[axis]
+            for axis in range(2):
+                centres[one, axis] -= overlap / 2 * normal[axis]
+                centres[other, axis] += overlap / 2 * normal[axis]
+                velocities[one, axis] -= 0.9 * max(closing, 0.0) * normal[axis]
+                velocities[other, axis] += 0.9 * max(closing, 0.0) * normal[axis]
+            if closing > 0 and count < len(pairs):
+                pairs[count, 0], pairs[count, 1] = one, other
+                count += 1
+    return pairs[:count]
