@@ -1,18 +1,23 @@
 """Mahalanobis gating through a hashed grid, into a sparse cost matrix.
 
 Cells are hashed rather than laid over the points' bounding box, so far outliers and separate
-clusters cost nothing, and time is linear in points plus pairs.
+clusters cost nothing, and time is linear in points plus pairs. The grid is walked one track at a
+time, and the candidates that it turns up are costed sixteen at a time.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
-from .kalman import FLIGHT, HEIGHT, MODES, ORIGIN, REACH, VARIANCE, WANDER, distance_squared
-from .runtime import in_bands, inline, jit
+from .kalman import FLIGHT, HEIGHT, ORIGIN, REACH, VARIANCE, WANDER, densities, residual
+from .runtime import inline, jit, lean
+from .simd import FEW, convert, floor, gather, load_few, maximum, minimum, sqrt, store, where
+from .vector_math import log
 
 _ROW_STEP, _LAYER_STEP = 2654435761, 805459861 << 20
 _FARTHEST_CELL = 1e9
+_BATCH = 1024  # candidates, few enough to stay in cache
 
 
 def gate_pairs(
@@ -23,154 +28,180 @@ def gate_pairs(
     cell: float,
     max_pairs: int,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    grid = _build_grid(points, model, cell)
-    bands = in_bands(_gate_tracks, count, 2000, forecast, *grid, model, cell, max_pairs)
-    lengths, columns, costs = (np.concatenate(part) for part in zip(*bands, strict=True))
-    if len(columns) > max_pairs:
-        raise OverflowError(f"more than {max_pairs} pairs")
-    starts = np.zeros(count + 1, np.int32)
-    np.cumsum(lengths, out=starts[1:])
-    return starts, columns, costs
+    density = 1 / (cell * model["extent"][0])
+    grid = _build_grid(points, density)
+    spans = np.empty((6, forecast.shape[1]), np.int32)
+    _cell_spans(forecast, count, model, density, spans)
+    candidates = np.zeros((2, _BATCH + len(points) + FEW), np.int32)
+    starts, room = np.zeros(count + 1, np.int32), 2 * count + 2 * candidates.shape[1]
+    columns, costs, track = np.empty(room, np.int32), np.empty(room, np.float32), 0
+    while track < count:
+        track = _gate(
+            track, forecast, spans, points, *grid, model, candidates, starts, columns, costs
+        )
+        if starts[track] > max_pairs:
+            raise OverflowError(f"more than {max_pairs} pairs")
+        if track < count:
+            columns, costs = np.resize(columns, 2 * len(columns)), np.resize(costs, 2 * len(costs))
+    return starts, columns[: starts[-1]], costs[: starts[-1]]
 
 
 @inline
-def _cell_of(value: float, size: float) -> int:
-    return math.floor(min(max(value / size, -_FARTHEST_CELL), _FARTHEST_CELL))
+def _cell_of(scaled: float) -> int:
+    return math.floor(min(max(scaled, -_FARTHEST_CELL), _FARTHEST_CELL))
 
 
 @jit
-def _build_grid(
-    points: np.ndarray, model: np.ndarray, cell: float
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Bucket starts, and each point's index, cell key and position in bucket order."""
-    count, buckets, extent = len(points), 1, model[0]["extent"]
+def _build_grid(points: np.ndarray, density: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Bucket starts, and each point's index and cell key in bucket order."""
+    count, buckets = len(points), 1
     while buckets < 2 * count:
         buckets *= 2
-    starts, keys = np.zeros(buckets + 2, np.int32), np.empty(count, np.int64)
+    starts, keys = np.zeros(buckets + 2, np.uint32), np.empty(count, np.int64)
     for point in range(count):
         keys[point] = (
-            _cell_of(points[point, 0], cell * extent[0])
-            + _cell_of(points[point, 1], cell * extent[1]) * _ROW_STEP
-            + _cell_of(points[point, 2], cell * extent[2]) * _LAYER_STEP
+            _cell_of(points[point, 0] * density[0])
+            + _cell_of(points[point, 1] * density[1]) * _ROW_STEP
+            + _cell_of(points[point, 2] * density[2]) * _LAYER_STEP
         )
         starts[(keys[point] & (buckets - 1)) + 2] += 1
-    for bucket in range(buckets):
-        starts[bucket + 2] += starts[bucket + 1]
+    total = 0
+    for bucket in range(buckets + 2):
+        total += starts[bucket]
+        starts[bucket] = total
     members, member_keys = np.empty(count, np.int32), np.empty(count, np.int64)
-    positions = np.empty((count, 3))
     for point in range(count):
         cursor = (keys[point] & (buckets - 1)) + 1
-        slot = starts[cursor]
+        members[starts[cursor]], member_keys[starts[cursor]] = point, keys[point]
         starts[cursor] += 1
-        members[slot], member_keys[slot] = point, keys[point]
+    return starts[:-1], members, member_keys
+
+
+@inline
+def _radius(forecast: np.ndarray, first: int, calm: int, gate: float) -> Any:
+    at, width = calm * forecast.shape[1] + first, forecast.shape[1]
+    widest = load_few(forecast, VARIANCE * width + at)
+    widest = maximum(widest, load_few(forecast, (VARIANCE + 1) * width + at))
+    return where(load_few(forecast, HEIGHT * width + at) > 0, sqrt(widest * gate), -np.inf)
+
+
+@inline
+def _cells_of(scaled: Any) -> Any:
+    return convert(floor(minimum(maximum(scaled, -_FARTHEST_CELL), _FARTHEST_CELL)), np.int32)
+
+
+@lean
+def _cell_spans(
+    forecast: np.ndarray, count: int, model: np.ndarray, density: np.ndarray, spans: np.ndarray
+) -> None:
+    """For each axis, the first and last cell that hold a track's gates within its reach."""
+    motion, width = model[0], forecast.shape[1]
+    for first in range(0, count, FEW):
+        reach = load_few(forecast, REACH * width + first)
+        wandering = _radius(forecast, first, 0, motion["gate"])
+        flying = _radius(forecast, first, 2, motion["gate"])
         for axis in range(3):
-            positions[slot, axis] = points[point, axis]
-    return starts[:-1], members, member_keys, positions
+            at, extent = axis * width + first, motion["extent"][axis]
+            wander, flight = (
+                load_few(forecast, WANDER * width + at),
+                load_few(forecast, FLIGHT * width + at),
+            )
+            origin = load_few(forecast, ORIGIN * width + at)
+            low = minimum(wander - wandering * extent, flight - flying * extent)
+            high = maximum(wander + wandering * extent, flight + flying * extent)
+            scale = density[axis] if axis < motion["dimensions"] else 0.0
+            store(spans, at + axis * width, _cells_of(maximum(low, origin - reach) * scale))
+            store(spans, at + (axis + 1) * width, _cells_of(minimum(high, origin + reach) * scale))
 
 
 @inline
-def _radius(forecast: np.ndarray, track: int, calm: int, gate: float) -> float:
-    if forecast[HEIGHT + calm, track] == 0:
-        return -math.inf
-    widest = max(forecast[VARIANCE + calm, track], forecast[VARIANCE + calm + 1, track])
-    return math.sqrt(gate * widest)
-
-
-@inline
-def _cell_span(
-    forecast: np.ndarray, track: int, axis: int, radii: tuple[float, float], extent: float, cell: float
-) -> tuple[int, int]:
-    """The cells along one axis that hold the track's gates, within its reach."""
-    wander, flight = forecast[WANDER + axis, track], forecast[FLIGHT + axis, track]
-    origin, reach = forecast[ORIGIN + axis, track], forecast[REACH, track]
-    low = max(min(wander - radii[0] * extent, flight - radii[1] * extent), origin - reach)
-    high = min(max(wander + radii[0] * extent, flight + radii[1] * extent), origin + reach)
-    return _cell_of(low, cell * extent), _cell_of(high, cell * extent) + 1
-
-
-@inline
-def _density(forecast: np.ndarray, track: int, x: float, y: float, z: float, motion: np.void) -> float:
-    """The forecast's density at a point, summed over the modes whose gate holds it."""
-    dx, dy = x - forecast[ORIGIN, track], y - forecast[ORIGIN + 1, track]
-    dz = z - forecast[ORIGIN + 2, track]
-    if dx * dx + dy * dy + dz * dz > forecast[REACH, track] ** 2:
-        return 0.0
-    total = 0.0
-    for mode in range(MODES):
-        centre = WANDER if mode < 2 else FLIGHT
-        dx, dy = x - forecast[centre, track], y - forecast[centre + 1, track]
-        squared = distance_squared(motion, dx, dy, z - forecast[centre + 2, track])
-        exponent = squared / forecast[VARIANCE + mode, track]
-        if exponent <= motion["gate"]:
-            total += forecast[HEIGHT + mode, track] * math.exp(-0.5 * exponent)
-    return total
-
-
-@inline
-def _nearby_slots(
-    forecast: np.ndarray,
+def _collect(
     track: int,
-    starts: np.ndarray,
+    spans: np.ndarray,
+    buckets: np.ndarray,
+    members: np.ndarray,
     keys: np.ndarray,
-    motion: np.void,
-    cell: float,
-    slots: np.ndarray,
+    candidates: np.ndarray,
+    found: int,
 ) -> int:
-    """Put the grid slots of the points near a track into `slots`, and say how many."""
-    gate, extent = motion["gate"], motion["extent"]
-    radii = _radius(forecast, track, 0, gate), _radius(forecast, track, 2, gate)
-    left, right = _cell_span(forecast, track, 0, radii, extent[0], cell)
-    top, bottom = _cell_span(forecast, track, 1, radii, extent[1], cell)
-    front, back = 0, 1
-    if motion["dimensions"] == 3:
-        front, back = _cell_span(forecast, track, 2, radii, extent[2], cell)
-    if left >= right or top >= bottom or front >= back:
-        return 0
-    if float(right - left) * (bottom - top) * (back - front) > len(keys):
-        for slot in range(len(keys)):
-            slots[slot] = slot
-        return len(keys)
-    found = 0
-    for layer in range(front, back):
-        for row in range(top, bottom):
-            for column in range(left, right):
-                key = column + row * _ROW_STEP + layer * _LAYER_STEP
-                bucket = key & (len(starts) - 2)
-                for slot in range(starts[bucket], starts[bucket + 1]):
-                    slots[found] = slot
-                    found += keys[slot] == key
+    """Append the points in a track's cells to the candidates."""
+    left, across = spans[0, track], spans[1, track] - spans[0, track] + 1
+    top, bottom, front, back = spans[2, track], spans[3, track], spans[4, track], spans[5, track]
+    if across <= 0 or top > bottom or front > back:
+        return found
+    if float(across) * (bottom - top + 1) * (back - front + 1) > len(keys):
+        for point in range(len(keys)):
+            candidates[0, found + point], candidates[1, found + point] = track, point
+        return found + len(keys)
+    size = len(buckets) - 1
+    for layer in range(front, back + 1):
+        for row in range(top, bottom + 1):
+            # The cells of a row hash to successive buckets, whose points follow each other.
+            key = left + row * _ROW_STEP + layer * _LAYER_STEP
+            first = key & (size - 1)
+            begin, end = (
+                buckets[np.uint64(first)],
+                buckets[np.uint64((first + across) & (size - 1))],
+            )
+            for slot in range(begin, end + len(keys) * (first + across >= size)):
+                slot = np.uint64(slot - len(keys) * (slot >= len(keys)))
+                candidates[0, np.uint64(found)] = track
+                candidates[1, np.uint64(found)] = members[slot]
+                found += np.uint64(keys[slot] - key) < np.uint64(across)
     return found
 
 
-@jit
-def _gate_tracks(
-    start: int,
-    stop: int,
+@inline
+def _costs(forecast: np.ndarray, tracks: Any, points: np.ndarray, at: Any, motion: np.void) -> Any:
+    """Minus the log of the density summed over the modes, or infinity outside every gate."""
+    x, y, z = gather(points, 0, at), gather(points, 1, at), gather(points, 2, at)
+    dx, dy, dz = residual(forecast, ORIGIN, tracks, x, y, z)
+    reach = gather(forecast, REACH * forecast.shape[1], tracks)
+    drifts, darts = densities(
+        forecast, 0, tracks, residual(forecast, WANDER, tracks, x, y, z), motion
+    )
+    glides, swerves = densities(
+        forecast, 2, tracks, residual(forecast, FLIGHT, tracks, x, y, z), motion
+    )
+    total = drifts + darts + glides + swerves
+    return where(
+        (total > 0) & (dx * dx + dy * dy + dz * dz <= reach * reach), 0 - log(total), np.inf
+    )
+
+
+@lean
+def _gate(
+    track: int,
     forecast: np.ndarray,
-    starts: np.ndarray,
+    spans: np.ndarray,
+    points: np.ndarray,
+    buckets: np.ndarray,
     members: np.ndarray,
     keys: np.ndarray,
-    positions: np.ndarray,
     model: np.ndarray,
-    cell: float,
-    max_pairs: int,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    motion = model[0]
-    lengths, slots = np.zeros(stop - start, np.int32), np.empty(len(keys) + 1, np.int32)
-    room = 4 * len(lengths) + len(keys)
-    columns, costs, used = np.empty(room, np.int32), np.empty(room, np.float32), 0
-    for track in range(start, stop):
-        if used > max_pairs:
-            break
-        if used + len(keys) > len(columns):
-            columns, costs = np.concatenate((columns, columns)), np.concatenate((costs, costs))
-        first = used
-        for index in range(_nearby_slots(forecast, track, starts, keys, motion, cell, slots)):
-            slot = slots[index]
-            x, y, z = positions[slot, 0], positions[slot, 1], positions[slot, 2]
-            density = _density(forecast, track, x, y, z, motion)
-            if density > 0:
-                columns[used], costs[used] = members[slot], -math.log(density)
-                used += 1
-        lengths[track - start] = used - first
-    return lengths, columns[:used], costs[:used]
+    candidates: np.ndarray,
+    starts: np.ndarray,
+    columns: np.ndarray,
+    costs: np.ndarray,
+) -> int:
+    """Gate from `track` on until the output might overflow, and give the next track."""
+    motion, width, count = model[0], candidates.shape[1], len(starts) - 1
+    peak = motion["dimensions"] / 2 * math.log(2 * math.pi * motion["noise"][0])
+    while track < count and starts[track] + width <= len(columns):
+        first, found, base = track, 0, np.int64(starts[track])
+        while track < count and found < _BATCH:
+            found = _collect(track, spans, buckets, members, keys, candidates, found)
+            track += 1
+            starts[track] = 0
+        for pair in range(0, found, FEW):
+            tracks, taken = load_few(candidates, pair), load_few(candidates, width + pair)
+            store(costs, base + pair, _costs(forecast, tracks, points, taken * 3, motion) + peak)
+        used = np.uint64(base)
+        for pair in range(found):
+            cost = costs[np.uint64(base + pair)]
+            columns[used], costs[used] = candidates[1, pair], cost
+            used += np.uint64(cost < np.inf)
+            starts[np.uint32(candidates[0, pair] + 1)] += cost < np.inf
+        for done in range(first, track):
+            starts[done + 1] += starts[done]
+    return track

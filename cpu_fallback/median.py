@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .runtime import in_bands, inline, jit
-from .simd import LANES, bits, count_true, full_like, load, minimum, prefetch, store, where
+from .runtime import in_bands, inline, lean
+from .simd import LANES, bits, count_ones, full_like, load, minimum, prefetch, store, where
 
 LEVELS = 8
 TILE = 4 * LANES  # pixels stored together, so that a recount reads one stretch of memory
@@ -80,12 +80,12 @@ def _neighbours(ring: np.ndarray, first: int, filled: int, low: Any, high: Any, 
 def _new_base(median: Any, base: Any, top: int) -> Any:
     """Levels around the median, with more of them on the side to which the pixels drift."""
     under = LEVELS // 2
-    if count_true(median > base + (LEVELS // 2 + 1)) > LANES // 2:
+    if count_ones(bits(median > base + (LEVELS // 2 + 1))) > LANES // 2:
         under = 2
-    elif count_true(median <= base + 2) > LANES // 2:
+    elif count_ones(bits(median <= base + 2)) > LANES // 2:
         under = LEVELS - 2
     base = where(median >= under, median - under, 0)
-    return minimum(base, full_like(base, top - (LEVELS - 1)))
+    return minimum(base, top - (LEVELS - 1))
 
 
 @inline
@@ -112,7 +112,7 @@ def _read_rank(base: Any, counts: np.ndarray, at: int, rank: int) -> Any:
     return value, too_low, load(counts, at + (LEVELS - 1) * LANES) <= rank
 
 
-@jit
+@lean
 def _push(
     start: int,
     stop: int,

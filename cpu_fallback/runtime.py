@@ -7,20 +7,47 @@ abort the process after a fork, or when two trackers run in two threads.
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import cache
 from itertools import pairwise
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numpy.typing import DTypeLike
 
 Result = TypeVar("Result")
 
-jit = numba.njit(cache=True, nogil=True, error_model="numpy")
-inline = numba.njit(cache=True, nogil=True, error_model="numpy", forceinline=True)
-
 THREADS: int = numba.config.NUMBA_NUM_THREADS
+
+
+class _QuickCache(FunctionCache):
+    """Loads machine code without first importing the whole compiler, which takes half a second."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
+        except Exception:  # whatever it was, Numba's own way knows how to deal with it
+            return super().load_overload(signature, context)
+
+
+def _compiler(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    def compiled(function: Callable[..., Any]) -> Any:
+        dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
+        with suppress(RuntimeError):  # with nowhere to write a cache, every run compiles
+            dispatcher._cache = _QuickCache(function)
+        return dispatcher
+
+    return compiled
+
+
+jit = _compiler()
+# These two cannot allocate, and in return pay for no reference counting.
+lean = _compiler(_nrt=False)
+inline = _compiler(_nrt=False, forceinline=True)
 
 
 def upload(array: np.ndarray) -> np.ndarray:

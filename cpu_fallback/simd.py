@@ -1,7 +1,7 @@
-"""Vectors of 64 lanes for Numba code.
+"""Vectors for Numba code: 64 lanes for pixels, and 16 for arithmetic on floats.
 
 LLVM splits them into whatever registers the CPU has, so code written with them is portable.
-Arithmetic and comparisons use the ordinary operators; a scalar on the right is broadcast.
+Arithmetic and comparisons use the ordinary operators, and a scalar on either side is broadcast.
 Loads and stores take a flat index into a contiguous array and check no bounds.
 """
 
@@ -15,51 +15,98 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 LANES = 64
+FEW = 16
+_WORD = ir.IntType(32)
 
 
 class Vector(types.Type):
-    def __init__(self, lane: Any) -> None:
-        self.lane = lane
-        super().__init__(name=f"Vector({lane})")
+    def __init__(self, lane: Any, count: int = LANES) -> None:
+        self.lane, self.count = lane, count
+        super().__init__(name=f"Vector({lane}, {count})")
 
 
 @register_model(Vector)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, vector: Vector) -> None:
         lane = manager.lookup(vector.lane).get_value_type()
-        super().__init__(manager, vector, ir.VectorType(lane, LANES))
+        super().__init__(manager, vector, ir.VectorType(lane, vector.count))
 
 
 def _broadcast(context: Any, builder: Any, value: Any, given: Any, vector: Vector) -> Any:
     if isinstance(given, Vector):
         return value
     blank = ir.Constant(context.get_value_type(vector), ir.Undefined)
-    lane = context.cast(builder, value, given, vector.lane)
-    first = builder.insert_element(blank, lane, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, blank, ir.VectorType(ir.IntType(32), LANES)(None))
+    first = builder.insert_element(
+        blank, context.cast(builder, value, given, vector.lane), _WORD(0)
+    )
+    return builder.shuffle_vector(first, blank, ir.VectorType(_WORD, vector.count)(None))
 
 
-def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    array = signature.args[0]
-    data = context.make_array(array)(context, builder, args[0]).data
-    vector = context.get_value_type(Vector(array.dtype))
-    return builder.bitcast(builder.gep(data, [args[1]]), vector.as_pointer())
+def _element(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    return builder.gep(data, [args[1]])
 
 
-@intrinsic
-def load(_typing: Any, array: Any, index: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, signature, args), align=1)
+def _address(context: Any, builder: Any, signature: Any, args: Any, vector: Vector) -> Any:
+    pointer = context.get_value_type(vector).as_pointer()
+    return builder.bitcast(_element(context, builder, signature, args), pointer)
 
-    return Vector(array.dtype)(array, types.intp), emit
+
+def _call(builder: Any, name: str, result: Any, *args: Any) -> Any:
+    shape = ir.FunctionType(result, [arg.type for arg in args])
+    return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), args)
+
+
+def _mangled(vector: Vector) -> str:
+    return f"v{vector.count}f{vector.lane.bitwidth}"
+
+
+def _loader(count: int) -> Any:
+    @intrinsic
+    def load(_typing: Any, array: Any, index: Any) -> Any:
+        vector = Vector(array.dtype, count)
+
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return builder.load(_address(context, builder, signature, args, vector), align=1)
+
+        return vector(array, types.intp), emit
+
+    return load
+
+
+load, load_few = _loader(LANES), _loader(FEW)
 
 
 @intrinsic
 def store(_typing: Any, array: Any, index: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _address(context, builder, signature, args), align=1)
+        builder.store(args[2], _address(context, builder, signature, args, vector), align=1)
 
-    return types.none(array, types.intp, Vector(array.dtype)), emit
+    return types.none(array, types.intp, Vector(array.dtype, vector.count)), emit
+
+
+@intrinsic
+def gather(_typing: Any, array: Any, index: Any, offsets: Any) -> Any:
+    """The elements at `index + offsets`, one load each: gather instructions are often slower."""
+    vector = Vector(array.dtype, offsets.count)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        base = _element(context, builder, signature, args)
+        result = ir.Constant(context.get_value_type(vector), ir.Undefined)
+        for lane in map(_WORD, range(vector.count)):
+            value = builder.load(builder.gep(base, [builder.extract_element(args[2], lane)]))
+            result = builder.insert_element(result, value, lane)
+        return result
+
+    return vector(array, types.intp, offsets), emit
+
+
+@intrinsic
+def lane_of(_typing: Any, vector: Any, lane: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.extract_element(*args)
+
+    return vector.lane(vector, types.intp), emit
 
 
 @intrinsic
@@ -67,11 +114,8 @@ def prefetch(_typing: Any, array: Any, index: Any) -> Any:
     """Ask for a cache line early. An index past the end is harmless."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        word = ir.IntType(32)
-        address = builder.bitcast(_address(context, builder, signature, args), cgutils.voidptr_t)
-        shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
-        function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
-        builder.call(function, [address, word(0), word(3), word(1)])
+        address = builder.bitcast(_element(context, builder, signature, args), cgutils.voidptr_t)
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, _WORD(0), _WORD(3), _WORD(1))
 
     return types.none(array, types.intp), emit
 
@@ -86,11 +130,15 @@ def full_like(_typing: Any, vector: Any, value: Any) -> Any:
 
 @intrinsic
 def where(_typing: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        other = _broadcast(context, builder, args[2], otherwise, chosen)
-        return builder.select(args[0], args[1], other)
+    vector = chosen if isinstance(chosen, Vector) else otherwise
 
-    return chosen(mask, chosen, otherwise), emit
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        first = _broadcast(context, builder, args[1], chosen, vector)
+        return builder.select(
+            args[0], first, _broadcast(context, builder, args[2], otherwise, vector)
+        )
+
+    return vector(mask, chosen, otherwise), emit
 
 
 @intrinsic
@@ -98,38 +146,17 @@ def bits(_typing: Any, mask: Any) -> Any:
     """A comparison's result as one word, lane 0 in the lowest bit."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.bitcast(args[0], ir.IntType(LANES))
+        return builder.zext(builder.bitcast(args[0], ir.IntType(mask.count)), ir.IntType(64))
 
     return types.int64(mask), emit
 
 
 @intrinsic
-def count_true(_typing: Any, mask: Any) -> Any:
+def count_ones(_typing: Any, word: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.ctpop(builder.bitcast(args[0], ir.IntType(LANES)))
+        return builder.ctpop(args[0])
 
-    return types.int64(mask), emit
-
-
-@intrinsic
-def minimum(_typing: Any, left: Any, right: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.select(_instruction(builder, "<", left.lane, *args), *args)
-
-    return left(left, left), emit
-
-
-@intrinsic
-def signed(_typing: Any, vector: Any) -> Any:
-    """Unsigned lanes widened so that their differences fit; floats stay as they are."""
-    wider = {types.uint8: types.int16, types.uint16: types.int32}.get(vector.lane, vector.lane)
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        if wider == vector.lane:
-            return args[0]
-        return builder.zext(args[0], context.get_value_type(Vector(wider)))
-
-    return Vector(wider)(vector), emit
+    return types.int64(types.int64), emit
 
 
 @intrinsic
@@ -140,39 +167,114 @@ def trailing_zeros(_typing: Any, word: Any) -> Any:
     return types.int64(types.int64), emit
 
 
+def _converted(context: Any, builder: Any, value: Any, given: Vector, wanted: Vector) -> Any:
+    old, new = given.lane, wanted.lane
+    if old == new:
+        return value
+    wider, signed = new.bitwidth > old.bitwidth, getattr(old, "signed", False)
+    if isinstance(old, types.Float):
+        name = ("fpext" if wider else "fptrunc") if isinstance(new, types.Float) else "fptosi"
+    elif isinstance(new, types.Float):
+        name = "sitofp" if signed else "uitofp"
+    else:
+        name = ("sext" if signed else "zext") if wider else "trunc"
+    return getattr(builder, name)(value, context.get_value_type(wanted))
+
+
+@intrinsic
+def convert(_typing: Any, vector: Any, dtype: Any) -> Any:
+    """Like `astype`."""
+    wanted = Vector(dtype.dtype, vector.count)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _converted(context, builder, args[0], vector, wanted)
+
+    return wanted(vector, dtype), emit
+
+
+@intrinsic
+def reinterpret(_typing: Any, vector: Any, dtype: Any) -> Any:
+    """Like `view`, between types of one size."""
+    wanted = Vector(dtype.dtype, vector.count)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.bitcast(args[0], context.get_value_type(wanted))
+
+    return wanted(vector, dtype), emit
+
+
+@intrinsic
+def signed(_typing: Any, vector: Any) -> Any:
+    """Unsigned lanes widened so that their differences fit; floats stay as they are."""
+    lane = {types.uint8: types.int16, types.uint16: types.int32}.get(vector.lane, vector.lane)
+    wanted = Vector(lane, vector.count)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _converted(context, builder, args[0], vector, wanted)
+
+    return wanted(vector), emit
+
+
+def _float_function(name: str) -> Any:
+    @intrinsic
+    def apply(_typing: Any, vector: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return _call(builder, f"llvm.{name}.{_mangled(vector)}", args[0].type, args[0])
+
+        return vector(vector), emit
+
+    return apply
+
+
+sqrt, floor, magnitude = map(_float_function, ("sqrt", "floor", "fabs"))
+
+
 def _instruction(builder: Any, name: str, lane: Any, left: Any, right: Any) -> Any:
     floating = isinstance(lane, types.Float)
+    if name in ("min", "max"):
+        first = _instruction(builder, "<" if name == "min" else ">", lane, left, right)
+        return builder.select(first, left, right)
     if name[0].isalpha():
         return getattr(builder, "f" + name if floating else name)(left, right)
     if floating:
         return builder.fcmp_ordered(name, left, right)
-    compare = builder.icmp_signed if lane.signed else builder.icmp_unsigned
-    return compare(name, left, right)
+    return (builder.icmp_signed if lane.signed else builder.icmp_unsigned)(name, left, right)
 
 
-def _define(name: str, *operators: Callable[..., Any]) -> None:
+def _binary(name: str, *operators: Callable[..., Any]) -> Any:
     @intrinsic
     def apply(_typing: Any, left: Any, right: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            other = _broadcast(context, builder, args[1], right, left)
-            return _instruction(builder, name, left.lane, args[0], other)
+        vector = left if isinstance(left, Vector) else right
 
-        result = left if name[0].isalpha() else Vector(types.boolean)
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            first = _broadcast(context, builder, args[0], left, vector)
+            second = _broadcast(context, builder, args[1], right, vector)
+            return _instruction(builder, name, vector.lane, first, second)
+
+        result = vector if name[0].isalpha() else Vector(types.boolean, vector.count)
         return result(left, right), emit
 
     def choose(left, right):  # type: ignore[no-untyped-def]  # must match the lambda to the letter
-        return (lambda left, right: apply(left, right)) if isinstance(left, Vector) else None
+        ours = isinstance(left, Vector) or isinstance(right, Vector)
+        return (lambda left, right: apply(left, right)) if ours else None
 
     for each in operators:
         overload(each, jit_options={"forceinline": True})(choose)
+    return apply
 
 
-_define("add", operator.add, operator.iadd)
-_define("sub", operator.sub, operator.isub)
-_define("mul", operator.mul)
-_define("and_", operator.and_, operator.iand)
-_define("or_", operator.or_)
-_define("<", operator.lt)
-_define("<=", operator.le)
-_define(">", operator.gt)
-_define(">=", operator.ge)
+minimum, maximum = _binary("min"), _binary("max")
+_binary("add", operator.add, operator.iadd)
+_binary("sub", operator.sub, operator.isub)
+_binary("mul", operator.mul, operator.imul)
+_binary("div", operator.truediv)
+_binary("and_", operator.and_, operator.iand)
+_binary("or_", operator.or_, operator.ior)
+_binary("xor", operator.xor)
+_binary("shl", operator.lshift)
+_binary("lshr", operator.rshift)
+_binary("==", operator.eq)
+_binary("<", operator.lt)
+_binary("<=", operator.le)
+_binary(">", operator.gt)
+_binary(">=", operator.ge)

@@ -1,5 +1,6 @@
-"""How sequential host code is compiled, whichever back end runs the rest."""
+"""Sequential host code is compiled as the CPU back end is, whichever back end runs the rest."""
 
-import numba
+from importlib import import_module
 
-jit = numba.njit(cache=True, nogil=True, error_model="numpy")
+_runtime = import_module("gpu_tracker.cpu_fallback.runtime")
+jit, lean, inline = _runtime.jit, _runtime.lean, _runtime.inline

@@ -14,6 +14,7 @@ from .detection.base import Columns
 from .errors import InputError
 from .linking.history import History
 from .linking.kalman import KalmanLinker
+from .linking.tracks import Links
 
 
 class Engine:
@@ -25,7 +26,7 @@ class Engine:
         self.detection = DetectionStage(settings, self.backend, pictures)
         self.axes = "xy"
         self._linker: KalmanLinker | None = None
-        self._history = History()
+        self.history = History()
         self._names: list[str] | None = None
 
     @classmethod
@@ -42,44 +43,43 @@ class Engine:
             settings = {**(settings or {}), "background.method": "image"}
         return cls(load_settings(preset, config, settings, **options), pictures)
 
-    def advance(self, found: Columns, frame: int, time: float) -> Columns:
-        """Link one frame's detections, and give them back with their particles and velocities."""
+    def advance(self, found: Columns, frame: int, time: float) -> tuple[Columns, np.ndarray]:
+        """Link one frame's detections. Gives their rows, and which detection each row is."""
         count = len(found["x"])
         if count > self.settings.limits.points:
             raise InputError(f"frame {frame} has {count:,} points, more than limits.points allows")
-        if count == 0:
-            self._history.add(frame, time, None)
-            return {"particle": np.empty(0, np.int64)} | found | self._speeds(np.empty((0, 3)))
-        if self._linker is None:
+        if count and self._linker is None:
             self.axes, self._names = "xyz" if "z" in found else "xy", list(found)
             self._linker = KalmanLinker(self.settings, self.backend, len(self.axes))
-        elif list(found) != self._names:
+        elif count and list(found) != self._names:
             raise InputError(f"frame {frame} has {list(found)}, and those before it {self._names}")
 
         order = _reading_order([found[axis] for axis in self.axes])
+        found = {name: column.take(order) for name, column in found.items()}
         points = np.zeros((count, 3))
         for index, axis in enumerate(self.axes):
-            points[:, index] = found[axis][order]
-        links = self._linker.step(points, frame, time)
-        back = np.empty_like(order)
-        back[order] = np.arange(count)
-        places = {axis: found[axis].astype(float, copy=False) for axis in self.axes}
-        rows = {"particle": links.particle[back]} | places
-        rows |= self._speeds(links.velocity.take(back, axis=0)) | found | places
-        self._history.add(frame, time, rows)
-        return rows
+            points[:, index] = found[axis]
+        links = Links(order, points)
+        if count and self._linker:
+            links = self._linker.step(points, frame, time)
+        rows = {"particle": links.particle} | {axis: found[axis] for axis in self.axes}
+        rows |= {
+            f"v{axis}": links.velocity[:, index] for index, axis in enumerate(self.axes)
+        } | found
+        self.history.add(frame, time, rows)
+        return rows, order
 
     def tracks(self, columns: Mapping[str, type] | None = None) -> pd.DataFrame:
         if columns is None:
             columns = self.detection.columns if self.detection.started else {}
-        return self._history.table(self.axes, columns, self.settings.link.min_length)
+        return self.history.table(self.axes, columns, self.settings.link.min_length)
 
     def with_units(self, table: pd.DataFrame, times: np.ndarray | None = None) -> pd.DataFrame:
         """Add seconds and world lengths where their scale is known. No column is replaced."""
         fps, size = self.settings.input.fps, self.settings.input.pixel_size
         added = {}
         if fps:
-            periods = self._history.time_of(table["frame"].to_numpy()) if times is None else times
+            periods = self.history.time_of(table["frame"].to_numpy()) if times is None else times
             added["time"] = periods / fps
         if size:
             added |= {f"{axis}_world": table[axis] * size for axis in self.axes}
@@ -87,9 +87,6 @@ class Engine:
             factor = (fps or 1) * (size or 1)
             added |= {f"v{axis}_world": table[f"v{axis}"] * factor for axis in self.axes}
         return table.assign(**{name: added[name] for name in added if name not in table})
-
-    def _speeds(self, velocity: np.ndarray) -> Columns:
-        return {f"v{axis}": velocity[:, index] for index, axis in enumerate(self.axes)}
 
 
 def _reading_order(coordinates: list[np.ndarray]) -> np.ndarray:

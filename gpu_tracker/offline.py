@@ -11,7 +11,7 @@ from .engine import Engine
 from .errors import InputError
 from .io.frames import open_recording
 from .io.tables import axes_of, read_table
-from .linking.history import take_rows
+from .linking.history import with_holes
 
 Progress = Callable[[int, int | None], None]
 """Told the frames done and, where it is known, the frames in all."""
@@ -36,11 +36,11 @@ def track_frames(engine: Engine, source: Any, progress: Progress = _silent) -> p
 
 def detect_frames(engine: Engine, source: Any, progress: Progress = _silent) -> pd.DataFrame:
     parts = [{"frame": np.empty(0, np.int64)} | no_detections(engine.detection.columns)]
-    ticks = []
+    ticks: list[int] = []
 
     def result() -> pd.DataFrame:
         columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-        return engine.with_units(pd.DataFrame(columns), np.array(ticks, float)[columns["frame"]])
+        return engine.with_units(pd.DataFrame(columns), np.array(ticks, np.float64)[columns["frame"]])
 
     try:
         for frame, tick, found in _detections(engine, source, progress):
@@ -62,6 +62,7 @@ def link_table(engine: Engine, source: Any, progress: Progress = _silent) -> pd.
     frames = table["frame"].to_numpy()
     order = np.argsort(frames, kind="stable")
     groups = np.split(order, np.flatnonzero(np.diff(frames[order])) + 1) if len(order) else []
+    engine.history.reserve(len(table) * 9 // 8)
     for done, rows in enumerate(groups, 1):
         frame = int(frames[rows[0]])
         found = {axis: values[rows] for axis, values in coordinates.items()}
@@ -69,14 +70,20 @@ def link_table(engine: Engine, source: Any, progress: Progress = _silent) -> pd.
         progress(done, len(groups))
 
     tracks = engine.tracks({"row": int})
-    rows = tracks.pop("row").to_numpy(np.int64, na_value=-1)
+    rows, holes = tracks.pop("row").to_numpy(np.int64, na_value=-1), ~tracks["observed"].to_numpy()
     carried = {}
     for column in table.columns.drop(["frame", *engine.axes]):
         name = column
         while name in tracks or (name != column and name in table):
             name = f"input_{name}"
-        carried[name] = take_rows(table[column], rows)
-    return engine.with_units(pd.concat([tracks, pd.DataFrame(carried, tracks.index)], axis=1))
+        values = table[column]
+        if isinstance(values.dtype, np.dtype) and values.dtype.kind in "fiub":
+            carried[name] = with_holes(values.to_numpy().take(rows), holes)
+        else:
+            carried[name] = values.array.take(rows, allow_fill=True)
+    return engine.with_units(
+        pd.concat([tracks, pd.DataFrame(carried, tracks.index, copy=False)], axis=1)
+    )
 
 
 def _detections(

@@ -42,4 +42,6 @@ class SlidingMedian:
         lower, upper = self._median.push(self._backend.upload(pixels))
         if lower is upper:
             return self._backend.download(lower)
-        return (self._backend.download(lower).astype(np.float32) + self._backend.download(upper)) / 2
+        return (
+            self._backend.download(lower).astype(np.float32) + self._backend.download(upper)
+        ) / 2

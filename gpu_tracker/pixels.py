@@ -85,7 +85,7 @@ class View:
     def mask(self, image: Any, name: str) -> np.ndarray:
         pixels = as_pixels(image, name)
         if pixels.ndim == 3:
-            pixels = pixels[..., :3].any(axis=2)
+            pixels = pixels[..., :3].max(axis=2)
         return (self._cropped(as_grey(pixels, name), name) != 0).astype(np.uint8)
 
     def _cropped(self, grey: np.ndarray, name: str) -> np.ndarray:

@@ -57,7 +57,9 @@ class Tracker:
         try:
             points = np.array(xy, float)
         except (TypeError, ValueError) as error:
-            raise InputError(f"the points of frame {self._frame} are not numbers: {error}") from None
+            raise InputError(
+                f"the points of frame {self._frame} are not numbers: {error}"
+            ) from None
         if points.size == 0:
             points = np.empty((0, len(self._engine.axes)))
         if points.ndim != 2 or points.shape[1] not in (2, 3):
@@ -73,8 +75,9 @@ class Tracker:
         return self._engine.with_units(self._engine.tracks())
 
     def _advance(self, found: Columns, timestamp: float | None) -> Live:
-        rows = self._engine.advance(found, self._frame, self._clock.tick(timestamp))
+        rows, order = self._engine.advance(found, self._frame, self._clock.tick(timestamp))
         self._frame += 1
-        # Copies, so that the caller may write to them without changing the history.
+        back = np.empty_like(order)
+        back[order] = np.arange(len(order))
         names = "particle", "x", "y", "vx", "vy", "z", "vz"
-        return Live(self._frame - 1, **{name: rows[name].copy() for name in names if name in rows})
+        return Live(self._frame - 1, **{name: rows[name][back] for name in names if name in rows})

@@ -1,0 +1,28 @@
+"""The CUDA back end. `gpu_tracker.backends.Backend` says what each operation does."""
+
+from .blobs import find_blobs
+from .gate import gate_pairs
+from .kalman import kalman_predict, kalman_update
+from .mean import SlidingMean
+from .median import SlidingMedian
+from .runtime import download, upload, zeros
+from .sample import sample_pixels
+from .spots import find_peaks, gaussian_differences
+
+NAME = "cuda"
+
+__all__ = [
+    "NAME",
+    "SlidingMean",
+    "SlidingMedian",
+    "download",
+    "find_blobs",
+    "find_peaks",
+    "gate_pairs",
+    "gaussian_differences",
+    "kalman_predict",
+    "kalman_update",
+    "sample_pixels",
+    "upload",
+    "zeros",
+]

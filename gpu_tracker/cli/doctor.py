@@ -15,7 +15,9 @@ def doctor() -> None:
     from ..backends import cuda_obstacle, load_backend
     from ..selfcheck import CASES, compare, pipeline_works
 
-    typer.echo(f"gpu-tracker {__version__}, Python {platform.python_version()}, {platform.platform()}")
+    typer.echo(
+        f"gpu-tracker {__version__}, Python {platform.python_version()}, {platform.platform()}"
+    )
     libraries = "numpy", "numba", "pandas", "av", "tifffile"
     typer.echo(", ".join(f"{name} {metadata.version(name)}" for name in libraries))
     healthy = pipeline_works("cpu")

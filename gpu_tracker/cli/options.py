@@ -58,7 +58,10 @@ def with_shared_options(run: Callable[..., None]) -> Callable[..., None]:
     own = [each for each in inspect.signature(run).parameters.values() if each.name != "shared"]
     added = [
         inspect.Parameter(
-            name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind | None, option]
+            name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=None,
+            annotation=Annotated[kind | None, option],
         )
         for name, (kind, option) in _SHARED.items()
     ]

@@ -48,7 +48,9 @@ def detect(
     _process(detect_frames, shared, source, output)
 
 
-def _process(work: Callable[..., "pd.DataFrame"], shared: Shared, source: Path, output: Path) -> None:
+def _process(
+    work: Callable[..., "pd.DataFrame"], shared: Shared, source: Path, output: Path
+) -> None:
     from ..io.frames import open_recording
     from ..io.output import check_output
     from ..io.tables import check_table_name, is_table, write_table
@@ -79,7 +81,10 @@ def run(work: Callable[..., "pd.DataFrame"], engine: "Engine", source: Any) -> "
     rate = counter.done / (time.perf_counter() - started)
     counts = [f"{counter.done:,} frames", f"{len(table):,} detections"]
     if "observed" in table:
-        counts[1:] = f"{table['observed'].sum():,} detections", f"{table['particle'].nunique():,} tracks"
+        counts[1:] = (
+            f"{table['observed'].sum():,} detections",
+            f"{table['particle'].nunique():,} tracks",
+        )
     say(f"{', '.join(counts)}; {rate:,.1f} frames per second on the {engine.backend.NAME} back end")
     if table.empty and counter.done:
         say("Nothing was found. Check --diameter, --dark or --bright, and the preset.")

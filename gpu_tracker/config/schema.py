@@ -91,7 +91,9 @@ class Blobs(Section):
         lt=1,
     )
     min_area: Real | None = setting(
-        None, "Smallest blob in pixels. Unset: specks and slivers are judged by a typical blob.", ge=0
+        None,
+        "Smallest blob in pixels. Unset: specks and slivers are judged by a typical blob.",
+        ge=0,
     )
     max_area: Real | None = setting(None, "Largest blob in pixels.", gt=0)
     keep_border: bool = setting(True, "Keep blobs that the frame's edge cuts, and so displaces.")

@@ -79,7 +79,9 @@ class BlobDetector:
         if blobs.min_area is not None:
             return wanted & (area >= blobs.min_area)
         if self._detect.diameter is not None:
-            self._typical = np.array([math.pi / 4 * self._detect.diameter, 1]) * self._detect.diameter
+            self._typical = (
+                np.array([math.pi / 4 * self._detect.diameter, 1]) * self._detect.diameter
+            )
         elif whole.any():
             # The memory fades slowly, so that dirt is not promoted while the belt is empty.
             seen = typical(area[whole]), weighted_middle(widths[whole], area[whole])

@@ -21,7 +21,9 @@ class SpotDetector:
         self._detect, self._spots = scene.settings.detect, scene.settings.spots
         self._pixels = scene.scattered_pixels()
         size = scene.shape[0] * scene.shape[1]
-        self._pairs = self._backend.upload(np.concatenate([self._pixels, (self._pixels + 1) % size]))
+        self._pairs = self._backend.upload(
+            np.concatenate([self._pixels, (self._pixels + 1) % size])
+        )
         self._on_device = self._backend.upload(self._pixels)
         self._signs: tuple[int, ...] = SIGNS[self._detect.polarity]
         self._space: ScaleSpace | None = None
@@ -37,7 +39,8 @@ class SpotDetector:
         if self._detect.threshold is None and len(peaks.x):
             sized = peaks.sigma > _HOT_PIXEL_SIGMA
             usual = typical(peaks.contrast[sized] if sized.any() else peaks.contrast)
-            peaks = peaks.only(peaks.contrast >= self._spots.faintest * usual)
+            hot = ~sized & (peaks.contrast > 3 * usual) & sized.any()
+            peaks = peaks.only((peaks.contrast >= self._spots.faintest * usual) & ~hot)
         return {"x": peaks.x, "y": peaks.y, "size": peaks.sigma, "contrast": peaks.contrast}
 
     def _space_for(self, diameter: float) -> ScaleSpace:

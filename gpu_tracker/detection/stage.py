@@ -24,7 +24,9 @@ class DetectionStage:
         self.columns = DETECTORS[settings.detect.method].COLUMNS
         given = {"mask": settings.input.mask, "background": settings.background.image} | pictures
         self._pictures = {
-            role: load_picture(picture, role) for role, picture in given.items() if picture is not None
+            role: load_picture(picture, role)
+            for role, picture in given.items()
+            if picture is not None
         }
         self._view: View | None = None
 

@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -30,16 +31,17 @@ def read_csv(path: Path, is_header: Callable[[list[str]], bool]) -> pd.DataFrame
     body = "".join(text.split("\n", skipped + 1)[skipped + 1 :])
     if separator == " ":
         body = re.sub(r"(?m)^ +| +$", "", body)
-    options = {
+    options: dict[str, Any] = {
         "sep": separator,
         "header": None,
         "skipinitialspace": True,
         "skip_blank_lines": False,
         "keep_default_na": False,
         "na_values": _MISSING,
-        "float_precision": "round_trip",
         "low_memory": False,
     }
+    if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1):  # later ones always read exactly
+        options["float_precision"] = "round_trip"
     lines = body.split("\n", _LINES_SEARCHED)[:_LINES_SEARCHED]
     widest = max(line.count(separator) + 1 for line in body.split("\n"))
     options["names"] = range(max(widest, len(names)))
@@ -141,7 +143,7 @@ def _typed(column: pd.Series) -> pd.Series:
     plain = text.str.strip().str.fullmatch(r"-?(0|[1-9]\d{0,14})([.,]\d+)?([eE][+-]?\d+)?")
     if plain.all():
         return as_numbers(column)
-    return column.str.replace(f"^'(?={_FORMULA})", "", regex=True)
+    return text.str.replace(f"^'(?={_FORMULA})", "", regex=True).reindex(column.index)
 
 
 def _escaped(column: pd.Series) -> pd.Series:

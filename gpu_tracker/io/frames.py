@@ -46,7 +46,9 @@ def open_recording(source: Any) -> Recording:
     if isinstance(source, list | tuple) and source and isinstance(source[0], str | os.PathLike):
         return _open_files([Path(path) for path in source])
     # The user's own iterator is not read ahead: it may reuse one buffer, or need this thread.
-    return Recording(_numbered(source, "frame {}"), len(source) if isinstance(source, list) else None)
+    return Recording(
+        _numbered(source, "frame {}"), len(source) if isinstance(source, list) else None
+    )
 
 
 def _open_path(path: Path) -> Recording:

@@ -84,11 +84,15 @@ def _checked(table: pd.DataFrame, name: str) -> pd.DataFrame:
         raise InputError(f"{name} has no column {' or '.join(missing)} (its columns: {has})")
     checked = {axis: _finite(table, axis, name, _FARTHEST) for axis in axes_of(table)}
     frames = _finite(table, "frame", name, _LAST_FRAME)
-    _refuse(table, frames != np.round(frames), "frame", name, "a whole number")
+    if frames.dtype.kind == "f":
+        _refuse(table, frames != np.round(frames), "frame", name, "a whole number")
     if len(frames) and frames.max() - frames.min() >= 2**31:
         raise InputError(f"the frame numbers of {name} span more than 2**31")
-    table = table.assign(**checked, frame=frames.astype(np.int64))
-    return table.reset_index(drop=True)
+    checked["frame"] = frames.astype(np.int64, copy=False)
+    changed = {
+        axis: values for axis, values in checked.items() if values.dtype != table[axis].dtype
+    }
+    return table.assign(**changed).reset_index(drop=True)
 
 
 def _with_our_names(table: pd.DataFrame, name: str) -> pd.DataFrame:
@@ -123,7 +127,8 @@ def _finite(table: pd.DataFrame, column: str, name: str, limit: float) -> np.nda
         values = given.to_numpy()
     else:
         values = as_numbers(given).to_numpy(float, na_value=np.nan)
-    _refuse(table, ~(np.abs(values) <= np.float64(limit)), column, name, "a finite number")
+    if not -limit <= float(values.min(initial=0)) <= float(values.max(initial=0)) <= limit:
+        _refuse(table, ~(np.abs(values) <= np.float64(limit)), column, name, "a finite number")
     return values
 
 

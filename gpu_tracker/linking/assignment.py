@@ -7,7 +7,7 @@ the lower column, whatever the order inside a row.
 
 import numpy as np
 
-from ..compiled import jit
+from ..compiled import inline, jit
 
 
 def greedy_assignment(
@@ -34,7 +34,7 @@ def optimal_assignment(
 ) -> np.ndarray:
     """Shortest augmenting paths. A search ends at the first free column, so it stays local.
 
-    Each row also has a private column, numbered after the real ones, that stands for its death.
+    Each row also has a private column, numbered back from the end, that stands for its death.
     """
     height, width = len(death), len(birth)
     nodes = width + height
@@ -43,9 +43,25 @@ def optimal_assignment(
     distance, reached_by = np.zeros(nodes), np.zeros(nodes, np.int32)
     via_row, via_cost = np.empty(nodes, np.int32), np.empty(nodes)
     settled = np.empty(nodes, np.int32)
-    heap_keys, heap_nodes = np.empty(len(columns) + height), np.empty(len(columns) + height, np.int64)
+    heap_keys, heap_nodes = (
+        np.empty(len(columns) + height),
+        np.empty(len(columns) + height, np.int64),
+    )
 
     for start in range(height):
+        # Most rows simply take their cheapest column, and need no search.
+        end, least, cost = -1, 0.0, 0.0
+        for edge in range(starts[start], starts[start + 1]):
+            node = np.int64(columns[edge])
+            extra = costs[edge] - birth[node] - death[start]
+            if extra - price[node] < least or (extra - price[node] == least and node < end):
+                end, least, cost = node, extra - price[node], extra
+        if end < 0:
+            continue
+        if owner[end] < 0:
+            matches[start], owner[end], paid[start] = end, start, cost
+            continue
+
         stamp, row, base = start + 1, start, 0.0
         queued = visited = np.int64(0)
         end, nearest_end = -1, np.inf
@@ -57,7 +73,7 @@ def optimal_assignment(
                     if cost >= 0:
                         continue
                 else:
-                    node, cost = width + row, 0.0
+                    node, cost = nodes - 1 - row, 0.0
                 length = base + cost - price[node]
                 if reached_by[node] == -stamp or length > nearest_end:
                     continue
@@ -92,12 +108,12 @@ def optimal_assignment(
     return matches
 
 
-@jit
+@inline
 def _before(key: float, node: int, other_key: float, other_node: int) -> bool:
     return key < other_key or (key == other_key and node < other_node)
 
 
-@jit
+@inline
 def _push(keys: np.ndarray, nodes: np.ndarray, size: int, key: float, node: int) -> int:
     at = size
     while at > 0 and _before(key, node, keys[(at - 1) // 2], nodes[(at - 1) // 2]):
@@ -107,7 +123,7 @@ def _push(keys: np.ndarray, nodes: np.ndarray, size: int, key: float, node: int)
     return size + 1
 
 
-@jit
+@inline
 def _pop(keys: np.ndarray, nodes: np.ndarray, size: int) -> int:
     size -= 1
     key, node, at = keys[size], nodes[size], 0

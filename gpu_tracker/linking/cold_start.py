@@ -7,7 +7,9 @@ chance and the freedom to choose it could explain.
 """
 
 import math
+from collections import deque
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +20,7 @@ _VOTERS = 96
 _NEIGHBOURS = 2000  # of each voter, which bounds the shift at some 25 spacings
 _WIDTHS = 0.5 ** np.arange(0.0, 7.5, 0.5)  # cluster sizes tried, in spacings
 _SURVIVAL = 0.8
+_SETTLED = 60  # links or frames, after which only a failure to link calls for a vote
 
 
 class Shift(NamedTuple):
@@ -27,7 +30,59 @@ class Shift(NamedTuple):
     """Log-likelihood ratio against unrelated frames."""
 
 
-def spacing_of(points: np.ndarray, dimensions: int) -> float:
+class Lookout:
+    """Measures the spacing, and votes on the flow at the start and whenever linking fails."""
+
+    def __init__(self, dimensions: int, max_step: float) -> None:
+        self._dimensions, self._max_step = dimensions, max_step
+        self._recent: deque[tuple[np.ndarray, float]] = deque(maxlen=8)
+        self._measured, self._longest_step = math.inf, 0.0
+        self._frames = self._next_vote = 0
+        self._patience = 1
+
+    @property
+    def spacing(self) -> float:
+        if math.isfinite(self._measured):
+            return self._measured
+        # A stand-in, while there has been one point at a time.
+        return (
+            10 * self._max_step
+            if math.isfinite(self._max_step)
+            else 100 * (self._longest_step or 1)
+        )
+
+    def see(self, points: np.ndarray, time: float) -> None:
+        if math.isinf(self._measured) and self._recent:
+            before, then = self._recent[-1]
+            step = math.dist(points[0], before[0]) / (time - then)
+            self._longest_step = max(self._longest_step, step)
+        if (self._frames < _SETTLED and len(points) < 100) or self._frames % 16 == 0:
+            spacing = _spacing_of(points, self._dimensions)
+            if math.isfinite(spacing):
+                known = math.isfinite(self._measured)
+                self._measured = self._measured**0.7 * spacing**0.3 if known else spacing
+        self._recent.append((points, time))
+        self._frames += 1
+
+    def new_shift(self, flow: np.ndarray | None, links: int, doubtful: bool) -> Shift | None:
+        """A flow to start afresh from, if there is none yet or the votes contradict `flow`."""
+        if len(self._recent) < 2:
+            return None
+        if links >= _SETTLED or self._frames > _SETTLED:
+            if not doubtful or self._frames < self._next_vote:
+                return None
+            self._next_vote = self._frames + self._patience
+            self._patience = min(2 * self._patience, 64)
+        recent = list(self._recent)[-2 if len(self._recent[-1][0]) > 100 else 0 :]
+        pairs = [(early, late, now - then) for (early, then), (late, now) in pairwise(recent)]
+        shift = _find_shift(pairs, self.spacing, self._max_step, self._dimensions)
+        if flow is None:
+            return shift
+        contradicts = math.dist(shift.velocity, flow) > 2 * shift.sigma + self.spacing / 10
+        return shift if contradicts and shift.evidence > 3 else None
+
+
+def _spacing_of(points: np.ndarray, dimensions: int) -> float:
     """The side of the square or cube that a point has to itself. Infinite for one point."""
     if len(points) < 2:
         return math.inf
@@ -39,7 +94,7 @@ def spacing_of(points: np.ndarray, dimensions: int) -> float:
     return reaches[len(reaches) // 2] * (_ball(dimensions) / rank) ** (1 / dimensions)
 
 
-def find_shift(
+def _find_shift(
     pairs: Sequence[tuple[np.ndarray, np.ndarray, float]],
     spacing: float,
     max_step: float,

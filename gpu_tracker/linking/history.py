@@ -1,6 +1,7 @@
-"""Each frame's links, kept as arrays and turned into the table of tracks at the end."""
+"""Each frame's links, kept as growing columns and turned into the table of tracks at the end."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,82 +14,125 @@ class History:
     def __init__(self) -> None:
         self._frames: list[int] = []
         self._times: list[float] = []
-        self._counts: list[int] = []
-        self._rows: list[Mapping[str, np.ndarray]] = []
+        self._columns: dict[str, np.ndarray] = {}
+        self._size = self._capacity = 0
 
-    def add(self, frame: int, time: float, rows: Mapping[str, np.ndarray] | None) -> None:
+    def reserve(self, rows: int) -> None:
+        if rows > self._capacity:
+            self._capacity = rows
+            for name, column in self._columns.items():
+                self._columns[name] = np.empty(rows, column.dtype)
+                self._columns[name][: self._size] = column[: self._size]
+
+    def add(self, frame: int, time: float, rows: Mapping[str, np.ndarray]) -> None:
         """`rows` has `particle`, positions and velocities, then whatever else is carried along."""
         self._frames.append(frame)
         self._times.append(time)
-        self._counts.append(len(rows["particle"]) if rows else 0)
-        if rows:
-            self._rows.append(rows)
+        if len(rows["particle"]):
+            self._size = self._write({"frame": np.int64(frame), **rows})
 
     def time_of(self, frames: np.ndarray) -> np.ndarray:
         return np.interp(frames, self._frames, self._times) if self._frames else frames * 1.0
 
     def table(self, axes: str, columns: Mapping[str, type], min_length: int) -> pd.DataFrame:
         """Sorted by frame and particle. `columns` are those to expect where no row exists."""
-        motion = [*axes, *(f"v{axis}" for axis in axes)]
-        blank = {"particle": int} | dict.fromkeys(motion, float) | dict(columns)
-        parts = self._rows or [{name: np.empty(0, kind) for name, kind in blank.items()}]
-        rows = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-        rows = {"frame": np.repeat(np.array(self._frames, np.int64), self._counts)} | rows
-        rows = _without_short_tracks(rows, min_length)
-
-        before = _previous_rows(rows["particle"], rows["particle"].max(initial=0))
-        later = np.flatnonzero(before >= 0)
-        second = later[before[before[later]] < 0]
+        if self._size == 0:
+            motion = dict.fromkeys([*axes, *(f"v{axis}" for axis in axes)], float)
+            kinds = {"frame": int, "particle": int, **motion, "observed": bool, **columns}
+            return pd.DataFrame({name: np.empty(0, kind) for name, kind in kinds.items()})
+        seen = {name: column[: self._size] for name, column in self._columns.items()}
+        firsts, gaps, lengths = _follow(seen["particle"], seen["frame"], seen["particle"].max())
         for axis in axes:  # a track's first velocity is known only from its second detection
-            rows[f"v{axis}"][before[second]] = rows[f"v{axis}"][second]
-        gaps = self._bridges(rows, before, later, axes)
+            seen[f"v{axis}"][firsts[:, 0]] = seen[f"v{axis}"][firsts[:, 1]]
+        bridges = self._bridges(seen, gaps, axes)
+        size = self._write(bridges)
 
-        whole = {name: np.concatenate([rows.pop(name), gaps[name]]) for name in gaps}
-        first, ids = whole["frame"].min(initial=2**62), whole["particle"].max(initial=0) + 1
-        order = np.argsort((whole["frame"] - first) * ids + whole["particle"])
-        observed = order < len(before)
-        source = np.where(observed, order, -1)
-        table = {name: values[order] for name, values in whole.items()} | {"observed": observed}
-        table |= {name: take_rows(pd.Series(values), source) for name, values in rows.items()}
+        frame, particle = self._columns["frame"][:size], self._columns["particle"][:size]
+        order = _sorted_rows(frame, particle, np.union1d(self._frames, bridges["frame"]))
+        if min_length > 1:
+            short = np.count_nonzero((lengths > 0) & (lengths < min_length))
+            log.warning("Dropped %d tracks of fewer than %d detections.", short, min_length)
+            order = order[lengths[particle[order]] >= min_length]
+        table: dict[str, Any] = {name: self._columns[name].take(order) for name in bridges}
+        table["observed"] = observed = order < self._size
+        for name in [name for name in seen if name not in bridges]:
+            table[name] = with_holes(self._columns[name].take(order), ~observed)
         return pd.DataFrame(table, copy=False)
 
+    def _write(self, rows: Mapping[str, Any]) -> int:
+        """Put rows behind the last kept one, and say where they end."""
+        end = self._size + len(rows["particle"])
+        if end > self._capacity:
+            self.reserve(2 * end)
+        for name, values in rows.items():
+            if name not in self._columns:
+                self._columns[name] = np.empty(self._capacity, values.dtype)
+            self._columns[name][self._size : end] = values
+        return end
+
     def _bridges(
-        self, rows: dict[str, np.ndarray], before: np.ndarray, later: np.ndarray, axes: str
+        self, seen: dict[str, np.ndarray], gaps: np.ndarray, axes: str
     ) -> dict[str, np.ndarray]:
         """A row on the straight line for each frame in which a track was missed."""
-        frames = rows["frame"]
-        missed = frames[later] - frames[before[later]] - 1
-        later, missed = later[missed > 0], missed[missed > 0]
-        end = np.repeat(later, missed)
-        start = before[end]
+        frames = seen["frame"]
+        missed = frames[gaps[:, 1]] - frames[gaps[:, 0]] - 1
+        start, end = np.repeat(gaps, missed, axis=0).T
         frame = frames[end] + np.arange(len(end)) - np.repeat(np.cumsum(missed), missed)
         began = self.time_of(frames[start])
         span, gone = self.time_of(frames[end]) - began, self.time_of(frame) - began
-        speeds = {f"v{axis}": (rows[axis][end] - rows[axis][start]) / span for axis in axes}
-        places = {axis: rows[axis][start] + speeds[f"v{axis}"] * gone for axis in axes}
-        return {"frame": frame, "particle": rows["particle"][end]} | places | speeds
+        speeds = {f"v{axis}": (seen[axis][end] - seen[axis][start]) / span for axis in axes}
+        places = {axis: seen[axis][start] + speeds[f"v{axis}"] * gone for axis in axes}
+        return {"frame": frame, "particle": seen["particle"][end]} | places | speeds
 
 
-def take_rows(column: pd.Series, rows: np.ndarray) -> pd.api.extensions.ExtensionArray:
-    """The column at `rows`, empty at -1. Whole numbers and switches stay what they are."""
-    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iub" and (rows < 0).any():
-        return pd.array(column.to_numpy()).take(rows, allow_fill=True)
-    return column.array.take(rows, allow_fill=True)
-
-
-def _without_short_tracks(rows: dict[str, np.ndarray], min_length: int) -> dict[str, np.ndarray]:
-    if min_length == 1:
-        return rows
-    lengths = np.bincount(rows["particle"])
-    short = np.count_nonzero((lengths > 0) & (lengths < min_length))
-    log.warning("Dropped %d tracks of fewer than %d detections.", short, min_length)
-    kept = lengths[rows["particle"]] >= min_length
-    return {name: values[kept] for name, values in rows.items()}
+def with_holes(values: np.ndarray, holes: np.ndarray) -> Any:
+    """`values`, emptied at the holes. Whole numbers and switches stay what they are."""
+    if not holes.any():
+        return values
+    if values.dtype.kind in "iu":
+        return pd.arrays.IntegerArray(values, holes.copy())
+    if values.dtype.kind == "b":
+        return pd.arrays.BooleanArray(values, holes.copy())
+    values[holes] = np.nan if values.dtype.kind == "f" else None
+    return values
 
 
 @jit
-def _previous_rows(particle: np.ndarray, highest: int) -> np.ndarray:
-    latest, before = np.full(highest + 1, -1), np.empty(len(particle), np.int64)
+def _follow(
+    particle: np.ndarray, frame: np.ndarray, highest: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each track's first two rows, the two rows around each gap, and each track's length."""
+    latest, lengths = np.empty(highest + 1, np.int64), np.zeros(highest + 1, np.int64)
+    firsts, gaps = np.empty((highest + 1, 2), np.int64), np.empty((len(frame), 2), np.int64)
+    started = broken = 0
     for row in range(len(particle)):
-        before[row], latest[particle[row]] = latest[particle[row]], row
-    return before
+        track = particle[row]
+        if lengths[track] == 1:
+            firsts[started, 0], firsts[started, 1] = latest[track], row
+            started += 1
+        if lengths[track] and frame[row] - frame[latest[track]] > 1:
+            gaps[broken, 0], gaps[broken, 1] = latest[track], row
+            broken += 1
+        latest[track] = row
+        lengths[track] += 1
+    return firsts[:started], gaps[:broken], lengths
+
+
+def _sorted_rows(frame: np.ndarray, particle: np.ndarray, frames: np.ndarray) -> np.ndarray:
+    by_particle = _counting_sort(np.arange(len(frame)), particle, particle.max() + 1)
+    dense = frames[-1] - frames[0] < 4 * len(frame)
+    rank = frame - frames[0] if dense else np.searchsorted(frames, frame)
+    return _counting_sort(by_particle, rank, rank.max() + 1)
+
+
+@jit
+def _counting_sort(rows: np.ndarray, keys: np.ndarray, distinct: int) -> np.ndarray:
+    starts, ordered = np.zeros(distinct + 1, np.int64), np.empty(len(rows), np.int64)
+    for key in keys:
+        starts[key + 1] += 1
+    for key in range(distinct):
+        starts[key + 1] += starts[key]
+    for row in rows:
+        ordered[starts[keys[row]]] = row
+        starts[keys[row]] += 1
+    return ordered

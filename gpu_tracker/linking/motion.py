@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from ..compiled import jit
+from ..compiled import inline, jit
 from .cold_start import Shift
 
 # The back ends read this record by name, and CUDA takes it as a struct in this order.
@@ -30,7 +30,6 @@ MOTION = np.dtype(
 )
 
 _MEMORY = 1024  # steps
-_STEPS_A_FRAME = 256
 _RARE = 0.004  # no mode's share falls under this, so that none is lost for good
 _ROUGHER = 2.5  # least ratio of rough to calm standard deviations
 _LONGEST_AXIS = 4.0  # the shape's largest ratio of axes
@@ -56,6 +55,10 @@ class MotionModel:
         return self._fields["flow"]
 
     @property
+    def speed(self) -> float:
+        return math.hypot(*self.flow)
+
+    @property
     def sigmas(self) -> np.ndarray:
         return np.sqrt(self._variances)
 
@@ -65,16 +68,11 @@ class MotionModel:
         self._steps[slots] = steps
         self.learned += len(steps)
 
-    @staticmethod
-    def worth_remembering(links: np.ndarray) -> np.ndarray:
-        return links[:: -(-len(links) // _STEPS_A_FRAME) or 1]
-
-    def fit(self, surprise: float) -> None:
-        """`surprise` is the least standard deviation of the rough modes."""
+    def fit(self, spacing: float) -> None:
         fields, steps = self._fields, self._steps[: self.learned]
-        floors = surprise**2 * np.array([1e-4, 1.0, 1e-4, 1.0])
+        floors = self._surprise(spacing) ** 2 * np.array([1e-4, 1.0, 1e-4, 1.0])
         self._variances = np.maximum(self._variances, floors)
-        young = self.learned < 4 * _MEMORY
+        young = self.learned <= _MEMORY
         if young and len(steps):
             self._restart(steps, floors)
         for _ in range(0 if len(steps) == 0 else 8 if young else 1):
@@ -87,6 +85,14 @@ class MotionModel:
         fields["noise"] = *self._variances[:2], 1.5 * (calm - 6 * error), 1.5 * (rough - 6 * error)
         flight = self._shares[4]
         fields["share"] = self._shares[:4] * (1 - flight, 1 - flight, flight, flight)
+
+    def _surprise(self, spacing: float) -> float:
+        """The least standard deviation of the rough modes, however tame the steps so far."""
+        usual = min(0.1 * spacing, max(3 * self.sigmas[0], 0.15 * self.speed, 0.02 * spacing))
+        max_step = self._fields["max_step"]
+        if math.isinf(max_step):
+            return usual
+        return max((max_step - self.speed) / 3, min(usual, max_step / 3))
 
     def _restart(self, steps: np.ndarray, floors: np.ndarray) -> None:
         """Early links are few and may be wrong, so no early fit is trusted as a starting point."""
@@ -132,11 +138,16 @@ class MotionModel:
         area = xx * yy - xy * xy
         scale = math.sqrt(area) if flat else (area * zz) ** (1 / 3)
         zz = scale if flat else zz
-        self._fields["precision"] = yy * scale / area, -xy * scale / area, xx * scale / area, scale / zz
+        self._fields["precision"] = (
+            yy * scale / area,
+            -xy * scale / area,
+            xx * scale / area,
+            scale / zz,
+        )
         self._fields["extent"] = np.sqrt(np.array([xx, yy, zz]) / scale)
 
 
-@jit
+@inline
 def _product(precision: np.ndarray, left: np.ndarray, right: np.ndarray) -> float:
     crossed = left[0] * right[1] + left[1] * right[0]
     flat = precision[0] * left[0] * right[0] + precision[2] * left[1] * right[1]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ class Simulation:
     render: Callable[[int], np.ndarray]
     count: int
     radius: float
-    pictures: dict[str, np.ndarray] = field(default_factory=dict)
+    pictures: dict[str, Any] = field(default_factory=dict)
     """Still images that a user of the scene would also have, such as `background`."""
 
     def frames(self) -> Iterator[np.ndarray]:

@@ -7,7 +7,7 @@ from .base import Simulation, expose, paint_discs, truth_table
 
 
 def belt(
-    frames: int = 60,
+    frames: int = 40,
     particles: int = 150,
     width: int = 960,
     height: int = 640,

@@ -1,0 +1,132 @@
+"""Small problems on which a back end must agree with the CPU.
+
+Whole numbers must be equal. Floats must be within `TOLERANCE`, relative or absolute, and NaN is
+never within it.
+"""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from .backends import Backend, load_backend
+from .detection.scale_space import gaussian_taps
+from .linking.cold_start import Shift
+from .linking.motion import MotionModel
+
+TOLERANCE = 1e-4
+_PIXEL_TYPES = np.uint8, np.uint16, np.float32
+
+Case = Callable[[Backend, np.random.Generator], Iterator[np.ndarray]]
+CASES: dict[str, Case] = {}
+
+
+def _case(run: Case) -> Case:
+    CASES[run.__name__.strip("_")] = run
+    return run
+
+
+def compare(name: str, backend: Backend) -> None:
+    results = (
+        list(CASES[name](each, np.random.default_rng(0)))
+        for each in (backend, load_backend("cpu_fallback"))
+    )
+    for got, expected in zip(*results, strict=True):
+        slack = TOLERANCE if expected.dtype.kind == "f" else 0
+        if got.shape != expected.shape or not np.allclose(got, expected, slack, slack):
+            raise AssertionError(f"{name} differs from the CPU back end")
+
+
+def quick_check(backend: Backend) -> None:
+    """Proves the driver and the compiler, without waiting for the CPU back end to compile."""
+    frame = np.zeros((5, 40), np.uint8)
+    frame[1:4, 30:35] = 9
+    blank = backend.zeros(frame.shape, frame.dtype)
+    sums = backend.find_blobs(backend.upload(frame), blank, None, 1, 4.0, 0.0, 0.0)
+    if sums[:, :3].tolist() != [[15, 15 * 32, 15 * 2]]:
+        raise AssertionError("a kernel gave a wrong result")
+
+
+def pipeline_works(backend: str) -> bool:
+    from .api import track
+    from .scenes import simulate
+
+    scene = simulate("belt", frames=8, particles=10, width=200, height=160)
+    tracks = track(scene.frames(), "belt", backend=backend, **scene.pictures)
+    return tracks["particle"].nunique() == scene.truth["particle"].nunique()
+
+
+def _image(
+    random: np.random.Generator, dtype: type, shape: tuple[int, int] = (21, 70)
+) -> np.ndarray:
+    return (random.random(shape) * 200).astype(dtype)
+
+
+@_case
+def _median(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray]:
+    for dtype in _PIXEL_TYPES:
+        median = backend.SlidingMedian(5, (21, 70), dtype)
+        for _ in range(9):
+            yield from map(backend.download, median.push(backend.upload(_image(random, dtype))))
+
+
+@_case
+def _mean(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray]:
+    for dtype in _PIXEL_TYPES:
+        mean = backend.SlidingMean(3, (21, 70), dtype)
+        for _ in range(5):
+            yield backend.download(mean.push(backend.upload(_image(random, dtype))))
+
+
+@_case
+def _sample(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray]:
+    for dtype in _PIXEL_TYPES:
+        indices = backend.upload(random.integers(21 * 70, size=300))
+        yield backend.sample_pixels(backend.upload(_image(random, dtype)), indices)
+
+
+@_case
+def _blobs(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray]:
+    for dtype in _PIXEL_TYPES:
+        frame, background = (backend.upload(_image(random, dtype)) for _ in range(2))
+        ignore = backend.upload((random.random((21, 70)) < 0.1).astype(np.uint8))
+        yield backend.find_blobs(frame, background, None, 1, 20.0, 0.0, 0.0)
+        yield backend.find_blobs(frame, background, ignore, -1, 10.0, 2.0, 0.5)
+
+
+@_case
+def _spots(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray]:
+    taps = backend.upload(gaussian_taps(np.array([1.0, 1.5, 2.2])))
+    for dtype in _PIXEL_TYPES:
+        frame, background = (backend.upload(_image(random, dtype, (20, 300))) for _ in range(2))
+        responses = backend.gaussian_differences(frame, background, -1, taps)
+        yield backend.download(responses)
+        yield backend.find_peaks(responses, None, 2.0)
+
+
+@_case
+def _kalman_and_gate(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray]:
+    count, width = 300, 304
+    for dimensions in (2, 3):
+        used = np.arange(3) < dimensions
+        motion = MotionModel(dimensions, 4.5, 6.0, Shift(used * 0.5, 0.8, 0.0))
+        motion.fit(10.0)
+        state, spare, forecast = (backend.zeros((rows, width), float) for rows in (13, 13, 18))
+        points, velocity = random.random((count, 3)) * 60 * used, random.normal(0, 1, (count, 3))
+        everyone = np.arange(count, dtype=np.int32)
+        for frame in range(4):
+            points = points + (velocity + random.normal(0, 0.1, points.shape)) * used
+            elapsed, on_device = random.uniform(0.9, 1.1, count), backend.upload(points)
+            sources = np.where((everyone % 7 == frame) | (frame == 0), np.int32(-1), everyone)
+            matches = np.where((everyone % 5 == frame) & (sources >= 0), np.int32(-1), everyone)
+            if frame:
+                backend.kalman_predict(state, elapsed, motion.record, forecast)
+                starts, columns, costs = backend.gate_pairs(
+                    forecast, count, on_device, motion.record, 6.0, 10**6
+                )
+                order = np.lexsort((columns, np.repeat(everyone, np.diff(starts))))
+                yield from (starts, columns[order], costs[order])
+            yield backend.kalman_update(
+                state, forecast, elapsed, sources, matches, on_device, motion.record, spare
+            )
+            state, spare = spare, state
+            yield backend.download(state)[:, :count].copy()

@@ -1,0 +1,155 @@
+// Subtract, threshold and measure connected components.
+//
+// A warp turns 32 pixels of a row into one word with a ballot. Labelling then works on runs of set
+// bits, one thread a word, so empty background costs one load in 32 pixels. A run is named by its
+// first bit, word * 32 + lane. Measuring goes back to one warp a word, where shuffles sum each run
+// so that only its first lane touches the blob's atomics.
+#include "common.cuh"
+#include "union_find.cuh"
+
+constexpr int SUMS = 8, BOUNDS = 4;
+
+// Where a thread stands when a warp takes one word.
+struct Place {
+    int word, x, y;
+    i64 pixel;
+
+    DEVICE Place(int width) {
+        int across = (width + WARP - 1) / WARP;
+        word = thread_index() / WARP;
+        x = word % across * WARP + lane_index(), y = word / across;
+        pixel = (i64)y * width + x;
+    }
+};
+
+DEVICE u32 run_starts(u32 bits) { return bits & ~(bits << 1); }
+DEVICE int start_of_run(u32 bits, int lane) { return 31 - __clz(run_starts(bits) << (31 - lane)) - (31 - lane); }
+
+// How many set bits follow each other from `lane` on.
+DEVICE int run_length(u32 bits, int lane) { return __ffsll(~((u64)bits >> lane)) - 1; }
+
+// For the first lane of a run, the sum over the run.
+DEVICE double run_sum(double value, int length) {
+    for (int distance = 1; distance < WARP; distance *= 2) {
+        double later = __shfl_down_sync(EVERY_LANE, value, distance);
+        if (distance < length) value += later;
+    }
+    return value;
+}
+
+DEVICE float contrast_at(const PIXEL* frame, const PIXEL* background, i64 pixel, int sign) {
+    return sign * ((float)frame[pixel] - (float)background[pixel]);
+}
+
+DEVICE void publish(bool foreground, int word, u32* words, int* parent) {
+    u32 bits = __ballot_sync(EVERY_LANE, foreground);
+    if (lane_index() == 0) words[word] = bits;
+    int run = word * WARP + lane_index();
+    if (run_starts(bits) >> lane_index() & 1) parent[run] = run;
+}
+
+KERNEL threshold_rows(const PIXEL* frame, const PIXEL* background, const u8* ignore, int width,
+                      int count, int sign, float threshold, u32* words, int* parent) {
+    Place at(width);
+    if (at.word >= count) return;
+    bool foreground = at.x < width && contrast_at(frame, background, at.pixel, sign) > threshold &&
+                      !(ignore && ignore[at.pixel]);
+    publish(foreground, at.word, words, parent);
+}
+
+DEVICE void join_touching(int run, u32 reach, const u32* words, int word, int* parent) {
+    u32 bits = words[word];
+    for (u32 met = run_starts(bits & reach); met; met &= met - 1)
+        unite(parent, run, word * WARP + start_of_run(bits, __ffs(met) - 1));
+}
+
+KERNEL join_runs(const u32* words, int across, int count, int* parent) {
+    int word = thread_index();
+    if (word >= count) return;
+    u32 bits = words[word];
+    bool left = word % across > 0, right = word % across < across - 1, above = word >= across;
+    for (u32 starts = run_starts(bits); starts; starts &= starts - 1) {
+        int lane = __ffs(starts) - 1, run = word * WARP + lane;
+        u32 own = (u32)(((1ull << run_length(bits, lane)) - 1) << lane);
+        if (left && lane == 0) join_touching(run, 1u << 31, words, word - 1, parent);
+        if (!above) continue;
+        join_touching(run, own | own << 1 | own >> 1, words, word - across, parent);
+        if (left && lane == 0) join_touching(run, 1u << 31, words, word - across - 1, parent);
+        if (right && own >> 31) join_touching(run, 1u, words, word - across + 1, parent);
+    }
+}
+
+// Roots are first pixels, so counting them word by word numbers the blobs in raster order.
+KERNEL count_roots(const u32* words, int count, int* parent, u32* root_bits, int* roots) {
+    int word = thread_index();
+    if (word >= count) return;
+    u32 found = 0;
+    for (u32 starts = run_starts(words[word]); starts; starts &= starts - 1) {
+        int lane = __ffs(starts) - 1, run = word * WARP + lane, root = root_of(parent, run);
+        parent[run] = root;
+        found |= (u32)(root == run) << lane;
+    }
+    root_bits[word] = found;
+    roots[word] = __popc(found);
+}
+
+DEVICE int blob_of(int run, const int* parent, const u32* root_bits, const int* firsts) {
+    int root = parent[run];
+    return firsts[root / WARP] + __popc(root_bits[root / WARP] & ((1u << root % WARP) - 1));
+}
+
+KERNEL sum_contrast(const PIXEL* frame, const PIXEL* background, int width, int count, int sign,
+                    float offset, const u32* words, const int* parent, const u32* root_bits,
+                    const int* firsts, double* sums) {
+    Place at(width);
+    u32 bits = at.word < count ? words[at.word] : 0;
+    if (!bits) return;
+    int lane = lane_index(), length = run_length(bits, lane);
+    float contrast = length ? contrast_at(frame, background, at.pixel, sign) - offset : 0;
+    double total = run_sum(contrast, length), squares = run_sum(contrast * contrast, length);
+    if (!(run_starts(bits) >> lane & 1)) return;
+    int blob = blob_of(at.word * WARP + lane, parent, root_bits, firsts);
+    atomicAdd(sums + 2 * blob, total);
+    atomicAdd(sums + 2 * blob + 1, squares);
+}
+
+// A warp rewrites only its own word and its own runs' parents, after it has read them.
+KERNEL trim_rows(const PIXEL* frame, const PIXEL* background, int width, int count, int sign,
+                 float offset, u32* words, int* parent, const u32* root_bits, const int* firsts,
+                 const double* sums, double trim) {
+    Place at(width);
+    u32 bits = at.word < count ? words[at.word] : 0;
+    if (!bits) return;
+    bool kept = false;
+    if (bits >> lane_index() & 1) {
+        int run = at.word * WARP + start_of_run(bits, lane_index());
+        int blob = blob_of(run, parent, root_bits, firsts);
+        float level = trim * sums[2 * blob + 1] / sums[2 * blob];
+        kept = !(contrast_at(frame, background, at.pixel, sign) - offset < level);
+    }
+    __syncwarp();
+    publish(kept, at.word, words, parent);
+}
+
+// Bounds are kept as maxima, of (far - left, far - top, right, bottom), so that zeros start them.
+KERNEL measure_blobs(const PIXEL* frame, const PIXEL* background, int width, int count, int sign,
+                     float offset, const u32* words, const int* parent, const u32* root_bits,
+                     const int* firsts, double* sums, int* bounds, int far) {
+    Place at(width);
+    u32 bits = at.word < count ? words[at.word] : 0;
+    if (!bits) return;
+    int lane = lane_index(), length = run_length(bits, lane);
+    double intensity = run_sum(length ? frame[at.pixel] : 0, length);
+    double behind = run_sum(length ? background[at.pixel] : 0, length);
+    if (!(run_starts(bits) >> lane & 1)) return;
+    int blob = blob_of(at.word * WARP + lane, parent, root_bits, firsts), last = at.x + length - 1;
+    double n = length, y = at.y, sum_x = (at.x + last) * n / 2;
+    double sum_xx = (double)at.x * last * n + (n - 1) * n * (2 * n - 1) / 6;
+    double parts[SUMS] = {n,         sum_x,     y * n,     sum_xx,
+                          y * sum_x, y * y * n, intensity, sign * (intensity - behind) - offset * n};
+    int edges[BOUNDS] = {far - at.x, far - at.y, last, at.y};
+#pragma unroll
+    for (int part = 0; part < SUMS; ++part) atomicAdd(sums + (i64)SUMS * blob + part, parts[part]);
+#pragma unroll
+    for (int edge = 0; edge < BOUNDS; ++edge) atomicMax(bounds + BOUNDS * blob + edge, edges[edge]);
+}

@@ -1,0 +1,51 @@
+from typing import Any
+
+import numpy as np
+
+from .runtime import WARP, Kernel, download, empty, zeros
+from .scan import starts_of, total_of
+
+_threshold_rows = Kernel("blobs.cu", "threshold_rows")
+_join_runs = Kernel("blobs.cu", "join_runs")
+_count_roots = Kernel("blobs.cu", "count_roots")
+_sum_contrast = Kernel("blobs.cu", "sum_contrast")
+_trim_rows = Kernel("blobs.cu", "trim_rows")
+_measure_blobs = Kernel("blobs.cu", "measure_blobs")
+_FAR = 2**31 - 1
+
+
+def find_blobs(
+    frame: Any,
+    background: Any,
+    ignore: Any | None,
+    sign: int,
+    threshold: float,
+    offset: float,
+    trim: float,
+) -> np.ndarray:
+    height, width = frame.shape
+    across = -(-width // WARP)
+    count = height * across
+    words, root_bits = empty(count, np.uint32), empty(count, np.uint32)
+    parent, roots = empty(count * WARP, np.int32), empty(count, np.int32)
+
+    def label() -> tuple[tuple[Any, ...], int]:
+        _join_runs(count, words, across, count, parent)
+        _count_roots(count, words, count, parent, root_bits, roots)
+        firsts = starts_of(roots)
+        images = frame, background, width, count, sign, offset
+        return (*images, words, parent, root_bits, firsts), total_of(firsts)
+
+    _threshold_rows(
+        count * WARP, frame, background, ignore, width, count, sign, threshold, words, parent
+    )
+    labelled, blobs = label()
+    if trim > 0 and blobs:
+        contrasts = zeros((blobs, 2), np.float64)
+        _sum_contrast(count * WARP, *labelled, contrasts)
+        _trim_rows(count * WARP, *labelled, contrasts, trim)
+        labelled, blobs = label()
+    sums, bounds = zeros((blobs, 8), np.float64), zeros((blobs, 4), np.int32)
+    _measure_blobs(count * WARP, *labelled, sums, bounds, _FAR)
+    edges = download(bounds)
+    return np.column_stack([download(sums), _FAR - edges[:, :2], edges[:, 2:]])

@@ -1,0 +1,33 @@
+from typing import Any
+
+import numpy as np
+
+from .runtime import Kernel, download, empty, zeros
+from .scan import starts_of
+
+_count_points = Kernel("gate.cu", "count_points")
+_sort_points = Kernel("gate.cu", "sort_points")
+_gate_tracks = Kernel("gate.cu", "gate_tracks")
+
+
+def gate_pairs(
+    forecast: Any, count: int, points: Any, model: np.ndarray, cell: float, max_pairs: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    size = len(points)
+    buckets = 2 << size.bit_length()
+    keys, places, members = empty(size, np.uint64), empty(size, np.int32), empty(size, np.int32)
+    sizes = zeros(buckets, np.int32)
+    _count_points(size, points, size, model, cell, buckets, keys, places, sizes)
+    firsts = starts_of(sizes)
+    _sort_points(size, keys, places, size, buckets, firsts, members)
+
+    lengths, total = empty(count, np.int32), zeros(1, np.uint64)
+    scene = forecast, count, forecast.shape[1], points, size, model, cell
+    grid = buckets, firsts, members, keys
+    _gate_tracks(count, *scene, *grid, lengths, total, None, None, None)
+    pairs = int(download(total)[0])
+    if pairs > max_pairs:
+        raise OverflowError(f"more than {max_pairs} pairs")
+    starts, columns, costs = starts_of(lengths), empty(pairs, np.int32), empty(pairs, np.float32)
+    _gate_tracks(count, *scene, *grid, lengths, total, starts, columns, costs)
+    return download(starts), download(columns), download(costs)

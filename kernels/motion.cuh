@@ -1,0 +1,33 @@
+// The four-mode motion model, shared by the Kalman filter and the gate. See cpu_fallback/kalman.py.
+
+struct Motion {
+    double flow[3], noise[4], share[4];
+    double measurement, persistence, dimensions, gate, max_step;
+    double precision[4], extent[3];
+};
+
+// Rows of the state and of the forecast. A track is a column, so a warp reads a row coalesced.
+constexpr int SEEN = 0, POSITION = 3, VELOCITY = 6, PP = 9, PV = 10, VV = 11, FLYING = 12;
+constexpr int STATE_ROWS = 13;
+constexpr int ORIGIN = 0, WANDER = 3, FLIGHT = 6, VARIANCE = 9, HEIGHT = 13, REACH = 17;
+constexpr double NEWBORN = -1;
+
+template <typename T>
+struct Column {
+    T* first;
+    i64 width;
+
+    DEVICE T& operator[](int row) const { return first[row * width]; }
+};
+
+// A mode's density at a point, relative to the calm wander's peak, and zero outside its gate.
+template <typename Forecast>
+DEVICE float density(const Forecast& forecast, int mode, const double* point, const Motion& motion) {
+    int centre = mode < 2 ? WANDER : FLIGHT;
+    double dx = point[0] - forecast[centre], dy = point[1] - forecast[centre + 1];
+    double dz = point[2] - forecast[centre + 2];
+    double squared = dx * dx * motion.precision[0] + dx * dy * (2 * motion.precision[1]) +
+                     dy * dy * motion.precision[2] + dz * dz * motion.precision[3];
+    double exponent = squared / forecast[VARIANCE + mode];
+    return exponent <= motion.gate ? (float)forecast[HEIGHT + mode] * expf(-0.5 * exponent) : 0;
+}

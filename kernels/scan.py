@@ -1,0 +1,23 @@
+from typing import Any
+
+import numpy as np
+
+from .runtime import BLOCK, Kernel, download, empty
+
+_scan_blocks = Kernel("scan.cu", "scan_blocks")
+_add_earlier_blocks = Kernel("scan.cu", "add_earlier_blocks")
+
+
+def starts_of(counts: Any) -> Any:
+    """Where each count begins, and then their total."""
+    size = counts.size
+    starts, totals = empty(size + 1, np.int32), empty(size // BLOCK + 1, np.int32)
+    _scan_blocks(size + 1, counts, size, starts, totals)
+    if totals.size > 1:
+        _add_earlier_blocks(size + 1, starts, size, starts_of(totals))
+    return starts
+
+
+def total_of(starts: Any) -> int:
+    """Waits for the device."""
+    return int(download(starts[-1:])[0])

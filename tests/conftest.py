@@ -1,0 +1,72 @@
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+from typer.testing import CliRunner
+
+from gpu_tracker import backends, engine, ops
+from gpu_tracker.cli import app
+
+from .cuda_host import cuda_backend
+
+settings.register_profile(
+    "quick",
+    max_examples=25,
+    deadline=None,
+    derandomize=True,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("quick")
+
+DATA = Path(os.environ.get("GPU_TRACKER_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+
+def needs(present, reason):
+    if not present:
+        (pytest.fail if os.environ.get("GPU_TRACKER_REQUIRE_ALL") else pytest.skip)(reason)
+
+
+@pytest.fixture(scope="session")
+def data():
+    needs(DATA.is_dir(), "the public data sets are absent: see docs/accuracy.md")
+    return DATA
+
+
+@pytest.fixture(scope="session")
+def cuda():
+    needs(shutil.which("g++"), "g++ is needed to run the CUDA source on the host")
+    return cuda_backend()
+
+
+@pytest.fixture(params=["cpu", "cuda"])
+def backend(request):
+    if request.param == "cuda":
+        return request.getfixturevalue("cuda")
+    return backends.pick_backend("cpu")
+
+
+@pytest.fixture
+def with_cuda(cuda, monkeypatch):
+    """Makes `backend="cuda"` work through the public interface."""
+
+    def pick(name):
+        return cuda if name == "cuda" else backends.pick_backend("cpu")
+
+    for module in (engine, ops):
+        monkeypatch.setattr(module, "pick_backend", pick)
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch):
+    """Runs the command in an empty folder, and checks its exit code."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, code=0):
+        result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+        assert result.exit_code == code, result.output
+        return result
+
+    return run

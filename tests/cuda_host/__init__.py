@@ -1,0 +1,23 @@
+"""The CUDA back end on a machine without a GPU: the same launchers and the same source."""
+
+import sys
+from functools import cache
+
+from gpu_tracker import backends
+
+from . import strict_cupy
+
+
+@cache
+def cuda_backend():
+    """Real CuPy where there is a GPU, and the host harness elsewhere."""
+    if backends.cuda_obstacle() is None:
+        return backends.load_backend("kernels")
+    real = sys.modules.get("cupy")
+    sys.modules["cupy"] = strict_cupy
+    try:
+        return backends.load_backend("kernels")
+    finally:
+        del sys.modules["cupy"]
+        if real:
+            sys.modules["cupy"] = real
