@@ -1,16 +1,33 @@
 """Subtract, threshold and measure connected components, with no label image.
 
 One vector pass over the frame emits runs of foreground pixels. All later work is on those runs,
-so it costs in proportion to the particles and not to the frame.
+so it costs in proportion to the particles and not to the frame. Images are flat here, and a load
+that would pass their end starts earlier instead.
 """
+
+from typing import Any
 
 import numpy as np
 
-from .runtime import in_bands, inline, jit
-from .simd import LANES, bits, load, signed, trailing_zeros
+from .runtime import in_bands, inline, jit, lean
+from .simd import (
+    FEW,
+    LANES,
+    bits,
+    convert,
+    lane_numbers,
+    load,
+    load_few,
+    prefetch,
+    signed,
+    total,
+    trailing_zeros,
+    where,
+)
 
 ROW, START, STOP = range(3)
 AREA, X, Y, XX, XY, YY, INTENSITY, CONTRAST, LEFT, TOP, RIGHT, BOTTOM, MEASURES = range(13)
+_AHEAD = 12  # runs between a prefetch and its use
 
 
 def find_blobs(
@@ -22,73 +39,82 @@ def find_blobs(
     offset: float,
     trim: float,
 ) -> np.ndarray:
+    height, width = frame.shape
+    frame, background = _flat(frame), _flat(background)
     # Swapping the images spares the loops a multiplication by the sign.
-    bright, dim = (frame, background) if sign > 0 else (background, frame)
+    images = (frame, background, width) if sign > 0 else (background, frame, width)
     if frame.dtype.kind != "f":
         top = np.iinfo(frame.dtype).max
         threshold = min(max(np.floor(threshold), -top - 1), top)
-    mask = np.empty((0, 0), np.uint8) if ignore is None else ignore
-    grain = 300_000 // frame.shape[1]
+    mask = np.empty(0, np.uint8) if ignore is None else _flat(ignore)
     runs = np.concatenate(
-        in_bands(_find_runs, len(frame), grain, bright, dim, mask, np.float32(threshold))
+        in_bands(_find_runs, height, 300_000 // width, *images, mask, np.float32(threshold))
     )
     if trim > 0:
-        runs = _trim_runs(runs, bright, dim, np.float32(offset), trim)
-    return _measure(runs, frame, background, sign, offset)
+        labels, count = _label(runs)
+        sums = np.zeros((count, 2))
+        room = _sum_contrast(runs, labels, *images, np.float32(offset), sums)
+        levels = (trim * sums[:, 1] / sums[:, 0]).astype(np.float32)
+        kept = np.empty((room, 3), np.int32)
+        runs = kept[: _trim_runs(runs, labels, *images, np.float32(offset), levels, kept)]
+    labels, count = _label(runs)
+    blobs = np.zeros((count, MEASURES))
+    _measure(runs, labels, frame, background, width, blobs)
+    blobs[:, CONTRAST] = sign * blobs[:, CONTRAST] - offset * blobs[:, AREA]
+    return blobs
 
 
-@jit
-def _with_room(runs: np.ndarray, used: int, wanted: int) -> np.ndarray:
-    larger = np.empty((2 * (used + wanted), 3), np.int32)
-    old, new = runs.reshape(-1), larger.reshape(-1)
-    for index in range(3 * used):
-        new[index] = old[index]
-    return larger
+def _flat(image: np.ndarray) -> np.ndarray:
+    return image.reshape(-1) if image.size >= LANES else np.resize(image, LANES)
+
+
+def _find_runs(start: int, stop: int, *arguments: Any) -> np.ndarray:
+    parts, room = [], 32 * (stop - start) + arguments[2]
+    while start < stop:
+        runs, room = np.empty((room, 3), np.int32), 2 * room
+        start, used = _scan_rows(start, stop, *arguments, runs)
+        parts.append(runs[:used])
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
 @inline
-def _foreground_bits(
-    bright: np.ndarray, dim: np.ndarray, ignore: np.ndarray, row: int, left: int, threshold: float
-) -> int:
-    width = bright.shape[1]
-    index, inside = row * width + left, min(LANES, width - left)
-    if index + LANES <= bright.size:
-        word = bits(signed(load(bright, index)) - signed(load(dim, index)) > threshold)
-        if word and ignore.size:
-            word &= ~bits(load(ignore, index) > 0)
-        return word if inside == LANES else word & ((1 << inside) - 1)
-    word = 0
-    for lane in range(inside):
-        over = np.float32(bright[row, left + lane]) - np.float32(dim[row, left + lane]) > threshold
-        if over and not (ignore.size and ignore[row, left + lane]):
-            word |= 1 << lane
-    return word
+def _emit(word: int, lanes: int, row: int, left: int, runs: np.ndarray, edges: int) -> int:
+    """Add a word of pixels to the runs. `edges` counts their starts and stops so far."""
+    changes = (word ^ (word << 1 | edges & 1)) & ~(-2 << (lanes - 1))
+    while changes:
+        run = np.uint64(edges >> 1)
+        runs[run, ROW], runs[run, np.uint64(START + (edges & 1))] = row, left + trailing_zeros(changes)
+        edges += 1
+        changes &= changes - 1
+    return edges
 
 
-@jit
-def _find_runs(
-    start: int, stop: int, bright: np.ndarray, dim: np.ndarray, ignore: np.ndarray, threshold: float
-) -> np.ndarray:
-    width = bright.shape[1]
-    runs, used = np.empty((16 * (stop - start) + width, 3), np.int32), 0
-    edges = np.empty(width + 2, np.int32)
+@lean
+def _scan_rows(
+    start: int,
+    stop: int,
+    bright: np.ndarray,
+    dim: np.ndarray,
+    width: int,
+    ignore: np.ndarray,
+    threshold: float,
+    runs: np.ndarray,
+) -> tuple[int, int]:
+    """Scan until `runs` might overflow. Gives the next row and the runs written."""
+    edges = 0
     for row in range(start, stop):
-        found, carry = 0, 0
+        if edges // 2 + width > len(runs):
+            return row, edges // 2
         for left in range(0, width, LANES):
-            word = _foreground_bits(bright, dim, ignore, row, left, threshold)
-            changes = word ^ (word << 1 | carry)
-            carry = word >> (LANES - 1) & 1
-            while changes:
-                edges[found] = left + trailing_zeros(changes)
-                found += 1
-                changes &= changes - 1
-        edges[found] = width
-        if used + width > len(runs):
-            runs = _with_room(runs, used, width)
-        for edge in range(0, found, 2):
-            runs[used, ROW], runs[used, START], runs[used, STOP] = row, edges[edge], edges[edge + 1]
-            used += 1
-    return runs[:used]
+            index = row * width + left
+            at = min(index, len(bright) - LANES)
+            word = bits(signed(load(bright, at)) - signed(load(dim, at)) > threshold)
+            if word and len(ignore):
+                word &= ~bits(load(ignore, at) > 0)
+            if word | edges & 1:
+                edges = _emit(word >> index - at, min(LANES, width - left), row, left, runs, edges)
+        edges = _emit(0, 1, row, width, runs, edges)
+    return stop, edges // 2
 
 
 @inline
@@ -102,16 +128,16 @@ def _root(parent: np.ndarray, run: int) -> int:
 @jit
 def _label(runs: np.ndarray) -> tuple[np.ndarray, int]:
     """Each run's 8-connected component, numbered in raster order, and how many there are."""
-    parent = np.empty(len(runs), np.int32)
+    parent = np.empty(len(runs), np.uint32)
     above = 0
     for run in range(len(runs)):
-        parent[run] = root = run
+        parent[run] = root = np.uint32(run)
         row, start, stop = runs[run, ROW] - 1, runs[run, START], runs[run, STOP]
         while runs[above, ROW] < row or (runs[above, ROW] == row and runs[above, STOP] < start):
             above += 1
         other = above
         while runs[other, ROW] == row and runs[other, START] <= stop:
-            joined = _root(parent, other)
+            joined = _root(parent, np.uint32(other))
             parent[max(root, joined)] = min(root, joined)
             root = min(root, joined)
             other += 1
@@ -126,51 +152,89 @@ def _label(runs: np.ndarray) -> tuple[np.ndarray, int]:
     return parent, count
 
 
-@jit
+@inline
+def _span(runs: np.ndarray, run: int, one: np.ndarray, other: np.ndarray, width: int) -> Any:
+    """A run's flat indices. It also asks for the pixels of a run to come."""
+    coming = min(run + _AHEAD, len(runs) - 1)
+    prefetch(one, runs[coming, ROW] * width + runs[coming, START])
+    prefetch(other, runs[coming, ROW] * width + runs[coming, START])
+    return runs[run, ROW] * width + runs[run, START], runs[run, ROW] * width + runs[run, STOP]
+
+
+@inline
+def _pixels(one: np.ndarray, other: np.ndarray, index: int, end: int) -> Any:
+    """Both images from `index` on, the lanes before `end`, and how far the load was moved back."""
+    at = min(index, len(one) - FEW)
+    inside = (lane_numbers() >= index - at) & (lane_numbers() < end - at)
+    first, second = convert(load_few(one, at), np.float32), convert(load_few(other, at), np.float32)
+    return first, second, inside, index - at
+
+
+@lean
+def _sum_contrast(
+    runs: np.ndarray,
+    labels: np.ndarray,
+    bright: np.ndarray,
+    dim: np.ndarray,
+    width: int,
+    offset: float,
+    sums: np.ndarray,
+) -> int:
+    """Gives the most runs that trimming can leave."""
+    room = 0
+    for run in range(len(runs)):
+        begin, end = _span(runs, run, bright, dim, width)
+        room += (end - begin + 1) // 2
+        for index in range(begin, end, FEW):
+            high, low, inside, _ = _pixels(bright, dim, index, end)
+            contrast = where(inside, high - low - offset, 0)
+            sums[labels[run], 0] += total(contrast)
+            sums[labels[run], 1] += total(contrast * contrast)
+    return room
+
+
+@lean
 def _trim_runs(
-    runs: np.ndarray, bright: np.ndarray, dim: np.ndarray, offset: float, trim: float
-) -> np.ndarray:
-    labels, count = _label(runs)
-    sums = np.zeros((count, 2))
-    pixels = 0
+    runs: np.ndarray,
+    labels: np.ndarray,
+    bright: np.ndarray,
+    dim: np.ndarray,
+    width: int,
+    offset: float,
+    levels: np.ndarray,
+    kept: np.ndarray,
+) -> int:
+    edges = 0
     for run in range(len(runs)):
-        row, total, squares = np.uint32(runs[run, ROW]), 0.0, 0.0
-        for x in range(np.uint32(runs[run, START]), np.uint32(runs[run, STOP])):
-            contrast = np.float32(bright[row, x]) - np.float32(dim[row, x]) - offset
-            total += contrast
-            squares += contrast * contrast
-        sums[labels[run], 0] += total
-        sums[labels[run], 1] += squares
-        pixels += runs[run, STOP] - runs[run, START]
-
-    kept, used = np.empty(((pixels + len(runs)) // 2, 3), np.int32), 0
-    for run in range(len(runs)):
-        level = np.float32(trim * sums[labels[run], 1] / sums[labels[run], 0])
-        row, begin, stop = np.uint32(runs[run, ROW]), runs[run, START], runs[run, STOP]
-        for x in range(np.uint32(begin), np.uint32(stop)):
-            if np.float32(bright[row, x]) - np.float32(dim[row, x]) - offset < level:
-                if x > begin:
-                    kept[used, ROW], kept[used, START], kept[used, STOP] = row, begin, x
-                    used += 1
-                begin = x + 1
-        if stop > begin:
-            kept[used, ROW], kept[used, START], kept[used, STOP] = row, begin, stop
-            used += 1
-    return kept[:used]
+        (begin, end), row = _span(runs, run, bright, dim, width), runs[run, ROW]
+        # One lane past the end, where the last kept run stops.
+        for first in range(begin, end + 1, LANES):
+            word = 0
+            for index in range(first, min(first + LANES, end), FEW):
+                high, low, inside, moved = _pixels(bright, dim, index, end)
+                strong = inside & (high - low - offset >= levels[labels[run]])
+                word |= bits(strong) >> moved << index - first
+            edges = _emit(word, LANES, row, first - row * width, kept, edges)
+    return edges // 2
 
 
-@jit
+@lean
 def _measure(
-    runs: np.ndarray, frame: np.ndarray, background: np.ndarray, sign: int, offset: float
-) -> np.ndarray:
-    labels, count = _label(runs)
-    blobs = np.zeros((count, MEASURES))
+    runs: np.ndarray,
+    labels: np.ndarray,
+    frame: np.ndarray,
+    background: np.ndarray,
+    width: int,
+    blobs: np.ndarray,
+) -> None:
     for run in range(len(runs)):
         blob, row, start, stop = labels[run], runs[run, ROW], runs[run, START], runs[run, STOP]
-        intensity, behind = 0.0, 0.0
-        for x in range(np.uint32(start), np.uint32(stop)):
-            intensity += frame[np.uint32(row), x]
-            behind += background[np.uint32(row), x]
+        begin, end = _span(runs, run, frame, background, width)
+        intensity, difference = 0.0, 0.0
+        for index in range(begin, end, FEW):
+            seen, behind, inside, _ = _pixels(frame, background, index, end)
+            intensity += total(where(inside, seen, 0))
+            difference += total(where(inside, seen - behind, 0))
         length, last = stop - start, stop - 1
         sum_x = (start + last) * length // 2
         if blobs[blob, AREA] == 0:
@@ -182,10 +246,7 @@ def _measure(
         blobs[blob, XY] += row * sum_x
         blobs[blob, YY] += row * row * length
         blobs[blob, INTENSITY] += intensity
-        blobs[blob, CONTRAST] += sign * (intensity - behind)
+        blobs[blob, CONTRAST] += difference
         blobs[blob, LEFT] = min(blobs[blob, LEFT], start)
         blobs[blob, RIGHT] = max(blobs[blob, RIGHT], last)
         blobs[blob, BOTTOM] = row
-    for blob in range(count):
-        blobs[blob, CONTRAST] -= offset * blobs[blob, AREA]
-    return blobs

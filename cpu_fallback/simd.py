@@ -102,11 +102,33 @@ def gather(_typing: Any, array: Any, index: Any, offsets: Any) -> Any:
 
 
 @intrinsic
-def lane_of(_typing: Any, vector: Any, lane: Any) -> Any:
+def lane_numbers(_typing: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.extract_element(*args)
+        return ir.VectorType(_WORD, FEW)(list(range(FEW)))
 
-    return vector.lane(vector, types.intp), emit
+    return Vector(types.int32, FEW)(), emit
+
+
+def _reduction(name: str) -> Any:
+    @intrinsic
+    def reduce(_typing: Any, vector: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            # Halving, so that the order of the additions is the same on every CPU.
+            value, count = args[0], vector.count
+            while count := count // 2:
+                low, high = (
+                    builder.shuffle_vector(value, value, ir.VectorType(_WORD, count)([*half]))
+                    for half in (range(count), range(count, 2 * count))
+                )
+                value = _instruction(builder, name, vector.lane, low, high)
+            return builder.extract_element(value, _WORD(0))
+
+        return vector.lane(vector), emit
+
+    return reduce
+
+
+total, largest = _reduction("add"), _reduction("max")
 
 
 @intrinsic

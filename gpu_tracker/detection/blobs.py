@@ -96,7 +96,7 @@ def _describe(sums: np.ndarray) -> Columns:
     x, y, xx, xy, yy, intensity = sums[:, 1:7].T / area
     left, top, right, bottom = sums[:, 8:].T.astype(int)
     xx, xy, yy = xx - x * x + 1 / 12, xy - x * y, yy - y * y + 1 / 12
-    mean, half_difference = (xx + yy) / 2, np.hypot((xx - yy) / 2, xy)
+    mean, half_difference = (xx + yy) / 2, np.sqrt((xx - yy) ** 2 / 4 + xy * xy)
     return {
         "x": x,
         "y": y,

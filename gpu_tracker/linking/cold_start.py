@@ -16,7 +16,7 @@ import numpy as np
 
 from ..compiled import jit
 
-_VOTERS = 96
+_VOTERS = 64
 _NEIGHBOURS = 2000  # of each voter, which bounds the shift at some 25 spacings
 _WIDTHS = 0.5 ** np.arange(0.0, 7.5, 0.5)  # cluster sizes tried, in spacings
 _SURVIVAL = 0.8
@@ -112,10 +112,10 @@ def _find_shift(
     sigmas = np.minimum(_WIDTHS * spacing, max_step / 2)
 
     def judged(velocity: np.ndarray, fitted: bool) -> Shift:
-        squared = np.square(votes - velocity).sum(axis=1)
-        near = squared < (3 * spacing) ** 2
+        near = _within(votes, velocity, 3 * spacing)
+        squared = np.square(votes[near] - velocity).sum(axis=1)
         peaks = (spacing / sigmas) ** dimensions / (2 * math.pi) ** (dimensions / 2)
-        evidence = _evidence(squared[near], voters[near], len(ballots), sigmas, peaks)
+        evidence = _evidence(squared, voters[near], len(ballots), sigmas, peaks)
         if fitted:
             evidence -= np.log1p(peaks) + math.log(len(votes) / len(ballots) + 1) + 2
         return Shift(velocity, float(sigmas[evidence.argmax()]), float(evidence.max()))
@@ -142,6 +142,11 @@ def _some(points: np.ndarray, count: int) -> np.ndarray:
     return points[np.linspace(0, len(points) - 1, count).astype(int)]
 
 
+def _within(votes: np.ndarray, centre: np.ndarray, reach: float) -> np.ndarray:
+    near = np.flatnonzero(np.abs(votes[:, 0] - centre[0]) < reach)
+    return near[np.abs(votes[near, 1] - centre[1]) < reach]
+
+
 def _clusters(votes: np.ndarray, spacing: float) -> list[np.ndarray]:
     """The centres of the fullest cells, at several cell sizes."""
     centres = []
@@ -150,7 +155,7 @@ def _clusters(votes: np.ndarray, spacing: float) -> list[np.ndarray]:
         keys, counts = np.unique(cells, return_counts=True)
         for key in keys[np.argsort(-counts, kind="stable")[:4]]:
             centre = votes[cells == key].mean(axis=0)
-            near = votes[np.abs(votes[:, 0] - centre[0]) < 2 * size]
+            near = votes[_within(votes, centre, 2 * size)]
             for _ in range(3):
                 weights = np.exp(-np.square(near - centre).sum(axis=1) / (0.3 * size**2))
                 centre = weights @ near / weights.sum()
