@@ -83,7 +83,10 @@ def _emit(word: int, lanes: int, row: int, left: int, runs: np.ndarray, edges: i
     changes = (word ^ (word << 1 | edges & 1)) & ~(-2 << (lanes - 1))
     while changes:
         run = np.uint64(edges >> 1)
-        runs[run, ROW], runs[run, np.uint64(START + (edges & 1))] = row, left + trailing_zeros(changes)
+        runs[run, ROW], runs[run, np.uint64(START + (edges & 1))] = (
+            row,
+            left + trailing_zeros(changes),
+        )
         edges += 1
         changes &= changes - 1
     return edges

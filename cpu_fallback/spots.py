@@ -53,7 +53,7 @@ def _blur_rows(
     for row in range(start, stop):
         for scale in range(len(taps)):
             radius = margin - 1
-            while taps[scale, radius] == 0:
+            while radius > 0 and taps[scale, radius] == 0:
                 radius -= 1
             for left in range(0, stride, LANES):
                 total = load(contrast, row * stride + left) * taps[scale, 0]

@@ -36,3 +36,15 @@ def log(value: Any) -> Any:
     square = ratio * ratio
     series = 2 + square * (2 / 3 + square * (2 / 5 + square * (2 / 7 + square * (2 / 9))))
     return exponent * _LN2 + ratio * series
+
+
+@inline
+def cos_and_sin(turns: Any) -> tuple[Any, Any]:
+    """Of an angle between -1/2 and 1/2 of a turn, by doubling half of it."""
+    half = turns * np.pi
+    square = half * half
+    series = 1 / 120 + square * (-1 / 5040 + square * (1 / 362880 + square * (-1 / 39916800)))
+    sin = half * (1 + square * (-1 / 6 + square * series))
+    series = 1 / 24 + square * (-1 / 720 + square * (1 / 40320 + square * (-1 / 3628800)))
+    cos = 1 + square * (-1 / 2 + square * series)
+    return 1 - 2 * sin * sin, 2 * sin * cos

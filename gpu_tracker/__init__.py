@@ -12,16 +12,35 @@ from .errors import InputError, TrackingWarning
 if TYPE_CHECKING:
     from . import ops
     from .api import detect, link, track
+    from .flume import profiles
+    from .scoring import evaluate
     from .tracker import Tracker
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Tracker", "TrackingWarning", "detect", "link", "ops", "track"]
+__all__ = [
+    "InputError",
+    "Tracker",
+    "TrackingWarning",
+    "detect",
+    "evaluate",
+    "link",
+    "ops",
+    "profiles",
+    "track",
+]
 
 # In a checkout the two back ends lie beside this package instead of inside it.
 if not Path(__file__).with_name("cpu_fallback").is_dir():
     __path__.append(str(Path(__file__).parents[1]))
 
-_HOMES = {"Tracker": "tracker", "detect": "api", "link": "api", "track": "api"}
+_HOMES = {
+    "Tracker": "tracker",
+    "detect": "api",
+    "link": "api",
+    "evaluate": "scoring",
+    "profiles": "flume",
+    "track": "api",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -112,6 +112,30 @@ class Backend(Protocol):
         A source of -1 starts a track and a match of -1 coasts. Returns the velocities.
         """
 
+    def disc_extreme(self, image: Device, radius: float, highest: bool) -> Device:
+        """The highest or lowest pixel within `radius` of each, which may be up to 768."""
+
+    def ring_correlation(
+        self, frame: Device, closed: Device, depth: float, inner: float, outer: float
+    ) -> Device:
+        """How well `closed - frame`, clipped at `depth`, matches a ring within its outer disc."""
+
+    def filter_step(
+        self,
+        clouds: Device,
+        out: Device,
+        sources: np.ndarray,
+        ids: np.ndarray,
+        inputs: np.ndarray,
+        terms: np.ndarray,
+        models: np.ndarray,
+        plan: np.ndarray,
+    ) -> np.ndarray:
+        """Propagate, weigh and resample cloud `sources[i]` into `out[i]`, and give its estimates.
+
+        `gpu_tracker.linking.particle_filter` packs the arguments and says what they mean.
+        """
+
 
 @cache
 def pick_backend(name: str) -> Backend:

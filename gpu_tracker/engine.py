@@ -12,9 +12,12 @@ from .config import Settings, load_settings
 from .detection import DetectionStage
 from .detection.base import Columns
 from .errors import InputError
+from .linking.base import Linker, Links, Observations
+from .linking.bedload import BedloadLinker
 from .linking.history import History
 from .linking.kalman import KalmanLinker
-from .linking.tracks import Links
+
+LINKERS: dict[str, type[Linker]] = {"kalman": KalmanLinker, "bedload": BedloadLinker}
 
 
 class Engine:
@@ -24,10 +27,11 @@ class Engine:
         self.settings = settings
         self.backend = pick_backend(settings.run.backend)
         self.detection = DetectionStage(settings, self.backend, pictures)
-        self.axes = "xy"
-        self._linker: KalmanLinker | None = None
         self.history = History()
-        self._names: list[str] | None = None
+        self.axes = "xy"
+        self.linker: Linker | None = None
+        self._names: list[str] = []
+        self._kind_codes: dict[Any, int] = {}
 
     @classmethod
     def configured(
@@ -48,30 +52,30 @@ class Engine:
         count = len(found["x"])
         if count > self.settings.limits.points:
             raise InputError(f"frame {frame} has {count:,} points, more than limits.points allows")
-        if count and self._linker is None:
+        if count and self.linker is None:
             self.axes, self._names = "xyz" if "z" in found else "xy", list(found)
-            self._linker = KalmanLinker(self.settings, self.backend, len(self.axes))
+            linker = LINKERS[self.settings.link.method]
+            self.linker = linker(self.settings, self.backend, len(self.axes))
         elif count and list(found) != self._names:
             raise InputError(f"frame {frame} has {list(found)}, and those before it {self._names}")
 
         order = _reading_order([found[axis] for axis in self.axes])
         found = {name: column.take(order) for name, column in found.items()}
-        points = np.zeros((count, 3))
-        for index, axis in enumerate(self.axes):
-            points[:, index] = found[axis]
-        links = Links(order, points)
-        if count and self._linker:
-            links = self._linker.step(points, frame, time)
+        links = Links(order, np.empty((0, 3)))
+        if count and self.linker:
+            links = self.linker.step(self._observations(found, frame, time))
         rows = {"particle": links.particle} | {axis: found[axis] for axis in self.axes}
-        rows |= {
-            f"v{axis}": links.velocity[:, index] for index, axis in enumerate(self.axes)
-        } | found
-        self.history.add(frame, time, rows)
+        rows |= {f"v{axis}": links.velocity[:, index] for index, axis in enumerate(self.axes)}
+        rows |= found | links.columns
+        if self.settings.filter.report == "estimate" and self.detection.started and links.columns:
+            rows |= {axis: links.columns[f"{axis}_filtered"] for axis in "xy"}
+        self.history.add(frame, time, rows, links.sensed)
         return rows, order
 
     def tracks(self, columns: Mapping[str, type] | None = None) -> pd.DataFrame:
         if columns is None:
             columns = self.detection.columns if self.detection.started else {}
+        columns = {**columns, **LINKERS[self.settings.link.method].COLUMNS}
         return self.history.table(self.axes, columns, self.settings.link.min_length)
 
     def with_units(self, table: pd.DataFrame, times: np.ndarray | None = None) -> pd.DataFrame:
@@ -87,6 +91,19 @@ class Engine:
             factor = (fps or 1) * (size or 1)
             added |= {f"v{axis}_world": table[f"v{axis}"] * factor for axis in self.axes}
         return table.assign(**{name: added[name] for name in added if name not in table})
+
+    def _observations(self, found: Columns, frame: int, time: float) -> Observations:
+        seen = Observations(np.zeros((len(found["x"]), 3)), frame, time, scores=found.get("score"))
+        for index, axis in enumerate(self.axes):
+            seen.points[:, index] = found[axis]
+        if "kind" in found:
+            codes = self._kind_codes
+            seen.kinds = np.array(
+                [codes.setdefault(kind, len(codes)) for kind in found["kind"].tolist()]
+            )
+        if self.detection.started:
+            seen.hints, seen.bounds = self.detection.hints, self.detection.bounds
+        return seen
 
 
 def _reading_order(coordinates: list[np.ndarray]) -> np.ndarray:

@@ -40,7 +40,9 @@ def detect_frames(engine: Engine, source: Any, progress: Progress = _silent) -> 
 
     def result() -> pd.DataFrame:
         columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-        return engine.with_units(pd.DataFrame(columns), np.array(ticks, np.float64)[columns["frame"]])
+        return engine.with_units(
+            pd.DataFrame(columns), np.array(ticks, np.float64)[columns["frame"]]
+        )
 
     try:
         for frame, tick, found in _detections(engine, source, progress):
@@ -59,6 +61,9 @@ def link_table(engine: Engine, source: Any, progress: Progress = _silent) -> pd.
         table = table[table["observed"].fillna(True)].drop(columns="observed")
     engine.axes = "".join(axes_of(table))
     coordinates = {axis: table[axis].to_numpy(float) for axis in engine.axes}
+    with_kinds = "kind" in table and engine.settings.link.method == "bedload"
+    if with_kinds:
+        coordinates["kind"], kinds = pd.factorize(table.pop("kind"), use_na_sentinel=False)
     frames = table["frame"].to_numpy()
     order = np.argsort(frames, kind="stable")
     groups = np.split(order, np.flatnonzero(np.diff(frames[order])) + 1) if len(order) else []
@@ -71,6 +76,8 @@ def link_table(engine: Engine, source: Any, progress: Progress = _silent) -> pd.
 
     tracks = engine.tracks({"row": int})
     rows, holes = tracks.pop("row").to_numpy(np.int64, na_value=-1), ~tracks["observed"].to_numpy()
+    if with_kinds:
+        tracks["kind"] = kinds.take(tracks.get("kind", rows))
     carried = {}
     for column in table.columns.drop(["frame", *engine.axes]):
         name = column

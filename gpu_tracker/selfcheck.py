@@ -9,9 +9,12 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from .backends import Backend, load_backend
+from .config.schema import Bedload, Filter
 from .detection.scale_space import gaussian_taps
+from .linking.bedload import motion_models
 from .linking.cold_start import Shift
 from .linking.motion import MotionModel
+from .linking.particle_filter import RESAMPLERS, ParticleFilter
 
 TOLERANCE = 1e-4
 _PIXEL_TYPES = np.uint8, np.uint16, np.float32
@@ -130,3 +133,28 @@ def _kalman_and_gate(backend: Backend, random: np.random.Generator) -> Iterator[
             )
             state, spare = spare, state
             yield backend.download(state)[:, :count].copy()
+
+
+@_case
+def _morphology_and_ring(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray]:
+    for dtype in _PIXEL_TYPES:
+        frame = backend.upload(_image(random, dtype, (12, 270)))
+        closed = backend.disc_extreme(backend.disc_extreme(frame, 4.3, True), 4.3, False)
+        yield backend.download(closed)
+        yield backend.download(backend.ring_correlation(frame, closed, 90.0, 2.0, 3.6))
+
+
+@_case
+def _particle_filter(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray]:
+    models, ids = motion_models(Bedload(), 1.0), np.arange(5) << 31
+    for index, resampler in enumerate(RESAMPLERS):
+        estimate = "best_share" if index % 2 else "mean"
+        values = {"resampler": resampler, "estimate": estimate, "resample_below": 0.5}
+        settings = Filter.model_validate(values | {"samples": 90 + 30 * index})
+        floor = (None, None, 0.0, 0.01)[index]
+        tracks = ParticleFilter(backend, settings, 7, (0, 1, 2), (1, 1, 1, 1), floor=floor)
+        for frame in range(4):
+            sources = np.array([3, 0, -1, 1, 1]) if frame else np.full(5, -1)
+            terms = random.normal(0, 1, (5, 3, 4)) ** (1, 1, 1, 2) * (1, 1, -0.1, 0.1)
+            yield from tracks.step(frame, models, sources, ids, random.normal(0, 1, (5, 4)), terms)
+            yield backend.download(tracks.clouds)[:5, :, : settings.samples].copy()

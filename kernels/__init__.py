@@ -5,6 +5,9 @@ from .gate import gate_pairs
 from .kalman import kalman_predict, kalman_update
 from .mean import SlidingMean
 from .median import SlidingMedian
+from .morphology import disc_extreme
+from .particle_filter import filter_step
+from .ring import ring_correlation
 from .runtime import download, upload, zeros
 from .sample import sample_pixels
 from .spots import find_peaks, gaussian_differences
@@ -15,13 +18,16 @@ __all__ = [
     "NAME",
     "SlidingMean",
     "SlidingMedian",
+    "disc_extreme",
     "download",
+    "filter_step",
     "find_blobs",
     "find_peaks",
     "gate_pairs",
     "gaussian_differences",
     "kalman_predict",
     "kalman_update",
+    "ring_correlation",
     "sample_pixels",
     "upload",
     "zeros",

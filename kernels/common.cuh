@@ -6,7 +6,11 @@ typedef unsigned int u32;
 typedef unsigned long long u64;
 typedef long long i64;
 
-constexpr int BLOCK = 256, WARP = 32;
+#ifndef THREADS
+#define THREADS 256
+#endif
+
+constexpr int BLOCK = THREADS, WARP = 32;
 constexpr u32 EVERY_LANE = 0xffffffffu;
 
 #define KERNEL extern "C" __global__ void __launch_bounds__(BLOCK, 2)
@@ -36,4 +40,23 @@ DEVICE T block_scan(T value, T* total) {
     __syncthreads();  // the next call writes the totals again
     *total = all;
     return value + before;
+}
+
+// Every thread of the block must call it, and every thread gets the result.
+template <typename T, typename Combine>
+DEVICE T block_reduce(T value, Combine combine) {
+    __shared__ T partial[BLOCK / WARP];
+    for (int flip = WARP / 2; flip; flip /= 2)
+        value = combine(value, __shfl_xor_sync(EVERY_LANE, value, flip));
+    if (lane_index() == 0) partial[threadIdx.x / WARP] = value;
+    __syncthreads();
+    value = partial[0];
+    for (int warp = 1; warp < BLOCK / WARP; ++warp) value = combine(value, partial[warp]);
+    __syncthreads();  // the next call writes the partial results again
+    return value;
+}
+
+template <typename T>
+DEVICE T block_sum(T value) {
+    return block_reduce(value, [](T one, T other) { return one + other; });
 }

@@ -57,6 +57,7 @@ def _module(file: str, pixel: str) -> Any:
 class Kernel:
     def __init__(self, file: str, name: str) -> None:
         self._file, self._name = file, name
+        self.block = int(re.findall(r"#define THREADS (\d+)", source_of(file))[0])
         listed = re.findall(rf"KERNEL {name}\(([^)]*)\)", source_of(file))[0]
         self._parameters = re.findall(r"(\w+)(\*?) (?:__restrict__ )?(\w+)\s*(?:,|$)", listed)
 
@@ -73,7 +74,7 @@ class Kernel:
         )
         if threads > 0:  # CuPy would run an empty grid as one block
             function = _module(self._file, bound.get("PIXEL", "u8")).get_function(self._name)
-            function((-(-int(threads) // BLOCK),), (BLOCK,), checked)
+            function((-(-int(threads) // self.block),), (self.block,), checked)
 
     def _checked(self, arg: Any, kind: str, pointer: str, name: str, bound: dict[str, str]) -> Any:
         where = f"{name} of {self._name}"

@@ -6,7 +6,7 @@ constexpr int PEAK_VALUES = 12;
 
 DEVICE int radius_of(const float* taps, int margin) {
     int radius = margin - 1;
-    while (taps[radius] == 0) --radius;
+    while (radius > 0 && taps[radius] == 0) --radius;
     return radius;
 }
 

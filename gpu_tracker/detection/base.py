@@ -40,6 +40,8 @@ class Scene:
 
 class Detector(Protocol):
     COLUMNS: ClassVar[dict[str, type]]
+    hints: np.ndarray = np.empty((0, 3))
+    """x, y and score of the last frame's peaks that were too weak to count."""
 
     def __init__(self, scene: Scene) -> None: ...
 

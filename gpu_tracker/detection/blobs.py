@@ -7,7 +7,7 @@ import numpy as np
 
 from ..backends import Device, log
 from ..background import Backdrop
-from .base import SIGNS, Columns, Scene, middle, spread, typical, weighted_middle
+from .base import SIGNS, Columns, Detector, Scene, middle, spread, typical, weighted_middle
 
 _SPECK = 0.05  # of a typical blob's area
 _SLIVER = 0.22  # of its width: the shifting edge of a rail or a shadow
@@ -16,7 +16,7 @@ _DECISIVE = 3.0  # one polarity has this many times the other's contrast
 _TRIAL_FRAMES = 20
 
 
-class BlobDetector:
+class BlobDetector(Detector):
     COLUMNS: ClassVar[dict[str, type]] = {
         "x": float, "y": float, "area": int, "orientation": float, "major_axis": float,
         "minor_axis": float, "width": int, "height": int, "intensity": float,
@@ -33,7 +33,7 @@ class BlobDetector:
     def find(self, frame: Device, backdrop: Backdrop) -> Columns:
         found = {sign: self._segment(frame, backdrop.behind(sign), sign) for sign in self._evidence}
         sums = found[self._polarity(found)]
-        blobs = _describe(sums)
+        blobs = describe_blobs(sums)
         wanted = np.flatnonzero(self._wanted(sums, blobs["minor_axis"]))
         return {name: column[wanted] for name, column in blobs.items()}
 
@@ -90,7 +90,7 @@ class BlobDetector:
         return wanted & (area >= max(least_area, _FEWEST_PIXELS)) & (widths >= least_width)
 
 
-def _describe(sums: np.ndarray) -> Columns:
+def describe_blobs(sums: np.ndarray) -> Columns:
     """Each blob as the ellipse with the same moments. A pixel is a square, hence the 1/12."""
     area = sums[:, 0]
     x, y, xx, xy, yy, intensity = sums[:, 1:7].T / area

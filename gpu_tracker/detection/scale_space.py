@@ -50,15 +50,7 @@ class ScaleSpace:
         # The top of a response is closer to a parabola after a root, which keeps positions from
         # leaning towards pixel centres.
         bent = np.where(patch.min(axis=(0, 1)) > 0, np.abs(patch / height) ** 0.25, patch / height)
-        xx = 2 * bent[1, 1] - bent[1, 0] - bent[1, 2]
-        yy = 2 * bent[1, 1] - bent[0, 1] - bent[2, 1]
-        xy = (bent[0, 2] + bent[2, 0] - bent[0, 0] - bent[2, 2]) / 4
-        slope_x, slope_y = (bent[1, 2] - bent[1, 0]) / 2, (bent[2, 1] - bent[0, 1]) / 2
-        determinant = np.maximum(xx * yy - xy * xy, 1e-30)
-        dx = np.clip((yy * slope_x - xy * slope_y) / determinant, -0.75, 0.75)
-        dy = np.clip((xx * slope_y - xy * slope_x) / determinant, -0.75, 0.75)
-        half_sum = (xx + yy) / 2
-        larger = half_sum + np.sqrt(np.maximum(half_sum**2 - determinant, 0))
+        dx, dy, elongation = summit(bent)
         curvature = (4 * height - patch[1, 0] - patch[1, 2] - patch[0, 1] - patch[2, 1]) / 2
         return Peaks(
             x=rows[:, 2] + dx,
@@ -66,7 +58,7 @@ class ScaleSpace:
             level=level,
             contrast=height / self.gain,
             sigma=self._sigma(curvature / height, level),
-            elongation=larger**2 / determinant,
+            elongation=elongation,
         )
 
     def _sigma(self, sharpness: np.ndarray, level: np.ndarray) -> np.ndarray:
@@ -76,6 +68,20 @@ class ScaleSpace:
         sharpness = np.maximum(sharpness * (1 + sharpness / 5), 1e-9)
         mean = (1 + np.sqrt(1 + (sharpness * (coarse - fine) / 2) ** 2)) / sharpness
         return np.sqrt(np.maximum(mean - (fine + coarse) / 2, 0))
+
+
+def summit(patch: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For (3, 3, n) around maxima: the top of each paraboloid, and the ratio of its curvatures."""
+    xx = 2 * patch[1, 1] - patch[1, 0] - patch[1, 2]
+    yy = 2 * patch[1, 1] - patch[0, 1] - patch[2, 1]
+    xy = (patch[0, 2] + patch[2, 0] - patch[0, 0] - patch[2, 2]) / 4
+    slope_x, slope_y = (patch[1, 2] - patch[1, 0]) / 2, (patch[2, 1] - patch[0, 1]) / 2
+    determinant = np.maximum(xx * yy - xy * xy, 1e-30)
+    dx = np.clip((yy * slope_x - xy * slope_y) / determinant, -0.75, 0.75)
+    dy = np.clip((xx * slope_y - xy * slope_x) / determinant, -0.75, 0.75)
+    half_sum = (xx + yy) / 2
+    larger = half_sum + np.sqrt(np.maximum(half_sum**2 - determinant, 0))
+    return dx, dy, larger**2 / determinant
 
 
 def gaussian_taps(sigmas: np.ndarray) -> np.ndarray:

@@ -6,14 +6,24 @@ import numpy as np
 
 from ..backends import Device, log
 from ..background import Backdrop
-from .base import SIGNS, Columns, Scene, middle, no_detections, spread, typical, weighted_middle
+from .base import (
+    SIGNS,
+    Columns,
+    Detector,
+    Scene,
+    middle,
+    no_detections,
+    spread,
+    typical,
+    weighted_middle,
+)
 from .scale_space import OCTAVE_THIRD, ONE_SCALE_RATIO, SIGMA_PER_DIAMETER, Peaks, ScaleSpace
 
 _HOT_PIXEL_SIGMA = 0.6
 _SURVEY = 1.0, 2**0.5, 10  # finest blur, ratio and levels of the search for size and polarity
 
 
-class SpotDetector:
+class SpotDetector(Detector):
     COLUMNS: ClassVar[dict[str, type]] = {"x": float, "y": float, "size": float, "contrast": float}
 
     def __init__(self, scene: Scene) -> None:

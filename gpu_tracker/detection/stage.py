@@ -4,6 +4,8 @@ from collections import deque
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from ..backends import Backend, Device
 from ..background import Backdrop, BackgroundModel
 from ..config import Settings
@@ -11,10 +13,15 @@ from ..errors import InputError
 from ..io.frames import Frame
 from ..pixels import View, load_picture
 from .base import Columns, Detector, Scene
+from .beads import BeadDetector
 from .blobs import BlobDetector
 from .spots import SpotDetector
 
-DETECTORS: dict[str, type[Detector]] = {"spots": SpotDetector, "blobs": BlobDetector}
+DETECTORS: dict[str, type[Detector]] = {
+    "spots": SpotDetector,
+    "blobs": BlobDetector,
+    "beads": BeadDetector,
+}
 
 
 class DetectionStage:
@@ -74,9 +81,11 @@ class DetectionStage:
         self._background = BackgroundModel(settings, backend, view.shape, view.dtype, still)
         scene = Scene(settings, backend, view.shape, view.dtype, mask)
         self._detector = DETECTORS[settings.detect.method](scene)
-        self._origin = view.origin
+        self._origin = left, top = view.origin
+        self.bounds = left, top, left + view.shape[1] - 1, top + view.shape[0] - 1
         return view
 
     def _find(self, image: Device, backdrop: Backdrop) -> Columns:
         found = self._detector.find(image, backdrop)
+        self.hints = self._detector.hints + np.array([*self._origin, 0])
         return found | {"x": found["x"] + self._origin[0], "y": found["y"] + self._origin[1]}

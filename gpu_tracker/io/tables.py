@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
+from .challenge_xml import read_challenge_xml
 from .csv_dialect import as_numbers, read_csv, write_csv
 from .output import written_whole
 
 PARQUET_SUFFIXES = {".parquet", ".pq"}
-TABLE_SUFFIXES = PARQUET_SUFFIXES | {".csv", ".tsv", ".txt", ".dat"}
+TABLE_SUFFIXES = PARQUET_SUFFIXES | {".csv", ".tsv", ".txt", ".dat", ".xml"}
 _OUR_COLUMNS = ("frame", "x", "y", "z", "particle", "observed")
 _WIDE_POINT = re.compile(r"midpoint_(\d+)_x")
 _FARTHEST, _LAST_FRAME = 1e15, 2**53
@@ -32,6 +33,8 @@ def read_table(source: Any) -> pd.DataFrame:
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a table is a DataFrame or a path, not {type(source).__name__}")
     path = Path(source).expanduser()
+    if path.suffix.lower() == ".xml":
+        return _checked(read_challenge_xml(path), str(path))
     if path.suffix.lower() not in PARQUET_SUFFIXES:
         return _checked(read_csv(path, _is_header), str(path))
     try:

@@ -108,6 +108,9 @@ def optimal_assignment(
     return matches
 
 
+SOLVERS = {"optimal": optimal_assignment, "greedy": greedy_assignment}
+
+
 @inline
 def _before(key: float, node: int, other_key: float, other_node: int) -> bool:
     return key < other_key or (key == other_key and node < other_node)

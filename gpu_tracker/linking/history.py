@@ -9,12 +9,15 @@ import pandas as pd
 from ..backends import log
 from ..compiled import jit
 
+LASTING = "kind", "state"  # columns that still hold while a track is unseen
+
 
 class History:
     def __init__(self) -> None:
         self._frames: list[int] = []
         self._times: list[float] = []
         self._columns: dict[str, np.ndarray] = {}
+        self._sensed: dict[tuple[int, int], np.ndarray] = {}
         self._size = self._capacity = 0
 
     def reserve(self, rows: int) -> None:
@@ -24,10 +27,20 @@ class History:
                 self._columns[name] = np.empty(rows, column.dtype)
                 self._columns[name][: self._size] = column[: self._size]
 
-    def add(self, frame: int, time: float, rows: Mapping[str, np.ndarray]) -> None:
+    def add(
+        self,
+        frame: int,
+        time: float,
+        rows: Mapping[str, np.ndarray],
+        sensed: tuple[np.ndarray, np.ndarray] | None = None,
+    ) -> None:
         """`rows` has `particle`, positions and velocities, then whatever else is carried along."""
         self._frames.append(frame)
         self._times.append(time)
+        if sensed is not None:
+            self._sensed |= {
+                (frame, int(track)): place for track, place in zip(*sensed, strict=True)
+            }
         if len(rows["particle"]):
             self._size = self._write({"frame": np.int64(frame), **rows})
 
@@ -53,10 +66,14 @@ class History:
             short = np.count_nonzero((lengths > 0) & (lengths < min_length))
             log.warning("Dropped %d tracks of fewer than %d detections.", short, min_length)
             order = order[lengths[particle[order]] >= min_length]
-        table: dict[str, Any] = {name: self._columns[name].take(order) for name in bridges}
-        table["observed"] = observed = order < self._size
-        for name in [name for name in seen if name not in bridges]:
-            table[name] = with_holes(self._columns[name].take(order), ~observed)
+        table: dict[str, Any] = {}
+        observed = order < self._size
+        for name, column in self._columns.items():
+            table[name] = (
+                column.take(order) if name in bridges else with_holes(column.take(order), ~observed)
+            )
+            if name == f"v{axes[-1]}":
+                table["observed"] = observed
         return pd.DataFrame(table, copy=False)
 
     def _write(self, rows: Mapping[str, Any]) -> int:
@@ -73,7 +90,7 @@ class History:
     def _bridges(
         self, seen: dict[str, np.ndarray], gaps: np.ndarray, axes: str
     ) -> dict[str, np.ndarray]:
-        """A row on the straight line for each frame in which a track was missed."""
+        """A row for each missed frame: where the linker sensed the track, or else on the line."""
         frames = seen["frame"]
         missed = frames[gaps[:, 1]] - frames[gaps[:, 0]] - 1
         start, end = np.repeat(gaps, missed, axis=0).T
@@ -82,7 +99,14 @@ class History:
         span, gone = self.time_of(frames[end]) - began, self.time_of(frame) - began
         speeds = {f"v{axis}": (seen[axis][end] - seen[axis][start]) / span for axis in axes}
         places = {axis: seen[axis][start] + speeds[f"v{axis}"] * gone for axis in axes}
-        return {"frame": frame, "particle": seen["particle"][end]} | places | speeds
+        particle = seen["particle"][end]
+        for row, key in enumerate(
+            zip(frame.tolist(), particle.tolist(), strict=True) if self._sensed else ()
+        ):
+            if key in self._sensed:
+                places["x"][row], places["y"][row] = self._sensed[key]
+        labels = {name: seen[name][start] for name in LASTING if name in seen}
+        return {"frame": frame, "particle": particle} | places | speeds | labels
 
 
 def with_holes(values: np.ndarray, holes: np.ndarray) -> Any:

@@ -1,17 +1,20 @@
 """The default linker: predict, gate, assign, update, and learn from the result."""
 
 import math
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ..backends import Backend, Device
 from ..config import Settings
-from ..errors import InputError, warn
-from .assignment import greedy_assignment, optimal_assignment
+from ..errors import warn
+from .assignment import SOLVERS
+from .base import Links, Observations
 from .cold_start import Lookout
 from .motion import MOTION, MotionModel
+from .neighbours import gated
 from .odds import Odds
-from .tracks import Links, Roster
+from .tracks import Roster
 
 _STATE_ROWS, _FORECAST_ROWS = 13, 18
 _AT_REST = np.zeros(1, MOTION)
@@ -19,40 +22,43 @@ _CROWDED_GATE = 10  # points within one step's reach
 
 
 class KalmanLinker:
+    COLUMNS: ClassVar[dict[str, Any]] = {}
+
     def __init__(self, settings: Settings, backend: Backend, dimensions: int) -> None:
         self._link, self._limits = settings.link, settings.limits
         self._backend, self._dimensions = backend, dimensions
         self._max_step = self._link.max_step or math.inf
-        greedy = self._link.assignment == "greedy"
-        self._assign = greedy_assignment if greedy else optimal_assignment
+        self._assign = SOLVERS[self._link.assignment]
         self._roster = Roster(self._link.max_gap)
         self._lookout = Lookout(dimensions, self._max_step)
         self._motion: MotionModel | None = None
         self._odds = Odds()
+        self._kinds = np.empty(0, np.int64)
         self._capacity = 0
         self._state = self._spare = self._forecast = backend.zeros((0, 0), float)
         self._doubtful = self._hinted = False
 
-    def step(self, points: np.ndarray, frame: int, time: float) -> Links:
-        """Link (n, 3) points. `time` is in frame periods; `frame` alone counts the gaps."""
-        backend, tracks, count = self._backend, self._roster.tracks, len(points)
-        self._review_motion(points, time)
+    def step(self, seen: Observations) -> Links:
+        backend, tracks, count = self._backend, self._roster.tracks, len(seen.points)
+        self._review_motion(seen.points, seen.time)
         self._make_room(len(tracks.time) + count)
-        elapsed, on_device = time - tracks.time, backend.upload(points)
+        elapsed, on_device = seen.time - tracks.time, backend.upload(seen.points)
         if self._motion is None or len(elapsed) == 0:
             matches = np.full(len(elapsed), -1, np.int32)
         else:
-            matches = self._associate(self._motion, on_device, elapsed, frame - 1 - tracks.frame)
+            matches = self._associate(self._motion, seen, on_device, elapsed)
 
-        sources, taken = self._roster.line_up(matches, count, frame)
+        sources, taken = self._roster.line_up(matches, count, seen.frame)
         record = self._motion.record if self._motion else _AT_REST
         velocities = backend.kalman_update(
             self._state, self._forecast, elapsed, sources, taken, on_device, record, self._spare
         )
         self._state, self._spare = self._spare, self._state
-        steps = self._roster.advance(sources, points, frame, time)
+        steps = self._roster.advance(sources, seen.points, seen.frame, seen.time)
         if self._motion:
             self._motion.remember(steps)
+        if seen.kinds is not None:
+            self._kinds = np.concatenate([seen.kinds, self._kinds[sources[count:]]])
         return Links(self._roster.tracks.particle[:count], velocities[:count])
 
     def _review_motion(self, points: np.ndarray, time: float) -> None:
@@ -65,26 +71,23 @@ class KalmanLinker:
             self._odds = Odds()
 
     def _associate(
-        self, motion: MotionModel, points: Device, elapsed: np.ndarray, missed: np.ndarray
+        self, motion: MotionModel, seen: Observations, points: Device, elapsed: np.ndarray
     ) -> np.ndarray:
         backend, spacing, count = self._backend, self._lookout.spacing, len(points)
+        missed = seen.frame - 1 - self._roster.tracks.frame
         motion.fit(spacing)
         backend.kalman_predict(self._state, elapsed, motion.record, self._forecast)
         cell = min(2 * self._link.gate * motion.sigmas[1], 2 * self._max_step, spacing)
-        try:
-            pairs = backend.gate_pairs(
-                self._forecast, len(missed), points, motion.record, cell, self._limits.pairs
-            )
-        except OverflowError:
-            raise InputError(
-                f"more than {self._limits.pairs:,} pairs of track and point lie within reach. "
-                "Lower --max-step or --max-gap, or raise limits.pairs."
-            ) from None
+        starts, columns, costs = gated(
+            backend, self._forecast, len(missed), points, motion.record, cell, self._limits.pairs
+        )
+        if seen.kinds is not None:
+            costs[np.repeat(self._kinds, np.diff(starts)) != seen.kinds[columns]] = np.inf
         self._hint_if_crowded(motion, count)
 
         groups = self._odds.groups(self._roster.tracks.hits, missed, self._link.max_gap)
         birth = np.full(count, self._odds.birth_cost(spacing**self._dimensions))
-        matches = self._assign(*pairs, self._odds.death_costs(groups), birth)
+        matches = self._assign(starts, columns, costs, self._odds.death_costs(groups), birth)
         linked = self._odds.count(groups, matches, count)
         self._doubtful = 2 * linked < min(count, int(np.count_nonzero(missed == 0)))
         return matches

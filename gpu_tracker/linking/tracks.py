@@ -9,13 +9,6 @@ from ..compiled import jit, lean
 _EXAMPLES = 256  # steps a frame that are handed on for learning
 
 
-class Links(NamedTuple):
-    """For each point of a frame, its track and that track's (n, 3) velocity."""
-
-    particle: np.ndarray
-    velocity: np.ndarray
-
-
 class Tracks(NamedTuple):
     particle: np.ndarray
     hits: np.ndarray
@@ -41,9 +34,12 @@ class Roster:
         self.tracks = Tracks.blank(0)
         self._max_gap, self._next_particle = max_gap, 0
 
-    def line_up(self, matches: np.ndarray, count: int, frame: int) -> tuple[np.ndarray, np.ndarray]:
+    def line_up(
+        self, matches: np.ndarray, count: int, frame: int, gone: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
         """For each track of the next frame, the old track behind it and its point, or -1."""
-        return _line_up(matches, count, self.tracks.frame, frame - self._max_gap)
+        may_coast = self.tracks.frame >= frame - self._max_gap
+        return _line_up(matches, count, may_coast if gone is None else may_coast & ~gone)
 
     def advance(
         self, sources: np.ndarray, points: np.ndarray, frame: int, time: float
@@ -66,7 +62,7 @@ class Roster:
 
 @jit
 def _line_up(
-    matches: np.ndarray, count: int, last_seen: np.ndarray, earliest: int
+    matches: np.ndarray, count: int, may_coast: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     sources = np.full(count + len(matches), -1, np.int32)
     taken, used = np.full(len(sources), -1, np.int32), count
@@ -75,7 +71,7 @@ def _line_up(
     for track in range(len(matches)):
         if matches[track] >= 0:
             sources[matches[track]] = track
-        elif last_seen[track] >= earliest:
+        elif may_coast[track]:
             sources[used] = track
             used += 1
     return sources[:used], taken[:used]

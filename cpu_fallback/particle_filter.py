@@ -1,0 +1,232 @@
+"""One step of a bootstrap particle filter for every track, sixteen samples to a vector.
+
+A track's samples are propagated, weighted, summarised and resampled while they are in the first
+cache. Weights are taken relative to the largest, in logarithms, so they cannot all underflow.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from .philox import draws
+from .resampling import resample
+from .runtime import in_bands, inline, lean
+from .simd import (
+    FEW,
+    bits,
+    convert,
+    count_ones,
+    full_like,
+    gather,
+    lane_numbers,
+    largest,
+    load_few,
+    maximum,
+    sqrt,
+    store,
+    total,
+    where,
+)
+from .vector_math import exp, log
+
+X, Y, U, V, MODE, LOG_WEIGHT, ROWS = range(7)  # of a track's cloud
+MOVE, NOISE, SWITCH = 0, 16, 32  # of a model
+SHIFT, NOISE_SCALE, FIRST_VELOCITY = 0, 2, 3  # of a track's inputs
+NEAR_POSITION, NEAR_VELOCITY, CONFIDENCE = range(3)  # kinds of term
+_NEVER = -1e30
+
+
+def filter_step(
+    clouds: np.ndarray,
+    out: np.ndarray,
+    sources: np.ndarray,
+    ids: np.ndarray,
+    inputs: np.ndarray,
+    terms: np.ndarray,
+    models: np.ndarray,
+    plan: np.ndarray,
+) -> np.ndarray:
+    estimates = np.empty((len(sources), 5 + len(models)), np.float32)
+    arguments = clouds, out, sources, ids, inputs, terms, models, plan, estimates
+    in_bands(_band, len(sources), 15_000 // clouds.shape[2], *arguments)
+    return estimates
+
+
+def _band(start: int, stop: int, clouds: np.ndarray, *arguments: Any) -> None:
+    width, terms = clouds.shape[2], arguments[4].shape[1]
+    floats, integers = (
+        np.empty((ROWS + terms + 1, width), np.float32),
+        np.zeros((3, width + FEW), np.int32),
+    )
+    _tracks(start, stop, clouds, *arguments, floats, integers, np.empty(width, np.int64))
+
+
+@inline
+def _times(models: np.ndarray, mode: int, at: int, vector: Any) -> Any:
+    first = vector[0] * models[mode, at] + vector[1] * models[mode, at + 1]
+    return first + vector[2] * models[mode, at + 2] + vector[3] * models[mode, at + 3]
+
+
+@inline
+def _propagate(
+    old: np.ndarray,
+    born: bool,
+    track: int,
+    given: np.ndarray,
+    models: np.ndarray,
+    plan: np.void,
+    cloud: np.ndarray,
+    luck: np.ndarray,
+) -> None:
+    width = cloud.shape[1]
+    for at in range(0, width, FEW):
+        normals, switch, spare = draws(lane_numbers() + at, track, plan["frame"], plan["seed"])
+        store(luck, at, spare)
+        if born:
+            for row in range(4):
+                centre = given[FIRST_VELOCITY + row - U] if row >= U else np.float32(0)
+                store(cloud, row * width + at, normals[row] * plan["first_spread"][row] + centre)
+            store(cloud, MODE * width + at, full_like(normals[0], plan["first_mode"]))
+            store(cloud, LOG_WEIGHT * width + at, full_like(normals[0], 0))
+            continue
+        before, chance = load_few(old, MODE * width + at), convert(switch, np.float32) * 2.0**-24
+        mode = full_like(before, 0)
+        for was in range(len(models)):
+            for passed in range(len(models) - 1):
+                mode = where(
+                    (before == was) & (chance >= models[was, SWITCH + passed]), mode + 1, mode
+                )
+        x, y = load_few(old, X * width + at), load_few(old, Y * width + at)
+        u, v = load_few(old, U * width + at), load_few(old, V * width + at)
+        state = x - given[SHIFT], y - given[SHIFT + 1], u, v
+        for row in range(4):
+            moved = mode
+            for each in range(len(models)):
+                noise = _times(models, each, NOISE + 4 * row, normals) * given[NOISE_SCALE]
+                moved = where(
+                    mode == each, _times(models, each, MOVE + 4 * row, state) + noise, moved
+                )
+            store(cloud, row * width + at, moved)
+        store(cloud, MODE * width + at, mode)
+        store(cloud, LOG_WEIGHT * width + at, load_few(old, LOG_WEIGHT * width + at))
+
+
+@inline
+def _log_term(cloud: np.ndarray, at: int, kind: int, terms: np.ndarray, term: int) -> Any:
+    at += (U if kind == NEAR_VELOCITY else X) * cloud.shape[1]
+    dx, dy = (
+        load_few(cloud, at) - terms[term, 0],
+        load_few(cloud, at + cloud.shape[1]) - terms[term, 1],
+    )
+    squared = dx * dx + dy * dy
+    return terms[term, 2] - (sqrt(squared) if kind == CONFIDENCE else squared) * terms[term, 3]
+
+
+@inline
+def _weigh(cloud: np.ndarray, terms: np.ndarray, plan: np.void, weights: np.ndarray) -> None:
+    """Leaves each weight in the cloud's last row, and as a whole number in `weights`."""
+    width, count = cloud.shape[1], plan["samples"]
+    parts = 1 if plan["product"] else len(terms)
+    highest = full_like(load_few(cloud, 0), _NEVER)
+    for at in range(0, width, FEW):
+        running = where(
+            lane_numbers() < count - at, load_few(cloud, LOG_WEIGHT * width + at), _NEVER
+        )
+        for term in range(len(terms)):
+            value = maximum(_log_term(cloud, at, plan["kinds"][term], terms, term), _NEVER / 100)
+            if not plan["product"]:
+                store(cloud, (ROWS + term) * width + at, running + value)
+                highest = maximum(highest, running + value)
+            else:
+                running += log(exp(value) + plan["floor"]) if plan["floor"] > 0 else value
+        if plan["product"]:
+            store(cloud, ROWS * width + at, running)
+            highest = maximum(highest, running)
+    top, unit = largest(highest), np.float32(2**30 // (count * parts))
+    for at in range(0, width, FEW):
+        weight = full_like(highest, 0)
+        for part in range(parts):
+            weight += exp(load_few(cloud, (ROWS + part) * width + at) - top)
+        weight = where(lane_numbers() < count - at, weight, 0)
+        store(cloud, cloud.size - width + at, weight)
+        store(weights, at, convert(weight * unit, np.int32))
+
+
+@inline
+def _keep_best(cloud: np.ndarray, count: int, best: int) -> None:
+    """Give the heaviest samples a weight of one and the rest none. Ties go to the earlier."""
+    weights, kept = cloud[-1], cloud[ROWS]
+    for sample in range(len(weights)):
+        ahead = 0
+        for at in range(0, len(weights), FEW):
+            other = load_few(weights, at)
+            tied = (other == weights[sample]) & (lane_numbers() < sample - at)
+            ahead += count_ones(bits((other > weights[sample]) | tied))
+        kept[sample] = ahead < best and sample < count
+
+
+@inline
+def _weighted_sum(cloud: np.ndarray, weights: int, row: int) -> Any:
+    width, running = cloud.shape[1], full_like(load_few(cloud, 0), 0)
+    for at in range(0, width, FEW):
+        values = load_few(cloud, row * width + at) if row >= 0 else full_like(running, 1)
+        running += load_few(cloud, weights * width + at) * values
+    return total(running)
+
+
+@inline
+def _estimate(cloud: np.ndarray, plan: np.void, estimate: np.ndarray) -> None:
+    width, weights = cloud.shape[1], len(cloud) - 1
+    whole = _weighted_sum(cloud, weights, -1)
+    estimate[4] = whole * whole / _weighted_sum(cloud, weights, weights)
+    for mode in range(len(estimate) - 5):
+        running = full_like(load_few(cloud, 0), 0)
+        for at in range(0, width, FEW):
+            chosen = load_few(cloud, MODE * width + at) == mode
+            running += where(chosen, load_few(cloud, weights * width + at), 0)
+        estimate[5 + mode] = total(running) / whole
+    if plan["best"]:
+        _keep_best(cloud, plan["samples"], plan["best"])
+        weights, whole = ROWS, np.float32(plan["best"])
+    for row in range(4):
+        estimate[row] = _weighted_sum(cloud, weights, row) / whole
+
+
+@lean
+def _tracks(
+    start: int,
+    stop: int,
+    clouds: np.ndarray,
+    out: np.ndarray,
+    sources: np.ndarray,
+    ids: np.ndarray,
+    inputs: np.ndarray,
+    terms: np.ndarray,
+    models: np.ndarray,
+    plans: np.ndarray,
+    estimates: np.ndarray,
+    cloud: np.ndarray,
+    integers: np.ndarray,
+    running: np.ndarray,
+) -> None:
+    plan, width = plans[0], cloud.shape[1]
+    count, luck, weights, ancestors = plan["samples"], integers[0], integers[1], integers[2]
+    for slot in range(start, stop):
+        old, new = clouds[max(sources[slot], 0)], out[slot]
+        _propagate(old, sources[slot] < 0, ids[slot], inputs[slot], models, plan, cloud, luck)
+        _weigh(cloud, terms[slot], plan, weights)
+        _estimate(cloud, plan, estimates[slot])
+        resampled = estimates[slot, 4] < plan["resample_below"] * count
+        if resampled:
+            resample(plan["resampler"], weights[:count], luck, running[:count], ancestors)
+            ancestors[count] = 0
+        for at in range(0, width, FEW):
+            chosen = load_few(ancestors, at) if resampled else lane_numbers() + at
+            for row in range(LOG_WEIGHT):
+                store(new, row * width + at, gather(cloud, row * width, chosen))
+            weight = load_few(cloud, cloud.size - width + at)
+            store(
+                new,
+                LOG_WEIGHT * width + at,
+                full_like(weight, 0) if resampled else log(maximum(weight, 1e-35)),
+            )

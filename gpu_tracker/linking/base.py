@@ -1,0 +1,51 @@
+"""What every linker is given and gives back."""
+
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, NamedTuple, Protocol
+
+import numpy as np
+
+from ..backends import Backend
+from ..config import Settings
+
+
+@dataclass
+class Observations:
+    """One frame's detections, in reading order."""
+
+    points: np.ndarray
+    """(n, 3), with z zero in the plane."""
+    frame: int
+    """Alone counts the gaps."""
+    time: float
+    """In frame periods."""
+    kinds: np.ndarray | None = None
+    """Whole numbers. A track never changes kind."""
+    scores: np.ndarray | None = None
+    hints: np.ndarray = field(default_factory=lambda: np.empty((0, 3)))
+    """x, y and score of peaks that were too weak to count as detections."""
+    bounds: tuple[int, int, int, int] | None = None
+    """Left, top, right and bottom of the view, where the points come from frames."""
+
+    def outside(self, places: np.ndarray) -> np.ndarray:
+        if self.bounds is None:
+            return np.zeros(len(places), bool)
+        return ((places[:, :2] < self.bounds[:2]) | (places[:, :2] > self.bounds[2:])).any(axis=1)
+
+
+class Links(NamedTuple):
+    """For each point, its track, that track's velocity and the linker's own columns."""
+
+    particle: np.ndarray
+    velocity: np.ndarray
+    columns: dict[str, np.ndarray] = {}  # noqa: RUF012  # never written to
+    sensed: tuple[np.ndarray, np.ndarray] | None = None
+    """Tracks with no detection that were placed all the same, and where."""
+
+
+class Linker(Protocol):
+    COLUMNS: ClassVar[dict[str, Any]]
+
+    def __init__(self, settings: Settings, backend: Backend, dimensions: int) -> None: ...
+
+    def step(self, seen: Observations) -> Links: ...

@@ -1,0 +1,5 @@
+"""Tracks against the truth."""
+
+from .evaluation import evaluate
+
+__all__ = ["evaluate"]

@@ -1,0 +1,25 @@
+from typing import Any
+
+import numpy as np
+
+from .runtime import Kernel, download, empty, upload
+
+_filter_step = Kernel("particle_filter.cu", "filter_step")
+
+
+def filter_step(
+    clouds: Any,
+    out: Any,
+    sources: np.ndarray,
+    ids: np.ndarray,
+    inputs: np.ndarray,
+    terms: np.ndarray,
+    models: np.ndarray,
+    plan: np.ndarray,
+) -> np.ndarray:
+    estimates = empty((len(sources), 5 + len(models)), np.float32)
+    tracks = *map(upload, (sources, ids, inputs, terms)), terms.shape[1]
+    shared = upload(models), len(models), plan
+    threads = len(sources) * _filter_step.block
+    _filter_step(threads, clouds, out, clouds.shape[2], *tracks, *shared, estimates)
+    return download(estimates)
