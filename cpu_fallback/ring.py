@@ -8,7 +8,7 @@ import numpy as np
 
 from .morphology import half_chords
 from .runtime import in_bands, lean
-from .simd import FEW, convert, full_like, load_few, sqrt, store
+from .simd import LANES, convert, full_like, load, sqrt, store
 
 DEEPEST = 255
 FLAT = 0.08 * DEEPEST  # a spread of depths that is added, so that noise in clear water scores low
@@ -18,7 +18,7 @@ def ring_correlation(
     frame: np.ndarray, closed: np.ndarray, depth: float, inner: float, outer: float
 ) -> np.ndarray:
     (height, width), margin = frame.shape, int(outer)
-    stride = -(-width // FEW) * FEW
+    stride = -(-width // LANES) * LANES
     prefixes = np.empty((height, 2, stride + 2 * margin + 1), np.uint32)
     in_bands(
         _sum_rows,
@@ -86,18 +86,18 @@ def _correlate(
         core_area += 2 * inner[abs(away)] + 1 if abs(away) < len(inner) else 0
     share = core_area / area
     for row in range(start, stop):
-        for left in range(0, scores.shape[1], FEW):
-            whole = squares = core = full_like(load_few(prefixes, 0), 0)
+        for left in range(0, scores.shape[1], LANES):
+            whole = squares = core = full_like(load(prefixes, 0), 0)
             for away in range(-margin, margin + 1):
                 at = 2 * min(max(row + away, 0), height - 1) * length + margin + left
                 half = outer[np.uint64(abs(away))]
-                whole += load_few(prefixes, at + half + 1) - load_few(prefixes, at - half)
-                squares += load_few(prefixes, at + length + half + 1) - load_few(
+                whole += load(prefixes, at + half + 1) - load(prefixes, at - half)
+                squares += load(prefixes, at + length + half + 1) - load(
                     prefixes, at + length - half
                 )
                 if abs(away) < len(inner):
                     half = inner[np.uint64(abs(away))]
-                    core += load_few(prefixes, at + half + 1) - load_few(prefixes, at - half)
+                    core += load(prefixes, at + half + 1) - load(prefixes, at - half)
             mean = convert(whole, np.float32) * (1 / area)
             variance = convert(squares, np.float32) * (1 / area) - mean * mean + FLAT**2
             covariance = mean * share - convert(core, np.float32) * (1 / area)

@@ -22,6 +22,10 @@ Result = TypeVar("Result")
 
 THREADS: int = numba.config.NUMBA_NUM_THREADS
 
+# Once glibc has seen a block this large freed, it keeps smaller ones for reuse. Otherwise every
+# frame's scratch images come fresh from the system, and page faults cost more than the arithmetic.
+np.empty(30 << 20, np.uint8)
+
 
 class _QuickCache(FunctionCache):
     """Loads machine code without first importing the whole compiler, which takes half a second."""

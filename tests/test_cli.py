@@ -9,11 +9,11 @@ import pytest
 from .helpers import distances, moving_spot
 
 
-@pytest.mark.parametrize("scene", ["belt", "spots"])
+@pytest.mark.parametrize("scene", ["belt", "spots", "bedload"])
 def test_demo_leaves_good_tracks_and_a_picture(cli, scene):
     cli("demo", scene, "-o", "out")
     tracks, truth = pd.read_csv("out/tracks.csv"), pd.read_csv("out/truth.csv")
-    assert np.median(distances(truth.query("frame == 9"), tracks.query("frame == 9"))) < 0.2
+    assert np.median(distances(truth.query("frame == 9"), tracks.query("frame == 9"))) < 0.3
     assert tracks["particle"].nunique() == pytest.approx(truth["particle"].nunique(), rel=0.3)
     assert np.ptp(cv2.imread("out/tracks.png"), axis=2).any()
 

@@ -143,3 +143,13 @@ def test_auto_takes_a_working_device_and_says_why_not_otherwise(cuda, monkeypatc
     monkeypatch.setattr(backends, "_has_driver", lambda: False)
     with pytest.raises(gt.InputError, match="no NVIDIA driver"):
         pick("cuda")
+
+
+def test_a_flume_gives_the_same_tracks(with_cuda):
+    scene = simulate("bedload", frames=3, width=130, height=150)
+    on_cpu, on_cuda = (
+        gt.track(scene.frames(), "bedload", backend=name, **scene.pictures)
+        for name in ("cpu", "cuda")
+    )
+    assert set(on_cpu["kind"]) == {"black", "transparent"}
+    pd.testing.assert_frame_equal(on_cuda, on_cpu, atol=0.05)

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from .. import __version__
-from . import doctor, scenes, tracking
+from . import analysis, doctor, fitting, scenes, tracking
 from .reporting import command
 
 app = typer.Typer(
@@ -15,7 +15,16 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for each in (scenes.demo, tracking.track, tracking.detect, scenes.simulate, doctor.doctor):
+for each in (
+    scenes.demo,
+    tracking.track,
+    tracking.detect,
+    fitting.fit,
+    analysis.evaluate,
+    analysis.profile,
+    scenes.simulate,
+    doctor.doctor,
+):
     app.command()(command(each))
 
 

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from ..engine import Engine
 
 _SHARED: dict[str, tuple[Any, Any]] = {
-    "preset": (str, typer.Option(help="spots (the default) or belt.")),
+    "preset": (str, typer.Option(help="spots (the default), belt or bedload.")),
     "config": (Path, typer.Option(help="A TOML file of settings.")),
     "assignments": (
         list[str],
@@ -35,25 +35,35 @@ class Shared:
     def __init__(self, given: dict[str, Any]) -> None:
         self.given = given
 
-    def engine(self) -> "Engine":
+    def keywords(self) -> dict[str, Any]:
+        """As the Python interface takes them."""
         from ..config import parse_assignment
-        from ..engine import Engine
 
         options = dict(self.given)
-        settings = dict(map(parse_assignment, options.pop("assignments") or []))
-        return Engine.configured(options.pop("preset"), options.pop("config"), settings, options)
+        options["settings"] = dict(map(parse_assignment, options.pop("assignments") or []))
+        return options
+
+    def engine(self) -> "Engine":
+        from ..engine import Engine
+
+        options = self.keywords()
+        layers = options.pop("preset"), options.pop("config"), options.pop("settings")
+        return Engine.configured(*layers, options)
 
     def files(self, engine: "Engine") -> list[Any]:
         """The inputs besides the source, which no output may replace."""
         return [self.given["config"], *engine.settings.files()]
 
 
-def with_shared_options(run: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the shared options, which reach it as its `shared` argument."""
+def with_shared_options(*names: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command these shared options, or all. They reach it as its `shared` argument."""
+    return functools.partial(_extended, {name: _SHARED[name] for name in names or _SHARED})
 
+
+def _extended(offered: dict[str, tuple[Any, Any]], run: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(run)
     def wrapped(**given: Any) -> None:
-        run(shared=Shared({name: given.pop(name) for name in _SHARED}), **given)
+        run(shared=Shared({name: given.pop(name) for name in offered}), **given)
 
     own = [each for each in inspect.signature(run).parameters.values() if each.name != "shared"]
     added = [
@@ -63,7 +73,7 @@ def with_shared_options(run: Callable[..., None]) -> Callable[..., None]:
             default=None,
             annotation=Annotated[kind | None, option],
         )
-        for name, (kind, option) in _SHARED.items()
+        for name, (kind, option) in offered.items()
     ]
     wrapped.__signature__ = inspect.Signature(own + added)  # type: ignore[attr-defined]
     wrapped.__annotations__ = {each.name: each.annotation for each in own + added}

@@ -5,10 +5,11 @@ from typing import Annotated
 
 import typer
 
+from .analysis import score_table
 from .reporting import progress_bar, say
 from .tracking import run
 
-SceneName = Annotated[str, typer.Argument(help="belt or spots.")]
+SceneName = Annotated[str, typer.Argument(help="belt, spots or bedload.")]
 Folder = Annotated[Path, typer.Option("--output", "-o", help="The folder to write to.")]
 Seed = Annotated[int, typer.Option(min=0, help="Another seed gives another recording.")]
 
@@ -19,7 +20,7 @@ def demo(
     backend: Annotated[str, typer.Option(help="auto, cpu or cuda.")] = "auto",
     seed: Seed = 0,
 ) -> None:
-    """Simulate a scene, track it, and leave the tracks and a picture of them."""
+    """Simulate a scene, track and score it, and leave the tracks and a picture of them."""
     from .. import scenes
     from ..drawing import draw_tracks
     from ..engine import Engine
@@ -27,6 +28,7 @@ def demo(
     from ..io.output import check_output
     from ..io.tables import write_table
     from ..offline import track_frames
+    from ..scoring import evaluate
 
     check_output(output / "tracks.csv")
     simulation = scenes.simulate(scene, seed=seed)
@@ -35,6 +37,7 @@ def demo(
     say(f"Simulating the {scene} scene.")
     frames = list(simulation.frames())
     tracks = run(track_frames, engine, frames)
+    typer.echo(score_table(evaluate(tracks, simulation.truth, simulation.radius)))
     write_table(tracks, output / "tracks.csv")
     write_table(simulation.truth, output / "truth.csv")
     picture = draw_tracks(frames[-1], tracks, len(frames) - 1, radius=simulation.radius + 2)

@@ -20,7 +20,7 @@ Output = Annotated[Path, typer.Option("--output", "-o", help="A .csv or .parquet
 _FRAMES = "A video, a folder or quoted glob of pictures, a TIFF stack or a .npy file"
 
 
-@with_shared_options
+@with_shared_options()
 def track(
     shared: Shared,
     source: Annotated[Path, typer.Argument(help=f"{_FRAMES}; or a table of detections.")],
@@ -33,7 +33,7 @@ def track(
     _process(link_table if is_table(source) else track_frames, shared, source, output)
 
 
-@with_shared_options
+@with_shared_options()
 def detect(
     shared: Shared,
     source: Annotated[Path, typer.Argument(help=f"{_FRAMES}.")],

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 
 from ..errors import InputError, nearest
 from ..io.text import read_text
-from .schema import FORMAT_VERSION, Settings
+from .schema import FORMAT_VERSION, PATHS, Settings
 
 FIELDS = {
     f"{section}.{key}": field
@@ -30,7 +30,6 @@ OPTIONS = {
     "max_step": "link.max_step",
     "max_gap": "link.max_gap",
 }
-PATHS = ("input.mask", "background.image")
 _LARGEST_CONFIG = 16 << 20
 
 
@@ -42,13 +41,15 @@ def load_settings(
 ) -> Settings:
     from_file = {} if config is None else _read_config(Path(config))
     named_in_file = from_file.pop("preset", "spots")
-    layers = [_read_preset(preset or named_in_file), from_file, _flatten(settings or {})]
-    merged: dict[str, Any] = {}
-    for layer in [*layers, _from_options(options)]:
-        if layer.get("background.image") is not None:
+    preset = preset or named_in_file
+    chosen: dict[str, Any] = {}
+    for layer in from_file, _flatten(settings or {}), _from_options(options):
+        if layer.get("background.image") not in (None, "auto"):
             layer.setdefault("background.method", "image")
-        merged |= layer
-    return _validate(merged)
+        chosen |= layer
+    result = _validate(_read_preset(preset) | chosen)
+    result._preset, result._chosen = preset, {name: result.value(name) for name in chosen}
+    return result
 
 
 def parse_assignment(text: str) -> tuple[str, Any]:
@@ -95,7 +96,7 @@ def _read_config(path: Path) -> dict[str, Any]:
             "Upgrade gpu-tracker."
         )
     for name in PATHS:
-        if isinstance(values.get(name), str):
+        if isinstance(values.get(name), str) and values[name] != "auto":
             values[name] = str(path.parent / os.path.expanduser(values[name]))
     return values
 

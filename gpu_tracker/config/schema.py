@@ -1,10 +1,12 @@
 """Every setting, with its range and meaning. `docs/settings.md` is generated from this."""
 
+import os
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr, model_validator
 
 FORMAT_VERSION = 1
+PATHS = "input.mask", "background.image"
 
 
 def _not_a_switch(value: Any) -> Any:
@@ -164,7 +166,7 @@ class Bedload(Section):
         ((0.05, 0.05), (2.0, 0.5), (6.0, 6.0)), "Variance in u and v for each state."
     )
     young_boost: Real = setting(1.5, "Factor on the variances in a track's first 3 frames.", ge=1)
-    position_variance: Real = setting(3.0, "Of a detection, in the weights.", gt=0)
+    position_variance: Real = setting(1.0, "Of a detection, in the weights.", gt=0)
     velocity_variance: Real = setting(6.0, "Of a measured velocity, in the weights.", gt=0)
     weights: Triple = setting((20.0, 1.0, 1.0), "Of position, velocity and confidence (eq. 4).")
     confidence_decay: Real = setting(1.0, "λ in eq. 1, in 1/pixel.", gt=0)
@@ -200,6 +202,25 @@ class Settings(Section):
     bedload: Bedload
     limits: Limits
 
+    _preset: str = PrivateAttr("spots")
+    _chosen: dict[str, Any] = PrivateAttr({})
+
+    @property
+    def preset(self) -> str:
+        return self._preset
+
+    def chosen(self) -> dict[str, Any]:
+        """What was set on top of the preset, with paths that hold from any folder."""
+        return {
+            name: os.path.abspath(value) if name in PATHS and value else value
+            for name, value in self._chosen.items()
+            if name != "run.backend"
+        }
+
+    def value(self, name: str) -> Any:
+        section, key = name.split(".")
+        return getattr(getattr(self, section), key)
+
     def files(self) -> list[str]:
         """The files that these settings name."""
-        return [path for path in (self.input.mask, self.background.image) if path]
+        return list(filter(None, map(self.value, PATHS)))

@@ -21,7 +21,8 @@ _EROSION, _CLOSING = 0.69, 1.5  # radii of the discs, in black beads' radii
 _SMOOTHING = np.array([[3, 2, 1], [0, 0, 0]], np.float32) / 9  # a 3×3 mean twice, less nothing
 # The rim, with radii in the bead's own and depths as shares of the light.
 _RAYS, _RIM_RADII = 20, np.array([0.74, 0.63, 0.84, 0.95, 1.05])
-_GREY, _LEAST_GREY, _MOST_UNEVEN, _CLOSED = (0.12, 0.6), 0.6, 0.17, 0.1
+_GREY, _CLOSED, _MOST_UNEVEN = (0.12, 0.6), 0.1, 0.22
+_LEAST_RIM = 0.45  # the share that is grey, less 1.5 times the unevenness
 _CLEARANCE = 0.72  # of touching distance: beads overlap a little in a flume wider than they are
 
 
@@ -71,10 +72,17 @@ class BeadDetector(Detector):
             | (sums[:, 10] == width - 1)
             | (sums[:, 11] == height - 1)
         )
-        # Where the water line is thick it leaves crumbs, or cores far longer than two beads'.
         length = np.hypot(cores["width"], cores["height"]) / self._black
-        kept = (cut | (cores["area"] > 0.1 * middle(cores["area"]))) & (length < 1.8)
         centres = np.column_stack([cores["x"], cores["y"]])
+        # Where the water line is thick it leaves crumbs, or cores far longer than two beads'. A
+        # crumb is a bead, hidden in part, only where it lies against another as a bead would.
+        kept = (cut | (cores["area"] > 0.2 * middle(cores["area"]))) & (length < 1.8)
+        crumbs = np.flatnonzero(~kept & (length < 0.5))
+        touching, inside = (
+            _closer(centres[crumbs], centres[kept], share * self._black).any(axis=1)
+            for share in (1.2, 0.75)
+        )
+        kept[crumbs[touching & ~inside]] = True
         twins = kept & (length > 0.9)
         apart = np.sqrt(cores["major_axis"] ** 2 - cores["minor_axis"] ** 2)[twins, None] / 4
         along = np.column_stack(
@@ -105,7 +113,8 @@ class BeadDetector(Detector):
         rings = rings[grey & (middle_of_rim.std(axis=1) < _MOST_UNEVEN)]
         depths = self._rim_depths(frame, closed, rings, self._rim) / light
         grey = ((depths[..., :3] > _GREY[0]) & (depths[..., :3] < _GREY[1])).mean(axis=(1, 2))
-        rings = rings[(grey > _LEAST_GREY) & (np.sort(depths.max(axis=2))[:, 1] > _CLOSED)]
+        rim = grey - 1.5 * depths[..., 0].std(axis=1)
+        rings = rings[(rim > _LEAST_RIM) & (np.sort(depths.max(axis=2))[:, 1] > _CLOSED)]
         rings = rings[np.argsort(-rings[:, 2], kind="stable")]
         crowded = _closer(rings, black, _CLEARANCE * (radius + self._black / 2)).any(axis=1)
         return rings[~crowded & ~np.tril(_closer(rings, rings, 0.8 * radius), -1).any(axis=1)]

@@ -5,10 +5,11 @@ from typing import Any
 
 from ..errors import InputError, nearest
 from .base import Simulation
+from .bedload import bedload
 from .belt import belt
 from .spots import spots
 
-SCENES: dict[str, Callable[..., Simulation]] = {"belt": belt, "spots": spots}
+SCENES: dict[str, Callable[..., Simulation]] = {"belt": belt, "spots": spots, "bedload": bedload}
 
 
 def simulate(scene: str, **choices: Any) -> Simulation:

@@ -1,0 +1,66 @@
+"""`evaluate` and `profile`: commands that read finished tracks."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from .options import Shared, with_shared_options
+from .reporting import say
+from .tracking import Output
+
+Tracks = Annotated[Path, typer.Argument(help="A table of tracks.")]
+_NOT_SHARES = "motp", "rmse", "best_max", "alpha", "beta", "jsc", "jsc_theta"
+
+
+def evaluate(
+    tracks: Tracks,
+    truth: Annotated[Path, typer.Option(help="A table, or the tracking challenge's XML.")],
+    gate: Annotated[float, typer.Option(help="Points match within this distance.")],
+    by: Annotated[str | None, typer.Option(help="Also score by this column of the truth.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON with stable keys.")] = False,
+) -> None:
+    """Score tracks or detections against the truth."""
+    from .. import scoring
+
+    scores = scoring.evaluate(tracks, truth, gate, by=by)
+    typer.echo(json.dumps(scores, indent=2) if as_json else score_table(scores))
+
+
+def score_table(scores: dict[str, Any]) -> str:
+    groups = [("all", scores), *scores.get("by", {}).items()]
+    rows = [["", *(name for name, _ in groups)]]
+    for key in scores:
+        if key != "by" and scores[key] is not None:
+            rows.append([key.replace("_", " "), *(_cell(key, group[key]) for _, group in groups)])
+    width = max(len(cell) for row in rows for cell in row[1:]) + 2
+    return "\n".join(
+        f"{row[0]:<20}" + "".join(cell.rjust(width) for cell in row[1:]) for row in rows
+    )
+
+
+def _cell(key: str, value: float | None) -> str:
+    if value is None:
+        return "-"
+    if isinstance(value, int):
+        return f"{value:,}"
+    return f"{value:.4g}" if key in _NOT_SHARES else f"{value:.2%}"
+
+
+@with_shared_options("config", "assignments", "diameter", "fps", "pixel_size")
+def profile(
+    shared: Shared,
+    tracks: Tracks,
+    output: Output = Path("profiles.csv"),
+    layer: Annotated[float, typer.Option(help="Thickness of a layer in pixels.")] = 2.0,
+) -> None:
+    """Velocity and concentration over the depth of a flume, by kind of bead."""
+    from ..flume import profiles
+    from ..io.output import check_output
+    from ..io.tables import write_table
+
+    options = shared.keywords()
+    check_output(output, [tracks, options["config"]])
+    write_table(profiles(tracks, layer=layer, **options), output)
+    say(f"Wrote {output}. Without --pixel-size and --fps, its units are pixels and frames.")

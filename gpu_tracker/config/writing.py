@@ -1,0 +1,30 @@
+"""Settings as a config file: plain TOML with a format version."""
+
+import json
+from collections.abc import Mapping
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import __version__
+from ..io.output import written_whole
+from .schema import FORMAT_VERSION
+
+
+def write_config(values: Mapping[str, Any], preset: str, path: Path) -> None:
+    lines = [f"# Written by gpu-tracker {__version__}.", f"version = {FORMAT_VERSION}"]
+    lines.append(f"preset = {as_toml(preset)}")
+    for section, names in groupby(sorted(values), lambda name: name.split(".")[0]):
+        lines += ["", f"[{section}]"]
+        lines += [f"{name.split('.')[1]} = {as_toml(values[name])}" for name in names]
+    with written_whole(path) as scratch:
+        scratch.write_text("\n".join(lines) + "\n", "utf-8")
+
+
+def as_toml(value: Any) -> str:
+    """JSON's strings, numbers and arrays are TOML's too."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = np.vectorize(lambda number: float(f"{number:.7g}"), [float])(value).tolist()
+    return json.dumps("auto" if value is None else value, ensure_ascii=False, allow_nan=False)

@@ -1,0 +1,1 @@
+"""Settings learned from a recording, for `--config`."""
