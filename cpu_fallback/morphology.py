@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .runtime import in_bands, inline, lean
-from .simd import LANES, load, maximum, minimum, store
+from .simd import LANES, full_like, load, maximum, minimum, store
 
 
 def half_chords(radius: float) -> np.ndarray:
@@ -56,29 +56,21 @@ def _rows(
 ) -> None:
     (height, width), margin = image.shape, LANES * (len(chords) // LANES + 1)
     for row in range(start, stop):
+        here, reached = row * width, -1
         for left in range(0, width, LANES):
-            store(line, margin + left, load(image, row * width + left))
-            store(out, row * width + left, load(image, row * width + left))
-        reached, far = 0, len(chords) - 1
-        while far >= 0:
-            near = far
-            while near > 0 and chords[near - 1] == chords[far]:
-                near -= 1
+            store(line, margin + left, load(image, here + left))
+            store(out, here + left, load(image, here + left))
+        for away in range(len(chords) - 1, -1, -1):
+            for step in range(reached + 1, chords[away] + 1):
+                above, below = max(row - step, 0) * width, min(row + step, height - 1) * width
+                for left in range(0, width, LANES):
+                    ends = _pick(highest, load(image, above + left), load(image, below + left))
+                    store(line, margin + left, _pick(highest, load(line, margin + left), ends))
+            reached, blank = chords[away], load(line, 0)
+            for beyond in range(0, margin, LANES):
+                store(line, beyond, full_like(blank, line[margin]))
+                store(line, margin + width + beyond, full_like(blank, line[margin + width - 1]))
             for left in range(0, width, LANES):
-                column = load(line, margin + left)
-                for step in range(reached + 1, chords[far] + 1):
-                    above = load(image, max(row - step, 0) * width + left)
-                    below = load(image, min(row + step, height - 1) * width + left)
-                    column = _pick(highest, column, _pick(highest, above, below))
-                store(line, margin + left, column)
-            for beyond in range(1, far + 1):
-                line[margin - beyond] = line[margin]
-                line[margin + width - 1 + beyond] = line[margin + width - 1]
-            for left in range(0, width, LANES):
-                best, at = load(out, row * width + left), margin + left
-                for away in range(near, far + 1):
-                    best = _pick(
-                        highest, best, _pick(highest, load(line, at - away), load(line, at + away))
-                    )
-                store(out, row * width + left, best)
-            reached, far = chords[far], near - 1
+                at = margin + left
+                sides = _pick(highest, load(line, at - away), load(line, at + away))
+                store(out, here + left, _pick(highest, load(out, here + left), sides))

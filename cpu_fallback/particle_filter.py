@@ -17,11 +17,11 @@ from .simd import (
     convert,
     count_ones,
     full_like,
-    gather,
     lane_numbers,
     largest,
     load_few,
     maximum,
+    prefetch,
     sqrt,
     store,
     total,
@@ -62,9 +62,15 @@ def _band(start: int, stop: int, clouds: np.ndarray, *arguments: Any) -> None:
 
 
 @inline
-def _times(models: np.ndarray, mode: int, at: int, vector: Any) -> Any:
-    first = vector[0] * models[mode, at] + vector[1] * models[mode, at + 1]
-    return first + vector[2] * models[mode, at + 2] + vector[3] * models[mode, at + 3]
+def _row_times(models: np.ndarray, used: int, at: int, mode: Any, vector: Any, result: Any) -> Any:
+    """Add a row of each lane's own model times the vector. Most entries are zero in all models."""
+    for column in range(4):
+        if used >> (at + column) & 1:
+            entry = full_like(mode, models[0, at + column])
+            for other in range(1, len(models)):
+                entry = where(mode == other, models[other, at + column], entry)
+            result += entry * vector[column]
+    return result
 
 
 @inline
@@ -74,6 +80,7 @@ def _propagate(
     track: int,
     given: np.ndarray,
     models: np.ndarray,
+    used: int,
     plan: np.void,
     cloud: np.ndarray,
     luck: np.ndarray,
@@ -100,12 +107,10 @@ def _propagate(
         u, v = load_few(old, U * width + at), load_few(old, V * width + at)
         state = x - given[SHIFT], y - given[SHIFT + 1], u, v
         for row in range(4):
-            moved = mode
-            for each in range(len(models)):
-                noise = _times(models, each, NOISE + 4 * row, normals) * given[NOISE_SCALE]
-                moved = where(
-                    mode == each, _times(models, each, MOVE + 4 * row, state) + noise, moved
-                )
+            noise = _row_times(models, used, NOISE + 4 * row, mode, normals, full_like(mode, 0))
+            moved = _row_times(
+                models, used, MOVE + 4 * row, mode, state, noise * given[NOISE_SCALE]
+            )
             store(cloud, row * width + at, moved)
         store(cloud, MODE * width + at, mode)
         store(cloud, LOG_WEIGHT * width + at, load_few(old, LOG_WEIGHT * width + at))
@@ -147,7 +152,8 @@ def _weigh(cloud: np.ndarray, terms: np.ndarray, plan: np.void, weights: np.ndar
         weight = full_like(highest, 0)
         for part in range(parts):
             weight += exp(load_few(cloud, (ROWS + part) * width + at) - top)
-        weight = where(lane_numbers() < count - at, weight, 0)
+        # Smaller weights count for nothing, and their squares would be slow denormals.
+        weight = where((lane_numbers() < count - at) & (weight > 1e-15), weight, 0)
         store(cloud, cloud.size - width + at, weight)
         store(weights, at, convert(weight * unit, np.int32))
 
@@ -211,22 +217,28 @@ def _tracks(
 ) -> None:
     plan, width = plans[0], cloud.shape[1]
     count, luck, weights, ancestors = plan["samples"], integers[0], integers[1], integers[2]
+    used = 0
+    for mode in range(len(models)):
+        for entry in range(SWITCH):
+            used |= (models[mode, entry] != 0) << entry
     for slot in range(start, stop):
+        for at in range(0, ROWS * width, FEW):
+            prefetch(clouds, sources[min(slot + 1, stop - 1)] * ROWS * width + at)
+            prefetch(out, slot * ROWS * width + at)
         old, new = clouds[max(sources[slot], 0)], out[slot]
-        _propagate(old, sources[slot] < 0, ids[slot], inputs[slot], models, plan, cloud, luck)
+        _propagate(old, sources[slot] < 0, ids[slot], inputs[slot], models, used, plan, cloud, luck)
         _weigh(cloud, terms[slot], plan, weights)
         _estimate(cloud, plan, estimates[slot])
-        resampled = estimates[slot, 4] < plan["resample_below"] * count
-        if resampled:
+        if estimates[slot, 4] < plan["resample_below"] * count:
             resample(plan["resampler"], weights[:count], luck, running[:count], ancestors)
-            ancestors[count] = 0
+            for sample in range(count):
+                ancestor = np.uint32(ancestors[sample])
+                for row in range(LOG_WEIGHT):
+                    new[row, sample] = cloud[row, ancestor]
+                new[LOG_WEIGHT, sample] = 0
+            continue
+        for at in range(0, LOG_WEIGHT * width, FEW):
+            store(new, at, load_few(cloud, at))
         for at in range(0, width, FEW):
-            chosen = load_few(ancestors, at) if resampled else lane_numbers() + at
-            for row in range(LOG_WEIGHT):
-                store(new, row * width + at, gather(cloud, row * width, chosen))
             weight = load_few(cloud, cloud.size - width + at)
-            store(
-                new,
-                LOG_WEIGHT * width + at,
-                full_like(weight, 0) if resampled else log(maximum(weight, 1e-35)),
-            )
+            store(new, LOG_WEIGHT * width + at, log(maximum(weight, 1e-35)))

@@ -8,7 +8,7 @@ import numpy as np
 
 from .morphology import half_chords
 from .runtime import in_bands, lean
-from .simd import LANES, convert, full_like, load, sqrt, store
+from .simd import LANES, convert, full_like, load, prefetch, sqrt, store
 
 DEEPEST = 255
 FLAT = 0.08 * DEEPEST  # a spread of depths that is added, so that noise in clear water scores low
@@ -85,8 +85,12 @@ def _correlate(
         area += 2 * outer[abs(away)] + 1
         core_area += 2 * inner[abs(away)] + 1 if abs(away) < len(inner) else 0
     share = core_area / area
-    for row in range(start, stop):
-        for left in range(0, scores.shape[1], LANES):
+    # Down the columns, so that the rows of a disc stay in the first cache.
+    for left in range(0, scores.shape[1], LANES):
+        for row in range(start, stop):
+            for ahead in range(0, LANES + 2 * margin + 16, 16):
+                prefetch(prefixes, 2 * (row + margin + 3) * length + left + ahead)
+                prefetch(prefixes, (2 * (row + margin + 3) + 1) * length + left + ahead)
             whole = squares = core = full_like(load(prefixes, 0), 0)
             for away in range(-margin, margin + 1):
                 at = 2 * min(max(row + away, 0), height - 1) * length + margin + left

@@ -54,8 +54,10 @@ lean = _compiler(_nrt=False)
 inline = _compiler(_nrt=False, forceinline=True)
 
 
-def upload(array: np.ndarray) -> np.ndarray:
-    return np.ascontiguousarray(array)
+def upload(array: Any) -> np.ndarray:
+    host = array.get() if hasattr(array, "__cuda_array_interface__") else array
+    # A read-only array is a type of its own to Numba, and would be compiled for anew.
+    return np.ascontiguousarray(host) if host.flags.writeable else host.copy()
 
 
 def download(array: np.ndarray) -> np.ndarray:

@@ -13,12 +13,16 @@ if TYPE_CHECKING:
     from . import ops
     from .api import detect, link, track
     from .flume import profiles
+    from .live import FrameQueue
     from .scoring import evaluate
+    from .sorting import Sorter
     from .tracker import Tracker
 
 __version__ = "0.1.0"
 __all__ = [
+    "FrameQueue",
     "InputError",
+    "Sorter",
     "Tracker",
     "TrackingWarning",
     "detect",
@@ -37,6 +41,8 @@ _HOMES = {
     "Tracker": "tracker",
     "detect": "api",
     "link": "api",
+    "Sorter": "sorting",
+    "FrameQueue": "live",
     "evaluate": "scoring",
     "profiles": "flume",
     "track": "api",

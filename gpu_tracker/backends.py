@@ -39,7 +39,8 @@ class Backend(Protocol):
     SlidingMean: type[Window]
     """`push` gives the mean of each pixel, rounded to the frames' type."""
 
-    def upload(self, array: np.ndarray) -> Device: ...
+    def upload(self, array: Any) -> Device:
+        """From NumPy or CuPy."""
 
     def download(self, array: Device) -> np.ndarray: ...
 
@@ -135,6 +136,16 @@ class Backend(Protocol):
 
         `gpu_tracker.linking.particle_filter` packs the arguments and says what they mean.
         """
+
+    def extract_patches(
+        self, image: Device, centres: np.ndarray, pitch: float, slots: np.ndarray, bank: Device
+    ) -> None:
+        """Write 16×16 bilinear samples, `pitch` pixels apart, around each centre to its slot."""
+
+    def zncc(
+        self, bank: Device, templates: np.ndarray, patches: np.ndarray, reach: int
+    ) -> np.ndarray:
+        """The best correlation of each template's middle with its patch, over shifts to `reach`."""
 
 
 @cache

@@ -13,6 +13,7 @@ class Clock:
         self._intervals: deque[float] = deque(maxlen=31)
         self._stamp: float | None = None
         self._time = -1.0
+        self.dropped = 0
 
     def tick(self, timestamp: float | None) -> float:
         periods = 1.0
@@ -23,6 +24,7 @@ class Clock:
                 periods = self._periods(timestamp - self._stamp, timestamp)
         self._stamp = timestamp
         self._time += periods
+        self.dropped += max(round(periods) - 1, 0)
         return self._time
 
     def _periods(self, interval: float, timestamp: float) -> float:

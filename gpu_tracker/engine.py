@@ -16,6 +16,7 @@ from .linking.base import Linker, Links, Observations
 from .linking.bedload import BedloadLinker
 from .linking.history import History
 from .linking.kalman import KalmanLinker
+from .units import derived_columns
 
 LINKERS: dict[str, type[Linker]] = {"kalman": KalmanLinker, "bedload": BedloadLinker}
 
@@ -27,9 +28,12 @@ class Engine:
         self.settings = settings
         self.backend = pick_backend(settings.run.backend)
         self.detection = DetectionStage(settings, self.backend, pictures)
-        self.history = History()
+        self.history = History(settings.link.min_length, settings.link.min_score)
         self.axes = "xy"
         self.linker: Linker | None = None
+        self.seen = Observations(np.empty((0, 3)), 0, 0.0)
+        self.detections = self.dropped = 0
+        """All that came, and those past the capacity."""
         self._names: list[str] = []
         self._kind_codes: dict[Any, int] = {}
 
@@ -59,37 +63,40 @@ class Engine:
         elif count and list(found) != self._names:
             raise InputError(f"frame {frame} has {list(found)}, and those before it {self._names}")
 
+        self.detections += count
         order = _reading_order([found[axis] for axis in self.axes])
+        capacity = self.settings.link.capacity or count
+        if count > capacity:
+            self.dropped += count - capacity
+            worth = found.get("area", found.get("contrast", np.zeros(count)))
+            order = order[np.sort(np.argsort(-worth[order], kind="stable")[:capacity])]
         found = {name: column.take(order) for name, column in found.items()}
         links = Links(order, np.empty((0, 3)))
         if count and self.linker:
-            links = self.linker.step(self._observations(found, frame, time))
+            self.seen = self._observations(found, frame, time)
+            links = self.linker.step(self.seen)
         rows = {"particle": links.particle} | {axis: found[axis] for axis in self.axes}
         rows |= {f"v{axis}": links.velocity[:, index] for index, axis in enumerate(self.axes)}
         rows |= found | links.columns
         if self.settings.filter.report == "estimate" and self.detection.started and links.columns:
             rows |= {axis: links.columns[f"{axis}_filtered"] for axis in "xy"}
-        self.history.add(frame, time, rows, links.sensed)
+        if self.settings.run.history:
+            self.history.add(frame, time, rows, links)
+        self.rows, self.links = rows, links
         return rows, order
 
     def tracks(self, columns: Mapping[str, type] | None = None) -> pd.DataFrame:
+        if not self.settings.run.history:
+            raise InputError("no tracks were kept, because run.history is false")
         if columns is None:
             columns = self.detection.columns if self.detection.started else {}
         columns = {**columns, **LINKERS[self.settings.link.method].COLUMNS}
-        return self.history.table(self.axes, columns, self.settings.link.min_length)
+        return self.history.table(self.axes, columns)
 
     def with_units(self, table: pd.DataFrame, times: np.ndarray | None = None) -> pd.DataFrame:
-        """Add seconds and world lengths where their scale is known. No column is replaced."""
-        fps, size = self.settings.input.fps, self.settings.input.pixel_size
-        added = {}
-        if fps:
-            periods = self.history.time_of(table["frame"].to_numpy()) if times is None else times
-            added["time"] = periods / fps
-        if size:
-            added |= {f"{axis}_world": table[axis] * size for axis in self.axes}
-        if (fps or size) and "vx" in table:
-            factor = (fps or 1) * (size or 1)
-            added |= {f"v{axis}_world": table[f"v{axis}"] * factor for axis in self.axes}
+        if times is None and self.settings.input.fps:
+            times = self.history.time_of(table["frame"].to_numpy())
+        added = derived_columns(table, self.settings, self.axes, times)
         return table.assign(**{name: added[name] for name in added if name not in table})
 
     def _observations(self, found: Columns, frame: int, time: float) -> Observations:
@@ -102,7 +109,8 @@ class Engine:
                 [codes.setdefault(kind, len(codes)) for kind in found["kind"].tolist()]
             )
         if self.detection.started:
-            seen.hints, seen.bounds = self.detection.hints, self.detection.bounds
+            self.detection.describe(seen)
+            seen.blobs = found if "major_axis" in found else None
         return seen
 
 

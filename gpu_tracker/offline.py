@@ -6,22 +6,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .detection.base import Columns, no_detections
+from .detection.base import LOOKS, Columns, no_detections
 from .engine import Engine
 from .errors import InputError
 from .io.frames import open_recording
-from .io.tables import axes_of, read_table
+from .io.tables import axes_of, is_table, read_table
 from .linking.history import with_holes
 
 Progress = Callable[[int, int | None], None]
 """Told the frames done and, where it is known, the frames in all."""
 
 
-def _silent(done: int, total: int | None) -> None:
+def silent(done: int, total: int | None) -> None:
     pass
 
 
-def track_frames(engine: Engine, source: Any, progress: Progress = _silent) -> pd.DataFrame:
+def track_frames(engine: Engine, source: Any, progress: Progress = silent) -> pd.DataFrame:
     def result() -> pd.DataFrame:
         return engine.with_units(engine.tracks(engine.detection.columns))
 
@@ -34,12 +34,13 @@ def track_frames(engine: Engine, source: Any, progress: Progress = _silent) -> p
     return result()
 
 
-def detect_frames(engine: Engine, source: Any, progress: Progress = _silent) -> pd.DataFrame:
-    parts = [{"frame": np.empty(0, np.int64)} | no_detections(engine.detection.columns)]
+def detect_frames(engine: Engine, source: Any, progress: Progress = silent) -> pd.DataFrame:
+    parts: list[Columns] = []
     ticks: list[int] = []
 
     def result() -> pd.DataFrame:
-        columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        blank = no_detections({"frame": np.int64, **engine.detection.columns})
+        columns = {name: np.concatenate([part[name] for part in (blank, *parts)]) for name in blank}
         return engine.with_units(
             pd.DataFrame(columns), np.array(ticks, np.float64)[columns["frame"]]
         )
@@ -54,25 +55,17 @@ def detect_frames(engine: Engine, source: Any, progress: Progress = _silent) -> 
     return result()
 
 
-def link_table(engine: Engine, source: Any, progress: Progress = _silent) -> pd.DataFrame:
-    table = read_table(source)
-    if "particle" in table and "observed" in table and table["observed"].dtype.kind == "b":
-        # Our own tracks, linked anew: their bridging rows were never detections.
-        table = table[table["observed"].fillna(True)].drop(columns="observed")
+def link_table(engine: Engine, source: Any, progress: Progress = silent) -> pd.DataFrame:
+    table = _read_detections(source)
     engine.axes = "".join(axes_of(table))
     coordinates = {axis: table[axis].to_numpy(float) for axis in engine.axes}
     with_kinds = "kind" in table and engine.settings.link.method == "bedload"
     if with_kinds:
         coordinates["kind"], kinds = pd.factorize(table.pop("kind"), use_na_sentinel=False)
-    frames = table["frame"].to_numpy()
-    order = np.argsort(frames, kind="stable")
-    groups = np.split(order, np.flatnonzero(np.diff(frames[order])) + 1) if len(order) else []
     engine.history.reserve(len(table) * 9 // 8)
-    for done, rows in enumerate(groups, 1):
-        frame = int(frames[rows[0]])
+    for frame, rows in _by_frame(table, progress):
         found = {axis: values[rows] for axis, values in coordinates.items()}
         engine.advance(found | {"row": rows}, frame, float(frame))
-        progress(done, len(groups))
 
     tracks = engine.tracks({"row": int})
     rows, holes = tracks.pop("row").to_numpy(np.int64, na_value=-1), ~tracks["observed"].to_numpy()
@@ -91,6 +84,50 @@ def link_table(engine: Engine, source: Any, progress: Progress = _silent) -> pd.
     return engine.with_units(
         pd.concat([tracks, pd.DataFrame(carried, tracks.index, copy=False)], axis=1)
     )
+
+
+def observations(
+    engine: Engine, source: Any, progress: Progress = silent
+) -> Iterator[tuple[Columns, int, float]]:
+    """Each frame's detections, number and time, from frames or from a table.
+
+    A table's frames without rows come too, while a track may be waiting through them.
+    """
+    if not is_table(source):
+        for frame, tick, found in _detections(engine, source, progress):
+            yield found, frame, float(tick)
+        return
+    table, last = _read_detections(source), None
+    known = [
+        name
+        for name in (*axes_of(table), *LOOKS)
+        if name in table and table[name].dtype.kind in "fiu"
+    ]
+    columns = {name: table[name].to_numpy(float, na_value=np.nan) for name in known}
+    for frame, rows in _by_frame(table, progress):
+        for empty in (
+            range(0) if last is None else range(last + 1, frame)[: engine.settings.link.max_gap]
+        ):
+            yield {name: values[:0] for name, values in columns.items()}, empty, float(empty)
+        yield {name: values[rows] for name, values in columns.items()}, frame, float(frame)
+        last = frame
+
+
+def _read_detections(source: Any) -> pd.DataFrame:
+    table = read_table(source)
+    if "particle" in table and "observed" in table and table["observed"].dtype.kind == "b":
+        # Our own tracks, linked anew: their bridging rows were never detections.
+        table = table[table["observed"].fillna(True)].drop(columns="observed")
+    return table
+
+
+def _by_frame(table: pd.DataFrame, progress: Progress) -> Iterator[tuple[int, np.ndarray]]:
+    frames = table["frame"].to_numpy()
+    order = np.argsort(frames, kind="stable")
+    groups = np.split(order, np.flatnonzero(np.diff(frames[order])) + 1) if len(order) else []
+    for done, rows in enumerate(groups, 1):
+        yield int(frames[rows[0]]), rows
+        progress(done, len(groups))
 
 
 def _detections(

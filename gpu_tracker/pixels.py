@@ -11,12 +11,18 @@ from .config import Settings
 from .errors import InputError
 from .io.images import read_image
 
+_BAYER = {
+    "RGGB": cv2.COLOR_BayerRGGB2RGB,
+    "BGGR": cv2.COLOR_BayerBGGR2RGB,
+    "GRBG": cv2.COLOR_BayerGRBG2RGB,
+    "GBRG": cv2.COLOR_BayerGBRG2RGB,
+}
 _CHANNELS = {"red": 0, "green": 1, "blue": 2}
 
 
 def as_pixels(image: Any, name: str) -> np.ndarray:
     """The image as uint8, uint16 or float32, whichever holds its values."""
-    pixels = np.asarray(image)
+    pixels = np.asarray(image.get() if hasattr(image, "__cuda_array_interface__") else image)
     if pixels.dtype.kind not in "buif" or pixels.size == 0:
         raise InputError(f"{name} is not an image: it holds {pixels.size} of {pixels.dtype}")
     if pixels.dtype.kind in "bu" and pixels.dtype.itemsize <= 2:
@@ -42,6 +48,21 @@ def as_grey(image: Any, name: str, channel: str = "grey") -> np.ndarray:
     return cv2.cvtColor(pixels, cv2.COLOR_RGB2GRAY if pixels.shape[2] == 3 else cv2.COLOR_RGBA2GRAY)
 
 
+def within_hsv(rgb: np.ndarray, low: tuple[float, ...], high: tuple[float, ...]) -> np.ndarray:
+    """255 inside the range. Hues are in degrees, and pass through red if the first is larger."""
+    if rgb.dtype == np.uint8:
+        hsv, scale = cv2.cvtColor(rgb, cv2.COLOR_RGB2HSV), np.array([0.5, 255, 255])
+    else:
+        top = 65535 if rgb.dtype == np.uint16 else 1
+        hsv, scale = cv2.cvtColor(rgb.astype(np.float32), cv2.COLOR_RGB2HSV), np.array([1, 1, top])
+    spans = [(low[0], high[0])] if low[0] <= high[0] else [(low[0], 360), (0, high[0])]
+    masks = [
+        cv2.inRange(hsv, (scale * (first, *low[1:])).tolist(), (scale * (last, *high[1:])).tolist())
+        for first, last in spans
+    ]
+    return cv2.bitwise_or(masks[0], masks[-1])
+
+
 def load_picture(given: Any, role: str) -> tuple[Any, str]:
     """A picture given as an array or a path, and what to call it in a message."""
     if isinstance(given, str | os.PathLike):
@@ -53,8 +74,8 @@ class View:
     """The part of each frame that is searched. The first frame fixes its size and type."""
 
     def __init__(self, settings: Settings, first: Any, name: str) -> None:
-        self._channel = settings.input.channel
-        grey = as_grey(first, name, self._channel)
+        self._input = settings.input
+        grey = self._searched(self._developed(first, name), name)
         self._frame_shape, self.dtype = grey.shape, grey.dtype
         height, width = grey.shape
         if grey.size > settings.limits.frame_pixels:
@@ -68,14 +89,25 @@ class View:
         self.origin, self.shape = (x, y), (down, across)
         self._window = slice(y, y + down), slice(x, x + across)
 
-    def frame(self, image: Any, name: str) -> np.ndarray:
-        grey = self._cropped(as_grey(image, name, self._channel), name)
+    def frame(self, image: Any, name: str) -> tuple[Any, np.ndarray | None]:
+        """The image to search, and the whole frame in colour if it has any."""
+        plain = not (self._input.roi or self._input.bayer or self._input.hsv_range)
+        on_device = hasattr(image, "__cuda_array_interface__")
+        if on_device and plain and (image.shape, image.dtype) == (self.shape, self.dtype):
+            return image, None
+        developed = self._developed(image, name)
+        grey = self._cropped(self._searched(developed, name), name)
         if grey.dtype != self.dtype:
             raise InputError(f"{name} is {grey.dtype}, but the frames before it are {self.dtype}")
-        return grey
+        return grey, developed if developed.ndim == 3 and developed.shape[2] >= 3 else None
+
+    def grey(self, colour: np.ndarray) -> np.ndarray:
+        return self._cropped(as_grey(colour, "the frame"), "the frame")
 
     def background(self, image: Any, name: str) -> np.ndarray:
-        grey = self._cropped(as_grey(image, name, self._channel), name)
+        if self._input.bayer and np.ndim(image) == 2 and self.dtype.kind == "u":
+            image = np.rint(image).astype(self.dtype)
+        grey = self._cropped(self._searched(self._developed(image, name), name), name)
         if grey.dtype == self.dtype or self.dtype.kind == "f":
             return grey.astype(self.dtype, copy=False)
         if grey.min() < 0 or grey.max() > np.iinfo(self.dtype).max:
@@ -87,6 +119,21 @@ class View:
         if pixels.ndim == 3:
             pixels = pixels[..., :3].max(axis=2)
         return (self._cropped(as_grey(pixels, name), name) != 0).astype(np.uint8)
+
+    def _developed(self, image: Any, name: str) -> np.ndarray:
+        pixels = as_pixels(image, name)
+        if self._input.bayer is None:
+            return pixels
+        if pixels.ndim != 2 or pixels.dtype.kind == "f":
+            raise InputError(f"{name} is no raw mosaic of 8 or 16 bits, but input.bayer is set")
+        return cv2.cvtColor(pixels, _BAYER[self._input.bayer])
+
+    def _searched(self, pixels: np.ndarray, name: str) -> np.ndarray:
+        if self._input.hsv_range is None:
+            return as_grey(pixels, name, self._input.channel)
+        if pixels.ndim != 3 or pixels.shape[2] < 3:
+            raise InputError(f"{name} has no colour, which input.hsv_range needs")
+        return within_hsv(pixels[..., :3], *self._input.hsv_range)
 
     def _cropped(self, grey: np.ndarray, name: str) -> np.ndarray:
         if grey.shape != self._frame_shape:

@@ -158,3 +158,13 @@ def _particle_filter(backend: Backend, random: np.random.Generator) -> Iterator[
             terms = random.normal(0, 1, (5, 3, 4)) ** (1, 1, 1, 2) * (1, 1, -0.1, 0.1)
             yield from tracks.step(frame, models, sources, ids, random.normal(0, 1, (5, 4)), terms)
             yield backend.download(tracks.clouds)[:5, :, : settings.samples].copy()
+
+
+@_case
+def _patches(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray]:
+    slots = np.array([2, 0, 3, 1], np.int32)
+    for reach, dtype in enumerate(_PIXEL_TYPES):
+        bank, image = backend.zeros((4, 16, 16), np.float32), backend.upload(_image(random, dtype))
+        backend.extract_patches(image, random.uniform(0, 30, (4, 2)), 0.7, slots, bank)
+        yield backend.download(bank)
+        yield backend.zncc(bank, slots, slots // 2, reach)

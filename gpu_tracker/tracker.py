@@ -1,9 +1,10 @@
 """Tracking one frame at a time, for live loops."""
 
 import os
-from collections.abc import Mapping
+import time
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,9 @@ from .detection.base import Columns
 from .engine import Engine
 from .errors import InputError
 from .io.frames import Frame
+from .live import Latencies
+
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -32,28 +36,23 @@ class Live:
         return len(self.particle)
 
 
-class Tracker:
-    """Tracks a recording one frame at a time. It takes the keywords of `track`."""
+class Stepper(Generic[Result]):
+    """What `Tracker` and `Sorter` share."""
 
-    def __init__(
-        self,
-        preset: str | None = None,
-        *,
-        config: str | os.PathLike[str] | None = None,
-        settings: Mapping[str, Any] | None = None,
-        **options: Any,
-    ) -> None:
-        self._engine = Engine.configured(preset, config, settings, options)
-        self._clock = Clock(self._engine.settings.input.fps)
+    def __init__(self, engine: Engine, conclude: Callable[[Columns, int, float], Result]) -> None:
+        self._engine, self._conclude = engine, conclude
+        self._clock, self._latencies = Clock(engine.settings.input.fps), Latencies()
         self._frame = 0
 
-    def step(self, frame: Any, timestamp: float | None = None) -> Live:
-        """Detect and link the next frame. `timestamp` is in seconds."""
+    def step(self, frame: Any, timestamp: float | None = None) -> Result:
+        """Take the next frame, a NumPy or CuPy array. `timestamp` is in seconds."""
+        started = time.perf_counter()
         found = self._engine.detection.step(Frame(frame, self._frame, f"frame {self._frame}"))
-        return self._advance(found, timestamp)
+        return self._advance(found, timestamp, started)
 
-    def step_points(self, xy: Any, timestamp: float | None = None) -> Live:
-        """Link the next frame's points: an (n, 2) array of x and y, or (n, 3) with z."""
+    def step_points(self, xy: Any, timestamp: float | None = None) -> Result:
+        """Take the next frame's points: an (n, 2) array of x and y, or (n, 3) with z."""
+        started = time.perf_counter()
         try:
             points = np.array(xy, float)
         except (TypeError, ValueError) as error:
@@ -68,16 +67,52 @@ class Tracker:
         if wrong.any():
             row = wrong.any(axis=1).argmax()
             raise InputError(f"row {row} of frame {self._frame} is {points[row]}: not finite")
-        return self._advance(dict(zip("xyz", points.T, strict=False)), timestamp)
+        return self._advance(dict(zip("xyz", points.T, strict=False)), timestamp, started)
+
+    def warm_up(self, frame: Any = None) -> None:
+        """Compile and load everything now, so that no step waits for it.
+
+        Give a frame like the camera's unless those are 8 bit. It is not tracked.
+        """
+        from .rehearsal import rehearse
+
+        rehearse(self._engine, frame)
+
+    def stats(self) -> dict[str, float]:
+        """Counts so far, and percentiles of the time that a step took."""
+        counts = {
+            "frames": self._frame,
+            "dropped_frames": self._clock.dropped,
+            "dropped_detections": self._engine.dropped,
+        }
+        return counts | self._latencies.percentiles()
 
     def finish(self) -> pd.DataFrame:
         """The tracks so far. Stepping may go on afterwards."""
         return self._engine.with_units(self._engine.tracks())
 
-    def _advance(self, found: Columns, timestamp: float | None) -> Live:
-        rows, order = self._engine.advance(found, self._frame, self._clock.tick(timestamp))
+    def _advance(self, found: Columns, timestamp: float | None, started: float) -> Result:
+        result = self._conclude(found, self._frame, self._clock.tick(timestamp))
         self._frame += 1
-        back = np.empty_like(order)
-        back[order] = np.arange(len(order))
+        self._latencies.add(time.perf_counter() - started)
+        return result
+
+
+class Tracker(Stepper[Live]):
+    """Tracks a recording one frame at a time. It takes the keywords of `track`."""
+
+    def __init__(
+        self,
+        preset: str | None = None,
+        *,
+        config: str | os.PathLike[str] | None = None,
+        settings: Mapping[str, Any] | None = None,
+        **options: Any,
+    ) -> None:
+        super().__init__(Engine.configured(preset, config, settings, options), self._live)
+
+    def _live(self, found: Columns, frame: int, now: float) -> Live:
+        rows, order = self._engine.advance(found, frame, now)
+        back = np.argsort(order)
         names = "particle", "x", "y", "vx", "vy", "z", "vz"
-        return Live(self._frame - 1, **{name: rows[name][back] for name in names if name in rows})
+        return Live(frame, **{name: rows[name][back] for name in names if name in rows})

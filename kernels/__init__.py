@@ -7,6 +7,7 @@ from .mean import SlidingMean
 from .median import SlidingMedian
 from .morphology import disc_extreme
 from .particle_filter import filter_step
+from .patches import extract_patches, zncc
 from .ring import ring_correlation
 from .runtime import download, upload, zeros
 from .sample import sample_pixels
@@ -20,6 +21,7 @@ __all__ = [
     "SlidingMedian",
     "disc_extreme",
     "download",
+    "extract_patches",
     "filter_step",
     "find_blobs",
     "find_peaks",
@@ -31,4 +33,5 @@ __all__ = [
     "sample_pixels",
     "upload",
     "zeros",
+    "zncc",
 ]

@@ -24,8 +24,8 @@ typedef float Cloud[ROWS][MOST_SAMPLES];
 
 #define EACH_SAMPLE for (int sample = threadIdx.x; sample < plan.samples; sample += BLOCK)
 
-DEVICE float times(const float* row, const float* vector) {
-    return vector[0] * row[0] + vector[1] * row[1] + vector[2] * row[2] + vector[3] * row[3];
+DEVICE float add_row(float result, const float* row, const float* vector) {
+    return result + row[0] * vector[0] + row[1] * vector[1] + row[2] * vector[2] + row[3] * vector[3];
 }
 
 DEVICE void propagate(const float* old, int width, const Draws& draws, const float* given,
@@ -36,9 +36,10 @@ DEVICE void propagate(const float* old, int width, const Draws& draws, const flo
     float state[4] = {old[0] - given[SHIFT], old[width] - given[SHIFT + 1], old[2 * width], old[3 * width]};
     const float* model = models + mode * MODEL_SIZE;
 #pragma unroll
-    for (int row = 0; row < 4; ++row)
-        cloud[row][sample] = times(model + MOVE + 4 * row, state) +
-                             times(model + NOISE + 4 * row, draws.normals) * given[NOISE_SCALE];
+    for (int row = 0; row < 4; ++row) {
+        float noise = add_row(0, model + NOISE + 4 * row, draws.normals) * given[NOISE_SCALE];
+        cloud[row][sample] = add_row(noise, model + MOVE + 4 * row, state);
+    }
     cloud[MODE][sample] = mode;
     cloud[LOG_WEIGHT][sample] = old[LOG_WEIGHT * width];
 }
@@ -68,7 +69,7 @@ DEVICE void weigh(Cloud cloud, const float* terms, int count, const Plan& plan, 
         float before = cloud[LOG_WEIGHT][sample], weight = plan.product ? plain_exp(before - top) : 0;
         for (int term = 0; term < count && !plan.product; ++term)
             weight += plain_exp(before + log_term(cloud, sample, plan.kinds[term], terms + 4 * term) - top);
-        cloud[LOG_WEIGHT][sample] = weight;
+        cloud[LOG_WEIGHT][sample] = weight > 1e-15f ? weight : 0;
         weights[sample] = weight * unit;
     }
     __syncthreads();

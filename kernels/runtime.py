@@ -26,7 +26,9 @@ _TYPES = {
 _NAMES = {np.dtype(dtype): name for name, dtype in _TYPES.items()}
 
 
-def upload(array: np.ndarray) -> Any:
+def upload(array: Any) -> Any:
+    if isinstance(array, cupy.ndarray):
+        return array if array.flags.c_contiguous else array.copy()
     return cupy.asarray(np.ascontiguousarray(array))
 
 

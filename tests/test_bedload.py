@@ -133,7 +133,7 @@ def test_confidence_follows_a_bead_that_is_too_faint_to_count():
         distance = np.hypot(x - cx, y - cy) / 9.5
         smudge = 0.25 * (np.hypot(x - cx, y - cy) < 2.5) * (t in (6, 7, 8))
         frames.append(220 * (1 - (distance < 1) * (0.05 + 0.5 * distance**3) - smudge))
-    settings = {"beads.threshold": 0.6}
+    settings = {"beads.threshold": 0.45}
     guided = gt.track(frames, "bedload", settings=settings)
     blind = gt.track(frames, "bedload", settings=settings | {"bedload.weights": (20, 1, 0)})
     assert list(guided["observed"]) == [t not in (6, 7, 8) for t in range(12)]

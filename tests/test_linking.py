@@ -168,7 +168,7 @@ def test_units_add_columns_and_change_none():
 def test_short_tracks_are_dropped_on_request_and_counted(caplog):
     table = points(*[(t, 1, 1) for t in range(7)], (3, 50, 50))
     assert len(gt.link(table, max_step=5, settings={"link.min_length": 2})) == 7
-    assert "Dropped 1 tracks" in caplog.text
+    assert "Dropped 1 short" in caplog.text
 
 
 def test_limits_name_their_setting():

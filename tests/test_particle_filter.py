@@ -72,7 +72,8 @@ def test_converges_to_the_kalman_filter(backend):
             mean, covariance = mean + gain @ (seen - mean[:2]), covariance - gain @ covariance[:2]
             estimates = batch.step(models, seen, rate=1 / 4)
         errors[samples] = np.sqrt(np.mean((np.hstack(estimates[:2]) - mean) ** 2))
-    assert errors[1024] < min(0.06, errors[16] / 5)
+    assert errors[1024] < errors[16] / 8  # the error falls with the root of the samples
+    assert errors[1024] < 0.1 * np.sqrt(covariance.diagonal().mean())
 
 
 def test_modes_follow_the_transition_table(backend):

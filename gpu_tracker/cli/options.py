@@ -43,11 +43,15 @@ class Shared:
         options["settings"] = dict(map(parse_assignment, options.pop("assignments") or []))
         return options
 
-    def engine(self) -> "Engine":
+    def engine(self, default_preset: str | None = None) -> "Engine":
         from ..engine import Engine
 
         options = self.keywords()
-        layers = options.pop("preset"), options.pop("config"), options.pop("settings")
+        layers = (
+            options.pop("preset") or default_preset,
+            options.pop("config"),
+            options.pop("settings"),
+        )
         return Engine.configured(*layers, options)
 
     def files(self, engine: "Engine") -> list[Any]:

@@ -9,7 +9,7 @@ from .analysis import score_table
 from .reporting import progress_bar, say
 from .tracking import run
 
-SceneName = Annotated[str, typer.Argument(help="belt, spots or bedload.")]
+SceneName = Annotated[str, typer.Argument(help="belt, spots, bedload or peppercorns.")]
 Folder = Annotated[Path, typer.Option("--output", "-o", help="The folder to write to.")]
 Seed = Annotated[int, typer.Option(min=0, help="Another seed gives another recording.")]
 
@@ -35,12 +35,12 @@ def demo(
     options = {"backend": backend, **simulation.pictures}
     engine = Engine.configured(simulation.preset, None, None, options)
     say(f"Simulating the {scene} scene.")
-    frames = list(simulation.frames())
-    tracks = run(track_frames, engine, frames)
+    tracks = run(track_frames, engine, simulation.frames())
     typer.echo(score_table(evaluate(tracks, simulation.truth, simulation.radius)))
     write_table(tracks, output / "tracks.csv")
     write_table(simulation.truth, output / "truth.csv")
-    picture = draw_tracks(frames[-1], tracks, len(frames) - 1, radius=simulation.radius + 2)
+    last = simulation.count - 1
+    picture = draw_tracks(simulation.render(last), tracks, last, radius=simulation.radius + 2)
     write_png(picture, output / "tracks.png")
     say(f"Wrote tracks.csv, truth.csv and tracks.png to {output}")
 

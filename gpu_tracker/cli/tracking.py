@@ -1,5 +1,7 @@
-"""`track` and `detect`."""
+"""`track`, `detect` and `sort`."""
 
+import functools
+import json
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -30,7 +32,9 @@ def track(
     from ..io.tables import is_table
     from ..offline import link_table, track_frames
 
-    _process(link_table if is_table(source) else track_frames, shared, source, output)
+    _process(
+        link_table if is_table(source) else track_frames, shared, shared.engine(), source, output
+    )
 
 
 @with_shared_options()
@@ -45,18 +49,42 @@ def detect(
 
     if is_table(source):
         raise InputError(f"detect takes frames, and {source} is a table: use track")
-    _process(detect_frames, shared, source, output)
+    _process(detect_frames, shared, shared.engine(), source, output)
+
+
+@with_shared_options()
+def sort(
+    shared: Shared,
+    source: Annotated[Path, typer.Argument(help=f"{_FRAMES}; or a table of detections.")],
+    output: Output = Path("commands.csv"),
+    score: Annotated[
+        bool, typer.Option("--score", help="Print, as JSON, the errors at the observed crossings.")
+    ] = False,
+) -> None:
+    """Frames or detections to nozzle commands. The preset is belt unless another is named."""
+    from ..sorting.decisions import Decider
+    from ..sorting.sorter import score_commands, sort_recording
+
+    engine = shared.engine(default_preset="belt")
+    decider = Decider(engine, None)
+    commands = _process(functools.partial(sort_recording, decider), shared, engine, source, output)
+    say(", ".join(f"{count:,} {name.replace('_', ' ')}" for name, count in decider.counts.items()))
+    if score:
+        typer.echo(json.dumps(score_commands(decider, engine, commands), indent=2))
 
 
 def _process(
-    work: Callable[..., "pd.DataFrame"], shared: Shared, source: Path, output: Path
-) -> None:
+    work: Callable[..., "pd.DataFrame"],
+    shared: Shared,
+    engine: "Engine",
+    source: Path,
+    output: Path,
+) -> "pd.DataFrame":
     from ..io.frames import open_recording
     from ..io.output import check_output
     from ..io.tables import check_table_name, is_table, write_table
 
     check_table_name(output)
-    engine = shared.engine()
     inputs = [source, *shared.files(engine)]
     check_output(output, inputs)
     try:
@@ -71,6 +99,7 @@ def _process(
         raise InputError(f"{error}. The frames before it are in {kept}.") from None
     write_table(table, output)
     say(f"Wrote {output}")
+    return table
 
 
 def run(work: Callable[..., "pd.DataFrame"], engine: "Engine", source: Any) -> "pd.DataFrame":
@@ -79,13 +108,10 @@ def run(work: Callable[..., "pd.DataFrame"], engine: "Engine", source: Any) -> "
     with progress_bar("Frames") as counter:
         table = work(engine, source, counter)
     rate = counter.done / (time.perf_counter() - started)
-    counts = [f"{counter.done:,} frames", f"{len(table):,} detections"]
+    counts = [f"{counter.done:,} frames", f"{engine.detections or len(table):,} detections"]
     if "observed" in table:
-        counts[1:] = (
-            f"{table['observed'].sum():,} detections",
-            f"{table['particle'].nunique():,} tracks",
-        )
+        counts.append(f"{table['particle'].nunique():,} tracks")
     say(f"{', '.join(counts)}; {rate:,.1f} frames per second on the {engine.backend.NAME} back end")
-    if table.empty and counter.done:
+    if table.empty and not engine.detections:
         say("Nothing was found. Check --diameter, --dark or --bright, and the preset.")
     return table

@@ -30,6 +30,7 @@ OPTIONS = {
     "max_step": "link.max_step",
     "max_gap": "link.max_gap",
 }
+_SEGMENTED = {"background.method": "none", "detect.polarity": "bright", "detect.threshold": 127}
 _LARGEST_CONFIG = 16 << 20
 
 
@@ -46,6 +47,8 @@ def load_settings(
     for layer in from_file, _flatten(settings or {}), _from_options(options):
         if layer.get("background.image") not in (None, "auto"):
             layer.setdefault("background.method", "image")
+        if layer.get("input.hsv_range") not in (None, "auto"):
+            layer = _SEGMENTED | layer
         chosen |= layer
     result = _validate(_read_preset(preset) | chosen)
     result._preset, result._chosen = preset, {name: result.value(name) for name in chosen}

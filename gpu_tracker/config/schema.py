@@ -15,6 +15,12 @@ def _not_a_switch(value: Any) -> Any:
     return value
 
 
+def _listed(value: Any) -> Any:
+    return (
+        tuple(map(str, value)) if isinstance(value, list | tuple) else tuple(str(value).split(","))
+    )
+
+
 Real = Annotated[float, BeforeValidator(_not_a_switch)]
 Whole = Annotated[int, BeforeValidator(_not_a_switch)]
 
@@ -30,6 +36,7 @@ class Section(BaseModel):
 class Run(Section):
     backend: Literal["auto", "cpu", "cuda"] = setting("auto", "Where the hot operations run.")
     seed: Whole = setting(0, "Seed of every random draw.", ge=0, lt=2**32)
+    history: bool = setting(True, "Keep all tracks. Without them a live loop's memory is bounded.")
 
 
 class Input(Section):
@@ -37,6 +44,14 @@ class Input(Section):
     pixel_size: Real | None = setting(None, "Length of a pixel. Adds columns in that unit.", gt=0)
     channel: Literal["grey", "red", "green", "blue"] = setting(
         "grey", "What is taken from colour frames."
+    )
+    bayer: Literal["RGGB", "BGGR", "GRBG", "GBRG"] | None = setting(
+        None, "Frames are a raw mosaic, whose top-left 2×2 pixels have these colours."
+    )
+    hsv_range: tuple[tuple[Real, Real, Real], tuple[Real, Real, Real]] | None = setting(
+        None,
+        "Particles are the pixels between `[[h, s, v], [h, s, v]]`, with hues in degrees and the "
+        "rest from 0 to 1. No background is then needed.",
     )
     roi: tuple[Whole, Whole, Whole, Whole] | None = setting(
         None, "Region of interest as `[x, y, width, height]`. Positions stay those of the frame."
@@ -107,7 +122,7 @@ class Beads(Section):
     transparent: bool = setting(True, "Look for transparent beads at all.")
     black_level: Real = setting(0.2, "Black is under this share of the light.", gt=0, lt=1)
     h: Real = setting(0.2, "Depth of the h-transform, as a share of the light.", gt=0, le=1)
-    ring_ratio: Real = setting(0.6, "The ring's inner radius over its outer one.", ge=0.3, le=0.85)
+    ring_ratio: Real = setting(0.65, "The ring's inner radius over its outer one.", ge=0.3, le=0.85)
     threshold: Real = setting(0.25, "Least correlation of a transparent bead.", gt=0, le=1)
     confidence_threshold: Real = setting(
         0.2, "Weaker peaks down to this still guide a track that has no detection.", gt=0, le=1
@@ -126,6 +141,22 @@ class Link(Section):
     )
     max_gap: Whole = setting(3, "Missed frames that a track survives.", ge=0, le=100_000)
     min_length: Whole = setting(1, "Tracks with fewer detections are dropped and counted.", ge=1)
+    min_score: Real | None = setting(
+        None, "Tracks whose log odds against clutter never reach this are dropped and counted."
+    )
+    merges: bool = setting(False, "Carry two tracks through one blob while their particles touch.")
+    process_noise: Real | None = setting(
+        None, "Variance of a calm particle's change of velocity in a frame. Unset: learned.", gt=0
+    )
+    measurement_noise: Real | None = setting(None, "Variance of a detection. Unset: learned.", gt=0)
+    velocity: Literal["cartesian", "polar"] = setting(
+        "cartesian", "`polar` adds the columns `speed` and `angle`."
+    )
+    capacity: Whole | None = setting(
+        None,
+        "Most detections linked in a frame. The smallest or faintest others are dropped.",
+        ge=1,
+    )
     gate: Real = setting(4.5, "Radius of the gate in standard deviations.", ge=1, le=10)
 
 
@@ -182,6 +213,103 @@ class Bedload(Section):
         return self
 
 
+MEASURES = "zncc", "kcf", "lmnn"
+Positive = Annotated[Real, Field(gt=0)]
+Likelihoods = tuple[tuple[Positive, Positive], tuple[Positive, Positive]]
+Matrix = tuple[tuple[Real, ...], ...]
+
+
+class Appearance(Section):
+    measure: Literal["none", "zncc", "kcf", "lmnn"] = setting("none", "How patches are compared.")
+    use: Literal["ambiguous", "always", "only"] = setting(
+        "ambiguous", "Where the kinematics leave doubt, for every gated pair, or instead of them."
+    )
+    box: Real = setting(
+        0.7, "A patch's side in particle diameters. The paper has 1.5.", gt=0, le=10
+    )
+    patch: Real | None = setting(None, "A patch's side in pixels, instead. From `fit`.", gt=0)
+    shifts: Whole = setting(1, "ZNCC's largest shift, in sixteenths of a patch.", ge=0, le=4)
+    zncc: Likelihoods = setting(
+        ((0.05, 0.05), (0.5, 4.0)),
+        "Inverse Gaussians (mean, shape) for one particle and for two. From `fit`.",
+    )
+    kcf: Likelihoods = setting(
+        ((0.3, 0.12), (1.3, 0.15)), "The same, as logistics (centre, scale)."
+    )
+    lmnn: Likelihoods | None = setting(None, "The same, as inverse Gaussians.")
+    projection: Matrix | None = setting(None, "LMNN's learned projection. From `fit`.")
+
+    def likelihoods(self) -> Likelihoods:
+        return getattr(self, self.measure)
+
+    @model_validator(mode="after")
+    def _lmnn_is_fitted(self) -> "Appearance":
+        if self.measure == "lmnn" and not (
+            self.lmnn and {len(row) for row in self.projection or ()} == {256}
+        ):
+            raise ValueError("lmnn must be trained first: run fit, and pass its file as --config")
+        return self
+
+
+class Sorter(Section):
+    decide_line: Real | None = setting(None, "A particle is decided before it passes this.")
+    nozzle_line: Real | None = setting(None, "Where the nozzles are, along the travel.")
+    direction: Real | None = setting(
+        None, "Of travel, in degrees from +x towards +y. Unset: from the tracks."
+    )
+    model: Literal["fitted", "constant_velocity", "line_camera"] = setting(
+        "fitted", "The prediction. `fitted` is constant velocity until `fit` has corrected it."
+    )
+    nozzle_pitch: Real = setting(16.0, "Distance between nozzles.", gt=0)
+    first_nozzle: Real = setting(0.0, "Lateral coordinate of the middle of nozzle 0.")
+    nozzle_count: Whole | None = setting(None, "Unset: the bar has no end.", ge=1)
+    valve_delay: Real = setting(0.0, "Frames from a command to its air.", ge=0)
+    min_duration: Real = setting(0.0, "A valve's shortest opening, in frames.", ge=0)
+    margin: Real = setting(1.0, "Standard deviations added around the particle.", ge=0)
+    hold_fire: bool = setting(True, "Do not fire if a particle to keep would be hit.")
+    min_score: Real = setting(0.0, "Least log odds against clutter of a track that gets a command.")
+    eject: Annotated[tuple[str, ...], BeforeValidator(_listed)] = setting(
+        (), "The classes to blow out."
+    )
+    correction: Matrix | None = setting(None, "Of arrival time and place. From `fit`.")
+    variances: Matrix | None = setting(None, "Of arrival time and place. From `fit`.")
+    fitted_lines: tuple[Real, Real] | None = setting(None, "The lines that the correction is for.")
+
+    @model_validator(mode="after")
+    def _fit_is_whole(self) -> "Sorter":
+        shapes = [[len(row) for row in table or ()] for table in (self.correction, self.variances)]
+        if shapes not in ([[], []], [[15, 15], [4, 4]]):
+            raise ValueError("correction and variances must be as fit wrote them")
+        return self
+
+
+class Classifier(Section):
+    classes: tuple[str, ...] = setting((), "From `fit --example`, like the rest of this section.")
+    features: tuple[str, ...] = setting((), "What it looks at.")
+    means: Matrix = setting((), "One row a class.")
+    covariances: tuple[Matrix, ...] = setting((), "One matrix a class.")
+
+    @model_validator(mode="after")
+    def _fit_is_whole(self) -> "Classifier":
+        size = len(self.features)
+        rows = [*self.means, *(row for matrix in self.covariances for row in matrix)]
+        if [len(row) for row in rows] != [size] * (len(self.classes) * (size + 1)):
+            raise ValueError("they must be as fit wrote them")
+        return self
+
+
+Row = tuple[Real, Real, Real]
+
+
+class Calibration(Section):
+    homography: tuple[Row, Row, Row] | None = setting(
+        None, "From corrected pixels to millimetres. From `calibrate`."
+    )
+    lens: tuple[Real, Real, Positive, Real, Real] = setting(
+        (0.0, 0.0, 1.0, 0.0, 0.0), "Centre x and y, unit radius, and two radial coefficients."
+    )
+
+
 class Limits(Section):
     frame_pixels: Whole = setting(2**28, "Pixels in a frame.", ge=1, lt=2**31)
     window_gb: Real = setting(8.0, "Memory of the background's window, in gigabytes.", gt=0)
@@ -200,6 +328,10 @@ class Settings(Section):
     link: Link
     filter: Filter
     bedload: Bedload
+    appearance: Appearance
+    sorter: Sorter
+    classifier: Classifier
+    calibration: Calibration
     limits: Limits
 
     _preset: str = PrivateAttr("spots")
@@ -216,6 +348,10 @@ class Settings(Section):
             for name, value in self._chosen.items()
             if name != "run.backend"
         }
+
+    def changed(self, sections: dict[str, dict[str, Any]]) -> "Settings":
+        copies = {name: getattr(self, name).model_copy(update=sections[name]) for name in sections}
+        return self.model_copy(update=copies)
 
     def value(self, name: str) -> Any:
         section, key = name.split(".")

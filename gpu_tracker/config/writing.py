@@ -13,9 +13,9 @@ from ..io.output import written_whole
 from .schema import FORMAT_VERSION
 
 
-def write_config(values: Mapping[str, Any], preset: str, path: Path) -> None:
+def write_config(values: Mapping[str, Any], preset: str | None, path: Path) -> None:
     lines = [f"# Written by gpu-tracker {__version__}.", f"version = {FORMAT_VERSION}"]
-    lines.append(f"preset = {as_toml(preset)}")
+    lines += [f"preset = {as_toml(preset)}"] if preset else []
     for section, names in groupby(sorted(values), lambda name: name.split(".")[0]):
         lines += ["", f"[{section}]"]
         lines += [f"{name.split('.')[1]} = {as_toml(values[name])}" for name in names]

@@ -12,6 +12,7 @@ from ..config import Settings
 Columns: TypeAlias = dict[str, np.ndarray]
 """One array a column and one row a detection: `x`, `y`, then the detector's own."""
 
+LOOKS = "red", "green", "blue", "intensity", "area", "width", "height"  # what a sorter can use
 SIGNS = {"bright": (1,), "dark": (-1,), "auto": (1, -1)}
 _SAMPLES = 2048
 
@@ -40,6 +41,8 @@ class Scene:
 
 class Detector(Protocol):
     COLUMNS: ClassVar[dict[str, type]]
+    diameter: float | None = None
+    """Of a typical particle, once it is known."""
     hints: np.ndarray = np.empty((0, 3))
     """x, y and score of the last frame's peaks that were too weak to count."""
 

@@ -43,12 +43,14 @@ class BeadDetector(Detector):
             self._near_mask = backend.disc_extreme(scene.ignore, _EROSION * self._black / 2, True)
         angles = 2 * np.pi * np.arange(_RAYS) / _RAYS
         radii = _RIM_RADII * self._beads.transparent_diameter / 2
-        self._rim = np.array([np.cos(angles), np.sin(angles)])[:, :, None] * radii
+        rays = np.array([np.cos(angles), np.sin(angles)])[:, :, None]
+        self._rim = np.rint(rays * radii).astype(np.int64)
 
     def find(self, frame: Device, backdrop: Backdrop) -> Columns:
         levels = np.sort(self._scene.backend.sample_pixels(frame, self._pixels))
         light = float(levels[-1 - len(levels) // 10])
-        dark = min(float(levels[len(levels) // 50]), 0.3 * light)
+        darkest = float(levels[len(levels) // 50])
+        dark = darkest if darkest < 0.4 * light else 0.0  # with no black bead in view
         black = self._black_beads(frame, dark + self._beads.black_level * (light - dark))
         rings = np.empty((0, 3))
         if self._beads.transparent and light > dark:
@@ -97,7 +99,7 @@ class BeadDetector(Detector):
         backend, beads = self._scene.backend, self._beads
         radius, closing = beads.transparent_diameter / 2, _CLOSING * self._black / 2
         closed = backend.disc_extreme(backend.disc_extreme(frame, closing, True), closing, False)
-        outer = radius + 0.5
+        outer = radius - 0.4  # within the bead, or a lone one's rim would seem broken
         scores = backend.ring_correlation(
             frame, closed, beads.h * light, beads.ring_ratio * outer, outer
         )
@@ -105,12 +107,11 @@ class BeadDetector(Detector):
         peaks = backend.find_peaks(
             smooth, self._scene.ignore, min(beads.confidence_threshold, beads.threshold)
         )
+        rim = self._rim_depths(frame, closed, peaks[:, 2:0:-1], self._rim[..., :1])[..., 0] / light
+        mean = rim.mean(axis=1)
+        peaks = peaks[(mean > _GREY[0]) & (mean < _GREY[1]) & (rim.std(axis=1) < _MOST_UNEVEN)]
         dx, dy, _ = summit(peaks[:, 3:].T.reshape(3, 3, -1))
         rings = np.column_stack([peaks[:, 2] + dx, peaks[:, 1] + dy, peaks[:, 7]])
-
-        middle_of_rim = self._rim_depths(frame, closed, rings, self._rim[..., :1])[..., 0] / light
-        grey = (middle_of_rim.mean(axis=1) > _GREY[0]) & (middle_of_rim.mean(axis=1) < _GREY[1])
-        rings = rings[grey & (middle_of_rim.std(axis=1) < _MOST_UNEVEN)]
         depths = self._rim_depths(frame, closed, rings, self._rim) / light
         grey = ((depths[..., :3] > _GREY[0]) & (depths[..., :3] < _GREY[1])).mean(axis=(1, 2))
         rim = grey - 1.5 * depths[..., 0].std(axis=1)
@@ -124,23 +125,23 @@ class BeadDetector(Detector):
     ) -> np.ndarray:
         """(rings, rays, radii) of the top-hat. A ray that leaves the frame takes its opposite."""
         backend, (height, width) = self._scene.backend, self._scene.shape
-        centres = (rings[:, :2].T + 0.5)[:, :, None, None]
-        x, y = (centres + rim[:, None]).astype(np.int64)
+        x, y = np.rint(rings[:, :2].T).astype(np.int64)[:, :, None, None]
+        flat, reach = y * width + x + (rim[1] * width + rim[0]), rim.max()
         edge = np.flatnonzero(
-            (
-                np.abs(rings[:, :2] - (width / 2, height / 2))
-                > (width / 2, height / 2) - np.max(rim) - 2
-            ).any(axis=1)
+            (np.minimum(x, y) < reach) | (x >= width - reach) | (y >= height - reach)
         )
-        out = (x[edge] < 0) | (x[edge] >= width) | (y[edge] < 0) | (y[edge] >= height)
-        for axis, size in ((x, width), (y, height)):
-            axis[edge] = np.where(out, np.roll(axis[edge], _RAYS // 2, axis=1), axis[edge]).clip(
-                0, size - 1
+        if len(edge):
+            x, y, (dx, dy) = x[edge], y[edge], rim
+            side = np.where(
+                (x + dx < 0) | (x + dx >= width) | (y + dy < 0) | (y + dy >= height), -1, 1
             )
-        indices = backend.upload((y * width + x).reshape(-1))
+            flat[edge] = (y + side * dy).clip(0, height - 1) * width + (x + side * dx).clip(
+                0, width - 1
+            )
+        indices = backend.upload(flat.reshape(-1))
         return (
             backend.sample_pixels(closed, indices) - backend.sample_pixels(frame, indices)
-        ).reshape(x.shape)
+        ).reshape(flat.shape)
 
 
 def _closer(ones: np.ndarray, others: np.ndarray, distance: float) -> np.ndarray:

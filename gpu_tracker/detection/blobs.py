@@ -11,6 +11,7 @@ from .base import SIGNS, Columns, Detector, Scene, middle, spread, typical, weig
 
 _SPECK = 0.05  # of a typical blob's area
 _SLIVER = 0.22  # of its width: the shifting edge of a rail or a shadow
+COLOURS = "red", "green", "blue"
 _FEWEST_PIXELS = 3
 _DECISIVE = 3.0  # one polarity has this many times the other's contrast
 _TRIAL_FRAMES = 20
@@ -35,6 +36,10 @@ class BlobDetector(Detector):
         sums = found[self._polarity(found)]
         blobs = describe_blobs(sums)
         wanted = np.flatnonzero(self._wanted(sums, blobs["minor_axis"]))
+        if len(wanted):
+            # Merged pairs are rare, so the middle area is that of one particle.
+            latest = 2 * math.sqrt(middle(blobs["area"][wanted]) / math.pi)
+            self.diameter = (self.diameter or latest) * 0.95 + latest * 0.05
         return {name: column[wanted] for name, column in blobs.items()}
 
     def _segment(self, frame: Device, background: Device, sign: int) -> np.ndarray:
@@ -108,3 +113,11 @@ def describe_blobs(sums: np.ndarray) -> Columns:
         "height": bottom - top + 1,
         "intensity": intensity,
     }
+
+
+def blob_colours(frame: np.ndarray, blobs: Columns) -> Columns:
+    """The mean of nine pixels around each centroid, well inside the blob."""
+    (dy, dx), step = np.indices((3, 3)).reshape(2, -1) - 1, blobs["minor_axis"][:, None] / 5
+    rows = np.rint(blobs["y"][:, None] + dy * step).astype(int).clip(0, frame.shape[0] - 1)
+    columns = np.rint(blobs["x"][:, None] + dx * step).astype(int).clip(0, frame.shape[1] - 1)
+    return dict(zip(COLOURS, frame[rows, columns, :3].mean(axis=1, dtype=float).T, strict=True))

@@ -54,6 +54,7 @@ class SpotDetector(Detector):
         return {"x": peaks.x, "y": peaks.y, "size": peaks.sigma, "contrast": peaks.contrast}
 
     def _space_for(self, diameter: float) -> ScaleSpace:
+        self.diameter = diameter
         sigma, scales = max(SIGMA_PER_DIAMETER * diameter, 0.7), self._spots.scales
         if scales == 1:
             return ScaleSpace(self._backend, sigma, ONE_SCALE_RATIO, 1)

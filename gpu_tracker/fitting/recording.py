@@ -1,17 +1,101 @@
 """What can be learned depends on the tracker and on what the recording shows."""
 
+from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from ..config import Settings
 from ..engine import Engine
+from ..errors import InputError, warn
 from ..io.tables import is_table, read_table
-from ..offline import link_table, track_frames
+from ..linking.kalman import KalmanLinker
+from ..offline import link_table, observations, track_frames
+from ..sorting.arrival import Arrival
+from ..sorting.classifier import train
+from ..sorting.decisions import COMMAND, Decider
+from ..sorting.geometry import lines_of
+from ..sorting.sorter import SCORED_SIGHTINGS, arrival_errors, sort_recording
+from .appearance import PatchCollector
+from .arrival import FEWEST_CROSSINGS, fit_arrival
 from .bedload import fit_bedload
 
+# A fit starts from nothing, whatever an earlier one has left in the config.
+_UNFITTED: dict[str, dict[str, Any]] = {
+    "appearance": {"measure": "none"},
+    "sorter": {"model": "constant_velocity"},
+    "classifier": {"classes": ()},
+    "link": {"process_noise": None, "measurement_noise": None},
+    "run": {"history": True},
+}
 
-def fit_recording(engine: Engine, source: Any) -> dict[str, Any]:
+
+def fit_recording(settings: Settings, source: Any, examples: Mapping[str, Any]) -> dict[str, Any]:
+    """`examples` holds a recording of each class on its own."""
+    engine = Engine(settings.changed(_UNFITTED), {})
+    if settings.link.method == "bedload":
+        return _fit_flume(engine, source)
+    learned = _fit_belt(engine, source)
+    if examples:
+        learned |= train(
+            {name: _particles(engine.settings, each) for name, each in examples.items()}
+        )
+    return learned
+
+
+def _fit_flume(engine: Engine, source: Any) -> dict[str, Any]:
     table = read_table(source) if is_table(source) else None
     if table is not None and "particle" in table:
         # Our own `state` is an estimate made with the very settings that are being replaced.
         return fit_bedload(table, engine.settings.bedload, use_states="x_filtered" not in table)
     tracks = track_frames(engine, source) if table is None else link_table(engine, table)
     return fit_bedload(tracks, engine.settings.bedload, use_states=False)
+
+
+def _fit_belt(engine: Engine, source: Any) -> dict[str, Any]:
+    bar, patches = engine.settings.sorter, PatchCollector(engine)
+    decider = None if bar.decide_line is None and bar.nozzle_line is None else Decider(engine, None)
+    commands, arrivals, noises = [np.zeros(0, COMMAND)], [], []
+    if decider:
+        decider.witness = lambda _, arrival: arrivals.append(arrival)
+    for found, frame, now in observations(engine, source):
+        if decider:
+            commands.append(decider.step(found, frame, now))
+        else:
+            engine.advance(found, frame, now)
+        patches.take(engine.rows)
+        motion = engine.linker.motion if isinstance(engine.linker, KalmanLinker) else None
+        if motion and motion.learned > 50:
+            noises.append((motion.record["noise"][0, 2], motion.record["measurement"][0]))
+    if not noises:
+        raise InputError("the recording has too few tracks to learn from")
+    process, measurement = np.median(noises, axis=0)
+    learned = {"link.process_noise": process, "link.measurement_noise": measurement} | patches.fit()
+    if decider:
+        learned |= _fit_crossings(decider, engine, pd.DataFrame(np.concatenate(commands)), arrivals)
+    return learned
+
+
+def _fit_crossings(
+    decider: Decider, engine: Engine, commands: pd.DataFrame, arrivals: list[Arrival]
+) -> dict[str, Any]:
+    errors = arrival_errors(decider, engine, commands)
+    usable = np.isfinite(errors[:, 0]) & (commands["sightings"].to_numpy() >= SCORED_SIGHTINGS - 1)
+    if usable.sum() < FEWEST_CROSSINGS:
+        warn(
+            f"only {usable.sum()} particles were seen at both lines, and a correction of the "
+            f"arrival needs {FEWEST_CROSSINGS}"
+        )
+        return {}
+    base = Arrival(*(np.concatenate(parts)[usable] for parts in zip(*arrivals, strict=True)))
+    return fit_arrival(base, errors[usable]) | {"sorter.fitted_lines": lines_of(engine.settings)}
+
+
+def _particles(settings: Settings, source: Any) -> np.recarray:
+    """Each particle as the classifier will meet it: at the decide line."""
+    engine, seen = Engine(settings, {}), []
+    decider = Decider(engine, None)
+    decider.witness = lambda particles, _: seen.append(particles)
+    sort_recording(decider, engine, source)
+    return np.concatenate(seen).view(np.recarray) if seen else np.recarray(0, [])

@@ -15,7 +15,9 @@ def greedy_assignment(
 ) -> np.ndarray:
     rows = np.repeat(np.arange(len(death)), np.diff(starts))
     extra = costs - death[rows] - birth[columns]
-    order = np.lexsort((columns, rows, extra))[: np.count_nonzero(extra < 0)]
+    order = np.argsort(extra)[: np.count_nonzero(extra < 0)]
+    if (np.diff(extra[order]) == 0).any():
+        order = np.lexsort((columns, rows, extra))[: len(order)]
     return _first_come(rows[order], columns[order], len(death), len(birth))
 
 

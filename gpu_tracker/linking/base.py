@@ -1,12 +1,14 @@
 """What every linker is given and gives back."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from ..backends import Backend
+from ..backends import Backend, Device
 from ..config import Settings
+from ..errors import InputError
 
 
 @dataclass
@@ -27,6 +29,17 @@ class Observations:
     bounds: tuple[int, int, int, int] | None = None
     """Left, top, right and bottom of the view, where the points come from frames."""
 
+    image: Device = None
+    blobs: Mapping[str, np.ndarray] | None = None
+    """The blob detector's columns."""
+    size: float | None = None
+    """A typical particle's diameter."""
+
+    def diameter(self) -> float:
+        if self.size is None:
+            raise InputError("the particles' size is needed: give --diameter")
+        return self.size
+
     def outside(self, places: np.ndarray) -> np.ndarray:
         if self.bounds is None:
             return np.zeros(len(places), bool)
@@ -41,6 +54,8 @@ class Links(NamedTuple):
     columns: dict[str, np.ndarray] = {}  # noqa: RUF012  # never written to
     sensed: tuple[np.ndarray, np.ndarray] | None = None
     """Tracks with no detection that were placed all the same, and where."""
+    scores: np.ndarray | None = None
+    """Log odds that each point's track is a particle and not clutter."""
 
 
 class Linker(Protocol):

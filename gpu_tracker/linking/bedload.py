@@ -5,6 +5,7 @@ eq. 2), and samples are weighted by position, velocity and the detector's confid
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -22,6 +23,11 @@ _YOUNG_FRAMES = 3
 _ABSENT = -1e28  # the gain of a term that has nothing to say
 
 
+def _complex(points: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(points[:, :2]).view(complex)[:, 0]
+
+
+@lru_cache(maxsize=16)
 def motion_models(bedload: Bedload, dt: float) -> Models:
     """Eq. 3. A single model is the saltating one with or without its velocity."""
     keeps = np.array([[0, 0], [1, 0], [1, 1]], float)
@@ -105,17 +111,15 @@ class BedloadLinker:
         missed = seen.frame - 1 - tracks.frame
         limit = self._settings.limits.pairs
         rows, columns = pairs_within(self._backend, expected, radius, seen.points, limit)
-        points = seen.points[columns, :2]
-        moved = np.hypot(*(points - tracks.trail[rows, 0, :2]).T) / (seen.time - tracks.time[rows])
-        allowed = (
-            (self._kinds[rows] == kinds[columns])
-            & (moved <= self._reach)
-            & (missed[rows] <= link.max_gap)
-        )
-        rows, columns, points = rows[allowed], columns[allowed], points[allowed]
-        off = np.hypot(*(points - expected[rows]).T) / radius
-        speed = np.hypot(*(points - self._state[rows, :2]).T) / radius
-        costs = self._bedload.distance_weight * off + (1 - self._bedload.distance_weight) * speed
+        # As complex numbers, points are quick to gather and to measure.
+        points = _complex(seen.points).take(columns)
+        moved = np.abs(points - _complex(tracks.trail[:, 0]).take(rows))
+        reach = np.where(missed <= link.max_gap, self._reach * (seen.time - tracks.time), -1)
+        off = np.abs(points - _complex(expected).take(rows))
+        speed = np.abs(points - _complex(self._state).take(rows))
+        weight = self._bedload.distance_weight
+        costs = (weight * off + (1 - weight) * speed) / radius
+        costs[(self._kinds.take(rows) != kinds.take(columns)) | (moved > reach.take(rows))] = np.inf
         # A track unseen for a while may only take what is very near its place: anything else is
         # more likely a neighbour that has just come into view.
         death = np.where(missed > 0, self._bedload.regain, 2.0)
@@ -147,6 +151,8 @@ class BedloadLinker:
         hints, decay = seen.hints, bedload.confidence_decay
         gain = gains[2] - math.log((seen.scores.sum() + hints[:, 2].sum()) * 2 * math.pi / decay**2)
         terms[matched, 2, 2], terms[matched, 2, 3] = gain + np.log(seen.scores[matched]), decay
+        if len(near) == count or len(hints) == 0:
+            return terms
         radius, limit = self._settings.beads.transparent_diameter / 2, self._settings.limits.pairs
         rows, columns = pairs_within(self._backend, near[count:], radius, hints, limit)
         order = np.argsort(

@@ -8,12 +8,15 @@ import pandas as pd
 
 from ..backends import log
 from ..compiled import jit
+from .base import Links
 
 LASTING = "kind", "state"  # columns that still hold while a track is unseen
 
 
 class History:
-    def __init__(self) -> None:
+    def __init__(self, min_length: int, least_score: float | None) -> None:
+        self._min_length, self._least_score = min_length, least_score
+        self._proven: set[int] = set()
         self._frames: list[int] = []
         self._times: list[float] = []
         self._columns: dict[str, np.ndarray] = {}
@@ -27,27 +30,21 @@ class History:
                 self._columns[name] = np.empty(rows, column.dtype)
                 self._columns[name][: self._size] = column[: self._size]
 
-    def add(
-        self,
-        frame: int,
-        time: float,
-        rows: Mapping[str, np.ndarray],
-        sensed: tuple[np.ndarray, np.ndarray] | None = None,
-    ) -> None:
+    def add(self, frame: int, time: float, rows: Mapping[str, np.ndarray], links: Links) -> None:
         """`rows` has `particle`, positions and velocities, then whatever else is carried along."""
         self._frames.append(frame)
         self._times.append(time)
-        if sensed is not None:
-            self._sensed |= {
-                (frame, int(track)): place for track, place in zip(*sensed, strict=True)
-            }
+        for track, place in zip(*links.sensed or ((), ()), strict=True):
+            self._sensed[frame, int(track)] = place
+        if links.scores is not None and self._least_score is not None:
+            self._proven.update(links.particle[links.scores >= self._least_score].tolist())
         if len(rows["particle"]):
             self._size = self._write({"frame": np.int64(frame), **rows})
 
     def time_of(self, frames: np.ndarray) -> np.ndarray:
         return np.interp(frames, self._frames, self._times) if self._frames else frames * 1.0
 
-    def table(self, axes: str, columns: Mapping[str, type], min_length: int) -> pd.DataFrame:
+    def table(self, axes: str, columns: Mapping[str, type]) -> pd.DataFrame:
         """Sorted by frame and particle. `columns` are those to expect where no row exists."""
         if self._size == 0:
             motion = dict.fromkeys([*axes, *(f"v{axis}" for axis in axes)], float)
@@ -62,10 +59,12 @@ class History:
 
         frame, particle = self._columns["frame"][:size], self._columns["particle"][:size]
         order = _sorted_rows(frame, particle, np.union1d(self._frames, bridges["frame"]))
-        if min_length > 1:
-            short = np.count_nonzero((lengths > 0) & (lengths < min_length))
-            log.warning("Dropped %d tracks of fewer than %d detections.", short, min_length)
-            order = order[lengths[particle[order]] >= min_length]
+        if self._min_length > 1 or self._least_score is not None:
+            kept = lengths >= self._min_length
+            if self._least_score is not None:
+                kept &= np.isin(np.arange(len(kept)), list(self._proven))
+            log.warning("Dropped %d short or doubtful tracks.", np.count_nonzero(lengths[~kept]))
+            order = order[kept[particle[order]]]
         table: dict[str, Any] = {}
         observed = order < self._size
         for name, column in self._columns.items():

@@ -5,12 +5,15 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ..appearance.gallery import Gallery
 from ..backends import Backend, Device
+from ..compiled import lean
 from ..config import Settings
 from ..errors import warn
 from .assignment import SOLVERS
 from .base import Links, Observations
 from .cold_start import Lookout
+from .merges import find_merges
 from .motion import MOTION, MotionModel
 from .neighbours import gated
 from .odds import Odds
@@ -19,6 +22,7 @@ from .tracks import Roster
 _STATE_ROWS, _FORECAST_ROWS = 13, 18
 _AT_REST = np.zeros(1, MOTION)
 _CROWDED_GATE = 10  # points within one step's reach
+_NONE = np.empty(0, np.int64)
 
 
 class KalmanLinker:
@@ -28,80 +32,131 @@ class KalmanLinker:
         self._link, self._limits = settings.link, settings.limits
         self._backend, self._dimensions = backend, dimensions
         self._max_step = self._link.max_step or math.inf
-        self._assign = SOLVERS[self._link.assignment]
         self._roster = Roster(self._link.max_gap)
         self._lookout = Lookout(dimensions, self._max_step)
-        self._motion: MotionModel | None = None
+        self.motion: MotionModel | None = None
         self._odds = Odds()
-        self._kinds = np.empty(0, np.int64)
-        self._capacity = 0
+        looks = settings.appearance
+        self._gallery = None if looks.measure == "none" else Gallery(looks, backend)
         self._state = self._spare = self._forecast = backend.zeros((0, 0), float)
+        self._kinds, self._velocities, self._scores = _NONE, np.empty((0, 3)), np.empty(0)
         self._doubtful = self._hinted = False
 
     def step(self, seen: Observations) -> Links:
         backend, tracks, count = self._backend, self._roster.tracks, len(seen.points)
-        self._review_motion(seen.points, seen.time)
+        self._review_motion(seen)
         self._make_room(len(tracks.time) + count)
-        elapsed, on_device = seen.time - tracks.time, backend.upload(seen.points)
-        if self._motion is None or len(elapsed) == 0:
-            matches = np.full(len(elapsed), -1, np.int32)
-        else:
-            matches = self._associate(self._motion, seen, on_device, elapsed)
+        if self._gallery:
+            self._gallery.look(seen)
+        elapsed, points, on_device = (
+            seen.time - tracks.time,
+            seen.points,
+            backend.upload(seen.points),
+        )
+        matches, shared, gone = np.full(len(elapsed), -1, np.int32), _NONE, None
+        if self.motion and len(elapsed):
+            expected = None
+            if self._link.merges or self.motion.flowing:
+                expected = tracks.trail[:, 0] + self._velocities * elapsed[:, None]
+            matches = self._associate(self.motion, seen, on_device, elapsed, expected)
+            if expected is not None and self._link.merges:
+                gone = seen.outside(expected)
+                points, shared = self._share_blobs(seen, matches, expected, gone)
+                on_device = backend.upload(points) if len(shared) else on_device
 
-        sources, taken = self._roster.line_up(matches, count, seen.frame)
-        record = self._motion.record if self._motion else _AT_REST
-        velocities = backend.kalman_update(
+        sources, taken = self._roster.line_up(matches, len(points), seen.frame, gone)
+        record = self.motion.record if self.motion else _AT_REST
+        self._velocities = backend.kalman_update(
             self._state, self._forecast, elapsed, sources, taken, on_device, record, self._spare
         )
         self._state, self._spare = self._spare, self._state
-        steps = self._roster.advance(sources, seen.points, seen.frame, seen.time)
-        if self._motion:
-            self._motion.remember(steps)
-        if seen.kinds is not None:
-            self._kinds = np.concatenate([seen.kinds, self._kinds[sources[count:]]])
-        return Links(self._roster.tracks.particle[:count], velocities[:count])
+        self._carry_on(seen, sources, points, shared)
+        particles, hidden = self._roster.tracks.particle, slice(count, len(points))
+        sensed = (particles[hidden], points[hidden, :2]) if len(shared) else None
+        return Links(particles[:count], self._velocities[:count], {}, sensed, self._scores[:count])
 
-    def _review_motion(self, points: np.ndarray, time: float) -> None:
-        motion = self._motion
-        self._lookout.see(points, time)
-        flow, links = (motion.flow, motion.learned) if motion else (None, 0)
+    def _review_motion(self, seen: Observations) -> None:
+        self._lookout.see(seen.points, seen.time)
+        flow, links = (self.motion.flow, self.motion.learned) if self.motion else (None, 0)
         shift = self._lookout.new_shift(flow, links, self._doubtful)
         if shift is not None:
-            self._motion = MotionModel(self._dimensions, self._link.gate, self._max_step, shift)
+            self.motion = MotionModel(self._dimensions, self._link.gate, self._max_step, shift)
             self._odds = Odds()
 
     def _associate(
-        self, motion: MotionModel, seen: Observations, points: Device, elapsed: np.ndarray
+        self,
+        motion: MotionModel,
+        seen: Observations,
+        points: Device,
+        elapsed: np.ndarray,
+        expected: np.ndarray | None,
     ) -> np.ndarray:
         backend, spacing, count = self._backend, self._lookout.spacing, len(points)
         missed = seen.frame - 1 - self._roster.tracks.frame
-        motion.fit(spacing)
+        self._odds.place(
+            seen.points, len(missed), expected if motion.flowing else None, motion.flow
+        )
+        motion.fit(spacing, self._link.process_noise, self._link.measurement_noise)
         backend.kalman_predict(self._state, elapsed, motion.record, self._forecast)
         cell = min(2 * self._link.gate * motion.sigmas[1], 2 * self._max_step, spacing)
         starts, columns, costs = gated(
             backend, self._forecast, len(missed), points, motion.record, cell, self._limits.pairs
         )
+        self._hint_if_crowded(motion, count)
         if seen.kinds is not None:
             costs[np.repeat(self._kinds, np.diff(starts)) != seen.kinds[columns]] = np.inf
-        self._hint_if_crowded(motion, count)
 
         groups = self._odds.groups(self._roster.tracks.hits, missed, self._link.max_gap)
-        birth = np.full(count, self._odds.birth_cost(spacing**self._dimensions))
-        matches = self._assign(starts, columns, costs, self._odds.death_costs(groups), birth)
-        linked = self._odds.count(groups, matches, count)
+        death, birth = (
+            self._odds.death_costs(groups),
+            self._odds.birth_costs(spacing**self._dimensions),
+        )
+        if self._gallery:
+            self._gallery.weigh(starts, columns, costs, death, birth)
+        matches = SOLVERS[self._link.assignment](starts, columns, costs, death, birth)
+        _add_evidence(starts, columns, costs, birth, matches, self._scores)
+        linked = self._odds.count(groups, matches)
         self._doubtful = 2 * linked < min(count, int(np.count_nonzero(missed == 0)))
         return matches
 
+    def _share_blobs(
+        self, seen: Observations, matches: np.ndarray, expected: np.ndarray, gone: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The points with each shared one split in two, and which those were. Updates `matches`."""
+        tracks = self._roster.tracks
+        able = (tracks.frame == seen.frame - 1) & ~gone & ~self._odds.leaving
+        if seen.blobs is None:  # with no sizes to go by, only tracks of proven worth
+            able &= self._scores > 5
+        merges = find_merges(
+            seen, matches, able, tracks.trail[:, 0], expected, self._lookout.spacing
+        )
+        points = np.concatenate([seen.points, merges.places[:, 1]])
+        points[merges.point] = merges.places[:, 0]
+        matches[merges.tracks[:, 0]] = merges.point
+        matches[merges.tracks[:, 1]] = np.arange(len(seen.points), len(points))
+        return points, merges.point
+
+    def _carry_on(
+        self, seen: Observations, sources: np.ndarray, points: np.ndarray, shared: np.ndarray
+    ) -> None:
+        steps = self._roster.advance(sources, points, seen.frame, seen.time)
+        if self.motion:
+            self.motion.remember(steps)
+        if self._gallery:
+            self._gallery.carry_on(sources, shared)
+        if seen.kinds is not None:
+            self._kinds = np.concatenate([seen.kinds, self._kinds[sources[len(seen.kinds) :]]])
+        self._scores = np.append(self._scores, 0.0).take(sources)
+
     def _make_room(self, tracks: int) -> None:
-        if tracks <= self._capacity:
+        backend, old = self._backend, self._state.shape[1]
+        if tracks <= old:
             return
-        backend, old = self._backend, self._capacity
-        self._capacity = 16 * (tracks // 12 + 1)  # the back ends work on whole vectors
-        state = np.zeros((_STATE_ROWS, self._capacity))
+        state = np.zeros((_STATE_ROWS, 16 * (tracks // 12 + 1)))  # the back ends take whole vectors
         if old:
             state[:, :old] = backend.download(self._state)
         self._state, self._spare = backend.upload(state), backend.zeros(state.shape, float)
-        self._forecast = backend.zeros((_FORECAST_ROWS, self._capacity), float)
+        self._forecast = backend.zeros((_FORECAST_ROWS, state.shape[1]), float)
 
     def _hint_if_crowded(self, motion: MotionModel, count: int) -> None:
         if self._hinted or math.isinf(self._max_step):
@@ -114,3 +169,20 @@ class KalmanLinker:
                 f"the gate is wide: max_step puts about {crowd:.0f} points within reach of each "
                 "track. A smaller one is faster, and safer if the particles allow it."
             )
+
+
+@lean
+def _add_evidence(
+    starts: np.ndarray,
+    columns: np.ndarray,
+    costs: np.ndarray,
+    birth: np.ndarray,
+    matches: np.ndarray,
+    scores: np.ndarray,
+) -> None:
+    """A track's score is the log odds of its points being one particle rather than clutter."""
+    for track in range(len(matches)):
+        scores[track] -= 2.0 * (matches[track] < 0)
+        for pair in range(starts[track], starts[track + 1]):
+            if columns[pair] == matches[track]:
+                scores[track] += birth[columns[pair]] - costs[pair]

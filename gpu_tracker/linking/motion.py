@@ -62,13 +62,24 @@ class MotionModel:
     def sigmas(self) -> np.ndarray:
         return np.sqrt(self._variances)
 
+    @property
+    def flowing(self) -> bool:
+        """Whether the particles share a direction, as on a belt."""
+        return self.speed**2 > 4 * self._variances[0]
+
+    def shape(self) -> np.ndarray:
+        """The noise's covariance in x and y, for a variance of one."""
+        xx, xy, yy, _ = self._fields["precision"]
+        return np.array([[yy, -xy], [-xy, xx]]) / (xx * yy - xy * xy)
+
     def remember(self, steps: np.ndarray) -> None:
         """Take in (n, 3, 3) steps a frame: the newest, the one before and the one before that."""
         slots = np.arange(self.learned, self.learned + len(steps)) % _MEMORY
         self._steps[slots] = steps
         self.learned += len(steps)
 
-    def fit(self, spacing: float) -> None:
+    def fit(self, spacing: float, process: float | None = None, error: float | None = None) -> None:
+        """`process` and `error` fix the calm flight's two noises."""
         fields, steps = self._fields, self._steps[: self.learned]
         floors = self._surprise(spacing) ** 2 * np.array([1e-4, 1.0, 1e-4, 1.0])
         self._variances = np.maximum(self._variances, floors)
@@ -80,7 +91,9 @@ class MotionModel:
 
         calm, rough = self._variances[2:]
         # A second difference has variance 6 r + 2 q / 3, for measurement noise r and process q.
-        error = self._error_share * calm / 6
+        error = error or self._error_share * calm / 6
+        calm = 6 * error + process / 1.5 if process else max(calm, 6.6 * error)
+        rough = max(rough, _ROUGHER**2 * calm)
         fields["measurement"] = error
         fields["noise"] = *self._variances[:2], 1.5 * (calm - 6 * error), 1.5 * (rough - 6 * error)
         flight = self._shares[4]

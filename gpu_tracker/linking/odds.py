@@ -1,4 +1,8 @@
-"""What it costs a track to go unseen and a point to start a track, learned by counting."""
+"""What it costs a track to go unseen and a point to start a track, learned by counting.
+
+Both depend on the place. Where there is a flow, tracks start within a step of the upstream edge
+and end within a step of the downstream one, so those two zones are counted apart.
+"""
 
 import math
 
@@ -7,20 +11,42 @@ import numpy as np
 from ..compiled import jit, lean
 
 _AGES = _MISSES = 3
-_EXPIRED = _AGES * _MISSES  # the group of tracks that frames with no points have outlasted
+_LEAVING = _AGES * _MISSES  # the group of tracks that are due past the downstream edge
+_EXPIRED = _LEAVING + 1  # and of those that frames with no points have outlasted
 _FORGETTING = 0.99
+_STEP_MARGIN = 1.15
 
 
 class Odds:
     def __init__(self) -> None:
         self._tally = np.zeros((_EXPIRED + 1, 2))  # missed and seen
-        self._prior = 10 * np.array([[0.1, 0.9], [0.5, 0.5], [0.7, 0.3]] * _AGES + [[1, 0]])
-        self._births = self._points = 0.0
+        self._prior = 10 * np.array(
+            [[0.1, 0.9], [0.5, 0.5], [0.7, 0.3]] * _AGES + [[0.3, 0.7], [1, 1]]
+        )
+        self._births, self._points = np.zeros(2), 0.0  # inside, and where particles enter
+        self._ends = np.empty((0, 3))  # the points seen farthest upstream and downstream
 
-    @staticmethod
-    def groups(hits: np.ndarray, missed: np.ndarray, max_gap: int) -> np.ndarray:
+    def place(
+        self, points: np.ndarray, tracks: int, expected: np.ndarray | None, flow: np.ndarray
+    ) -> None:
+        """Find this frame's entering points and leaving tracks, if these are `expected` anywhere."""
+        self._entering, self.leaving = np.zeros(len(points), bool), np.zeros(tracks, bool)
+        self._entry_share = 1.0
+        if expected is not None:
+            unit = flow / (flow @ flow)  # measures in steps of the flow
+            along = points @ unit
+            ends = np.vstack([points[[along.argmin(), along.argmax()]], self._ends])
+            self._ends = ends[np.argsort(ends @ unit)[[0, -1]]]
+            first, last = self._ends @ unit
+            self._entering, self.leaving = (
+                along < first + _STEP_MARGIN,
+                expected @ unit > last - 0.1,
+            )
+            self._entry_share = min(_STEP_MARGIN / max(last - first, 1e-9), 1.0)
+
+    def groups(self, hits: np.ndarray, missed: np.ndarray, max_gap: int) -> np.ndarray:
         """Young tracks are often clutter, and tracks already missed are often gone."""
-        return _groups(hits, missed, max_gap)
+        return _groups(hits, missed, self.leaving, max_gap)
 
     def death_costs(self, groups: np.ndarray) -> np.ndarray:
         """Minus the log odds of a miss, so that a pair costs its negative log density alone."""
@@ -29,31 +55,46 @@ class Odds:
         costs[_EXPIRED] = -np.inf
         return costs.take(groups)
 
-    def birth_cost(self, volume_per_point: float) -> float:
-        return -math.log((self._births + 0.5) / (self._points + 10) / volume_per_point)
+    def birth_costs(self, volume_per_point: float) -> np.ndarray:
+        inside, entry = (self._births + 0.5) / (self._points + 10) / volume_per_point
+        return np.where(
+            self._entering, -math.log(inside + entry / self._entry_share), -math.log(inside)
+        )
 
-    def count(self, groups: np.ndarray, matches: np.ndarray, points: int) -> int:
+    def count(self, groups: np.ndarray, matches: np.ndarray) -> int:
         """Learn from one frame's matches, and say how many there were."""
         self._tally *= _FORGETTING
-        linked = _tally(groups, matches, self._tally)
-        self._births = _FORGETTING * self._births + points - linked
-        self._points = _FORGETTING * self._points + points
-        return linked
+        entering = int(np.count_nonzero(self._entering))
+        self._births = _FORGETTING * self._births + (len(self._entering) - entering, entering)
+        self._points = _FORGETTING * self._points + len(self._entering)
+        return _tally(groups, matches, self._entering, self._tally, self._births)
 
 
 @jit
-def _groups(hits: np.ndarray, missed: np.ndarray, max_gap: int) -> np.ndarray:
+def _groups(hits: np.ndarray, missed: np.ndarray, leaving: np.ndarray, max_gap: int) -> np.ndarray:
     groups = np.empty(len(hits), np.int64)
     for track in range(len(hits)):
         group = (min(hits[track], _AGES) - 1) * _MISSES + min(missed[track], _MISSES - 1)
-        groups[track] = group if missed[track] <= max_gap else _EXPIRED
+        groups[track] = (
+            _EXPIRED if missed[track] > max_gap else _LEAVING if leaving[track] else group
+        )
     return groups
 
 
 @lean
-def _tally(groups: np.ndarray, matches: np.ndarray, tally: np.ndarray) -> int:
-    linked = 0
+def _tally(
+    groups: np.ndarray,
+    matches: np.ndarray,
+    entering: np.ndarray,
+    tally: np.ndarray,
+    births: np.ndarray,
+) -> int:
+    linked = entered = 0
     for track in range(len(groups)):
-        tally[groups[track], int(matches[track] >= 0)] += 1
-        linked += matches[track] >= 0
+        seen = matches[track] >= 0
+        tally[groups[track], int(seen)] += 1
+        linked += seen
+        entered += seen and entering[matches[track]]
+    births[0] -= linked - entered
+    births[1] -= entered
     return linked

@@ -1,4 +1,4 @@
-"""Simulated recordings with known truth. Each scene is named after the preset that tracks it."""
+"""Simulated recordings with known truth."""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,9 +7,15 @@ from ..errors import InputError, nearest
 from .base import Simulation
 from .bedload import bedload
 from .belt import belt
+from .peppercorns import peppercorns
 from .spots import spots
 
-SCENES: dict[str, Callable[..., Simulation]] = {"belt": belt, "spots": spots, "bedload": bedload}
+SCENES: dict[str, Callable[..., Simulation]] = {
+    "belt": belt,
+    "spots": spots,
+    "bedload": bedload,
+    "peppercorns": peppercorns,
+}
 
 
 def simulate(scene: str, **choices: Any) -> Simulation:

@@ -12,9 +12,9 @@ from .base import Simulation, expose, paint_discs, truth_table
 
 BLACK, TRANSPARENT = 14.5, 9.5  # radii
 _GRAVITY, _SLOPE = 1.7, 0.1  # of glass in water, at 0.2 mm a pixel and 130 frames a second
-_WATER_SPEED, _DRAG = 24.0, 0.075
+_WATER_SPEED, _DRAG = 26.0, 0.075
 _SUBSTEPS, _SETTLING = 40, 150
-_STIFFNESS, _DAMPING, _FRICTION = 120.0, 5.0, 0.4
+_STIFFNESS, _DAMPING, _FRICTION = 120.0, 4.0, 0.15
 _LIGHT = 220.0
 
 
@@ -113,7 +113,7 @@ def _move(
                 near = min(near + 1, len(pairs) - 1)
     for _ in range(_SUBSTEPS):
         for bead in range(fixed, count):
-            exposure = 1 / (1 + np.exp((centres[bead, 1] - bed + 4) / 9))
+            exposure = 1 / (1 + np.exp((centres[bead, 1] - bed - 27) / 12))
             u, v = (
                 -_WATER_SPEED * gusts[bead] * exposure - velocities[bead, 0],
                 -velocities[bead, 1],

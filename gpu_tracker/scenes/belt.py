@@ -19,7 +19,7 @@ def belt(
     random = np.random.default_rng(seed)
     speed = height / 12
     length = height + speed * frames
-    centres = _scatter(random, round(particles * length / height), width, length, radius)
+    centres = scatter(random, round(particles * length / height), width, length, radius)
     centres[:, 1] -= speed * frames
     radii = radius * random.uniform(0.8, 1.0, len(centres))
     shades = random.uniform(45, 75, len(centres))
@@ -49,7 +49,7 @@ def belt(
     return Simulation("belt", truth_table(rows), render, frames, radius, pictures)
 
 
-def _scatter(
+def scatter(
     random: np.random.Generator, count: int, width: float, length: float, radius: float
 ) -> np.ndarray:
     centres = random.random((count, 2)) * (width - 1 - 4 * radius, length) + (2 * radius, 0)

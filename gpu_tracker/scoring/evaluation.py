@@ -11,6 +11,7 @@ from ..errors import InputError, nearest
 from ..io.tables import axes_of, read_table
 from .challenge import challenge_scores, pair_tracks
 from .clear import clear_matches
+from .collisions import identity_events
 from .pairs import Rows, best_pairing, near_pairs, track_pairs
 
 _CORRECT = 0.95
@@ -71,6 +72,7 @@ def _judge(true: Rows, ours: Rows, axes: list[str], gate: float) -> tuple[pd.Dat
     one, other, which = track_pairs(true, ours, pairs)
     kept = best_pairing(one, other, np.bincount(which), (true.count, ours.count))
     rows["switched"], rows["identified"] = switched, np.isin(rows.index, pairs.truth[kept[which]])
+    rows = rows.join(identity_events(true, ours, partner))
     our_rows = pd.DataFrame({"matched": np.isin(np.arange(len(ours.frame)), partner)})
 
     true_tracks, our_tracks = pair_tracks(true, ours, pairs, gate)
@@ -129,6 +131,8 @@ def _summary(
         "idf1": _ratio(2 * rows["identified"].sum(), both),
         "correct_tracks": _ratio(tracks["correct"].sum(), len(tracks)),
     } | {name: _ratio(*parts) for name, parts in challenge_scores(tracks, our_tracks).items()}
+    events = "identity_switches", "reinitialisations", "collisions", "reidentifications"
+    identity |= {name: int(rows[name].sum()) for name in events}
     return detection | (identity if linked else dict.fromkeys(identity))
 
 

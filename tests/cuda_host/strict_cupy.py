@@ -17,7 +17,7 @@ _seeds = itertools.count(1)
 
 
 class ndarray:
-    __array_ufunc__ = None
+    __array_ufunc__ = __cuda_array_interface__ = None
 
     def __init__(self, memory):
         self._memory = memory

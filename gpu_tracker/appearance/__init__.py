@@ -1,0 +1,1 @@
+"""What particles look like, as evidence for which track takes which detection."""

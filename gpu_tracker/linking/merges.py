@@ -1,0 +1,97 @@
+"""Two particles that touch are one blob. Both tracks go on through it, side by side."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..compiled import jit
+from .base import Observations
+
+_OFF_CENTRE = 0.36  # how far from between the two tracks a shared blob may lie, as a share of them
+_LARGER = 1.35  # a shared blob's least area, in typical areas
+
+
+class Merges(NamedTuple):
+    """The detection that is shared, its two tracks, and where each particle lies within it."""
+
+    point: np.ndarray
+    tracks: np.ndarray
+    places: np.ndarray
+
+
+def find_merges(
+    seen: Observations,
+    matches: np.ndarray,
+    able: np.ndarray,
+    last: np.ndarray,
+    expected: np.ndarray,
+    reach: float,
+) -> Merges:
+    """`able` marks the tracks that may take part, and `reach` bounds their distance apart."""
+    large, slack = np.ones(len(seen.points), bool), 0.0
+    if seen.blobs is not None:
+        diameter = seen.diameter()
+        large = seen.blobs["area"] > _LARGER * np.pi / 4 * diameter**2
+        reach, slack = 2.5 * diameter, 0.6 * diameter
+    found = _pair_up(seen.points, large, matches, able, expected, reach, slack)
+    point, tracks = found[:, 0], found[:, 1:]
+    # Particles do not pass through each other, so they keep the sides that they came from.
+    half = (last[tracks[:, 0]] - last[tracks[:, 1]]) / 2
+    if seen.blobs is not None and len(point):
+        major, minor, angle = (
+            seen.blobs[name][point] for name in ("major_axis", "minor_axis", "orientation")
+        )
+        along = np.column_stack([np.cos(angle), np.sin(angle), 0 * angle])
+        side = np.where((along * half).sum(axis=1) < 0, -1, 1)
+        half = along * (side * np.sqrt(major**2 - minor**2) / 4)[:, None]
+    return Merges(point, tracks, seen.points[point, None] + half[:, None] * [[1], [-1]])
+
+
+@jit
+def _pair_up(
+    points: np.ndarray,
+    large: np.ndarray,
+    matches: np.ndarray,
+    able: np.ndarray,
+    expected: np.ndarray,
+    reach: float,
+    slack: float,
+) -> np.ndarray:
+    """Rows of (point, track, track), where at least one of the tracks has no point of its own."""
+    found, count = np.empty((len(points), 3), np.int64), 0
+    owner, busy = np.full(len(points), -1), np.zeros(len(matches), np.bool_)
+    heights = np.empty(len(points))
+    for point in range(len(points)):
+        heights[point] = points[point, 1]
+    for track in range(len(matches)):
+        if matches[track] >= 0:
+            owner[matches[track]] = track
+    lost = np.flatnonzero(able & (matches < 0))
+    for track in lost:
+        best, y = (np.inf, -1, -1), expected[track, 1]
+        for point in range(
+            np.searchsorted(heights, y - reach), np.searchsorted(heights, y + reach)
+        ):
+            if (
+                busy[track]
+                or not large[point]
+                or abs(points[point, 0] - expected[track, 0]) > reach
+            ):
+                continue
+            for index in range(len(lost) if owner[point] == -1 else 1):
+                other = lost[index] if owner[point] == -1 else owner[point]
+                if other < 0 or other == track or busy[other] or not able[other]:
+                    continue
+                apart = off = 0.0
+                for axis in range(3):
+                    apart += (expected[track, axis] - expected[other, axis]) ** 2
+                    off += (
+                        (expected[track, axis] + expected[other, axis]) / 2 - points[point, axis]
+                    ) ** 2
+                if apart < reach**2 and off < min(max(_OFF_CENTRE**2 * apart, slack**2), best[0]):
+                    best = off, point, other
+        if best[1] >= 0:
+            found[count, 0], found[count, 1], found[count, 2] = best[1], best[2], track
+            owner[best[1]], busy[track], busy[best[2]] = -2, True, True
+            count += 1
+    return found[:count]

@@ -1,0 +1,75 @@
+"""Wrinkled peppercorns that roll and bounce over a belt, touch, and part again."""
+
+import cv2
+import numpy as np
+
+from ..compiled import lean
+from .base import Simulation, expose, truth_table
+from .belt import scatter, slide
+
+_RADIUS, _TEXTURE = 20.0, 48
+
+
+def peppercorns(
+    frames: int = 450, particles: int = 12, width: int = 1100, height: int = 900, seed: int = 0
+) -> Simulation:
+    random, speed = np.random.default_rng(seed), height / 18
+    length = height + speed * frames
+    centres = scatter(random, round(particles * length / height), width, length, _RADIUS)
+    centres[:, 1] -= speed * frames
+    count = len(centres)
+    radii, velocities = _RADIUS * random.uniform(0.9, 1.0, count), random.normal(0, 9, (count, 2))
+    angles, spins = random.uniform(0, 7, count), random.normal(0, 0.04, count)
+    grains = random.standard_normal((count, _TEXTURE, _TEXTURE), np.float32)
+    textures = np.array([cv2.GaussianBlur(grain, (0, 0), 2.0) for grain in grains])
+    textures = 55 + 9 * textures / textures.std()
+
+    rows, views = [], []
+    for _ in range(frames):
+        near = np.flatnonzero(np.abs(centres[:, 1] - height / 2) < height / 2 + 2 * _RADIUS)
+        at, moving = centres[near], velocities[near]
+        # A wrinkle catches on the belt now and then, and throws the corn off its course.
+        kicks = np.where(random.random((len(near), 1)) < 0.04, 6.0, 0.8)
+        moving += random.normal(0, kicks, moving.shape) - 0.02 * moving
+        slide(at, moving, radii[near], width, -2.0)
+        centres[near], velocities[near] = at, moving
+        angles += spins
+        gaps = np.linalg.norm(at[:, None] - at, axis=2) - radii[near] - radii[near, None]
+        merged = np.count_nonzero(gaps < 0.5, axis=1) > 1
+        whole = np.abs(at[:, 1] - (height - 1) / 2) < (height - 1) / 2 - radii[near] - 0.3
+        columns = {"particle": near, "x": at[:, 0], "y": at[:, 1], "merged": merged}
+        rows.append({name: values[whole] for name, values in columns.items()})
+        views.append((near, at, angles[near]))
+        centres[:, 1] += speed
+
+    empty = np.full((height, width), 200, np.uint8)
+
+    def render(frame: int) -> np.ndarray:
+        light, (near, at, turned) = empty.astype(np.float32), views[frame]
+        _paint(light, at, radii[near], turned, textures[near])
+        return expose(light, 3, seed, frame)
+
+    return Simulation("belt", truth_table(rows), render, frames, _RADIUS / 2, {"background": empty})
+
+
+@lean
+def _paint(
+    light: np.ndarray,
+    centres: np.ndarray,
+    radii: np.ndarray,
+    angles: np.ndarray,
+    textures: np.ndarray,
+) -> None:
+    height, width = light.shape
+    for corn in range(len(centres)):
+        x, y, radius = centres[corn, 0], centres[corn, 1], radii[corn]
+        cos, sin = np.cos(angles[corn]), np.sin(angles[corn])
+        for row in range(max(int(y - radius), 0), min(int(y + radius) + 2, height)):
+            for column in range(max(int(x - radius), 0), min(int(x + radius) + 2, width)):
+                dx, dy = column - x, row - y
+                cover = min(radius + 0.5 - np.sqrt(dx * dx + dy * dy), 1.0)
+                if cover > 0:
+                    u, v = cos * dx + sin * dy + _TEXTURE / 2, cos * dy - sin * dx + _TEXTURE / 2
+                    light[row, column] += cover * (
+                        textures[corn, int(v), int(u)] - light[row, column]
+                    )

@@ -1,0 +1,227 @@
+"""Each frame, the commands for the particles that are about to cross the decide line."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..detection.base import LOOKS, Columns
+from ..engine import Engine
+from ..errors import InputError, warn
+from ..linking.kalman import KalmanLinker
+from ..linking.motion import MotionModel
+from .arrival import Arrival, Course, predict
+from .classifier import classify
+from .geometry import Lane, lines_of, on_belt
+from .ledger import Ledger
+from .nozzles import Bodies, aim, hit_probability, would_hit
+
+COMMAND = np.dtype(
+    [("particle", np.int64), ("decided_frame", np.int64)]
+    + [
+        (name, float)
+        for name in (
+            "last_x",
+            "last_y",
+            "arrival_frame",
+            "lateral",
+            "arrival_sigma",
+            "lateral_sigma",
+        )
+    ]
+    + [("first_nozzle", np.int64), ("last_nozzle", np.int64)]
+    + [(name, float) for name in ("open_frame", "duration", "hit_probability")]
+    + [("label", object), ("fire", bool), ("held", bool), ("late", bool), ("sightings", np.int64)]
+)
+_NEIGHBOURS_AHEAD = 2.0  # frames: particles this far short of the line can stay a shot
+_LANE_SETTLES = 500  # links
+
+
+class Decider:
+    def __init__(self, engine: Engine, callback: Callable[[np.recarray], Any] | None) -> None:
+        self._engine, self._settings, self._callback = engine, engine.settings, callback
+        self._bar = bar = engine.settings.sorter
+        if engine.settings.link.method != "kalman":
+            raise InputError("sorting needs the Kalman tracker: use the belt preset")
+        if bar.fitted_lines not in (None, lines_of(engine.settings)) and bar.model == "fitted":
+            warn(
+                f"the correction was fitted for the lines {bar.fitted_lines}, and is not used here"
+            )
+            self._bar = bar.model_copy(update={"model": "constant_velocity"})
+        classes = engine.settings.classifier.classes
+        if classes and not callback and not (bar.eject and set(bar.eject) <= set(classes)):
+            raise InputError(f"set sorter.eject to the classes to blow out, among {list(classes)}")
+        self._ledger, self.lane = Ledger(), Lane.of(engine.settings, np.array([0.0, 1.0]))
+        self._kept = Bodies(np.empty((0, 2)), np.empty((0, 2)))
+        self.counts = dict.fromkeys(("commands", "fired", "held", "late", "unseen_in_time"), 0)
+        self.witness: Callable[[np.recarray, Arrival], None] | None = None
+        """Shown each decision's particles and prediction, for fitting."""
+
+    def step(self, found: Columns, frame: int, now: float) -> np.recarray:
+        rows, _ = self._engine.advance(found, frame, now)
+        self._note(rows, frame, now)
+        linker, ledger = self._engine.linker, self._ledger
+        motion = linker.motion if isinstance(linker, KalmanLinker) else None
+        open_slots = ledger.slots[~ledger.entries["decided"][ledger.slots]]
+        if motion is None or motion.speed == 0 or len(open_slots) == 0:
+            return np.recarray(0, COMMAND)
+        flow, noise = self._flow(motion, ledger.latest(open_slots[:1])[0, 3:])
+
+        entries, latest = ledger.entries[open_slots], ledger.latest(open_slots)
+        along = latest[:, :2] @ self.lane.axes[:, 0]
+        speed = np.where(entries["hits"] > 1, entries["velocity"] @ self.lane.axes[:, 0], flow[0])
+        short = self.lane.decide - (along + speed * (now + 1 - latest[:, 2]))
+        past = along > self.lane.decide
+        real = entries["score"] >= self._bar.min_score
+        ledger.entries["decided"][open_slots[short < 0]] = True
+        unseen = past & (entries["hits"] == 1)
+        self.counts["unseen_in_time"] += int(np.count_nonzero(unseen & (along < self.lane.nozzles)))
+        due = (short < 0) & real & ~unseen
+        if not due.any():
+            return np.recarray(0, COMMAND)
+        near = due | (
+            (short >= 0) & (short < _NEIGHBOURS_AHEAD * flow[0]) & real & self._tells_apart()
+        )
+        return self._decide(open_slots[near], past[near], due[near], flow, noise, frame, now)
+
+    def _tells_apart(self) -> bool:
+        return self._bar.hold_fire and bool(self._callback or self._settings.classifier.classes)
+
+    def _note(self, rows: Columns, frame: int, now: float) -> None:
+        ledger, count = self._ledger, len(rows["x"])
+        ledger.forget(frame - 1 - self._settings.link.max_gap)
+        links = self._engine.links
+        hidden, places = links.sensed or (np.empty(0, np.int64), np.empty((0, 2)))
+        x, y = np.append(rows["x"], places[:, 0]), np.append(rows["y"], places[:, 1])
+        if len(x) == 0:
+            return
+        sightings = np.column_stack([on_belt(self._settings, x, y), np.full(len(x), now), x, y])
+        looks = np.full((len(x), len(LOOKS)), np.nan)
+        for index, name in enumerate(LOOKS):
+            if name in rows:
+                looks[:count, index], looks[count:, index] = rows[name], rows[name].mean()
+        slots = ledger.note(np.append(rows["particle"], hidden), frame, sightings, looks)[:count]
+        ahead = on_belt(self._settings, rows["x"] + rows["vx"], rows["y"] + rows["vy"])
+        ledger.entries["velocity"][slots] = ahead - sightings[:count, :2]
+        ledger.entries["score"][slots] = links.scores
+
+    def _flow(self, motion: MotionModel, somewhere: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The flow, and the variances of a change of step and of a first step, in the lane."""
+        ends = on_belt(self._settings, *(somewhere + np.array([[0, 0], motion.flow[:2]])).T)
+        flow = ends[1] - ends[0]
+        if motion.learned < _LANE_SETTLES or flow @ self.lane.axes[:, 0] <= 0:
+            self.lane = Lane.of(self._settings, flow)
+        shape = np.einsum("ia,ij,ja->a", self.lane.axes, motion.shape(), self.lane.axes)
+        sigmas = motion.sigmas[[2, 0]] * math.hypot(*flow) / motion.speed
+        flow = flow @ self.lane.axes
+        if flow[0] <= 0 and motion.learned > _LANE_SETTLES:
+            raise InputError("the particles travel against sorter.direction")
+        return np.array([abs(flow[0]) or 1e-300, flow[1]]), np.outer(sigmas**2, shape)
+
+    def _decide(
+        self,
+        slots: np.ndarray,
+        past: np.ndarray,
+        due: np.ndarray,
+        flow: np.ndarray,
+        noise: np.ndarray,
+        frame: int,
+        now: float,
+    ) -> np.recarray:
+        """A particle that slipped over the line is decided from what was seen before it."""
+        bar, entries = self._bar, self._ledger.entries[slots]
+        trails, looks = self._ledger.trails(slots, past), self._ledger.looks(slots)
+        course = Course.of(trails[..., :2] @ self.lane.axes, trails[..., 2], flow)
+        arrival = predict(course, self.lane.nozzles, flow, noise, bar)
+        particles = _described(entries["particle"], trails[:, 0, 3:], looks, course, flow)
+        labels, eject = self._classes(particles)
+        bodies = Bodies(arrival.mean, self._sizes(looks) / 2 / (flow[0], 1))
+        if self.witness:
+            self.witness(particles[due], Arrival(*(part[due] for part in arrival)))
+
+        targets, sigma = Bodies(*(part[due] for part in bodies)), arrival.sigma[due]
+        blasts = aim(targets, sigma, bar)
+        commands = np.zeros(len(sigma), COMMAND)
+        commands["particle"], commands["decided_frame"] = entries["particle"][due], frame
+        commands["last_x"], commands["last_y"] = trails[due, 0, 3:].T
+        commands["arrival_frame"], commands["lateral"] = (targets.centre + (frame - now, 0)).T
+        commands["arrival_sigma"], commands["lateral_sigma"] = sigma.T
+        commands["first_nozzle"], commands["last_nozzle"] = blasts[:2]
+        commands["open_frame"] = blasts.low[:, 0] - bar.valve_delay + frame - now
+        commands["duration"] = blasts.high[:, 0] - blasts.low[:, 0]
+        commands["hit_probability"] = hit_probability(blasts, targets, sigma)
+        commands["label"], commands["sightings"] = labels[due], (entries["hits"] - past)[due]
+        commands["late"] = eject[due] & (commands["open_frame"] < frame)
+        if self._tells_apart():
+            commands["held"] = eject[due] & would_hit(
+                blasts, self._to_keep(bodies, ~eject, due, now)
+            )
+        commands["fire"] = (
+            eject[due] & ~commands["held"] & ~commands["late"] & (blasts[0] <= blasts[1])
+        )
+        self.counts["commands"] += len(commands)
+        for count, column in ("fired", "fire"), ("held", "held"), ("late", "late"):
+            self.counts[count] += int(commands[column].sum())
+        return commands.view(np.recarray)
+
+    def _classes(self, particles: np.recarray) -> tuple[np.ndarray, np.ndarray]:
+        if self._callback:
+            labels = np.asarray(self._callback(particles))
+            if labels.shape != particles.shape or (labels.dtype != bool and not self._bar.eject):
+                raise InputError(
+                    "classify must give one value a particle: True to eject it, or a class that "
+                    "sorter.eject may list"
+                )
+        elif self._settings.classifier.classes:
+            labels = classify(self._settings.classifier, particles)
+        else:
+            labels = np.ones(len(particles), bool)
+        if labels.dtype == bool:
+            return np.where(labels, "eject", "keep"), labels
+        return labels, np.isin(labels.astype(str), self._bar.eject)
+
+    def _sizes(self, looks: np.ndarray) -> np.ndarray:
+        """Along and across, in the lane's units."""
+        settings = self._settings
+        scale = 1.0 if settings.calibration.homography is None else settings.input.pixel_size or 1.0
+        measured = scale * looks[:, -2:] @ np.abs(self.lane.axes)
+        assumed = (
+            scale * settings.detect.diameter if settings.detect.diameter else self._bar.nozzle_pitch
+        )
+        return np.where(np.isnan(measured), assumed, measured)
+
+    def _to_keep(self, bodies: Bodies, keep: np.ndarray, due: np.ndarray, now: float) -> Bodies:
+        """Those decided earlier and still on their way, and those at hand."""
+        coming = (self._kept.centre + self._kept.half)[:, 0] > now
+        earlier = [part[coming] for part in self._kept]
+        self._kept, everyone = (
+            Bodies(
+                *(
+                    np.concatenate([old, new[chosen]])
+                    for old, new in zip(earlier, bodies, strict=True)
+                )
+            )
+            for chosen in (keep & due, keep)
+        )
+        return everyone
+
+
+def _described(
+    particle: np.ndarray, xy: np.ndarray, looks: np.ndarray, course: Course, flow: np.ndarray
+) -> np.recarray:
+    """What a classifier is told. Motion is relative to the flow's speed, so it has no unit."""
+    columns = {
+        "particle": particle,
+        "x": xy[:, 0],
+        "y": xy[:, 1],
+        **dict(zip(LOOKS, looks.T, strict=True)),
+    }
+    columns |= {
+        "speed": course.overall[:, 0],
+        "slip": course.overall[:, 0] / flow[0] - 1,
+        "sway": np.abs(course.overall[:, 1]) / flow[0],
+        "acceleration": course.acceleration[:, 0] / flow[0],
+        "roughness": np.hypot(*course.roughness.T) / flow[0],
+    }
+    return np.rec.fromarrays(list(columns.values()), names=list(columns))  # type: ignore[call-overload]
