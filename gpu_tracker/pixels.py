@@ -54,10 +54,13 @@ def within_hsv(rgb: np.ndarray, low: tuple[float, ...], high: tuple[float, ...])
         hsv, scale = cv2.cvtColor(rgb, cv2.COLOR_RGB2HSV), np.array([0.5, 255, 255])
     else:
         top = 65535 if rgb.dtype == np.uint16 else 1
-        hsv, scale = cv2.cvtColor(rgb.astype(np.float32), cv2.COLOR_RGB2HSV), np.array([1, 1, top])
+        hsv, scale = (
+            cv2.cvtColor(rgb.astype(np.float32), cv2.COLOR_RGB2HSV),
+            np.array([1.0, 1, top]),
+        )
     spans = [(low[0], high[0])] if low[0] <= high[0] else [(low[0], 360), (0, high[0])]
     masks = [
-        cv2.inRange(hsv, (scale * (first, *low[1:])).tolist(), (scale * (last, *high[1:])).tolist())
+        cv2.inRange(hsv, scale * (first, *low[1:]), scale * (last, *high[1:]))
         for first, last in spans
     ]
     return cv2.bitwise_or(masks[0], masks[-1])

@@ -132,10 +132,18 @@ def test_confidence_follows_a_bead_that_is_too_faint_to_count():
     for t, (cx, cy) in enumerate(path):
         distance = np.hypot(x - cx, y - cy) / 9.5
         smudge = 0.25 * (np.hypot(x - cx, y - cy) < 2.5) * (t in (6, 7, 8))
-        frames.append(220 * (1 - (distance < 1) * (0.05 + 0.5 * distance**3) - smudge))
+        frames.append(
+            220
+            * (1 - (distance < 1) * (0.05 + 0.5 * distance**3) - smudge)
+            * (np.hypot(x - 110, y - 30) > 14.5)
+        )
     settings = {"beads.threshold": 0.45}
-    guided = gt.track(frames, "bedload", settings=settings)
-    blind = gt.track(frames, "bedload", settings=settings | {"bedload.weights": (20, 1, 0)})
+    guided, blind = (
+        gt.track(frames, "bedload", settings=settings | {"bedload.weights": (20, 1, confidence)})
+        .query("kind == 'transparent'")
+        .set_index("frame")
+        for confidence in (1, 0)
+    )
     assert list(guided["observed"]) == [t not in (6, 7, 8) for t in range(12)]
     assert abs(guided["y"][8] - 34) < 1.5 < abs(blind["y"][8] - 34)
 

@@ -6,6 +6,7 @@ from ..backends import Backend
 from ..config.schema import Appearance
 from ..errors import InputError
 from ..linking.base import Observations
+from ..linking.merges import doubled
 from .measures import SIDE, appearance_costs, dissimilarity
 
 _CLOSE_CALL = 10.0  # in log odds
@@ -25,6 +26,7 @@ class Gallery:
                 "appearance needs frames, and these are points: set appearance.measure=none"
             )
         self._pitch = self._pitch or self._settings.box * seen.diameter() / SIDE
+        self._doubled = doubled(seen)
         count, used = len(seen.points), len(self.bank)
         if len(self._templates) + count > used:
             larger = np.zeros((2 * (len(self._templates) + count), SIDE, SIDE), np.float32)
@@ -47,7 +49,7 @@ class Gallery:
         """Add appearance to the gated pairs' costs."""
         rows = np.repeat(np.arange(len(death)), np.diff(starts))
         alone = death[rows] + birth[columns]
-        chosen = np.flatnonzero(np.isfinite(costs - alone))
+        chosen = np.flatnonzero(np.isfinite(costs - alone) & ~self._doubled[columns])
         if self._settings.use == "only":
             costs[chosen] = alone[chosen]
         elif self._settings.use == "ambiguous":
@@ -63,7 +65,8 @@ class Gallery:
         templates = (
             self._templates[sources] if len(self._templates) else np.zeros(len(sources), np.int32)
         )
-        clean = np.delete(np.arange(len(self.fresh)), tainted)
+        self._doubled[tainted] = True
+        clean = np.flatnonzero(~self._doubled | (sources[: len(self.fresh)] < 0))
         templates[clean] = self.fresh[clean]
         self._templates = templates
 

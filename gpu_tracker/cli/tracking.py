@@ -62,8 +62,9 @@ def sort(
     ] = False,
 ) -> None:
     """Frames or detections to nozzle commands. The preset is belt unless another is named."""
+    from ..sorting.crossings import score_commands
     from ..sorting.decisions import Decider
-    from ..sorting.sorter import score_commands, sort_recording
+    from ..sorting.sorter import sort_recording
 
     engine = shared.engine(default_preset="belt")
     decider = Decider(engine, None)

@@ -230,11 +230,11 @@ class Appearance(Section):
     patch: Real | None = setting(None, "A patch's side in pixels, instead. From `fit`.", gt=0)
     shifts: Whole = setting(1, "ZNCC's largest shift, in sixteenths of a patch.", ge=0, le=4)
     zncc: Likelihoods = setting(
-        ((0.05, 0.05), (0.5, 4.0)),
+        ((0.07, 0.16), (0.58, 7.8)),
         "Inverse Gaussians (mean, shape) for one particle and for two. From `fit`.",
     )
     kcf: Likelihoods = setting(
-        ((0.3, 0.12), (1.3, 0.15)), "The same, as logistics (centre, scale)."
+        ((0.23, 0.13), (1.5, 0.14)), "The same, as logistics (centre, scale)."
     )
     lmnn: Likelihoods | None = setting(None, "The same, as inverse Gaussians.")
     projection: Matrix | None = setting(None, "LMNN's learned projection. From `fit`.")
@@ -278,7 +278,7 @@ class Sorter(Section):
     @model_validator(mode="after")
     def _fit_is_whole(self) -> "Sorter":
         shapes = [[len(row) for row in table or ()] for table in (self.correction, self.variances)]
-        if shapes not in ([[], []], [[15, 15], [4, 4]]):
+        if shapes not in ([[], []], [[19, 19], [4, 4]]):
             raise ValueError("correction and variances must be as fit wrote them")
         return self
 

@@ -10,6 +10,7 @@ from ..appearance.measures import SIDE, dissimilarity, features, fit_likelihood
 from ..config.schema import MEASURES
 from ..detection.base import Columns
 from ..engine import Engine
+from ..linking.merges import doubled
 
 _MOST_PATCHES, _TRAINING_PATCHES, _LAGS = 6000, 700, (1, 2, 3, 4)
 
@@ -36,8 +37,7 @@ class PatchCollector:
         diameter, centres = seen.diameter(), seen.points[:, :2] - seen.bounds[:2]
         self._pitch = self._pitch or engine.settings.appearance.box * diameter / SIDE
         crowded = KDTree(centres).query(centres, 2)[0][:, 1] < 1.5 * diameter
-        if seen.blobs is not None:
-            crowded |= seen.blobs["area"] > 1.35 * np.pi / 4 * diameter**2
+        crowded |= doubled(seen)
         self._spoiled.update(rows["particle"][crowded].tolist())
         bank = engine.backend.zeros((len(centres), SIDE, SIDE), np.float32)
         engine.backend.extract_patches(

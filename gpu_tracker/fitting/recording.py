@@ -14,9 +14,10 @@ from ..linking.kalman import KalmanLinker
 from ..offline import link_table, observations, track_frames
 from ..sorting.arrival import Arrival
 from ..sorting.classifier import train
+from ..sorting.crossings import SCORED_SIGHTINGS, arrival_errors
 from ..sorting.decisions import COMMAND, Decider
 from ..sorting.geometry import lines_of
-from ..sorting.sorter import SCORED_SIGHTINGS, arrival_errors, sort_recording
+from ..sorting.sorter import sort_recording
 from .appearance import PatchCollector
 from .arrival import FEWEST_CROSSINGS, fit_arrival
 from .bedload import fit_bedload
@@ -80,8 +81,12 @@ def _fit_belt(engine: Engine, source: Any) -> dict[str, Any]:
 def _fit_crossings(
     decider: Decider, engine: Engine, commands: pd.DataFrame, arrivals: list[Arrival]
 ) -> dict[str, Any]:
-    errors = arrival_errors(decider, engine, commands)
-    usable = np.isfinite(errors[:, 0]) & (commands["sightings"].to_numpy() >= SCORED_SIGHTINGS - 1)
+    errors, smooth = arrival_errors(decider, engine, commands)
+    usable = (
+        smooth
+        & np.isfinite(errors[:, 0])
+        & (commands["sightings"].to_numpy() >= SCORED_SIGHTINGS - 1)
+    )
     if usable.sum() < FEWEST_CROSSINGS:
         warn(
             f"only {usable.sum()} particles were seen at both lines, and a correction of the "

@@ -54,6 +54,8 @@ class Links(NamedTuple):
     columns: dict[str, np.ndarray] = {}  # noqa: RUF012  # never written to
     sensed: tuple[np.ndarray, np.ndarray] | None = None
     """Tracks with no detection that were placed all the same, and where."""
+    shared: tuple[np.ndarray, np.ndarray] | None = None
+    """The points that also hold a sensed track, and where their own particle lies in them."""
     scores: np.ndarray | None = None
     """Log odds that each point's track is a particle and not clutter."""
 

@@ -13,7 +13,7 @@ from ..errors import warn
 from .assignment import SOLVERS
 from .base import Links, Observations
 from .cold_start import Lookout
-from .merges import find_merges
+from .merges import find_merges, with_partings
 from .motion import MOTION, MotionModel
 from .neighbours import gated
 from .odds import Odds
@@ -40,6 +40,7 @@ class KalmanLinker:
         self._gallery = None if looks.measure == "none" else Gallery(looks, backend)
         self._state = self._spare = self._forecast = backend.zeros((0, 0), float)
         self._kinds, self._velocities, self._scores = _NONE, np.empty((0, 3)), np.empty(0)
+        self._sharing = _NONE  # the tracks that shared a blob in the last frame
         self._doubtful = self._hinted = False
 
     def step(self, seen: Observations) -> Links:
@@ -72,8 +73,11 @@ class KalmanLinker:
         self._state, self._spare = self._spare, self._state
         self._carry_on(seen, sources, points, shared)
         particles, hidden = self._roster.tracks.particle, slice(count, len(points))
-        sensed = (particles[hidden], points[hidden, :2]) if len(shared) else None
-        return Links(particles[:count], self._velocities[:count], {}, sensed, self._scores[:count])
+        links = Links(particles[:count], self._velocities[:count], scores=self._scores[:count])
+        if len(shared) == 0:
+            return links
+        sensed = particles[hidden], points[hidden, :2]
+        return links._replace(sensed=sensed, shared=(shared, points[shared, :2]))
 
     def _review_motion(self, seen: Observations) -> None:
         self._lookout.see(seen.points, seen.time)
@@ -103,6 +107,10 @@ class KalmanLinker:
             backend, self._forecast, len(missed), points, motion.record, cell, self._limits.pairs
         )
         self._hint_if_crowded(motion, count)
+        if len(self._sharing) and seen.blobs is not None and expected is not None:
+            starts, columns, costs = with_partings(
+                (starts, columns, costs), seen, self._sharing, expected
+            )
         if seen.kinds is not None:
             costs[np.repeat(self._kinds, np.diff(starts)) != seen.kinds[columns]] = np.inf
 
@@ -142,6 +150,7 @@ class KalmanLinker:
         steps = self._roster.advance(sources, points, seen.frame, seen.time)
         if self.motion:
             self.motion.remember(steps)
+        self._sharing = np.append(shared, np.arange(len(seen.points), len(points)))
         if self._gallery:
             self._gallery.carry_on(sources, shared)
         if seen.kinds is not None:

@@ -8,7 +8,7 @@ from ..compiled import jit
 from .base import Observations
 
 _OFF_CENTRE = 0.36  # how far from between the two tracks a shared blob may lie, as a share of them
-_LARGER = 1.35  # a shared blob's least area, in typical areas
+_LARGER = 1.25  # a shared blob's least area, in typical areas
 
 
 class Merges(NamedTuple):
@@ -17,6 +17,35 @@ class Merges(NamedTuple):
     point: np.ndarray
     tracks: np.ndarray
     places: np.ndarray
+
+
+def doubled(seen: Observations) -> np.ndarray:
+    """The blobs that are large enough to be two particles."""
+    if seen.blobs is None:
+        return np.zeros(len(seen.points), bool)
+    return seen.blobs["area"] > _LARGER * np.pi / 4 * seen.diameter() ** 2
+
+
+def with_partings(
+    matrix: tuple[np.ndarray, np.ndarray, np.ndarray],
+    seen: Observations,
+    tracks: np.ndarray,
+    expected: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Let tracks that shared a blob take any point near it: they may part in any direction."""
+    starts, columns, costs = matrix
+    sigma, ends = 0.6 * seen.diameter(), starts.copy()
+    for track in np.sort(tracks)[::-1]:
+        squared = np.square(seen.points - expected[track]).sum(axis=1) / sigma**2
+        near = np.setdiff1d(
+            np.flatnonzero(squared < 12), columns[starts[track] : starts[track + 1]]
+        )
+        own = slice(starts[track], starts[track + 1])
+        wide = squared / 2 + np.log(4 * np.pi * sigma**2)
+        costs[own] = np.minimum(costs[own], wide[columns[own]])
+        columns, costs = np.insert(columns, own.stop, near), np.insert(costs, own.stop, wide[near])
+        ends[track + 1 :] += len(near)
+    return ends, columns, costs
 
 
 def find_merges(
@@ -28,10 +57,9 @@ def find_merges(
     reach: float,
 ) -> Merges:
     """`able` marks the tracks that may take part, and `reach` bounds their distance apart."""
-    large, slack = np.ones(len(seen.points), bool), 0.0
+    large, slack = np.ones(len(seen.points), bool) if seen.blobs is None else doubled(seen), 0.0
     if seen.blobs is not None:
         diameter = seen.diameter()
-        large = seen.blobs["area"] > _LARGER * np.pi / 4 * diameter**2
         reach, slack = 2.5 * diameter, 0.6 * diameter
     found = _pair_up(seen.points, large, matches, able, expected, reach, slack)
     point, tracks = found[:, 0], found[:, 1:]

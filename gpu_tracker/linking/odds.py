@@ -29,19 +29,22 @@ class Odds:
     def place(
         self, points: np.ndarray, tracks: int, expected: np.ndarray | None, flow: np.ndarray
     ) -> None:
-        """Find this frame's entering points and leaving tracks, if these are `expected` anywhere."""
+        """Find the entering points and leaving tracks. With no flow, nothing is `expected`."""
         self._entering, self.leaving = np.zeros(len(points), bool), np.zeros(tracks, bool)
         self._entry_share = 1.0
         if expected is not None:
             unit = flow / (flow @ flow)  # measures in steps of the flow
             along = points @ unit
             ends = np.vstack([points[[along.argmin(), along.argmax()]], self._ends])
+            # While the first particles are still crossing the view, its end is not yet known.
+            advancing = along.max() > (self._ends @ unit).max(initial=-np.inf) + 0.5
             self._ends = ends[np.argsort(ends @ unit)[[0, -1]]]
             first, last = self._ends @ unit
             self._entering, self.leaving = (
                 along < first + _STEP_MARGIN,
                 expected @ unit > last - 0.1,
             )
+            self.leaving &= not advancing
             self._entry_share = min(_STEP_MARGIN / max(last - first, 1e-9), 1.0)
 
     def groups(self, hits: np.ndarray, missed: np.ndarray, max_gap: int) -> np.ndarray:

@@ -30,7 +30,7 @@ def belt(
         near = np.flatnonzero(np.abs(centres[:, 1] - height / 2) < height / 2 + 2 * radius)
         at, moving = centres[near], velocities[near]
         moving += random.normal(0, slip / 10, moving.shape)
-        slide(at, moving, radii[near], width, 1.5)
+        slide(at, moving, radii[near] + 0.75, radii[near], width)
         centres[near], velocities[near] = at, moving
         whole = np.abs(at[:, 1] - (height - 1) / 2) < (height - 1) / 2 - radii[near] - 0.3
         rows.append({"particle": near[whole], "x": at[whole, 0], "y": at[whole, 1]})
@@ -53,28 +53,28 @@ def scatter(
     random: np.random.Generator, count: int, width: float, length: float, radius: float
 ) -> np.ndarray:
     centres = random.random((count, 2)) * (width - 1 - 4 * radius, length) + (2 * radius, 0)
+    room = np.full(count, 1.3 * radius)
     for _ in range(4):  # pushes overlapping grains apart
-        slide(centres, np.zeros_like(centres), np.full(count, 1.3 * radius), width, 0.0)
+        slide(centres, np.zeros_like(centres), room, room, width)
     return centres
 
 
 def slide(
-    centres: np.ndarray, velocities: np.ndarray, radii: np.ndarray, width: float, gap: float
-) -> np.ndarray:
-    """Move one frame, bouncing off the rails and, `gap` apart, off each other. Gives the pairs."""
+    centres: np.ndarray, velocities: np.ndarray, hard: np.ndarray, radii: np.ndarray, width: float
+) -> None:
+    """Move one frame, bouncing off the rails, and off each other at the `hard` radii."""
     centres += velocities
-    pairs = _collide(centres, velocities, radii + gap / 2, np.argsort(centres[:, 1]))
+    _collide(centres, velocities, hard, np.argsort(centres[:, 1]))
     inside = np.clip(centres[:, 0], radii + 2, width - 3 - radii)
     velocities[inside != centres[:, 0], 0] *= -1
     centres[:, 0] = inside
-    return pairs
 
 
 @jit
 def _collide(
     centres: np.ndarray, velocities: np.ndarray, radii: np.ndarray, by_y: np.ndarray
-) -> np.ndarray:
-    pairs, count, widest = np.empty((8 * len(by_y), 2), np.int64), 0, 0.0
+) -> None:
+    widest = 0.0
     for radius in radii:
         widest = max(widest, 2 * radius)
     for place in range(len(by_y)):
@@ -96,7 +96,3 @@ def _collide(
                 centres[other, axis] += overlap / 2 * normal[axis]
                 velocities[one, axis] -= 0.9 * max(closing, 0.0) * normal[axis]
                 velocities[other, axis] += 0.9 * max(closing, 0.0) * normal[axis]
-            if closing > 0 and count < len(pairs):
-                pairs[count, 0], pairs[count, 1] = one, other
-                count += 1
-    return pairs[:count]

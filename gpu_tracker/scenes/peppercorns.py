@@ -11,7 +11,7 @@ _RADIUS, _TEXTURE = 20.0, 48
 
 
 def peppercorns(
-    frames: int = 450, particles: int = 12, width: int = 1100, height: int = 900, seed: int = 0
+    frames: int = 450, particles: int = 12, width: int = 1700, height: int = 900, seed: int = 0
 ) -> Simulation:
     random, speed = np.random.default_rng(seed), height / 18
     length = height + speed * frames
@@ -24,6 +24,8 @@ def peppercorns(
     textures = np.array([cv2.GaussianBlur(grain, (0, 0), 2.0) for grain in grains])
     textures = 55 + 9 * textures / textures.std()
 
+    airborne = random.random(count) < 0.3  # these hop over the others instead of bouncing off
+
     rows, views = [], []
     for _ in range(frames):
         near = np.flatnonzero(np.abs(centres[:, 1] - height / 2) < height / 2 + 2 * _RADIUS)
@@ -31,7 +33,7 @@ def peppercorns(
         # A wrinkle catches on the belt now and then, and throws the corn off its course.
         kicks = np.where(random.random((len(near), 1)) < 0.04, 6.0, 0.8)
         moving += random.normal(0, kicks, moving.shape) - 0.02 * moving
-        slide(at, moving, radii[near], width, -2.0)
+        slide(at, moving, np.where(airborne[near], -_RADIUS, radii[near] - 1), radii[near], width)
         centres[near], velocities[near] = at, moving
         angles += spins
         gaps = np.linalg.norm(at[:, None] - at, axis=2) - radii[near] - radii[near, None]

@@ -10,7 +10,8 @@ import numpy as np
 
 from ..config.schema import Sorter
 
-TERMS, SPREADS = 15, 4
+TERMS, SPREADS = 19, 4
+JUMP = 0.12  # a change of step by this share of the flow
 
 
 class Course(NamedTuple):
@@ -22,6 +23,10 @@ class Course(NamedTuple):
     """Over the last three steps."""
     latest: np.ndarray
     """Over the last step."""
+    recent: np.ndarray
+    """Over two."""
+    longer: np.ndarray
+    """Over five."""
     overall: np.ndarray
     acceleration: np.ndarray
     roughness: np.ndarray
@@ -31,19 +36,25 @@ class Course(NamedTuple):
     @classmethod
     def of(cls, places: np.ndarray, times: np.ndarray, flow: np.ndarray) -> "Course":
         """From trails, newest first. A particle seen once is taken to move with the `flow`."""
+        spans = -np.diff(times)
+        known, steps = spans > 0, np.count_nonzero(spans, axis=1)
+        speeds = -np.diff(places, axis=1) / np.maximum(spans, 1e-300)[..., None]
+        # A blob that merges or parts makes its centroid jump, which is no motion of the particle.
+        ranked = np.sort(np.where(known[..., None], speeds, np.inf), axis=1)
+        usual = np.where(steps[:, None] > 2, ranked[np.arange(len(steps)), steps // 2], flow)
+        jumps = (np.linalg.norm(speeds - usual[:, None], axis=2) > JUMP * flow[0]) & known
+        alone = jumps & (steps[:, None] > 2) & ~(jumps[:, :1] & jumps[:, 1:2] & jumps[:, 2:3])
+        speeds = np.where(alone[..., None], usual[:, None], speeds)
 
-        def between(newer: int, older: int) -> np.ndarray:
-            span = times[:, newer, None] - times[:, older, None]
-            moved = places[:, newer] - places[:, older]
+        def over(count: int) -> np.ndarray:
+            span = spans[:, :count].sum(axis=1, keepdims=True)
+            moved = (speeds * spans[..., None])[:, :count].sum(axis=1)
             return np.divide(moved, span, out=np.tile(flow, (len(span), 1)), where=span > 0)
 
-        spans = -np.diff(times)
-        steps = np.count_nonzero(spans, axis=1)
-        speeds = -np.diff(places, axis=1) / np.maximum(spans, 1e-300)[..., None]
-        changes = -np.diff(speeds, axis=1) * (spans[:, 1:, None] > 0)
+        changes = -np.diff(speeds, axis=1) * known[:, 1:, None]
         turns = np.maximum(steps - 1, 1)[:, None]
         roughness = np.sqrt(np.square(changes).sum(axis=1) / turns)
-        velocities = between(0, 3), between(0, 1), between(0, -1)
+        velocities = over(3), over(1), over(2), over(5), over(spans.shape[1])
         return cls(
             places[:, 0], times[:, 0], *velocities, changes.sum(axis=1) / turns, roughness, steps
         )
@@ -75,7 +86,13 @@ def predict(
     lateral, reach = course.place[:, 1:], line - course.place[:, :1]
     # Slips are capped so that a collision in the trail is not extrapolated.
     cap = 3 * np.sqrt(noise[0]) + 1e-3 * flow[0]
-    slips = course.latest - velocity, course.overall - velocity, course.acceleration
+    slips = (
+        *(
+            each - velocity
+            for each in (course.latest, course.recent, course.longer, course.overall)
+        ),
+        course.acceleration,
+    )
     terms = (
         np.hstack(
             [
@@ -92,7 +109,7 @@ def predict(
         )
         * flight
     )
-    young = np.broadcast_to(course.steps[:, None] < 3, speed.shape[:1] + (2,))
+    young = np.broadcast_to(course.steps[:, None] < 3, (len(speed), 2))
     parts = np.ones_like(course.roughness), course.roughness**2, (velocity - flow) ** 2, young
     spreads = np.stack(parts, axis=2) * flight[..., None] ** 2
 

@@ -91,18 +91,27 @@ class Decider:
     def _note(self, rows: Columns, frame: int, now: float) -> None:
         ledger, count = self._ledger, len(rows["x"])
         ledger.forget(frame - 1 - self._settings.link.max_gap)
-        links = self._engine.links
-        hidden, places = links.sensed or (np.empty(0, np.int64), np.empty((0, 2)))
-        x, y = np.append(rows["x"], places[:, 0]), np.append(rows["y"], places[:, 1])
-        if len(x) == 0:
+        if count == 0:
             return
-        sightings = np.column_stack([on_belt(self._settings, x, y), np.full(len(x), now), x, y])
-        looks = np.full((len(x), len(LOOKS)), np.nan)
-        for index, name in enumerate(LOOKS):
-            if name in rows:
-                looks[:count, index], looks[count:, index] = rows[name], rows[name].mean()
-        slots = ledger.note(np.append(rows["particle"], hidden), frame, sightings, looks)[:count]
-        ahead = on_belt(self._settings, rows["x"] + rows["vx"], rows["y"] + rows["vy"])
+        links, seen = self._engine.links, np.column_stack([rows["x"], rows["y"]])
+        looks = np.column_stack([rows.get(name, np.full(count, np.nan)) for name in LOOKS])
+        particles, places = rows["particle"], seen
+        if links.sensed and links.shared:  # each of a blob's two particles has a place of its own
+            detection = np.append(np.arange(count), links.shared[0])
+            particles, places = (
+                np.append(particles, links.sensed[0]),
+                np.vstack([seen, links.sensed[1]]),
+            )
+            places[links.shared[0]], seen, looks = (
+                links.shared[1],
+                seen[detection],
+                looks[detection],
+            )
+        sightings = np.column_stack(
+            [on_belt(self._settings, *places.T), np.full(len(seen), now), seen]
+        )
+        slots = ledger.note(particles, frame, sightings, looks)[:count]
+        ahead = on_belt(self._settings, *(places[:count] + links.velocity[:, :2]).T)
         ledger.entries["velocity"][slots] = ahead - sightings[:count, :2]
         ledger.entries["score"][slots] = links.scores
 
@@ -145,7 +154,9 @@ class Decider:
         commands = np.zeros(len(sigma), COMMAND)
         commands["particle"], commands["decided_frame"] = entries["particle"][due], frame
         commands["last_x"], commands["last_y"] = trails[due, 0, 3:].T
-        commands["arrival_frame"], commands["lateral"] = (targets.centre + (frame - now, 0)).T
+        commands["arrival_frame"], commands["lateral"] = (
+            targets.centre + np.array([frame - now, 0])
+        ).T
         commands["arrival_sigma"], commands["lateral_sigma"] = sigma.T
         commands["first_nozzle"], commands["last_nozzle"] = blasts[:2]
         commands["open_frame"] = blasts.low[:, 0] - bar.valve_delay + frame - now

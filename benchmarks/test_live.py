@@ -1,0 +1,42 @@
+import os
+import resource
+
+import numpy as np
+
+import gpu_tracker as gt
+from gpu_tracker.scenes.base import expose, paint_discs
+from gpu_tracker.scenes.belt import scatter
+
+from .conftest import note
+
+STEPS = int(os.environ.get("GPU_TRACKER_BENCH_STEPS", 100_000))
+
+
+def test_sorter_latency():
+    """An endless belt of 1,000 particles, which comes round every 12 frames."""
+    shape, random = (1500, 2320), np.random.default_rng(0)
+    centres, empty, frames = (
+        scatter(random, 1000, 2320, 1500, 12),
+        np.full(shape, 200, np.uint8),
+        [],
+    )
+    for frame in range(12):
+        light, at = empty.astype(np.float32), centres + random.normal(0, 0.2, centres.shape)
+        at[:, 1] = (at[:, 1] + 125 * frame) % 1500
+        paint_discs(light, at, np.full(1000, 11.0), np.full(1000, 60.0))
+        frames.append(expose(light, 3, 0, frame))
+    settings = {"sorter.decide_line": 900, "sorter.nozzle_line": 1400, "run.history": False}
+    sorter, peaks = gt.Sorter(backend="cpu", background=empty, settings=settings), []
+    sorter.warm_up()
+    for step in range(STEPS):
+        sorter.step(frames[step % 12])
+        if step in (STEPS // 10, STEPS - 1):
+            peaks.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10)
+    stats = sorter.stats()
+    median, tail = stats["latency_p50_ms"], stats["latency_p99_ms"]
+    note(
+        f"sorter, {STEPS:,} steps: median {median:.1f} ms, 99th percentile {tail:.1f} ms, which is "
+        f"{tail / median:.2f}× (target 2×; the camera allows 4.5 ms); peak memory {peaks[0]} MB "
+        f"after a tenth and {peaks[1]} MB at the end"
+    )
+    assert stats["commands"] > 0.97 * STEPS * 1000 / 12
