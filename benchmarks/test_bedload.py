@@ -5,7 +5,7 @@ from skimage.feature import peak_local_max
 
 import gpu_tracker as gt
 from gpu_tracker.backends import pick_backend
-from gpu_tracker.config.schema import Bedload, Filter
+from gpu_tracker.config.bedload import Bedload, Filter
 from gpu_tracker.io.frames import open_recording
 from gpu_tracker.linking.bedload import motion_models
 from gpu_tracker.linking.particle_filter import ParticleFilter

@@ -11,25 +11,30 @@ from .errors import InputError, TrackingWarning
 
 if TYPE_CHECKING:
     from . import ops
-    from .api import detect, link, track
+    from .api import detect, link, stitch, track
     from .flume import profiles
+    from .fusion import Fusion
     from .live import FrameQueue
     from .scoring import evaluate
     from .sorting import Sorter
     from .tracker import Tracker
+    from .trajectories import flights
 
 __version__ = "0.1.0"
 __all__ = [
     "FrameQueue",
+    "Fusion",
     "InputError",
     "Sorter",
     "Tracker",
     "TrackingWarning",
     "detect",
     "evaluate",
+    "flights",
     "link",
     "ops",
     "profiles",
+    "stitch",
     "track",
 ]
 
@@ -41,6 +46,9 @@ _HOMES = {
     "Tracker": "tracker",
     "detect": "api",
     "link": "api",
+    "Fusion": "fusion",
+    "stitch": "api",
+    "flights": "trajectories",
     "Sorter": "sorting",
     "FrameQueue": "live",
     "evaluate": "scoring",

@@ -6,9 +6,10 @@ from typing import Any
 
 import pandas as pd
 
+from .config import load_settings
 from .engine import Engine
 from .errors import InputError
-from .io.tables import is_table
+from .io.tables import is_table, read_table
 from .offline import detect_frames, link_table, track_frames
 
 
@@ -25,7 +26,8 @@ def track(
     `source` is a path, an array (frames, rows, columns[, 3]) or any iterable of frames. Later
     wins among `preset` (by default `spots`), the `config` file, `settings={"section.key": value}`
     and the options: `backend`, `diameter`, `dark`, `bright`, `max_step`, `max_gap`, `mask`,
-    `background`, `fps`, `pixel_size` and `seed`. Bad input raises `InputError`.
+    `background`, `depth`, `depth_background`, `cue`,
+    `fps`, `pixel_size` and `seed`. Bad input raises `InputError`.
     """
     engine = Engine.configured(preset, config, settings, options)
     return link_table(engine, source) if is_table(source) else track_frames(engine, source)
@@ -55,3 +57,15 @@ def link(
 ) -> pd.DataFrame:
     """A DataFrame or file with `frame, x, y[, z]` to tracks. It takes the keywords of `track`."""
     return link_table(Engine.configured(preset, config, settings, options), detections)
+
+
+def stitch(
+    tracks: Any,
+    *,
+    config: str | os.PathLike[str] | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> pd.DataFrame:
+    """Join the broken tracks of any tracker, and drop faulty ones. Ids are given anew."""
+    from .stitching import stitch_table
+
+    return stitch_table(read_table(tracks), load_settings(None, config, settings).stitch)

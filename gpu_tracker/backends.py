@@ -147,6 +147,27 @@ class Backend(Protocol):
     ) -> np.ndarray:
         """The best correlation of each template's middle with its patch, over shifts to `reach`."""
 
+    def gather_tiles(
+        self, frame: Device, background: Device, corners: np.ndarray, side: int
+    ) -> Device:
+        """`frame - background` in squares at int32 (x, y) corners, four abreast, zero off the frame."""
+
+    def cluster_cells(
+        self,
+        points: np.ndarray,
+        indices: np.ndarray,
+        keys: np.ndarray,
+        starts: np.ndarray,
+        rows: np.ndarray,
+        eps: float,
+        min_samples: int,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """For points sorted by cell: the lowest core index of each one's cluster or -1, and cores.
+
+        Cell i has the key `keys[i]` and the points from `starts[i]`. Its neighbours have keys
+        within 2 of its own plus one of `rows`.
+        """
+
 
 @cache
 def pick_backend(name: str) -> Backend:

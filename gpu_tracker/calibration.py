@@ -5,7 +5,7 @@ from typing import Any
 import cv2
 import numpy as np
 
-from .config.schema import Calibration
+from .config.belt import Calibration
 from .errors import InputError
 
 

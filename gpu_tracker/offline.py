@@ -9,9 +9,10 @@ import pandas as pd
 from .detection.base import LOOKS, Columns, no_detections
 from .engine import Engine
 from .errors import InputError
-from .io.frames import open_recording
+from .io.csv_dialect import as_numbers
+from .io.frames import open_recording, with_depth
 from .io.tables import axes_of, is_table, read_table
-from .linking.history import with_holes
+from .linking.history import take_with_holes
 
 Progress = Callable[[int, int | None], None]
 """Told the frames done and, where it is known, the frames in all."""
@@ -23,7 +24,7 @@ def silent(done: int, total: int | None) -> None:
 
 def track_frames(engine: Engine, source: Any, progress: Progress = silent) -> pd.DataFrame:
     def result() -> pd.DataFrame:
-        return engine.with_units(engine.tracks(engine.detection.columns))
+        return engine.finished(engine.tracks(engine.detection.columns))
 
     try:
         for frame, tick, found in _detections(engine, source, progress):
@@ -35,6 +36,8 @@ def track_frames(engine: Engine, source: Any, progress: Progress = silent) -> pd
 
 
 def detect_frames(engine: Engine, source: Any, progress: Progress = silent) -> pd.DataFrame:
+    if engine.settings.link.method == "fusion":
+        raise InputError("the hand's cues depend on its track, so they come from track, not detect")
     parts: list[Columns] = []
     ticks: list[int] = []
 
@@ -57,8 +60,10 @@ def detect_frames(engine: Engine, source: Any, progress: Progress = silent) -> p
 
 def link_table(engine: Engine, source: Any, progress: Progress = silent) -> pd.DataFrame:
     table = _read_detections(source)
-    engine.axes = "".join(axes_of(table))
+    engine.axes = engine.axes_for(axes_of(table))
     coordinates = {axis: table[axis].to_numpy(float) for axis in engine.axes}
+    if "z" in table and engine.settings.link.depth_gate:
+        coordinates["z"] = as_numbers(table.pop("z")).to_numpy(float, na_value=np.nan)
     with_kinds = "kind" in table and engine.settings.link.method == "bedload"
     if with_kinds:
         coordinates["kind"], kinds = pd.factorize(table.pop("kind"), use_na_sentinel=False)
@@ -68,7 +73,7 @@ def link_table(engine: Engine, source: Any, progress: Progress = silent) -> pd.D
         engine.advance(found | {"row": rows}, frame, float(frame))
 
     tracks = engine.tracks({"row": int})
-    rows, holes = tracks.pop("row").to_numpy(np.int64, na_value=-1), ~tracks["observed"].to_numpy()
+    rows = tracks.pop("row").to_numpy(np.int64, na_value=-1)
     if with_kinds:
         tracks["kind"] = kinds.take(tracks.get("kind", rows))
     carried = {}
@@ -76,12 +81,8 @@ def link_table(engine: Engine, source: Any, progress: Progress = silent) -> pd.D
         name = column
         while name in tracks or (name != column and name in table):
             name = f"input_{name}"
-        values = table[column]
-        if isinstance(values.dtype, np.dtype) and values.dtype.kind in "fiub":
-            carried[name] = with_holes(values.to_numpy().take(rows), holes)
-        else:
-            carried[name] = values.array.take(rows, allow_fill=True)
-    return engine.with_units(
+        carried[name] = take_with_holes(table[column], rows)
+    return engine.finished(
         pd.concat([tracks, pd.DataFrame(carried, tracks.index, copy=False)], axis=1)
     )
 
@@ -134,6 +135,8 @@ def _detections(
     engine: Engine, source: Any, progress: Progress
 ) -> Iterator[tuple[int, int, Columns]]:
     recording = open_recording(source)
+    if engine.depth is not None:
+        recording = with_depth(recording, engine.depth)
     for frame, (tick, found) in enumerate(engine.detection.run(recording.frames)):
         yield frame, tick, found
         progress(frame + 1, recording.count)

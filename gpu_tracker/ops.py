@@ -1,16 +1,18 @@
 """Hot operations that are useful on their own. Arrays go in and come out as NumPy's."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from .backends import Window, pick_backend
 from .background import checked_window
+from .clustering import dbscan as clustering
 from .config import load_settings
 from .errors import InputError
 from .pixels import as_pixels
 
-__all__ = ["SlidingMedian"]
+__all__ = ["SlidingMedian", "dbscan"]
 
 
 class SlidingMedian:
@@ -45,3 +47,31 @@ class SlidingMedian:
         return (
             self._backend.download(lower).astype(np.float32) + self._backend.download(upper)
         ) / 2
+
+
+def dbscan(
+    points: Any, eps: float, min_samples: int, offsets: Any = None, backend: str = "auto"
+) -> np.ndarray:
+    """Cluster (n, 2) or (n, 3) points exactly as scikit-learn does. -1 is noise.
+
+    `offsets`, such as `[0, 120, 500]`, split the points into clouds. Each is clustered alone, and
+    its labels count from 0.
+    """
+    load_settings(backend=backend)
+    array = np.asarray(points, float)
+    array = array.reshape(0, 2) if array.size == 0 else array
+    if array.ndim != 2 or array.shape[1] not in (2, 3):
+        raise InputError(f"points need the shape (n, 2) or (n, 3), not {array.shape}")
+    if not np.isfinite(array).all():
+        raise InputError(
+            f"row {np.isfinite(array).all(axis=1).argmin()} of the points is not finite"
+        )
+    if not (0 < eps < math.inf and 1 <= min_samples < 2**31 and min_samples == int(min_samples)):
+        raise InputError(f"eps and min_samples must be positive, not {eps} and {min_samples}")
+    cuts = np.asarray([] if offsets is None else offsets).astype(np.int64)
+    cuts = np.concatenate([[0], cuts.ravel(), [len(array)]])
+    if (np.diff(cuts) < 0).any():
+        raise InputError(f"offsets must rise from 0 to at most {len(array)}")
+    return clustering.dbscan(
+        pick_backend(backend), array, float(eps), int(min_samples), np.unique(cuts)
+    )[0]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .engine import Engine
+from .fusion import Fusion
 from .io.frames import Frame
 from .pixels import as_pixels
 from .scenes import simulate
@@ -14,6 +15,9 @@ from .scenes import simulate
 
 def rehearse(real: Engine, like: Any) -> None:
     settings, log = real.settings, logging.getLogger("gpu_tracker")
+    if settings.link.method == "fusion":
+        Fusion({"cue": 1.0}, settings=settings).step({"cue": (0, 0)})
+        return
     dtype = np.dtype(np.uint8) if like is None else as_pixels(like, "the frame").dtype
     plain: dict[str, dict[str, Any]] = {
         "input": {"roi": None, "mask": None, "bayer": None, "hsv_range": None},

@@ -9,7 +9,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from .backends import Backend, load_backend
-from .config.schema import Bedload, Filter
+from .clustering.dbscan import dbscan
+from .config.bedload import Bedload, Filter
 from .detection.scale_space import gaussian_taps
 from .linking.bedload import motion_models
 from .linking.cold_start import Shift
@@ -168,3 +169,14 @@ def _patches(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarr
         backend.extract_patches(image, random.uniform(0, 30, (4, 2)), 0.7, slots, bank)
         yield backend.download(bank)
         yield backend.zncc(bank, slots, slots // 2, reach)
+
+
+@_case
+def _tiles_and_dbscan(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray]:
+    for dtype in _PIXEL_TYPES:
+        images = (backend.upload(_image(random, dtype)) for _ in range(2))
+        corners = random.integers(-9, 30, (5, 2), np.int32)
+        yield backend.download(backend.gather_tiles(next(images), next(images), corners, 12))
+    for dimensions in (2, 3):
+        points = random.normal(0, 4 / dimensions, (700, dimensions))
+        yield from dbscan(backend, points, 0.45, 4, np.array([0, 300, 700]))

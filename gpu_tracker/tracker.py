@@ -44,10 +44,17 @@ class Stepper(Generic[Result]):
         self._clock, self._latencies = Clock(engine.settings.input.fps), Latencies()
         self._frame = 0
 
-    def step(self, frame: Any, timestamp: float | None = None) -> Result:
-        """Take the next frame, a NumPy or CuPy array. `timestamp` is in seconds."""
+    def step(
+        self, frame: Any, timestamp: float | None = None, *, depth: Any = None, cue: Any = None
+    ) -> Result:
+        """Take the next frame, a NumPy or CuPy array. `timestamp` is in seconds.
+
+        The kiln and hand presets take its `depth`, and hand the device's (x, y) as `cue`.
+        """
         started = time.perf_counter()
-        found = self._engine.detection.step(Frame(frame, self._frame, f"frame {self._frame}"))
+        found = self._engine.detection.step(
+            Frame(frame, self._frame, f"frame {self._frame}", depth, {"device": cue})
+        )
         return self._advance(found, timestamp, started)
 
     def step_points(self, xy: Any, timestamp: float | None = None) -> Result:
@@ -89,7 +96,7 @@ class Stepper(Generic[Result]):
 
     def finish(self) -> pd.DataFrame:
         """The tracks so far. Stepping may go on afterwards."""
-        return self._engine.with_units(self._engine.tracks())
+        return self._engine.finished(self._engine.tracks())
 
     def _advance(self, found: Columns, timestamp: float | None, started: float) -> Result:
         result = self._conclude(found, self._frame, self._clock.tick(timestamp))

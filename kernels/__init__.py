@@ -1,6 +1,7 @@
 """The CUDA back end. `gpu_tracker.backends.Backend` says what each operation does."""
 
 from .blobs import find_blobs
+from .dbscan import cluster_cells
 from .gate import gate_pairs
 from .kalman import kalman_predict, kalman_update
 from .mean import SlidingMean
@@ -12,6 +13,7 @@ from .ring import ring_correlation
 from .runtime import download, upload, zeros
 from .sample import sample_pixels
 from .spots import find_peaks, gaussian_differences
+from .tiles import gather_tiles
 
 NAME = "cuda"
 
@@ -19,6 +21,7 @@ __all__ = [
     "NAME",
     "SlidingMean",
     "SlidingMedian",
+    "cluster_cells",
     "disc_extreme",
     "download",
     "extract_patches",
@@ -26,6 +29,7 @@ __all__ = [
     "find_blobs",
     "find_peaks",
     "gate_pairs",
+    "gather_tiles",
     "gaussian_differences",
     "kalman_predict",
     "kalman_update",

@@ -8,6 +8,7 @@ from typer.testing import CliRunner
 
 from gpu_tracker import backends, engine, ops
 from gpu_tracker.cli import app
+from gpu_tracker.fusion import fusion
 
 from .cuda_host import cuda_backend
 
@@ -55,7 +56,7 @@ def with_cuda(cuda, monkeypatch):
     def pick(name):
         return cuda if name == "cuda" else backends.pick_backend("cpu")
 
-    for module in (engine, ops):
+    for module in (engine, ops, fusion):
         monkeypatch.setattr(module, "pick_backend", pick)
 
 

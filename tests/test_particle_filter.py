@@ -5,7 +5,7 @@ from gpu_tracker.cpu_fallback.philox import philox
 from gpu_tracker.cpu_fallback.simd import load_few, store
 from scipy import stats
 
-from gpu_tracker.config.schema import Filter
+from gpu_tracker.config.bedload import Filter
 from gpu_tracker.linking.particle_filter import NEAR_POSITION, RESAMPLERS, Models, ParticleFilter
 
 STILL = Models(np.eye(4)[None], np.zeros((1, 4, 4)), np.ones((1, 1)))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..backends import Backend
-from ..config.schema import Appearance
+from ..config.belt import Appearance
 from ..errors import InputError
 from ..linking.base import Observations
 from ..linking.merges import doubled

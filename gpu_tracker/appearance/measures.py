@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..backends import Backend, Device
-from ..config.schema import Appearance
+from ..config.belt import Appearance
 
 SIDE = 16
 _KERNEL_WIDTH, _RIDGE = 0.8, 1e-2  # of the correlation filter, on patches of unit variance

@@ -24,6 +24,8 @@ for each in (
     fitting.calibrate,
     analysis.evaluate,
     analysis.profile,
+    analysis.stitch,
+    analysis.flights,
     scenes.simulate,
     doctor.doctor,
 ):

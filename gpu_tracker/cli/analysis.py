@@ -1,4 +1,4 @@
-"""`evaluate` and `profile`: commands that read finished tracks."""
+"""Commands that read finished tracks."""
 
 import json
 from pathlib import Path
@@ -11,7 +11,7 @@ from .reporting import say
 from .tracking import Output
 
 Tracks = Annotated[Path, typer.Argument(help="A table of tracks.")]
-_NOT_SHARES = "motp", "rmse", "best_max", "alpha", "beta", "jsc", "jsc_theta"
+_NOT_SHARES = "motp", "rmse", "alpha", "beta", "jsc", "jsc_theta"
 
 
 def evaluate(
@@ -32,8 +32,14 @@ def score_table(scores: dict[str, Any]) -> str:
     groups = [("all", scores), *scores.get("by", {}).items()]
     rows = [["", *(name for name, _ in groups)]]
     for key in scores:
-        if key != "by" and scores[key] is not None:
-            rows.append([key.replace("_", " "), *(_cell(key, group[key]) for _, group in groups)])
+        if key not in ("by", "cues") and scores[key] is not None:
+            rows.append(
+                [key.replace("_", " "), *(_cell(key, group.get(key)) for _, group in groups)]
+            )
+    for name, cue in scores["cues"].items():
+        rows += [
+            [f"{name} {key.replace('_', ' ')}", _cell(key, value)] for key, value in cue.items()
+        ]
     width = max(len(cell) for row in rows for cell in row[1:]) + 2
     return "\n".join(
         f"{row[0]:<20}" + "".join(cell.rjust(width) for cell in row[1:]) for row in rows
@@ -64,3 +70,38 @@ def profile(
     check_output(output, [tracks, options["config"]])
     write_table(profiles(tracks, layer=layer, **options), output)
     say(f"Wrote {output}. Without --pixel-size and --fps, its units are pixels and frames.")
+
+
+@with_shared_options("config", "assignments")
+def stitch(shared: Shared, tracks: Tracks, output: Output = Path("stitched.csv")) -> None:
+    """Join broken tracks, and drop faulty ones."""
+    from .. import api
+    from ..io.output import check_output
+    from ..io.tables import write_table
+
+    options = shared.keywords()
+    check_output(output, [tracks, options["config"]])
+    write_table(api.stitch(tracks, **options), output)
+    say(f"Wrote {output}")
+
+
+@with_shared_options("config", "assignments", "fps")
+def flights(
+    shared: Shared,
+    tracks: Tracks,
+    output: Output = Path("flights.csv"),
+    plot: Annotated[Path | None, typer.Option(help="Also draw them in 3D, as a PNG.")] = None,
+) -> None:
+    """Fit each track with depth as a flight in 3D, with its velocity and ignition time."""
+    from .. import trajectories
+    from ..io.output import check_output
+    from ..io.tables import write_table
+
+    options = shared.keywords()
+    for path in filter(None, (output, plot)):
+        check_output(path, [tracks, options["config"]])
+    table = trajectories.flights(tracks, **options)
+    write_table(table, output)
+    if plot:
+        trajectories.plot_flights(table, plot)
+    say(f"Wrote {len(table)} flights to {output}")

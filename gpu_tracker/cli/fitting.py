@@ -33,6 +33,7 @@ def fit(
         raise InputError("--example takes CLASS=SOURCE")
     examples = dict(each.split("=", 1) for each in example or [])
     keywords = shared.keywords()
+    del keywords["depth"], keywords["cue"]
     settings = load_settings(**keywords)
     _check_config_name(output)
     check_output(output, [source, keywords["config"], *settings.files(), *examples.values()])

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from ..engine import Engine
 
 _SHARED: dict[str, tuple[Any, Any]] = {
-    "preset": (str, typer.Option(help="spots (the default), belt or bedload.")),
+    "preset": (str, typer.Option(help="spots (the default), belt, bedload, kiln or hand.")),
     "config": (Path, typer.Option(help="A TOML file of settings.")),
     "assignments": (
         list[str],
@@ -25,6 +25,9 @@ _SHARED: dict[str, tuple[Any, Any]] = {
     "max_gap": (int, typer.Option(help="Missed frames that a track survives.")),
     "mask": (Path, typer.Option(help="An image that is non-zero where nothing is detected.")),
     "background": (Path, typer.Option(help="An image of the empty scene.")),
+    "depth": (Path, typer.Option(help="Depth maps or per-pixel point clouds, one a frame.")),
+    "depth_background": (Path, typer.Option(help="A depth map of the empty scene.")),
+    "cue": (list[Path], typer.Option(help="A device's own positions, as a table. Repeatable.")),
     "fps": (float, typer.Option(help="Frames a second. Adds columns in seconds.")),
     "pixel_size": (float, typer.Option(help="Length of a pixel. Adds columns in that unit.")),
     "seed": (int, typer.Option(help="Seed of every random draw.")),
@@ -39,7 +42,7 @@ class Shared:
         """As the Python interface takes them."""
         from ..config import parse_assignment
 
-        options = dict(self.given)
+        options = {name: None if value == [] else value for name, value in self.given.items()}
         options["settings"] = dict(map(parse_assignment, options.pop("assignments") or []))
         return options
 
@@ -56,7 +59,12 @@ class Shared:
 
     def files(self, engine: "Engine") -> list[Any]:
         """The inputs besides the source, which no output may replace."""
-        return [self.given["config"], *engine.settings.files()]
+        return [
+            self.given["config"],
+            self.given["depth"],
+            *(self.given["cue"] or []),
+            *engine.settings.files(),
+        ]
 
 
 def with_shared_options(*names: str) -> Callable[[Callable[..., None]], Callable[..., None]]:

@@ -1,7 +1,8 @@
 """`demo` and `simulate`."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -9,7 +10,7 @@ from .analysis import score_table
 from .reporting import progress_bar, say
 from .tracking import run
 
-SceneName = Annotated[str, typer.Argument(help="belt, spots, bedload or peppercorns.")]
+SceneName = Annotated[str, typer.Argument(help="belt, spots, bedload, peppercorns, kiln or hand.")]
 Folder = Annotated[Path, typer.Option("--output", "-o", help="The folder to write to.")]
 Seed = Annotated[int, typer.Option(min=0, help="Another seed gives another recording.")]
 
@@ -32,8 +33,8 @@ def demo(
 
     check_output(output / "tracks.csv")
     simulation = scenes.simulate(scene, seed=seed)
-    options = {"backend": backend, **simulation.pictures}
-    engine = Engine.configured(simulation.preset, None, None, options)
+    options = simulation.keywords() | {"backend": backend}
+    engine = Engine.configured(options.pop("preset"), None, options.pop("settings"), options)
     say(f"Simulating the {scene} scene.")
     tracks = run(track_frames, engine, simulation.frames())
     typer.echo(score_table(evaluate(tracks, simulation.truth, simulation.radius)))
@@ -55,28 +56,49 @@ def simulate(
     seed: Seed = 0,
 ) -> None:
     """Write a simulated recording, frames.tif, with its truth.csv."""
-    import tifffile
-
     from .. import scenes
+    from ..config.writing import write_config
     from ..io.images import write_png
-    from ..io.output import check_output, written_whole
+    from ..io.output import check_output
     from ..io.tables import write_table
 
     check_output(output / "frames.tif")
     simulation = scenes.simulate(
         scene, frames=frames, particles=particles, width=width, height=height, seed=seed
     )
-    with (
-        written_whole(output / "frames.tif") as scratch,
-        tifffile.TiffWriter(scratch, bigtiff=True) as stack,
-        progress_bar("Frames") as counter,
-    ):
-        for done, frame in enumerate(simulation.frames(), 1):
-            stack.write(frame, contiguous=True, photometric="rgb" if frame.ndim == 3 else None)
-            counter(done, simulation.count)
+    stacks = {"frames": simulation.render, "depth": simulation.depth}
+    for name, render in stacks.items():
+        if render:
+            _write_stack(render, simulation.count, output / f"{name}.tif")
     write_table(simulation.truth, output / "truth.csv")
     for name, picture in simulation.pictures.items():
         write_png(picture, output / f"{name}.png")
     say(f"Wrote {simulation.count} frames to {output}. Track them with:")
-    pictures = "".join(f" --{name} {output / name}.png" for name in simulation.pictures)
-    say(f"  gpu-tracker track {output / 'frames.tif'} --preset {simulation.preset}{pictures}")
+    extras = [f"--{name.replace('_', '-')} {output / name}.png" for name in simulation.pictures]
+    if simulation.depth:
+        extras.append(f"--depth {output / 'depth.tif'}")
+    if simulation.cue is not None:
+        write_table(simulation.cue, output / "device.csv")
+        extras.append(f"--cue {output / 'device.csv'}")
+    if simulation.settings:
+        write_config(simulation.settings, simulation.preset, output / "rig.toml")
+        extras.append(f"--config {output / 'rig.toml'}")
+    say(
+        f"  gpu-tracker track {output / 'frames.tif'} --preset {simulation.preset} {' '.join(extras)}"
+    )
+
+
+def _write_stack(render: Callable[[int], Any], count: int, path: Path) -> None:
+    import tifffile
+
+    from ..io.output import written_whole
+
+    with (
+        written_whole(path) as scratch,
+        tifffile.TiffWriter(scratch, bigtiff=True) as stack,
+        progress_bar(path.name) as counter,
+    ):
+        for index in range(count):
+            frame = render(index)
+            stack.write(frame, contiguous=True, photometric="rgb" if frame.ndim == 3 else None)
+            counter(index + 1, count)

@@ -26,6 +26,7 @@ OPTIONS = {
     "pixel_size": "input.pixel_size",
     "mask": "input.mask",
     "background": "background.image",
+    "depth_background": "depth.background",
     "diameter": "detect.diameter",
     "max_step": "link.max_step",
     "max_gap": "link.max_gap",

@@ -1,36 +1,23 @@
-"""Every setting, with its range and meaning. `docs/settings.md` is generated from this."""
+"""The settings that all presets share, and the whole. `docs/settings.md` is generated from it."""
 
 import os
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr, model_validator
+from pydantic import PrivateAttr
+
+from .bedload import Beads, Bedload, Filter
+from .belt import Appearance, Calibration, Classifier, Sorter
+from .fields import (
+    Real,
+    Section,
+    Whole,
+    setting,
+)
+from .hand import Fusion, Hand
+from .kiln import Depth, Flight, Kiln, Stitch
 
 FORMAT_VERSION = 1
-PATHS = "input.mask", "background.image"
-
-
-def _not_a_switch(value: Any) -> Any:
-    if isinstance(value, bool):
-        raise ValueError("a number is needed")
-    return value
-
-
-def _listed(value: Any) -> Any:
-    return (
-        tuple(map(str, value)) if isinstance(value, list | tuple) else tuple(str(value).split(","))
-    )
-
-
-Real = Annotated[float, BeforeValidator(_not_a_switch)]
-Whole = Annotated[int, BeforeValidator(_not_a_switch)]
-
-
-def setting(default: Any, meaning: str, **limits: Any) -> Any:
-    return Field(default, description=meaning, **limits)
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+PATHS = "input.mask", "background.image", "depth.background"
 
 
 class Run(Section):
@@ -71,7 +58,7 @@ class Background(Section):
 
 
 class Detect(Section):
-    method: Literal["spots", "blobs", "beads"] = setting("spots", "The detector.")
+    method: Literal["spots", "blobs", "beads", "fused"] = setting("spots", "The detector.")
     diameter: Real | None = setting(
         None, "Particle size in pixels, blur included. Unset: from the frames.", ge=1, le=2000
     )
@@ -116,25 +103,12 @@ class Blobs(Section):
     keep_border: bool = setting(True, "Keep blobs that the frame's edge cuts, and so displaces.")
 
 
-class Beads(Section):
-    black_diameter: Real = setting(29, "In pixels. `detect.diameter` overrides it.", ge=4, le=1000)
-    transparent_diameter: Real = setting(19, "In pixels.", ge=6, le=200)
-    transparent: bool = setting(True, "Look for transparent beads at all.")
-    black_level: Real = setting(0.2, "Black is under this share of the light.", gt=0, lt=1)
-    h: Real = setting(0.2, "Depth of the h-transform, as a share of the light.", gt=0, le=1)
-    ring_ratio: Real = setting(0.65, "The ring's inner radius over its outer one.", ge=0.3, le=0.85)
-    threshold: Real = setting(0.25, "Least correlation of a transparent bead.", gt=0, le=1)
-    confidence_threshold: Real = setting(
-        0.2, "Weaker peaks down to this still guide a track that has no detection.", gt=0, le=1
-    )
-
-
 class Link(Section):
-    method: Literal["kalman", "bedload"] = setting(
-        "kalman", "The self-tuning Kalman tracker, or the three-model particle filter."
+    method: Literal["kalman", "bedload", "fusion"] = setting(
+        "kalman", "The self-tuning Kalman tracker, the three-model particle filter, or cue fusion."
     )
-    assignment: Literal["optimal", "greedy"] = setting(
-        "optimal", "Least total cost, or cheapest pair first."
+    assignment: Literal["optimal", "greedy", "jpda"] = setting(
+        "optimal", "Least total cost (GNN), cheapest pair first, or JPDA."
     )
     max_step: Real | None = setting(
         None, "Farthest move in a frame. Unset: only the learned noise limits it.", gt=0, le=1e15
@@ -143,6 +117,9 @@ class Link(Section):
     min_length: Whole = setting(1, "Tracks with fewer detections are dropped and counted.", ge=1)
     min_score: Real | None = setting(
         None, "Tracks whose log odds against clutter never reach this are dropped and counted."
+    )
+    depth_gate: Real | None = setting(
+        None, "Link in x and y alone, and only where `z` changes by less than this.", gt=0
     )
     merges: bool = setting(False, "Carry two tracks through one blob while their particles touch.")
     process_noise: Real | None = setting(
@@ -158,156 +135,6 @@ class Link(Section):
         ge=1,
     )
     gate: Real = setting(4.5, "Radius of the gate in standard deviations.", ge=1, le=10)
-
-
-class Filter(Section):
-    samples: Whole = setting(100, "Samples a track.", ge=1, le=1024)
-    resampler: Literal["systematic", "stratified", "residual", "multinomial"] = setting(
-        "systematic", "How samples are redrawn."
-    )
-    resample_below: Real = setting(
-        1.0, "Resample when the effective size is under this share. 1 is always.", ge=0, le=1
-    )
-    estimate: Literal["mean", "best", "best_share"] = setting(
-        "mean", "The weighted mean, the heaviest sample, or the mean of the heaviest."
-    )
-    best_share: Real = setting(0.1, "The share that `best_share` averages.", gt=0, le=1)
-    report: Literal["detection", "estimate"] = setting(
-        "detection", "What goes into `x` and `y` when tracking from frames."
-    )
-
-
-STATES = "resting", "rolling", "saltating"
-Amount = Annotated[Real, Field(ge=0, le=1e12)]
-Pair, Triple = tuple[Amount, Amount], tuple[Amount, Amount, Amount]
-
-
-class Bedload(Section):
-    models: Literal["three", "constant_velocity", "null_velocity"] = setting(
-        "three", "Resting, rolling and saltating, or one of the paper's baselines."
-    )
-    transitions: tuple[Triple, Triple, Triple] = setting(
-        ((0.8, 0.15, 0.05), (0.1, 0.8, 0.1), (0.05, 0.15, 0.8)),
-        "Row i holds the chances of going from state i to each state.",
-    )
-    position_noise: tuple[Pair, Pair, Pair] = setting(
-        ((0.25, 0.25), (3.0, 2.2), (20.0, 20.0)), "Variance in x and y for each state."
-    )
-    velocity_noise: tuple[Pair, Pair, Pair] = setting(
-        ((0.05, 0.05), (2.0, 0.5), (6.0, 6.0)), "Variance in u and v for each state."
-    )
-    young_boost: Real = setting(1.5, "Factor on the variances in a track's first 3 frames.", ge=1)
-    position_variance: Real = setting(1.0, "Of a detection, in the weights.", gt=0)
-    velocity_variance: Real = setting(6.0, "Of a measured velocity, in the weights.", gt=0)
-    weights: Triple = setting((20.0, 1.0, 1.0), "Of position, velocity and confidence (eq. 4).")
-    confidence_decay: Real = setting(1.0, "λ in eq. 1, in 1/pixel.", gt=0)
-    distance_weight: Real = setting(0.75, "α in eq. 2. β is the rest.", ge=0, le=1)
-    regain: Real = setting(
-        0.3, "Highest cost at which a missed track takes a detection. The paper has 2.", gt=0, le=2
-    )
-
-    @model_validator(mode="after")
-    def _rows_are_chances(self) -> "Bedload":
-        if any(abs(sum(row) - 1) > 0.02 for row in self.transitions):
-            raise ValueError("each row of transitions must add up to 1")
-        return self
-
-
-MEASURES = "zncc", "kcf", "lmnn"
-Positive = Annotated[Real, Field(gt=0)]
-Likelihoods = tuple[tuple[Positive, Positive], tuple[Positive, Positive]]
-Matrix = tuple[tuple[Real, ...], ...]
-
-
-class Appearance(Section):
-    measure: Literal["none", "zncc", "kcf", "lmnn"] = setting("none", "How patches are compared.")
-    use: Literal["ambiguous", "always", "only"] = setting(
-        "ambiguous", "Where the kinematics leave doubt, for every gated pair, or instead of them."
-    )
-    box: Real = setting(
-        0.7, "A patch's side in particle diameters. The paper has 1.5.", gt=0, le=10
-    )
-    patch: Real | None = setting(None, "A patch's side in pixels, instead. From `fit`.", gt=0)
-    shifts: Whole = setting(1, "ZNCC's largest shift, in sixteenths of a patch.", ge=0, le=4)
-    zncc: Likelihoods = setting(
-        ((0.07, 0.16), (0.58, 7.8)),
-        "Inverse Gaussians (mean, shape) for one particle and for two. From `fit`.",
-    )
-    kcf: Likelihoods = setting(
-        ((0.23, 0.13), (1.5, 0.14)), "The same, as logistics (centre, scale)."
-    )
-    lmnn: Likelihoods | None = setting(None, "The same, as inverse Gaussians.")
-    projection: Matrix | None = setting(None, "LMNN's learned projection. From `fit`.")
-
-    def likelihoods(self) -> Likelihoods:
-        return getattr(self, self.measure)
-
-    @model_validator(mode="after")
-    def _lmnn_is_fitted(self) -> "Appearance":
-        if self.measure == "lmnn" and not (
-            self.lmnn and {len(row) for row in self.projection or ()} == {256}
-        ):
-            raise ValueError("lmnn must be trained first: run fit, and pass its file as --config")
-        return self
-
-
-class Sorter(Section):
-    decide_line: Real | None = setting(None, "A particle is decided before it passes this.")
-    nozzle_line: Real | None = setting(None, "Where the nozzles are, along the travel.")
-    direction: Real | None = setting(
-        None, "Of travel, in degrees from +x towards +y. Unset: from the tracks."
-    )
-    model: Literal["fitted", "constant_velocity", "line_camera"] = setting(
-        "fitted", "The prediction. `fitted` is constant velocity until `fit` has corrected it."
-    )
-    nozzle_pitch: Real = setting(16.0, "Distance between nozzles.", gt=0)
-    first_nozzle: Real = setting(0.0, "Lateral coordinate of the middle of nozzle 0.")
-    nozzle_count: Whole | None = setting(None, "Unset: the bar has no end.", ge=1)
-    valve_delay: Real = setting(0.0, "Frames from a command to its air.", ge=0)
-    min_duration: Real = setting(0.0, "A valve's shortest opening, in frames.", ge=0)
-    margin: Real = setting(1.0, "Standard deviations added around the particle.", ge=0)
-    hold_fire: bool = setting(True, "Do not fire if a particle to keep would be hit.")
-    min_score: Real = setting(0.0, "Least log odds against clutter of a track that gets a command.")
-    eject: Annotated[tuple[str, ...], BeforeValidator(_listed)] = setting(
-        (), "The classes to blow out."
-    )
-    correction: Matrix | None = setting(None, "Of arrival time and place. From `fit`.")
-    variances: Matrix | None = setting(None, "Of arrival time and place. From `fit`.")
-    fitted_lines: tuple[Real, Real] | None = setting(None, "The lines that the correction is for.")
-
-    @model_validator(mode="after")
-    def _fit_is_whole(self) -> "Sorter":
-        shapes = [[len(row) for row in table or ()] for table in (self.correction, self.variances)]
-        if shapes not in ([[], []], [[19, 19], [4, 4]]):
-            raise ValueError("correction and variances must be as fit wrote them")
-        return self
-
-
-class Classifier(Section):
-    classes: tuple[str, ...] = setting((), "From `fit --example`, like the rest of this section.")
-    features: tuple[str, ...] = setting((), "What it looks at.")
-    means: Matrix = setting((), "One row a class.")
-    covariances: tuple[Matrix, ...] = setting((), "One matrix a class.")
-
-    @model_validator(mode="after")
-    def _fit_is_whole(self) -> "Classifier":
-        size = len(self.features)
-        rows = [*self.means, *(row for matrix in self.covariances for row in matrix)]
-        if [len(row) for row in rows] != [size] * (len(self.classes) * (size + 1)):
-            raise ValueError("they must be as fit wrote them")
-        return self
-
-
-Row = tuple[Real, Real, Real]
-
-
-class Calibration(Section):
-    homography: tuple[Row, Row, Row] | None = setting(
-        None, "From corrected pixels to millimetres. From `calibrate`."
-    )
-    lens: tuple[Real, Real, Positive, Real, Real] = setting(
-        (0.0, 0.0, 1.0, 0.0, 0.0), "Centre x and y, unit radius, and two radial coefficients."
-    )
 
 
 class Limits(Section):
@@ -332,6 +159,12 @@ class Settings(Section):
     sorter: Sorter
     classifier: Classifier
     calibration: Calibration
+    depth: Depth
+    kiln: Kiln
+    stitch: Stitch
+    flight: Flight
+    fusion: Fusion
+    hand: Hand
     limits: Limits
 
     _preset: str = PrivateAttr("spots")

@@ -8,6 +8,7 @@ import numpy as np
 from ..backends import Backend, Device
 from ..background import Backdrop
 from ..config import Settings
+from ..depth import Cloud
 
 Columns: TypeAlias = dict[str, np.ndarray]
 """One array a column and one row a detection: `x`, `y`, then the detector's own."""
@@ -41,6 +42,8 @@ class Scene:
 
 class Detector(Protocol):
     COLUMNS: ClassVar[dict[str, type]]
+    cloud: Cloud | None = None
+    """The depth of the frame about to be searched."""
     diameter: float | None = None
     """Of a typical particle, once it is known."""
     hints: np.ndarray = np.empty((0, 3))

@@ -2,13 +2,14 @@
 
 from collections import deque
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..backends import Backend, Device
 from ..background import Backdrop, BackgroundModel
 from ..config import Settings
+from ..depth import Cloud, as_cloud
 from ..errors import InputError
 from ..io.frames import Frame
 from ..linking.base import Observations
@@ -16,13 +17,27 @@ from ..pixels import View, load_picture
 from .base import Columns, Detector, Scene
 from .beads import BeadDetector
 from .blobs import COLOURS, BlobDetector, blob_colours
+from .fused import FusedDetector
 from .spots import SpotDetector
 
 DETECTORS: dict[str, type[Detector]] = {
     "spots": SpotDetector,
     "blobs": BlobDetector,
     "beads": BeadDetector,
+    "fused": FusedDetector,
 }
+
+
+class Shot(NamedTuple):
+    image: Device
+    colour: np.ndarray | None
+    cloud: Cloud | None
+
+    def kept(self) -> "Shot":
+        """A copy, since the source may reuse its buffer."""
+        return Shot(
+            self.image.copy(), None if self.colour is None else self.colour.copy(), self.cloud
+        )
 
 
 class DetectionStage:
@@ -40,8 +55,8 @@ class DetectionStage:
 
     def step(self, frame: Frame) -> Columns:
         """The detections of one frame, from that frame and earlier ones alone."""
-        image, colour = self._upload(frame)
-        return self._find(image, colour, self._background.push(image))
+        shot = self._upload(frame)
+        return self._find(shot, self._background.push(shot.image))
 
     def run(self, frames: Iterator[Frame]) -> Iterator[tuple[int, Columns]]:
         """Each frame's tick and detections. A centred window makes them lag behind the input."""
@@ -50,22 +65,19 @@ class DetectionStage:
             yield from ((frame.tick, self.step(frame)) for frame in frames)
             return
         # At both ends of the recording the window stops sliding rather than shrink.
-        waiting: deque[tuple[int, Device, np.ndarray | None]] = deque()
+        waiting: deque[tuple[int, Shot]] = deque()
         fault = None
         try:
             for count, frame in enumerate(frames, 1):
-                image, colour = self._upload(frame)
-                backdrop = self._background.push(image)
-                # Copies, since the source may reuse its buffer.
-                waiting.append(
-                    (frame.tick, image.copy(), None if colour is None else colour.copy())
-                )
+                shot = self._upload(frame)
+                backdrop = self._background.push(shot.image)
+                waiting.append((frame.tick, shot.kept()))
                 while count >= background.window and len(waiting) > background.window // 2:
-                    tick, image, colour = waiting.popleft()
-                    yield tick, self._find(image, colour, backdrop)
+                    tick, shot = waiting.popleft()
+                    yield tick, self._find(shot, backdrop)
         except InputError as error:
             fault = error
-        yield from ((tick, self._find(image, colour, backdrop)) for tick, image, colour in waiting)
+        yield from ((tick, self._find(shot, backdrop)) for tick, shot in waiting)
         if fault:
             raise fault
 
@@ -76,14 +88,19 @@ class DetectionStage:
         seen.hints = self._detector.hints + np.array([left, top, 0])
         seen.image, seen.size = self._image, self._detector.diameter
 
-    def _upload(self, frame: Frame) -> tuple[Device, np.ndarray | None]:
+    def _upload(self, frame: Frame) -> Shot:
         if not self.started:
             self._set_up(View(self._settings, frame.pixels, frame.name))
-        image, colour = self._view.frame(frame.pixels, frame.name)
-        # Of all detectors only blobs are large enough to have a colour of their own.
-        return self._backend.upload(image), colour if isinstance(
-            self._detector, BlobDetector
-        ) else None
+        (image, colour), cloud = self._view.frame(frame.pixels, frame.name), None
+        if frame.depth is not None:
+            if not isinstance(self._detector, FusedDetector):
+                raise InputError("this preset has no use for depth: the kiln and hand presets have")
+            cloud = as_cloud(
+                frame.depth, np.shape(frame.pixels)[:2], self._settings.depth, frame.name
+            )
+        # Of all detections only blobs are large enough to have a colour of their own.
+        colour = colour if isinstance(self._detector, BlobDetector) else None
+        return Shot(self._backend.upload(image), colour, cloud)
 
     def _set_up(self, view: View) -> None:
         settings, backend, pictures = self._settings, self._backend, self._pictures
@@ -94,7 +111,8 @@ class DetectionStage:
         self._detector = DETECTORS[settings.detect.method](scene)
         self._view, self.started = view, True
 
-    def _find(self, image: Device, colour: np.ndarray | None, backdrop: Backdrop) -> Columns:
+    def _find(self, shot: Shot, backdrop: Backdrop) -> Columns:
+        image, colour, self._detector.cloud = shot
         found, (left, top) = self._detector.find(image, backdrop), self._view.origin
         found["x"], found["y"], self._image = found["x"] + left, found["y"] + top, image
         if colour is not None:

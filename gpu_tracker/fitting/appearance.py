@@ -7,7 +7,7 @@ import numpy as np
 
 from ..appearance.lmnn import train_lmnn
 from ..appearance.measures import SIDE, dissimilarity, features, fit_likelihood
-from ..config.schema import MEASURES
+from ..config.belt import MEASURES
 from ..detection.base import Columns
 from ..engine import Engine
 from ..linking.merges import doubled

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..compiled import lean
-from ..config.schema import STATES, Bedload
+from ..config.bedload import STATES, Bedload
 from ..errors import InputError
 
 _KEEPS = np.array([[0, 0], [1, 0], [1, 1]])  # which components of its velocity a state carries on

@@ -4,13 +4,13 @@ import os
 from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, warn
 from .images import IMAGE_SUFFIXES, TIFF_SUFFIXES, read_image
 from .sequences import frame_ticks, list_frames
 from .stacks import array_frames, npy_frames, tiff_frames
@@ -23,6 +23,8 @@ class Frame(NamedTuple):
     tick: int
     """When it was taken, in frame periods. It runs ahead of the index after a dropped frame."""
     name: str
+    depth: Any = None
+    cues: dict[str, Any] | None = None
 
 
 @dataclass
@@ -30,7 +32,6 @@ class Recording:
     frames: Iterator[Frame]
     count: int | None
     """For progress bars only: headers can be wrong."""
-    files: list[Path] = field(default_factory=list)
 
 
 def open_recording(source: Any) -> Recording:
@@ -51,6 +52,21 @@ def open_recording(source: Any) -> Recording:
     )
 
 
+def with_depth(recording: Recording, source: Any) -> Recording:
+    depths = open_recording(source)
+
+    def frames() -> Iterator[Frame]:
+        for frame in recording.frames:
+            depth = next(depths.frames, None)
+            if depth is None:
+                raise InputError(f"the depth source ends before {frame.name}")
+            yield frame._replace(depth=depth.pixels)
+        if next(depths.frames, None) is not None:
+            warn("the depth source has more frames than the recording")
+
+    return Recording(frames(), recording.count)
+
+
 def _open_path(path: Path) -> Recording:
     suffix = path.suffix.lower()
     if not path.is_file():
@@ -61,7 +77,7 @@ def _open_path(path: Path) -> Recording:
 
     count, decoded = video_frames(path)
     frames = (Frame(*pair, f"frame {index} of {path}") for index, pair in enumerate(decoded))
-    return Recording(_read_ahead(frames), count, [path])
+    return Recording(_read_ahead(frames), count)
 
 
 def _open_files(files: list[Path]) -> Recording:
@@ -75,7 +91,7 @@ def _open_files(files: list[Path]) -> Recording:
                 extra += page > 0
                 yield Frame(image, tick + extra, f"frame {page} of {path}" if page else str(path))
 
-    return Recording(_read_ahead(frames()), count * len(files), files)
+    return Recording(_read_ahead(frames()), count * len(files))
 
 
 def _images_in(path: Path) -> tuple[int, Iterator[np.ndarray]]:

@@ -26,22 +26,29 @@ def is_table(source: Any) -> bool:
     return isinstance(source, pd.DataFrame)
 
 
-def read_table(source: Any) -> pd.DataFrame:
-    """A copy with whole `frame` numbers and finite `x`, `y` and `z`, one row a point."""
+def read_table(source: Any, holes: bool = False) -> pd.DataFrame:
+    """A copy with whole `frame` numbers and finite `x`, `y` and `z`, one row a point.
+
+    With `holes`, rows with an empty position are passed over instead of refused.
+    """
+    return _checked(*_loaded(source), holes)
+
+
+def _loaded(source: Any) -> tuple[pd.DataFrame, str]:
     if isinstance(source, pd.DataFrame):
-        return _checked(source, "the table")
+        return source, "the table"
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a table is a DataFrame or a path, not {type(source).__name__}")
     path = Path(source).expanduser()
     if path.suffix.lower() == ".xml":
-        return _checked(read_challenge_xml(path), str(path))
+        return read_challenge_xml(path), str(path)
     if path.suffix.lower() not in PARQUET_SUFFIXES:
-        return _checked(read_csv(path, _is_header), str(path))
+        return read_csv(path, _is_header), str(path)
     try:
         table = pd.read_parquet(path.absolute())
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', '') or error}") from None
-    return _checked(table, str(path))
+    return table, str(path)
 
 
 def axes_of(table: pd.DataFrame) -> list[str]:
@@ -74,7 +81,7 @@ def _is_header(names: list[str]) -> bool:
     return bare >= {"frame", "x", "y"} or bare >= {"framenr", "numbermidpoints"}
 
 
-def _checked(table: pd.DataFrame, name: str) -> pd.DataFrame:
+def _checked(table: pd.DataFrame, name: str, holes: bool) -> pd.DataFrame:
     if "frame" in table.index.names and "frame" not in table:
         table = table.assign(frame=table.index.get_level_values("frame"))
         table = table.reset_index(drop=True)
@@ -85,6 +92,7 @@ def _checked(table: pd.DataFrame, name: str) -> pd.DataFrame:
     if missing:
         has = ", ".join(map(str, table.columns[:12])) or "none"
         raise InputError(f"{name} has no column {' or '.join(missing)} (its columns: {has})")
+    table = table.dropna(subset=["x", "y"]) if holes else table
     checked = {axis: _finite(table, axis, name, _FARTHEST) for axis in axes_of(table)}
     frames = _finite(table, "frame", name, _LAST_FRAME)
     if frames.dtype.kind == "f":

@@ -21,9 +21,13 @@ class Observations:
     """Alone counts the gaps."""
     time: float
     """In frame periods."""
+    found: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """All their columns."""
     kinds: np.ndarray | None = None
     """Whole numbers. A track never changes kind."""
     scores: np.ndarray | None = None
+    depths: np.ndarray | None = None
+    """For the 2.5D gate. NaN passes it."""
     hints: np.ndarray = field(default_factory=lambda: np.empty((0, 3)))
     """x, y and score of peaks that were too weak to count as detections."""
     bounds: tuple[int, int, int, int] | None = None

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..backends import Backend
 from ..config import Settings
-from ..config.schema import STATES, Bedload
+from ..config.bedload import STATES, Bedload
 from ..errors import InputError
 from .assignment import SOLVERS
 from .base import Links, Observations
@@ -49,6 +49,8 @@ class BedloadLinker:
     def __init__(self, settings: Settings, backend: Backend, dimensions: int) -> None:
         if settings.link.max_step is None or dimensions != 2:
             raise InputError("the bedload tracker needs --max-step, and works in x and y alone")
+        if settings.link.assignment == "jpda":
+            raise InputError("JPDA needs the Kalman tracker: set link.method=kalman")
         self._settings, self._bedload, self._backend = settings, settings.bedload, backend
         self._reach, self._roster = settings.link.max_step, Roster(settings.link.max_gap)
         spread = np.sqrt([*self._bedload.position_noise[0], *self._bedload.velocity_noise[1]])

@@ -108,6 +108,13 @@ class History:
         return {"frame": frame, "particle": particle} | places | speeds | labels
 
 
+def take_with_holes(column: pd.Series, rows: np.ndarray) -> Any:
+    """The column at `rows`, and empty at -1."""
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiub":
+        return with_holes(column.to_numpy().take(rows), rows < 0)
+    return column.array.take(rows, allow_fill=True)
+
+
 def with_holes(values: np.ndarray, holes: np.ndarray) -> Any:
     """`values`, emptied at the holes. Whole numbers and switches stay what they are."""
     if not holes.any():

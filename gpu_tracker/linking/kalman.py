@@ -13,6 +13,7 @@ from ..errors import warn
 from .assignment import SOLVERS
 from .base import Links, Observations
 from .cold_start import Lookout
+from .jpda import associate
 from .merges import find_merges, with_partings
 from .motion import MOTION, MotionModel
 from .neighbours import gated
@@ -40,6 +41,7 @@ class KalmanLinker:
         self._gallery = None if looks.measure == "none" else Gallery(looks, backend)
         self._state = self._spare = self._forecast = backend.zeros((0, 0), float)
         self._kinds, self._velocities, self._scores = _NONE, np.empty((0, 3)), np.empty(0)
+        self._depths = np.empty(0)
         self._sharing = _NONE  # the tracks that shared a blob in the last frame
         self._doubtful = self._hinted = False
 
@@ -59,7 +61,7 @@ class KalmanLinker:
             expected = None
             if self._link.merges or self.motion.flowing:
                 expected = tracks.trail[:, 0] + self._velocities * elapsed[:, None]
-            matches = self._associate(self.motion, seen, on_device, elapsed, expected)
+            matches, on_device = self._associate(self.motion, seen, on_device, elapsed, expected)
             if expected is not None and self._link.merges:
                 gone = seen.outside(expected)
                 points, shared = self._share_blobs(seen, matches, expected, gone)
@@ -94,7 +96,8 @@ class KalmanLinker:
         points: Device,
         elapsed: np.ndarray,
         expected: np.ndarray | None,
-    ) -> np.ndarray:
+    ) -> tuple[np.ndarray, Device]:
+        """Each track's point, and the points as the filter is to see them."""
         backend, spacing, count = self._backend, self._lookout.spacing, len(points)
         missed = seen.frame - 1 - self._roster.tracks.frame
         self._odds.place(
@@ -113,6 +116,9 @@ class KalmanLinker:
             )
         if seen.kinds is not None:
             costs[np.repeat(self._kinds, np.diff(starts)) != seen.kinds[columns]] = np.inf
+        if seen.depths is not None:
+            climb = np.abs(np.repeat(self._depths, np.diff(starts)) - seen.depths[columns])
+            costs[climb > self._link.depth_gate] = np.inf
 
         groups = self._odds.groups(self._roster.tracks.hits, missed, self._link.max_gap)
         death, birth = (
@@ -121,11 +127,16 @@ class KalmanLinker:
         )
         if self._gallery:
             self._gallery.weigh(starts, columns, costs, death, birth)
-        matches = SOLVERS[self._link.assignment](starts, columns, costs, death, birth)
+        blended = None
+        if self._link.assignment == "jpda":
+            extra = costs - np.repeat(death, np.diff(starts)) - birth[columns]
+            matches, blended = associate(starts, columns, extra, seen.points)
+        else:
+            matches = SOLVERS[self._link.assignment](starts, columns, costs, death, birth)
         _add_evidence(starts, columns, costs, birth, matches, self._scores)
         linked = self._odds.count(groups, matches)
         self._doubtful = 2 * linked < min(count, int(np.count_nonzero(missed == 0)))
-        return matches
+        return matches, points if blended is None else backend.upload(blended)
 
     def _share_blobs(
         self, seen: Observations, matches: np.ndarray, expected: np.ndarray, gone: np.ndarray
@@ -155,6 +166,9 @@ class KalmanLinker:
             self._gallery.carry_on(sources, shared)
         if seen.kinds is not None:
             self._kinds = np.concatenate([seen.kinds, self._kinds[sources[len(seen.kinds) :]]])
+        if seen.depths is not None:
+            self._depths = np.append(self._depths, np.nan).take(sources)
+            np.copyto(self._depths[: len(seen.depths)], seen.depths, where=np.isfinite(seen.depths))
         self._scores = np.append(self._scores, 0.0).take(sources)
 
     def _make_room(self, tracks: int) -> None:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..backends import Backend
-from ..config.schema import Filter
+from ..config.bedload import Filter
 
 # The back ends read this record by name, and CUDA takes it as a struct in this order.
 PLAN = np.dtype(

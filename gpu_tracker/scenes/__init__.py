@@ -7,6 +7,8 @@ from ..errors import InputError, nearest
 from .base import Simulation
 from .bedload import bedload
 from .belt import belt
+from .hand import hand
+from .kiln import kiln
 from .peppercorns import peppercorns
 from .spots import spots
 
@@ -14,6 +16,8 @@ SCENES: dict[str, Callable[..., Simulation]] = {
     "belt": belt,
     "spots": spots,
     "bedload": bedload,
+    "hand": hand,
+    "kiln": kiln,
     "peppercorns": peppercorns,
 }
 

@@ -20,6 +20,21 @@ class Simulation:
     radius: float
     pictures: dict[str, Any] = field(default_factory=dict)
     """Still images that a user of the scene would also have, such as `background`."""
+    settings: dict[str, Any] = field(default_factory=dict)
+    """What such a user would know of the camera and the rig."""
+    depth: Callable[[int], np.ndarray] | None = None
+    cue: pd.DataFrame | None = None
+
+    def keywords(self) -> dict[str, Any]:
+        """For `track`."""
+        depths = {} if self.depth is None else {"depth": map(self.depth, range(self.count))}
+        return {
+            "preset": self.preset,
+            "settings": self.settings,
+            "cue": self.cue,
+            **self.pictures,
+            **depths,
+        }
 
     def frames(self) -> Iterator[np.ndarray]:
         return map(self.render, range(self.count))

@@ -12,6 +12,7 @@ from ..io.tables import axes_of, read_table
 from .challenge import challenge_scores, pair_tracks
 from .clear import clear_matches
 from .collisions import identity_events
+from .cues import cue_scores
 from .pairs import Rows, best_pairing, near_pairs, track_pairs
 
 _CORRECT = 0.95
@@ -34,6 +35,7 @@ def evaluate(tracks: Any, truth: Any, gate: float, *, by: str | None = None) -> 
     parts = _judge(true, ours, axes, gate)
     linked = "particle" in true.table and "particle" in ours.table
     scores = _summary(*parts, linked=linked)
+    scores |= cue_scores(true, ours, parts[0]["partner"].to_numpy())
     if by is not None:
         labels = _labels(true, ours, by, parts[0]["partner"].to_numpy())
         scores["by"] = {

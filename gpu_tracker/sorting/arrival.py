@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..config.schema import Sorter
+from ..config.belt import Sorter
 
 TERMS, SPREADS = 19, 4
 JUMP = 0.12  # a change of step by this share of the flow

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..config.schema import Sorter
+from ..config.belt import Sorter
 
 _erf = np.vectorize(math.erf, [float])
 

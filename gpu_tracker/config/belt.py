@@ -1,0 +1,96 @@
+"""Settings of appearance, the sorter and its calibration."""
+
+from typing import Literal
+
+from pydantic import model_validator
+
+from .fields import Matrix, Names, Positive, Real, Row, Section, Whole, setting
+
+MEASURES = "zncc", "kcf", "lmnn"
+Likelihoods = tuple[tuple[Positive, Positive], tuple[Positive, Positive]]
+
+
+class Appearance(Section):
+    measure: Literal["none", "zncc", "kcf", "lmnn"] = setting("none", "How patches are compared.")
+    use: Literal["ambiguous", "always", "only"] = setting(
+        "ambiguous", "Where the kinematics leave doubt, for every gated pair, or instead of them."
+    )
+    box: Real = setting(
+        0.7, "A patch's side in particle diameters. The paper has 1.5.", gt=0, le=10
+    )
+    patch: Real | None = setting(None, "A patch's side in pixels, instead. From `fit`.", gt=0)
+    shifts: Whole = setting(1, "ZNCC's largest shift, in sixteenths of a patch.", ge=0, le=4)
+    zncc: Likelihoods = setting(
+        ((0.07, 0.16), (0.58, 7.8)),
+        "Inverse Gaussians (mean, shape) for one particle and for two. From `fit`.",
+    )
+    kcf: Likelihoods = setting(
+        ((0.23, 0.13), (1.5, 0.14)), "The same, as logistics (centre, scale)."
+    )
+    lmnn: Likelihoods | None = setting(None, "The same, as inverse Gaussians.")
+    projection: Matrix | None = setting(None, "LMNN's learned projection. From `fit`.")
+
+    def likelihoods(self) -> Likelihoods:
+        return getattr(self, self.measure)
+
+    @model_validator(mode="after")
+    def _lmnn_is_fitted(self) -> "Appearance":
+        if self.measure == "lmnn" and not (
+            self.lmnn and {len(row) for row in self.projection or ()} == {256}
+        ):
+            raise ValueError("lmnn must be trained first: run fit, and pass its file as --config")
+        return self
+
+
+class Sorter(Section):
+    decide_line: Real | None = setting(None, "A particle is decided before it passes this.")
+    nozzle_line: Real | None = setting(None, "Where the nozzles are, along the travel.")
+    direction: Real | None = setting(
+        None, "Of travel, in degrees from +x towards +y. Unset: from the tracks."
+    )
+    model: Literal["fitted", "constant_velocity", "line_camera"] = setting(
+        "fitted", "The prediction. `fitted` is constant velocity until `fit` has corrected it."
+    )
+    nozzle_pitch: Real = setting(16.0, "Distance between nozzles.", gt=0)
+    first_nozzle: Real = setting(0.0, "Lateral coordinate of the middle of nozzle 0.")
+    nozzle_count: Whole | None = setting(None, "Unset: the bar has no end.", ge=1)
+    valve_delay: Real = setting(0.0, "Frames from a command to its air.", ge=0)
+    min_duration: Real = setting(0.0, "A valve's shortest opening, in frames.", ge=0)
+    margin: Real = setting(1.0, "Standard deviations added around the particle.", ge=0)
+    hold_fire: bool = setting(True, "Do not fire if a particle to keep would be hit.")
+    min_score: Real = setting(0.0, "Least log odds against clutter of a track that gets a command.")
+    eject: Names = setting((), "The classes to blow out.")
+    correction: Matrix | None = setting(None, "Of arrival time and place. From `fit`.")
+    variances: Matrix | None = setting(None, "Of arrival time and place. From `fit`.")
+    fitted_lines: tuple[Real, Real] | None = setting(None, "The lines that the correction is for.")
+
+    @model_validator(mode="after")
+    def _fit_is_whole(self) -> "Sorter":
+        shapes = [[len(row) for row in table or ()] for table in (self.correction, self.variances)]
+        if shapes not in ([[], []], [[19, 19], [4, 4]]):
+            raise ValueError("correction and variances must be as fit wrote them")
+        return self
+
+
+class Classifier(Section):
+    classes: tuple[str, ...] = setting((), "From `fit --example`, like the rest of this section.")
+    features: tuple[str, ...] = setting((), "What it looks at.")
+    means: Matrix = setting((), "One row a class.")
+    covariances: tuple[Matrix, ...] = setting((), "One matrix a class.")
+
+    @model_validator(mode="after")
+    def _fit_is_whole(self) -> "Classifier":
+        size = len(self.features)
+        rows = [*self.means, *(row for matrix in self.covariances for row in matrix)]
+        if [len(row) for row in rows] != [size] * (len(self.classes) * (size + 1)):
+            raise ValueError("they must be as fit wrote them")
+        return self
+
+
+class Calibration(Section):
+    homography: tuple[Row, Row, Row] | None = setting(
+        None, "From corrected pixels to millimetres. From `calibrate`."
+    )
+    lens: tuple[Real, Real, Positive, Real, Real] = setting(
+        (0.0, 0.0, 1.0, 0.0, 0.0), "Centre x and y, unit radius, and two radial coefficients."
+    )

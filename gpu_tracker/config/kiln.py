@@ -1,0 +1,62 @@
+"""Settings of depth, the fused detector, stitching and flights."""
+
+from typing import Literal
+
+from .fields import Amount, Positive, Real, Row, Section, Whole, setting
+
+
+class Depth(Section):
+    intrinsics: tuple[Positive, Positive, Real, Real] | None = setting(
+        None, "`[fx, fy, cx, cy]` in pixels. Unset: a focal length of the frame's width."
+    )
+    background: str | None = setting(None, "Depth map of the empty scene.")
+    scale: Real = setting(1.0, "Millimetres in one unit of the depth maps.", gt=0)
+
+
+class Kiln(Section):
+    detector: Literal["fused", "sift", "cluster"] = setting(
+        "fused", "Both detectors, or one alone."
+    )
+    clustering: Literal["dbscan", "qcc", "morphological"] = setting("dbscan", "Of the particles.")
+    burner: tuple[Whole, Whole, Whole, Whole] | None = setting(
+        None, "`[x, y, width, height]`, in which the flame is found and ignored."
+    )
+    polygon: tuple[tuple[Real, Real], ...] | None = setting(
+        None, "Corners of the region of interest.", min_length=3
+    )
+    edge_ratio: Real = setting(10.0, "SIFT's largest ratio of curvatures.", ge=1)
+    depth_weight: Real = setting(0.1, "Factor on depth in the clusterings' distances.", gt=0)
+    wall_eps: Real = setting(40.0, "Radius of the first clustering, in millimetres.", gt=0)
+    wall_min_samples: Whole = setting(4, "Of the first clustering.", ge=1)
+    eps: Real = setting(9.0, "Radius of the second clustering, in millimetres.", gt=0)
+    min_samples: Whole = setting(4, "Of the second clustering.", ge=1)
+    check: Real = setting(
+        1.5, "What one detector saw alone must stand out by this many standard errors.", ge=0
+    )
+
+
+class Stitch(Section):
+    enabled: bool = setting(False, "Stitch the tracks at the end. Faulty ones are dropped.")
+    min_duration: Whole = setting(2, "A sound tracklet has more detections than this.", ge=1)
+    min_speed: Real = setting(1.0, "It is faster than this on average.", ge=0)
+    min_regularity: Real = setting(
+        0.9, "It correlates better than this with a parabola.", ge=0, le=1
+    )
+    max_turn: Real = setting(30.0, "An outlier turns by more degrees than this,", ge=0)
+    max_jerk: Real = setting(18.0, "and changes its velocity by more than this.", ge=0)
+    max_gap: Whole = setting(15, "Tracklets connect over fewer frames than this.", ge=2, le=1000)
+    max_overlap: Whole = setting(5, "They merge over fewer frames than this.", ge=1, le=1000)
+    max_climb: Real = setting(1500.0, "Largest change of depth at a joint.", gt=0)
+    radius: Real = setting(
+        10.0, "Ends this near meet, and tracks this near throughout are one.", gt=0
+    )
+    window: Whole = setting(15, "Half the width of the texture window.", ge=1, le=500)
+    weights: tuple[Amount, Amount, Amount, Amount, Amount, Amount] = setting(
+        (2.0, 2.0, 0.1, 1.0, 2.0, 1e5), "a to f in eq. 4. f is in our unit of texture energy."
+    )
+    min_length: Whole = setting(6, "Stitched tracks with fewer detections are dropped.", ge=2)
+
+
+class Flight(Section):
+    degree: Whole = setting(2, "Of the polynomials.", ge=1, le=6)
+    lance: Row | None = setting(None, "`[x, y, z]` at which every flight starts.")

@@ -1,0 +1,220 @@
+"""Fuel particles from grey values and from depth, each checked against the other (Zhang et al.)."""
+
+from typing import ClassVar, NamedTuple
+
+import cv2
+import numpy as np
+
+from ..backends import Device
+from ..background import Backdrop
+from ..clustering.dbscan import dbscan
+from ..depth import Cloud
+from ..errors import InputError
+from .base import Columns, Detector, Scene, middle, spread
+from .keypoints import Keypoints
+
+_SEEN_BY = np.array(["both", "sift", "cluster"], object)
+_CENTRE = np.indices((3, 3)).reshape(2, -1).T - 1
+_RING = np.array([[np.cos(angle), np.sin(angle)] for angle in np.arange(12) * np.pi / 6])
+_WALL_SHARE = 0.02  # a first cluster with more of the points than this is wall
+_FLAME_MARGIN = 9
+
+
+class Clusters(NamedTuple):
+    pixels: np.ndarray
+    radius: np.ndarray
+    points: np.ndarray
+
+
+class FusedDetector(Detector):
+    COLUMNS: ClassVar[dict[str, type]] = {
+        "x": float, "y": float, "z": float, "x3d": float, "y3d": float, "size": float,
+        "brightness": float, "detector": object,
+    }  # fmt: skip
+
+    def __init__(self, scene: Scene) -> None:
+        self._scene, self._kiln, self._keypoints = scene, scene.settings.kiln, Keypoints(scene)
+        self._pixels = scene.backend.upload(scene.scattered_pixels())
+        self._origin = np.array((scene.settings.input.roi or (0, 0))[:2])
+        self._open = np.ones(scene.shape, np.uint8) if scene.mask is None else 1 - scene.mask
+        if self._kiln.polygon:
+            corners = np.rint(self._kiln.polygon - self._origin).astype(np.int32)
+            self._open &= cv2.fillPoly(np.zeros(scene.shape, np.uint8), [corners], 1)
+        self._burner: tuple[slice, slice] | None = None
+        if self._kiln.burner:
+            (x, y), size = self._kiln.burner[:2] - self._origin, self._kiln.burner[2:]
+            self._burner = (
+                slice(max(y, 0), max(y + size[1], 0)),
+                slice(max(x, 0), max(x + size[0], 0)),
+            )
+            self._open_at_burner = self._open[self._burner].copy()
+            if self._open_at_burner.size == 0:
+                raise InputError(f"kiln.burner {self._kiln.burner} lies outside the frame")
+            self._at_burner = scene.backend.upload(
+                np.arange(self._open.size).reshape(scene.shape)[self._burner].ravel()
+            )
+        self._previous: Device = None
+
+    def find(self, frame: Device, backdrop: Backdrop) -> Columns:
+        sample, background = self._scene.backend.sample_pixels, backdrop.behind(1)
+        contrast = sample(frame, self._pixels) - sample(background, self._pixels)
+        offset = middle(contrast)
+        # Clipping at three rough deviations gives a finer figure than whole grey levels allow.
+        rough = max(spread(contrast, offset), 1e-6 if self._scene.dtype.kind == "f" else 0.5)
+        noise = max(float(np.clip(contrast - offset, -3 * rough, 3 * rough).std()), rough / 2)
+        self._close_flame(frame, noise)
+        keys = self._keypoints.find(frame, background, offset, noise, self._allowed)
+        self.hints = self._keypoints.stirrings
+        places, clusters = np.column_stack([keys.x, keys.y]), self._clusters(frame, background)
+
+        reach = clusters.radius + 1.5 * keys.sigma[:, None] + 1
+        distance = np.hypot(
+            keys.x[:, None] - clusters.pixels[:, 0], keys.y[:, None] - clusters.pixels[:, 1]
+        )
+        meets = distance < reach
+        with_key, with_cluster = np.ones(len(places), bool), np.ones(len(clusters.radius), bool)
+        if self._kiln.detector == "fused":
+            with_key, with_cluster = self._fuse(frame, noise, places, keys.sigma, clusters, meets)
+        elif self._kiln.detector == "sift":
+            with_cluster[:] = False
+        else:
+            with_key[:] = False
+        self._previous = frame.copy()
+
+        nearest = np.column_stack(
+            [np.full(len(places), 1e9), np.where(meets, distance, np.inf)]
+        ).argmin(axis=1)
+        depths = np.vstack([np.full(3, np.nan), clusters.points])[nearest]
+        places = np.vstack([places[with_key], clusters.pixels[with_cluster]])
+        x3d, y3d, z = np.vstack([depths[with_key], clusters.points[with_cluster]]).T
+        seen_by = np.append((nearest == 0)[with_key], np.full(with_cluster.sum(), 2))
+        size = np.append(keys.sigma[with_key], clusters.radius[with_cluster] / 2)
+        brightness = self._at(frame, places[:, None] + _CENTRE).mean(axis=1, dtype=float)
+        values = *places.T, z, x3d, y3d, size, brightness, _SEEN_BY[seen_by]
+        return dict(zip(self.COLUMNS, values, strict=True))
+
+    def _fuse(
+        self,
+        frame: Device,
+        noise: float,
+        keys: np.ndarray,
+        sigmas: np.ndarray,
+        clusters: Clusters,
+        meets: np.ndarray,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Which keypoints and which clusters are particles, by the paper's five cases."""
+        with_key = meets.any(axis=1) | self._particle_like(
+            frame, noise, keys, 2.5 * sigmas + 1.5
+        )  # 1 and 5
+        with_cluster = self._particle_like(
+            frame, noise, clusters.pixels, clusters.radius + 2.5
+        )  # 4
+        key, cluster = np.nonzero(meets)  # 2: a further cluster counts only beyond a dark valley
+        with_cluster[cluster[~self._valley(frame, noise, keys[key], clusters.pixels[cluster])]] = (
+            False
+        )
+        shared = meets[:, meets.sum(axis=0) > 1].astype(
+            np.float32
+        )  # 3: and so does a weaker keypoint
+        weaker, stronger = np.nonzero(np.tril(shared @ shared.T, -1))
+        with_key[weaker[~self._valley(frame, noise, keys[weaker], keys[stronger])]] = False
+        return with_key, with_cluster
+
+    def _particle_like(
+        self, frame: Device, noise: float, places: np.ndarray, radii: np.ndarray
+    ) -> np.ndarray:
+        """Brighter than its surroundings, in the frame and in the change from the last one."""
+        pattern = np.hstack(
+            [places[:, None] + _CENTRE, places[:, None] + radii[:, None, None] * _RING]
+        )
+        seen = self._at(frame, pattern)
+        views = (
+            [(seen, 1.0)]
+            if self._previous is None
+            else [(seen, 1.0), (seen - self._at(self._previous, pattern), 2**0.5)]
+        )
+        error = noise * np.sqrt(1 / len(_CENTRE) + 1.5 / len(_RING))
+        peaks = [
+            (view[:, :9].mean(axis=1) - np.median(view[:, 9:], axis=1)) / scale
+            for view, scale in views
+        ]
+        return np.min(peaks, axis=0) > self._kiln.check * error
+
+    def _valley(
+        self, frame: Device, noise: float, ones: np.ndarray, others: np.ndarray
+    ) -> np.ndarray:
+        line = np.stack([ones, (ones + others) / 2, others], axis=1)
+        first, between, last = self._at(frame, line[:, :, None] + _CENTRE).mean(axis=2).T
+        return between < np.minimum(first, last) - noise
+
+    def _clusters(self, frame: Device, background: Device) -> Clusters:
+        kiln, cloud = self._kiln, self.cloud
+        if cloud is None or len(cloud.points) == 0 or kiln.detector == "sift":
+            return Clusters(np.empty((0, 2)), np.empty(0), np.empty((0, 3)))
+        # Depth is far noisier than the two other axes, so it is squeezed before distances are taken.
+        squeezed = cloud.points * (1, 1, kiln.depth_weight)
+        first = dbscan(self._scene.backend, squeezed, kiln.wall_eps, kiln.wall_min_samples)[0]
+        wall = np.bincount(first + 1) > max(_WALL_SHARE * len(first), 500)
+        rest = np.flatnonzero(~wall[first + 1] | (first < 0))
+        rest = rest[self._allowed(cloud.pixels[rest] - self._origin)]
+        labels = self._second_clustering(squeezed[rest])
+        members, labels = rest[labels >= 0], labels[labels >= 0]
+        return self._described(
+            frame,
+            background,
+            Cloud(cloud.pixels[members] - self._origin, cloud.points[members]),
+            labels,
+        )
+
+    def _second_clustering(self, points: np.ndarray) -> np.ndarray:
+        kiln = self._kiln
+        if kiln.clustering == "dbscan" or len(points) == 0:
+            return dbscan(self._scene.backend, points, kiln.eps, kiln.min_samples)[0]
+        from ..clustering.alternatives import morphological, quasi_cluster_centres
+
+        method = morphological if kiln.clustering == "morphological" else quasi_cluster_centres
+        return method(points, kiln.eps, kiln.min_samples)
+
+    def _described(
+        self, frame: Device, background: Device, cloud: Cloud, labels: np.ndarray
+    ) -> Clusters:
+        weights = (
+            np.maximum(self._at(frame, cloud.pixels) - self._at(background, cloud.pixels), 0) + 1e-3
+        )
+        counts = np.bincount(labels)
+        pixels = np.column_stack([np.bincount(labels, weights * axis) for axis in cloud.pixels.T])
+        pixels = pixels / np.bincount(labels, weights)[:, None]
+        radius = np.sqrt(
+            2 * np.bincount(labels, np.square(cloud.pixels - pixels[labels]).sum(axis=1)) / counts
+        )
+        points = np.column_stack([np.bincount(labels, axis) / counts for axis in cloud.points.T])
+        return Clusters(pixels, radius, points)
+
+    def _close_flame(self, frame: Device, noise: float) -> None:
+        if self._burner is None:
+            return
+        grey = self._scene.backend.sample_pixels(frame, self._at_burner).reshape(
+            self._open_at_burner.shape
+        )
+        levels = cv2.normalize(grey, None, 0, 255, cv2.NORM_MINMAX, cv2.CV_8U)
+        bright = cv2.threshold(levels, 0, 1, cv2.THRESH_BINARY | cv2.THRESH_OTSU)[1]
+        # Otsu splits any picture in two, also one with no flame in it.
+        bright *= cv2.mean(grey, bright)[0] - cv2.mean(grey, 1 - bright)[0] > 12 * noise
+        flame = cv2.dilate(
+            cv2.erode(bright, np.ones((7, 7))), np.ones((7 + 2 * _FLAME_MARGIN,) * 2)
+        )
+        self._open[self._burner] = self._open_at_burner > flame
+
+    def _flat(self, places: np.ndarray) -> np.ndarray:
+        (height, width), rounded = self._scene.shape, np.rint(places).astype(np.int64)
+        return rounded[..., 1].clip(0, height - 1) * width + rounded[..., 0].clip(0, width - 1)
+
+    def _allowed(self, places: np.ndarray) -> np.ndarray:
+        inside = (places > -11).all(axis=1) & (places < np.add(self._scene.shape[::-1], 11)).all(
+            axis=1
+        )
+        return inside & (self._open.take(self._flat(places)) > 0)
+
+    def _at(self, image: Device, places: np.ndarray) -> np.ndarray:
+        backend, flat = self._scene.backend, self._flat(places)
+        return backend.sample_pixels(image, backend.upload(flat.ravel())).reshape(flat.shape)

@@ -1,0 +1,37 @@
+"""A fused position against the cues that it was made from."""
+
+from typing import Any
+
+import numpy as np
+
+from .pairs import Rows
+
+
+def cue_scores(truth: Rows, found: Rows, partner: np.ndarray) -> dict[str, Any]:
+    """Each cue's RMSE, and BestMax: in how many frames each source was nearest to the truth."""
+    names = [
+        name[:-2]
+        for name in map(str, found.table)
+        if name.endswith("_x") and f"{name[:-1]}y" in found.table
+    ]
+    if not names:
+        return {"best_max": None, "cues": {}}
+    true, ours = truth.table[partner >= 0], found.table.iloc[partner[partner >= 0]]
+    errors = np.array(
+        [
+            np.linalg.norm(
+                ours[[f"{prefix}x", f"{prefix}y"]].to_numpy(float) - true[["x", "y"]].to_numpy(),
+                axis=1,
+            )
+            for prefix in ("", *(f"{name}_" for name in names))
+        ]
+    )
+    wins = np.bincount(np.nanargmin(errors, axis=0), minlength=len(errors)).tolist()
+    cues = {
+        name: {
+            "rmse": float(np.sqrt(np.nanmean(row**2))) if np.isfinite(row).any() else None,
+            "best_max": won,
+        }
+        for name, row, won in zip(names, errors[1:], wins[1:], strict=True)
+    }
+    return {"best_max": wins[0], "cues": cues}
