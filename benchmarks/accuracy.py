@@ -24,7 +24,12 @@ SCRATCH = tempfile.TemporaryDirectory()
 
 
 def row(*cells):
-    print("|", " | ".join(f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in cells), "|", flush=True)
+    print(
+        "|",
+        " | ".join(f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in cells),
+        "|",
+        flush=True,
+    )
 
 
 def cli(*arguments):
@@ -45,12 +50,21 @@ def colloids():
 
 def clear_row(name, scores):
     shares = (f"{scores[key] / scores['true_points']:.2%}" for key in ("misses", "false_positives"))
-    row(name, f"{scores['correct_tracks']:.2%}", scores["motp"], *shares, scores["switches"], f"{scores['mota']:.2%}")
+    row(
+        name,
+        f"{scores['correct_tracks']:.2%}",
+        scores["motp"],
+        *shares,
+        scores["switches"],
+        f"{scores['mota']:.2%}",
+    )
 
 
 def beads():
     for seed in range(5):
-        tracks = gt.track(DATA / "beads/frames", "bedload", mask=DATA / "beads/base_mask.tif", seed=seed)
+        tracks = gt.track(
+            DATA / "beads/frames", "bedload", mask=DATA / "beads/base_mask.tif", seed=seed
+        )
         clear_row(seed, gt.evaluate(tracks, DATA / "beads/truth.csv", 10))
 
 
@@ -62,67 +76,157 @@ def flume():
         weak = {"beads.threshold": threshold}
         found = gt.detect(frames, "bedload", settings=weak, **scene.pictures)
         results = {
-            models: gt.track(frames, "bedload", settings=weak | {"bedload.models": models, "filter.report": "estimate"}, **scene.pictures)
+            models: gt.track(
+                frames,
+                "bedload",
+                settings=weak | {"bedload.models": models, "filter.report": "estimate"},
+                **scene.pictures,
+            )
             for models in ("three", "constant_velocity", "null_velocity")
         }
         if threshold == 0.25:
             results["three, detections"] = gt.track(frames, "bedload", **scene.pictures)
         results["Kalman"] = gt.link(found, max_step=31, max_gap=10)
-        results["trackpy"] = max((trackpy_by_kind(found, reach) for reach in (14, 20)), key=lambda tracks: gt.evaluate(tracks, scene.truth, 10)["mota"])
+        results["trackpy"] = max(
+            (trackpy_by_kind(found, reach) for reach in (14, 20)),
+            key=lambda tracks: gt.evaluate(tracks, scene.truth, 10)["mota"],
+        )
         for name, tracks in results.items():
             scores = gt.evaluate(tracks.query("kind == 'transparent'"), clear, 10, by="state")
             if threshold == 0.25:
                 clear_row(name, gt.evaluate(tracks, scene.truth, 10))
-            row(f"  transparent, {name}", f"{scores['correct_tracks']:.1%}", scores["motp"], *(f"{state} {each['motp']:.2f}" for state, each in scores["by"].items()))
+            row(
+                f"  transparent, {name}",
+                f"{scores['correct_tracks']:.1%}",
+                scores["motp"],
+                *(f"{state} {each['motp']:.2f}" for state, each in scores["by"].items()),
+            )
 
 
 def trackpy_by_kind(found, reach):
     options = {"memory": 3, "adaptive_stop": 4, "adaptive_step": 0.8}
     parts = [trackpy.link(rows, reach, **options) for _, rows in found.groupby("kind")]
-    return pd.concat([rows.assign(particle=2 * rows["particle"] + kind) for kind, rows in enumerate(parts)])
+    return pd.concat(
+        [rows.assign(particle=2 * rows["particle"] + kind) for kind, rows in enumerate(parts)]
+    )
 
 
 def sorter():
     config, commands = Path(SCRATCH.name, "fitted.toml"), Path(SCRATCH.name, "commands.csv")
-    for decide, material in ((line, name) for line in (1014, 479) for name in ("spheres", "wheat", "cylinders")):
+    for decide, material in (
+        (line, name) for line in (1014, 479) for name in ("spheres", "wheat", "cylinders")
+    ):
         lines = "--set", f"sorter.decide_line={decide}", "--set", "sorter.nozzle_line=1550"
         runs, cells = [DATA / f"sorter-runs/{material}_{run}.csv" for run in "ab"], []
-        cli("fit", runs[0], "--preset", "belt", *lines, "--fps", 200, "--pixel-size", 0.056, "-o", config)
+        cli(
+            "fit",
+            runs[0],
+            "--preset",
+            "belt",
+            *lines,
+            "--fps",
+            200,
+            "--pixel-size",
+            0.056,
+            "-o",
+            config,
+        )
         for model in ("line_camera", "constant_velocity", "fitted"):
-            scores = json.loads(cli("sort", runs[1], "--config", config, "--set", f"sorter.model={model}", "--score", "-o", commands))
-            cells.append("{lateral_rmse_world:.3f} / {arrival_rmse_ms:.3f}".format(**scores["smooth"]))
-        covered = "{lateral_within_two_sigma:.1%} / {arrival_within_two_sigma:.1%}".format(**scores["smooth"])
-        everything = "{lateral_rmse_world:.3f} / {arrival_rmse_ms:.3f} ({crossings})".format(**scores["all"])
-        row(f"{material}, {(1550 - decide) * 0.0056:.0f} cm", scores["smooth"]["crossings"], *cells, covered, everything)
+            scores = json.loads(
+                cli(
+                    "sort",
+                    runs[1],
+                    "--config",
+                    config,
+                    "--set",
+                    f"sorter.model={model}",
+                    "--score",
+                    "-o",
+                    commands,
+                )
+            )
+            cells.append(
+                "{lateral_rmse_world:.3f} / {arrival_rmse_ms:.3f}".format(**scores["smooth"])
+            )
+        covered = "{lateral_within_two_sigma:.1%} / {arrival_within_two_sigma:.1%}".format(
+            **scores["smooth"]
+        )
+        everything = "{lateral_rmse_world:.3f} / {arrival_rmse_ms:.3f} ({crossings})".format(
+            **scores["all"]
+        )
+        row(
+            f"{material}, {(1550 - decide) * 0.0056:.0f} cm",
+            scores["smooth"]["crossings"],
+            *cells,
+            covered,
+            everything,
+        )
 
 
 def peppercorns():
     folder = Path(SCRATCH.name)
     cli("simulate", "peppercorns", "--seed", 100, "--frames", 200, "-o", folder)
-    cli("fit", folder / "frames.tif", "--preset", "belt", "--background", folder / "background.png", "-o", folder / "fitted.toml")
-    methods = [("none", "ambiguous")] + [(measure, use) for use in ("ambiguous", "only") for measure in ("zncc", "kcf", "lmnn")]
+    cli(
+        "fit",
+        folder / "frames.tif",
+        "--preset",
+        "belt",
+        "--background",
+        folder / "background.png",
+        "-o",
+        folder / "fitted.toml",
+    )
+    methods = [("none", "ambiguous")] + [
+        (measure, use) for use in ("ambiguous", "only") for measure in ("zncc", "kcf", "lmnn")
+    ]
     for seed in (3, 4):
         scene = simulate("peppercorns", seed=seed)
         frames = list(scene.frames())
         for measure, use in methods:
             settings = {"appearance.measure": measure, "appearance.use": use}
-            scores = gt.evaluate(gt.track(frames, config=folder / "fitted.toml", settings=settings), scene.truth, 10)
-            row(seed, measure, use, *(scores[key] for key in ("true_tracks", "identity_switches", "reinitialisations", "reidentifications", "collisions")))
+            scores = gt.evaluate(
+                gt.track(frames, config=folder / "fitted.toml", settings=settings), scene.truth, 10
+            )
+            row(
+                seed,
+                measure,
+                use,
+                *(
+                    scores[key]
+                    for key in (
+                        "true_tracks",
+                        "identity_switches",
+                        "reinitialisations",
+                        "reidentifications",
+                        "collisions",
+                    )
+                ),
+            )
 
 
 def kiln():
     for fuel in FUELS:
         scene = simulate("kiln", seed=11, fuel=fuel)
-        frames, depths, truth = list(scene.frames()), list(map(scene.depth, range(scene.count))), scene.truth.drop(columns="z")
-        alone = [("cluster", each) for each in ("qcc", "morphological", "dbscan")] + [("sift", "dbscan")]
+        frames, depths, truth = (
+            list(scene.frames()),
+            list(map(scene.depth, range(scene.count))),
+            scene.truth.drop(columns="z"),
+        )
+        alone = [("cluster", each) for each in ("qcc", "morphological", "dbscan")] + [
+            ("sift", "dbscan")
+        ]
         for detector, clustering in [*(alone if fuel == "mixed" else []), ("fused", "dbscan")]:
             settings = scene.settings | {"kiln.detector": detector, "kiln.clustering": clustering}
             found = gt.detect(frames, "kiln", depth=depths, settings=settings)
             scores = gt.evaluate(found, truth, 15)
             row(fuel, detector, clustering, *(scores[key] for key in ("precision", "recall", "f1")))
         for assignment in ("optimal", "jpda") if fuel != "mixed" else ():
-            pieces = gt.link(found, "kiln", settings={"link.assignment": assignment, "stitch.enabled": False})
-            before, after = (gt.evaluate(tracks, truth, 10) for tracks in (pieces, gt.stitch(pieces)))
+            pieces = gt.link(
+                found, "kiln", settings={"link.assignment": assignment, "stitch.enabled": False}
+            )
+            before, after = (
+                gt.evaluate(tracks, truth, 10) for tracks in (pieces, gt.stitch(pieces))
+            )
             row(fuel, assignment, *(f"{before[key]:.2f} → {after[key]:.2f}" for key in CHALLENGE))
     for seed in (11, 12, 13):
         truth, table = damaged_flights(seed)
@@ -138,19 +242,39 @@ def hand():
         held = np.r_[:40, [40] * 20, 60 : scene.count]
         runs = {count: {"settings": {"filter.samples": count}} for count in counts}
         runs["device stuck"] = {"cue": scene.cue.iloc[held].assign(frame=range(scene.count))}
-        runs["device stuck, plain product"] = runs["device stuck"] | {"settings": {"fusion.outvote": False}}
-        runs |= {"depth stuck": {"depth": [depths[frame] for frame in held]}, "no device": {"cue": None}, "no depth": {"depth": None}}
+        runs["device stuck, plain product"] = runs["device stuck"] | {
+            "settings": {"fusion.outvote": False}
+        }
+        runs |= {
+            "depth stuck": {"depth": [depths[frame] for frame in held]},
+            "no device": {"cue": None},
+            "no depth": {"depth": None},
+        }
         for name, changes in runs.items():
-            scores = gt.evaluate(gt.track(frames, **scene.keywords() | {"depth": depths} | changes), scene.truth, 1000)
+            scores = gt.evaluate(
+                gt.track(frames, **scene.keywords() | {"depth": depths} | changes),
+                scene.truth,
+                1000,
+            )
             sources = [scores, *scores["cues"].values()]
-            results.setdefault(name, []).append([[each[key] or 0 for each in sources] for key in ("rmse", "best_max")])
+            results.setdefault(name, []).append(
+                [[each[key] or 0 for each in sources] for key in ("rmse", "best_max")]
+            )
     for name, values in results.items():
         rmse, best = np.swapaxes(values, 0, 1)
         wins = np.sum((rmse[:, 0] < rmse[:, 1:3].min(axis=1)) & (rmse[:, 0] <= rmse[:, 3] / 2))
-        row(name, *np.sqrt(np.mean(rmse**2, axis=0)), " / ".join(f"{each:.0f}" for each in best.mean(axis=0)), wins, rmse[:, 0].max())
+        row(
+            name,
+            *np.sqrt(np.mean(rmse**2, axis=0)),
+            " / ".join(f"{each:.0f}" for each in best.mean(axis=0)),
+            wins,
+            rmse[:, 0].max(),
+        )
 
 
 if __name__ == "__main__":
     trackpy.quiet()
     for table in sys.argv[1:]:
-        {each.__name__: each for each in (colloids, beads, flume, sorter, peppercorns, kiln, hand)}[table]()
+        {each.__name__: each for each in (colloids, beads, flume, sorter, peppercorns, kiln, hand)}[
+            table
+        ]()

@@ -16,5 +16,6 @@ def test_a_whole_step():
         live = tracker.step(frame, depth=depth, cue=cue)
     assert abs(live.x[0] - scene.truth["x"][0]) < 5
     note(
-        f"hand, a 640×480 step: {tracker.stats()['latency_p50_ms']:.2f} ms (the paper: 10 ms; target 1 ms)"
+        f"hand, a 640×480 step: {tracker.stats()['latency_p50_ms']:.2f} ms (the paper: 10 "
+        "ms; target 1 ms)"
     )

@@ -65,7 +65,7 @@ def test_frames_to_flights(versus, scene):
         rest = points[first != np.bincount(first + 1).argmax() - 1]
         return cv2.SIFT_create().detect(foreground), DBSCAN(9, min_samples=4).fit_predict(rest)
 
-    work = "kiln, 2048×1536 with 100,000 depth points (the camera allows 3 ms), against SIFT and DBSCAN"
+    work = "kiln, 2048×1536, 100,000 depth points (camera: 3 ms), against SIFT and DBSCAN"
     flights, _ = versus(work, ours, sift_and_two_dbscans, "20×", (40, 1), rounds=2)
     assert len(flights) > 80
 

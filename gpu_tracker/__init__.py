@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .api import detect, link, stitch, track
     from .flume import profiles
     from .fusion import Fusion
+    from .io.export import export
     from .live import FrameQueue
     from .scoring import evaluate
     from .sorting import Sorter
@@ -30,6 +31,7 @@ __all__ = [
     "TrackingWarning",
     "detect",
     "evaluate",
+    "export",
     "flights",
     "link",
     "ops",
@@ -46,6 +48,7 @@ _HOMES = {
     "Tracker": "tracker",
     "detect": "api",
     "link": "api",
+    "export": "io.export",
     "Fusion": "fusion",
     "stitch": "api",
     "flights": "trajectories",

@@ -150,7 +150,7 @@ class Backend(Protocol):
     def gather_tiles(
         self, frame: Device, background: Device, corners: np.ndarray, side: int
     ) -> Device:
-        """`frame - background` in squares at int32 (x, y) corners, four abreast, zero off the frame."""
+        """`frame - background` in squares at int32 (x, y) corners, four abreast, or else zero."""
 
     def cluster_cells(
         self,

@@ -59,7 +59,7 @@ def detect_frames(engine: Engine, source: Any, progress: Progress = silent) -> p
 
 
 def link_table(engine: Engine, source: Any, progress: Progress = silent) -> pd.DataFrame:
-    table = _read_detections(source)
+    table = _read_detections(engine, source)
     engine.axes = engine.axes_for(axes_of(table))
     coordinates = {axis: table[axis].to_numpy(float) for axis in engine.axes}
     if "z" in table and engine.settings.link.depth_gate:
@@ -98,7 +98,7 @@ def observations(
         for frame, tick, found in _detections(engine, source, progress):
             yield found, frame, float(tick)
         return
-    table, last = _read_detections(source), None
+    table, last = _read_detections(engine, source), None
     known = [
         name
         for name in (*axes_of(table), *LOOKS)
@@ -114,8 +114,8 @@ def observations(
         last = frame
 
 
-def _read_detections(source: Any) -> pd.DataFrame:
-    table = read_table(source)
+def _read_detections(engine: Engine, source: Any) -> pd.DataFrame:
+    table = read_table(source, columns=engine.settings.input.columns)
     if "particle" in table and "observed" in table and table["observed"].dtype.kind == "b":
         # Our own tracks, linked anew: their bridging rows were never detections.
         table = table[table["observed"].fillna(True)].drop(columns="observed")
@@ -135,6 +135,8 @@ def _detections(
     engine: Engine, source: Any, progress: Progress
 ) -> Iterator[tuple[int, int, Columns]]:
     recording = open_recording(source)
+    if recording.fps and not engine.settings.input.fps:
+        engine.settings = engine.settings.changed({"input": {"fps": recording.fps}})
     if engine.depth is not None:
         recording = with_depth(recording, engine.depth)
     for frame, (tick, found) in enumerate(engine.detection.run(recording.frames)):

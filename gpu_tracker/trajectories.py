@@ -129,10 +129,17 @@ def ignition_time(times: np.ndarray, brightness: np.ndarray) -> float:
 
 
 def plot_flights(table: pd.DataFrame, path: Path) -> None:
+    with written_whole(path) as scratch:
+        draw_flights(table, (9, 7)).figure.savefig(scratch, format="png", dpi=110)
+
+
+def draw_flights(table: pd.DataFrame, inches: tuple[float, float]) -> Any:
+    """Matplotlib axes with the flights, and a dot at each ignition."""
     from matplotlib.figure import Figure
 
-    figure = Figure((9, 7), layout="tight")
-    axes = figure.add_subplot(projection="3d", xlabel="x", ylabel="z", zlabel="y")
+    axes = Figure(inches).add_axes(
+        (0, 0.08, 0.9, 0.92), projection="3d", xlabel="x", ylabel="z", zlabel="y"
+    )
     for _, flight in table[:: len(table) // 500 + 1].iterrows():
         fits = flight.filter(regex=r"^[xyz]\d$").to_numpy(float).reshape(3, -1).T[:, [0, 2, 1]]
         axes.plot(
@@ -140,6 +147,4 @@ def plot_flights(table: pd.DataFrame, path: Path) -> None:
         )
         axes.plot(*polynomial.polyval([flight["ignition_time"]], fits), ".", color="orangered")
     axes.invert_zaxis()
-    axes.set_title("Fitted flights. Dots mark ignition.")
-    with written_whole(path) as scratch:
-        figure.savefig(scratch, format="png", dpi=110)
+    return axes

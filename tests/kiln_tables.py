@@ -5,7 +5,7 @@ from gpu_tracker.scenes.kiln import FUELS, flights
 
 
 def damaged_flights(seed, frames=300, particles=40, clutter=8):
-    """The truth, and detections with bursts of 4 to 10 misses, duplicates, clutter and bad depth."""
+    """The truth, and detections with bursts of 4 to 10 misses, twins, clutter and bad depth."""
     random, size = np.random.default_rng(seed), np.array([2048, 1536])
     truth = flights(random, frames, particles, size, FUELS["wood chips"])
     truth = truth[truth.groupby("particle")["frame"].transform("size") > 5]

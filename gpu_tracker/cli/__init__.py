@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from .. import __version__
-from . import analysis, doctor, fitting, scenes, tracking
+from . import analysis, doctor, fitting, results, scenes, tracking
 from .reporting import command
 
 app = typer.Typer(
@@ -23,6 +23,8 @@ for each in (
     fitting.fit,
     fitting.calibrate,
     analysis.evaluate,
+    results.report,
+    results.export,
     analysis.profile,
     analysis.stitch,
     analysis.flights,

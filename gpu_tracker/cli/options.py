@@ -28,6 +28,7 @@ _SHARED: dict[str, tuple[Any, Any]] = {
     "depth": (Path, typer.Option(help="Depth maps or per-pixel point clouds, one a frame.")),
     "depth_background": (Path, typer.Option(help="A depth map of the empty scene.")),
     "cue": (list[Path], typer.Option(help="A device's own positions, as a table. Repeatable.")),
+    "columns": (str, typer.Option(metavar="frame=t,x=cx,y=cy", help="A table's own names.")),
     "fps": (float, typer.Option(help="Frames a second. Adds columns in seconds.")),
     "pixel_size": (float, typer.Option(help="Length of a pixel. Adds columns in that unit.")),
     "seed": (int, typer.Option(help="Seed of every random draw.")),

@@ -21,7 +21,7 @@ def demo(
     backend: Annotated[str, typer.Option(help="auto, cpu or cuda.")] = "auto",
     seed: Seed = 0,
 ) -> None:
-    """Simulate a scene, track and score it, and leave the tracks and a picture of them."""
+    """Simulate a scene, track and score it, and write a report."""
     from .. import scenes
     from ..drawing import draw_tracks
     from ..engine import Engine
@@ -29,7 +29,6 @@ def demo(
     from ..io.output import check_output
     from ..io.tables import write_table
     from ..offline import track_frames
-    from ..scoring import evaluate
 
     check_output(output / "tracks.csv")
     simulation = scenes.simulate(scene, seed=seed)
@@ -37,13 +36,18 @@ def demo(
     engine = Engine.configured(options.pop("preset"), None, options.pop("settings"), options)
     say(f"Simulating the {scene} scene.")
     tracks = run(track_frames, engine, simulation.frames())
+    from ..reporting.page import write_report
+    from ..scoring import evaluate
+
     typer.echo(score_table(evaluate(tracks, simulation.truth, simulation.radius)))
     write_table(tracks, output / "tracks.csv")
     write_table(simulation.truth, output / "truth.csv")
     last = simulation.count - 1
     picture = draw_tracks(simulation.render(last), tracks, last, radius=simulation.radius + 2)
     write_png(picture, output / "tracks.png")
-    say(f"Wrote tracks.csv, truth.csv and tracks.png to {output}")
+    shown = map(simulation.render, range(min(simulation.count, 120)))
+    write_report(tracks, output / "report.html", f"The {scene} demo", engine.settings, shown)
+    say(f"Wrote tracks.csv, truth.csv and tracks.png to {output}. Open {output / 'report.html'}")
 
 
 def simulate(
@@ -84,7 +88,8 @@ def simulate(
         write_config(simulation.settings, simulation.preset, output / "rig.toml")
         extras.append(f"--config {output / 'rig.toml'}")
     say(
-        f"  gpu-tracker track {output / 'frames.tif'} --preset {simulation.preset} {' '.join(extras)}"
+        f"  gpu-tracker track {output / 'frames.tif'} --preset {simulation.preset} "
+        f"{' '.join(extras)}"
     )
 
 

@@ -1,6 +1,5 @@
 """`track`, `detect` and `sort`."""
 
-import functools
 import json
 import time
 from collections.abc import Callable
@@ -42,14 +41,28 @@ def detect(
     shared: Shared,
     source: Annotated[Path, typer.Argument(help=f"{_FRAMES}.")],
     output: Output = Path("detections.csv"),
+    preview: Annotated[Path | None, typer.Option(help="Also draw a few frames, as a PNG.")] = None,
 ) -> None:
     """Frames to a table of detections."""
+    from ..io.output import check_output
     from ..io.tables import is_table
     from ..offline import detect_frames
 
     if is_table(source):
         raise InputError(f"detect takes frames, and {source} is a table: use track")
-    _process(detect_frames, shared, shared.engine(), source, output)
+    engine = shared.engine()
+    if preview:
+        check_output(preview, [source, *shared.files(engine)])
+        if preview.suffix.lower() != ".png" or preview.parent.resolve() == source.resolve():
+            raise InputError(f"cannot write {preview}: name a .png outside the folder of frames")
+    found = _process(detect_frames, shared, engine, source, output)
+    if preview:
+        from ..choices import detector_of
+        from ..reporting.overlays import write_preview
+
+        detector = detector_of(engine)
+        write_preview(found, source, 0.6 * ((detector and detector.diameter) or 12), preview)
+        say(f"Wrote {preview}")
 
 
 @with_shared_options()
@@ -62,13 +75,22 @@ def sort(
     ] = False,
 ) -> None:
     """Frames or detections to nozzle commands. The preset is belt unless another is named."""
-    from ..sorting.crossings import score_commands
+    from ..sorting.crossings import arrival_errors, score_commands
     from ..sorting.decisions import Decider
     from ..sorting.sorter import sort_recording
 
     engine = shared.engine(default_preset="belt")
     decider = Decider(engine, None)
-    commands = _process(functools.partial(sort_recording, decider), shared, engine, source, output)
+
+    def work(*arguments: Any) -> "pd.DataFrame":
+        commands = sort_recording(decider, *arguments)
+        if score:
+            commands["arrival_error"], commands["lateral_error"] = arrival_errors(
+                decider, engine, commands
+            )[0].T
+        return commands
+
+    commands = _process(work, shared, engine, source, output)
     say(", ".join(f"{count:,} {name.replace('_', ' ')}" for name, count in decider.counts.items()))
     if score:
         typer.echo(json.dumps(score_commands(decider, engine, commands), indent=2))
@@ -81,6 +103,7 @@ def _process(
     source: Path,
     output: Path,
 ) -> "pd.DataFrame":
+    from ..choices import described, save_settings
     from ..io.frames import open_recording
     from ..io.output import check_output
     from ..io.tables import check_table_name, is_table, write_table
@@ -99,8 +122,16 @@ def _process(
         write_table(error.partial, kept)
         raise InputError(f"{error}. The frames before it are in {kept}.") from None
     write_table(table, output)
-    say(f"Wrote {output}")
+    saved = settings_beside(output)
+    # Repeating a run from its own saved settings must not write over them.
+    if not any(each and Path(each).resolve() == saved.resolve() for each in inputs):
+        save_settings(engine, saved)
+    say("\n".join([*described(engine), f"Wrote {output}, and its settings are in {saved.name}"]))
     return table
+
+
+def settings_beside(output: Path) -> Path:
+    return output.with_suffix(".settings.toml")
 
 
 def run(work: Callable[..., "pd.DataFrame"], engine: "Engine", source: Any) -> "pd.DataFrame":

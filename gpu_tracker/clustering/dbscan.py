@@ -1,4 +1,4 @@
-"""Exact DBSCAN for a batch of clouds. The host sorts points into cells, and a back end does the rest."""
+"""Exact DBSCAN for a batch of clouds. The host sorts the points into cells for a back end."""
 
 import math
 
@@ -55,7 +55,7 @@ def _cells(values: np.ndarray, eps: float, side: float) -> np.ndarray:
     low = values.min()
     if values.max() - low < 2**14 * side:
         return ((values - low) / side).astype(np.int64)
-    # Close up the gaps that nothing can cross, so that far outliers cost neither range nor precision.
+    # Close up the gaps that nothing can cross, so that outliers cost neither range nor precision.
     order = np.argsort(values)
     ordered = values[order]
     opens = np.append(True, np.diff(ordered) > 1.01 * eps)

@@ -27,6 +27,7 @@ OPTIONS = {
     "mask": "input.mask",
     "background": "background.image",
     "depth_background": "depth.background",
+    "columns": "input.columns",
     "diameter": "detect.diameter",
     "max_step": "link.max_step",
     "max_gap": "link.max_gap",
@@ -61,7 +62,7 @@ def parse_assignment(text: str) -> tuple[str, Any]:
     name, equals, value = (part.strip() for part in text.partition("="))
     if not equals:
         raise InputError(f"--set takes section.key=value, not {text!r}")
-    if name in PATHS:
+    if name in (*PATHS, "input.columns"):
         return name, value.strip("\"'")
     for spelling in (value, f"[{value}]"):
         try:

@@ -21,9 +21,17 @@ def reference() -> str:
         for name in names:
             field = FIELDS[name]
             kinds = field.annotation, *get_args(field.annotation)
-            choices = [f"`{each}`" for kind in kinds if get_origin(kind) is Literal for each in get_args(kind)]
+            choices = [
+                f"`{each}`"
+                for kind in kinds
+                if get_origin(kind) is Literal
+                for each in get_args(kind)
+            ]
             listed = f" One of {', '.join(choices)}." if choices else ""
-            lines.append(f"| `{name.split('.')[1]}` | `{as_toml(field.default)}` | {field.description}{listed} |")
+            lines.append(
+                f"| `{name.split('.')[1]}` | `{as_toml(field.default)}` | "
+                f"{field.description}{listed} |"
+            )
         lines.append("")
     return "\n".join(lines)
 

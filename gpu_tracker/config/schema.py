@@ -40,6 +40,7 @@ class Input(Section):
         "Particles are the pixels between `[[h, s, v], [h, s, v]]`, with hues in degrees and the "
         "rest from 0 to 1. No background is then needed.",
     )
+    columns: str | None = setting(None, "A table's own names, as `frame=t,x=cx,y=cy`.")
     roi: tuple[Whole, Whole, Whole, Whole] | None = setting(
         None, "Region of interest as `[x, y, width, height]`. Positions stay those of the frame."
     )
@@ -62,8 +63,8 @@ class Detect(Section):
     diameter: Real | None = setting(
         None, "Particle size in pixels, blur included. Unset: from the frames.", ge=1, le=2000
     )
-    polarity: Literal["auto", "dark", "bright"] = setting(
-        "auto", "Whether particles are darker or brighter than their background."
+    polarity: Literal["auto", "dark", "bright", "both"] = setting(
+        "auto", "Whether particles are darker or brighter than their background. Spots can be both."
     )
     threshold: Real | None = setting(
         None, "Least contrast of a particle, in grey levels. Unset: from the noise.", ge=0

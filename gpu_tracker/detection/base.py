@@ -1,7 +1,7 @@
 """What every detector is given and gives back."""
 
 from dataclasses import dataclass
-from typing import ClassVar, Protocol, TypeAlias
+from typing import Any, ClassVar, Protocol, TypeAlias
 
 import numpy as np
 
@@ -14,7 +14,7 @@ Columns: TypeAlias = dict[str, np.ndarray]
 """One array a column and one row a detection: `x`, `y`, then the detector's own."""
 
 LOOKS = "red", "green", "blue", "intensity", "area", "width", "height"  # what a sorter can use
-SIGNS = {"bright": (1,), "dark": (-1,), "auto": (1, -1)}
+SIGNS = {"bright": (1,), "dark": (-1,), "auto": (1, -1), "both": (1, -1)}
 _SAMPLES = 2048
 
 
@@ -44,6 +44,8 @@ class Detector(Protocol):
     COLUMNS: ClassVar[dict[str, type]]
     cloud: Cloud | None = None
     """The depth of the frame about to be searched."""
+    threshold: float = 0.0
+    """The least contrast in the last frame, where there is such a thing."""
     diameter: float | None = None
     """Of a typical particle, once it is known."""
     hints: np.ndarray = np.empty((0, 3))
@@ -52,6 +54,10 @@ class Detector(Protocol):
     def __init__(self, scene: Scene) -> None: ...
 
     def find(self, frame: Device, backdrop: Backdrop) -> Columns: ...
+
+    def choices(self) -> dict[str, Any]:
+        """Settings that it has found out, and that would repeat the run."""
+        return {}
 
 
 def no_detections(columns: dict[str, type]) -> Columns:

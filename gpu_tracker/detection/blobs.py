@@ -7,6 +7,7 @@ import numpy as np
 
 from ..backends import Device, log
 from ..background import Backdrop
+from ..errors import InputError
 from .base import SIGNS, Columns, Detector, Scene, middle, spread, typical, weighted_middle
 
 _SPECK = 0.05  # of a typical blob's area
@@ -26,6 +27,8 @@ class BlobDetector(Detector):
     def __init__(self, scene: Scene) -> None:
         self._scene, self._backend = scene, scene.backend
         self._detect, self._blobs = scene.settings.detect, scene.settings.blobs
+        if self._detect.polarity == "both":
+            raise InputError("blobs are either dark or bright: only spots can be both")
         self._pixels = self._backend.upload(scene.scattered_pixels())
         self._evidence = dict.fromkeys(SIGNS[self._detect.polarity], 0.0)
         self._trials = 0
@@ -57,7 +60,7 @@ class BlobDetector(Detector):
                 noise = max(noise, 0.5)
             floor = self._blobs.min_contrast * abs(middle(seen))
             threshold = offset + max(self._detect.snr * noise, floor)
-        ignore = self._scene.ignore
+        self.threshold, ignore = threshold - offset, self._scene.ignore
         return self._backend.find_blobs(frame, background, ignore, sign, threshold, offset, trim)
 
     def _polarity(self, found: dict[int, np.ndarray]) -> int:

@@ -151,7 +151,7 @@ class FusedDetector(Detector):
         kiln, cloud = self._kiln, self.cloud
         if cloud is None or len(cloud.points) == 0 or kiln.detector == "sift":
             return Clusters(np.empty((0, 2)), np.empty(0), np.empty((0, 3)))
-        # Depth is far noisier than the two other axes, so it is squeezed before distances are taken.
+        # Depth is far noisier than the two other axes, so it is squeezed for the distances.
         squeezed = cloud.points * (1, 1, kiln.depth_weight)
         first = dbscan(self._scene.backend, squeezed, kiln.wall_eps, kiln.wall_min_samples)[0]
         wall = np.bincount(first + 1) > max(_WALL_SHARE * len(first), 500)

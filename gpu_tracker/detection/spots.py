@@ -1,6 +1,6 @@
 """Round particles, as band-pass maxima that stand clear of the noise."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from .base import (
 from .scale_space import OCTAVE_THIRD, ONE_SCALE_RATIO, SIGMA_PER_DIAMETER, Peaks, ScaleSpace
 
 _HOT_PIXEL_SIGMA = 0.6
+_MIXED = 0.2  # the other polarity counts when it has this share of the first one's contrast
 _SURVEY = 1.0, 2**0.5, 10  # finest blur, ratio and levels of the search for size and polarity
 
 
@@ -37,7 +38,7 @@ class SpotDetector(Detector):
         self._on_device = self._backend.upload(self._pixels)
         self._signs: tuple[int, ...] = SIGNS[self._detect.polarity]
         self._space: ScaleSpace | None = None
-        if self._detect.diameter is not None and len(self._signs) == 1:
+        if self._detect.diameter is not None and self._detect.polarity != "auto":
             self._space = self._space_for(self._detect.diameter)
 
     def find(self, frame: Device, backdrop: Backdrop) -> Columns:
@@ -45,13 +46,45 @@ class SpotDetector(Detector):
             self._survey(frame, backdrop)
         if self._space is None:
             return no_detections(self.COLUMNS)
-        peaks = self._peaks(self._space, frame, backdrop, self._signs[0])
-        if self._detect.threshold is None and len(peaks.x):
-            sized = peaks.sigma > _HOT_PIXEL_SIGMA
-            usual = typical(peaks.contrast[sized] if sized.any() else peaks.contrast)
-            hot = ~sized & (peaks.contrast > 3 * usual) & sized.any()
-            peaks = peaks.only((peaks.contrast >= self._spots.faintest * usual) & ~hot)
+        found = [self._spots_of(self._space, frame, backdrop, sign) for sign in self._signs]
+        peaks = (
+            found[0]
+            if len(found) == 1
+            else Peaks(*map(np.concatenate, zip(*self._without_halos(*found), strict=True)))
+        )
         return {"x": peaks.x, "y": peaks.y, "size": peaks.sigma, "contrast": peaks.contrast}
+
+    def choices(self) -> dict[str, Any]:
+        if self._space is None:
+            return {}
+        polarity = "both" if len(self._signs) > 1 else "bright" if self._signs[0] > 0 else "dark"
+        return {"detect.diameter": self.diameter, "detect.polarity": polarity}
+
+    def _spots_of(self, space: ScaleSpace, frame: Device, backdrop: Backdrop, sign: int) -> Peaks:
+        peaks = self._peaks(space, frame, backdrop, sign)
+        if self._detect.threshold is not None or len(peaks.x) == 0:
+            return peaks
+        sized = peaks.sigma > _HOT_PIXEL_SIGMA
+        usual = typical(peaks.contrast[sized] if sized.any() else peaks.contrast)
+        hot = ~sized & (peaks.contrast > 3 * usual) & sized.any()
+        self.threshold = max(self.threshold, self._spots.faintest * usual)
+        return peaks.only((peaks.contrast >= self._spots.faintest * usual) & ~hot)
+
+    def _without_halos(self, one: Peaks, other: Peaks) -> tuple[Peaks, Peaks]:
+        """A band-pass rings each spot with the other polarity, and so do a microscope's optics."""
+        from scipy.spatial import KDTree
+
+        trees = [KDTree(np.column_stack(peaks[:2])) for peaks in (one, other)]
+        near = trees[0].sparse_distance_matrix(
+            trees[1], 1.3 * (self.diameter or 0), output_type="ndarray"
+        )
+        weaker = one.contrast[near["i"]] < other.contrast[near["j"]]
+        halos = near["i"][weaker], near["j"][~weaker]
+        first, second = (
+            ~np.isin(np.arange(len(peaks.x)), rows)
+            for peaks, rows in zip((one, other), halos, strict=True)
+        )
+        return one.only(first), other.only(second)
 
     def _space_for(self, diameter: float) -> ScaleSpace:
         self.diameter = diameter
@@ -68,6 +101,7 @@ class SpotDetector(Detector):
             least = self._detect.snr * self._noise(space, responses, frame, background)
         else:
             least = np.full(len(space.noise_gain), self._detect.threshold)
+        self.threshold = float(least.min())
         peaks = space.peaks(responses, self._scene.ignore, least.min())
         round_enough = peaks.elongation <= self._spots.max_elongation
         return peaks.only(round_enough & (peaks.contrast > least[peaks.level]))
@@ -92,16 +126,28 @@ class SpotDetector(Detector):
         """Take size and polarity from the strongest maxima over all scales, once there are any."""
         diameter = self._detect.diameter
         space = self._space_for(diameter) if diameter else ScaleSpace(self._backend, *_SURVEY)
-        best = 0.0
-        for sign in self._signs:
-            peaks = self._peaks(space, frame, backdrop, sign)
-            peaks = peaks.only((peaks.sigma > _HOT_PIXEL_SIGMA) & (peaks.elongation < 3))
-            weights = peaks.contrast**2
-            if weights.sum() > best:
-                best, chosen = weights.sum(), sign
-                sigma = weighted_middle(space.sigmas[peaks.level], weights)
-        if best > 0:
-            diameter = diameter or sigma / SIGMA_PER_DIAMETER
-            self._signs, self._space = (chosen,), self._space_for(diameter)
-            shade = "bright" if chosen > 0 else "dark"
-            log.info("The particles are %s and about %.3g px across.", shade, diameter)
+        found = {sign: self._peaks(space, frame, backdrop, sign) for sign in self._signs}
+        found = {
+            sign: peaks.only((peaks.sigma > _HOT_PIXEL_SIGMA) & (peaks.elongation < 3))
+            for sign, peaks in found.items()
+        }
+        # Size counts too, since the gaps between packed balls are as many and as sharp
+        # as the balls.
+        weights = {
+            sign: peaks.contrast**2 * space.sigmas[peaks.level] for sign, peaks in found.items()
+        }
+        sign = max(weights, key=lambda each: weights[each].sum())
+        if len(weights[sign]) == 0:
+            return
+        diameter = (
+            diameter
+            or weighted_middle(space.sigmas[found[sign].level], weights[sign]) / SIGMA_PER_DIAMETER
+        )
+        self._space = space = self._space_for(diameter)
+        if self._detect.polarity == "auto":
+            spots = [self._spots_of(space, frame, backdrop, each) for each in (sign, -sign)]
+            main, rest = (np.sum(peaks.contrast**2) for peaks in self._without_halos(*spots))
+            sparse = len(spots[0].x) * diameter**2 < 0.1 * np.prod(self._scene.shape)
+            self._signs = (1, -1) if sparse and rest > _MIXED * main else (sign,)
+        shade = self.choices()["detect.polarity"].replace("both", "both dark and bright,")
+        log.info("The particles are %s and about %.3g px across.", shade, diameter)

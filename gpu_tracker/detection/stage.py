@@ -85,21 +85,21 @@ class DetectionStage:
         """Tell a linker what else is known of the last frame."""
         (left, top), (height, width) = self._view.origin, self._view.shape
         seen.bounds = left, top, left + width - 1, top + height - 1
-        seen.hints = self._detector.hints + np.array([left, top, 0])
-        seen.image, seen.size = self._image, self._detector.diameter
+        seen.hints = self.detector.hints + np.array([left, top, 0])
+        seen.image, seen.size = self._image, self.detector.diameter
 
     def _upload(self, frame: Frame) -> Shot:
         if not self.started:
             self._set_up(View(self._settings, frame.pixels, frame.name))
         (image, colour), cloud = self._view.frame(frame.pixels, frame.name), None
         if frame.depth is not None:
-            if not isinstance(self._detector, FusedDetector):
+            if not isinstance(self.detector, FusedDetector):
                 raise InputError("this preset has no use for depth: the kiln and hand presets have")
             cloud = as_cloud(
                 frame.depth, np.shape(frame.pixels)[:2], self._settings.depth, frame.name
             )
         # Of all detections only blobs are large enough to have a colour of their own.
-        colour = colour if isinstance(self._detector, BlobDetector) else None
+        colour = colour if isinstance(self.detector, BlobDetector) else None
         return Shot(self._backend.upload(image), colour, cloud)
 
     def _set_up(self, view: View) -> None:
@@ -108,12 +108,12 @@ class DetectionStage:
         still = view.background(*pictures["background"]) if "background" in pictures else None
         self._background = BackgroundModel(settings, backend, view.shape, view.dtype, still)
         scene = Scene(settings, backend, view.shape, view.dtype, mask)
-        self._detector = DETECTORS[settings.detect.method](scene)
+        self.detector = DETECTORS[settings.detect.method](scene)
         self._view, self.started = view, True
 
     def _find(self, shot: Shot, backdrop: Backdrop) -> Columns:
-        image, colour, self._detector.cloud = shot
-        found, (left, top) = self._detector.find(image, backdrop), self._view.origin
+        image, colour, self.detector.cloud = shot
+        found, (left, top) = self.detector.find(image, backdrop), self._view.origin
         found["x"], found["y"], self._image = found["x"] + left, found["y"] + top, image
         if colour is not None:
             found |= blob_colours(colour, found)

@@ -28,11 +28,11 @@ class Fused(NamedTuple):
     vx: np.ndarray
     vy: np.ndarray
     trust: np.ndarray
-    """(targets, cues): 1 for a cue taken at its word, near 0 for one outvoted, 0 for one missing."""
+    """(targets, cues): 1 if taken at its word, near 0 if outvoted, 0 if missing."""
 
 
 class Fusion:
-    """Fuses named cues, given with the standard deviation of each. It starts from the hand preset."""
+    """Fuses named cues, given with the standard deviation of each. The preset is hand."""
 
     def __init__(
         self,
@@ -80,7 +80,8 @@ class Fusion:
             expected,
         )
 
-        # Samples cannot reach cues that lie far outside their cloud, so there the cloud starts afresh.
+        # Samples cannot reach cues that lie far outside their cloud, so there the cloud
+        # starts afresh.
         afresh = ~(
             np.hypot(*(meant - expected).T) <= 4 * (push + np.maximum(total[:, 0], 1e-300) ** -0.5)
         )

@@ -71,7 +71,8 @@ class HandStage:
         for name, table in self._tables.items():
             if table and max(table) >= count:
                 warn(
-                    f"the cue {name!r} goes on to frame {max(table)}, but frames count from 0 to {count - 1}"
+                    f"the cue {name!r} goes on to frame {max(table)}, but frames count "
+                    f"from 0 to {count - 1}"
                 )
 
     def step(self, frame: Frame) -> Columns:
@@ -152,7 +153,8 @@ class HandStage:
             background = _as_colour(*pictures["background"]).astype(image.dtype)
             if background.shape != image.shape:
                 raise InputError(
-                    f"{pictures['background'][1]} is {background.shape}, and the frames {image.shape}"
+                    f"{pictures['background'][1]} is {background.shape}, and the frames "
+                    f"{image.shape}"
                 )
         if "depth_background" in pictures:
             picture, name = pictures["depth_background"]

@@ -10,7 +10,6 @@ from typing import Any
 import pandas as pd
 
 from ..errors import InputError
-from .text import read_text
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _LINES_SEARCHED = 100
@@ -19,12 +18,11 @@ _NUMBER = r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
 _MISSING = ["", "NaN", "nan", "NAN", "-nan", "#N/A"]
 
 
-def read_csv(path: Path, is_header: Callable[[list[str]], bool]) -> pd.DataFrame:
+def read_csv(text: str, path: Path, is_header: Callable[[list[str]], bool]) -> pd.DataFrame:
     """The table that starts at the first line `is_header` accepts, indexed by line number.
 
     Columns of numbers become numbers. Any other column stays text, letter for letter.
     """
-    text = read_text(path)
     if not text.strip():
         raise InputError(f"{path} is empty")
     skipped, separator, names = _find_header(text, is_header, path)
@@ -90,7 +88,10 @@ def _find_header(
             if is_header(names):
                 return number, separator, names
     first = next(line for line in text.split("\n") if line.strip())
-    raise InputError(f"{path} needs the columns frame, x and y, but begins with {first[:100]!r}")
+    raise InputError(
+        f"{path} needs the columns frame, x and y, but begins with {first[:100]!r}. "
+        "Name them with --columns."
+    )
 
 
 def _zero_padded(lines: list[str], separator: str) -> set[int]:

@@ -11,9 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import InputError, warn
+from .cameras import CAMERA_SUFFIXES, camera_frames
 from .images import IMAGE_SUFFIXES, TIFF_SUFFIXES, read_image
 from .sequences import frame_ticks, list_frames
-from .stacks import array_frames, npy_frames, tiff_frames
+from .stacks import array_frames, npy_frames, tiff_frames, tiff_rate
 
 READ_AHEAD = 4
 
@@ -32,6 +33,8 @@ class Recording:
     frames: Iterator[Frame]
     count: int | None
     """For progress bars only: headers can be wrong."""
+    fps: float | None = None
+    """Where a camera recorded it. A video's rate is only that of its playback."""
 
 
 def open_recording(source: Any) -> Recording:
@@ -73,6 +76,12 @@ def _open_path(path: Path) -> Recording:
         return _open_files(list_frames(path))
     if suffix in IMAGE_SUFFIXES or suffix == ".npy":
         return _open_files([path])
+    if suffix in CAMERA_SUFFIXES:
+        total, images, fps = camera_frames(path)
+        named = (
+            Frame(image, index, f"frame {index} of {path}") for index, image in enumerate(images)
+        )
+        return Recording(_read_ahead(named), total, fps)
     from .video import video_frames
 
     count, decoded = video_frames(path)
@@ -83,6 +92,7 @@ def _open_path(path: Path) -> Recording:
 def _open_files(files: list[Path]) -> Recording:
     count, first = _images_in(files[0])
     ticks = frame_ticks(files)
+    fps = tiff_rate(files[0]) if files[0].suffix.lower() in TIFF_SUFFIXES else None
 
     def frames() -> Iterator[Frame]:
         extra = 0
@@ -91,7 +101,7 @@ def _open_files(files: list[Path]) -> Recording:
                 extra += page > 0
                 yield Frame(image, tick + extra, f"frame {page} of {path}" if page else str(path))
 
-    return Recording(_read_ahead(frames()), count * len(files))
+    return Recording(_read_ahead(frames()), count * len(files), fps)
 
 
 def _images_in(path: Path) -> tuple[int, Iterator[np.ndarray]]:

@@ -1,6 +1,7 @@
 """Many frames in one array or file: arrays, `.npy` and TIFF. Each reader gives a count first."""
 
 import logging
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,6 +11,8 @@ import cv2
 import numpy as np
 
 from ..errors import InputError
+
+_SECONDS = {"s": 1, "sec": 1, "ms": 1e-3, "msec": 1e-3, "us": 1e-6, "µs": 1e-6, "min": 60}
 
 
 def array_frames(array: np.ndarray, name: str) -> tuple[int, Iterator[np.ndarray]]:
@@ -64,6 +67,18 @@ def tiff_frames(path: Path) -> tuple[int, Iterator[np.ndarray]]:
             raise InputError(f"{path} is truncated or damaged after frame {pages - 1}")
 
     return max(pages, declared) * layout.frames, frames()
+
+
+def tiff_rate(path: Path) -> float | None:
+    """Frames a second, where ImageJ or OME recorded an interval."""
+    import tifffile
+
+    with _blaming(path), tifffile.TiffFile(path) as tiff:
+        imagej, ome = tiff.imagej_metadata or {}, tiff.ome_metadata or ""
+    step, unit = (re.search(f'TimeIncrement{part}="([^"]+)"', ome) for part in ("", "Unit"))
+    interval = float(step[1] if step else imagej.get("finterval", 0))
+    seconds = _SECONDS.get(unit[1] if unit else imagej.get("tunit", "s"), 0) * interval
+    return 1 / seconds if seconds > 0 else None
 
 
 class _ImageLayout:

@@ -2,21 +2,22 @@
 
 import os
 import re
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
+from ..errors import InputError, warn
 from .challenge_xml import read_challenge_xml
 from .csv_dialect import as_numbers, read_csv, write_csv
+from .layouts import MOT_COLUMNS, in_our_layout, is_header, parse_columns
 from .output import written_whole
+from .text import read_text
 
 PARQUET_SUFFIXES = {".parquet", ".pq"}
-TABLE_SUFFIXES = PARQUET_SUFFIXES | {".csv", ".tsv", ".txt", ".dat", ".xml"}
-_OUR_COLUMNS = ("frame", "x", "y", "z", "particle", "observed")
-_WIDE_POINT = re.compile(r"midpoint_(\d+)_x")
+TABLE_SUFFIXES = PARQUET_SUFFIXES | {".csv", ".tsv", ".txt", ".dat", ".xml", ".xlsx"}
 _FARTHEST, _LAST_FRAME = 1e15, 2**53
 
 
@@ -26,15 +27,16 @@ def is_table(source: Any) -> bool:
     return isinstance(source, pd.DataFrame)
 
 
-def read_table(source: Any, holes: bool = False) -> pd.DataFrame:
+def read_table(source: Any, holes: bool = False, columns: str | None = None) -> pd.DataFrame:
     """A copy with whole `frame` numbers and finite `x`, `y` and `z`, one row a point.
 
     With `holes`, rows with an empty position are passed over instead of refused.
     """
-    return _checked(*_loaded(source), holes)
+    renames = parse_columns(columns)
+    return _checked(*_loaded(source, renames), holes, renames)
 
 
-def _loaded(source: Any) -> tuple[pd.DataFrame, str]:
+def _loaded(source: Any, renames: dict[str, str]) -> tuple[pd.DataFrame, str]:
     if isinstance(source, pd.DataFrame):
         return source, "the table"
     if not isinstance(source, str | os.PathLike):
@@ -43,12 +45,38 @@ def _loaded(source: Any) -> tuple[pd.DataFrame, str]:
     if path.suffix.lower() == ".xml":
         return read_challenge_xml(path), str(path)
     if path.suffix.lower() not in PARQUET_SUFFIXES:
-        return read_csv(path, _is_header), str(path)
+        return read_csv(_as_text(path), path, partial(is_header, renames=renames)), str(path)
     try:
         table = pd.read_parquet(path.absolute())
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', '') or error}") from None
     return table, str(path)
+
+
+def _as_text(path: Path) -> str:
+    if path.suffix.lower() != ".xlsx":
+        text = read_text(path)
+        # MOTChallenge's files have no header, and 9 or 10 numbers a line.
+        if re.match(r"\d+, ?-?\d+(, ?-?[\d.]+){7,8}\n", text):
+            extra = [
+                f"field_{number}" for number in range(8, text.partition("\n")[0].count(",") + 2)
+            ]
+            return ",".join(MOT_COLUMNS + extra) + "\n" + text
+        return text
+    try:
+        sheets = pd.read_excel(
+            path.absolute(), None, header=None, dtype=object, keep_default_na=False
+        )
+    except Exception as error:  # a damaged workbook fails in many ways
+        raise InputError(f"cannot read {path}: {getattr(error, 'strerror', '') or error}") from None
+    filled = [name for name, sheet in sheets.items() if sheet.size]
+    if len(filled) > 1:
+        warn(f"{path} has {len(filled)} sheets, and only the first, {filled[0]!r}, is read")
+    return (
+        sheets[filled[0]].to_csv(sep="\t", header=False, index=False, lineterminator="\n")
+        if filled
+        else ""
+    )
 
 
 def axes_of(table: pd.DataFrame) -> list[str]:
@@ -71,27 +99,18 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
             write_csv(table, scratch)
 
 
-def _bare(name: Any) -> str:
-    """A column's name without letter case or a unit in brackets."""
-    return re.sub(r"\s*[(\[].*[)\]]$", "", str(name).strip().lower())
-
-
-def _is_header(names: list[str]) -> bool:
-    bare = set(map(_bare, names))
-    return bare >= {"frame", "x", "y"} or bare >= {"framenr", "numbermidpoints"}
-
-
-def _checked(table: pd.DataFrame, name: str, holes: bool) -> pd.DataFrame:
+def _checked(table: pd.DataFrame, name: str, holes: bool, renames: dict[str, str]) -> pd.DataFrame:
     if "frame" in table.index.names and "frame" not in table:
         table = table.assign(frame=table.index.get_level_values("frame"))
         table = table.reset_index(drop=True)
-    table = _with_our_names(table, name)
-    if "frame" not in table and "framenr" in map(_bare, table.columns):
-        table = _from_wide(table.rename(columns=_bare))
+    table = in_our_layout(table, name, renames)
     missing = [column for column in ("frame", "x", "y") if column not in table]
     if missing:
         has = ", ".join(map(str, table.columns[:12])) or "none"
-        raise InputError(f"{name} has no column {' or '.join(missing)} (its columns: {has})")
+        raise InputError(
+            f"{name} has no column {' or '.join(missing)} (its columns: {has}). Name them "
+            "with --columns."
+        )
     table = table.dropna(subset=["x", "y"]) if holes else table
     checked = {axis: _finite(table, axis, name, _FARTHEST) for axis in axes_of(table)}
     frames = _finite(table, "frame", name, _LAST_FRAME)
@@ -104,32 +123,6 @@ def _checked(table: pd.DataFrame, name: str, holes: bool) -> pd.DataFrame:
         axis: values for axis, values in checked.items() if values.dtype != table[axis].dtype
     }
     return table.assign(**changed).reset_index(drop=True)
-
-
-def _with_our_names(table: pd.DataFrame, name: str) -> pd.DataFrame:
-    if table.columns.has_duplicates:
-        twice = table.columns[table.columns.duplicated()][0]
-        raise InputError(f"{name} has two columns called {twice!r}")
-    renames = {}
-    for ours in _OUR_COLUMNS:
-        spellings = [column for column in table.columns if _bare(column) == ours]
-        if ours not in spellings and len(spellings) > 1:
-            raise InputError(f"{name} has the columns {spellings}: call one of them {ours!r}")
-        if ours not in spellings and spellings:
-            renames[spellings[0]] = ours
-    return table.rename(columns=renames)
-
-
-def _from_wide(table: pd.DataFrame) -> pd.DataFrame:
-    """A sorter's log: one row a frame, with its points side by side and NaN for padding."""
-    slots = [found[1] for found in map(_WIDE_POINT.fullmatch, table.columns) if found]
-    coordinates = {}
-    for axis in "xy":
-        cells = table.reindex(columns=[f"midpoint_{slot}_{axis}" for slot in slots])
-        coordinates[axis] = cells.to_numpy()
-    rows, places = np.nonzero(pd.notna(coordinates["x"]) | pd.notna(coordinates["y"]))
-    points = {axis: values[rows, places] for axis, values in coordinates.items()}
-    return pd.DataFrame({"frame": table["framenr"].to_numpy()[rows], **points}, table.index[rows])
 
 
 def _finite(table: pd.DataFrame, column: str, name: str, limit: float) -> np.ndarray:

@@ -80,7 +80,7 @@ def _sum_exactly(
     points: int,
     chances: np.ndarray,
 ) -> None:
-    """`before[t, s]`: ways for earlier tracks to use exactly set s. `after`: for the rest, given s."""
+    """`before[t, s]`: ways for earlier tracks to use set s. `after`: for the rest, given s."""
     sets = 1 << points
     before, after = np.zeros((tracks + 1, sets)), np.ones((tracks + 1, sets))
     before[0, 0] = 1

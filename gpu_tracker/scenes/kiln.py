@@ -21,7 +21,7 @@ class Fuel(NamedTuple):
 
 
 FUELS = {
-    "mixed": Fuel((1.4, 3.5), 0.17, 0.05, 0.005),
+    "mixed": Fuel((1.4, 3.5), 0.3, 0.05, 0.005),
     "wood chips": Fuel((2.0, 3.5), 0.05, 0.03, 0.02),
     "confetti": Fuel((1.3, 1.8), 0.3, 0.15, 0.05),
     "paper shreds": Fuel((2.0, 4.0), 0.15, 0.12, 0.04),
@@ -94,13 +94,8 @@ def kiln(
         image[tuple(spots.astype(int).T[::-1])] = far
         now = now[(own.random(len(now)) < 0.8) & (now["glare"] > 1)]
         # The camera also sees clumps of points where there is nothing.
-        ghosts = np.column_stack(
-            [
-                own.random((particles, 2)) * size,
-                own.uniform(3000, 6500, particles),
-                np.full(particles, 2.0),
-            ]
-        )
+        clumps = 3 * particles // 2
+        ghosts = own.random((clumps, 4)) * (*size, 3500, 0) + (0, 0, 3000, 2)
         for cx, cy, z, sigma in np.vstack([now[["x", "y", "z", "size"]], ghosts]):
             count = own.poisson(5 + 2 * sigma)
             pixels = (
@@ -136,17 +131,22 @@ def flights(
         inside = np.logical_and.accumulate((np.abs(at / size - 0.5) < (0.48, 0.45)).all(axis=1))
         sigma, ignition = random.uniform(*fuel.sizes), random.integers(10, 2 * life)
         glare = (
-            random.uniform(3.5, 6.5) if random.random() < fuel.dim_share else random.uniform(15, 50)
+            random.uniform(3.0, 5.5) if random.random() < fuel.dim_share else random.uniform(15, 50)
         )
         hidden = (
             np.convolve(random.random(life) < fuel.tumbling, np.ones(random.integers(4, 11)))[:life]
             > 0
         )
         columns = {
-            "frame": time + random.integers(-life, frames), "particle": particle, "x": at[:, 0], "y": at[:, 1],
-            "z": 6500 - random.uniform(10, 30) * time, "burning": time >= ignition, "size": sigma,
+            "frame": time + random.integers(-life, frames),
+            "particle": particle,
+            "x": at[:, 0],
+            "y": at[:, 1],
+            "z": 6500 - random.uniform(10, 30) * time,
+            "burning": time >= ignition,
+            "size": sigma,
             "glare": np.where(hidden, 0.5, glare + 90.0 * (time >= ignition)),
-        }  # fmt: skip
+        }
         tracks.append(pd.DataFrame(columns)[inside])
     return (
         pd.concat(tracks)

@@ -37,9 +37,12 @@ def stitch_table(
         (rows for rows in whole if len(rows) >= settings.min_length), key=lambda rows: rows[0]
     )
     log.warning(
-        "Stitched %d tracklets into %d tracks. Dropped %d faulty or short ones: %d detections in all.",
-        len(given), len(kept), len(given) - len(sound) + len(whole) - len(kept), len(seen) - sum(map(len, kept)),
-    )  # fmt: skip
+        "Stitched %d tracklets into %d tracks. Dropped %d faulty or short ones, and %d rows.",
+        len(given),
+        len(kept),
+        len(given) - len(sound) + len(whole) - len(kept),
+        len(seen) - sum(map(len, kept)),
+    )
     return _rebuilt(seen, points, kept)
 
 

@@ -20,7 +20,7 @@ def velocities(frames: np.ndarray, xy: np.ndarray) -> np.ndarray:
 
 
 def turns(frames: np.ndarray, xy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """At each inner point, the angle in degrees between its two velocities, and their difference."""
+    """At each inner point, the degrees between its two velocities, and their difference."""
     steps = velocities(frames, xy) @ np.array([1, 1j])
     return np.abs(np.angle(steps[1:] * steps[:-1].conj(), deg=True)), np.abs(np.diff(steps))
 

@@ -1,0 +1,118 @@
+"""Other programs' tables in our columns."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError, nearest
+from .csv_dialect import as_numbers
+
+OUR_COLUMNS = "frame", "x", "y", "z", "particle", "observed"
+MOT_COLUMNS = ["frame", "id", "bb_left", "bb_top", "bb_width", "bb_height", "conf"]
+_TRACKMATE = {"position_x": "x", "position_y": "y", "position_z": "z", "track_id": "particle"}
+_WIDE_POINT = re.compile(r"midpoint_(\d+)_x")
+_SIGNATURES = (
+    {"frame", "x", "y"},
+    {"framenr", "numbermidpoints"},
+    {"frame", "position_x", "position_y"},
+    set(MOT_COLUMNS[:6]),
+)
+
+
+def parse_columns(text: str | None) -> dict[str, str]:
+    """`frame=t,x=cx` as {"t": "frame", "cx": "x"}."""
+    pairs = (
+        [[part.strip() for part in pair.split("=", 1)] for pair in text.split(",")] if text else []
+    )
+    if any(len(pair) != 2 or pair[0] not in OUR_COLUMNS for pair in pairs):
+        raise InputError(f"--columns takes pairs such as frame=t,x=cx,y=cy, not {text!r}")
+    return {theirs: ours for ours, theirs in pairs}
+
+
+def is_header(names: list[str], renames: Mapping[str, str]) -> bool:
+    bare = set(map(_bare, names))
+    if renames:
+        return bool(bare & set(map(_bare, renames))) and len(names) > 2
+    return any(bare >= signature for signature in _SIGNATURES)
+
+
+def in_our_layout(table: pd.DataFrame, name: str, renames: Mapping[str, str]) -> pd.DataFrame:
+    if table.columns.has_duplicates:
+        twice = table.columns[table.columns.duplicated()][0]
+        raise InputError(f"{name} has two columns called {twice!r}")
+    table = _with_our_names(_renamed(table, name, renames), name)
+    bare = set(map(_bare, table.columns))
+    if "frame" not in table and "framenr" in bare:
+        return _from_wide(table.rename(columns=_bare))
+    if "x" not in table and bare >= _SIGNATURES[2]:
+        return _from_trackmate(table)
+    if "x" not in table and bare >= _SIGNATURES[3]:
+        return _from_mot(table.rename(columns=_bare))
+    return table
+
+
+def _bare(name: Any) -> str:
+    """A column's name without letter case or a unit in brackets."""
+    return re.sub(r"\s*[(\[].*[)\]]$", "", str(name).strip().lower())
+
+
+def _renamed(table: pd.DataFrame, name: str, renames: Mapping[str, str]) -> pd.DataFrame:
+    known = {_bare(column): column for column in table.columns} | {
+        column: column for column in table.columns
+    }
+    for theirs in renames:
+        if theirs not in known and _bare(theirs) not in known:
+            raise InputError(
+                f"{name} has no column {theirs!r}. Did you mean "
+                f"{nearest(theirs, map(str, table.columns))!r}?"
+            )
+    chosen = {known.get(theirs, known.get(_bare(theirs))): ours for theirs, ours in renames.items()}
+    return table.rename(columns={ours: f"input_{ours}" for ours in renames.values()} | chosen)
+
+
+def _with_our_names(table: pd.DataFrame, name: str) -> pd.DataFrame:
+    renames = {}
+    for ours in OUR_COLUMNS:
+        spellings = [column for column in table.columns if _bare(column) == ours]
+        if ours not in spellings and len(spellings) > 1:
+            raise InputError(f"{name} has the columns {spellings}: choose {ours} with --columns")
+        if ours not in spellings and spellings:
+            renames[spellings[0]] = ours
+    return table.rename(columns=renames)
+
+
+def _from_wide(table: pd.DataFrame) -> pd.DataFrame:
+    """A sorter's log: one row a frame, with its points side by side and NaN for padding."""
+    slots = [found[1] for found in map(_WIDE_POINT.fullmatch, table.columns) if found]
+    cells = {
+        axis: table.reindex(columns=[f"midpoint_{slot}_{axis}" for slot in slots]).to_numpy()
+        for axis in "xy"
+    }
+    rows, places = np.nonzero(pd.notna(cells["x"]) | pd.notna(cells["y"]))
+    points = {axis: values[rows, places] for axis, values in cells.items()}
+    return pd.DataFrame({"frame": table["framenr"].to_numpy()[rows], **points}, table.index[rows])
+
+
+def _from_trackmate(table: pd.DataFrame) -> pd.DataFrame:
+    """Its spot export has three more header rows, and a z of zeros for flat images."""
+    table = table.rename(columns=lambda column: _TRACKMATE.get(_bare(column), column))
+    table = table[
+        int(as_numbers(table["x"].iloc[:3].astype(object)).isna().cummin().sum()) :
+    ].copy()
+    for column in table:
+        numbers = as_numbers(table[column])
+        if numbers.count() == table[column].count():
+            table[column] = numbers
+    return table.drop(columns="z") if "z" in table and not table["z"].any() else table
+
+
+def _from_mot(table: pd.DataFrame) -> pd.DataFrame:
+    """Boxes whose top-left pixel is (1, 1). Detections have an id of -1."""
+    left, top, width, height = (as_numbers(table[column]) for column in MOT_COLUMNS[2:6])
+    table = table.assign(x=left - 1 + width / 2, y=top - 1 + height / 2).rename(
+        columns={"id": "particle"}
+    )
+    return table.drop(columns="particle") if (table["particle"] == -1).all() else table
