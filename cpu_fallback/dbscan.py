@@ -128,7 +128,7 @@ def _join_cells(
             if rows[row] > 0:
                 continue
             first, last = _run(keys, cursors, row, keys[cell] + rows[row])
-            for other in range(np.int64(first), min(np.int64(last), cell)):
+            for other in range(np.int64(first), np.minimum(np.int64(last), cell)):
                 if leaders[other] == _NONE or parent[other] == root:
                     continue
                 joined = _root(parent, other)

@@ -10,7 +10,7 @@ from .errors import InputError
 
 
 def to_world(calibration: Calibration, xy: np.ndarray) -> np.ndarray:
-    return _project(np.array(calibration.homography), _undistort(xy, *calibration.lens))
+    return _project(np.array(calibration.homography), _undistort(xy, calibration.lens))
 
 
 def calibrate(
@@ -25,13 +25,10 @@ def calibrate(
     grey = cv2.normalize(picture, None, 0, 255, cv2.NORM_MINMAX, cv2.CV_8U)
     # The detector also takes one more corner each way, for users who counted squares.
     for shape in corners, (corners[0] - 1, corners[1] - 1):
-        found, seen = (
-            cv2.findChessboardCornersSB(grey, shape, cv2.CALIB_CB_ACCURACY)
-            if min(shape) > 2
-            else (False, None)
-        )
-        if found:
-            break
+        if min(shape) > 2:
+            found, seen = cv2.findChessboardCornersSB(grey, shape, cv2.CALIB_CB_ACCURACY)
+            if found:
+                break
     else:
         raise InputError(f"no chessboard with {corners[0]}×{corners[1]} inner corners was found")
     seen, board = seen.reshape(-1, 2).astype(float), square * np.indices(shape).T.reshape(-1, 2)
@@ -39,7 +36,7 @@ def calibrate(
     radius = float(np.hypot(*centre))
 
     def fitted(k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        straight = _undistort(seen, *centre, radius, *k)
+        straight = _undistort(seen, (*centre, radius, *k))
         homography = _homography(straight, board)
         return homography, (_project(homography, straight) - board).ravel()
 
@@ -51,7 +48,7 @@ def calibrate(
     upright = np.eye(3)
     upright[:2, :2] = (left @ back).T
     upright[:2, 2] = -_project(
-        upright @ homography, _undistort(np.zeros((1, 2)), *centre, radius, *k)
+        upright @ homography, _undistort(np.zeros((1, 2)), (*centre, radius, *k))
     )[0]
     values = {
         "calibration.homography": (upright @ homography).tolist(),
@@ -61,9 +58,8 @@ def calibrate(
     return values, float(np.sqrt(2 * np.mean(errors**2)))
 
 
-def _undistort(
-    xy: np.ndarray, x: float, y: float, radius: float, k1: float, k2: float
-) -> np.ndarray:
+def _undistort(xy: np.ndarray, lens: tuple[float, ...]) -> np.ndarray:
+    x, y, radius, k1, k2 = lens
     off = xy - (x, y)
     squared = np.square(off / radius).sum(axis=1, keepdims=True)
     return xy + off * squared * (k1 + k2 * squared)

@@ -27,7 +27,7 @@ def draw_tracks(
     return picture
 
 
-def _colour(particle: int) -> list[int]:
+def _colour(particle: int | np.integer) -> list[int]:
     """Golden-ratio steps keep neighbouring ids apart in hue."""
     hue = int(particle * 0.618034 % 1 * 180)
     return cv2.cvtColor(np.array([[[hue, 255, 230]]], np.uint8), cv2.COLOR_HSV2RGB)[0, 0].tolist()

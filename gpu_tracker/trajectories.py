@@ -137,7 +137,7 @@ def draw_flights(table: pd.DataFrame, inches: tuple[float, float]) -> Any:
     """Matplotlib axes with the flights, and a dot at each ignition."""
     from matplotlib.figure import Figure
 
-    axes = Figure(inches).add_axes(
+    axes: Any = Figure(inches).add_axes(
         (0, 0.08, 0.9, 0.92), projection="3d", xlabel="x", ylabel="z", zlabel="y"
     )
     for _, flight in table[:: len(table) // 500 + 1].iterrows():

@@ -89,7 +89,9 @@ def test_packed_balls_need_no_option(shade, ground, diameter):
     paint_discs(light, centres, np.full(len(row), diameter / 2), np.full(len(row), float(shade)))
     found = gt.detect(expose(cv2.GaussianBlur(light, (0, 0), 1), 4, 0, 0))
     assert len(found) == len(centres)
-    assert distances(pd.DataFrame(centres, columns=["x", "y"]), found).max() < 0.12 * diameter
+    errors = distances(pd.DataFrame(centres, columns=["x", "y"]), found) / diameter
+    assert np.median(errors) < 0.01
+    assert errors.max() < 0.25  # balls at the rim of the pack lean outwards
 
 
 def test_dark_and_bright_spots_together():

@@ -53,7 +53,11 @@ def test_marginals_equal_stone_soups():
     tracks, points = [(0, 0), (2, 0), (1, 2)], [(0.5, 0.2), (1.6, 0.4), (1.0, 1.2), (3.0, 1.0)]
     densities = np.array([multivariate_normal(track, 1.5).pdf(points) for track in tracks])
     detected, clutter = 0.9, 0.05
-    expected = [[0.564967, 0.183544, 0.174076, 0.02351], [0.122938, 0.380401, 0.123215, 0.332801], [0.121694, 0.181144, 0.494992, 0.14513]]
+    expected = [
+        [0.564967, 0.183544, 0.174076, 0.02351],
+        [0.122938, 0.380401, 0.123215, 0.332801],
+        [0.121694, 0.181144, 0.494992, 0.14513],
+    ]
     np.testing.assert_allclose(
         marginals(densities * detected / clutter / (1 - detected)), expected, atol=1e-5
     )

@@ -31,7 +31,7 @@ class Kiln(Section):
     eps: Real = setting(9.0, "Radius of the second clustering, in millimetres.", gt=0)
     min_samples: Whole = setting(4, "Of the second clustering.", ge=1)
     check: Real = setting(
-        1.5, "What one detector saw alone must stand out by this many standard errors.", ge=0
+        2.0, "What one detector saw alone must stand out by this many standard errors.", ge=0
     )
 
 

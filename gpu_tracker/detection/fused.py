@@ -15,6 +15,7 @@ from .keypoints import Keypoints
 
 _SEEN_BY = np.array(["both", "sift", "cluster"], object)
 _CENTRE = np.indices((3, 3)).reshape(2, -1).T - 1
+_PATCH = np.indices((5, 5)).reshape(2, -1).T - 2
 _RING = np.array([[np.cos(angle), np.sin(angle)] for angle in np.arange(12) * np.pi / 6])
 _WALL_SHARE = 0.02  # a first cluster with more of the points than this is wall
 _FLAME_MARGIN = 9
@@ -74,7 +75,9 @@ class FusedDetector(Detector):
         meets = distance < reach
         with_key, with_cluster = np.ones(len(places), bool), np.ones(len(clusters.radius), bool)
         if self._kiln.detector == "fused":
-            with_key, with_cluster = self._fuse(frame, noise, places, keys.sigma, clusters, meets)
+            with_key, with_cluster = self._fuse(
+                frame, background, offset, noise, places, keys.sigma, clusters, meets
+            )
         elif self._kiln.detector == "sift":
             with_cluster[:] = False
         else:
@@ -96,6 +99,8 @@ class FusedDetector(Detector):
     def _fuse(
         self,
         frame: Device,
+        background: Device,
+        offset: float,
         noise: float,
         keys: np.ndarray,
         sigmas: np.ndarray,
@@ -103,12 +108,18 @@ class FusedDetector(Detector):
         meets: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Which keypoints and which clusters are particles, by the paper's five cases."""
-        with_key = meets.any(axis=1) | self._particle_like(
-            frame, noise, keys, 2.5 * sigmas + 1.5
-        )  # 1 and 5
-        with_cluster = self._particle_like(
-            frame, noise, clusters.pixels, clusters.radius + 2.5
-        )  # 4
+        check = self._kiln.check
+        with_key = meets.any(axis=1) | (
+            self._standing_out(frame, keys, 2.5 * sigmas + 1.5) > check * noise
+        )  # 1, 5
+        # 4: a cluster is mostly a particle too dim for SIFT, which only a sum over its pixels shows
+        patch = clusters.pixels[:, None] + _PATCH
+        glow = (self._at(frame, patch) - self._at(background, patch) - offset).sum(
+            axis=1
+        ) / np.sqrt(len(_PATCH))
+        with_cluster = (glow > 1.6 * check * noise) & (
+            self._standing_out(frame, clusters.pixels, clusters.radius + 2.5) > 0
+        )
         key, cluster = np.nonzero(meets)  # 2: a further cluster counts only beyond a dark valley
         with_cluster[cluster[~self._valley(frame, noise, keys[key], clusters.pixels[cluster])]] = (
             False
@@ -120,10 +131,8 @@ class FusedDetector(Detector):
         with_key[weaker[~self._valley(frame, noise, keys[weaker], keys[stronger])]] = False
         return with_key, with_cluster
 
-    def _particle_like(
-        self, frame: Device, noise: float, places: np.ndarray, radii: np.ndarray
-    ) -> np.ndarray:
-        """Brighter than its surroundings, in the frame and in the change from the last one."""
+    def _standing_out(self, frame: Device, places: np.ndarray, radii: np.ndarray) -> np.ndarray:
+        """Over the surroundings, in the frame and in its change: the lesser, as of one pixel."""
         pattern = np.hstack(
             [places[:, None] + _CENTRE, places[:, None] + radii[:, None, None] * _RING]
         )
@@ -133,12 +142,12 @@ class FusedDetector(Detector):
             if self._previous is None
             else [(seen, 1.0), (seen - self._at(self._previous, pattern), 2**0.5)]
         )
-        error = noise * np.sqrt(1 / len(_CENTRE) + 1.5 / len(_RING))
+        error = np.sqrt(1 / len(_CENTRE) + 1.5 / len(_RING))
         peaks = [
             (view[:, :9].mean(axis=1) - np.median(view[:, 9:], axis=1)) / scale
             for view, scale in views
         ]
-        return np.min(peaks, axis=0) > self._kiln.check * error
+        return np.min(peaks, axis=0) / error
 
     def _valley(
         self, frame: Device, noise: float, ones: np.ndarray, others: np.ndarray
@@ -182,8 +191,8 @@ class FusedDetector(Detector):
             np.maximum(self._at(frame, cloud.pixels) - self._at(background, cloud.pixels), 0) + 1e-3
         )
         counts = np.bincount(labels)
+        weights /= np.bincount(labels, weights)[labels]
         pixels = np.column_stack([np.bincount(labels, weights * axis) for axis in cloud.pixels.T])
-        pixels = pixels / np.bincount(labels, weights)[:, None]
         radius = np.sqrt(
             2 * np.bincount(labels, np.square(cloud.pixels - pixels[labels]).sum(axis=1)) / counts
         )

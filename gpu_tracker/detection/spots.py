@@ -21,6 +21,7 @@ from .scale_space import OCTAVE_THIRD, ONE_SCALE_RATIO, SIGMA_PER_DIAMETER, Peak
 
 _HOT_PIXEL_SIGMA = 0.6
 _MIXED = 0.2  # the other polarity counts when it has this share of the first one's contrast
+_RIVAL = 0.15
 _SURVEY = 1.0, 2**0.5, 10  # finest blur, ratio and levels of the search for size and polarity
 
 
@@ -131,18 +132,19 @@ class SpotDetector(Detector):
             sign: peaks.only((peaks.sigma > _HOT_PIXEL_SIGMA) & (peaks.elongation < 3))
             for sign, peaks in found.items()
         }
-        # Size counts too, since the gaps between packed balls are as many and as sharp
-        # as the balls.
         weights = {
             sign: peaks.contrast**2 * space.sigmas[peaks.level] for sign, peaks in found.items()
         }
-        sign = max(weights, key=lambda each: weights[each].sum())
+        # The gaps between packed balls are more numerous and sharper than the balls, but smaller.
+        strongest = max(each.sum() for each in weights.values())
+        sign = max(
+            (sign for sign in found if weights[sign].sum() >= _RIVAL * strongest),
+            key=lambda sign: np.sum(found[sign].contrast * space.sigmas[found[sign].level] ** 2),
+        )
         if len(weights[sign]) == 0:
             return
-        diameter = (
-            diameter
-            or weighted_middle(space.sigmas[found[sign].level], weights[sign]) / SIGMA_PER_DIAMETER
-        )
+        sigma = weighted_middle(space.sigmas[found[sign].level], weights[sign])
+        diameter = diameter or sigma / SIGMA_PER_DIAMETER
         self._space = space = self._space_for(diameter)
         if self._detect.polarity == "auto":
             spots = [self._spots_of(space, frame, backdrop, each) for each in (sign, -sign)]

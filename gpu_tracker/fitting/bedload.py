@@ -36,10 +36,8 @@ def fit_bedload(tracks: pd.DataFrame, start: Bedload, use_states: bool) -> dict[
         )
         allowed |= ~allowed.any(axis=1, keepdims=True)
 
-    transitions, variances = (
-        np.array(start.transitions),
-        np.array(start.position_noise) + _LEAST_VARIANCE,
-    )
+    transitions = np.array(start.transitions, np.float64)
+    variances = np.array(start.position_noise) + _LEAST_VARIANCE
     prior = variances.copy()
     for _ in range(_ROUNDS):
         logs = np.where(

@@ -124,14 +124,16 @@ class Fusion:
     def _vote(
         self, places: np.ndarray, present: np.ndarray, expected: np.ndarray, push: float
     ) -> None:
-        # The prediction has less than one vote: it settles ties, but two cues overrule it.
+        # The prediction has less than one vote, and so has a noisy or a distrusted cue.
         voters = np.nan_to_num(np.concatenate([places, expected[:, None]], axis=1))
-        votes = np.column_stack([present / self._widening**0.25, 0.7 * np.isfinite(expected[:, 0])])
+        worth = (self._variances.min() / self._variances / self._widening) ** 0.25
+        votes = np.column_stack([present * worth, 0.5 * np.isfinite(expected[:, 0])])
         variances = np.append(self._variances, push**2)
-        apart = np.square(voters[:, :-1, None] - voters[:, None]).sum(axis=3) / (
-            variances[:-1, None] + variances
-        )
-        support = (votes[:, None] / (1 + (apart / _AGREEMENT**2) ** 2)).sum(axis=2) * present
+        squared = np.square(voters[:, :-1, None] - voters[:, None]).sum(axis=3)
+        apart = squared / (variances[:-1, None] + variances)
+        # Measured by the voter's own noise, or a vague cue would seem to agree with everyone.
+        doubt = squared / (variances + variances.min()) / _AGREEMENT**2
+        support = (votes[:, None] / (1 + doubt**2)).sum(axis=2) * present
         from_leader = apart[np.arange(len(apart)), support.argmax(axis=1), :-1]
         widening = 1 + (2 * from_leader / _AGREEMENT**2) ** 3
         lasting = np.minimum(np.maximum(widening, self._widening**_GRUDGE), 1e6)

@@ -33,6 +33,7 @@ class HandStage:
             if each is not None
         }
         self._settings, self.started = settings, False
+        self._tick = 0
         self.use_cues(None)
 
     def use_cues(self, source: Any) -> None:

@@ -29,7 +29,7 @@ def export(tracks: Any, path: str | os.PathLike[str], format: str) -> None:
     table = table.sort_values(["particle", "frame"], ignore_index=True)
     if format == "geff":
         return _geff(table, target)
-    check_output(target, [tracks] if isinstance(tracks, str | os.PathLike) else [])
+    check_output(target, [Path(tracks)] if isinstance(tracks, str | os.PathLike) else [])
     with written_whole(target) as scratch:
         _WRITERS[format](table, scratch)
 

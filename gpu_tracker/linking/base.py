@@ -47,7 +47,7 @@ class Observations:
     def outside(self, places: np.ndarray) -> np.ndarray:
         if self.bounds is None:
             return np.zeros(len(places), bool)
-        return ((places[:, :2] < self.bounds[:2]) | (places[:, :2] > self.bounds[2:])).any(axis=1)
+        return ((places[:, :2] < self.bounds[:2]) | (places[:, :2] > self.bounds[2:])).max(axis=1)
 
 
 class Links(NamedTuple):

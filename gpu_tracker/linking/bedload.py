@@ -6,6 +6,7 @@ eq. 2), and samples are weighted by position, velocity and the detector's confid
 
 import math
 from functools import lru_cache
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -32,7 +33,7 @@ def motion_models(bedload: Bedload, dt: float) -> Models:
     """Eq. 3. A single model is the saltating one with or without its velocity."""
     keeps = np.array([[0, 0], [1, 0], [1, 1]], float)
     variances = np.column_stack([bedload.position_noise, bedload.velocity_noise])
-    transitions = np.array(bedload.transitions)
+    transitions = np.array(bedload.transitions, np.float64)
     if bedload.models != "three":
         keeps = keeps[2:] if bedload.models == "constant_velocity" else keeps[:1]
         variances, transitions = variances[2:], np.ones((1, 1))
@@ -44,7 +45,7 @@ def motion_models(bedload: Bedload, dt: float) -> Models:
 
 
 class BedloadLinker:
-    COLUMNS = {"state": object, "x_filtered": float, "y_filtered": float}  # noqa: RUF012
+    COLUMNS: ClassVar[dict[str, Any]] = {"state": object, "x_filtered": float, "y_filtered": float}
 
     def __init__(self, settings: Settings, backend: Backend, dimensions: int) -> None:
         if settings.link.max_step is None or dimensions != 2:
@@ -53,7 +54,9 @@ class BedloadLinker:
             raise InputError("JPDA needs the Kalman tracker: set link.method=kalman")
         self._settings, self._bedload, self._backend = settings, settings.bedload, backend
         self._reach, self._roster = settings.link.max_step, Roster(settings.link.max_gap)
-        spread = np.sqrt([*self._bedload.position_noise[0], *self._bedload.velocity_noise[1]])
+        spread = np.sqrt(
+            [*self._bedload.position_noise[0], *self._bedload.velocity_noise[1]]
+        ).tolist()
         terms, rolling = (NEAR_POSITION, NEAR_VELOCITY, CONFIDENCE), self._bedload.models == "three"
         self._filter = ParticleFilter(
             backend, settings.filter, settings.run.seed, terms, spread, rolling

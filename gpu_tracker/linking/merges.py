@@ -100,11 +100,9 @@ def _pair_up(
         for point in range(
             np.searchsorted(heights, y - reach), np.searchsorted(heights, y + reach)
         ):
-            if (
-                busy[track]
-                or not large[point]
-                or abs(points[point, 0] - expected[track, 0]) > reach
-            ):
+            away = np.hypot(points[point, 0] - expected[track, 0], points[point, 1] - y)
+            # A blob of one particle's size can still hide another right behind it.
+            if busy[track] or away > (reach if large[point] else slack):
                 continue
             for index in range(len(lost) if owner[point] == -1 else 1):
                 other = lost[index] if owner[point] == -1 else owner[point]

@@ -23,17 +23,17 @@ def pair_tracks(
     overhang = other["length"].to_numpy() - shared
     gain = np.bincount(which, 1 - pairs.distance / gate, len(true)) - overhang
     hits = np.bincount(which, pairs.distance < gate, len(true))
-    kept = best_pairing(true, ours, gain, (truth.count, found.count))
+    kept = best_pairing(true, ours, gain, (truth.tracks, found.tracks))
 
     def spread(values: np.ndarray, tracks: np.ndarray, count: int) -> np.ndarray:
         return np.bincount(tracks[kept], values[kept], count)
 
     true_spans = true_spans.assign(
-        gain=spread(gain, true, truth.count), hits=spread(hits, true, truth.count)
+        gain=spread(gain, true, truth.tracks), hits=spread(hits, true, truth.tracks)
     )
-    paired = np.isin(np.arange(found.count), ours[kept])
+    paired = np.isin(np.arange(found.tracks), ours[kept])
     extra = np.where(
-        paired, our_spans["points"] - spread(hits, ours, found.count), our_spans["length"]
+        paired, our_spans["points"] - spread(hits, ours, found.tracks), our_spans["length"]
     )
     return true_spans, our_spans.assign(paired=paired, extra=extra)
 

@@ -22,7 +22,7 @@ def clear_matches(
         for side in ("left", "right")
     ]
     starts = np.searchsorted(pairs.truth, np.arange(len(truth.frame) + 1))
-    ids = truth.track, found.track, truth.count
+    ids = truth.track, found.track, truth.tracks
     return _match(np.column_stack(spans), starts, pairs.found, pairs.distance / gate, *ids)
 
 

@@ -72,13 +72,13 @@ def _judge(true: Rows, ours: Rows, axes: list[str], gate: float) -> tuple[pd.Dat
     rows = pd.DataFrame({"partner": partner, "distance": np.append(pairs.distance, np.nan)[chosen]})
 
     one, other, which = track_pairs(true, ours, pairs)
-    kept = best_pairing(one, other, np.bincount(which), (true.count, ours.count))
+    kept = best_pairing(one, other, np.bincount(which), (true.tracks, ours.tracks))
     rows["switched"], rows["identified"] = switched, np.isin(rows.index, pairs.truth[kept[which]])
     rows = rows.join(identity_events(true, ours, partner))
     our_rows = pd.DataFrame({"matched": np.isin(np.arange(len(ours.frame)), partner)})
 
     true_tracks, our_tracks = pair_tracks(true, ours, pairs, gate)
-    longest = np.zeros(true.count)
+    longest = np.zeros(true.tracks)
     np.maximum.at(longest, one, np.bincount(which[chosen[chosen >= 0]], minlength=len(one)))
     true_tracks["correct"] = longest > _CORRECT * true_tracks["points"]
     return rows, our_rows, true_tracks, our_tracks
@@ -107,6 +107,7 @@ def _summary(
     our_rows: pd.DataFrame,
     tracks: pd.DataFrame,
     our_tracks: pd.DataFrame,
+    *,
     linked: bool,
 ) -> dict[str, Any]:
     matches, switches = int(rows["distance"].count()), int(rows["switched"].sum())

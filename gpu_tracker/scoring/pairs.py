@@ -18,8 +18,7 @@ class Rows(NamedTuple):
     table: pd.DataFrame
     frame: np.ndarray
     track: np.ndarray
-    count: int
-    """Of tracks."""
+    tracks: int
 
 
 class Pairs(NamedTuple):
@@ -56,7 +55,7 @@ def track_pairs(
     truth: Rows, found: Rows, pairs: Pairs
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The distinct pairs of tracks that ever meet, and which of them each pair of rows is."""
-    width = max(found.count, 1)
+    width = max(found.tracks, 1)
     keys, which = np.unique(
         truth.track[pairs.truth] * width + found.track[pairs.found], return_inverse=True
     )

@@ -19,9 +19,11 @@ _ENTRY = np.dtype(
 
 class Ledger:
     def __init__(self) -> None:
-        self.entries = np.zeros(0, _ENTRY)
-        self._trails = np.zeros((0, TRAIL, 5))  # rings of belt x and y, time, image x and y
-        self._looks = np.zeros((0, len(LOOKS)))
+        self.entries: np.ndarray = np.zeros(0, _ENTRY)
+        self._trails: np.ndarray = np.zeros(
+            (0, TRAIL, 5)
+        )  # rings of belt x and y, time, image x and y
+        self._looks: np.ndarray = np.zeros((0, len(LOOKS)))
         self.slots = np.empty(0, np.int64)  # in use, by rising particle
 
     def note(
@@ -32,7 +34,7 @@ class Ledger:
         places = np.searchsorted(known, particles)
         new = np.append(known, -1)[places] != particles
         slots = np.append(self.slots, -1)[places]
-        slots[new] = fresh = self._free(np.count_nonzero(new))
+        slots[new] = fresh = self._free(int(new.sum()))
         self.entries[fresh], self._looks[fresh] = 0, 0
         self.entries["particle"][fresh] = particles[new]
         self.slots = np.concatenate([self.slots, fresh])

@@ -35,7 +35,7 @@ class Joiner:
             for _, one, other in sorted(candidates(tracklets)):
                 after.setdefault(one, other)
                 before.setdefault(other, one)
-            joined, used = [], set()
+            joined, used = [], set[int]()
             for one, other in after.items():
                 if before[other] == one and not used & {one, other}:
                     used |= {one, other}
@@ -150,7 +150,7 @@ class Joiner:
         if self._evidence:
             cost += f / max(
                 self._evidence.energy(
-                    xy[one[-1]], xy[other[0]], *frame[part[[0, -1]]], settings.window
+                    xy[one[-1]], xy[other[0]], frame[part[0]], frame[part[-1]], settings.window
                 ),
                 1,
             )
