@@ -13,6 +13,7 @@ def test_later_wins(tmp_path):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.filterwarnings("ignore:.*read as Windows-1252")
 def test_configs_from_windows_editors_with_paths_beside_them(tmp_path, encoding):
     (tmp_path / "run.toml").write_bytes("# µm\r\n[input]\r\nmask = 'm.png'\r\n".encode(encoding))
     assert load_settings(config=tmp_path / "run.toml").input.mask == str(tmp_path / "m.png")

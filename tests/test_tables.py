@@ -40,10 +40,12 @@ def read(tmp_path):
         CLEAN.replace("frame,x,y", '"Frame", X (px),Y [px]'),
         CLEAN.replace("1002.5", '"1,002.5"'),
         CLEAN.replace("\n1,", "\n1.0,"),
+        CLEAN.replace("label\n", "label\n-,px,px,\n"),
         "Run 3, cold\n\n" + CLEAN,
         CLEAN.replace("\n1,", "\nframe,x,y,label\n1,"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*read as Windows-1252")
 def test_however_it_was_saved(read, text, encoding):
     table = read(text, encoding)
     assert list(table.columns) == ["frame", "x", "y", "label"]
@@ -102,3 +104,8 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(gt.InputError, match="No space left"):
         write_table(pd.DataFrame(), tmp_path / "out.parquet")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_guessed_code_page_is_said(read):
+    with pytest.warns(gt.TrackingWarning, match="save it as UTF-8"):
+        assert read(CLEAN.replace("é", "Зоя"), "cp1251")["x"].tolist() == [1.5, 1002.5]

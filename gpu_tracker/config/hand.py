@@ -18,6 +18,6 @@ class Hand(Section):
     depth_band: Pair | None = setting(
         None, "Least and most millimetres ahead of the background. Unset: the nearest surface."
     )
-    colour_noise: Real = setting(1.5, "Standard deviation of the colour cue, in pixels.", gt=0)
+    colour_noise: Real = setting(2.0, "Standard deviation of the colour cue, in pixels.", gt=0)
     depth_noise: Real = setting(2.0, "Of the depth cue.", gt=0)
     device_noise: Real = setting(5.0, "Of each cue from a table.", gt=0)

@@ -95,7 +95,7 @@ def _read_config(path: Path) -> dict[str, Any]:
         hint = " Write paths with / or in 'single quotes'." if "\\" in str(error) else ""
         raise InputError(f"{path} is not valid TOML: {error}.{hint}") from None
     version = values.pop("version", FORMAT_VERSION)
-    if version != FORMAT_VERSION:
+    if str(version) != str(FORMAT_VERSION):
         raise InputError(
             f"{path} has format version {version!r}, and this release reads {FORMAT_VERSION}. "
             "Upgrade gpu-tracker."

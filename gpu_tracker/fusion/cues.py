@@ -72,6 +72,22 @@ class ColourCue:
             self._noise = 0.8 * (self._noise or noise) + 0.2 * noise
             self._tolerance = 2.5 * self._noise + 0.06 * float(self._skin.max())
 
+    def discover(self, frame: np.ndarray, window: Window, device: np.ndarray) -> None:
+        """With no depth to go by: the nearest hand-sized patch of a warm colour, or else of any.
+
+        The device itself may be pointing at the body.
+        """
+        grid = np.indices((11, 11)).reshape(2, -1).T * 8 - 40
+        for warm_only in (True, False):
+            for place in device + grid[np.argsort(np.hypot(*grid.T), kind="stable")]:
+                red, green, blue = frame[window_around(place, 5, frame.shape)].mean(axis=(0, 1))
+                if warm_only and not 2.5 * green > red > 1.08 * green > 1.08 * blue:
+                    continue
+                self._skin, self._noise = None, 0.0
+                self.learn(frame, place)
+                if np.hypot(*(self.find(frame, window, place) - place)) < 7:
+                    return
+
     def find(self, frame: np.ndarray, window: Window, expected: np.ndarray) -> np.ndarray:
         seen, mask = frame[window], None
         if self._background is not None:

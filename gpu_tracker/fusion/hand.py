@@ -143,8 +143,10 @@ class HandStage:
             return MISSING, MISSING
         window, due = window_around(centre, side, image.shape), centre if fresh else expected
         by_depth = MISSING if depth is None else self._depth.find(depth, window, due)
-        if fresh:
-            colour.learn(image, centre if np.isnan(by_depth[0]) else by_depth)
+        if fresh and np.isnan(by_depth[0]):
+            colour.discover(image, window, centre)
+        elif fresh:
+            colour.learn(image, by_depth)
         return colour.find(image, window, due), by_depth
 
     def _set_up(self, image: np.ndarray, frame: Frame) -> None:

@@ -122,6 +122,9 @@ def _without_filler(table: pd.DataFrame) -> pd.DataFrame:
     if _is_text(first):
         comment = first.astype(str).str.startswith("#") & table.iloc[:, -1].isna()
         filler |= comment | (table.astype(str) == list(table.columns)).all(axis=1)
+    filled = table.iloc[:1].dropna(axis=1).astype(str)
+    if len(table) > 1 and not filled.apply(lambda cell: cell.str.contains(r"\d")).any(axis=None):
+        filler.iloc[0] = True  # a row of units
     return table[~filler]
 
 

@@ -3,7 +3,7 @@
 import codecs
 from pathlib import Path
 
-from ..errors import InputError
+from ..errors import InputError, warn
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -23,7 +23,7 @@ def read_text(path: Path, limit: int | None = None) -> str:
     if limit is not None and len(data) > limit:
         raise InputError(f"{path} is larger than the {limit >> 20} MB that such a file may be")
     try:
-        text = _decode(data)
+        text = _decode(data, path)
     except UnicodeDecodeError:
         text = "\0"
     if "\0" in text.rstrip("\0") or text == "\0":
@@ -32,7 +32,7 @@ def read_text(path: Path, limit: int | None = None) -> str:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _decode(data: bytes) -> str:
+def _decode(data: bytes, path: Path) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding)
@@ -43,4 +43,11 @@ def _decode(data: bytes) -> str:
         return data.decode("utf-8")
     except UnicodeDecodeError:
         # Numbers and our own names are ASCII in every code page, so only labels can suffer.
-        return data.decode("cp1252", errors="replace")
+        lenient = data.decode("utf-8", errors="replace")
+    mostly_utf8 = 2 * lenient.count("\ufffd") < len(lenient) - len(
+        lenient.encode("ascii", "ignore")
+    )
+    if b"\0" not in data:
+        guess = "its stray bytes are replaced" if mostly_utf8 else "it is read as Windows-1252"
+        warn(f"{path} is not valid UTF-8, so {guess}. If labels look wrong, save it as UTF-8.")
+    return lenient if mostly_utf8 else data.decode("cp1252", errors="replace")
