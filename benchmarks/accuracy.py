@@ -71,7 +71,7 @@ def beads():
 def flume():
     scene = simulate("bedload", frames=1000, seed=1)
     frames, clear = list(scene.frames()), scene.truth.query("kind == 'transparent'")
-    for threshold in (0.25, 0.5, 0.6):
+    for threshold in (0.25, 0.5):
         print("threshold", threshold)
         weak = {"beads.threshold": threshold}
         found = gt.detect(frames, "bedload", settings=weak, **scene.pictures)

@@ -44,7 +44,7 @@ def _general(seen: pd.DataFrame, steps: np.ndarray) -> Iterator[tuple[str, Any]]
     yield "Speeds", _histogram(_axes("distance in a frame", "steps"), steps)
     counts, axes = seen.groupby("frame").size(), _axes("frame", "detections")
     axes.plot(counts.index, counts)
-    axes.set_ylim(bottom=0)
+    axes.set_ylim(0, 1.1 * counts.to_numpy().max(initial=1))
     yield "Count over time", axes
     axes = _axes("fraction of a pixel", "detections")
     for axis in "xy":
