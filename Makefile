@@ -8,7 +8,7 @@ demo: $(VENV)/.runs
 	$(BIN)/gpu-tracker demo
 
 test: $(VENV)/.develops
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --durations 10
 
 lint: $(VENV)/.develops
 	$(BIN)/ruff check .
@@ -26,5 +26,5 @@ $(VENV)/.runs: pyproject.toml | $(BIN)/python
 	touch $@
 
 $(VENV)/.develops: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet $(PIP_FLAGS) --editable ".[dev]"
 	touch $@ $(VENV)/.runs

@@ -58,6 +58,7 @@ class Fusion:
             backend, chosen.filter, chosen.run.seed, kinds, spread, floor=0.0
         )
         self._state, self._frame = np.full((targets, 4), np.nan), 0
+        self._before: np.ndarray = np.full((targets, len(cues), 2), np.nan)
         self._widening = np.ones((targets, len(cues)))
 
     def predicted(self, elapsed: float = 1.0) -> np.ndarray:
@@ -127,6 +128,9 @@ class Fusion:
         # The prediction has less than one vote, and so has a noisy or a distrusted cue.
         voters = np.nan_to_num(np.concatenate([places, expected[:, None]], axis=1))
         worth = (self._variances.min() / self._variances / self._widening) ** 0.25
+        # A cue that repeats itself to the digit is more likely stuck than right.
+        worth *= np.where((places == self._before).all(axis=2), 0.1, 1)
+        self._before = places
         votes = np.column_stack([present * worth, 0.5 * np.isfinite(expected[:, 0])])
         variances = np.append(self._variances, push**2)
         squared = np.square(voters[:, :-1, None] - voters[:, None]).sum(axis=3)
