@@ -1,7 +1,9 @@
 """Every figure is a ratio to a peer timed in the same run, in alternating rounds."""
 
+import os
 import statistics
 import time
+from pathlib import Path
 
 import pytest
 
@@ -40,3 +42,8 @@ def pytest_terminal_summary(terminalreporter):
     terminalreporter.section("against peers, a frame, CPU back end")
     for line in _LINES:
         terminalreporter.line(line)
+
+
+def resident_mb():
+    """Now, and not the peak, which an earlier benchmark may have set. Linux only."""
+    return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") >> 20

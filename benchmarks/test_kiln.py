@@ -1,5 +1,3 @@
-import resource
-
 import cv2
 import numpy as np
 import pytest
@@ -10,7 +8,7 @@ from gpu_tracker.config.kiln import Depth
 from gpu_tracker.depth import as_cloud
 from gpu_tracker.scenes import simulate
 
-from .conftest import note
+from .conftest import note, resident_mb
 
 
 @pytest.fixture(scope="module")
@@ -71,7 +69,7 @@ def test_frames_to_flights(versus, scene):
 
 
 def test_jpda(versus):
-    random, peaks = np.random.default_rng(0), []
+    random, sizes = np.random.default_rng(0), []
     start, velocity = random.random((500, 2)) * 1000, random.normal(0, 3, (500, 2))
     frames = [
         np.abs((start + t * velocity) % 2000 - 1000) + random.normal(0, 0.3, (500, 2))
@@ -85,7 +83,7 @@ def test_jpda(versus):
         for index, points in enumerate(frames):
             live = tracker.step_points(points)
             if index in (299, 2999):
-                peaks.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10)
+                sizes.append(resident_mb())
         return live.particle.max()
 
     work = "JPDA, 3,000 frames of 500 particles, against GNN"
@@ -97,4 +95,4 @@ def test_jpda(versus):
         (3000, 3000),
         rounds=1,
     )
-    note(f"  peak memory: {peaks[0]} MB after 300 frames and {peaks[1]} MB after 3,000")
+    note(f"  memory: {sizes[0]} MB after 300 frames and {sizes[1]} MB after 3,000")

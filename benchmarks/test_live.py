@@ -1,5 +1,4 @@
 import os
-import resource
 
 import numpy as np
 
@@ -7,7 +6,7 @@ import gpu_tracker as gt
 from gpu_tracker.scenes.base import expose, paint_discs
 from gpu_tracker.scenes.belt import scatter
 
-from .conftest import note
+from .conftest import note, resident_mb
 
 STEPS = int(os.environ.get("GPU_TRACKER_BENCH_STEPS", 100_000))
 
@@ -26,17 +25,17 @@ def test_sorter_latency():
         paint_discs(light, at, np.full(1000, 11.0), np.full(1000, 60.0))
         frames.append(expose(light, 3, 0, frame))
     settings = {"sorter.decide_line": 900, "sorter.nozzle_line": 1400, "run.history": False}
-    sorter, peaks = gt.Sorter(backend="cpu", background=empty, settings=settings), []
+    sorter, sizes = gt.Sorter(backend="cpu", background=empty, settings=settings), []
     sorter.warm_up()
     for step in range(STEPS):
         sorter.step(frames[step % 12])
         if step in (STEPS // 10, STEPS - 1):
-            peaks.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10)
+            sizes.append(resident_mb())
     stats = sorter.stats()
     median, tail = stats["latency_p50_ms"], stats["latency_p99_ms"]
     note(
         f"sorter, {STEPS:,} steps: median {median:.1f} ms, 99th percentile {tail:.1f} ms, which is "
-        f"{tail / median:.2f}× (target 2×; the camera allows 4.5 ms); peak memory {peaks[0]} MB "
-        f"after a tenth and {peaks[1]} MB at the end"
+        f"{tail / median:.2f}× (target 2×; the camera allows 4.5 ms); memory {sizes[0]} MB "
+        f"after a tenth and {sizes[1]} MB at the end"
     )
     assert stats["commands"] > 0.97 * STEPS * 1000 / 12
