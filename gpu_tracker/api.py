@@ -10,7 +10,8 @@ from .config import load_settings
 from .engine import Engine
 from .errors import InputError
 from .io.tables import is_table, read_table
-from .offline import detect_frames, link_table, track_frames
+from .offline import Detecting, Job, TableFeed, Tracking, collect, open_feed
+from .offline.cluster import connected
 
 
 def track(
@@ -26,11 +27,11 @@ def track(
     `source` is a path, an array (frames, rows, columns[, 3]) or any iterable of frames. Later
     wins among `preset` (by default `spots`), the `config` file, `settings={"section.key": value}`
     and the options: `backend`, `diameter`, `dark`, `bright`, `max_step`, `max_gap`, `mask`,
-    `background`, `depth`, `depth_background`, `cue`,
-    `fps`, `pixel_size` and `seed`. Bad input raises `InputError`.
+    `background`, `depth`, `depth_background`, `cue`, `fps`, `pixel_size` and `seed`. Frames are
+    searched on a Dask cluster with `workers=N`, `scheduler=ADDRESS` or `client=CLIENT`. Bad input
+    raises `InputError`.
     """
-    engine = Engine.configured(preset, config, settings, options)
-    return link_table(engine, source) if is_table(source) else track_frames(engine, source)
+    return _run(Tracking, source, preset, config, settings, **options)
 
 
 def detect(
@@ -44,7 +45,7 @@ def detect(
     """Frames to `frame, x, y` and the detector's columns. It takes the keywords of `track`."""
     if is_table(source):
         raise InputError("detect takes frames, and this is a table: use track or link")
-    return detect_frames(Engine.configured(preset, config, settings, options), source)
+    return _run(Detecting, source, preset, config, settings, **options)
 
 
 def link(
@@ -56,7 +57,10 @@ def link(
     **options: Any,
 ) -> pd.DataFrame:
     """A DataFrame or file with `frame, x, y[, z]` to tracks. It takes the keywords of `track`."""
-    return link_table(Engine.configured(preset, config, settings, options), detections)
+    for name in "workers", "scheduler", "client":  # linking is sequential
+        options.pop(name, None)
+    engine = Engine.configured(preset, config, settings, **options)
+    return collect(Tracking(engine, TableFeed(engine, detections)))
 
 
 def stitch(
@@ -69,3 +73,21 @@ def stitch(
     from .stitching import stitch_table
 
     return stitch_table(read_table(tracks), load_settings(None, config, settings).stitch)
+
+
+def _run(
+    kind: type[Job],
+    source: Any,
+    *layers: Any,
+    workers: int | None = None,
+    scheduler: Any = None,
+    client: Any = None,
+    resume: bool = False,
+    **options: Any,
+) -> pd.DataFrame:
+    if resume:
+        raise InputError("only a run that writes a file can resume: use the gpu-tracker command")
+    engine = Engine.configured(*layers, **options)
+    wanted = () if is_table(source) else (workers, client or scheduler)
+    with connected(*wanted) as client:
+        return collect(kind(engine, open_feed(engine, source, client)))

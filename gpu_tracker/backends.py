@@ -7,7 +7,6 @@ brighter than their background and -1 for darker ones, and *contrast* is
 """
 
 import ctypes
-import logging
 import sys
 from functools import cache
 from importlib import import_module
@@ -17,11 +16,9 @@ import numpy as np
 from numba.core import event
 from numpy.typing import DTypeLike
 
-from .errors import InputError
+from .errors import InputError, log
 
 Device: TypeAlias = Any
-
-log = logging.getLogger("gpu_tracker")
 
 
 class Window(Protocol):

@@ -5,22 +5,15 @@ from typing import Any
 
 from .config.loading import FIELDS
 from .config.writing import write_config
-from .detection import DetectionStage
-from .detection.base import Detector
 from .engine import Engine
 from .linking.kalman import KalmanLinker
 
 
-def detector_of(engine: Engine) -> Detector | None:
-    stage = engine.detection
-    return stage.detector if isinstance(stage, DetectionStage) and stage.started else None
-
-
 def described(engine: Engine) -> list[str]:
-    detector, linker, lines = detector_of(engine), engine.linker, []
-    if detector and detector.threshold and engine.settings.detect.threshold is None:
+    threshold, linker, lines = engine.detection.threshold, engine.linker, []
+    if threshold and engine.settings.detect.threshold is None:
         lines.append(
-            f"The threshold followed the frames, and ended at {detector.threshold:.3g} grey levels."
+            f"The threshold followed the frames, and ended at {threshold:.3g} grey levels."
         )
     if isinstance(linker, KalmanLinker) and linker.motion and linker.motion.learned:
         x, y, _ = linker.motion.flow
@@ -28,8 +21,12 @@ def described(engine: Engine) -> list[str]:
     return lines
 
 
+def settings_beside(output: Path) -> Path:
+    return output.with_suffix(".settings.toml")
+
+
 def save_settings(engine: Engine, path: Path) -> None:
-    settings, detector = engine.settings, detector_of(engine)
+    settings, detector = engine.settings, engine.detection.detector
     values: dict[str, Any] = {
         name: settings.value(name) for name in FIELDS if name != "run.backend"
     }

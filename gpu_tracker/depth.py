@@ -6,6 +6,7 @@ import numpy as np
 
 from .config.kiln import Depth
 from .errors import InputError
+from .pixels import on_host
 
 
 class Cloud(NamedTuple):
@@ -16,7 +17,7 @@ class Cloud(NamedTuple):
 
 
 def as_depth(image: Any, shape: tuple[int, ...], name: str) -> np.ndarray:
-    depth = np.asarray(image.get() if hasattr(image, "__cuda_array_interface__") else image)
+    depth = on_host(image)
     if depth.shape not in (shape, (*shape, 3)) or depth.dtype.kind not in "uif":
         raise InputError(f"the depth of {name} has shape {depth.shape}, but the frame has {shape}")
     return depth

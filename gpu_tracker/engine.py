@@ -2,14 +2,14 @@
 
 import os
 from collections.abc import Container, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from .backends import pick_backend
 from .config import Settings, load_settings
-from .detection import DetectionStage
+from .detection import DetectionStage, Stage
 from .detection.base import Columns
 from .errors import InputError
 from .fusion.hand import AlreadyLinked, HandStage
@@ -17,7 +17,13 @@ from .linking.base import Linker, Links, Observations
 from .linking.bedload import BedloadLinker
 from .linking.history import History
 from .linking.kalman import KalmanLinker
+from .pixels import PICTURES
+from .resumable import Resumable, State
 from .units import derived_columns
+
+if TYPE_CHECKING:  # stitching brings SciPy, which takes long to import
+    from .stitching import Stitcher
+    from .stitching.texture import Evidence
 
 LINKERS: dict[str, type[Linker]] = {
     "kalman": KalmanLinker,
@@ -26,53 +32,47 @@ LINKERS: dict[str, type[Linker]] = {
 }
 
 
-class Engine:
-    """The stages of one run."""
+class Engine(Resumable):
+    """The stages of one run. A feed keeps the detection stage's state, and this the rest."""
 
-    def __init__(self, settings: Settings, pictures: dict[str, Any]) -> None:
-        self.settings = settings
+    KEPT = "linker", "history", "evidence", "detections", "dropped", "axes", "_names", "_kinds"
+
+    def __init__(self, settings: Settings, given: Mapping[str, Any]) -> None:
+        """`given` holds `depth`, `cue`, and the pictures that are arrays."""
+        self.settings, self.depth, self.cue = settings, given.get("depth"), given.get("cue")
         self.backend = pick_backend(settings.run.backend)
-        self.detection: DetectionStage | HandStage = (
-            HandStage(settings, pictures)
-            if settings.link.method == "fusion"
-            else DetectionStage(settings, self.backend, pictures)
-        )
-        self.history = History(settings.link.min_length, settings.link.min_score)
-        self.axes = "xy"
-        self.depth: Any = None
-        """The source of a recording's depth."""
-        self._evidence: Any = None
-        if settings.stitch.enabled and settings.detect.method == "fused":
-            from .stitching.texture import Evidence
-
-            self._evidence = Evidence()
+        stage = HandStage if settings.link.method == "fusion" else DetectionStage
+        self.detection: Stage = stage(settings, self.backend, given)
         self.linker: Linker | None = None
+        self.history, self.remembers, self.axes = History(settings.link), settings.run.history, "xy"
+        self.evidence: Evidence | None = None
+        if settings.stitch.enabled and settings.detect.method == "fused":
+            from .stitching import texture
+
+            self.evidence = texture.Evidence()
         self.seen = Observations(np.empty((0, 3)), 0, 0.0)
         self.detections = self.dropped = 0
         """All that came, and those past the capacity."""
         self._names: list[str] = []
-        self._kind_codes: dict[Any, int] = {}
+        self._kinds: list[Any] = []
 
     @classmethod
     def configured(
-        cls, preset: str | None, config: Any, settings: Any, options: dict[str, Any]
+        cls, preset: str | None = None, config: Any = None, settings: Any = None, **options: Any
     ) -> "Engine":
-        """From the public keywords, where `mask` and `background` may be arrays."""
-        pictures = {
-            role: options.pop(role)
-            for role in ("mask", "background", "depth_background")
-            if not isinstance(options.get(role), str | os.PathLike | None)
-        }
-        if "background" in pictures:
+        """From the public keywords."""
+        arrays = [
+            role for role in PICTURES if not isinstance(options.get(role), str | os.PathLike | None)
+        ]
+        given = {role: options.pop(role, None) for role in (*arrays, "depth", "cue")}
+        if "background" in given:
             settings = {**(settings or {}), "background.method": "image"}
-        depth, cue = options.pop("depth", None), options.pop("cue", None)
-        engine = cls(load_settings(preset, config, settings, **options), pictures)
-        engine.depth = depth
-        if isinstance(engine.detection, HandStage):
-            engine.detection.use_cues(cue)
-        elif cue is not None:
-            raise InputError("a cue needs the hand preset")
-        return engine
+        return cls(load_settings(preset, config, settings, **options), given)
+
+    def restore(self, state: State) -> None:
+        if state["linker"] is not None:
+            self._start_linker(state["axes"])
+        super().restore(state)
 
     def axes_for(self, columns: Container[str]) -> str:
         """Depth with holes, or behind a gate of its own, is not an axis."""
@@ -85,9 +85,8 @@ class Engine:
         if count > self.settings.limits.points:
             raise InputError(f"frame {frame} has {count:,} points, more than limits.points allows")
         if count and self.linker is None:
-            self.axes, self._names = self.axes_for(found), list(found)
-            linker = LINKERS[self.settings.link.method]
-            self.linker = linker(self.settings, self.backend, len(self.axes))
+            self._names = list(found)
+            self._start_linker(self.axes_for(found))
         elif count and list(found) != self._names:
             raise InputError(f"frame {frame} has {list(found)}, and those before it {self._names}")
 
@@ -108,25 +107,31 @@ class Engine:
         rows |= found | links.columns
         if self.settings.filter.report == "estimate" and self.detection.started and links.columns:
             rows |= {axis: links.columns[f"{axis}_filtered"] for axis in "xy"}
-        if self.settings.run.history:
+        if self.remembers:
             self.history.add(frame, time, rows, links)
         self.rows, self.links = rows, links
         return rows, order
 
+    def alive(self) -> np.ndarray:
+        return self.linker.alive() if self.linker else np.empty(0, np.int64)
+
+    def require_history(self) -> None:
+        if not self.remembers:
+            raise InputError("no tracks are kept, because run.history is false")
+
     def tracks(self, columns: Mapping[str, type] | None = None) -> pd.DataFrame:
-        if not self.settings.run.history:
-            raise InputError("no tracks were kept, because run.history is false")
+        self.require_history()
         if columns is None:
             columns = self.detection.columns if self.detection.started else {}
         columns = {**columns, **LINKERS[self.settings.link.method].COLUMNS}
         return self.history.table(self.axes, columns)
 
-    def finished(self, tracks: pd.DataFrame) -> pd.DataFrame:
-        if self.settings.stitch.enabled:
-            from .stitching import stitch_table
+    def stitcher(self) -> "Stitcher | None":
+        if not self.settings.stitch.enabled:
+            return None
+        from .stitching import Stitcher
 
-            tracks = stitch_table(tracks, self.settings.stitch, self._evidence)
-        return self.with_units(tracks)
+        return Stitcher(self.settings, self.evidence)
 
     def with_units(self, table: pd.DataFrame, times: np.ndarray | None = None) -> pd.DataFrame:
         if times is None and self.settings.input.fps:
@@ -134,23 +139,22 @@ class Engine:
         added = derived_columns(table, self.settings, self.axes, times)
         return table.assign(**{name: added[name] for name in added if name not in table})
 
+    def _start_linker(self, axes: str) -> None:
+        self.axes = axes
+        self.linker = LINKERS[self.settings.link.method](self.settings, self.backend, len(axes))
+
     def _observations(self, found: Columns, frame: int, time: float) -> Observations:
-        seen = Observations(
-            np.zeros((len(found["x"]), 3)), frame, time, found, scores=found.get("score")
-        )
+        seen = Observations(np.zeros((len(found["x"]), 3)), frame, time, found)
         for index, axis in enumerate(self.axes):
             seen.points[:, index] = found[axis]
-        seen.depths = found.get("z") if self.settings.link.depth_gate else None
         if "kind" in found:
-            codes = self._kind_codes
-            seen.kinds = np.array(
-                [codes.setdefault(kind, len(codes)) for kind in found["kind"].tolist()]
-            )
+            codes, kinds = pd.factorize(found["kind"])
+            self._kinds += [kind for kind in kinds.tolist() if kind not in self._kinds]
+            seen.kinds = np.array(list(map(self._kinds.index, kinds.tolist()))).take(codes)
         if self.detection.started:
             self.detection.describe(seen)
-            seen.blobs = found if "major_axis" in found else None
-            if self._evidence is not None and self.settings.run.history:
-                self._evidence.add(frame, seen.hints)
+            if self.evidence is not None and self.remembers:
+                self.evidence.add(frame, seen.hints)
         return seen
 
 

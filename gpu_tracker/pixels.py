@@ -1,6 +1,7 @@
 """From whatever a camera or file gives to the grey images that the back ends take."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -8,9 +9,11 @@ import cv2
 import numpy as np
 
 from .config import Settings
+from .config.loading import OPTIONS
 from .errors import InputError
 from .io.images import read_image
 
+PICTURES = "mask", "background", "depth_background"
 _BAYER = {
     "RGGB": cv2.COLOR_BayerRGGB2RGB,
     "BGGR": cv2.COLOR_BayerBGGR2RGB,
@@ -20,9 +23,13 @@ _BAYER = {
 _CHANNELS = {"red": 0, "green": 1, "blue": 2}
 
 
+def on_host(image: Any) -> np.ndarray:
+    return np.asarray(image.get() if hasattr(image, "__cuda_array_interface__") else image)
+
+
 def as_pixels(image: Any, name: str) -> np.ndarray:
     """The image as uint8, uint16 or float32, whichever holds its values."""
-    pixels = np.asarray(image.get() if hasattr(image, "__cuda_array_interface__") else image)
+    pixels = on_host(image)
     if pixels.dtype.kind not in "buif" or pixels.size == 0:
         raise InputError(f"{name} is not an image: it holds {pixels.size} of {pixels.dtype}")
     if pixels.dtype.kind in "bu" and pixels.dtype.itemsize <= 2:
@@ -66,11 +73,16 @@ def within_hsv(rgb: np.ndarray, low: tuple[float, ...], high: tuple[float, ...])
     return cv2.bitwise_or(masks[0], masks[-1])
 
 
-def load_picture(given: Any, role: str) -> tuple[Any, str]:
-    """A picture given as an array or a path, and what to call it in a message."""
-    if isinstance(given, str | os.PathLike):
-        return read_image(Path(given).expanduser()), f"the {role} {given}"
-    return given, f"the {role}"
+def load_pictures(settings: Settings, given: Mapping[str, Any]) -> dict[str, tuple[Any, str]]:
+    """By role, the pictures given as arrays or named in the settings, and what to call each."""
+    pictures = {}
+    for role in PICTURES:
+        picture, name = given.get(role, settings.value(OPTIONS[role])), role.replace("_", " ")
+        if isinstance(picture, str | os.PathLike):
+            pictures[role] = read_image(Path(picture).expanduser()), f"the {name} {picture}"
+        elif picture is not None:
+            pictures[role] = picture, f"the {name}"
+    return pictures
 
 
 class View:

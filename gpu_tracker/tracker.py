@@ -53,7 +53,7 @@ class Stepper(Generic[Result]):
         """
         started = time.perf_counter()
         found = self._engine.detection.step(
-            Frame(frame, self._frame, f"frame {self._frame}", depth, {"device": cue})
+            Frame(frame, self._frame, f"frame {self._frame}", depth, {"device": cue}, lent=True)
         )
         return self._advance(found, timestamp, started)
 
@@ -96,7 +96,8 @@ class Stepper(Generic[Result]):
 
     def finish(self) -> pd.DataFrame:
         """The tracks so far. Stepping may go on afterwards."""
-        return self._engine.finished(self._engine.tracks())
+        tracks, stitcher = self._engine.tracks(), self._engine.stitcher()
+        return self._engine.with_units(stitcher.push(tracks, last=True) if stitcher else tracks)
 
     def _advance(self, found: Columns, timestamp: float | None, started: float) -> Result:
         result = self._conclude(found, self._frame, self._clock.tick(timestamp))
@@ -116,7 +117,7 @@ class Tracker(Stepper[Live]):
         settings: Mapping[str, Any] | None = None,
         **options: Any,
     ) -> None:
-        super().__init__(Engine.configured(preset, config, settings, options), self._live)
+        super().__init__(Engine.configured(preset, config, settings, **options), self._live)
 
     def _live(self, found: Columns, frame: int, now: float) -> Live:
         rows, order = self._engine.advance(found, frame, now)

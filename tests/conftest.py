@@ -9,6 +9,7 @@ from typer.testing import CliRunner
 from gpu_tracker import backends, engine, ops
 from gpu_tracker.cli import app
 from gpu_tracker.fusion import fusion
+from gpu_tracker.offline import runs
 
 from .cuda_host import cuda_backend
 
@@ -56,7 +57,7 @@ def with_cuda(cuda, monkeypatch):
     def pick(name):
         return cuda if name == "cuda" else backends.pick_backend("cpu")
 
-    for module in (engine, ops, fusion):
+    for module in (engine, ops, fusion, runs):
         monkeypatch.setattr(module, "pick_backend", pick)
 
 

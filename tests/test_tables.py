@@ -6,7 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gpu_tracker as gt
-from gpu_tracker.io.tables import read_table, write_table
+from gpu_tracker.io.tables import read_table
+from gpu_tracker.io.writing import write_table
 
 CLEAN = "frame,x,y,label\n0,1.5,2.25,é\n1,1002.5,-3.0,007\n"
 SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
@@ -95,12 +96,11 @@ def test_tables_come_back_as_written(tmp_path, suffix):
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
-    def fill_disk(table, path, **_):
-        path.write_text("half")
+    def fill_disk(*_):
         raise OSError(28, "No space left on device")
 
     (tmp_path / "out.parquet").write_text("old")
-    monkeypatch.setattr(pd.DataFrame, "to_parquet", fill_disk)
+    monkeypatch.setattr("pyarrow.parquet.ParquetWriter.write_table", fill_disk)
     with pytest.raises(gt.InputError, match="No space left"):
         write_table(pd.DataFrame(), tmp_path / "out.parquet")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]

@@ -7,18 +7,28 @@ from ..config.belt import Appearance
 from ..errors import InputError
 from ..linking.base import Observations
 from ..linking.merges import doubled
+from ..resumable import Resumable, State
 from .measures import SIDE, appearance_costs, dissimilarity
 
 _CLOSE_CALL = 10.0  # in log odds
 _BATCH = 4096
 
 
-class Gallery:
+class Gallery(Resumable):
+    KEPT = "_templates", "_pitch"
+
     def __init__(self, settings: Appearance, backend: Backend) -> None:
         self._settings, self._backend = settings, backend
         self.bank = backend.zeros((0, SIDE, SIDE), np.float32)
         self._templates = self.fresh = np.empty(0, np.int32)  # slots of the tracks and the points
         self._pitch = (settings.patch or 0.0) / SIDE
+
+    def state(self) -> State:
+        return super().state() | {"bank": self._backend.download(self.bank)}
+
+    def restore(self, state: State) -> None:
+        super().restore(state)
+        self.bank = self._backend.upload(state["bank"])
 
     def look(self, seen: Observations) -> None:
         if seen.image is None or seen.bounds is None:

@@ -8,8 +8,8 @@ import typer
 
 from .options import Shared, with_shared_options
 from .reporting import say
-from .tracking import Output
 
+Output = Annotated[Path, typer.Option("--output", "-o", help="A .csv or .parquet file.")]
 Tracks = Annotated[Path, typer.Argument(help="A table of tracks.")]
 _NOT_SHARES = "motp", "rmse", "alpha", "beta", "jsc", "jsc_theta"
 
@@ -64,7 +64,7 @@ def profile(
     """Velocity and concentration over the depth of a flume, by kind of bead."""
     from ..flume import profiles
     from ..io.output import check_output
-    from ..io.tables import write_table
+    from ..io.writing import write_table
 
     options = shared.keywords()
     check_output(output, [tracks, options["config"]])
@@ -77,7 +77,7 @@ def stitch(shared: Shared, tracks: Tracks, output: Output = Path("stitched.csv")
     """Join broken tracks, and drop faulty ones."""
     from .. import api
     from ..io.output import check_output
-    from ..io.tables import write_table
+    from ..io.writing import write_table
 
     options = shared.keywords()
     check_output(output, [tracks, options["config"]])
@@ -95,7 +95,7 @@ def flights(
     """Fit each track with depth as a flight in 3D, with its velocity and ignition time."""
     from .. import trajectories
     from ..io.output import check_output
-    from ..io.tables import write_table
+    from ..io.writing import write_table
 
     options = shared.keywords()
     for path in filter(None, (output, plot)):

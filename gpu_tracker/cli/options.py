@@ -4,12 +4,9 @@ import functools
 import inspect
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
-
-if TYPE_CHECKING:
-    from ..engine import Engine
 
 _SHARED: dict[str, tuple[Any, Any]] = {
     "preset": (str, typer.Option(help="spots (the default), belt, bedload, kiln or hand.")),
@@ -33,10 +30,17 @@ _SHARED: dict[str, tuple[Any, Any]] = {
     "pixel_size": (float, typer.Option(help="Length of a pixel. Adds columns in that unit.")),
     "seed": (int, typer.Option(help="Seed of every random draw.")),
 }
+_RUNNING: dict[str, tuple[Any, Any]] = {
+    "workers": (int, typer.Option(metavar="N", help="Start a Dask cluster on this machine.")),
+    "scheduler": (str, typer.Option(metavar="ADDRESS", help="Use a Dask cluster that exists.")),
+    "resume": (bool, typer.Option("--resume", help="Go on from the output's checkpoint.")),
+    "format": (str, typer.Option(help="For a folder of outputs: csv (the default) or parquet.")),
+}
 
 
 class Shared:
     def __init__(self, given: dict[str, Any]) -> None:
+        self.running = {name: given.pop(name, None) for name in _RUNNING}
         self.given = given
 
     def keywords(self) -> dict[str, Any]:
@@ -47,30 +51,13 @@ class Shared:
         options["settings"] = dict(map(parse_assignment, options.pop("assignments") or []))
         return options
 
-    def engine(self, default_preset: str | None = None) -> "Engine":
-        from ..engine import Engine
 
-        options = self.keywords()
-        layers = (
-            options.pop("preset") or default_preset,
-            options.pop("config"),
-            options.pop("settings"),
-        )
-        return Engine.configured(*layers, options)
-
-    def files(self, engine: "Engine") -> list[Any]:
-        """The inputs besides the source, which no output may replace."""
-        return [
-            self.given["config"],
-            self.given["depth"],
-            *(self.given["cue"] or []),
-            *engine.settings.files(),
-        ]
-
-
-def with_shared_options(*names: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+def with_shared_options(
+    *names: str, running: bool = False
+) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """Give a command these shared options, or all. They reach it as its `shared` argument."""
-    return functools.partial(_extended, {name: _SHARED[name] for name in names or _SHARED})
+    offered = {name: _SHARED[name] for name in names or _SHARED}
+    return functools.partial(_extended, offered | (_RUNNING if running else {}))
 
 
 def _extended(offered: dict[str, tuple[Any, Any]], run: Callable[..., None]) -> Callable[..., None]:

@@ -39,6 +39,9 @@ def command(run: Callable[..., None]) -> Callable[..., None]:
         except InputError as error:
             say(f"Error: {error}")
             raise typer.Exit(2) from None
+        except KeyboardInterrupt as interrupt:
+            say(str(interrupt) or "Interrupted.")
+            raise typer.Exit(130) from None
         finally:
             log.removeHandler(notes)
             log.setLevel(level)
@@ -46,27 +49,16 @@ def command(run: Callable[..., None]) -> Callable[..., None]:
     return guarded
 
 
-class FrameCounter:
-    done = 0
-
-    def __init__(self, show: Callable[..., None] | None) -> None:
-        self._show = show
-
-    def __call__(self, done: int, total: int | None) -> None:
-        self.done = done
-        if self._show:
-            self._show(completed=done, total=total and max(total, done))
-
-
 @contextmanager
-def progress_bar(label: str) -> Iterator[FrameCounter]:
-    """A bar on a terminal, and silence in a log."""
+def progress_bar(label: str) -> Iterator[Callable[[int, int | None], None]]:
+    """A bar on a terminal, and silence in a log. It is told the count done and the count in all."""
     if not sys.stderr.isatty():
-        yield FrameCounter(None)
+        yield lambda done, total: None
         return
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
     columns = *Progress.get_default_columns(), MofNCompleteColumn()
     with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
-        yield FrameCounter(functools.partial(bar.update, bar.add_task(label, total=None)))
+        task = bar.add_task(label, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total and max(total, done))

@@ -8,7 +8,6 @@ import typer
 from ..errors import InputError
 from .analysis import Tracks
 from .reporting import say
-from .tracking import settings_beside
 
 
 def report(
@@ -27,6 +26,7 @@ def report(
     """One offline page with a player, plots and warnings."""
     import pandas as pd
 
+    from ..choices import settings_beside
     from ..config import load_settings
     from ..io.output import check_output
     from ..io.tables import read_table

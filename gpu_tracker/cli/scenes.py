@@ -8,7 +8,7 @@ import typer
 
 from .analysis import score_table
 from .reporting import progress_bar, say
-from .tracking import run
+from .tracking import in_memory
 
 SceneName = Annotated[str, typer.Argument(help="belt, spots, bedload, peppercorns, kiln or hand.")]
 Folder = Annotated[Path, typer.Option("--output", "-o", help="The folder to write to.")]
@@ -27,15 +27,14 @@ def demo(
     from ..engine import Engine
     from ..io.images import write_png
     from ..io.output import check_output
-    from ..io.tables import write_table
-    from ..offline import track_frames
+    from ..io.writing import write_table
+    from ..offline import Tracking, open_feed
 
     check_output(output / "tracks.csv")
     simulation = scenes.simulate(scene, seed=seed)
-    options = simulation.keywords() | {"backend": backend}
-    engine = Engine.configured(options.pop("preset"), None, options.pop("settings"), options)
+    engine = Engine.configured(**simulation.keywords(), backend=backend)
     say(f"Simulating the {scene} scene.")
-    tracks = run(track_frames, engine, simulation.frames())
+    tracks = in_memory(Tracking(engine, open_feed(engine, simulation.frames())))
     from ..reporting.page import write_report
     from ..scoring import evaluate
 
@@ -64,7 +63,7 @@ def simulate(
     from ..config.writing import write_config
     from ..io.images import write_png
     from ..io.output import check_output
-    from ..io.tables import write_table
+    from ..io.writing import write_table
 
     check_output(output / "frames.tif")
     simulation = scenes.simulate(

@@ -1,8 +1,8 @@
 """`track`, `detect` and `sort`."""
 
 import json
+import os
 import time
-from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -15,135 +15,159 @@ from .reporting import progress_bar, say
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ..engine import Engine
+    from ..offline import Job
+    from ..offline.files import Task
 
-Output = Annotated[Path, typer.Option("--output", "-o", help="A .csv or .parquet file.")]
 _FRAMES = "A video, a folder or quoted glob of pictures, a TIFF stack or a .npy file"
+_OUTPUT = "A .csv or .parquet file, or for several sources a folder/."
+Output = Annotated[str, typer.Option("--output", "-o", metavar="PATH", help=_OUTPUT)]
+Sources = Annotated[list[Path], typer.Argument(help=f"{_FRAMES}; or a table of detections.")]
 
 
-@with_shared_options()
-def track(
-    shared: Shared,
-    source: Annotated[Path, typer.Argument(help=f"{_FRAMES}; or a table of detections.")],
-    output: Output = Path("tracks.csv"),
-) -> None:
+@with_shared_options(running=True)
+def track(shared: Shared, source: Sources, output: Output = "tracks.csv") -> None:
     """Frames, or a table of detections, to tracks."""
-    from ..io.tables import is_table
-    from ..offline import link_table, track_frames
+    from ..offline import Tracking
 
-    _process(
-        link_table if is_table(source) else track_frames, shared, shared.engine(), source, output
-    )
+    _carry_out(_tasks(Tracking, shared, shared.keywords(), source, output), shared)
 
 
-@with_shared_options()
+@with_shared_options(running=True)
 def detect(
     shared: Shared,
-    source: Annotated[Path, typer.Argument(help=f"{_FRAMES}.")],
-    output: Output = Path("detections.csv"),
+    source: Annotated[list[Path], typer.Argument(help=f"{_FRAMES}.")],
+    output: Output = "detections.csv",
     preview: Annotated[Path | None, typer.Option(help="Also draw a few frames, as a PNG.")] = None,
 ) -> None:
     """Frames to a table of detections."""
     from ..io.output import check_output
-    from ..io.tables import is_table
-    from ..offline import detect_frames
+    from ..io.tables import is_table, read_table
+    from ..offline import Detecting
 
-    if is_table(source):
-        raise InputError(f"detect takes frames, and {source} is a table: use track")
-    engine = shared.engine()
-    if preview:
-        check_output(preview, [source, *shared.files(engine)])
-        if preview.suffix.lower() != ".png" or preview.parent.resolve() == source.resolve():
-            raise InputError(f"cannot write {preview}: name a .png outside the folder of frames")
-    found = _process(detect_frames, shared, engine, source, output)
-    if preview:
-        from ..choices import detector_of
-        from ..reporting.overlays import write_preview
+    if table := next(filter(is_table, source), None):
+        raise InputError(f"detect takes frames, and {table} is a table: use track")
+    tasks = _tasks(Detecting, shared, shared.keywords(), source, output)
+    if preview is None:
+        _carry_out(tasks, shared)
+        return
+    from ..reporting.overlays import write_preview
 
-        detector = detector_of(engine)
-        write_preview(found, source, 0.6 * ((detector and detector.diameter) or 12), preview)
-        say(f"Wrote {preview}")
+    task = _only(tasks, "--preview")
+    check_output(preview, task.inputs(task.engine()))
+    if preview.suffix.lower() != ".png" or preview.parent.resolve() == task.source.resolve():
+        raise InputError(f"cannot write {preview}: name a .png outside the folder of frames")
+    detector = _one(task, shared).engine.detection.detector
+    radius = 0.6 * ((detector and detector.diameter) or 12)
+    write_preview(read_table(task.output), task.source, radius, preview)
+    say(f"Wrote {preview}")
 
 
-@with_shared_options()
+@with_shared_options(running=True)
 def sort(
     shared: Shared,
-    source: Annotated[Path, typer.Argument(help=f"{_FRAMES}; or a table of detections.")],
-    output: Output = Path("commands.csv"),
+    source: Sources,
+    output: Output = "commands.csv",
     score: Annotated[
         bool, typer.Option("--score", help="Print, as JSON, the errors at the observed crossings.")
     ] = False,
 ) -> None:
     """Frames or detections to nozzle commands. The preset is belt unless another is named."""
+    from ..io.writing import write_table
     from ..sorting.crossings import arrival_errors, score_commands
-    from ..sorting.decisions import Decider
-    from ..sorting.sorter import sort_recording
+    from ..sorting.sorter import Sorting
 
-    engine = shared.engine(default_preset="belt")
-    decider = Decider(engine, None)
-
-    def work(*arguments: Any) -> "pd.DataFrame":
-        commands = sort_recording(decider, *arguments)
-        if score:
-            commands["arrival_error"], commands["lateral_error"] = arrival_errors(
-                decider, engine, commands
-            )[0].T
-        return commands
-
-    commands = _process(work, shared, engine, source, output)
-    say(", ".join(f"{count:,} {name.replace('_', ' ')}" for name, count in decider.counts.items()))
-    if score:
-        typer.echo(json.dumps(score_commands(decider, engine, commands), indent=2))
-
-
-def _process(
-    work: Callable[..., "pd.DataFrame"],
-    shared: Shared,
-    engine: "Engine",
-    source: Path,
-    output: Path,
-) -> "pd.DataFrame":
-    from ..choices import described, save_settings
-    from ..io.frames import open_recording
-    from ..io.output import check_output
-    from ..io.tables import check_table_name, is_table, write_table
-
-    check_table_name(output)
-    inputs = [source, *shared.files(engine)]
-    check_output(output, inputs)
-    try:
-        table = run(work, engine, source if is_table(source) else open_recording(source))
-    except InputError as error:
-        if error.partial is None or error.partial.empty:
-            raise
-        # Under another name, so that nobody takes it for the whole recording.
-        kept = output.with_suffix(f".partial{output.suffix}")
-        check_output(kept, inputs)
-        write_table(error.partial, kept)
-        raise InputError(f"{error}. The frames before it are in {kept}.") from None
-    write_table(table, output)
-    saved = settings_beside(output)
-    # Repeating a run from its own saved settings must not write over them.
-    if not any(each and Path(each).resolve() == saved.resolve() for each in inputs):
-        save_settings(engine, saved)
-    say("\n".join([*described(engine), f"Wrote {output}, and its settings are in {saved.name}"]))
-    return table
+    keywords = shared.keywords()
+    keywords["preset"] = keywords["preset"] or "belt"
+    tasks = _tasks(Sorting, shared, keywords, source, output)
+    if not score:
+        _carry_out(tasks, shared)
+        return
+    task = _only(tasks, "--score")
+    if task.resume:
+        raise InputError("--score keeps all tracks in memory, and has no checkpoint to resume from")
+    with _client(shared, tasks) as client:
+        job = task.job(client)
+        assert isinstance(job, Sorting)
+        job.keep_tracks()
+        commands = in_memory(job)
+    errors = arrival_errors(job.decider, job.engine, commands)[0]
+    commands["arrival_error"], commands["lateral_error"] = errors.T
+    write_table(commands, task.output)
+    say("\n".join(task.conclude(job)))
+    typer.echo(json.dumps(score_commands(job.decider, job.engine, commands), indent=2))
 
 
-def settings_beside(output: Path) -> Path:
-    return output.with_suffix(".settings.toml")
+def in_memory(job: "Job") -> "pd.DataFrame":
+    """Do the job under a progress bar, and close with the summary."""
+    from ..offline import collect
+    from ..offline.files import summary
 
-
-def run(work: Callable[..., "pd.DataFrame"], engine: "Engine", source: Any) -> "pd.DataFrame":
-    """Do the work under a progress bar, and close with the summary."""
     started = time.perf_counter()
-    with progress_bar("Frames") as counter:
-        table = work(engine, source, counter)
-    rate = counter.done / (time.perf_counter() - started)
-    counts = [f"{counter.done:,} frames", f"{engine.detections or len(table):,} detections"]
-    if "observed" in table:
-        counts.append(f"{table['particle'].nunique():,} tracks")
-    say(f"{', '.join(counts)}; {rate:,.1f} frames per second on the {engine.backend.NAME} back end")
-    if table.empty and not engine.detections:
-        say("Nothing was found. Check --diameter, --dark or --bright, and the preset.")
+    with progress_bar("Frames") as progress:
+        table = collect(job, progress)
+    say("\n".join(summary(job, job.feed.done / (time.perf_counter() - started))))
     return table
+
+
+def _tasks(
+    kind: "type[Job]", shared: Shared, keywords: dict[str, Any], sources: list[Path], output: str
+) -> "list[Task]":
+    from ..io.tables import is_table
+    from ..offline.files import Task, outputs_for
+
+    outputs, suffix = [Path(output)], f".{shared.running['format'] or 'csv'}"
+    if len(sources) > 1 or output.endswith(("/", os.sep)):
+        if is_table(output) or Path(output).is_file():
+            raise InputError(
+                f"{len(sources)} source(s) need a folder, as in -o results/, and not {output}. "
+                "For the pictures of one recording, name their folder or quote the glob."
+            )
+        if len(sources) > 1 and (keywords["depth"] or keywords["cue"]):
+            raise InputError("--depth and --cue belong to one recording: give one source")
+        outputs = outputs_for(sources, Path(output), suffix)
+    resume = bool(shared.running["resume"])
+    return [Task(kind, keywords, *pair, resume) for pair in zip(sources, outputs, strict=True)]
+
+
+def _only(tasks: "list[Task]", option: str) -> "Task":
+    if len(tasks) > 1:
+        raise InputError(f"{option} takes one source")
+    return tasks[0]
+
+
+def _client(shared: Shared, tasks: "list[Task]") -> Any:
+    """What is wrong for every task is refused once, before any worker starts."""
+    from ..io.tables import is_table
+    from ..io.writing import check_table_name
+    from ..offline.cluster import connected
+
+    check_table_name(tasks[0].output)
+    if len(tasks) == 1 and is_table(tasks[0].source):  # linking is sequential
+        return connected()
+    tasks[0].engine()
+    return connected(shared.running["workers"], shared.running["scheduler"])
+
+
+def _one(task: "Task", shared: Shared) -> "Job":
+    with _client(shared, [task]) as client, progress_bar("Frames") as progress:
+        lines = task.run(job := task.job(client), progress)
+    say("\n".join(lines))
+    return job
+
+
+def _carry_out(tasks: "list[Task]", shared: Shared) -> None:
+    from ..offline.files import outcomes
+
+    if len(tasks) == 1:
+        _one(tasks[0], shared)
+        return
+    failed = []
+    with _client(shared, tasks) as client:
+        results = outcomes(tasks, client)
+        for task in tasks:
+            say(f"{task.source}:")
+            succeeded, lines = next(results)
+            say("\n".join(f"  {line}" for line in lines))
+            failed += [] if succeeded else [str(task.source)]
+    if failed:
+        raise InputError(f"{len(failed)} of {len(tasks)} sources failed: {', '.join(failed)}")

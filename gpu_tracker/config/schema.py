@@ -24,6 +24,10 @@ class Run(Section):
     backend: Literal["auto", "cpu", "cuda"] = setting("auto", "Where the hot operations run.")
     seed: Whole = setting(0, "Seed of every random draw.", ge=0, lt=2**32)
     history: bool = setting(True, "Keep all tracks. Without them a live loop's memory is bounded.")
+    chunk: Whole | None = setting(
+        None, "Frames in a worker's task. Unset: from the window and the length.", ge=1
+    )
+    checkpoint_seconds: Real = setting(2.0, "Least time between two checkpoints.", ge=0)
 
 
 class Input(Section):

@@ -1,5 +1,5 @@
 """From frames to the particles in each."""
 
-from .stage import DetectionStage
+from .stage import DetectionStage, Stage
 
-__all__ = ["DetectionStage"]
+__all__ = ["DetectionStage", "Stage"]

@@ -1,7 +1,7 @@
 """What every detector is given and gives back."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar, Protocol, TypeAlias
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -9,6 +9,8 @@ from ..backends import Backend, Device
 from ..background import Backdrop
 from ..config import Settings
 from ..depth import Cloud
+from ..io.frames import Mark
+from ..resumable import Resumable
 
 Columns: TypeAlias = dict[str, np.ndarray]
 """One array a column and one row a detection: `x`, `y`, then the detector's own."""
@@ -40,20 +42,50 @@ class Scene:
         return chosen if usable is None else usable[chosen]
 
 
-class Detector(Protocol):
-    COLUMNS: ClassVar[dict[str, type]]
+class Shot(NamedTuple):
+    """One frame as a detector gets it."""
+
+    image: Device
+    previous: Device | None = None
+    colour: np.ndarray | None = None
     cloud: Cloud | None = None
-    """The depth of the frame about to be searched."""
+    mark: Mark = Mark(0, "")
+
+
+class Findings(NamedTuple):
+    """What one frame gave, before any of it is judged by the frames before."""
+
+    columns: Columns
     threshold: float = 0.0
-    """The least contrast in the last frame, where there is such a thing."""
+    """The least contrast, where there is such a thing."""
+    hints: np.ndarray = np.empty((0, 3))
+    """x, y and score of peaks that were too weak to count."""
+    image: Device = None
+    mark: Mark = Mark(0, "")
+
+
+class Detector(Resumable):
+    """Once it is `settled`, `find` changes nothing, so frames can be searched in any order."""
+
+    COLUMNS: ClassVar[dict[str, type]]
+    NEEDS: ClassVar[tuple[str, ...]] = ()
+    """The parts of a shot that it looks at, besides the image."""
     diameter: float | None = None
     """Of a typical particle, once it is known."""
-    hints: np.ndarray = np.empty((0, 3))
-    """x, y and score of the last frame's peaks that were too weak to count."""
 
-    def __init__(self, scene: Scene) -> None: ...
+    def __init__(self, scene: Scene) -> None:
+        self._scene, self._backend = scene, scene.backend
 
-    def find(self, frame: Device, backdrop: Backdrop) -> Columns: ...
+    @property
+    def settled(self) -> bool:
+        return True
+
+    def find(self, shot: Shot, backdrop: Backdrop) -> Findings:
+        raise NotImplementedError
+
+    def sift(self, columns: Columns) -> Columns:
+        """The findings that count. It sees every frame, in order."""
+        return columns
 
     def choices(self) -> dict[str, Any]:
         """Settings that it has found out, and that would repeat the run."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..backends import Device
 from ..background import Backdrop
-from .base import Columns, Detector, Scene, middle
+from .base import Detector, Findings, Scene, Shot, middle
 from .blobs import describe_blobs
 from .scale_space import summit
 
@@ -30,7 +30,8 @@ class BeadDetector(Detector):
     COLUMNS: ClassVar[dict[str, type]] = {"x": float, "y": float, "kind": object, "score": float}
 
     def __init__(self, scene: Scene) -> None:
-        self._scene, self._beads, backend = scene, scene.settings.beads, scene.backend
+        super().__init__(scene)
+        self._beads, backend = scene.settings.beads, scene.backend
         self._black = scene.settings.detect.diameter or self._beads.black_diameter
         self._pixels = backend.upload(scene.scattered_pixels())
         self._taps = backend.upload(_SMOOTHING)
@@ -46,7 +47,8 @@ class BeadDetector(Detector):
         rays = np.array([np.cos(angles), np.sin(angles)])[:, :, None]
         self._rim = np.rint(rays * radii).astype(np.int64)
 
-    def find(self, frame: Device, backdrop: Backdrop) -> Columns:
+    def find(self, shot: Shot, backdrop: Backdrop) -> Findings:
+        frame = shot.image
         levels = np.sort(self._scene.backend.sample_pixels(frame, self._pixels))
         light = float(levels[-1 - len(levels) // 10])
         darkest = float(levels[len(levels) // 50])
@@ -56,11 +58,11 @@ class BeadDetector(Detector):
         if self._beads.transparent and light > dark:
             rings = self._rings(frame, light - dark, black)
         strong = rings[:, 2] >= self._beads.threshold
-        self.hints = rings[~strong]
         x, y, score = np.concatenate(
             [np.column_stack([black, np.ones(len(black))]), rings[strong]]
         ).T
-        return {"x": x, "y": y, "kind": KINDS.repeat([len(black), strong.sum()]), "score": score}
+        kind = KINDS.repeat([len(black), strong.sum()])
+        return Findings({"x": x, "y": y, "kind": kind, "score": score}, hints=rings[~strong])
 
     def _black_beads(self, frame: Device, level: float) -> np.ndarray:
         backend, (height, width) = self._scene.backend, self._scene.shape

@@ -5,10 +5,21 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..backends import Device, log
+from ..backends import Device
 from ..background import Backdrop
-from ..errors import InputError
-from .base import SIGNS, Columns, Detector, Scene, middle, spread, typical, weighted_middle
+from ..errors import InputError, log
+from .base import (
+    SIGNS,
+    Columns,
+    Detector,
+    Findings,
+    Scene,
+    Shot,
+    middle,
+    spread,
+    typical,
+    weighted_middle,
+)
 
 _SPECK = 0.05  # of a typical blob's area
 _SLIVER = 0.22  # of its width: the shifting edge of a rail or a shadow
@@ -23,29 +34,40 @@ class BlobDetector(Detector):
         "x": float, "y": float, "area": int, "orientation": float, "major_axis": float,
         "minor_axis": float, "width": int, "height": int, "intensity": float,
     }  # fmt: skip
+    NEEDS = ("colour",)  # of all detections only blobs are large enough to have one of their own
+    KEPT = "_signs", "_evidence", "_trials", "_typical", "diameter"
 
     def __init__(self, scene: Scene) -> None:
-        self._scene, self._backend = scene, scene.backend
+        super().__init__(scene)
         self._detect, self._blobs = scene.settings.detect, scene.settings.blobs
         if self._detect.polarity == "both":
             raise InputError("blobs are either dark or bright: only spots can be both")
         self._pixels = self._backend.upload(scene.scattered_pixels())
-        self._evidence = dict.fromkeys(SIGNS[self._detect.polarity], 0.0)
-        self._trials = 0
+        self._signs = list(SIGNS[self._detect.polarity])
+        self._evidence, self._trials = np.zeros(2), 0
         self._typical = np.zeros(2)  # area and width
 
-    def find(self, frame: Device, backdrop: Backdrop) -> Columns:
-        found = {sign: self._segment(frame, backdrop.behind(sign), sign) for sign in self._evidence}
-        sums = found[self._polarity(found)]
-        blobs = describe_blobs(sums)
-        wanted = np.flatnonzero(self._wanted(sums, blobs["minor_axis"]))
+    @property
+    def settled(self) -> bool:
+        return len(self._signs) == 1
+
+    def find(self, shot: Shot, backdrop: Backdrop) -> Findings:
+        found = [self._segment(shot.image, backdrop.behind(sign), sign) for sign in self._signs]
+        sums, threshold = found[0 if self.settled else self._polarity([each[0] for each in found])]
+        (left, top, right, bottom), (height, width) = sums[:, 8:].T, self._scene.shape
+        whole = (left > 0) & (top > 0) & (right < width - 1) & (bottom < height - 1)
+        return Findings(describe_blobs(sums) | {"whole": whole}, threshold)
+
+    def sift(self, columns: Columns) -> Columns:
+        area, whole = columns["area"].astype(float), columns.pop("whole")
+        wanted = np.flatnonzero(self._wanted(area, columns["minor_axis"], whole))
         if len(wanted):
             # Merged pairs are rare, so the middle area is that of one particle.
-            latest = 2 * math.sqrt(middle(blobs["area"][wanted]) / math.pi)
+            latest = 2 * math.sqrt(middle(area[wanted]) / math.pi)
             self.diameter = (self.diameter or latest) * 0.95 + latest * 0.05
-        return {name: column[wanted] for name, column in blobs.items()}
+        return {name: column.take(wanted) for name, column in columns.items()}
 
-    def _segment(self, frame: Device, background: Device, sign: int) -> np.ndarray:
+    def _segment(self, frame: Device, background: Device, sign: int) -> tuple[np.ndarray, float]:
         seen = self._backend.sample_pixels(frame, self._pixels)
         behind = self._backend.sample_pixels(background, self._pixels)
         contrast = sign * (seen - behind)
@@ -60,29 +82,25 @@ class BlobDetector(Detector):
                 noise = max(noise, 0.5)
             floor = self._blobs.min_contrast * abs(middle(seen))
             threshold = offset + max(self._detect.snr * noise, floor)
-        self.threshold, ignore = threshold - offset, self._scene.ignore
-        return self._backend.find_blobs(frame, background, ignore, sign, threshold, offset, trim)
+        ignore = self._scene.ignore
+        sums = self._backend.find_blobs(frame, background, ignore, sign, threshold, offset, trim)
+        return sums, threshold - offset
 
-    def _polarity(self, found: dict[int, np.ndarray]) -> int:
-        """Both polarities are tried until one has clearly more contrast."""
-        if len(found) == 1:
-            return next(iter(found))
-        for sign, sums in found.items():
+    def _polarity(self, found: list[np.ndarray]) -> int:
+        """Which of the two is ahead. Both are tried until one has clearly more contrast."""
+        for index, sums in enumerate(found):
             area, contrast = sums[sums[:, 0] >= _FEWEST_PIXELS][:, [0, 7]].T
-            self._evidence[sign] += float(np.sum(contrast**2 / area))
-        loser, winner = sorted(self._evidence, key=self._evidence.__getitem__)
-        self._trials += self._evidence[winner] > 0
+            self._evidence[index] += np.sum(contrast**2 / area)
+        loser, winner = np.argsort(self._evidence, kind="stable").tolist()
+        self._trials += bool(self._evidence[winner] > 0)
         decisive = self._evidence[winner] > _DECISIVE * self._evidence[loser] and self._trials > 2
         if decisive or self._trials >= _TRIAL_FRAMES:
-            del self._evidence[loser]
-            log.info("The particles are %s.", "bright" if winner > 0 else "dark")
+            del self._signs[loser]
+            log.info("The particles are %s.", "bright" if self._signs[0] > 0 else "dark")
         return winner
 
-    def _wanted(self, sums: np.ndarray, widths: np.ndarray) -> np.ndarray:
-        area, blobs = sums[:, 0], self._blobs
-        left, top, right, bottom = sums[:, 8:].T
-        height, width = self._scene.shape
-        whole = (left > 0) & (top > 0) & (right < width - 1) & (bottom < height - 1)
+    def _wanted(self, area: np.ndarray, widths: np.ndarray, whole: np.ndarray) -> np.ndarray:
+        blobs = self._blobs
         wanted = (whole | blobs.keep_border) & (area <= (blobs.max_area or math.inf))
         if blobs.min_area is not None:
             return wanted & (area >= blobs.min_area)

@@ -1,6 +1,8 @@
 """Fuel particles from grey values and from depth, each checked against the other (Zhang et al.)."""
 
-from typing import ClassVar, NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import Any, ClassVar, NamedTuple
 
 import cv2
 import numpy as np
@@ -10,7 +12,7 @@ from ..background import Backdrop
 from ..clustering.dbscan import dbscan
 from ..depth import Cloud
 from ..errors import InputError
-from .base import Columns, Detector, Scene, middle, spread
+from .base import Detector, Findings, Scene, Shot, middle, spread
 from .keypoints import Keypoints
 
 _SEEN_BY = np.array(["both", "sift", "cluster"], object)
@@ -32,9 +34,11 @@ class FusedDetector(Detector):
         "x": float, "y": float, "z": float, "x3d": float, "y3d": float, "size": float,
         "brightness": float, "detector": object,
     }  # fmt: skip
+    NEEDS = "previous", "cloud"
 
     def __init__(self, scene: Scene) -> None:
-        self._scene, self._kiln, self._keypoints = scene, scene.settings.kiln, Keypoints(scene)
+        super().__init__(scene)
+        self._kiln, self._keypoints = scene.settings.kiln, Keypoints(scene)
         self._pixels = scene.backend.upload(scene.scattered_pixels())
         self._origin = np.array((scene.settings.input.roi or (0, 0))[:2])
         self._open = np.ones(scene.shape, np.uint8) if scene.mask is None else 1 - scene.mask
@@ -48,25 +52,23 @@ class FusedDetector(Detector):
                 slice(max(y, 0), max(y + size[1], 0)),
                 slice(max(x, 0), max(x + size[0], 0)),
             )
-            self._open_at_burner = self._open[self._burner].copy()
-            if self._open_at_burner.size == 0:
+            if self._open[self._burner].size == 0:
                 raise InputError(f"kiln.burner {self._kiln.burner} lies outside the frame")
             self._at_burner = scene.backend.upload(
                 np.arange(self._open.size).reshape(scene.shape)[self._burner].ravel()
             )
-        self._previous: Device = None
 
-    def find(self, frame: Device, backdrop: Backdrop) -> Columns:
-        sample, background = self._scene.backend.sample_pixels, backdrop.behind(1)
+    def find(self, shot: Shot, backdrop: Backdrop) -> Findings:
+        sample, frame, background = self._backend.sample_pixels, shot.image, backdrop.behind(1)
         contrast = sample(frame, self._pixels) - sample(background, self._pixels)
         offset = middle(contrast)
         # Clipping at three rough deviations gives a finer figure than whole grey levels allow.
         rough = max(spread(contrast, offset), 1e-6 if self._scene.dtype.kind == "f" else 0.5)
         noise = max(float(np.clip(contrast - offset, -3 * rough, 3 * rough).std()), rough / 2)
-        self._close_flame(frame, noise)
-        keys = self._keypoints.find(frame, background, offset, noise, self._allowed)
-        self.hints = self._keypoints.stirrings
-        places, clusters = np.column_stack([keys.x, keys.y]), self._clusters(frame, background)
+        allowed = partial(self._allowed, self._flame(frame, noise))
+        keys, stirrings = self._keypoints.find(frame, background, offset, noise, allowed)
+        places = np.column_stack([keys.x, keys.y])
+        clusters = self._clusters(shot, background, allowed)
 
         reach = clusters.radius + 1.5 * keys.sigma[:, None] + 1
         distance = np.hypot(
@@ -76,13 +78,12 @@ class FusedDetector(Detector):
         with_key, with_cluster = np.ones(len(places), bool), np.ones(len(clusters.radius), bool)
         if self._kiln.detector == "fused":
             with_key, with_cluster = self._fuse(
-                frame, background, offset, noise, places, keys.sigma, clusters, meets
+                shot, background, offset, noise, places, keys.sigma, clusters, meets
             )
         elif self._kiln.detector == "sift":
             with_cluster[:] = False
         else:
             with_key[:] = False
-        self._previous = frame.copy()
 
         nearest = np.column_stack(
             [np.full(len(places), 1e9), np.where(meets, distance, np.inf)]
@@ -94,11 +95,11 @@ class FusedDetector(Detector):
         size = np.append(keys.sigma[with_key], clusters.radius[with_cluster] / 2)
         brightness = self._at(frame, places[:, None] + _CENTRE).mean(axis=1, dtype=float)
         values = *places.T, z, x3d, y3d, size, brightness, _SEEN_BY[seen_by]
-        return dict(zip(self.COLUMNS, values, strict=True))
+        return Findings(dict(zip(self.COLUMNS, values, strict=True)), hints=stirrings)
 
     def _fuse(
         self,
-        frame: Device,
+        shot: Shot,
         background: Device,
         offset: float,
         noise: float,
@@ -108,9 +109,9 @@ class FusedDetector(Detector):
         meets: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Which keypoints and which clusters are particles, by the paper's five cases."""
-        check = self._kiln.check
+        check, frame = self._kiln.check, shot.image
         with_key = meets.any(axis=1) | (
-            self._standing_out(frame, keys, 2.5 * sigmas + 1.5) > check * noise
+            self._standing_out(shot, keys, 2.5 * sigmas + 1.5) > check * noise
         )  # 1, 5
         # 4: a cluster is mostly a particle too dim for SIFT, which only a sum over its pixels shows
         patch = clusters.pixels[:, None] + _PATCH
@@ -118,7 +119,7 @@ class FusedDetector(Detector):
             axis=1
         ) / np.sqrt(len(_PATCH))
         with_cluster = (glow > 1.6 * check * noise) & (
-            self._standing_out(frame, clusters.pixels, clusters.radius + 2.5) > 0
+            self._standing_out(shot, clusters.pixels, clusters.radius + 2.5) > 0
         )
         key, cluster = np.nonzero(meets)  # 2: a further cluster counts only beyond a dark valley
         with_cluster[cluster[~self._valley(frame, noise, keys[key], clusters.pixels[cluster])]] = (
@@ -131,16 +132,16 @@ class FusedDetector(Detector):
         with_key[weaker[~self._valley(frame, noise, keys[weaker], keys[stronger])]] = False
         return with_key, with_cluster
 
-    def _standing_out(self, frame: Device, places: np.ndarray, radii: np.ndarray) -> np.ndarray:
+    def _standing_out(self, shot: Shot, places: np.ndarray, radii: np.ndarray) -> np.ndarray:
         """Over the surroundings, in the frame and in its change: the lesser, as of one pixel."""
         pattern = np.hstack(
             [places[:, None] + _CENTRE, places[:, None] + radii[:, None, None] * _RING]
         )
-        seen = self._at(frame, pattern)
+        seen = self._at(shot.image, pattern)
         views = (
             [(seen, 1.0)]
-            if self._previous is None
-            else [(seen, 1.0), (seen - self._at(self._previous, pattern), 2**0.5)]
+            if shot.previous is None
+            else [(seen, 1.0), (seen - self._at(shot.previous, pattern), 2**0.5)]
         )
         error = np.sqrt(1 / len(_CENTRE) + 1.5 / len(_RING))
         peaks = [
@@ -156,8 +157,10 @@ class FusedDetector(Detector):
         first, between, last = self._at(frame, line[:, :, None] + _CENTRE).mean(axis=2).T
         return between < np.minimum(first, last) - noise
 
-    def _clusters(self, frame: Device, background: Device) -> Clusters:
-        kiln, cloud = self._kiln, self.cloud
+    def _clusters(
+        self, shot: Shot, background: Device, allowed: Callable[[np.ndarray], np.ndarray]
+    ) -> Clusters:
+        kiln, frame, cloud = self._kiln, shot.image, shot.cloud
         if cloud is None or len(cloud.points) == 0 or kiln.detector == "sift":
             return Clusters(np.empty((0, 2)), np.empty(0), np.empty((0, 3)))
         # Depth is far noisier than the two other axes, so it is squeezed for the distances.
@@ -165,7 +168,7 @@ class FusedDetector(Detector):
         first = dbscan(self._scene.backend, squeezed, kiln.wall_eps, kiln.wall_min_samples)[0]
         wall = np.bincount(first + 1) > max(_WALL_SHARE * len(first), 500)
         rest = np.flatnonzero(~wall[first + 1] | (first < 0))
-        rest = rest[self._allowed(cloud.pixels[rest] - self._origin)]
+        rest = rest[allowed(cloud.pixels[rest] - self._origin)]
         labels = self._second_clustering(squeezed[rest])
         members, labels = rest[labels >= 0], labels[labels >= 0]
         return self._described(
@@ -199,30 +202,34 @@ class FusedDetector(Detector):
         points = np.column_stack([np.bincount(labels, axis) / counts for axis in cloud.points.T])
         return Clusters(pixels, radius, points)
 
-    def _close_flame(self, frame: Device, noise: float) -> None:
+    def _flame(self, frame: Device, noise: float) -> np.ndarray | None:
+        """Non-zero where the burner's box is on fire."""
         if self._burner is None:
-            return
+            return None
         grey = self._scene.backend.sample_pixels(frame, self._at_burner).reshape(
-            self._open_at_burner.shape
+            self._open[self._burner].shape
         )
         levels = cv2.normalize(grey, None, 0, 255, cv2.NORM_MINMAX, cv2.CV_8U)
         bright = cv2.threshold(levels, 0, 1, cv2.THRESH_BINARY | cv2.THRESH_OTSU)[1]
         # Otsu splits any picture in two, also one with no flame in it.
         bright *= cv2.mean(grey, bright)[0] - cv2.mean(grey, 1 - bright)[0] > 12 * noise
-        flame = cv2.dilate(
-            cv2.erode(bright, np.ones((7, 7))), np.ones((7 + 2 * _FLAME_MARGIN,) * 2)
-        )
-        self._open[self._burner] = self._open_at_burner > flame
+        return cv2.dilate(cv2.erode(bright, np.ones((7, 7))), np.ones((7 + 2 * _FLAME_MARGIN,) * 2))
 
     def _flat(self, places: np.ndarray) -> np.ndarray:
         (height, width), rounded = self._scene.shape, np.rint(places).astype(np.int64)
         return rounded[..., 1].clip(0, height - 1) * width + rounded[..., 0].clip(0, width - 1)
 
-    def _allowed(self, places: np.ndarray) -> np.ndarray:
-        inside = (places > -11).all(axis=1) & (places < np.add(self._scene.shape[::-1], 11)).all(
-            axis=1
-        )
-        return inside & (self._open.take(self._flat(places)) > 0)
+    def _allowed(self, flame: np.ndarray | None, places: np.ndarray) -> np.ndarray:
+        inside: Any = (places > -11).all(axis=1) & (
+            places < np.add(self._scene.shape[::-1], 11)
+        ).all(axis=1)
+        flat = self._flat(places)
+        if flame is not None and self._burner:
+            y, x = np.divmod(flat, self._scene.shape[1])
+            y, x = y - self._burner[0].start, x - self._burner[1].start
+            near = np.flatnonzero((y >= 0) & (x >= 0) & (y < len(flame)) & (x < flame.shape[1]))
+            inside[near] &= flame[y[near], x[near]] == 0
+        return inside & (self._open.take(flat) > 0)
 
     def _at(self, image: Device, places: np.ndarray) -> np.ndarray:
         backend, flat = self._scene.backend, self._flat(places)

@@ -21,8 +21,6 @@ _STIRRING = 2.5  # in standard deviations of the noise
 class Keypoints:
     def __init__(self, scene: Scene) -> None:
         self._scene, self._space = scene, ScaleSpace(scene.backend, _FINEST, OCTAVE_THIRD, _LEVELS)
-        self.stirrings = np.empty((0, 3))
-        """x, y and summed contrast of all that was above the cheap threshold."""
 
     def find(
         self,
@@ -31,17 +29,18 @@ class Keypoints:
         offset: float,
         noise: float,
         allowed: Callable[[np.ndarray], np.ndarray],
-    ) -> Peaks:
+    ) -> tuple[Peaks, np.ndarray]:
+        """The keypoints, and x, y and summed contrast of all above the cheap threshold."""
         backend, settings = self._scene.backend, self._scene.settings
         sums = backend.find_blobs(
             frame, background, self._scene.ignore, 1, offset + _STIRRING * noise, offset, 0.0
         )
         sums = sums[sums[:, 0] >= 3]
-        self.stirrings = np.column_stack([sums[:, 1:3] / sums[:, :1], sums[:, 7] / noise])
+        stirrings = np.column_stack([sums[:, 1:3] / sums[:, :1], sums[:, 7] / noise])
         cores = _tile_cores(sums[:, 8:].astype(np.int64))
         cores = cores[allowed(cores + _CORE / 2)]
         if len(cores) == 0:
-            return Peaks(*np.empty((6, 0)))
+            return Peaks(*np.empty((6, 0))), stirrings
         atlas = backend.gather_tiles(frame, background, (cores - _MARGIN).astype(np.int32), _SIDE)
         responses = self._space.respond(atlas, backend.zeros(atlas.shape, np.float32), 1)
         least = settings.detect.threshold or settings.detect.snr * noise * self._space.noise_gain
@@ -60,7 +59,9 @@ class Keypoints:
         # Tiles overlap, and a particle may also peak at two scales.
         peaks = peaks.only(np.argsort(-peaks.contrast, kind="stable"))
         squared = (peaks.x[:, None] - peaks.x) ** 2 + (peaks.y[:, None] - peaks.y) ** 2
-        return peaks.only(~np.tril(squared < np.maximum(peaks.sigma, 2) ** 2, -1).any(axis=1))
+        return peaks.only(
+            ~np.tril(squared < np.maximum(peaks.sigma, 2) ** 2, -1).any(axis=1)
+        ), stirrings
 
 
 def _tile_cores(boxes: np.ndarray) -> np.ndarray:

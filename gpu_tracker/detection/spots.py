@@ -4,13 +4,16 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..backends import Device, log
+from ..backends import Device
 from ..background import Backdrop
+from ..errors import log
+from ..resumable import State
 from .base import (
     SIGNS,
-    Columns,
     Detector,
+    Findings,
     Scene,
+    Shot,
     middle,
     no_detections,
     spread,
@@ -27,9 +30,10 @@ _SURVEY = 1.0, 2**0.5, 10  # finest blur, ratio and levels of the search for siz
 
 class SpotDetector(Detector):
     COLUMNS: ClassVar[dict[str, type]] = {"x": float, "y": float, "size": float, "contrast": float}
+    KEPT = "_signs", "diameter"
 
     def __init__(self, scene: Scene) -> None:
-        self._scene, self._backend = scene, scene.backend
+        super().__init__(scene)
         self._detect, self._spots = scene.settings.detect, scene.settings.spots
         self._pixels = scene.scattered_pixels()
         size = scene.shape[0] * scene.shape[1]
@@ -42,18 +46,33 @@ class SpotDetector(Detector):
         if self._detect.diameter is not None and self._detect.polarity != "auto":
             self._space = self._space_for(self._detect.diameter)
 
-    def find(self, frame: Device, backdrop: Backdrop) -> Columns:
+    @property
+    def settled(self) -> bool:
+        return self._space is not None
+
+    def restore(self, state: State) -> None:
+        super().restore(state)
+        self._space = self._space_for(self.diameter) if state["settled"] and self.diameter else None
+
+    def state(self) -> State:
+        return super().state() | {"settled": self.settled}
+
+    def find(self, shot: Shot, backdrop: Backdrop) -> Findings:
         if self._space is None:
-            self._survey(frame, backdrop)
+            self._survey(shot.image, backdrop)
         if self._space is None:
-            return no_detections(self.COLUMNS)
-        found = [self._spots_of(self._space, frame, backdrop, sign) for sign in self._signs]
+            return Findings(no_detections(self.COLUMNS))
+        found, thresholds = zip(
+            *(self._spots_of(self._space, shot.image, backdrop, sign) for sign in self._signs),
+            strict=True,
+        )
         peaks = (
             found[0]
             if len(found) == 1
             else Peaks(*map(np.concatenate, zip(*self._without_halos(*found), strict=True)))
         )
-        return {"x": peaks.x, "y": peaks.y, "size": peaks.sigma, "contrast": peaks.contrast}
+        columns = {"x": peaks.x, "y": peaks.y, "size": peaks.sigma, "contrast": peaks.contrast}
+        return Findings(columns, thresholds[-1])
 
     def choices(self) -> dict[str, Any]:
         if self._space is None:
@@ -61,15 +80,18 @@ class SpotDetector(Detector):
         polarity = "both" if len(self._signs) > 1 else "bright" if self._signs[0] > 0 else "dark"
         return {"detect.diameter": self.diameter, "detect.polarity": polarity}
 
-    def _spots_of(self, space: ScaleSpace, frame: Device, backdrop: Backdrop, sign: int) -> Peaks:
-        peaks = self._peaks(space, frame, backdrop, sign)
+    def _spots_of(
+        self, space: ScaleSpace, frame: Device, backdrop: Backdrop, sign: int
+    ) -> tuple[Peaks, float]:
+        """The spots of one polarity, and their least contrast."""
+        peaks, least = self._peaks(space, frame, backdrop, sign)
         if self._detect.threshold is not None or len(peaks.x) == 0:
-            return peaks
+            return peaks, least
         sized = peaks.sigma > _HOT_PIXEL_SIGMA
         usual = typical(peaks.contrast[sized] if sized.any() else peaks.contrast)
         hot = ~sized & (peaks.contrast > 3 * usual) & sized.any()
-        self.threshold = max(self.threshold, self._spots.faintest * usual)
-        return peaks.only((peaks.contrast >= self._spots.faintest * usual) & ~hot)
+        faintest = self._spots.faintest * usual
+        return peaks.only((peaks.contrast >= faintest) & ~hot), max(least, faintest)
 
     def _without_halos(self, one: Peaks, other: Peaks) -> tuple[Peaks, Peaks]:
         """A band-pass rings each spot with the other polarity, and so do a microscope's optics."""
@@ -95,17 +117,18 @@ class SpotDetector(Detector):
         finest = max(sigma * OCTAVE_THIRD ** (1 - scales / 2), 0.7)
         return ScaleSpace(self._backend, finest, OCTAVE_THIRD, scales)
 
-    def _peaks(self, space: ScaleSpace, frame: Device, backdrop: Backdrop, sign: int) -> Peaks:
+    def _peaks(
+        self, space: ScaleSpace, frame: Device, backdrop: Backdrop, sign: int
+    ) -> tuple[Peaks, float]:
         background = backdrop.behind(sign)
         responses = space.respond(frame, background, sign)
         if self._detect.threshold is None:
             least = self._detect.snr * self._noise(space, responses, frame, background)
         else:
             least = np.full(len(space.noise_gain), self._detect.threshold)
-        self.threshold = float(least.min())
         peaks = space.peaks(responses, self._scene.ignore, least.min())
         round_enough = peaks.elongation <= self._spots.max_elongation
-        return peaks.only(round_enough & (peaks.contrast > least[peaks.level]))
+        return peaks.only(round_enough & (peaks.contrast > least[peaks.level])), float(least.min())
 
     def _noise(
         self, space: ScaleSpace, responses: Device, frame: Device, background: Device
@@ -127,7 +150,7 @@ class SpotDetector(Detector):
         """Take size and polarity from the strongest maxima over all scales, once there are any."""
         diameter = self._detect.diameter
         space = self._space_for(diameter) if diameter else ScaleSpace(self._backend, *_SURVEY)
-        found = {sign: self._peaks(space, frame, backdrop, sign) for sign in self._signs}
+        found = {sign: self._peaks(space, frame, backdrop, sign)[0] for sign in self._signs}
         found = {
             sign: peaks.only((peaks.sigma > _HOT_PIXEL_SIGMA) & (peaks.elongation < 3))
             for sign, peaks in found.items()
@@ -147,7 +170,7 @@ class SpotDetector(Detector):
         diameter = diameter or sigma / SIGMA_PER_DIAMETER
         self._space = space = self._space_for(diameter)
         if self._detect.polarity == "auto":
-            spots = [self._spots_of(space, frame, backdrop, each) for each in (sign, -sign)]
+            spots = [self._spots_of(space, frame, backdrop, each)[0] for each in (sign, -sign)]
             main, rest = (np.sum(peaks.contrast**2) for peaks in self._without_halos(*spots))
             sparse = len(spots[0].x) * diameter**2 < 0.1 * np.prod(self._scene.shape)
             self._signs = (1, -1) if sparse and rest > _MIXED * main else (sign,)

@@ -11,13 +11,13 @@ from ..engine import Engine
 from ..errors import InputError, warn
 from ..io.tables import is_table, read_table
 from ..linking.kalman import KalmanLinker
-from ..offline import link_table, observations, track_frames
+from ..offline import Tracking, collect, open_feed
 from ..sorting.arrival import Arrival
 from ..sorting.classifier import train
 from ..sorting.crossings import SCORED_SIGHTINGS, arrival_errors
 from ..sorting.decisions import COMMAND, Decider
 from ..sorting.geometry import lines_of
-from ..sorting.sorter import sort_recording
+from ..sorting.sorter import Sorting
 from .appearance import PatchCollector
 from .arrival import FEWEST_CROSSINGS, fit_arrival
 from .bedload import fit_bedload
@@ -50,7 +50,7 @@ def _fit_flume(engine: Engine, source: Any) -> dict[str, Any]:
     if table is not None and "particle" in table:
         # Our own `state` is an estimate made with the very settings that are being replaced.
         return fit_bedload(table, engine.settings.bedload, use_states="x_filtered" not in table)
-    tracks = track_frames(engine, source) if table is None else link_table(engine, table)
+    tracks = collect(Tracking(engine, open_feed(engine, source if table is None else table)))
     return fit_bedload(tracks, engine.settings.bedload, use_states=False)
 
 
@@ -60,7 +60,7 @@ def _fit_belt(engine: Engine, source: Any) -> dict[str, Any]:
     commands, arrivals, noises = [np.zeros(0, COMMAND)], [], []
     if decider:
         decider.witness = lambda _, arrival: arrivals.append(arrival)
-    for found, frame, now in observations(engine, source):
+    for found, frame, now in open_feed(engine, source, sorting=True):
         if decider:
             commands.append(decider.step(found, frame, now))
         else:
@@ -100,7 +100,7 @@ def _fit_crossings(
 def _particles(settings: Settings, source: Any) -> np.recarray:
     """Each particle as the classifier will meet it: at the decide line."""
     engine, seen = Engine(settings, {}), []
-    decider = Decider(engine, None)
-    decider.witness = lambda particles, _: seen.append(particles)
-    sort_recording(decider, engine, source)
+    job = Sorting(engine, open_feed(engine, source, sorting=True))
+    job.decider.witness = lambda particles, _: seen.append(particles)
+    collect(job)
     return np.concatenate(seen).view(np.recarray) if seen else np.recarray(0, [])

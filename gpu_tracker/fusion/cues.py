@@ -8,6 +8,7 @@ import numpy as np
 
 from ..config.hand import Hand
 from ..detection.base import middle
+from ..resumable import Resumable
 
 Window = tuple[slice, slice]
 MISSING = np.array([np.nan, np.nan])
@@ -55,8 +56,10 @@ def palm_in(mask: np.ndarray, window: Window, expected: np.ndarray) -> np.ndarra
     )
 
 
-class ColourCue:
+class ColourCue(Resumable):
     """Section 3.5.1. Unless a band is set, the hand is the foreground that has its own colour."""
+
+    KEPT = "_skin", "_tolerance", "_noise"
 
     def __init__(self, settings: Hand, background: np.ndarray | None) -> None:
         self._band, self._background = settings.colour_band, background

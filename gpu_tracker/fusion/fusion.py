@@ -14,6 +14,7 @@ from ..backends import pick_backend
 from ..config import Settings, load_settings
 from ..errors import InputError, nearest
 from ..linking.particle_filter import NEAR_POSITION, Models, ParticleFilter
+from ..resumable import State
 
 _MOST_CUES = 8
 _AGREEMENT = 3.0  # in standard deviations
@@ -60,6 +61,16 @@ class Fusion:
         self._state, self._frame = np.full((targets, 4), np.nan), 0
         self._before: np.ndarray = np.full((targets, len(cues), 2), np.nan)
         self._widening = np.ones((targets, len(cues)))
+
+    def _kept(self) -> State:
+        """For a checkpoint. This class is public, so it is not itself `Resumable`."""
+        own = {"state": self._state, "before": self._before, "widening": self._widening}
+        return own | {"frame": self._frame, "filter": self._filter.state()}
+
+    def _restore(self, kept: State) -> None:
+        self._state, self._before, self._widening = kept["state"], kept["before"], kept["widening"]
+        self._frame = kept["frame"]
+        self._filter.restore(kept["filter"])
 
     def predicted(self, elapsed: float = 1.0) -> np.ndarray:
         return self._state[:, :2] + elapsed * self._state[:, 2:]

@@ -1,8 +1,9 @@
 """The hand preset: it stands in for detection, and hands finished estimates to the history."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from itertools import islice
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 import cv2
 import numpy as np
@@ -11,32 +12,34 @@ import pandas as pd
 from ..backends import Backend
 from ..config import Settings
 from ..depth import as_depth
-from ..detection.base import Columns, no_detections
+from ..detection import Stage
+from ..detection.base import Columns, Findings, no_detections
 from ..errors import InputError, warn
 from ..io.frames import Frame
 from ..io.tables import read_table
-from ..linking.base import Links, Observations
-from ..pixels import as_pixels, load_picture
+from ..linking.base import Linker, Links, Observations
+from ..pixels import as_pixels
+from ..resumable import State
 from .cues import MISSING, ColourCue, DepthCue, window_around
 from .fusion import Fusion
 
 
-class HandStage:
-    def __init__(self, settings: Settings, pictures: dict[str, Any]) -> None:
-        given = {
-            "background": settings.background.image,
-            "depth_background": settings.depth.background,
-        } | pictures
-        self._pictures = {
-            role: load_picture(each, role.replace("_", " "))
-            for role, each in given.items()
-            if each is not None
-        }
-        self._settings, self.started = settings, False
-        self._tick = 0
-        self.use_cues(None)
+class HandStage(Stage):
+    KEPT = "_tick", "_colours"
 
-    def use_cues(self, source: Any) -> None:
+    def __init__(self, settings: Settings, backend: Backend, given: Mapping[str, Any]) -> None:
+        super().__init__(settings, backend, given)
+        self._tick = 0
+        self._read_cues(given.get("cue"))
+
+    def state(self) -> State:
+        return super().state() | {"fusion": self._fusion._kept()} if self.started else {}
+
+    def restore(self, state: State) -> None:
+        super().restore(state)
+        self._fusion._restore(state["fusion"])
+
+    def _read_cues(self, source: Any) -> None:
         """One table, or several: by name, or as files that are named by their stems."""
         if isinstance(source, list | tuple):
             source = (
@@ -60,15 +63,13 @@ class HandStage:
         self._names = ["colour", "depth", *self._devices]
         if len(set(self._names)) < len(self._names):
             raise InputError("a cue cannot be called colour or depth: those are the frames' own")
-        self.columns: dict[str, type] = {
-            f"{name}_{axis}": float for name in self._names for axis in "xy"
-        }
+        self.columns = {f"{name}_{axis}": float for name in self._names for axis in "xy"}
 
-    def run(self, frames: Iterator[Frame]) -> Iterator[tuple[int, Columns]]:
-        count = 0
-        for count, frame in enumerate(frames, 1):
+    def search(self, frames: Iterator[Frame], first: int, start: int) -> Iterator[Findings]:
+        count = start
+        for count, frame in enumerate(islice(frames, start - first, None), start + 1):
             cues = {name: table.get(count - 1) for name, table in self._tables.items()}
-            yield frame.tick, self.step(frame._replace(cues=cues))
+            yield Findings(self.step(frame._replace(cues=cues)), mark=frame.mark)
         for name, table in self._tables.items():
             if table and max(table) >= count:
                 warn(
@@ -79,7 +80,7 @@ class HandStage:
     def step(self, frame: Frame) -> Columns:
         image = _as_colour(frame.pixels, frame.name)
         if not self.started:
-            self._set_up(image, frame)
+            self.prepare(frame)
         if (image.shape, image.dtype) != self._form:
             raise InputError(
                 f"{frame.name} is {image.shape} {image.dtype}, unlike the frames before it"
@@ -118,9 +119,6 @@ class HandStage:
         }
         return {name: values[known] for name, values in columns.items()}
 
-    def describe(self, seen: Observations) -> None:
-        """There is nothing more to tell."""
-
     def _search(
         self,
         image: np.ndarray,
@@ -149,8 +147,9 @@ class HandStage:
             colour.learn(image, by_depth)
         return colour.find(image, window, due), by_depth
 
-    def _set_up(self, image: np.ndarray, frame: Frame) -> None:
-        settings, hand, pictures = self._settings, self._settings.hand, self._pictures
+    def prepare(self, frame: Frame) -> None:
+        settings, hand, pictures = self._settings, self._settings.hand, self.pictures
+        image = _as_colour(frame.pixels, frame.name)
         background = behind = None
         if "background" in pictures:
             background = _as_colour(*pictures["background"]).astype(image.dtype)
@@ -187,17 +186,19 @@ class HandStage:
         return places
 
 
-class AlreadyLinked:
+class AlreadyLinked(Linker):
     """The linker of a stage that knows its own targets."""
 
-    COLUMNS: ClassVar[dict[str, Any]] = {}
+    KEPT = ("_particles",)
+    _particles = np.empty(0, np.int64)
 
-    def __init__(self, settings: Settings, backend: Backend, dimensions: int) -> None:
-        pass
+    def alive(self) -> np.ndarray:
+        return self._particles
 
     def step(self, seen: Observations) -> Links:
         if "particle" not in seen.found:
             raise InputError("the hand preset takes frames. To fuse tables alone, use gt.Fusion.")
+        self._particles = np.union1d(self._particles, seen.found["particle"])
         return Links(seen.found["particle"], np.column_stack([seen.found["vx"], seen.found["vy"]]))
 
 

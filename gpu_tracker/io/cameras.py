@@ -12,14 +12,14 @@ from ..errors import InputError
 CAMERA_SUFFIXES = {".cine", ".seq", ".cihx", ".cih", ".mraw"}
 
 
-def camera_frames(path: Path) -> tuple[int, Iterator[np.ndarray], float | None]:
+def camera_frames(path: Path, start: int = 0) -> tuple[int, Iterator[np.ndarray], float | None]:
     with _blaming(path):
         count, read, fps = (
             _through_pims if path.suffix.lower() in (".cine", ".seq") else _photron
         )(path)
 
     def frames() -> Iterator[np.ndarray]:
-        for index in range(count):
+        for index in range(start, count):
             with _blaming(path, f" at frame {index}"):
                 frame = np.array(read(index))
             yield frame

@@ -13,8 +13,8 @@ from ..errors import InputError
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _LINES_SEARCHED = 100
-_FORMULA = r"[=+\-@\t\r]"
-_NUMBER = r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
+FORMULA = r"[=+\-@\t\r]"
+NUMBER = r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
 _MISSING = ["", "NaN", "nan", "NAN", "-nan", "#N/A"]
 
 
@@ -53,13 +53,6 @@ def read_csv(text: str, path: Path, is_header: Callable[[list[str]], bool]) -> p
     return _without_filler(table).apply(_typed)
 
 
-def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """Text that a spreadsheet would run as a formula gets the apostrophe that keeps it text."""
-    safe = table.apply(_escaped) if len(table) else table.copy()
-    safe.columns = pd.Index(_escaped(pd.Series(list(map(str, table.columns)), dtype=object)))
-    safe.to_csv(path, index=False, lineterminator="\n")
-
-
 def as_numbers(column: pd.Series) -> pd.Series:
     """Numbers in any usual spelling, and NaN for what is none."""
     if not _is_text(column):
@@ -71,7 +64,7 @@ def as_numbers(column: pd.Series) -> pd.Series:
         text = text.str.replace(r"\.(?=\d{3}\b)", "", regex=True).str.replace(",", ".")
     else:
         text = text.str.replace(r",(?=\d{3}\b)", "", regex=True)
-    return text.where(text.str.fullmatch(_NUMBER).fillna(False).astype(bool)).astype(float)
+    return text.where(text.str.fullmatch(NUMBER).fillna(False).astype(bool)).astype(float)
 
 
 def _find_header(
@@ -111,7 +104,7 @@ def _named(table: pd.DataFrame, names: list[str], path: Path) -> pd.DataFrame:
             "If those are decimal commas, save the table with semicolons between values."
         )
     kept = [index for index, name in enumerate(names) if name or table[index].notna().any()]
-    labels = [re.sub(f"^'(?={_FORMULA})", "", names[i]) or f"column_{i + 1}" for i in kept]
+    labels = [re.sub(f"^'(?={FORMULA})", "", names[i]) or f"column_{i + 1}" for i in kept]
     return table[kept].set_axis(labels, axis=1)
 
 
@@ -147,12 +140,4 @@ def _typed(column: pd.Series) -> pd.Series:
     plain = text.str.strip().str.fullmatch(r"-?(0|[1-9]\d{0,14})([.,]\d+)?([eE][+-]?\d+)?")
     if plain.all():
         return as_numbers(column)
-    return text.str.replace(f"^'(?={_FORMULA})", "", regex=True).reindex(column.index)
-
-
-def _escaped(column: pd.Series) -> pd.Series:
-    if not _is_text(column):
-        return column
-    text = column.astype(str)
-    risky = text.str.match(_FORMULA) & ~text.str.fullmatch(_NUMBER) & column.notna()
-    return column.astype(object).mask(risky, "'" + text) if risky.any() else column
+    return text.str.replace(f"^'(?={FORMULA})", "", regex=True).reindex(column.index)

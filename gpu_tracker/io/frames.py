@@ -2,11 +2,12 @@
 
 import os
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -19,6 +20,14 @@ from .stacks import array_frames, npy_frames, tiff_frames, tiff_rate
 READ_AHEAD = 4
 
 
+class Mark(NamedTuple):
+    """What tells one frame of a recording from the others, on any machine."""
+
+    tick: int
+    file: str
+    checksum: int = 0
+
+
 class Frame(NamedTuple):
     pixels: Any
     tick: int
@@ -26,6 +35,25 @@ class Frame(NamedTuple):
     name: str
     depth: Any = None
     cues: dict[str, Any] | None = None
+    lent: bool = False
+    """Its source may write the next frame into the same memory."""
+    checksum: int = 0
+
+    @property
+    def mark(self) -> Mark:
+        file = self.name.rpartition(os.sep)[2].rpartition(" of ")[2]
+        return Mark(self.tick, file, self.checksum)
+
+
+Excerpt: TypeAlias = Callable[[], Iterator[Frame]]
+"""Reads some of a recording's frames. It can be sent to another process."""
+
+
+@dataclass
+class Index:
+    count: int
+    excerpt: Callable[[int, int], Excerpt]
+    """The frames from a start, up to a stop or beyond."""
 
 
 @dataclass
@@ -35,39 +63,61 @@ class Recording:
     """For progress bars only: headers can be wrong."""
     fps: float | None = None
     """Where a camera recorded it. A video's rate is only that of its playback."""
+    files: list[Path] = field(default_factory=list)
+    index: Callable[[], Index | None] = lambda: None
+    """None where it can only be read from the beginning."""
 
 
 def open_recording(source: Any) -> Recording:
     if isinstance(source, Recording):
         return source
-    if isinstance(source, np.ndarray):
-        count, images = array_frames(source, "the array")
-        return Recording(_numbered(images, "frame {}"), count)
     if isinstance(source, str | os.PathLike):
         return _open_path(Path(source).expanduser())
+    if isinstance(source, np.ndarray):
+        return _open_images(list(array_frames(source, "the array")[1]))
     if not isinstance(source, Iterable):
         raise InputError(f"a source is a path, an array or frames, not {type(source).__name__}")
-    if isinstance(source, list | tuple) and source and isinstance(source[0], str | os.PathLike):
-        return _open_files([Path(path) for path in source])
-    # The user's own iterator is not read ahead: it may reuse one buffer, or need this thread.
-    return Recording(
-        _numbered(source, "frame {}"), len(source) if isinstance(source, list) else None
-    )
+    if isinstance(source, list | tuple):
+        named = source and isinstance(source[0], str | os.PathLike)
+        return _open_files(list(map(Path, source))) if named else _open_images(source)
+    # The user's own iterator is not read on a thread: it may reuse one buffer, or need this one.
+    return Recording((frame._replace(lent=True) for frame in _numbered(source, 0)), None)
 
 
 def with_depth(recording: Recording, source: Any) -> Recording:
     depths = open_recording(source)
 
-    def frames() -> Iterator[Frame]:
-        for frame in recording.frames:
-            depth = next(depths.frames, None)
-            if depth is None:
-                raise InputError(f"the depth source ends before {frame.name}")
-            yield frame._replace(depth=depth.pixels)
-        if next(depths.frames, None) is not None:
-            warn("the depth source has more frames than the recording")
+    def index() -> Index | None:
+        ours, theirs = recording.index(), depths.index()
+        if ours is None or theirs is None:
+            return None
+        return Index(
+            min(ours.count, theirs.count),
+            lambda *span: partial(_both, ours.excerpt(*span), theirs.excerpt(*span)),
+        )
 
-    return Recording(frames(), recording.count)
+    frames = _both(lambda: recording.frames, lambda: depths.frames)
+    return Recording(frames, recording.count, recording.fps, recording.files + depths.files, index)
+
+
+def _both(pictures: Excerpt, depth: Excerpt) -> Iterator[Frame]:
+    depths = depth()
+    for frame in pictures():
+        beside = next(depths, None)
+        if beside is None:
+            raise InputError(f"the depth source ends before {frame.name}")
+        yield frame._replace(depth=beside.pixels)
+    if next(depths, None) is not None:
+        warn("the depth source has more frames than the recording")
+
+
+def _open_images(images: Sequence[Any]) -> Recording:
+    index = Index(len(images), lambda start, stop: partial(_numbered, images[start:stop], start))
+    return Recording(_numbered(images, 0), len(images), index=lambda: index)
+
+
+def _numbered(images: Iterable[Any], start: int) -> Iterator[Frame]:
+    return (Frame(image, index, f"frame {index}") for index, image in enumerate(images, start))
 
 
 def _open_path(path: Path) -> Recording:
@@ -77,43 +127,76 @@ def _open_path(path: Path) -> Recording:
     if suffix in IMAGE_SUFFIXES or suffix == ".npy":
         return _open_files([path])
     if suffix in CAMERA_SUFFIXES:
-        total, images, fps = camera_frames(path)
-        named = (
-            Frame(image, index, f"frame {index} of {path}") for index, image in enumerate(images)
+        count, _, fps = camera_frames(path)
+        index = Index(count, lambda start, _: partial(_camera, path.absolute(), start))
+        return Recording(_camera(path, 0), count, fps, [path], lambda: index)
+    from .video import video_index, video_length
+
+    def indexed() -> Index | None:
+        found = video_index(path)
+        if found is None:
+            return None
+        return Index(
+            found.count,
+            lambda start, _: partial(
+                _video, path.absolute(), found.entry(start) if start else None
+            ),
         )
-        return Recording(_read_ahead(named), total, fps)
+
+    return Recording(_video(path, None), video_length(path), None, [path], indexed)
+
+
+def _camera(path: Path, start: int) -> Iterator[Frame]:
+    images = enumerate(camera_frames(path, start)[1], start)
+    return _read_ahead(Frame(image, index, f"frame {index} of {path}") for index, image in images)
+
+
+def _video(path: Path, entry: Any) -> Iterator[Frame]:
     from .video import video_frames
 
-    count, decoded = video_frames(path)
-    frames = (Frame(*pair, f"frame {index} of {path}") for index, pair in enumerate(decoded))
-    return Recording(_read_ahead(frames), count)
+    decoded = enumerate(video_frames(path, entry), entry.number if entry else 0)
+    return _read_ahead(Frame(*pair, f"frame {index} of {path}") for index, pair in decoded)
 
 
 def _open_files(files: list[Path]) -> Recording:
-    count, first = _images_in(files[0])
-    ticks = frame_ticks(files)
+    each, ticks = _images_in(files[0])[0], frame_ticks(files)
     fps = tiff_rate(files[0]) if files[0].suffix.lower() in TIFF_SUFFIXES else None
 
-    def frames() -> Iterator[Frame]:
-        extra = 0
-        for index, (path, tick) in enumerate(zip(files, ticks, strict=True)):
-            for page, image in enumerate(_images_in(path)[1] if index else first):
-                extra += page > 0
+    def index() -> Index:
+        # Opening every file of a long sequence would take as long as reading it.
+        counts = [_images_in(path)[0] if each > 1 else 1 for path in files]
+        starts = np.append(0, np.cumsum(counts))
+
+        def excerpt(start: int, stop: int) -> Excerpt:
+            first, end = np.searchsorted(starts, start, "right") - 1, np.searchsorted(starts, stop)
+            paths = [path.absolute() for path in files[first:end]]
+            pages = int(start - starts[first]), int(start - first)
+            return partial(_pages, paths, ticks[first:end], *pages)
+
+        return Index(int(starts[-1]), excerpt)
+
+    return Recording(_pages(files, ticks, 0, 0), each * len(files), fps, files, index)
+
+
+def _pages(files: list[Path], ticks: list[int], start: int, extra: int) -> Iterator[Frame]:
+    """From page `start` of the first file, before which `extra` pages were not a file's first."""
+
+    def frames(start: int, extra: int) -> Iterator[Frame]:
+        for path, tick in zip(files, ticks, strict=True):
+            for page, image in enumerate(_images_in(path, start)[1], start):
+                extra += page > start
                 yield Frame(image, tick + extra, f"frame {page} of {path}" if page else str(path))
+            start = 0
 
-    return Recording(_read_ahead(frames()), count * len(files), fps)
+    return _read_ahead(frames(start, extra))
 
 
-def _images_in(path: Path) -> tuple[int, Iterator[np.ndarray]]:
+def _images_in(path: Path, start: int = 0) -> tuple[int, Iterator[np.ndarray]]:
     if path.suffix.lower() in TIFF_SUFFIXES:
-        return tiff_frames(path)
+        return tiff_frames(path, start)
     if path.suffix.lower() == ".npy":
-        return npy_frames(path)
+        return npy_frames(path, start)
     return 1, iter([read_image(path)])
-
-
-def _numbered(images: Iterable[Any], name: str) -> Iterator[Frame]:
-    return (Frame(image, index, name.format(index)) for index, image in enumerate(images))
 
 
 def _read_ahead(frames: Iterator[Frame]) -> Iterator[Frame]:

@@ -22,12 +22,12 @@ def check_output(path: Path, inputs: Iterable[str | Path | None] = ()) -> None:
 
 
 @contextmanager
-def written_whole(path: Path) -> Iterator[Path]:
-    """A scratch path beside `path`, which takes its place once the block has succeeded."""
+def written_whole(path: Path, folder: Path | None = None) -> Iterator[Path]:
+    """A scratch path, beside `path` or in `folder`, that takes its place if the block succeeds."""
     target = path.resolve()
     if target.exists() and not target.is_file():
         raise InputError(f"the output {path} is not a regular file")
-    scratch = target.with_name(f".{secrets.token_hex(6)}{path.suffix}")
+    scratch = (folder or target.parent) / f".{secrets.token_hex(6)}{path.suffix}"
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         try:

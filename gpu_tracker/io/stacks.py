@@ -4,6 +4,7 @@ import logging
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +26,7 @@ def array_frames(array: np.ndarray, name: str) -> tuple[int, Iterator[np.ndarray
     return len(array), iter(array)
 
 
-def npy_frames(path: Path) -> tuple[int, Iterator[np.ndarray]]:
+def npy_frames(path: Path, start: int = 0) -> tuple[int, Iterator[np.ndarray]]:
     def mapped() -> Any:
         try:
             return np.lib.format.open_memmap(path, mode="r")
@@ -34,12 +35,12 @@ def npy_frames(path: Path) -> tuple[int, Iterator[np.ndarray]]:
 
     count, frames = array_frames(mapped(), str(path))
     if count == 1:
-        return count, map(np.array, frames)
+        return count, map(np.array, islice(frames, start, None))
     # Mapped anew for each frame, so that the pages read do not pile up in memory.
-    return count, (np.array(mapped()[index]) for index in range(count))
+    return count, (np.array(mapped()[index]) for index in range(start, count))
 
 
-def tiff_frames(path: Path) -> tuple[int, Iterator[np.ndarray]]:
+def tiff_frames(path: Path, start: int = 0) -> tuple[int, Iterator[np.ndarray]]:
     """Every axis but rows, columns and colour samples is time, however it is tagged."""
     import tifffile
 
@@ -50,15 +51,19 @@ def tiff_frames(path: Path) -> tuple[int, Iterator[np.ndarray]]:
                 f"{path} has several channels (axes {series.axes}): save the one to track alone"
             )
         pages, declared = len(tiff.pages), series.size // tiff.pages[0].size
+        thumbnails = pages > 1 and tiff.pages.get(1).is_reduced
         # Past 4 GB ImageJ writes one page header, and then all frames back to back.
-        start = series.dataoffset if pages == 1 and declared > 1 else None
+        offset = series.dataoffset if pages == 1 and declared > 1 else None
         dtype = np.dtype(tiff.byteorder + series.dtype.char)
+
+    # Thumbnails between the pages are no frames, so then only counting finds the start.
+    first_page = 0 if thumbnails else start // layout.frames
 
     def frames() -> Iterator[np.ndarray]:
         with _blaming(path), tifffile.TiffFile(path) as tiff:
-            for index in range(pages if start is None else declared):
-                if start is not None:
-                    tiff.filehandle.seek(start + index * layout.size * dtype.itemsize)
+            for index in range(first_page, pages if offset is None else declared):
+                if offset is not None:
+                    tiff.filehandle.seek(offset + index * layout.size * dtype.itemsize)
                     pixels = tiff.filehandle.read_array(dtype, layout.size)
                     yield from layout.split(pixels.reshape(layout.shape))
                 elif not tiff.pages[index].is_reduced:
@@ -66,7 +71,8 @@ def tiff_frames(path: Path) -> tuple[int, Iterator[np.ndarray]]:
         if _ends_early(path):
             raise InputError(f"{path} is truncated or damaged after frame {pages - 1}")
 
-    return max(pages, declared) * layout.frames, frames()
+    skipped = start - first_page * layout.frames
+    return max(pages, declared) * layout.frames, islice(frames(), skipped, None)
 
 
 def tiff_rate(path: Path) -> float | None:

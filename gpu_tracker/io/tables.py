@@ -1,4 +1,4 @@
-"""Tables of detections or tracks: reading, checking and writing."""
+"""Tables of detections or tracks: reading and checking."""
 
 import os
 import re
@@ -11,9 +11,8 @@ import pandas as pd
 
 from ..errors import InputError, warn
 from .challenge_xml import read_challenge_xml
-from .csv_dialect import as_numbers, read_csv, write_csv
+from .csv_dialect import as_numbers, read_csv
 from .layouts import MOT_COLUMNS, in_our_layout, is_header, parse_columns
-from .output import written_whole
 from .text import read_text
 
 PARQUET_SUFFIXES = {".parquet", ".pq"}
@@ -83,20 +82,6 @@ def axes_of(table: pd.DataFrame) -> list[str]:
     """A `z` with holes is carried along like any other column."""
     solid = "z" in table and table["z"].dtype.kind in "fiu" and table["z"].notna().all()
     return ["x", "y", "z"] if solid else ["x", "y"]
-
-
-def check_table_name(path: Path) -> None:
-    if path.suffix.lower() not in {".csv", *PARQUET_SUFFIXES}:
-        raise InputError(f"cannot write {path}: a table's name ends in .csv or .parquet")
-
-
-def write_table(table: pd.DataFrame, path: Path) -> None:
-    check_table_name(path)
-    with written_whole(path) as scratch:
-        if path.suffix.lower() in PARQUET_SUFFIXES:
-            table.to_parquet(scratch, index=False)
-        else:
-            write_csv(table, scratch)
 
 
 def _checked(table: pd.DataFrame, name: str, holes: bool, renames: dict[str, str]) -> pd.DataFrame:

@@ -1,8 +1,11 @@
 """Video through FFmpeg, in display order and at its own bit depth."""
 
+from array import array
 from collections.abc import Iterator
+from contextlib import suppress
+from itertools import dropwhile
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import av
 import numpy as np
@@ -10,10 +13,51 @@ import numpy as np
 from ..errors import InputError, warn
 
 
-def video_frames(path: Path) -> tuple[int | None, Iterator[tuple[np.ndarray, int]]]:
-    """The header's frame count, which is only a hint, and each frame with its camera tick."""
+class Entry(NamedTuple):
+    """A frame at which to enter a video, and the key frame that it is decoded from."""
+
+    number: int
+    tick: int
+    stamp: int
+    key_stamp: int
+
+
+class VideoIndex:
+    """Every frame's timestamp, read from the packets without decoding them."""
+
+    def __init__(self, stamps: np.ndarray, keys: np.ndarray, ticks: np.ndarray) -> None:
+        self._stamps, self._keys, self._ticks, self.count = stamps, keys, ticks, len(stamps)
+
+    def entry(self, number: int) -> Entry:
+        stamp = int(self._stamps[number])
+        key = self._keys[max(int(np.searchsorted(self._keys, stamp, "right")) - 1, 0)]
+        return Entry(number, int(self._ticks[number]), stamp, int(key))
+
+
+def video_length(path: Path) -> int | None:
+    """The header's frame count, which is only a hint."""
     with _open(path) as container:
-        return container.streams.video[0].frames or None, _decode(path)
+        return container.streams.video[0].frames or None
+
+
+def video_index(path: Path) -> VideoIndex | None:
+    """None unless each frame has a timestamp of its own, and there are several key frames."""
+    stamps, keys = array("q"), array("q")
+    with _open(path) as container, suppress(av.FFmpegError):  # decoding will name the damage
+        stream = container.streams.video[0]
+        clock, seconds = _Clock(stream), stream.time_base
+        for packet in container.demux(stream):
+            if packet.size and packet.pts is None:
+                return None
+            if packet.size and packet.is_keyframe:
+                keys.append(packet.pts)
+            if packet.size and not packet.is_discard:
+                stamps.append(packet.pts)
+    ordered = np.unique(stamps)
+    if len(keys) < 2 or len(ordered) < len(stamps):
+        return None
+    ticks = (clock.tick(float(int(stamp) * seconds)) for stamp in ordered)
+    return VideoIndex(ordered, np.sort(keys), np.fromiter(ticks, np.int64))
 
 
 def _open(path: Path) -> Any:
@@ -29,19 +73,17 @@ def _open(path: Path) -> Any:
     return container
 
 
-def _decode(path: Path) -> Iterator[tuple[np.ndarray, int]]:
+def video_frames(path: Path, entry: Entry | None = None) -> Iterator[tuple[np.ndarray, int]]:
+    """Each frame with its camera tick."""
     with _open(path) as container:
         stream = container.streams.video[0]
         clock, count = _Clock(stream), 0
         try:
-            for packet in container.demux(stream):
-                if packet.is_corrupt:
-                    raise EOFError
-                for frame in packet.decode():
-                    if frame.is_corrupt:
-                        raise EOFError
-                    yield _pixels(frame), clock.tick(frame.time)
-                    count += 1
+            if entry:
+                clock.ticks, count = entry.tick - 1, entry.number
+            for frame in _decoded_from(container, entry) if entry else _decoded(container):
+                yield _pixels(frame), clock.tick(frame.time)
+                count += 1
         except (av.FFmpegError, EOFError):
             raise InputError(f"{path} is truncated or damaged at frame {count}") from None
         if count == 0:
@@ -51,6 +93,27 @@ def _decode(path: Path) -> Iterator[tuple[np.ndarray, int]]:
             warn(f"{path} ends after {count} frames, though its header says {declared}")
         if clock.ticks >= count:
             warn(f"{path} skips {clock.ticks + 1 - count} frames; the real intervals are used")
+
+
+def _decoded(container: Any) -> Iterator[Any]:
+    for packet in container.demux(container.streams.video[0]):
+        if packet.is_corrupt:
+            raise EOFError
+        for frame in packet.decode():
+            if frame.is_corrupt:
+                raise EOFError
+            yield frame
+
+
+def _decoded_from(container: Any, entry: Entry) -> Iterator[Any]:
+    """Raises `EOFError` unless decoding starts at a key frame and comes to the very entry."""
+    container.seek(entry.key_stamp, stream=container.streams.video[0])
+    frames = dropwhile(lambda frame: not frame.key_frame, _decoded(container))
+    first = next((frame for frame in frames if frame.pts is None or frame.pts >= entry.stamp), None)
+    if first is None or first.pts != entry.stamp:
+        raise EOFError
+    yield first
+    yield from frames
 
 
 class _Clock:

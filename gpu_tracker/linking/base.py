@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple, Protocol
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from ..backends import Backend, Device
 from ..config import Settings
 from ..errors import InputError
+from ..resumable import Resumable
 
 
 @dataclass
@@ -25,19 +26,19 @@ class Observations:
     """All their columns."""
     kinds: np.ndarray | None = None
     """Whole numbers. A track never changes kind."""
-    scores: np.ndarray | None = None
-    depths: np.ndarray | None = None
-    """For the 2.5D gate. NaN passes it."""
     hints: np.ndarray = field(default_factory=lambda: np.empty((0, 3)))
     """x, y and score of peaks that were too weak to count as detections."""
     bounds: tuple[int, int, int, int] | None = None
     """Left, top, right and bottom of the view, where the points come from frames."""
 
     image: Device = None
-    blobs: Mapping[str, np.ndarray] | None = None
-    """The blob detector's columns."""
     size: float | None = None
     """A typical particle's diameter."""
+
+    @property
+    def blobs(self) -> Mapping[str, np.ndarray] | None:
+        """The columns, where the blob detector gave them."""
+        return self.found if "major_axis" in self.found else None
 
     def diameter(self) -> float:
         if self.size is None:
@@ -64,9 +65,15 @@ class Links(NamedTuple):
     """Log odds that each point's track is a particle and not clutter."""
 
 
-class Linker(Protocol):
-    COLUMNS: ClassVar[dict[str, Any]]
+class Linker(Resumable):
+    COLUMNS: ClassVar[dict[str, Any]] = {}
 
-    def __init__(self, settings: Settings, backend: Backend, dimensions: int) -> None: ...
+    def __init__(self, settings: Settings, backend: Backend, dimensions: int) -> None:
+        pass
 
-    def step(self, seen: Observations) -> Links: ...
+    def step(self, seen: Observations) -> Links:
+        raise NotImplementedError
+
+    def alive(self) -> np.ndarray:
+        """The particles that may still get a detection."""
+        raise NotImplementedError

@@ -15,7 +15,7 @@ from ..config import Settings
 from ..config.bedload import STATES, Bedload
 from ..errors import InputError
 from .assignment import SOLVERS
-from .base import Links, Observations
+from .base import Linker, Links, Observations
 from .neighbours import pairs_within
 from .particle_filter import CONFIDENCE, NEAR_POSITION, NEAR_VELOCITY, Models, ParticleFilter
 from .tracks import Roster
@@ -44,7 +44,8 @@ def motion_models(bedload: Bedload, dt: float) -> Models:
     return Models(moves, noises, transitions / transitions.sum(axis=1, keepdims=True))
 
 
-class BedloadLinker:
+class BedloadLinker(Linker):
+    KEPT = "_roster", "_filter", "_state", "_kinds", "_time"
     COLUMNS: ClassVar[dict[str, Any]] = {"state": object, "x_filtered": float, "y_filtered": float}
 
     def __init__(self, settings: Settings, backend: Backend, dimensions: int) -> None:
@@ -109,6 +110,9 @@ class BedloadLinker:
             (tracks.particle[sensed], self._state[sensed, :2]),
         )
 
+    def alive(self) -> np.ndarray:
+        return self._roster.tracks.particle
+
     def _associate(
         self, seen: Observations, kinds: np.ndarray, expected: np.ndarray, dt: float
     ) -> np.ndarray:
@@ -151,11 +155,12 @@ class BedloadLinker:
                 gains[term] - math.log(2 * math.pi * variance),
                 0.5 / variance,
             )
-        if seen.scores is None or gains[2] == _ABSENT:
+        scores = seen.found.get("score")
+        if scores is None or gains[2] == _ABSENT:
             return terms
         hints, decay = seen.hints, bedload.confidence_decay
-        gain = gains[2] - math.log((seen.scores.sum() + hints[:, 2].sum()) * 2 * math.pi / decay**2)
-        terms[matched, 2, 2], terms[matched, 2, 3] = gain + np.log(seen.scores[matched]), decay
+        gain = gains[2] - math.log((scores.sum() + hints[:, 2].sum()) * 2 * math.pi / decay**2)
+        terms[matched, 2, 2], terms[matched, 2, 3] = gain + np.log(scores[matched]), decay
         if len(near) == count or len(hints) == 0:
             return terms
         radius, limit = self._settings.beads.transparent_diameter / 2, self._settings.limits.pairs

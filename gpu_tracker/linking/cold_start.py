@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiled import jit
+from ..resumable import Resumable
 
 _VOTERS = 64
 _NEIGHBOURS = 2000  # of each voter, which bounds the shift at some 25 spacings
@@ -30,8 +31,10 @@ class Shift(NamedTuple):
     """Log-likelihood ratio against unrelated frames."""
 
 
-class Lookout:
+class Lookout(Resumable):
     """Measures the spacing, and votes on the flow at the start and whenever linking fails."""
+
+    KEPT = "_recent", "_measured", "_longest_step", "_frames", "_next_vote", "_patience"
 
     def __init__(self, dimensions: int, max_step: float) -> None:
         self._dimensions, self._max_step = dimensions, max_step

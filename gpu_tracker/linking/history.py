@@ -1,95 +1,156 @@
-"""Each frame's links, kept as growing columns and turned into the table of tracks at the end."""
+"""Each frame's links, kept until they can no longer change and then turned into a table.
+
+A row waits for three things: a track's first velocity comes from its second detection, a gap is
+bridged once it has closed, and a short or doubtful track is dropped when it ends.
+"""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..backends import log
 from ..compiled import jit
+from ..config.schema import Link
+from ..errors import log
+from ..resumable import Resumable
+from ..rows import Rows, with_holes
 from .base import Links
 
 LASTING = "kind", "state"  # columns that still hold while a track is unseen
+_LONGEST_BRIDGE = 1000  # frames, for a track that outlives max_gap inside a shared blob
+_NEVER = np.iinfo(np.int64).min
 
 
-class History:
-    def __init__(self, min_length: int, least_score: float | None) -> None:
-        self._min_length, self._least_score = min_length, least_score
-        self._proven: set[int] = set()
+class _Survey(NamedTuple):
+    """The waiting rows' tracks, numbered from 0, and what is known of each."""
+
+    track: np.ndarray
+    firsts: np.ndarray
+    lasts: np.ndarray
+    lengths: np.ndarray
+    kept: np.ndarray
+    gaps: np.ndarray
+
+
+class History(Resumable):
+    KEPT = "_rows", "_sensed", "_proven", "_frames", "_times", "released", "_dropped"
+
+    def __init__(self, settings: Link) -> None:
+        self._link, self._reach = settings, max(settings.max_gap, _LONGEST_BRIDGE) + 1
+        self._rows, self._sensed, self._proven = Rows(), Rows(), Rows()
         self._frames: list[int] = []
         self._times: list[float] = []
-        self._columns: dict[str, np.ndarray] = {}
-        self._sensed: dict[tuple[int, int], np.ndarray] = {}
-        self._size = self._capacity = 0
+        self.released: int = _NEVER
+        """Frames before this have been handed out. Each open track keeps its last row in them."""
+        self._dropped = 0
+
+    def __len__(self) -> int:
+        return self._rows.size
 
     def reserve(self, rows: int) -> None:
-        if rows > self._capacity:
-            self._capacity = rows
-            for name, column in self._columns.items():
-                self._columns[name] = np.empty(rows, column.dtype)
-                self._columns[name][: self._size] = column[: self._size]
+        self._rows.reserve(rows)
 
     def add(self, frame: int, time: float, rows: Mapping[str, np.ndarray], links: Links) -> None:
         """`rows` has `particle`, positions and velocities, then whatever else is carried along."""
-        self._frames.append(frame)
-        self._times.append(time)
-        for track, place in zip(*links.sensed or ((), ()), strict=True):
-            self._sensed[frame, int(track)] = place
-        if links.scores is not None and self._least_score is not None:
-            self._proven.update(links.particle[links.scores >= self._least_score].tolist())
-        if len(rows["particle"]):
-            self._size = self._write({"frame": np.int64(frame), **rows})
+        frames, times, number = self._frames, self._times, np.int64(frame)
+        # A stretch of regular frames needs only its two ends.
+        if len(frames) > 1 and time - frame == times[-1] - frames[-1] == times[-2] - frames[-2]:
+            del frames[-1], times[-1]
+        frames.append(frame)
+        times.append(time)
+        self._rows.append(len(rows["particle"]), {"frame": number, **rows})
+        if links.sensed:
+            particle, (x, y) = links.sensed[0], links.sensed[1].T
+            self._sensed.append(len(x), {"frame": number, "particle": particle, "x": x, "y": y})
+        if links.scores is not None and self._link.min_score is not None:
+            proven = links.particle[links.scores >= self._link.min_score]
+            self._proven.append(len(proven), {"particle": proven})
 
     def time_of(self, frames: np.ndarray) -> np.ndarray:
         return np.interp(frames, self._frames, self._times) if self._frames else frames * 1.0
 
     def table(self, axes: str, columns: Mapping[str, type]) -> pd.DataFrame:
-        """Sorted by frame and particle. `columns` are those to expect where no row exists."""
-        if self._size == 0:
-            motion = dict.fromkeys([*axes, *(f"v{axis}" for axis in axes)], float)
-            kinds = {"frame": int, "particle": int, **motion, "observed": bool, **columns}
-            return pd.DataFrame({name: np.empty(0, kind) for name, kind in kinds.items()})
-        seen = {name: column[: self._size] for name, column in self._columns.items()}
-        firsts, gaps, lengths = _follow(seen["particle"], seen["frame"], seen["particle"].max())
-        for axis in axes:  # a track's first velocity is known only from its second detection
-            seen[f"v{axis}"][firsts[:, 0]] = seen[f"v{axis}"][firsts[:, 1]]
-        bridges = self._bridges(seen, gaps, axes)
-        size = self._write(bridges)
+        """All that has not been released, as if every track ended now.
 
-        frame, particle = self._columns["frame"][:size], self._columns["particle"][:size]
-        order = _sorted_rows(frame, particle, np.union1d(self._frames, bridges["frame"]))
-        if self._min_length > 1 or self._least_score is not None:
-            kept = lengths >= self._min_length
-            if self._least_score is not None:
-                kept &= np.isin(np.arange(len(kept)), list(self._proven))
-            log.warning("Dropped %d short or doubtful tracks.", np.count_nonzero(lengths[~kept]))
-            order = order[kept[particle[order]]]
+        It is sorted by frame and particle. `columns` are those to expect where no row exists.
+        """
+        dropped, table = self._dropped, self._blank(axes, columns)
+        if self._rows.size:
+            survey = self._survey(axes)
+            dropped += int(np.count_nonzero(survey.lengths[~survey.kept]))
+            table = self._table(survey, axes, self._frames[-1] + 1)
+        if dropped or (len(table) and (self._link.min_length > 1 or self._link.min_score)):
+            log.warning("Dropped %d short or doubtful tracks.", dropped)
+        return table
+
+    def release(self, axes: str, alive: np.ndarray) -> pd.DataFrame | None:
+        """Hand out and forget the frames that the `alive` particles can no longer change."""
+        if self._rows.size == 0:
+            self.released = self._frames[-1] + 1
+            return None
+        survey, seen, now = self._survey(axes), self._rows.columns, self._frames[-1]
+        frame, exists = seen["frame"], survey.lengths > 0
+        first, last = frame[survey.firsts], frame[survey.lasts]
+        is_open = exists & np.isin(seen["particle"][survey.lasts], alive)
+        bridgeable = is_open & (now - last < self._reach)
+        holds = np.where(bridgeable, last + (survey.lengths > 1), now + 1)
+        horizon = int(np.where(is_open & ~survey.kept, first, holds).min())
+        if horizon <= self.released:
+            return None
+        table = self._table(survey, axes, horizon)
+
+        failed = exists & ~is_open & ~survey.kept
+        self._dropped += int(np.count_nonzero(failed))
+        wanted, earlier = frame >= horizon, np.flatnonzero(frame < horizon)
+        latest = np.full(len(exists), -1)
+        np.maximum.at(latest, survey.track[earlier], earlier)
+        wanted[latest[(latest >= 0) & (is_open | (last >= horizon))]] = True
+        self._rows.keep(wanted & ~failed[survey.track])
+        if self._sensed.size:
+            self._sensed.keep(self._sensed.columns["frame"] >= horizon)
+        if self._proven.size:
+            waiting = self._rows.columns["particle"]
+            self._proven.keep(np.isin(self._proven.columns["particle"], waiting))
+        self.released = horizon
+        return table
+
+    def _survey(self, axes: str) -> _Survey:
+        seen = self._rows.columns
+        track = _ranks(seen["particle"])
+        firsts, lasts, lengths, seconds, gaps = _follow(track, seen["frame"], self._reach)
+        for axis in axes:
+            seen[f"v{axis}"][seconds[:, 0]] = seen[f"v{axis}"][seconds[:, 1]]
+        kept = lengths >= self._link.min_length
+        if self._link.min_score is not None:
+            kept &= np.isin(seen["particle"][firsts], self._proven.columns.get("particle", ()))
+        kept |= (lengths > 0) & (seen["frame"][firsts] < self.released)
+        return _Survey(track, firsts, lasts, lengths, kept, gaps)
+
+    def _table(self, survey: _Survey, axes: str, horizon: int) -> pd.DataFrame:
+        size = self._rows.size
+        bridges, ends = self._bridges(self._rows.columns, survey.gaps, axes)
+        self._rows.append(len(ends), bridges)  # only borrows the room behind the rows
+        columns, self._rows.size = self._rows.columns, size
+        frame, track = columns["frame"], np.append(survey.track, survey.track[ends])
+        wanted = np.flatnonzero((frame >= self.released) & (frame < horizon) & survey.kept[track])
+        order = _counting_sort(_counting_sort(wanted, track), _ranks(frame))
+        observed = order < size
         table: dict[str, Any] = {}
-        observed = order < self._size
-        for name, column in self._columns.items():
-            table[name] = (
-                column.take(order) if name in bridges else with_holes(column.take(order), ~observed)
-            )
+        for name, column in columns.items():
+            values = column.take(order)
+            table[name] = values if name in bridges else with_holes(values, ~observed)
             if name == f"v{axes[-1]}":
                 table["observed"] = observed
         return pd.DataFrame(table, copy=False)
 
-    def _write(self, rows: Mapping[str, Any]) -> int:
-        """Put rows behind the last kept one, and say where they end."""
-        end = self._size + len(rows["particle"])
-        if end > self._capacity:
-            self.reserve(2 * end)
-        for name, values in rows.items():
-            if name not in self._columns:
-                self._columns[name] = np.empty(self._capacity, values.dtype)
-            self._columns[name][self._size : end] = values
-        return end
-
     def _bridges(
         self, seen: dict[str, np.ndarray], gaps: np.ndarray, axes: str
-    ) -> dict[str, np.ndarray]:
-        """A row for each missed frame: where the linker sensed the track, or else on the line."""
+    ) -> tuple[dict[str, np.ndarray], np.ndarray]:
+        """A row for each missed frame, and the row that closes its gap.
+
+        It lies where the linker sensed the track, or else on the straight line.
+        """
         frames = seen["frame"]
         missed = frames[gaps[:, 1]] - frames[gaps[:, 0]] - 1
         start, end = np.repeat(gaps, missed, axis=0).T
@@ -99,68 +160,60 @@ class History:
         speeds = {f"v{axis}": (seen[axis][end] - seen[axis][start]) / span for axis in axes}
         places = {axis: seen[axis][start] + speeds[f"v{axis}"] * gone for axis in axes}
         particle = seen["particle"][end]
-        for row, key in enumerate(
-            zip(frame.tolist(), particle.tolist(), strict=True) if self._sensed else ()
-        ):
-            if key in self._sensed:
-                places["x"][row], places["y"][row] = self._sensed[key]
+        if self._sensed.size:
+            sensed = self._sensed.columns
+            keys = frame + 1j * particle, sensed["frame"] + 1j * sensed["particle"]
+            _, rows, sources = np.intersect1d(*keys, assume_unique=True, return_indices=True)
+            places["x"][rows], places["y"][rows] = sensed["x"][sources], sensed["y"][sources]
         labels = {name: seen[name][start] for name in LASTING if name in seen}
-        return {"frame": frame, "particle": particle} | places | speeds | labels
+        return {"frame": frame, "particle": particle} | places | speeds | labels, end
+
+    @staticmethod
+    def _blank(axes: str, columns: Mapping[str, type]) -> pd.DataFrame:
+        motion = dict.fromkeys([*axes, *(f"v{axis}" for axis in axes)], float)
+        kinds = {"frame": int, "particle": int, **motion, "observed": bool, **columns}
+        return pd.DataFrame({name: np.empty(0, kind) for name, kind in kinds.items()})
 
 
-def take_with_holes(column: pd.Series, rows: np.ndarray) -> Any:
-    """The column at `rows`, and empty at -1."""
-    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiub":
-        return with_holes(column.to_numpy().take(rows), rows < 0)
-    return column.array.take(rows, allow_fill=True)
-
-
-def with_holes(values: np.ndarray, holes: np.ndarray) -> Any:
-    """`values`, emptied at the holes. Whole numbers and switches stay what they are."""
-    if not holes.any():
-        return values
-    if values.dtype.kind in "iu":
-        return pd.arrays.IntegerArray(values, holes.copy())
-    if values.dtype.kind == "b":
-        return pd.arrays.BooleanArray(values, holes.copy())
-    values[holes] = np.nan if values.dtype.kind == "f" else None
-    return values
+def _ranks(values: np.ndarray) -> np.ndarray:
+    """Small numbers in the same order."""
+    low = values.min()
+    if values.max() - low < 4 * len(values):
+        return (values - low).astype(np.int64, copy=False)
+    return np.unique(values, return_inverse=True)[1]
 
 
 @jit
-def _follow(
-    particle: np.ndarray, frame: np.ndarray, highest: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each track's first two rows, the two rows around each gap, and each track's length."""
-    latest, lengths = np.empty(highest + 1, np.int64), np.zeros(highest + 1, np.int64)
-    firsts, gaps = np.empty((highest + 1, 2), np.int64), np.empty((len(frame), 2), np.int64)
+def _follow(track: np.ndarray, frame: np.ndarray, reach: int) -> tuple[np.ndarray, ...]:
+    """Each track's first row, last row and length; then pairs of first two rows, and of gaps."""
+    count = track.max() + 1
+    firsts, lasts = np.zeros(count, np.int64), np.zeros(count, np.int64)
+    lengths = np.zeros(count, np.int64)
+    seconds, gaps = np.empty((count, 2), np.int64), np.empty((len(frame), 2), np.int64)
     started = broken = 0
-    for row in range(len(particle)):
-        track = particle[row]
-        if lengths[track] == 1:
-            firsts[started, 0], firsts[started, 1] = latest[track], row
-            started += 1
-        if lengths[track] and frame[row] - frame[latest[track]] > 1:
-            gaps[broken, 0], gaps[broken, 1] = latest[track], row
-            broken += 1
-        latest[track] = row
-        lengths[track] += 1
-    return firsts[:started], gaps[:broken], lengths
-
-
-def _sorted_rows(frame: np.ndarray, particle: np.ndarray, frames: np.ndarray) -> np.ndarray:
-    by_particle = _counting_sort(np.arange(len(frame)), particle, particle.max() + 1)
-    dense = frames[-1] - frames[0] < 4 * len(frame)
-    rank = frame - frames[0] if dense else np.searchsorted(frames, frame)
-    return _counting_sort(by_particle, rank, rank.max() + 1)
+    for row in range(len(track)):
+        own = track[row]
+        step = frame[row] - frame[lasts[own]]
+        if lengths[own] == 0:
+            firsts[own] = row
+        elif step <= reach:
+            if lengths[own] == 1:
+                seconds[started, 0], seconds[started, 1] = lasts[own], row
+                started += 1
+            if step > 1:
+                gaps[broken, 0], gaps[broken, 1] = lasts[own], row
+                broken += 1
+        lasts[own] = row
+        lengths[own] += 1
+    return firsts, lasts, lengths, seconds[:started], gaps[:broken]
 
 
 @jit
-def _counting_sort(rows: np.ndarray, keys: np.ndarray, distinct: int) -> np.ndarray:
-    starts, ordered = np.zeros(distinct + 1, np.int64), np.empty(len(rows), np.int64)
-    for key in keys:
-        starts[key + 1] += 1
-    for key in range(distinct):
+def _counting_sort(rows: np.ndarray, keys: np.ndarray) -> np.ndarray:
+    starts, ordered = np.zeros(keys.max() + 2, np.int64), np.empty(len(rows), np.int64)
+    for row in rows:
+        starts[keys[row] + 1] += 1
+    for key in range(len(starts) - 1):
         starts[key + 1] += starts[key]
     for row in rows:
         ordered[starts[keys[row]]] = row

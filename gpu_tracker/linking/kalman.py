@@ -1,7 +1,6 @@
 """The default linker: predict, gate, assign, update, and learn from the result."""
 
 import math
-from typing import Any, ClassVar
 
 import numpy as np
 
@@ -10,9 +9,10 @@ from ..backends import Backend, Device
 from ..compiled import lean
 from ..config import Settings
 from ..errors import warn
+from ..resumable import State
 from .assignment import SOLVERS
-from .base import Links, Observations
-from .cold_start import Lookout
+from .base import Linker, Links, Observations
+from .cold_start import Lookout, Shift
 from .jpda import associate
 from .merges import find_merges, with_partings
 from .motion import MOTION, MotionModel
@@ -26,8 +26,11 @@ _CROWDED_GATE = 10  # points within one step's reach
 _NONE = np.empty(0, np.int64)
 
 
-class KalmanLinker:
-    COLUMNS: ClassVar[dict[str, Any]] = {}
+class KalmanLinker(Linker):
+    KEPT = (
+        "_roster", "_lookout", "motion", "_odds", "_gallery", "_kinds", "_velocities", "_scores",
+        "_depths", "_sharing", "_doubtful", "_hinted",
+    )  # fmt: skip
 
     def __init__(self, settings: Settings, backend: Backend, dimensions: int) -> None:
         self._link, self._limits = settings.link, settings.limits
@@ -81,13 +84,28 @@ class KalmanLinker:
         sensed = particles[hidden], points[hidden, :2]
         return links._replace(sensed=sensed, shared=(shared, points[shared, :2]))
 
+    def alive(self) -> np.ndarray:
+        return self._roster.tracks.particle
+
+    def state(self) -> State:
+        return super().state() | {"filters": self._backend.download(self._state)}
+
+    def restore(self, state: State) -> None:
+        if state["motion"]:
+            self._start_motion(Shift(**state["motion"]["start"]))
+        super().restore(state)
+        self._hold(state["filters"])
+
+    def _start_motion(self, shift: Shift) -> None:
+        self.motion = MotionModel(self._dimensions, self._link.gate, self._max_step, shift)
+        self._odds = Odds()
+
     def _review_motion(self, seen: Observations) -> None:
         self._lookout.see(seen.points, seen.time)
         flow, links = (self.motion.flow, self.motion.learned) if self.motion else (None, 0)
         shift = self._lookout.new_shift(flow, links, self._doubtful)
         if shift is not None:
-            self.motion = MotionModel(self._dimensions, self._link.gate, self._max_step, shift)
-            self._odds = Odds()
+            self._start_motion(shift)
 
     def _associate(
         self,
@@ -116,8 +134,8 @@ class KalmanLinker:
             )
         if seen.kinds is not None:
             costs[np.repeat(self._kinds, np.diff(starts)) != seen.kinds[columns]] = np.inf
-        if seen.depths is not None:
-            climb = np.abs(np.repeat(self._depths, np.diff(starts)) - seen.depths[columns])
+        if (depths := self._depths_of(seen)) is not None:
+            climb = np.abs(np.repeat(self._depths, np.diff(starts)) - depths[columns])
             costs[climb > self._link.depth_gate] = np.inf
 
         groups = self._odds.groups(self._roster.tracks.hits, missed, self._link.max_gap)
@@ -166,10 +184,14 @@ class KalmanLinker:
             self._gallery.carry_on(sources, shared)
         if seen.kinds is not None:
             self._kinds = np.concatenate([seen.kinds, self._kinds[sources[len(seen.kinds) :]]])
-        if seen.depths is not None:
+        if (depths := self._depths_of(seen)) is not None:
             self._depths = np.append(self._depths, np.nan).take(sources)
-            np.copyto(self._depths[: len(seen.depths)], seen.depths, where=np.isfinite(seen.depths))
+            np.copyto(self._depths[: len(depths)], depths, where=np.isfinite(depths))
         self._scores = np.append(self._scores, 0.0).take(sources)
+
+    def _depths_of(self, seen: Observations) -> np.ndarray | None:
+        """For the 2.5D gate. NaN passes it."""
+        return seen.found.get("z") if self._link.depth_gate else None
 
     def _make_room(self, tracks: int) -> None:
         backend, old = self._backend, self._state.shape[1]
@@ -178,6 +200,10 @@ class KalmanLinker:
         state = np.zeros((_STATE_ROWS, 16 * (tracks // 12 + 1)))  # the back ends take whole vectors
         if old:
             state[:, :old] = backend.download(self._state)
+        self._hold(state)
+
+    def _hold(self, state: np.ndarray) -> None:
+        backend = self._backend
         self._state, self._spare = backend.upload(state), backend.zeros(state.shape, float)
         self._forecast = backend.zeros((_FORECAST_ROWS, state.shape[1]), float)
 

@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from ..compiled import inline, jit
+from ..resumable import Resumable, State
 from .cold_start import Shift
 
 # The back ends read this record by name, and CUDA takes it as a struct in this order.
@@ -35,7 +36,9 @@ _ROUGHER = 2.5  # least ratio of rough to calm standard deviations
 _LONGEST_AXIS = 4.0  # the shape's largest ratio of axes
 
 
-class MotionModel:
+class MotionModel(Resumable):
+    KEPT = "record", "_steps", "learned", "_start", "_variances", "_shares", "_error_share"
+
     def __init__(self, dimensions: int, gate: float, max_step: float, start: Shift) -> None:
         self.record = np.zeros(1, MOTION)
         self._fields = fields = self.record[0]
@@ -43,12 +46,16 @@ class MotionModel:
         fields["persistence"], fields["flow"] = 0.9, start.velocity
         fields["precision"], fields["extent"] = (1, 0, 1, 1), 1
         self._dimensions = dimensions
-        self._steps = np.empty((_MEMORY, 3, 3))  # each with the two steps before it, or NaN
+        self._steps = np.zeros((_MEMORY, 3, 3))  # each with the two steps before it, or NaN
         self.learned = 0
         self._start = start
         self._variances = start.sigma**2 * np.array([1.0, _ROUGHER**2, 1.0, _ROUGHER**2])
         self._shares = np.array([0.7, 0.3, 0.7, 0.3, 0.5])  # within each pair, then of flight
         self._error_share = 0.5
+
+    def restore(self, state: State) -> None:
+        super().restore(state)
+        self._fields = self.record[0]
 
     @property
     def flow(self) -> np.ndarray:

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from ..compiled import jit, lean
+from ..resumable import Resumable
 
 _AGES = _MISSES = 3
 _LEAVING = _AGES * _MISSES  # the group of tracks that are due past the downstream edge
@@ -17,7 +18,9 @@ _FORGETTING = 0.99
 _STEP_MARGIN = 1.15
 
 
-class Odds:
+class Odds(Resumable):
+    KEPT = "_tally", "_births", "_points", "_ends"
+
     def __init__(self) -> None:
         self._tally = np.zeros((_EXPIRED + 1, 2))  # missed and seen
         self._prior = 10 * np.array(

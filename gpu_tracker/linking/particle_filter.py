@@ -12,6 +12,7 @@ import numpy as np
 
 from ..backends import Backend
 from ..config.bedload import Filter
+from ..resumable import Resumable, State
 
 # The back ends read this record by name, and CUDA takes it as a struct in this order.
 PLAN = np.dtype(
@@ -61,7 +62,9 @@ class Estimates(NamedTuple):
     mode_shares: np.ndarray
 
 
-class ParticleFilter:
+class ParticleFilter(Resumable):
+    KEPT = ("_anchors",)
+
     def __init__(
         self,
         backend: Backend,
@@ -87,6 +90,13 @@ class ParticleFilter:
         self._shape = 6, -(-samples // 16) * 16
         self.clouds = self._spare = backend.zeros((0, *self._shape), np.float32)
         self._anchors = np.zeros((1, 2))
+
+    def state(self) -> State:
+        return super().state() | {"clouds": self._backend.download(self.clouds)}
+
+    def restore(self, state: State) -> None:
+        super().restore(state)
+        self.clouds = self._backend.upload(state["clouds"])
 
     def step(
         self,

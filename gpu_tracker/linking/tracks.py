@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiled import jit, lean
+from ..resumable import Resumable
 
 _EXAMPLES = 256  # steps a frame that are handed on for learning
 
@@ -23,12 +24,14 @@ class Tracks(NamedTuple):
         return cls(particle, hits, frame, np.empty(count), np.empty((count, 3, 3)))
 
 
-class Roster:
+class Roster(Resumable):
     """Births, coasting and ends.
 
     After a frame the tracks stand in the order of their points, with the coasting ones behind
     them, which keeps neighbours close in memory.
     """
+
+    KEPT = "tracks", "_next_particle"
 
     def __init__(self, max_gap: int) -> None:
         self.tracks = Tracks.blank(0)

@@ -11,6 +11,7 @@ from ..engine import Engine
 from ..errors import InputError, warn
 from ..linking.kalman import KalmanLinker
 from ..linking.motion import MotionModel
+from ..resumable import Resumable
 from .arrival import Arrival, Course, predict
 from .classifier import classify
 from .geometry import Lane, lines_of, on_belt
@@ -38,7 +39,9 @@ _NEIGHBOURS_AHEAD = 2.0  # frames: particles this far short of the line can stay
 _LANE_SETTLES = 500  # links
 
 
-class Decider:
+class Decider(Resumable):
+    KEPT = "_ledger", "lane", "_kept", "counts"
+
     def __init__(self, engine: Engine, callback: Callable[[np.recarray], Any] | None) -> None:
         self._engine, self._settings, self._callback = engine, engine.settings, callback
         self._bar = bar = engine.settings.sorter

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..detection.base import LOOKS
+from ..resumable import Resumable
 
 TRAIL = 10  # sightings
 _ENTRY = np.dtype(
@@ -17,7 +18,9 @@ _ENTRY = np.dtype(
 )
 
 
-class Ledger:
+class Ledger(Resumable):
+    KEPT = "entries", "_trails", "_looks", "slots"
+
     def __init__(self) -> None:
         self.entries: np.ndarray = np.zeros(0, _ENTRY)
         self._trails: np.ndarray = np.zeros(

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ..engine import Engine
-from ..errors import InputError
-from ..offline import Progress, observations, silent
+from ..offline.feeds import Feed, Sighting
+from ..offline.jobs import Listing
 from ..tracker import Stepper
 from .decisions import COMMAND, Decider
 
@@ -31,7 +31,7 @@ class Sorter(Stepper[np.recarray]):
         settings: Mapping[str, Any] | None = None,
         **options: Any,
     ) -> None:
-        engine = Engine.configured(preset, config, settings, options)
+        engine = Engine.configured(preset, config, settings, **options)
         self._decider = Decider(engine, classify)
         super().__init__(engine, self._decider.step)
 
@@ -40,19 +40,30 @@ class Sorter(Stepper[np.recarray]):
         return super().stats() | self._decider.counts
 
 
-def sort_recording(
-    decider: Decider, engine: Engine, source: Any, progress: Progress = silent
-) -> pd.DataFrame:
-    parts = [np.zeros(0, COMMAND)]
+class Sorting(Listing):
+    """The commands for a whole recording or table."""
 
-    def result() -> pd.DataFrame:
-        return pd.DataFrame(np.concatenate(parts))
+    COMMAND = "sort"
+    KEPT = "engine", "decider", "_rows"
 
-    try:
-        for found, frame, now in observations(engine, source, progress):
-            commands = decider.step(found, frame, now)
-            parts.extend([commands] if len(commands) else [])
-    except InputError as error:
-        error.partial = result()
-        raise
-    return result()
+    def __init__(self, engine: Engine, feed: Feed) -> None:
+        super().__init__(engine, feed)
+        self.decider, engine.remembers = Decider(engine, None), False
+
+    def keep_tracks(self) -> None:
+        """For scoring, at the price of memory that grows."""
+        self.engine.remembers = True
+
+    def take(self, sighting: Sighting) -> None:
+        commands = self.decider.step(*sighting)
+        self._rows.append(len(commands), _columns_of(commands))
+
+    def rest(self) -> pd.DataFrame:
+        return self._emptied(_columns_of(np.zeros(0, COMMAND)))
+
+    def counts(self) -> dict[str, int]:
+        return super().counts() | self.decider.counts
+
+
+def _columns_of(commands: np.ndarray) -> dict[str, np.ndarray]:
+    return {name: commands[name] for name in COMMAND.names or ()}

@@ -1,5 +1,6 @@
 """Tracklets into whole trajectories, after any tracker (Zhang et al., section IV-B)."""
 
 from .table import stitch_table
+from .window import Stitcher
 
-__all__ = ["stitch_table"]
+__all__ = ["Stitcher", "stitch_table"]

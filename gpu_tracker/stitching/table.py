@@ -1,12 +1,14 @@
 """A table of tracks through the four steps, and back into a table."""
 
+from collections.abc import Collection, Sequence
+
 import numpy as np
 import pandas as pd
 
-from ..backends import log
 from ..config.kiln import Stitch
-from ..errors import InputError
-from ..linking.history import LASTING, take_with_holes
+from ..errors import InputError, log
+from ..linking.history import LASTING
+from ..rows import take_with_holes
 from .joining import Joiner
 from .texture import Evidence
 from .tracklets import Points, is_sound, without_outliers
@@ -17,38 +19,59 @@ def stitch_table(
 ) -> pd.DataFrame:
     if "particle" not in table or table.duplicated(["frame", "particle"]).any():
         raise InputError("stitching needs tracks: a column `particle`, with each id once a frame")
-    seen = table[table["observed"].astype(bool)] if "observed" in table else table
-    seen = seen.sort_values(["frame", "particle"], ignore_index=True)
+    seen = detections_of(table).sort_values(["frame", "particle"], ignore_index=True)
+    points = points_of(seen)
+    whole = joined(seen, points, settings, evidence)
+    kept = [rows for rows in whole if len(rows) >= settings.min_length]
+    labels, used = seen["particle"], np.concatenate([np.empty(0, int), *kept])
+    dropped = labels.nunique() - labels.iloc[used].nunique()
+    report(labels.nunique(), len(kept), dropped, len(seen) - len(used))
+    return rebuilt(seen, points, kept, range(len(kept)))
+
+
+def detections_of(table: pd.DataFrame) -> pd.DataFrame:
+    return table[table["observed"].astype(bool)] if "observed" in table else table
+
+
+def points_of(seen: pd.DataFrame) -> Points:
     depth = (
         seen["z"].to_numpy(float, na_value=np.nan) if "z" in seen else np.full(len(seen), np.nan)
     )
-    points = Points(seen["frame"].to_numpy(), seen[["x", "y"]].to_numpy(float), depth)
-    given = list(seen.groupby("particle").indices.values())
+    return Points(seen["frame"].to_numpy(), seen[["x", "y"]].to_numpy(float), depth)
 
-    long_enough = (rows for rows in given if len(rows) > settings.min_duration)
+
+def joined(
+    seen: pd.DataFrame,
+    points: Points,
+    settings: Stitch,
+    evidence: Evidence | None,
+    trusted: Collection[int] = (),
+) -> list[np.ndarray]:
+    """Each track's rows, by first row. A tracklet that starts at a `trusted` row is sound."""
     sound = [
-        rows for rows in long_enough if is_sound(points.frame[rows], points.xy[rows], settings)
+        without_outliers(rows, points, settings)
+        for rows in seen.groupby("particle").indices.values()
+        if (rows[0] in trusted and len(rows) > 1)
+        or (
+            len(rows) > settings.min_duration
+            and is_sound(points.frame[rows], points.xy[rows], settings)
+        )
     ]
     joiner = Joiner(points, settings, evidence)
-    whole = joiner.fuse(
-        joiner.connect([without_outliers(rows, points, settings) for rows in sound])
-    )
-    kept = sorted(
-        (rows for rows in whole if len(rows) >= settings.min_length), key=lambda rows: rows[0]
-    )
-    log.warning(
-        "Stitched %d tracklets into %d tracks. Dropped %d faulty or short ones, and %d rows.",
-        len(given),
-        len(kept),
-        len(given) - len(sound) + len(whole) - len(kept),
-        len(seen) - sum(map(len, kept)),
-    )
-    return _rebuilt(seen, points, kept)
+    return sorted(joiner.fuse(joiner.connect(sound)), key=lambda rows: rows[0])
 
 
-def _rebuilt(seen: pd.DataFrame, points: Points, tracks: list[np.ndarray]) -> pd.DataFrame:
+def report(tracklets: int, tracks: int, dropped: int, rows: int) -> None:
+    message = "Stitched %d tracklets into %d tracks. Dropped %d faulty or short ones, and %d rows."
+    log.warning(message, tracklets, tracks, dropped, rows)
+
+
+def rebuilt(
+    seen: pd.DataFrame, points: Points, tracks: list[np.ndarray], ids: Sequence[int]
+) -> pd.DataFrame:
+    """The tracks as a table with their gaps bridged, sorted by frame and id."""
     parts = [np.empty((0, 9))]
-    for particle, rows in enumerate(tracks):
+    for particle, rows in zip(ids, tracks, strict=True):
         known = points.frame[rows]
         frames = np.arange(known[0], known[-1] + 1)
         source, deep = np.full(len(frames), -1), np.isfinite(points.z[rows])
@@ -56,21 +79,9 @@ def _rebuilt(seen: pd.DataFrame, points: Points, tracks: list[np.ndarray]) -> pd
         x, y = (np.interp(frames, known, axis) for axis in points.xy[rows].T)
         z = np.interp(frames, known[deep], points.z[rows][deep]) if deep.any() else frames * np.nan
         z[source >= 0] = points.z[rows]
-        parts.append(
-            np.column_stack(
-                [
-                    frames,
-                    0 * x + particle,
-                    x,
-                    y,
-                    z,
-                    np.gradient(x),
-                    np.gradient(y),
-                    source,
-                    np.maximum.accumulate(source),
-                ]
-            )
-        )
+        motion = x, y, z, np.gradient(x), np.gradient(y)
+        latest = np.maximum.accumulate(source)
+        parts.append(np.column_stack([frames, 0 * x + particle, *motion, source, latest]))
     values = np.concatenate(parts)
     frame, particle, x, y, z, vx, vy, source, latest = values[np.lexsort(values.T[1::-1])].T
     table = {"frame": frame.astype(np.int64), "particle": particle.astype(np.int64), "x": x, "y": y}

@@ -7,31 +7,37 @@ sparse part: every speck of foreground, however far under the detector's thresho
 import cv2
 import numpy as np
 
+from ..resumable import Resumable
+from ..rows import Rows
+
 _LEVEL, _EDGE = np.array([1, 4, 6, 4, 1.0]), np.array([-1, -2, 0, 2, 1.0])
 
 
-class Evidence:
+class Evidence(Resumable):
+    KEPT = ("_specks",)
+
     def __init__(self) -> None:
-        self._specks: dict[int, np.ndarray] = {}
+        self._specks = Rows()
 
     def __bool__(self) -> bool:
-        return bool(self._specks)
+        return self._specks.size > 0
 
     def add(self, frame: int, specks: np.ndarray) -> None:
         """`specks` are x, y and summed contrast, in standard deviations of the noise."""
-        if len(specks):
-            self._specks[frame] = specks.astype(np.float32)
+        x, y, contrast = specks.astype(np.float32).T
+        self._specks.append(len(x), {"frame": np.int64(frame), "x": x, "y": y, "sum": contrast})
+
+    def forget(self, before: float) -> None:
+        if self:
+            self._specks.keep(self._specks.columns["frame"] >= before)
 
     def energy(
         self, start: np.ndarray, end: np.ndarray, first: int, last: int, half_width: int
     ) -> float:
         """The mean square of Laws' level-edge mask in a parallelogram from `start` to `end`."""
-        specks = np.vstack(
-            [
-                np.empty((0, 3)),
-                *(self._specks[at] for at in range(first, last + 1) if at in self._specks),
-            ]
-        )
+        frames, *values = self._specks.columns.values()
+        during = slice(*np.searchsorted(frames, (first, last + 1)))
+        specks = np.column_stack([column[during] for column in values]).astype(float)
         along = int(abs(end[1] - start[1]) > abs(end[0] - start[0]))
         span = end[along] - start[along]
         share = (specks[:, along] - start[along]) / (span or 1)

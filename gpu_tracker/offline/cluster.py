@@ -1,0 +1,154 @@
+"""Dask: getting a client, and spreading a recording's runs of frames over its workers."""
+
+import logging
+import os
+import secrets
+import threading
+import warnings
+from asyncio import CancelledError
+from collections import deque
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from ..detection.base import Findings
+from ..engine import Engine
+from ..errors import InputError, log, warn
+from ..io.frames import Index, Mark
+from . import interrupts
+from .runs import Run, first_needed
+
+_MOST_WORKERS = 1024
+_PATIENCE = 10  # seconds for a scheduler to answer
+
+
+@contextmanager
+def connected(workers: Any = None, scheduler: Any = None) -> Iterator[Any]:
+    """A client, or None for this process alone. A `scheduler` is an address or already a client."""
+    if workers is not None and scheduler is not None:
+        raise InputError("workers start a cluster and a scheduler has its own: give one of them")
+    if workers is None and not isinstance(scheduler, str):
+        if scheduler is not None and not hasattr(scheduler, "nthreads"):
+            raise InputError(f"a scheduler is an address or a Dask client, not {scheduler!r}")
+        yield scheduler
+        return
+    if workers is not None and (workers not in range(1, _MOST_WORKERS + 1) or workers is True):
+        raise InputError(f"workers must be a count from 1 to {_MOST_WORKERS}, not {workers!r}")
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            'workers need the cluster extra: pip install ".[cluster]" in the checkout'
+        ) from None
+    with ExitStack() as stack:
+        try:
+            cluster = scheduler or stack.enter_context(_local_cluster(int(workers or 0)))
+            patience = {"timeout": _PATIENCE} if scheduler else {}
+            client = stack.enter_context(Client(cluster, set_as_default=False, **patience))
+        except (OSError, ValueError, RuntimeError) as error:
+            what = f"reach the scheduler {scheduler!r}" if workers is None else "start the workers"
+            raise InputError(f"cannot {what}: {error}") from None
+        yield client
+
+
+def _local_cluster(workers: int) -> Any:
+    import numba
+    from distributed import LocalCluster
+
+    if workers == 0:
+        raise ValueError("the address is empty")
+    threads = os.environ.get("NUMBA_NUM_THREADS", max(numba.config.NUMBA_NUM_THREADS // workers, 1))
+    environment = {
+        "NUMBA_NUM_THREADS": str(threads),
+        "OPENCV_FOR_THREADS_NUM": str(threads),
+        "PYTHONWARNINGS": "ignore",  # this process says the same
+    }
+    return LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
+        worker_dashboard_address="127.0.0.1:0",
+        memory_limit=None,
+        silence_logs=logging.CRITICAL,
+        env=environment,
+    )
+
+
+def submitted(client: Any, task: Any, name: str, priority: int = 0) -> Any:
+
+    with warnings.catch_warnings():
+        # Data that is scattered instead would be lost with the worker that holds it.
+        warnings.filterwarnings("ignore", "Sending large graph")
+        return client.submit(
+            _call, _Sealed(task), key=f"{name}-{secrets.token_hex(8)}", priority=priority
+        )
+
+
+class _Sealed:
+    """Keeps Dask from taking a task's fields apart in search of its own collections."""
+
+    def __init__(self, task: Any) -> None:
+        self.task = task
+
+
+def _call(sealed: _Sealed) -> Any:
+    return sealed.task()
+
+
+def result_of(future: Any) -> Any:
+    done = threading.Event()
+    future.add_done_callback(lambda _: done.set())
+    while not (future.done() or done.wait(0.2)):
+        interrupts.check()
+    return future.result()
+
+
+def why_not_split(engine: Engine, index: Index | None) -> str | None:
+    reason = None
+    if engine.settings.link.method == "fusion":
+        reason = "the search for a hand depends on its track"
+    elif index is None:
+        reason = "this source can be read exactly only from its beginning"
+    if reason:
+        log.warning("The workers are not used: %s.", reason)
+    return reason
+
+
+def worked_runs(
+    client: Any, engine: Engine, index: Index, start: int, seam: Mark
+) -> Iterator[Findings]:
+    """Findings in order from `start`, short of the last frame or of a run that goes wrong."""
+    stage, settings, last = engine.detection, engine.settings, index.count - 1
+    pictures = {role: picture for role, (picture, _) in stage.pictures.items()}
+    waiting: deque[tuple[Run, Any]] = deque()
+    try:
+        threads = max(sum(client.nthreads().values()), 1)
+        size = settings.run.chunk or _chunk(last - start, threads, stage.behind + stage.ahead)
+        while start < last or waiting:
+            while start < last and len(waiting) <= 2 * threads:
+                stop, first = min(start + size, last), first_needed(stage, start, index.count)
+                end = max(stop + stage.ahead, stage.behind + stage.ahead + 1)
+                end = end if end < index.count else index.count + 1
+                excerpt = index.excerpt(first, end)
+                run = Run(settings, pictures, stage.state(), excerpt, first, start, stop, end)
+                waiting.append((run, submitted(client, run, "search", -start)))
+                start = stop
+            run, future = waiting[0]
+            worked = result_of(future)
+            if worked.seam != seam or worked.read != min(run.end, index.count) - run.first:
+                raise InputError(f"from frame {run.start} on they read other frames than it does")
+            waiting.popleft()
+            seam, threads = worked.findings[-1].mark, max(sum(client.nthreads().values()), 1)
+            yield from worked.findings
+    except (Exception, CancelledError) as error:  # here the fault shows in its own words, or not
+        warn(f"this process goes on without the workers: {error or type(error).__name__}")
+    finally:
+        for _, future in waiting:
+            future.release()
+
+
+def _chunk(frames: int, threads: int, overlap: int) -> int:
+    """Long against the overlap, but short enough for each thread to get several."""
+    return min(max(-(-frames // (6 * threads)), 2 * overlap, 4), max(8 * overlap, 100))

@@ -1,0 +1,44 @@
+"""Ctrl-C and SIGTERM wait for the end of a frame, where a checkpoint can be written."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+_asked = threading.Event()
+
+
+class Interrupted(KeyboardInterrupt):
+    """Raised between frames. A second signal raises a plain `KeyboardInterrupt` at once."""
+
+
+def check() -> None:
+    if _asked.is_set() and threading.current_thread() is threading.main_thread():
+        raise Interrupted
+
+
+def checked(items: Iterator[Any]) -> Iterator[Any]:
+    for item in items:
+        check()
+        yield item
+
+
+@contextmanager
+def deferred() -> Iterator[None]:
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = {number: signal.signal(number, _note) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    finally:
+        _asked.clear()
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def _note(*_: Any) -> None:
+    if _asked.is_set():
+        raise KeyboardInterrupt
+    _asked.set()

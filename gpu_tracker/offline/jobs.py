@@ -1,0 +1,150 @@
+"""What becomes of a feed's detections: a table, given out in portions as its rows become final."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from ..detection.base import no_detections
+from ..engine import Engine
+from ..errors import InputError
+from ..resumable import Resumable
+from ..rows import Rows
+from .feeds import Feed, Sighting, TableFeed
+
+Progress = Callable[[int, int | None], None]
+"""Told the frames done and, where it is known, the frames in all."""
+
+PORTION_ROWS, _PORTION_FRAMES = 32_768, 1000
+
+
+class Job(Resumable):
+    COMMAND: ClassVar[str]
+
+    def __init__(self, engine: Engine, feed: Feed) -> None:
+        self.engine, self.feed = engine, feed
+
+    def take(self, sighting: Sighting) -> None:
+        raise NotImplementedError
+
+    def portion(self) -> pd.DataFrame | None:
+        """The next rows, once enough are final. They are then forgotten."""
+        raise NotImplementedError
+
+    def rest(self) -> pd.DataFrame:
+        """All that no portion has held, as if the input ended here."""
+        raise NotImplementedError
+
+    def counts(self) -> dict[str, int]:
+        return {"detections": self.engine.detections}
+
+
+def collect(job: Job, progress: Progress | None = None) -> pd.DataFrame:
+    """The whole table, in memory."""
+    if isinstance(job, Tracking) and isinstance(job.feed, TableFeed):
+        job.engine.history.reserve(job.feed.rows * 9 // 8)
+    try:
+        for sighting in job.feed:
+            job.take(sighting)
+            if progress:
+                progress(job.feed.done, job.feed.total)
+    except InputError as error:
+        error.partial = salvaged(job)
+        raise
+    return job.rest()
+
+
+def salvaged(job: Job) -> pd.DataFrame:
+    with suppress(InputError):  # the fault may have been in these very frames
+        for sighting in job.feed.salvage():
+            job.take(sighting)
+    return job.rest()
+
+
+class Tracking(Job):
+    COMMAND = "track"
+    KEPT = "engine", "_stitcher", "_due", "_named", "_tracks"
+
+    def __init__(self, engine: Engine, feed: Feed) -> None:
+        super().__init__(engine, feed)
+        engine.require_history()
+        self._stitcher = engine.stitcher()
+        self._due = [PORTION_ROWS, _PORTION_FRAMES]
+        self._named, self._tracks = np.empty(0, np.int64), 0
+
+    def take(self, sighting: Sighting) -> None:
+        self.engine.advance(*sighting)
+
+    def portion(self) -> pd.DataFrame | None:
+        engine, history = self.engine, self.engine.history
+        if len(history) < self._due[0] and self.feed.done < self._due[1]:
+            return None
+        rows = history.release(engine.axes, engine.alive())
+        self._due = [max(PORTION_ROWS, 2 * len(history)), self.feed.done + _PORTION_FRAMES]
+        table = None if rows is None else self._finished(rows, last=False)
+        if self._stitcher and engine.evidence:
+            engine.evidence.forget(min(self._stitcher.earliest(), history.released))
+        return table
+
+    def rest(self) -> pd.DataFrame:
+        columns = (
+            {"row": int} if isinstance(self.feed, TableFeed) else self.engine.detection.columns
+        )
+        return self._finished(self.engine.tracks(columns), last=True)
+
+    def counts(self) -> dict[str, int]:
+        return super().counts() | {"tracks": self._tracks}
+
+    def _finished(self, rows: pd.DataFrame, last: bool) -> pd.DataFrame:
+        table = self.feed.tracks(rows)
+        table = self._stitcher.push(table, last) if self._stitcher else table
+        if len(table):  # a track has a row in every frame, so only the last portion's can go on
+            named = pd.unique(table["particle"].to_numpy())
+            self._tracks += len(named) - int(np.isin(self._named, named).sum())
+            self._named = named
+        return self.engine.with_units(table)
+
+
+class Listing(Job):
+    """A job whose rows are final as soon as they are made."""
+
+    def __init__(self, engine: Engine, feed: Feed) -> None:
+        super().__init__(engine, feed)
+        self._rows = Rows()
+
+    def portion(self) -> pd.DataFrame | None:
+        return self.rest() if self._rows.size >= PORTION_ROWS else None
+
+    def _emptied(self, blank: dict[str, np.ndarray]) -> pd.DataFrame:
+        table, self._rows = pd.DataFrame(self._rows.columns or blank), Rows()
+        return table
+
+
+class Detecting(Listing):
+    COMMAND = "detect"
+    KEPT = "_rows", "_count"
+
+    def __init__(self, engine: Engine, feed: Feed) -> None:
+        if engine.settings.link.method == "fusion":
+            raise InputError(
+                "the hand's cues depend on its track, so they come from track, not detect"
+            )
+        super().__init__(engine, feed)
+        self._count = 0
+
+    def take(self, sighting: Sighting) -> None:
+        count, when = len(sighting.found["x"]), np.float64(sighting.time)
+        self._rows.append(
+            count, {"frame": np.int64(sighting.frame), **sighting.found, "tick": when}
+        )
+        self._count += count
+
+    def rest(self) -> pd.DataFrame:
+        columns = {"frame": np.int64, **self.engine.detection.columns, "tick": float}
+        table = self._emptied(no_detections(columns))
+        return self.engine.with_units(table.drop(columns="tick"), table["tick"].to_numpy())
+
+    def counts(self) -> dict[str, int]:
+        return {"detections": self._count}

@@ -1,0 +1,153 @@
+"""A job into a file, in bounded memory, and on from where an earlier run stopped."""
+
+import json
+import time
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..config.loading import FIELDS
+from ..config.schema import PATHS
+from ..errors import InputError, log, warn
+from ..io.output import check_output
+from ..io.writing import as_arrow, write_parts
+from ..resumable import State
+from . import interrupts
+from .checkpoint import Checkpoint
+from .checksums import file_checksum, fingerprint
+from .feeds import RecordingFeed
+from .jobs import Job, Progress, salvaged
+
+_CHECKPOINT_SHARE = 0.05  # of the time, at most
+
+
+def decides_the_result(name: str) -> bool:
+    return not name.startswith("limits.") and name not in (
+        "run.backend",
+        "run.chunk",
+        "run.checkpoint_seconds",
+    )
+
+
+class Stream:
+    def __init__(self, job: Job, output: Path, inputs: list[Any]) -> None:
+        """No output may replace one of the `inputs`."""
+        self._job, self._feed, self._output, self._inputs = job, job.feed, output, inputs
+        self._checkpoint, self._settings = Checkpoint(output), job.engine.settings
+        # Under another name, so that nobody takes it for the whole recording.
+        self._partial = output.with_suffix(f".partial{output.suffix}")
+        self._saved = self.resumed_at = 0
+        self._wrote_partial = False
+        if isinstance(job.feed, RecordingFeed):
+            job.feed.checked = True
+
+    def run(self, resume: bool, progress: Progress | None = None) -> None:
+        with self._checkpoint as checkpoint, interrupts.deferred():
+            self._identity = self._identified()
+            if resume and checkpoint.exists():
+                self._resume(checkpoint.load())
+            else:
+                if checkpoint.exists():
+                    warn(f"starting afresh: --resume would have gone on from {checkpoint.folder}")
+                elif resume:
+                    log.info("There is no checkpoint, so the run starts at the beginning.")
+                checkpoint.clear()
+                self._save()
+            try:
+                self._work(progress)
+                self._write(self._output, self._job.rest())
+            except InputError as error:
+                raise InputError(f"{str(error).rstrip('.')}.{self._way_on()}") from None
+            except KeyboardInterrupt:
+                raise KeyboardInterrupt(f"Interrupted.{self._way_on()}") from None
+            if self._wrote_partial:
+                self._partial.unlink(missing_ok=True)
+            checkpoint.clear()
+
+    def _work(self, progress: Progress | None) -> None:
+        job, feed, sightings = self._job, self._feed, iter(self._feed)
+        due = time.monotonic() + self._settings.run.checkpoint_seconds
+        while True:
+            whole = True  # a fault inside a frame leaves a state that is not worth keeping
+            try:
+                interrupts.check()
+                if (sighting := next(sightings, None)) is None:
+                    break
+                whole = False
+                job.take(sighting)
+            except interrupts.Interrupted:
+                self._save()
+                raise
+            except InputError as error:
+                raise self._stopped(error, whole) from None
+            if (rows := job.portion()) is not None and len(rows):
+                self._checkpoint.add(rows)
+            if progress:
+                progress(feed.done, feed.total)
+            if (now := time.monotonic()) >= due:
+                self._save()
+                least, took = self._settings.run.checkpoint_seconds, time.monotonic() - now
+                due = now + (least and max(least, took / _CHECKPOINT_SHARE))
+        self._save()
+
+    def _stopped(self, error: InputError, in_the_input: bool) -> InputError:
+        if in_the_input:
+            self._save(faulted=True)
+        rest = salvaged(self._job)
+        if rest.empty and not any(self._checkpoint.schemas()):
+            return error
+        check_output(self._partial, self._inputs)
+        self._write(self._partial, rest)
+        return InputError(f"{str(error).rstrip('.')}. The frames before it are in {self._partial}")
+
+    def _write(self, path: Path, rest: pd.DataFrame) -> None:
+        checkpoint = self._checkpoint
+        last = [] if rest.empty and any(checkpoint.schemas()) else [as_arrow(rest)]
+        schemas = chain(checkpoint.schemas(), (table.schema for table in last))
+        parts = interrupts.checked(chain(checkpoint.parts(), last))
+        write_parts(schemas, parts, path, checkpoint.folder)
+
+    def _way_on(self) -> str:
+        if self._saved == 0:
+            self._checkpoint.clear()
+            return ""
+        return (
+            f" The checkpoint {self._checkpoint.folder} holds {self._saved:,} frames: add "
+            "--resume to go on from there."
+        )
+
+    def _save(self, faulted: bool = False) -> None:
+        state = {"faulted": faulted, "feed": self._feed.state(), "job": self._job.state()}
+        self._checkpoint.save(self._identity | state)
+        self._saved = self._feed.done
+
+    def _identified(self) -> State:
+        """Pictures and cues count by their content, so that a job can be moved."""
+        values = {name: self._settings.value(name) for name in FIELDS if decides_the_result(name)}
+        try:
+            for name in PATHS:
+                values[name] = values[name] and file_checksum(Path(values[name]).expanduser())
+            values["cue"] = list(map(file_checksum, self._job.engine.cue or []))
+            source = fingerprint(self._feed.files)
+        except OSError as error:
+            raise InputError(f"cannot read {error.filename}: {error.strerror}") from None
+        values |= {"depth": self._job.engine.depth is not None, "command": self._job.COMMAND}
+        return {"settings": json.loads(json.dumps(values)), "source": source}
+
+    def _resume(self, state: State) -> None:
+        checkpoint, ours, source = self._checkpoint, self._identity["settings"], state["source"]
+        changed = [name for name, value in state["settings"].items() if ours.get(name) != value]
+        if source != self._identity["source"]:
+            # An input that had a fault may have been mended since, and any may have been copied.
+            likely = state["faulted"] or source["content"] == self._identity["source"]["content"]
+            if not (likely and self._feed.repeats(state["feed"])):
+                raise checkpoint.refusal("was made from another input")
+        if changed:
+            raise checkpoint.refusal(f"was made with other settings ({', '.join(changed)})")
+        self._feed.restore(state["feed"])
+        self._job.restore(state["job"])
+        self._saved = self.resumed_at = self._feed.done
+        self._wrote_partial = state["faulted"]
+        log.info("Resuming after %d frames.", self._saved)

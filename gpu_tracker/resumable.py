@@ -1,0 +1,43 @@
+"""What a stage carries from frame to frame, as plain values that a checkpoint can hold."""
+
+from collections import deque
+from typing import Any, ClassVar, TypeAlias
+
+State: TypeAlias = dict[str, Any]
+"""Numbers, text, None, arrays and DataFrames, in lists and in dictionaries with text for keys."""
+
+
+class Resumable:
+    """An object that is built anew from the settings, and then told what it had learned."""
+
+    KEPT: ClassVar[tuple[str, ...]] = ()
+    """Attributes. Their names, less a leading underscore, are part of the checkpoint's format."""
+
+    def state(self) -> State:
+        return {name.lstrip("_"): _plain(getattr(self, name)) for name in self.KEPT}
+
+    def restore(self, state: State) -> None:
+        for name in self.KEPT:
+            setattr(self, name, _restored(getattr(self, name), state[name.lstrip("_")]))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Resumable):
+        return value.state()
+    if hasattr(value, "_asdict"):
+        return value._asdict()
+    return list(map(_plain, value)) if isinstance(value, list | tuple | deque) else value
+
+
+def _restored(fresh: Any, saved: Any) -> Any:
+    """The saved value in the form that the fresh object has."""
+    if isinstance(fresh, Resumable):
+        fresh.restore(saved)
+        return fresh
+    if hasattr(fresh, "_asdict"):
+        return type(fresh)(**saved)
+    if isinstance(fresh, deque):
+        return deque(saved, fresh.maxlen)
+    if isinstance(fresh, list) and fresh and isinstance(fresh[0], Resumable):
+        return [_restored(*pair) for pair in zip(fresh, saved, strict=True)]
+    return saved

@@ -1,0 +1,59 @@
+"""Small recordings on disk for each preset, and ways to stop a run part-way."""
+
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+
+from gpu_tracker.config.writing import write_config
+from gpu_tracker.io.images import write_png
+from gpu_tracker.offline.feeds import RecordingFeed
+from gpu_tracker.scenes import simulate
+
+SCENES = {
+    "spots": {"frames": 40, "particles": 40, "width": 200, "height": 160},
+    "belt": {"frames": 60, "particles": 40, "width": 240, "height": 200},
+    "bedload": {"frames": 24, "width": 260, "height": 180},
+    "kiln": {"frames": 60, "particles": 10, "width": 320, "height": 240, "depth_points": 2000},
+    "hand": {"frames": 20},
+}
+# Short windows, so that a short recording has runs that start inside it.
+SETTINGS = {
+    "belt": {"background.window": 10},
+    "kiln": {"background.window": 15, "stitch.span": 12},
+}
+
+
+def record(name, folder, **choices):
+    """Writes the scene, and gives the arguments that track it."""
+    scene = simulate(name, **SCENES[name] | choices)
+    folder.mkdir(exist_ok=True)
+    np.save(folder / "frames.npy", list(scene.frames()))
+    write_config(scene.settings | SETTINGS.get(name, {}), scene.preset, folder / "rig.toml")
+    arguments = [folder / "frames.npy", "--config", folder / "rig.toml"]
+    if scene.depth:
+        np.save(folder / "depth.npy", list(map(scene.depth, range(scene.count))))
+        arguments += ["--depth", folder / "depth.npy"]
+    if scene.cue is not None:
+        scene.cue.to_csv(folder / "cue.csv", index=False)
+        arguments += ["--cue", folder / "cue.csv"]
+    if "mask" in scene.pictures:
+        write_png(scene.pictures["mask"], folder / "mask.png")
+        arguments += ["--mask", folder / "mask.png"]
+    return list(map(str, arguments))
+
+
+@contextmanager
+def at_frame(number, action, feed=RecordingFeed):
+    """Calls `action` when a run has got that many frames."""
+    iterate = feed.__iter__
+
+    def watched(self):
+        for sighting in iterate(self):
+            if self.done == number:
+                action()
+            yield sighting
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(feed, "__iter__", watched)
+        yield
