@@ -77,7 +77,7 @@ def test_frames_to_tracks(versus, data):
         "bedload, real frames to tracks, against the detector chain in OpenCV and scikit-image",
         lambda: gt.track(frames + frames[::-1], "bedload", backend="cpu", mask=mask),
         lambda: list(map(chain, frames[:6])),
-        "8×",
+        "16×",
         (24, 6),
     )
     assert len(found[0][0]) == len(tracks.query("frame == 0 and kind == 'black'"))

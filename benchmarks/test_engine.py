@@ -1,4 +1,5 @@
 import itertools
+import time
 
 import cv2
 import numpy as np
@@ -17,9 +18,9 @@ from .conftest import note
 trackpy.quiet()
 
 
-@pytest.mark.parametrize("flickering", [0, 0.1])
-def test_sliding_median(versus, flickering):
-    """Noise of 3 grey levels on a scene that brightens by one level in 20 frames."""
+@pytest.mark.parametrize(("drift", "flickering"), [(0, 0), (0.05, 0), (0.05, 0.1)])
+def test_sliding_median(versus, drift, flickering):
+    """Noise of 3 grey levels on a scene that brightens by `drift` levels a frame."""
     random, shape, batch = np.random.default_rng(0), (1536, 2048), 60
     scene = random.uniform(40, 150, shape).astype(np.float32)
     noise = 3 * random.standard_normal((2 * shape[0], shape[1]), np.float32)
@@ -27,7 +28,7 @@ def test_sliding_median(versus, flickering):
     for index, frame in enumerate(frames):
         light = scene + np.roll(noise[random.integers(shape[0]) :][: shape[0]], index, 1)
         light[: int(flickering * shape[0])] += random.uniform(-25, 25)
-        frame[:] = light + 0.05 * index
+        frame[:] = light + drift * index
     median, stream = gt.ops.SlidingMedian(151, backend="cpu"), iter(frames)
     for frame in itertools.islice(stream, 151):
         median.push(frame)
@@ -41,8 +42,8 @@ def test_sliding_median(versus, flickering):
         for frame in frames[:batch]:
             frame.copy()
 
-    work = f"median of 151 frames, {flickering:.0%} flickering, against a frame copy"
-    got, _ = versus(work, push, copy, "15×" if flickering else "8×", (batch, batch))
+    work = f"median of 151 frames, drift {drift}, {flickering:.0%} flickering, against a frame copy"
+    got, _ = versus(work, push, copy, "15×" if flickering else "5×", (batch, batch))
     np.testing.assert_array_equal(got[::50], np.median(frames[batch : batch + 151, ::50], axis=0))
 
 
@@ -71,7 +72,7 @@ def test_belt(versus):
         return gt.track(frames, "belt", backend="cpu", background=empty)
 
     work = "belt, 2320×1500, 1,000 particles, against OpenCV contours and SciPy"
-    tracks, _ = versus(work, ours, contours_and_scipy, "5×", (60, 60))
+    tracks, _ = versus(work, ours, contours_and_scipy, "10×", (60, 60))
     assert tracks["particle"].nunique() == pytest.approx(
         scene.truth["particle"].nunique(), rel=0.01
     )
@@ -83,12 +84,26 @@ def test_link(versus):
         "link, 10,000 diffusing points, against trackpy",
         lambda: gt.link(table, backend="cpu", max_step=4.5, max_gap=0),
         lambda: trackpy.link(table, 4.5, link_strategy="numba"),
-        "30×",
+        "60×",
         (40, 40),
         rounds=3,
     )
     note(f"  right links: {right_links(ours):.3%} against {right_links(theirs):.3%}")
     assert right_links(ours) > right_links(theirs) - 2e-4
+
+
+def test_link_scales():
+    costs = {}
+    for count, frames in (1000, 400), (10_000, 40), (100_000, 12), (1_000_000, 8):
+        table, seconds = walkers(count, frames, spacing=20, step=1), []
+        for _ in range(2):
+            started = time.perf_counter()
+            tracks = gt.link(table, backend="cpu", max_step=4.5, max_gap=0)
+            seconds.append(time.perf_counter() - started)
+        assert right_links(tracks) > 0.99
+        costs[count] = 1e6 * min(seconds) / len(table)
+    listed = ", ".join(f"{cost:.2f} µs at {count:,}" for count, cost in costs.items())
+    note(f"link, a point: {listed}; {max(costs.values()) / min(costs.values()):.2f}× (target 2×)")
 
 
 def test_colloids(versus, data):

@@ -27,7 +27,7 @@ def test_dbscan(versus, scene):
         "DBSCAN, 100,000 points in 3D, against scikit-learn on both cores",
         lambda: gt.ops.dbscan(points, 20, 4, backend="cpu"),
         lambda: DBSCAN(20, min_samples=4, algorithm="kd_tree", n_jobs=2).fit_predict(points),
-        "10×",
+        "20×",
         rounds=3,
     )
     np.testing.assert_array_equal(ours, theirs)
@@ -64,7 +64,7 @@ def test_frames_to_flights(versus, scene):
         return cv2.SIFT_create().detect(foreground), DBSCAN(9, min_samples=4).fit_predict(rest)
 
     work = "kiln, 2048×1536, 100,000 depth points (camera: 3 ms), against SIFT and DBSCAN"
-    flights, _ = versus(work, ours, sift_and_two_dbscans, "20×", (40, 1), rounds=2)
+    flights, _ = versus(work, ours, sift_and_two_dbscans, "40×", (40, 1), rounds=2)
     assert len(flights) > 80
 
 

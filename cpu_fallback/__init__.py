@@ -2,15 +2,17 @@
 
 from .blobs import find_blobs
 from .dbscan import cluster_cells
+from .device import device_name, now, seconds_between
+from .frames import each_frame, each_upload
 from .gate import gate_pairs
 from .kalman import kalman_predict, kalman_update
 from .mean import SlidingMean
 from .median import SlidingMedian
+from .memory import bytes_held, download, upload, zeros
 from .morphology import disc_extreme
 from .particle_filter import filter_step
 from .patches import extract_patches, zncc
-from .ring import ring_correlation
-from .runtime import download, upload, zeros
+from .ring import rim_measures, ring_correlation
 from .sample import sample_pixels
 from .spots import find_peaks, gaussian_differences
 from .tiles import gather_tiles
@@ -21,9 +23,13 @@ __all__ = [
     "NAME",
     "SlidingMean",
     "SlidingMedian",
+    "bytes_held",
     "cluster_cells",
+    "device_name",
     "disc_extreme",
     "download",
+    "each_frame",
+    "each_upload",
     "extract_patches",
     "filter_step",
     "find_blobs",
@@ -33,8 +39,11 @@ __all__ = [
     "gaussian_differences",
     "kalman_predict",
     "kalman_update",
+    "now",
+    "rim_measures",
     "ring_correlation",
     "sample_pixels",
+    "seconds_between",
     "upload",
     "zeros",
     "zncc",

@@ -1,33 +1,33 @@
 """Subtract, threshold and measure connected components, with no label image.
 
-One vector pass over the frame emits runs of foreground pixels. All later work is on those runs,
-so it costs in proportion to the particles and not to the frame. Images are flat here, and a load
-that would pass their end starts earlier instead.
+One vector pass over the frame emits runs of foreground pixels. All later work is on those runs, a
+blob at a time, so it costs in proportion to the particles and not to the frame. Images are flat
+here, and a load that would pass their end starts earlier instead.
 """
 
 from typing import Any
 
 import numpy as np
 
-from .runtime import in_bands, inline, jit, lean
+from .runs import ROW, START, STOP, emit, find_runs, grouped, is_chain
+from .runtime import brief, inline, jit
 from .simd import (
-    FEW,
+    HALF,
     LANES,
     bits,
     convert,
-    lane_numbers,
-    load,
-    load_few,
+    full_like,
+    half_mask,
+    load_half,
     prefetch,
-    signed,
     total,
-    trailing_zeros,
     where,
 )
+from .threads import in_bands
 
-ROW, START, STOP = range(3)
-AREA, X, Y, XX, XY, YY, INTENSITY, CONTRAST, LEFT, TOP, RIGHT, BOTTOM, MEASURES = range(13)
-_AHEAD = 12  # runs between a prefetch and its use
+AREA, X, Y, XX, XY, YY, INTENSITY, CONTRAST, LEFT, TOP, RIGHT, BOTTOM, FIRST, MEASURES = range(14)
+_AHEAD = 24  # runs between a prefetch and its use
+_EXACT = 256  # 16-bit pixels whose sum a float32 still holds
 
 
 def find_blobs(
@@ -41,215 +41,189 @@ def find_blobs(
 ) -> np.ndarray:
     height, width = frame.shape
     frame, background = _flat(frame), _flat(background)
-    # Swapping the images spares the loops a multiplication by the sign.
-    images = (frame, background, width) if sign > 0 else (background, frame, width)
     if frame.dtype.kind != "f":
-        top = np.iinfo(frame.dtype).max
-        threshold = min(max(np.floor(threshold), -top - 1), top)
+        top = 256**frame.itemsize - 1
+        threshold = min(max(threshold // 1, -top - 1), top)
+    # Swapping the images spares the scan a multiplication by the sign.
+    images = (frame, background) if sign > 0 else (background, frame)
     mask = np.empty(0, np.uint8) if ignore is None else _flat(ignore)
-    runs = np.concatenate(
-        in_bands(_find_runs, height, 300_000 // width, *images, mask, np.float32(threshold))
+    runs = in_bands(
+        find_runs, height, 300_000 // width, *images, width, mask, np.float32(threshold)
     )
-    if trim > 0:
-        labels, count = _label(runs)
-        sums = np.zeros((count, 2))
-        room = _sum_contrast(runs, labels, *images, np.float32(offset), sums)
-        levels = (trim * sums[:, 1] / sums[:, 0]).astype(np.float32)
-        kept = np.empty((room, 3), np.int32)
-        runs = kept[: _trim_runs(runs, labels, *images, np.float32(offset), levels, kept)]
-    labels, count = _label(runs)
-    blobs = np.zeros((count, MEASURES))
-    _measure(runs, labels, frame, background, width, blobs)
-    blobs[:, CONTRAST] = sign * blobs[:, CONTRAST] - offset * blobs[:, AREA]
-    return blobs
+    runs, starts = grouped(_joined(runs))
+    scene = frame, background, width, np.float32(sign), float(offset), float(trim)
+    blobs = _joined(in_bands(_measure_blobs, len(starts) - 1, 200, runs, starts, *scene))
+    return _in_raster_order(blobs) if trim > 0 else blobs[:, :FIRST]
 
 
 def _flat(image: np.ndarray) -> np.ndarray:
     return image.reshape(-1) if image.size >= LANES else np.resize(image, LANES)
 
 
-def _find_runs(start: int, stop: int, *arguments: Any) -> np.ndarray:
-    parts, room = [], 32 * (stop - start) + arguments[2]
-    while start < stop:
-        runs, room = np.empty((room, 3), np.int32), 2 * room
-        start, used = _scan_rows(start, stop, *arguments, runs)
-        parts.append(runs[:used])
+def _joined(parts: list[np.ndarray]) -> np.ndarray:
     return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
-@inline
-def _emit(word: int, lanes: int, row: int, left: int, runs: np.ndarray, edges: int) -> int:
-    """Add a word of pixels to the runs. `edges` counts their starts and stops so far."""
-    changes = (word ^ (word << 1 | edges & 1)) & ~(-2 << (lanes - 1))
-    while changes:
-        run = np.uint64(edges >> 1)
-        runs[run, ROW], runs[run, np.uint64(START + (edges & 1))] = (
-            row,
-            left + trailing_zeros(changes),
-        )
-        edges += 1
-        changes &= changes - 1
-    return edges
-
-
-@lean
-def _scan_rows(
-    start: int,
-    stop: int,
-    bright: np.ndarray,
-    dim: np.ndarray,
-    width: int,
-    ignore: np.ndarray,
-    threshold: float,
-    runs: np.ndarray,
-) -> tuple[int, int]:
-    """Scan until `runs` might overflow. Gives the next row and the runs written."""
-    edges = 0
-    for row in range(start, stop):
-        if edges // 2 + width > len(runs):
-            return row, edges // 2
-        for left in range(0, width, LANES):
-            index = row * width + left
-            at = min(index, len(bright) - LANES)
-            word = bits(signed(load(bright, at)) - signed(load(dim, at)) > threshold)
-            if word and len(ignore):
-                word &= ~bits(load(ignore, at) > 0)
-            if word | edges & 1:
-                edges = _emit(word >> index - at, min(LANES, width - left), row, left, runs, edges)
-        edges = _emit(0, 1, row, width, runs, edges)
-    return stop, edges // 2
-
-
-@inline
-def _root(parent: np.ndarray, run: int) -> int:
-    while parent[run] != run:
-        parent[run] = parent[parent[run]]
-        run = parent[run]
-    return run
+@brief
+def _in_raster_order(blobs: np.ndarray) -> np.ndarray:
+    """Trimming moves a blob's first pixel, but seldom far."""
+    order, ordered = np.empty(len(blobs), np.int64), np.empty((len(blobs), FIRST))
+    for blob in range(len(blobs)):
+        order[blob] = blob
+    step = 1
+    while step < len(blobs) // 9:
+        step = 3 * step + 1
+    while step:  # Shell's sort
+        for last in range(step, len(blobs)):
+            blob, at = order[last], last
+            while at >= step and blobs[order[at - step], FIRST] > blobs[blob, FIRST]:
+                order[at], at = order[at - step], at - step
+            order[at] = blob
+        step //= 3
+    for at in range(len(blobs)):
+        for measure in range(FIRST):
+            ordered[at, measure] = blobs[order[at], measure]
+    return ordered
 
 
 @jit
-def _label(runs: np.ndarray) -> tuple[np.ndarray, int]:
-    """Each run's 8-connected component, numbered in raster order, and how many there are."""
-    parent = np.empty(len(runs), np.uint32)
-    above = 0
-    for run in range(len(runs)):
-        parent[run] = root = np.uint32(run)
-        row, start, stop = runs[run, ROW] - 1, runs[run, START], runs[run, STOP]
-        while runs[above, ROW] < row or (runs[above, ROW] == row and runs[above, STOP] < start):
-            above += 1
-        other = above
-        while runs[other, ROW] == row and runs[other, START] <= stop:
-            joined = _root(parent, np.uint32(other))
-            parent[max(root, joined)] = min(root, joined)
-            root = min(root, joined)
-            other += 1
-    # A parent always comes earlier, so it already holds its label.
-    count = 0
-    for run in range(len(runs)):
-        if parent[run] == run:
-            parent[run] = count
-            count += 1
-        else:
-            parent[run] = parent[parent[run]]
-    return parent, count
-
-
-@inline
-def _span(runs: np.ndarray, run: int, one: np.ndarray, other: np.ndarray, width: int) -> Any:
-    """A run's flat indices. It also asks for the pixels of a run to come."""
-    coming = min(run + _AHEAD, len(runs) - 1)
-    prefetch(one, runs[coming, ROW] * width + runs[coming, START])
-    prefetch(other, runs[coming, ROW] * width + runs[coming, START])
-    return runs[run, ROW] * width + runs[run, START], runs[run, ROW] * width + runs[run, STOP]
-
-
-@inline
-def _pixels(one: np.ndarray, other: np.ndarray, index: int, end: int) -> Any:
-    """Both images from `index` on, the lanes before `end`, and how far the load was moved back."""
-    at = min(index, len(one) - FEW)
-    inside = (lane_numbers() >= index - at) & (lane_numbers() < end - at)
-    first, second = convert(load_few(one, at), np.float32), convert(load_few(other, at), np.float32)
-    return first, second, inside, index - at
-
-
-@lean
-def _sum_contrast(
+def _measure_blobs(
+    start: int,
+    stop: int,
     runs: np.ndarray,
-    labels: np.ndarray,
-    bright: np.ndarray,
-    dim: np.ndarray,
-    width: int,
-    offset: float,
-    sums: np.ndarray,
-) -> int:
-    """Gives the most runs that trimming can leave."""
-    room = 0
-    for run in range(len(runs)):
-        begin, end = _span(runs, run, bright, dim, width)
-        room += (end - begin + 1) // 2
-        for index in range(begin, end, FEW):
-            high, low, inside, _ = _pixels(bright, dim, index, end)
-            contrast = where(inside, high - low - offset, 0)
-            sums[labels[run], 0] += total(contrast)
-            sums[labels[run], 1] += total(contrast * contrast)
-    return room
-
-
-@lean
-def _trim_runs(
-    runs: np.ndarray,
-    labels: np.ndarray,
-    bright: np.ndarray,
-    dim: np.ndarray,
-    width: int,
-    offset: float,
-    levels: np.ndarray,
-    kept: np.ndarray,
-) -> int:
-    edges = 0
-    for run in range(len(runs)):
-        (begin, end), row = _span(runs, run, bright, dim, width), runs[run, ROW]
-        # One lane past the end, where the last kept run stops.
-        for first in range(begin, end + 1, LANES):
-            word = 0
-            for index in range(first, min(first + LANES, end), FEW):
-                high, low, inside, moved = _pixels(bright, dim, index, end)
-                strong = inside & (high - low - offset >= levels[labels[run]])
-                word |= bits(strong) >> moved << index - first
-            edges = _emit(word, LANES, row, first - row * width, kept, edges)
-    return edges // 2
-
-
-@lean
-def _measure(
-    runs: np.ndarray,
-    labels: np.ndarray,
+    starts: np.ndarray,
     frame: np.ndarray,
     background: np.ndarray,
     width: int,
+    sign: float,
+    offset: float,
+    trim: float,
+) -> np.ndarray:
+    scene = frame, background, width, sign, np.float32(offset)
+    blobs, kept, count = np.empty((stop - start, MEASURES)), np.empty((256, 3), np.int32), 0
+    for blob in range(start, stop):
+        own, pieces = runs, starts[blob : blob + 2]
+        if trim > 0:
+            level, room = _usual_contrast(runs, starts[blob], starts[blob + 1], scene)
+            if room >= len(kept):
+                kept = np.empty((2 * room, 3), np.int32)
+            used = _trim(
+                runs, starts[blob], starts[blob + 1], scene, np.float32(trim * level), kept
+            )
+            if used and is_chain(kept, used):
+                _measure(kept, 0, used, scene, offset, False, blobs, count)
+                count += 1
+                continue
+            own, pieces = grouped(kept[:used])
+        if count + len(pieces) - 1 + stop - blob - 1 > len(blobs):
+            larger = np.empty((2 * len(blobs) + len(pieces), MEASURES))
+            for index in range(count * MEASURES):
+                larger.flat[index] = blobs.flat[index]
+            blobs = larger
+        for piece in range(len(pieces) - 1):
+            _measure(own, pieces[piece], pieces[piece + 1], scene, offset, True, blobs, count)
+            count += 1
+    return blobs[:count]
+
+
+@inline
+def _span(runs: np.ndarray, run: int, width: int) -> tuple[int, int]:
+    first = runs[np.uint64(run), ROW] * width
+    return first + runs[np.uint64(run), START], first + runs[np.uint64(run), STOP]
+
+
+@inline
+def _pixels(scene: Any, index: int, end: int) -> Any:
+    """Values and contrasts from `index` on, the lanes before `end` as bits, and the first lane."""
+    frame, background, _, sign, _ = scene
+    at = min(index, len(frame) - HALF)
+    seen = convert(load_half(frame, at), np.float32)
+    inside = (1 << min(end - index, HALF)) - 1 << index - at
+    return seen, (seen - convert(load_half(background, at), np.float32)) * sign, inside, index - at
+
+
+@inline
+def _ask_ahead(runs: np.ndarray, run: int, scene: Any) -> None:
+    for index in _span(runs, min(run + _AHEAD, len(runs) - 1), scene[2]):
+        prefetch(scene[0], index), prefetch(scene[1], index)
+
+
+@inline
+def _usual_contrast(runs: np.ndarray, first: int, last: int, scene: Any) -> tuple[float, int]:
+    """The contrast weighted by itself, and the most runs that trimming can leave."""
+    sums = squares = full_like(_pixels(scene, 0, 0)[0], 0)
+    whole, whole_squares, added = 0.0, 0.0, 0
+    for run in range(first, last):
+        _ask_ahead(runs, run, scene)
+        index, end = _span(runs, run, scene[2])
+        while index < end:
+            _, difference, inside, _ = _pixels(scene, index, end)
+            contrast = where(half_mask(inside), difference - scene[4], 0)
+            sums, squares = sums + contrast, squares + contrast * contrast
+            index, added = index + HALF, added + 1
+            if added % _EXACT == 0:
+                whole, whole_squares = whole + total(sums), whole_squares + total(squares)
+                sums = squares = full_like(sums, 0)
+    return (whole_squares + total(squares)) / (whole + total(sums)), added * HALF // 2
+
+
+@inline
+def _trim(
+    runs: np.ndarray, first: int, last: int, scene: Any, level: float, kept: np.ndarray
+) -> int:
+    edges, width, offset = 0, scene[2], scene[4]
+    for run in range(first, last):
+        (index, end), row = _span(runs, run, width), runs[np.uint64(run), ROW]
+        while index <= end:  # one lane past the end, where the last kept run stops
+            _, difference, inside, moved = _pixels(scene, index, end)
+            word = (bits(difference - offset >= level) & inside) >> moved
+            edges = emit(word, HALF, row, index - row * width, kept, edges)
+            index += HALF
+    return edges // 2
+
+
+@inline
+def _measure(
+    runs: np.ndarray,
+    first: int,
+    last: int,
+    scene: Any,
+    offset: float,
+    cold: bool,
     blobs: np.ndarray,
+    blob: int,
 ) -> None:
-    for run in range(len(runs)):
-        blob, row, start, stop = labels[run], runs[run, ROW], runs[run, START], runs[run, STOP]
-        begin, end = _span(runs, run, frame, background, width)
-        intensity, difference = 0.0, 0.0
-        for index in range(begin, end, FEW):
-            seen, behind, inside, _ = _pixels(frame, background, index, end)
-            intensity += total(where(inside, seen, 0))
-            difference += total(where(inside, seen - behind, 0))
-        length, last = stop - start, stop - 1
-        sum_x = (start + last) * length // 2
-        if blobs[blob, AREA] == 0:
-            blobs[blob, LEFT], blobs[blob, TOP] = start, row
-        blobs[blob, AREA] += length
-        blobs[blob, X] += sum_x
-        blobs[blob, Y] += row * length
-        blobs[blob, XX] += start * last * length + (length - 1) * length * (2 * length - 1) // 6
-        blobs[blob, XY] += row * sum_x
-        blobs[blob, YY] += row * row * length
-        blobs[blob, INTENSITY] += intensity
-        blobs[blob, CONTRAST] += difference
-        blobs[blob, LEFT] = min(blobs[blob, LEFT], start)
-        blobs[blob, RIGHT] = max(blobs[blob, RIGHT], last)
-        blobs[blob, BOTTOM] = row
+    """Sums are taken from the blob's first pixel, which keeps them small."""
+    width, x0, y0 = scene[2], np.int64(runs[first, START]), np.int64(runs[first, ROW])
+    values = differences = full_like(_pixels(scene, 0, 0)[0], 0)
+    intensity = contrast = xx = xy = yy = 0.0
+    area = x = y = left = right = added = 0
+    for run in range(first, last):
+        if cold:
+            _ask_ahead(runs, run, scene)
+        index, end = _span(runs, run, width)
+        length = end - index
+        while index < end:
+            seen, difference, inside, _ = _pixels(scene, index, end)
+            values += where(half_mask(inside), seen, 0)
+            differences += where(half_mask(inside), difference, 0)
+            index, added = index + HALF, added + 1
+            if added % _EXACT == 0:
+                intensity += total(convert(values, np.float64))
+                contrast += total(convert(differences, np.float64))
+                values = differences = full_like(values, 0)
+        start, row = runs[np.uint64(run), START] - x0, runs[np.uint64(run), ROW] - y0
+        twice_x = (2 * start + length - 1) * length
+        area, x, y = area + length, x + twice_x, y + row * length
+        xx += float(length) * (6 * start * (start + length - 1) + (length - 1) * (2 * length - 1))
+        xy, yy = xy + float(row) * twice_x, yy + float(row * row) * length
+        left, right = min(left, start), max(right, start + length - 1)
+    x, out = x // 2, blobs[blob]
+    out[AREA], out[X], out[Y] = area, x + x0 * area, y + y0 * area
+    out[XX] = xx / 6 + float(x0) * (2 * x + x0 * area)
+    out[XY] = xy / 2 + float(x0) * y + float(y0) * (x + x0 * area)
+    out[YY] = yy + float(y0) * (2 * y + y0 * area)
+    out[INTENSITY] = intensity + total(convert(values, np.float64))
+    out[CONTRAST] = contrast + total(convert(differences, np.float64)) - offset * area
+    out[LEFT], out[TOP], out[RIGHT], out[BOTTOM] = x0 + left, y0, x0 + right, runs[last - 1, ROW]
+    out[FIRST] = y0 * width + x0

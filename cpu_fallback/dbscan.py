@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .runtime import in_bands, inline, lean
+from .runtime import inline, lean
+from .threads import in_bands
+from .union_find import root_of
 
 _NONE = np.iinfo(np.int32).max
 
@@ -87,14 +89,6 @@ def _mark_cores(
 
 
 @inline
-def _root(parent: np.ndarray, cell: int) -> int:
-    while parent[cell] != cell:
-        parent[cell] = parent[parent[cell]]
-        cell = parent[cell]
-    return cell
-
-
-@inline
 def _touch(
     points: np.ndarray, starts: np.ndarray, core: np.ndarray, one: int, other: int, limit: float
 ) -> bool:
@@ -123,7 +117,7 @@ def _join_cells(
     for cell in range(start, stop):
         if leaders[cell] == _NONE:
             continue
-        root = _root(parent, cell)
+        root = root_of(parent, cell)
         for row in range(len(rows)):
             if rows[row] > 0:
                 continue
@@ -131,7 +125,7 @@ def _join_cells(
             for other in range(np.int64(first), np.minimum(np.int64(last), cell)):
                 if leaders[other] == _NONE or parent[other] == root:
                     continue
-                joined = _root(parent, other)
+                joined = root_of(parent, other)
                 if joined != root and _touch(points, starts, core, cell, other, limit):
                     parent[max(root, joined)] = min(root, joined)
                     root = min(root, joined)

@@ -10,7 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from .kalman import FLIGHT, HEIGHT, ORIGIN, REACH, VARIANCE, WANDER, densities, residual
+from .kalman import (
+    FLIGHT,
+    HEIGHT,
+    ORIGIN,
+    REACH,
+    VARIANCE,
+    WANDER,
+    densities,
+    in_vectors,
+    places,
+    residual,
+)
 from .runtime import inline, jit, lean
 from .simd import FEW, convert, floor, gather, load_few, maximum, minimum, sqrt, store, where
 from .vector_math import log
@@ -30,20 +41,28 @@ def gate_pairs(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     density = 1 / (cell * model["extent"][0])
     grid = _build_grid(points, density)
-    spans = np.empty((6, forecast.shape[1]), np.int32)
-    _cell_spans(forecast, count, model, density, spans)
-    candidates = np.zeros((2, _BATCH + len(points) + FEW), np.int32)
-    starts, room = np.zeros(count + 1, np.int32), 2 * count + 2 * candidates.shape[1]
-    columns, costs, track = np.empty(room, np.int32), np.empty(room, np.float32), 0
-    while track < count:
-        track = _gate(
-            track, forecast, spans, points, *grid, model, candidates, starts, columns, costs
-        )
-        if starts[track] > max_pairs:
-            raise OverflowError(f"more than {max_pairs} pairs")
-        if track < count:
-            columns, costs = np.resize(columns, 2 * len(columns)), np.resize(costs, 2 * len(costs))
-    return starts, columns[: starts[-1]], costs[: starts[-1]]
+    spans, starts = np.empty((6, forecast.shape[1]), np.int32), np.zeros(count + 1, np.int32)
+    scene = forecast, spans, points, *grid, model
+
+    def band(track: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
+        _cell_spans(track, stop, forecast, model, density, spans)
+        candidates = np.zeros((2, _BATCH + len(points) + FEW), np.int32)
+        room, used = 2 * (stop - track) + 2 * candidates.shape[1], 0
+        columns, costs = np.empty(room, np.int32), np.empty(room, np.float32)
+        while track < stop and used <= max_pairs:
+            if used + candidates.shape[1] > len(columns):
+                columns, costs = (
+                    np.resize(columns, 2 * len(columns)),
+                    np.resize(costs, 2 * len(costs)),
+                )
+            track, used = _gate(track, stop, used, *scene, candidates, starts[1:], columns, costs)
+        return columns[:used], costs[:used]
+
+    parts = in_vectors(band, count)
+    if sum(len(columns) for columns, _ in parts) > max_pairs:
+        raise OverflowError(f"more than {max_pairs} pairs")
+    columns, costs = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
+    return starts.cumsum(dtype=np.int32), columns, costs
 
 
 @inline
@@ -92,11 +111,16 @@ def _cells_of(scaled: Any) -> Any:
 
 @lean
 def _cell_spans(
-    forecast: np.ndarray, count: int, model: np.ndarray, density: np.ndarray, spans: np.ndarray
+    start: int,
+    stop: int,
+    forecast: np.ndarray,
+    model: np.ndarray,
+    density: np.ndarray,
+    spans: np.ndarray,
 ) -> None:
     """For each axis, the first and last cell that hold a track's gates within its reach."""
     motion, width = model[0], forecast.shape[1]
-    for first in range(0, count, FEW):
+    for first in range(start, stop, FEW):
         reach = load_few(forecast, REACH * width + first)
         wandering = _radius(forecast, first, 0, motion["gate"])
         flying = _radius(forecast, first, 2, motion["gate"])
@@ -154,14 +178,15 @@ def _collect(
 @inline
 def _costs(forecast: np.ndarray, tracks: Any, points: np.ndarray, at: Any, motion: np.void) -> Any:
     """Minus the log of the density summed over the modes, or infinity outside every gate."""
-    x, y, z = gather(points, 0, at), gather(points, 1, at), gather(points, 2, at)
-    dx, dy, dz = residual(forecast, ORIGIN, tracks, x, y, z)
+    solid = motion["dimensions"] != 2
+    place = places(points, at, solid)
+    dx, dy, dz = residual(forecast, ORIGIN, tracks, place, solid)
     reach = gather(forecast, REACH * forecast.shape[1], tracks)
     drifts, darts = densities(
-        forecast, 0, tracks, residual(forecast, WANDER, tracks, x, y, z), motion
+        forecast, 0, tracks, residual(forecast, WANDER, tracks, place, solid), motion
     )
     glides, swerves = densities(
-        forecast, 2, tracks, residual(forecast, FLIGHT, tracks, x, y, z), motion
+        forecast, 2, tracks, residual(forecast, FLIGHT, tracks, place, solid), motion
     )
     total = drifts + darts + glides + swerves
     return where(
@@ -172,6 +197,8 @@ def _costs(forecast: np.ndarray, tracks: Any, points: np.ndarray, at: Any, motio
 @lean
 def _gate(
     track: int,
+    stop: int,
+    base: int,
     forecast: np.ndarray,
     spans: np.ndarray,
     points: np.ndarray,
@@ -180,19 +207,18 @@ def _gate(
     keys: np.ndarray,
     model: np.ndarray,
     candidates: np.ndarray,
-    starts: np.ndarray,
+    lengths: np.ndarray,
     columns: np.ndarray,
     costs: np.ndarray,
-) -> int:
-    """Gate from `track` on until the output might overflow, and give the next track."""
-    motion, width, count = model[0], candidates.shape[1], len(starts) - 1
+) -> tuple[int, int]:
+    """Gate from `track` on until the output might overflow. Gives the next track and pair."""
+    motion, width = model[0], candidates.shape[1]
     peak = motion["dimensions"] / 2 * math.log(2 * math.pi * motion["noise"][0])
-    while track < count and starts[track] + width <= len(columns):
-        first, found, base = track, 0, np.int64(starts[track])
-        while track < count and found < _BATCH:
+    while track < stop and base + width <= len(columns):
+        found = 0
+        while track < stop and found < _BATCH:
             found = _collect(track, spans, buckets, members, keys, candidates, found)
             track += 1
-            starts[track] = 0
         for pair in range(0, found, FEW):
             tracks, taken = load_few(candidates, pair), load_few(candidates, width + pair)
             store(costs, base + pair, _costs(forecast, tracks, points, taken * 3, motion) + peak)
@@ -201,7 +227,6 @@ def _gate(
             cost = costs[np.uint64(base + pair)]
             columns[used], costs[used] = candidates[1, pair], cost
             used += np.uint64(cost < np.inf)
-            starts[np.uint32(candidates[0, pair] + 1)] += cost < np.inf
-        for done in range(first, track):
-            starts[done + 1] += starts[done]
-    return track
+            lengths[np.uint32(candidates[0, pair])] += cost < np.inf
+        base = np.int64(used)
+    return track, base

@@ -8,18 +8,21 @@ wander's peak, which keeps them within float32 in any units.
 State and forecast have one column a track, and their width is a multiple of sixteen.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from .runtime import inline, lean
 from .simd import FEW, convert, full_like, gather, load_few, maximum, sqrt, store, where
+from .threads import in_bands
 from .vector_math import exp
 
 # Rows of the state.
 SEEN, POSITION, VELOCITY, PP, PV, VV, FLYING = 0, 3, 6, 9, 10, 11, 12
 # Rows of the forecast.
 ORIGIN, WANDER, FLIGHT, VARIANCE, HEIGHT, REACH = 0, 3, 6, 9, 13, 17
+_GRAIN = 2500  # tracks that are worth waking a thread for
 NEWBORN = -1.0  # in FLYING: the track has no velocity of its own yet
 
 
@@ -30,10 +33,19 @@ def padded(values: np.ndarray, filler: float) -> np.ndarray:
     return longer
 
 
+def in_vectors(work: Callable[..., Any], count: int, *arguments: Any) -> list[Any]:
+    """Bands of tracks that start on whole vectors."""
+
+    def band(start: int, stop: int) -> Any:
+        return work(start * FEW, min(stop * FEW, count), *arguments)
+
+    return in_bands(band, -(-count // FEW), _GRAIN // FEW)
+
+
 def kalman_predict(
     state: np.ndarray, elapsed: np.ndarray, model: np.ndarray, forecast: np.ndarray
 ) -> None:
-    _predict(state, padded(elapsed, 1), model, forecast)
+    in_vectors(_predict, len(elapsed), state, padded(elapsed, 1), model, forecast)
 
 
 def kalman_update(
@@ -47,20 +59,25 @@ def kalman_update(
     out: np.ndarray,
 ) -> np.ndarray:
     lists = padded(elapsed, 1), padded(sources, -1), padded(matches, -1)
-    _update(state, forecast, *lists, points, model, out)
+    in_vectors(_update, len(sources), state, forecast, *lists, points, model, out)
     return out[VELOCITY : VELOCITY + 3, : len(sources)].copy().T
 
 
 @lean
 def _predict(
-    state: np.ndarray, elapsed: np.ndarray, model: np.ndarray, forecast: np.ndarray
+    start: int,
+    stop: int,
+    state: np.ndarray,
+    elapsed: np.ndarray,
+    model: np.ndarray,
+    forecast: np.ndarray,
 ) -> None:
     motion, width = model[0], state.shape[1]
     noise, share = motion["noise"], motion["share"]
     wander_share, flight_share = share[0] + share[1], share[2] + share[3]
-    for first in range(0, len(elapsed) - FEW, FEW):
+    for first in range(start, stop, FEW):
         dt = load_few(elapsed, first)
-        for axis in range(3):
+        for axis in range(int(motion["dimensions"])):
             at = axis * width + first
             seen, position = (
                 load_few(state, SEEN * width + at),
@@ -96,11 +113,18 @@ def _predict(
 
 
 @inline
-def residual(forecast: np.ndarray, centre: int, tracks: Any, x: Any, y: Any, z: Any) -> Any:
-    width = forecast.shape[1]
+def places(points: np.ndarray, at: Any, solid: bool) -> Any:
+    """In the plane every z is zero, and is neither read nor written."""
+    x = gather(points, 0, at)
+    return x, gather(points, 1, at), gather(points, 2, at) if solid else full_like(x, 0)
+
+
+@inline
+def residual(forecast: np.ndarray, centre: int, tracks: Any, place: Any, solid: bool) -> Any:
+    (x, y, z), width = place, forecast.shape[1]
     dx = x - gather(forecast, centre * width, tracks)
     dy = y - gather(forecast, (centre + 1) * width, tracks)
-    return dx, dy, z - gather(forecast, (centre + 2) * width, tracks)
+    return dx, dy, z - gather(forecast, (centre + 2) * width, tracks) if solid else z
 
 
 @inline
@@ -127,6 +151,8 @@ def _density(forecast: np.ndarray, mode: int, tracks: Any, squared: Any, gate: f
 
 @lean
 def _update(
+    start: int,
+    stop: int,
     state: np.ndarray,
     forecast: np.ndarray,
     elapsed: np.ndarray,
@@ -136,18 +162,19 @@ def _update(
     model: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    motion, width, count = model[0], state.shape[1], len(sources) - FEW
+    motion, width = model[0], state.shape[1]
+    solid = motion["dimensions"] != 2
     error, noise = motion["measurement"], motion["noise"]
     # Every track is first treated as matched. Births and coasting tracks are put right after.
-    for first in range(0, count, FEW):
+    for first in range(start, stop, FEW):
         tracks = maximum(load_few(sources, first), 0)
         taken = maximum(load_few(matches, first), 0) * 3
         dt = gather(elapsed, 0, tracks)
-        x, y, z = gather(points, 0, taken), gather(points, 1, taken), gather(points, 2, taken)
-        step = residual(forecast, ORIGIN, tracks, x, y, z)
+        place = places(points, taken, solid)
+        step = residual(forecast, ORIGIN, tracks, place, solid)
         flow = motion["flow"]
         stray = step[0] - dt * flow[0], step[1] - dt * flow[1], step[2] - dt * flow[2]
-        miss = residual(forecast, FLIGHT, tracks, x, y, z)
+        miss = residual(forecast, FLIGHT, tracks, place, solid)
         drifts, darts = densities(forecast, 0, tracks, stray, motion)
         glides, swerves = densities(forecast, 2, tracks, miss, motion)
         total = maximum(drifts + darts + glides + swerves, 1e-37)
@@ -169,14 +196,15 @@ def _update(
         store(out, VV * width + first, where(flew, vv + push * dt - gain * pv, afresh))
         store(out, PP * width + first, (1 - held_back) * error)
         store(out, PV * width + first, gain * error)
-        for axis, seen in enumerate((x, y, z)):
+        for axis in range(2 + solid):
+            seen = place[axis]
             at, off = axis * width + first, where(flew, miss[axis], step[axis])
             before = where(flew, gather(state, (VELOCITY + axis) * width, tracks), 0)
             store(out, SEEN * width + at, seen)
             store(out, POSITION * width + at, seen - held_back * off)
             store(out, VELOCITY * width + at, before + gain * off)
 
-    for slot in range(count):
+    for slot in range(start, stop):
         if matches[slot] < 0:
             for row in range(len(state)):
                 out[row, slot] = state[row, sources[slot]]

@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .runtime import in_bands, jit
+from .runtime import jit
+from .threads import in_bands
 
 
 class SlidingMean:

@@ -12,12 +12,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .runtime import in_bands, inline, lean
-from .simd import LANES, bits, count_ones, full_like, load, minimum, prefetch, store, where
+from .runtime import inline, lean
+from .simd import LANES, bits, count_ones, full_like, load, maximum, minimum, prefetch, store, where
+from .threads import in_bands
 
 LEVELS = 8
 TILE = 4 * LANES  # pixels stored together, so that a recount reads one stretch of memory
-AHEAD = 24  # vectors between a prefetch and its use
+BLOCK = 256  # tiles
+AHEAD = 8  # vectors between a prefetch and its use
 _SIGN_BIT = np.uint32(1 << 31)
 
 
@@ -49,6 +51,7 @@ class SlidingMedian:
 
 
 def _aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
+    """NumPy's zeros come untouched from the system, and in huge pages."""
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
     block = np.zeros(size + 64, np.uint8)
     start = -block.ctypes.data % 64
@@ -63,6 +66,12 @@ def _ordered_keys(floats: np.ndarray) -> np.ndarray:
 
 def _from_keys(keys: np.ndarray) -> np.ndarray:
     return np.where(keys & _SIGN_BIT, keys ^ _SIGN_BIT, ~keys).view(np.float32)
+
+
+@inline
+def _one(positive: int) -> int:
+    """Of a literal one LLVM makes two instructions, where a masked addition is one."""
+    return min(positive, 1)
 
 
 @inline
@@ -92,22 +101,25 @@ def _new_base(median: Any, base: Any, top: int) -> Any:
 def _recount(
     ring: np.ndarray, first: int, filled: int, base: Any, counts: np.ndarray, at: int
 ) -> None:
-    for level in range(0, LEVELS, 2):
-        even = odd = full_like(load(counts, at), 0)
+    one = _one(filled)
+    for level in range(0, LEVELS, 4):
+        a = b = c = d = full_like(load(counts, at), 0)
         for slot in range(filled):
             sample = load(ring, first + slot * TILE)
-            even = where(sample <= base + level, even + 1, even)
-            odd = where(sample <= base + (level + 1), odd + 1, odd)
-        store(counts, at + level * LANES, even)
-        store(counts, at + (level + 1) * LANES, odd)
+            a = where(sample <= base + level, a + one, a)
+            b = where(sample <= base + (level + 1), b + one, b)
+            c = where(sample <= base + (level + 2), c + one, c)
+            d = where(sample <= base + (level + 3), d + one, d)
+        for index, count in enumerate((a, b, c, d)):
+            store(counts, at + (level + index) * LANES, count)
 
 
 @inline
 def _read_rank(base: Any, counts: np.ndarray, at: int, rank: int) -> Any:
     """The sample of this rank, and the lanes where it lies under and over the counted levels."""
-    value = base
+    value, one = base, _one(rank + 1)
     for level in range(LEVELS - 1):
-        value = where(load(counts, at + level * LANES) <= rank, value + 1, value)
+        value = where(load(counts, at + level * LANES) <= rank, value + one, value)
     too_low = (load(counts, at) > rank) & (base > 0)
     return value, too_low, load(counts, at + (LEVELS - 1) * LANES) <= rank
 
@@ -128,19 +140,26 @@ def _push(
     window = ring.shape[1]
     filled, slot = min(pushed + 1, window), pushed % window
     rank, reach = (filled - 1) // 2, LEVELS - 1
-    for tile in range(start, stop):
-        for offset in range(0, TILE, LANES):
+    one, gone = _one(filled), _one(pushed // window)
+    blocks = -(-(stop - start) // BLOCK)
+    for step in range(blocks * BLOCK):
+        # Every other frame goes backwards, and so begins with the counts that are still in cache.
+        block = step // BLOCK if pushed % 2 else blocks - 1 - step // BLOCK
+        tile = start + block * BLOCK + step % BLOCK
+        for offset in range(0, TILE * (tile < stop), LANES):
             pixel, first = tile * TILE + offset, tile * window * TILE + offset
             at, oldest = pixel * LEVELS, first + slot * TILE
-            prefetch(ring, oldest + AHEAD * LANES * window)
+            prefetch(ring, oldest + 2 * AHEAD * LANES * window)
+            prefetch(frame, pixel + AHEAD * LANES), prefetch(bases, pixel + AHEAD * LANES)
+            prefetch(lower, pixel + AHEAD * LANES)
             new, old, base = load(frame, pixel), load(ring, oldest), load(bases, pixel)
             store(ring, oldest, new)
+            arriving, leaving = maximum(new, base) - base, maximum(old, base) - base
             for level in range(LEVELS):
                 prefetch(counts, at + (AHEAD * LEVELS + level) * LANES)
                 count = load(counts, at + level * LANES)
-                count = where(new <= base + level, count + 1, count)
-                if pushed >= window:
-                    count = where(old <= base + level, count - 1, count)
+                count = where(arriving <= level, count + one, count)
+                count = where(leaving <= level, count - gone, count)
                 store(counts, at + level * LANES, count)
 
             median, too_low, too_high = _read_rank(base, counts, at, rank)

@@ -5,38 +5,51 @@ columns, lengthened chord by chord, serves them all, and a radius of r costs 4r 
 """
 
 import math
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from .runtime import in_bands, inline, lean
-from .simd import LANES, full_like, load, maximum, minimum, store
+from .memory import aligned
+from .runtime import inline, jit
+from .simd import LANES, WIDE, full_like, load, load_wide, maximum, minimum, store
+from .threads import in_bands
 
 
+@lru_cache(maxsize=64)
 def half_chords(radius: float) -> np.ndarray:
     """How far the disc reaches along one axis, at 0, 1, ... pixels along the other."""
-    return np.array(
-        [math.isqrt(int(radius**2) - at * at) for at in range(int(radius) + 1)], np.int32
-    )
+    return np.array([math.isqrt(int(radius**2) - at * at) for at in range(int(radius) + 1)])
 
 
 def disc_extreme(image: np.ndarray, radius: float, highest: bool) -> np.ndarray:
     height, width = image.shape
-    padded = image if width % LANES == 0 else np.pad(image, ((0, 0), (0, -width % LANES)), "edge")
-    out = np.empty_like(padded)
-    in_bands(_band, height, 200_000 // width, padded, half_chords(radius), highest, out)
-    return np.ascontiguousarray(out[:, :width])
+    padded = image if width >= WIDE else np.pad(image, ((0, 0), (0, WIDE - width)), "edge")
+    out = aligned(padded.size, padded.dtype).reshape(padded.shape)
+    work = _highest if highest else _lowest
+    in_bands(work, height, 200_000 // width, padded, half_chords(radius), out)
+    return out if padded is image else np.ascontiguousarray(out[:, :width])
 
 
-def _band(start: int, stop: int, image: np.ndarray, chords: np.ndarray, *rest: Any) -> None:
-    _rows(
-        start,
-        stop,
-        image,
-        chords,
-        *rest,
-        np.empty(image.shape[1] + 4 * LANES + 2 * len(chords), image.dtype),
-    )
+@jit
+def _highest(start: int, stop: int, image: np.ndarray, chords: np.ndarray, out: np.ndarray) -> None:
+    _rows(start, stop, image, chords, True, out, *_scratch(image, chords))
+
+
+@jit
+def _lowest(start: int, stop: int, image: np.ndarray, chords: np.ndarray, out: np.ndarray) -> None:
+    _rows(start, stop, image, chords, False, out, *_scratch(image, chords))
+
+
+@jit
+def _scratch(image: np.ndarray, chords: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A line with margins for each length of chord that occurs, and which line a length has."""
+    line_of, count = np.full(len(chords), -1), 0
+    for chord in chords:
+        if line_of[chord] < 0:
+            line_of[chord], count = count, count + 1
+    length = LANES * (-(-image.shape[1] // LANES) + 2 * (len(chords) // LANES + 1))
+    return aligned(count * length, image.dtype).reshape(count, length), line_of
 
 
 @inline
@@ -44,7 +57,7 @@ def _pick(highest: bool, one: Any, other: Any) -> Any:
     return maximum(one, other) if highest else minimum(one, other)
 
 
-@lean
+@inline
 def _rows(
     start: int,
     stop: int,
@@ -52,25 +65,31 @@ def _rows(
     chords: np.ndarray,
     highest: bool,
     out: np.ndarray,
-    line: np.ndarray,
+    lines: np.ndarray,
+    line_of: np.ndarray,
 ) -> None:
-    (height, width), margin = image.shape, LANES * (len(chords) // LANES + 1)
+    """The last vector of a row overlaps the one before it."""
+    (height, width), length = image.shape, lines.shape[1]
+    margin, blank = LANES * (len(chords) // LANES + 1), load(lines, 0)
     for row in range(start, stop):
-        here, reached = row * width, -1
-        for left in range(0, width, LANES):
-            store(line, margin + left, load(image, here + left))
-            store(out, here + left, load(image, here + left))
-        for away in range(len(chords) - 1, -1, -1):
-            for step in range(reached + 1, chords[away] + 1):
+        for first in range(0, width, WIDE):
+            left = min(first, width - WIDE)
+            extreme = load_wide(image, row * width + left)
+            for step in range(len(chords)):
                 above, below = max(row - step, 0) * width, min(row + step, height - 1) * width
-                for left in range(0, width, LANES):
-                    ends = _pick(highest, load(image, above + left), load(image, below + left))
-                    store(line, margin + left, _pick(highest, load(line, margin + left), ends))
-            reached, blank = chords[away], load(line, 0)
-            for beyond in range(0, margin, LANES):
-                store(line, beyond, full_like(blank, line[margin]))
-                store(line, margin + width + beyond, full_like(blank, line[margin + width - 1]))
-            for left in range(0, width, LANES):
-                at = margin + left
-                sides = _pick(highest, load(line, at - away), load(line, at + away))
-                store(out, here + left, _pick(highest, load(out, here + left), sides))
+                extreme = _pick(highest, extreme, load_wide(image, above + left))
+                extreme = _pick(highest, extreme, load_wide(image, below + left))
+                if line_of[step] >= 0:
+                    store(lines, line_of[step] * length + margin + left, extreme)
+        for line in range(len(lines)):
+            for at in range(line * length, line * length + margin, LANES):
+                store(lines, at, full_like(blank, lines[line, margin]))
+                store(lines, at + margin + width, full_like(blank, lines[line, margin + width - 1]))
+        for first in range(0, width, WIDE):
+            left = min(first, width - WIDE)
+            extreme = load_wide(lines, margin + left)
+            for away in range(len(chords)):
+                at = line_of[np.uint64(chords[away])] * length + margin + left
+                extreme = _pick(highest, extreme, load_wide(lines, at - away))
+                extreme = _pick(highest, extreme, load_wide(lines, at + away))
+            store(out, row * width + left, extreme)

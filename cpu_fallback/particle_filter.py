@@ -10,7 +10,7 @@ import numpy as np
 
 from .philox import draws
 from .resampling import resample
-from .runtime import in_bands, inline, lean
+from .runtime import inline, lean
 from .simd import (
     FEW,
     bits,
@@ -27,6 +27,7 @@ from .simd import (
     total,
     where,
 )
+from .threads import in_bands
 from .vector_math import exp, log
 
 X, Y, U, V, MODE, LOG_WEIGHT, ROWS = range(7)  # of a track's cloud

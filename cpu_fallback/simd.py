@@ -1,4 +1,4 @@
-"""Vectors for Numba code: 64 lanes for pixels, and 16 for arithmetic on floats.
+"""Vectors for Numba code: 32 to 256 lanes for pixels, and 16 for arithmetic on floats.
 
 LLVM splits them into whatever registers the CPU has, so code written with them is portable.
 Arithmetic and comparisons use the ordinary operators, and a scalar on either side is broadcast.
@@ -14,7 +14,9 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
+WIDE = 256
 LANES = 64
+HALF = 32
 FEW = 16
 _WORD = ir.IntType(32)
 
@@ -74,7 +76,7 @@ def _loader(count: int) -> Any:
     return load
 
 
-load, load_few = _loader(LANES), _loader(FEW)
+load_wide, load, load_half, load_few = map(_loader, (WIDE, LANES, HALF, FEW))
 
 
 @intrinsic
@@ -174,6 +176,16 @@ def bits(_typing: Any, mask: Any) -> Any:
 
 
 @intrinsic
+def half_mask(_typing: Any, word: Any) -> Any:
+    """The opposite of `bits`, for 32 lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.bitcast(builder.trunc(args[0], _WORD), ir.VectorType(ir.IntType(1), HALF))
+
+    return Vector(types.boolean, HALF)(types.int64), emit
+
+
+@intrinsic
 def count_ones(_typing: Any, word: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.ctpop(args[0])
@@ -249,6 +261,18 @@ def _float_function(name: str) -> Any:
 
 
 sqrt, floor, magnitude = map(_float_function, ("sqrt", "floor", "fabs"))
+
+
+@intrinsic
+def multiply_add(_typing: Any, vector: Any, factor: Any, addend: Any) -> Any:
+    """`vector * factor + addend`, rounded once where the CPU can."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        factors = _broadcast(context, builder, args[1], factor, vector)
+        name = f"llvm.fmuladd.{_mangled(vector)}"
+        return _call(builder, name, args[0].type, args[0], factors, args[2])
+
+    return vector(vector, factor, vector), emit
 
 
 def _instruction(builder: Any, name: str, lane: Any, left: Any, right: Any) -> Any:

@@ -8,6 +8,7 @@ brighter than their background and -1 for darker ones, and *contrast* is
 
 import ctypes
 import sys
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 from importlib import import_module
 from typing import Any, Protocol, TypeAlias, cast
@@ -43,8 +44,28 @@ class Backend(Protocol):
 
     def zeros(self, shape: tuple[int, ...], dtype: DTypeLike) -> Device: ...
 
-    def sample_pixels(self, image: Device, indices: Device) -> np.ndarray:
-        """The pixels at flat int64 `indices`, as float32."""
+    def device_name(self) -> str: ...
+
+    def bytes_held(self) -> int:
+        """In memory of its own, apart from the host's."""
+
+    def now(self) -> Any:
+        """A moment in the back end's own work, which may still lie ahead."""
+
+    def seconds_between(self, earlier: Any, later: Any) -> float: ...
+
+    def each_upload(self, frames: Iterable[tuple[Any, Any]]) -> Iterator[tuple[Device, Any]]:
+        """The pairs, with each one's image uploaded. It may read a few ahead."""
+
+    def each_frame(
+        self, work: Callable[..., Any], frames: Iterable[tuple[Any, ...]]
+    ) -> Iterator[Any]:
+        """`work(*frame)` for each frame, in order. Several may be worked on at once."""
+
+    def sample_pixels(
+        self, image: Device, indices: Device, minus: Device | None = None
+    ) -> np.ndarray:
+        """The pixels at flat int64 `indices`, less those of `minus`, as float32."""
 
     def find_blobs(
         self,
@@ -117,6 +138,22 @@ class Backend(Protocol):
         self, frame: Device, closed: Device, depth: float, inner: float, outer: float
     ) -> Device:
         """How well `closed - frame`, clipped at `depth`, matches a ring within its outer disc."""
+
+    def rim_measures(
+        self,
+        frame: Device,
+        closed: Device,
+        centres: np.ndarray,
+        rim: Device,
+        palest: float,
+        darkest: float,
+    ) -> np.ndarray:
+        """Depths of `closed - frame` at (rays, radii, 2) int32 offsets from each int32 centre.
+
+        A row holds their mean and deviation at the first radius, the share of the first three radii
+        that lies between `palest` and `darkest`, and the second least of the rays' greatest depths.
+        An offset that leaves the frame gives way to its opposite.
+        """
 
     def filter_step(
         self,

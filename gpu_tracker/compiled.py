@@ -1,6 +1,10 @@
-"""Sequential host code is compiled as the CPU back end is, whichever back end runs the rest."""
+"""Host code is compiled and spread over threads as the CPU back end is, whichever runs the rest."""
 
 from importlib import import_module
 
-_runtime = import_module("gpu_tracker.cpu_fallback.runtime")
-jit, lean, inline = _runtime.jit, _runtime.lean, _runtime.inline
+_runtime, _frames, simd, vector_math = (
+    import_module(f"gpu_tracker.cpu_fallback.{name}")
+    for name in ("runtime", "frames", "simd", "vector_math")
+)
+jit, brief, lean, inline = _runtime.jit, _runtime.brief, _runtime.lean, _runtime.inline
+each_frame = _frames.each_frame

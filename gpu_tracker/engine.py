@@ -17,6 +17,7 @@ from .linking.base import Linker, Links, Observations
 from .linking.bedload import BedloadLinker
 from .linking.history import History
 from .linking.kalman import KalmanLinker
+from .ordering import reading_order
 from .pixels import PICTURES
 from .resumable import Resumable, State
 from .units import derived_columns
@@ -91,13 +92,15 @@ class Engine(Resumable):
             raise InputError(f"frame {frame} has {list(found)}, and those before it {self._names}")
 
         self.detections += count
-        order = _reading_order([found[axis] for axis in self.axes])
+        moved = reading_order([found[axis] for axis in self.axes])
+        order = np.arange(count) if moved is None else moved
         capacity = self.settings.link.capacity or count
         if count > capacity:
             self.dropped += count - capacity
             worth = found.get("area", found.get("contrast", np.zeros(count)))
             order = order[np.sort(np.argsort(-worth[order], kind="stable")[:capacity])]
-        found = {name: column.take(order) for name, column in found.items()}
+        if moved is not None or count > capacity:
+            found = {name: column.take(order) for name, column in found.items()}
         links = Links(order, np.empty((0, 3)))
         if count and self.linker:
             self.seen = self._observations(found, frame, time)
@@ -133,6 +136,11 @@ class Engine(Resumable):
 
         return Stitcher(self.settings, self.evidence)
 
+    def finished(self) -> pd.DataFrame:
+        """The tracks so far, stitched and with units. Stepping may go on afterwards."""
+        tracks, stitcher = self.tracks(), self.stitcher()
+        return self.with_units(stitcher.push(tracks, last=True) if stitcher else tracks)
+
     def with_units(self, table: pd.DataFrame, times: np.ndarray | None = None) -> pd.DataFrame:
         if times is None and self.settings.input.fps:
             times = self.history.time_of(table["frame"].to_numpy())
@@ -156,11 +164,3 @@ class Engine(Resumable):
             if self.evidence is not None and self.remembers:
                 self.evidence.add(frame, seen.hints)
         return seen
-
-
-def _reading_order(coordinates: list[np.ndarray]) -> np.ndarray:
-    """By y, then x, then z, so that tracks do not depend on the order of the input."""
-    x, y, *depth = coordinates
-    order = np.argsort(y)
-    ordered = y[order]
-    return np.lexsort((*depth, x, y)) if (ordered[1:] == ordered[:-1]).any() else order

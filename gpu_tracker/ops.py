@@ -44,9 +44,8 @@ class SlidingMedian:
         lower, upper = self._median.push(self._backend.upload(pixels))
         if lower is upper:
             return self._backend.download(lower)
-        return (
-            self._backend.download(lower).astype(np.float32) + self._backend.download(upper)
-        ) / 2
+        mean = np.add(*map(self._backend.download, (lower, upper)), dtype=np.float32)
+        return np.multiply(mean, 0.5, out=mean)
 
 
 def dbscan(

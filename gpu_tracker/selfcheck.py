@@ -85,7 +85,15 @@ def _mean(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray]
 def _sample(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray]:
     for dtype in _PIXEL_TYPES:
         indices = backend.upload(random.integers(21 * 70, size=300))
-        yield backend.sample_pixels(backend.upload(_image(random, dtype)), indices)
+        image, minus = (backend.upload(_image(random, dtype)) for _ in range(2))
+        yield backend.sample_pixels(image, indices)
+        yield backend.sample_pixels(image, indices, minus)
+
+
+@_case
+def _uploads(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray]:
+    for image, _ in backend.each_upload((_image(random, np.uint8), None) for _ in range(14)):
+        yield backend.download(image)
 
 
 @_case
@@ -143,6 +151,11 @@ def _morphology_and_ring(backend: Backend, random: np.random.Generator) -> Itera
         closed = backend.disc_extreme(backend.disc_extreme(frame, 4.3, True), 4.3, False)
         yield backend.download(closed)
         yield backend.download(backend.ring_correlation(frame, closed, 90.0, 2.0, 3.6))
+        centres, rim = (
+            random.integers(0, 12, (9, 2), np.int32),
+            random.integers(-4, 5, (6, 4, 2), np.int32),
+        )
+        yield backend.rim_measures(frame, closed, centres, backend.upload(rim), 20.0, 90.0)
 
 
 @_case

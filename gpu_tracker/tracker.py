@@ -96,8 +96,7 @@ class Stepper(Generic[Result]):
 
     def finish(self) -> pd.DataFrame:
         """The tracks so far. Stepping may go on afterwards."""
-        tracks, stitcher = self._engine.tracks(), self._engine.stitcher()
-        return self._engine.with_units(stitcher.push(tracks, last=True) if stitcher else tracks)
+        return self._engine.finished()
 
     def _advance(self, found: Columns, timestamp: float | None, started: float) -> Result:
         result = self._conclude(found, self._frame, self._clock.tick(timestamp))

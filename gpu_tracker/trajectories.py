@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 from numpy.polynomial import polynomial
 
+from .compiled import jit
 from .config import Settings, load_settings
 from .errors import InputError
 from .io.output import written_whole
 from .io.tables import read_table
+from .robust import middle, ranked
 
 _COLUMNS = (
     "particle",
@@ -45,10 +47,14 @@ def flights(
         raise InputError("flights need tracks with a column z")
     table = table[table["observed"].astype(bool)] if "observed" in table else table
     degree = chosen.flight.degree
+    table = table.sort_values("frame")
+    used = {"x", "y", "z", "x3d", "y3d", "brightness"} & set(table)
+    columns = {name: table[name].to_numpy(float, na_value=np.nan) for name in used}
+    columns["frame"] = table["frame"].to_numpy()
     rows = [
-        [particle, *_flight(track, chosen)]
-        for particle, track in table.sort_values("frame").groupby("particle")
-        if track["z"].count() > degree + 1
+        [particle, *_flight({name: values[own] for name, values in columns.items()}, chosen)]
+        for particle, own in table.groupby("particle").indices.items()
+        if np.count_nonzero(~np.isnan(columns["z"][own])) > degree + 1
     ]
     return pd.DataFrame(
         rows,
@@ -56,8 +62,8 @@ def flights(
     )
 
 
-def _flight(track: pd.DataFrame, settings: Settings) -> list[Any]:
-    frames, z = track["frame"].to_numpy(), track["z"].to_numpy(float, na_value=np.nan)
+def _flight(track: dict[str, np.ndarray], settings: Settings) -> list[Any]:
+    frames, z = track["frame"], track["z"]
     times, (degree, lance) = (
         (frames - frames[0]) / (settings.input.fps or 1),
         (settings.flight.degree, settings.flight.lance),
@@ -65,7 +71,7 @@ def _flight(track: pd.DataFrame, settings: Settings) -> list[Any]:
     origins = lance or (None, None, None)
     depth = robust_polynomial(times, z, degree, origins[2])
     # A pixel's ray is precise and its depth is not, so x and y ride on the fitted depth.
-    flat = track[["x", "y"]].to_numpy(float)
+    flat = np.column_stack([track["x"], track["y"]])
     if settings.depth.intrinsics:
         flat = (
             (flat - settings.depth.intrinsics[2:])
@@ -74,7 +80,8 @@ def _flight(track: pd.DataFrame, settings: Settings) -> list[Any]:
         )
     elif "x3d" in track:
         flat = (
-            track[["x3d", "y3d"]].to_numpy(float) * (polynomial.polyval(times, depth) / z)[:, None]
+            np.column_stack([track["x3d"], track["y3d"]])
+            * (polynomial.polyval(times, depth) / z)[:, None]
         )
     fits = np.array(
         [
@@ -83,11 +90,7 @@ def _flight(track: pd.DataFrame, settings: Settings) -> list[Any]:
         ]
     )
     velocity = (polynomial.polyval(times[-1], fits.T) - fits[:, 0]) / times[-1]
-    ignition = (
-        ignition_time(times, track["brightness"].to_numpy(float))
-        if "brightness" in track
-        else np.nan
-    )
+    ignition = ignition_time(times, track["brightness"]) if "brightness" in track else np.nan
     return [
         frames[0],
         frames[-1],
@@ -105,17 +108,48 @@ def robust_polynomial(
     """By least absolute error and then Tukey's biweight, and through `origin` at time zero."""
     known, fixed = np.isfinite(values), origin is not None
     powers = polynomial.polyvander(times[known] / times[-1], degree)[:, int(fixed) :]
-    wanted, trust = values[known] - (origin or 0), np.ones(known.sum())
-    for step in range(16):
-        weights = np.linalg.lstsq(powers * trust[:, None], wanted * trust)[0]
-        errors = np.abs(wanted - powers @ weights)
-        usual = np.median(errors) + 1e-9
-        trust = (
-            (errors + 0.01 * usual) ** -0.5
-            if step < 12
-            else np.maximum(1 - (errors / (7 * usual)) ** 2, 1e-6)
-        )
+    weights = _reweighted(np.ascontiguousarray(powers), values[known] - (origin or 0))
     return np.append([origin] * fixed, weights) / times[-1] ** np.arange(degree + 1)
+
+
+@jit
+def _reweighted(powers: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    trust, errors = np.ones(len(wanted)), np.empty(len(wanted))
+    for step in range(16):
+        weights = _least_squares(powers, wanted, trust)
+        for row in range(len(wanted)):
+            errors[row] = wanted[row]
+            for power in range(len(weights)):
+                errors[row] -= powers[row, power] * weights[power]
+            errors[row] = abs(errors[row])
+        usual = (ranked(errors, (len(errors) - 1) // 2) + middle(errors)) / 2 + 1e-9
+        for row, error in enumerate(errors):
+            biweight = max(1 - (error / (7 * usual)) ** 2, 1e-6)
+            trust[row] = (error + 0.01 * usual) ** -0.5 if step < 12 else biweight
+    return weights
+
+
+@jit
+def _least_squares(columns: np.ndarray, wanted: np.ndarray, trust: np.ndarray) -> np.ndarray:
+    """By Gram and Schmidt. For so small a fit, a call of LAPACK would take many times as long."""
+    (count, size), weights = columns.shape, np.zeros(columns.shape[1])
+    basis, overlaps = np.empty((size + 1, count)), np.zeros((size, size + 1))
+    for own in range(size + 1):
+        for row in range(count):
+            basis[own, row] = (columns[row, own] if own < size else wanted[row]) * trust[row]
+        for earlier in range(own):
+            shared = length = 0.0
+            for row in range(count):
+                shared += basis[earlier, row] * basis[own, row]
+                length += basis[earlier, row] ** 2
+            overlaps[earlier, own] = shared / length if length > 1e-28 else 0.0
+            for row in range(count):
+                basis[own, row] -= overlaps[earlier, own] * basis[earlier, row]
+    for own in range(size - 1, -1, -1):
+        weights[own] = overlaps[own, size]
+        for later in range(own + 1, size):
+            weights[own] -= overlaps[own, later] * weights[later]
+    return weights
 
 
 def ignition_time(times: np.ndarray, brightness: np.ndarray) -> float:

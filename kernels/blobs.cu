@@ -2,25 +2,36 @@
 //
 // A warp turns 32 pixels of a row into one word with a ballot. Labelling then works on runs of set
 // bits, one thread a word, so empty background costs one load in 32 pixels. A run is named by its
-// first bit, word * 32 + lane. Measuring goes back to one warp a word, where shuffles sum each run
-// so that only its first lane touches the blob's atomics.
+// first bit, word * 32 + lane. To measure, a warp looks at 32 words and takes the few that are not
+// empty in turn. Shuffles sum each run, so that only its first lane touches the blob's atomics.
 #include "common.cuh"
 #include "union_find.cuh"
 
 constexpr int SUMS = 8, BOUNDS = 4;
+constexpr int IN_FLIGHT = 4;  // words a warp: one load of a byte a thread would leave the bus idle
 
 // Where a thread stands when a warp takes one word.
 struct Place {
     int word, x, y;
     i64 pixel;
 
-    DEVICE Place(int width) {
+    DEVICE Place(int word, int width) : word(word) {
         int across = (width + WARP - 1) / WARP;
-        word = thread_index() / WARP;
         x = word % across * WARP + lane_index(), y = word / across;
         pixel = (i64)y * width + x;
     }
 };
+
+// Calls `visit(place, bits)` with the whole warp, for each of its 32 words that is not empty.
+template <typename Visit>
+DEVICE void each_busy_word(const u32* words, int count, int width, Visit visit) {
+    int own = thread_index();
+    u32 bits = own < count ? words[own] : 0;
+    for (u32 busy = __ballot_sync(EVERY_LANE, bits); busy; busy &= busy - 1) {
+        int lane = __ffs(busy) - 1;
+        visit(Place(own - lane_index() + lane, width), __shfl_sync(EVERY_LANE, bits, lane));
+    }
+}
 
 DEVICE u32 run_starts(u32 bits) { return bits & ~(bits << 1); }
 DEVICE int start_of_run(u32 bits, int lane) { return 31 - __clz(run_starts(bits) << (31 - lane)) - (31 - lane); }
@@ -50,11 +61,18 @@ DEVICE void publish(bool foreground, int word, u32* words, int* parent) {
 
 KERNEL threshold_rows(const PIXEL* frame, const PIXEL* background, const u8* ignore, int width,
                       int count, int sign, float threshold, u32* words, int* parent) {
-    Place at(width);
-    if (at.word >= count) return;
-    bool foreground = at.x < width && contrast_at(frame, background, at.pixel, sign) > threshold &&
-                      !(ignore && ignore[at.pixel]);
-    publish(foreground, at.word, words, parent);
+    int first = thread_index() / WARP * IN_FLIGHT;
+    bool foreground[IN_FLIGHT];
+#pragma unroll
+    for (int word = 0; word < IN_FLIGHT; ++word) {
+        Place at(min(first + word, count - 1), width);
+        i64 pixel = at.pixel - max(at.x - (width - 1), 0);
+        foreground[word] = (at.x < width) & (contrast_at(frame, background, pixel, sign) > threshold) &
+                           !(ignore && ignore[pixel]);
+    }
+#pragma unroll
+    for (int word = 0; word < IN_FLIGHT; ++word)
+        if (first + word < count) publish(foreground[word], first + word, words, parent);
 }
 
 DEVICE void join_touching(int run, u32 reach, const u32* words, int word, int* parent) {
@@ -101,55 +119,52 @@ DEVICE int blob_of(int run, const int* parent, const u32* root_bits, const int* 
 KERNEL sum_contrast(const PIXEL* frame, const PIXEL* background, int width, int count, int sign,
                     float offset, const u32* words, const int* parent, const u32* root_bits,
                     const int* firsts, double* sums) {
-    Place at(width);
-    u32 bits = at.word < count ? words[at.word] : 0;
-    if (!bits) return;
-    int lane = lane_index(), length = run_length(bits, lane);
-    float contrast = length ? contrast_at(frame, background, at.pixel, sign) - offset : 0;
-    double total = run_sum(contrast, length), squares = run_sum(contrast * contrast, length);
-    if (!(run_starts(bits) >> lane & 1)) return;
-    int blob = blob_of(at.word * WARP + lane, parent, root_bits, firsts);
-    atomicAdd(sums + 2 * blob, total);
-    atomicAdd(sums + 2 * blob + 1, squares);
+    each_busy_word(words, count, width, [&](Place at, u32 bits) {
+        int lane = lane_index(), length = run_length(bits, lane);
+        float contrast = length ? contrast_at(frame, background, at.pixel, sign) - offset : 0;
+        double total = run_sum(contrast, length), squares = run_sum(contrast * contrast, length);
+        if (!(run_starts(bits) >> lane & 1)) return;
+        int blob = blob_of(at.word * WARP + lane, parent, root_bits, firsts);
+        atomicAdd(sums + 2 * blob, total);
+        atomicAdd(sums + 2 * blob + 1, squares);
+    });
 }
 
-// A warp rewrites only its own word and its own runs' parents, after it has read them.
+// A warp rewrites only its own words and its own runs' parents, after it has read them.
 KERNEL trim_rows(const PIXEL* frame, const PIXEL* background, int width, int count, int sign,
                  float offset, u32* words, int* parent, const u32* root_bits, const int* firsts,
                  const double* sums, double trim) {
-    Place at(width);
-    u32 bits = at.word < count ? words[at.word] : 0;
-    if (!bits) return;
-    bool kept = false;
-    if (bits >> lane_index() & 1) {
-        int run = at.word * WARP + start_of_run(bits, lane_index());
-        int blob = blob_of(run, parent, root_bits, firsts);
-        float level = trim * sums[2 * blob + 1] / sums[2 * blob];
-        kept = !(contrast_at(frame, background, at.pixel, sign) - offset < level);
-    }
-    __syncwarp();
-    publish(kept, at.word, words, parent);
+    each_busy_word(words, count, width, [&](Place at, u32 bits) {
+        bool kept = false;
+        if (bits >> lane_index() & 1) {
+            int run = at.word * WARP + start_of_run(bits, lane_index());
+            int blob = blob_of(run, parent, root_bits, firsts);
+            float level = trim * sums[2 * blob + 1] / sums[2 * blob];
+            kept = !(contrast_at(frame, background, at.pixel, sign) - offset < level);
+        }
+        __syncwarp();
+        publish(kept, at.word, words, parent);
+    });
 }
 
 // Bounds are kept as maxima, of (far - left, far - top, right, bottom), so that zeros start them.
 KERNEL measure_blobs(const PIXEL* frame, const PIXEL* background, int width, int count, int sign,
                      float offset, const u32* words, const int* parent, const u32* root_bits,
                      const int* firsts, double* sums, int* bounds, int far) {
-    Place at(width);
-    u32 bits = at.word < count ? words[at.word] : 0;
-    if (!bits) return;
-    int lane = lane_index(), length = run_length(bits, lane);
-    double intensity = run_sum(length ? frame[at.pixel] : 0, length);
-    double behind = run_sum(length ? background[at.pixel] : 0, length);
-    if (!(run_starts(bits) >> lane & 1)) return;
-    int blob = blob_of(at.word * WARP + lane, parent, root_bits, firsts), last = at.x + length - 1;
-    double n = length, y = at.y, sum_x = (at.x + last) * n / 2;
-    double sum_xx = (double)at.x * last * n + (n - 1) * n * (2 * n - 1) / 6;
-    double parts[SUMS] = {n,         sum_x,     y * n,     sum_xx,
-                          y * sum_x, y * y * n, intensity, sign * (intensity - behind) - offset * n};
-    int edges[BOUNDS] = {far - at.x, far - at.y, last, at.y};
+    each_busy_word(words, count, width, [&](Place at, u32 bits) {
+        int lane = lane_index(), length = run_length(bits, lane);
+        double intensity = run_sum(length ? frame[at.pixel] : 0, length);
+        double behind = run_sum(length ? background[at.pixel] : 0, length);
+        if (!(run_starts(bits) >> lane & 1)) return;
+        int blob = blob_of(at.word * WARP + lane, parent, root_bits, firsts), last = at.x + length - 1;
+        double n = length, y = at.y, sum_x = (at.x + last) * n / 2;
+        double sum_xx = (double)at.x * last * n + (n - 1) * n * (2 * n - 1) / 6;
+        double parts[SUMS] = {n,         sum_x,     y * n,     sum_xx,
+                              y * sum_x, y * y * n, intensity, sign * (intensity - behind) - offset * n};
+        int edges[BOUNDS] = {far - at.x, far - at.y, last, at.y};
 #pragma unroll
-    for (int part = 0; part < SUMS; ++part) atomicAdd(sums + (i64)SUMS * blob + part, parts[part]);
+        for (int part = 0; part < SUMS; ++part) atomicAdd(sums + (i64)SUMS * blob + part, parts[part]);
 #pragma unroll
-    for (int edge = 0; edge < BOUNDS; ++edge) atomicMax(bounds + BOUNDS * blob + edge, edges[edge]);
+        for (int edge = 0; edge < BOUNDS; ++edge) atomicMax(bounds + BOUNDS * blob + edge, edges[edge]);
+    });
 }

@@ -2,7 +2,8 @@ from typing import Any
 
 import numpy as np
 
-from .runtime import WARP, Kernel, download, empty, zeros
+from .memory import download_all, empty, zeros
+from .runtime import WARP, Kernel
 from .scan import starts_of, total_of
 
 _threshold_rows = Kernel("blobs.cu", "threshold_rows")
@@ -11,7 +12,7 @@ _count_roots = Kernel("blobs.cu", "count_roots")
 _sum_contrast = Kernel("blobs.cu", "sum_contrast")
 _trim_rows = Kernel("blobs.cu", "trim_rows")
 _measure_blobs = Kernel("blobs.cu", "measure_blobs")
-_FAR = 2**31 - 1
+_FAR, _IN_FLIGHT = 2**31 - 1, 4
 
 
 def find_blobs(
@@ -37,15 +38,24 @@ def find_blobs(
         return (*images, words, parent, root_bits, firsts), total_of(firsts)
 
     _threshold_rows(
-        count * WARP, frame, background, ignore, width, count, sign, threshold, words, parent
+        -(-count // _IN_FLIGHT) * WARP,
+        frame,
+        background,
+        ignore,
+        width,
+        count,
+        sign,
+        threshold,
+        words,
+        parent,
     )
     labelled, blobs = label()
     if trim > 0 and blobs:
         contrasts = zeros((blobs, 2), np.float64)
-        _sum_contrast(count * WARP, *labelled, contrasts)
-        _trim_rows(count * WARP, *labelled, contrasts, trim)
+        _sum_contrast(count, *labelled, contrasts)
+        _trim_rows(count, *labelled, contrasts, trim)
         labelled, blobs = label()
     sums, bounds = zeros((blobs, 8), np.float64), zeros((blobs, 4), np.int32)
-    _measure_blobs(count * WARP, *labelled, sums, bounds, _FAR)
-    edges = download(bounds)
-    return np.column_stack([download(sums), _FAR - edges[:, :2], edges[:, 2:]])
+    _measure_blobs(count, *labelled, sums, bounds, _FAR)
+    sums, edges = download_all(sums, bounds)
+    return np.column_stack([sums, _FAR - edges[:, :2], edges[:, 2:]])

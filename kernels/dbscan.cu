@@ -77,7 +77,8 @@ KERNEL join_cells(const double* points, int size, const i64* keys, const int* st
     Grid grid{points, keys, rows, starts, cells, row_count, limit};
     int cell = grid.cell_of(point);
     grid.each_cell_around(cell, [&](int near) {
-        if (near < cell && root_of(parent, near) != root_of(parent, cell) && grid.near_core(point, near, core))
+        if (near < cell && shortened_root(parent, near) != shortened_root(parent, cell) &&
+            grid.near_core(point, near, core))
             unite(parent, near, cell);
         return true;
     });

@@ -1,6 +1,7 @@
 import numpy as np
 
-from .runtime import Kernel, download, empty, upload
+from .memory import download_all, empty, upload
+from .runtime import Kernel
 
 _start_cells = Kernel("dbscan.cu", "start_cells")
 _mark_cores = Kernel("dbscan.cu", "mark_cores")
@@ -27,4 +28,5 @@ def cluster_cells(
     _join_cells(size, *grid, core, parent)
     _elect_leaders(size, size, bounds, cells, core, upload(indices), parent, leaders)
     _label_points(size, *grid, core, parent, leaders, labels)
-    return download(labels), download(core).astype(bool)
+    labels, core = download_all(labels, core)
+    return labels, core.astype(bool)

@@ -2,7 +2,8 @@ from typing import Any
 
 import numpy as np
 
-from .runtime import Kernel, download, empty, zeros
+from .memory import download, download_all, empty, zeros
+from .runtime import Kernel
 from .scan import starts_of
 
 _count_points = Kernel("gate.cu", "count_points")
@@ -30,4 +31,5 @@ def gate_pairs(
         raise OverflowError(f"more than {max_pairs} pairs")
     starts, columns, costs = starts_of(lengths), empty(pairs, np.int32), empty(pairs, np.float32)
     _gate_tracks(count, *scene, *grid, lengths, total, starts, columns, costs)
-    return download(starts), download(columns), download(costs)
+    starts, columns, costs = download_all(starts, columns, costs)
+    return starts, columns, costs

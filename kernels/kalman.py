@@ -2,7 +2,8 @@ from typing import Any
 
 import numpy as np
 
-from .runtime import Kernel, download, empty, upload
+from .memory import download, empty, upload
+from .runtime import Kernel
 
 _predict = Kernel("kalman.cu", "predict")
 _update = Kernel("kalman.cu", "update")

@@ -3,7 +3,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .runtime import Kernel, empty, zeros
+from .memory import empty, zeros
+from .runtime import Kernel
 
 _push_mean = Kernel("mean.cu", "push_mean")
 

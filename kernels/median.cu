@@ -1,8 +1,9 @@
 // Exact sliding temporal median.
 //
-// One thread a pixel. The ring is [slot][pixel] and the counts are [level][pixel], so every access
-// of a warp is one stretch of memory. A pixel counts its samples at or under eight grey levels near
-// its median, in registers, and reads the window again only when the median leaves those levels.
+// One thread a pixel. The ring is [slot][pixel], so every access of a warp is one stretch of memory.
+// A pixel counts its samples at or under eight grey levels near its median, and reads the window
+// again only when the median leaves those levels. The counts' low bytes are one 64-bit word, and
+// their high bytes another, which only a window of over 255 frames has.
 #include "common.cuh"
 
 constexpr int LEVELS = 8;
@@ -46,18 +47,19 @@ DEVICE u32 sample_of_rank(Window window, u32 base, const int (&counts)[LEVELS], 
     return found;
 }
 
-KERNEL push_median(const PIXEL* frame, PIXEL* ring, u32* bases, u16* tallies, int size, int slot,
-                   int filled, int full, PIXEL* lower, PIXEL* upper) {
+KERNEL push_median(const PIXEL* frame, PIXEL* ring, u32* bases, u64* lows, u64* highs, int size,
+                   int slot, int filled, int full, PIXEL* lower, PIXEL* upper) {
     i64 pixel = thread_index();
     if (pixel >= size) return;
     PIXEL* place = ring + (i64)slot * size + pixel;
     u32 fresh = key_of(frame[pixel]), stale = key_of(*place), base = bases[pixel];
     *place = frame[pixel];
+    u64 low = lows[pixel], high = highs ? highs[pixel] : 0;
     int counts[LEVELS];
 #pragma unroll
     for (int level = 0; level < LEVELS; ++level)
-        counts[level] = tallies[(i64)level * size + pixel] + (fresh <= base + level) -
-                        (full && stale <= base + level);
+        counts[level] = (low >> 8 * level & 255) + (high >> 8 * level & 255) * 256 +
+                        (fresh <= base + level) - (full && stale <= base + level);
 
     Window window{ring + pixel, size, filled};
     bool outside;
@@ -74,6 +76,12 @@ KERNEL push_median(const PIXEL* frame, PIXEL* ring, u32* bases, u16* tallies, in
         }
     }
     if (upper) put(upper + pixel, sample_of_rank(window, base, counts, filled / 2, &outside));
+    low = high = 0;
 #pragma unroll
-    for (int level = 0; level < LEVELS; ++level) tallies[(i64)level * size + pixel] = counts[level];
+    for (int level = 0; level < LEVELS; ++level) {
+        low |= (u64)(counts[level] & 255) << 8 * level;
+        high |= (u64)(counts[level] >> 8) << 8 * level;
+    }
+    lows[pixel] = low;
+    if (highs) highs[pixel] = high;
 }

@@ -3,7 +3,8 @@ from typing import Any
 
 import numpy as np
 
-from .runtime import BLOCK, Kernel, empty, upload
+from .memory import empty, upload
+from .runtime import BLOCK, Kernel
 
 _disc_extreme = Kernel("morphology.cu", "disc_extreme")
 

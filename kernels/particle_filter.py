@@ -2,7 +2,8 @@ from typing import Any
 
 import numpy as np
 
-from .runtime import Kernel, download, empty, upload
+from .memory import download, empty, upload
+from .runtime import Kernel
 
 _filter_step = Kernel("particle_filter.cu", "filter_step")
 

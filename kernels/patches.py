@@ -2,7 +2,8 @@ from typing import Any
 
 import numpy as np
 
-from .runtime import BLOCK, WARP, Kernel, download, empty, upload
+from .memory import download, empty, upload
+from .runtime import BLOCK, WARP, Kernel
 
 _extract_patches = Kernel("patches.cu", "extract_patches")
 _zncc = Kernel("patches.cu", "zncc")

@@ -1,4 +1,5 @@
-// Normalised correlation of a clipped top-hat with a ring, from prefix sums of the rows.
+// Normalised correlation of a clipped top-hat with a ring, from prefix sums of the rows, and the
+// test of a ring's rim.
 #include "common.cuh"
 
 constexpr float DEEPEST = 255;
@@ -25,8 +26,8 @@ KERNEL sum_rows(const PIXEL* frame, const PIXEL* closed, int width, float scale,
 // One thread a pixel. Neighbours read neighbouring prefixes, so every load is coalesced.
 KERNEL correlate(const u32* __restrict__ prefixes, int height, int width, const int* inner,
                  int inner_reach, const int* outer, int margin, float* scores) {
-    i64 pixel = thread_index();
-    if (pixel >= (i64)height * width) return;
+    u32 pixel = thread_index();  // a 64-bit division would cost more than the sums
+    if (pixel >= (u32)height * width) return;
     int x = pixel % width, y = pixel / width, length = width + 2 * margin + 1;
     int area = 0, core_area = 0;
     u32 whole = 0, squares = 0, core = 0;
@@ -44,4 +45,30 @@ KERNEL correlate(const u32* __restrict__ prefixes, int height, int width, const 
     float each = 1.0f / area, share = core_area * each, mean = whole * each;
     float variance = squares * each - mean * mean + (float)(FLAT * FLAT);
     scores[pixel] = (mean * share - core * each) / sqrtf(variance * share * (1 - share));
+}
+
+// One thread a ring. Its hundred loads are scattered, but over a few rows that stay in cache.
+KERNEL rim_measures(const PIXEL* __restrict__ frame, const PIXEL* __restrict__ closed, int height,
+                    int width, const int* centres, int count, const int* __restrict__ rim, int rays,
+                    int radii, double palest, double darkest, double* measures) {
+    i64 ring = thread_index();
+    if (ring >= count) return;
+    int x = centres[2 * ring], y = centres[2 * ring + 1], grey = 0;
+    double total = 0, squares = 0, weakest = infinity(), second = infinity();
+    for (int ray = 0; ray < rays; ++ray) {
+        double deepest = -infinity();
+        for (int radius = 0; radius < radii; ++radius, rim += 2) {
+            int column = x + rim[0], row = y + rim[1];
+            if (column < 0 || row < 0 || column >= width || row >= height)
+                column = clamped(x - rim[0], 0, width - 1), row = clamped(y - rim[1], 0, height - 1);
+            double depth = (double)closed[row * width + column] - frame[row * width + column];
+            if (radius == 0) total += depth, squares += depth * depth;
+            grey += radius < 3 && depth > palest && depth < darkest;
+            deepest = fmax(deepest, depth);
+        }
+        second = fmin(second, fmax(weakest, deepest)), weakest = fmin(weakest, deepest);
+    }
+    double mean = total / rays, *out = measures + 4 * ring;
+    out[0] = mean, out[1] = sqrt(fmax(squares / rays - mean * mean, 0.0));
+    out[2] = (double)grey / (rays * min(radii, 3)), out[3] = second;
 }

@@ -1,4 +1,4 @@
-"""Device arrays, and the one launcher through which every kernel runs.
+"""The one launcher through which every kernel runs.
 
 CuPy checks neither the number nor the types of a kernel's arguments, and ignores strides. So the
 launcher reads each signature from the source and holds the call to it. The type `PIXEL` is a
@@ -12,7 +12,8 @@ from typing import Any
 
 import cupy
 import numpy as np
-from numpy.typing import DTypeLike
+
+from .memory import traffic
 
 BLOCK = 256
 WARP = 32
@@ -24,24 +25,6 @@ _TYPES = {
     "int": np.int32, "i64": np.int64, "float": np.float32, "double": np.float64,
 }  # fmt: skip
 _NAMES = {np.dtype(dtype): name for name, dtype in _TYPES.items()}
-
-
-def upload(array: Any) -> Any:
-    if isinstance(array, cupy.ndarray):
-        return array if array.flags.c_contiguous else array.copy()
-    return cupy.asarray(np.ascontiguousarray(array))
-
-
-def download(array: Any) -> np.ndarray:
-    return array.get()
-
-
-def zeros(shape: tuple[int, ...] | int, dtype: DTypeLike) -> Any:
-    return cupy.zeros(shape, dtype)
-
-
-def empty(shape: tuple[int, ...] | int, dtype: DTypeLike) -> Any:
-    return cupy.empty(shape, dtype)
 
 
 @cache
@@ -75,6 +58,7 @@ class Kernel:
             for arg, (kind, pointer, name) in zip(args, self._parameters, strict=True)
         )
         if threads > 0:  # CuPy would run an empty grid as one block
+            traffic.update(launches=1)
             function = _module(self._file, bound.get("PIXEL", "u8")).get_function(self._name)
             function((-(-int(threads) // self.block),), (self.block,), checked)
 

@@ -2,12 +2,13 @@ from typing import Any
 
 import numpy as np
 
-from .runtime import Kernel, download, empty
+from .memory import download, empty
+from .runtime import Kernel
 
 _sample_pixels = Kernel("sample.cu", "sample_pixels")
 
 
-def sample_pixels(image: Any, indices: Any) -> np.ndarray:
+def sample_pixels(image: Any, indices: Any, minus: Any | None = None) -> np.ndarray:
     samples = empty(indices.size, np.float32)
-    _sample_pixels(indices.size, image, indices, indices.size, samples)
+    _sample_pixels(indices.size, image, minus, indices, indices.size, samples)
     return download(samples)

@@ -2,7 +2,8 @@ from typing import Any
 
 import numpy as np
 
-from .runtime import BLOCK, Kernel, download, empty
+from .memory import download, empty
+from .runtime import BLOCK, Kernel
 
 _scan_blocks = Kernel("scan.cu", "scan_blocks")
 _add_earlier_blocks = Kernel("scan.cu", "add_earlier_blocks")

@@ -10,22 +10,24 @@ DEVICE int radius_of(const float* taps, int margin) {
     return radius;
 }
 
-// One thread a pixel and scale. A warp reads along a row, so every tap is a coalesced load.
+// One thread a pixel. A warp reads along a row, so every tap is a coalesced load, and the coarser
+// scales find the finer ones' pixels in cache.
 KERNEL blur_columns(const PIXEL* __restrict__ frame, const PIXEL* __restrict__ background,
                     int height, int width, int sign, const float* __restrict__ taps, int scales,
                     int margin, float* blurred) {
-    i64 index = thread_index(), size = (i64)height * width;
-    if (index >= size * scales) return;
-    int pixel = index % size, x = pixel % width, y = pixel / width;
-    taps += index / size * margin;
+    u32 pixel = thread_index(), size = height * width;
+    if (pixel >= size) return;
+    int x = pixel % width, y = pixel / width;
     auto contrast = [&](int row) {
-        i64 at = (i64)clamped(row, 0, height - 1) * width + x;
+        int at = clamped(row, 0, height - 1) * width + x;
         return sign * ((float)frame[at] - (float)background[at]);
     };
-    float total = contrast(y) * taps[0];
-    for (int tap = 1, radius = radius_of(taps, margin); tap <= radius; ++tap)
-        total += (contrast(y - tap) + contrast(y + tap)) * taps[tap];
-    blurred[index] = total;
+    for (int scale = 0; scale < scales; ++scale, taps += margin, blurred += size) {
+        float total = contrast(y) * taps[0];
+        for (int tap = 1, radius = radius_of(taps, margin); tap <= radius; ++tap)
+            total = fmaf(contrast(y - tap) + contrast(y + tap), taps[tap], total);
+        blurred[pixel] = total;
+    }
 }
 
 // One block a stretch of a row, staged in shared memory. A thread keeps the finer blur in a
@@ -44,9 +46,9 @@ KERNEL blur_rows(const float* __restrict__ blurred, int height, int width,
         __syncthreads();
         float total = line[HALO + own] * taps[0];
         for (int tap = 1; tap <= staged; ++tap)
-            total += (line[HALO + own - tap] + line[HALO + own + tap]) * taps[tap];
+            total = fmaf(line[HALO + own - tap] + line[HALO + own + tap], taps[tap], total);
         for (int tap = staged + 1; tap <= radius; ++tap)
-            total += (row[clamped(x - tap, 0, width - 1)] + row[min(x + tap, width - 1)]) * taps[tap];
+            total = fmaf(row[clamped(x - tap, 0, width - 1)] + row[min(x + tap, width - 1)], taps[tap], total);
         if (scale && x < width) responses[((i64)(scale - 1) * height + y) * width + x] = finer - total;
         finer = total;
         __syncthreads();

@@ -2,7 +2,8 @@ from typing import Any
 
 import numpy as np
 
-from .runtime import BLOCK, WARP, Kernel, download, empty
+from .memory import download, empty
+from .runtime import BLOCK, WARP, Kernel
 from .scan import starts_of, total_of
 
 _blur_columns = Kernel("spots.cu", "blur_columns")
@@ -15,7 +16,7 @@ def gaussian_differences(frame: Any, background: Any, sign: int, taps: Any) -> A
     (height, width), scales = frame.shape, len(taps)
     blurred = empty((scales, height, width), np.float32)
     responses = empty((scales - 1, height, width), np.float32)
-    _blur_columns(blurred.size, frame, background, height, width, sign, taps, *taps.shape, blurred)
+    _blur_columns(frame.size, frame, background, height, width, sign, taps, *taps.shape, blurred)
     threads = height * -(-width // BLOCK) * BLOCK
     _blur_rows(threads, blurred, height, width, taps, *taps.shape, responses)
     return responses

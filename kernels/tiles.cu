@@ -5,7 +5,7 @@ constexpr int ACROSS = 4;
 
 KERNEL gather_tiles(const PIXEL* frame, const PIXEL* background, int height, int width,
                     const int* corners, int count, int side, float* atlas) {
-    i64 index = thread_index();
+    u32 index = thread_index();
     int column = index % (ACROSS * side), row = index / (ACROSS * side);
     int tile = row / side * ACROSS + column / side;
     if (tile >= count) return;

@@ -2,7 +2,8 @@ from typing import Any
 
 import numpy as np
 
-from .runtime import Kernel, upload, zeros
+from .memory import upload, zeros
+from .runtime import Kernel
 
 ACROSS = 4
 _gather_tiles = Kernel("tiles.cu", "gather_tiles")

@@ -5,9 +5,20 @@ DEVICE int root_of(const volatile int* parent, int member) {
     return member;
 }
 
+// Halves the path on its way, or a large set would become one long chain. Parents only ever fall.
+DEVICE int shortened_root(int* parent, int member) {
+    const volatile int* latest = parent;
+    for (int above = latest[member]; above != member; above = latest[member]) {
+        int beyond = latest[above];
+        if (beyond != above) atomicMin(parent + member, beyond);
+        member = beyond;
+    }
+    return member;
+}
+
 DEVICE void unite(int* parent, int one, int other) {
     while (true) {
-        one = root_of(parent, one), other = root_of(parent, other);
+        one = shortened_root(parent, one), other = shortened_root(parent, other);
         if (one == other) return;
         int low = min(one, other), high = max(one, other);
         int before = atomicMin(parent + high, low);

@@ -198,3 +198,23 @@ def test_profiles_hold_each_beads_area_and_speed(cli):
     assert np.average(clear["height"], weights=clear["concentration"]) == pytest.approx(
         74.5 * 0.2, abs=0.01
     )
+
+
+def test_rim_measures_equal_plain_indexing(backend):
+    random = np.random.default_rng(0)
+    frame, closed = random.integers(0, 255, (2, 30, 40), np.uint8)
+    centres = np.array([[20, 15], [1, 15], [38, 28]], np.int32)
+    rim = random.integers(-5, 6, (8, 5, 2), np.int32)
+    places = centres[:, None, None] + rim
+    outside = ((places < 0) | (places >= (40, 30))).any(axis=3, keepdims=True)
+    x, y = (
+        np.where(outside, centres[:, None, None] - rim, places)
+        .clip(0, (39, 29))
+        .transpose(3, 0, 1, 2)
+    )
+    depths = closed[y, x].astype(float) - frame[y, x]
+    grey = ((depths > 10) & (depths < 90))[..., :3].mean(axis=(1, 2))
+    crest, weakest = depths[..., 0], np.sort(depths.max(axis=2))[:, 1]
+    images = map(backend.upload, (frame, closed))
+    got = backend.rim_measures(*images, centres, backend.upload(rim), 10.0, 90.0)
+    np.testing.assert_allclose(got.T, [crest.mean(axis=1), crest.std(axis=1), grey, weakest])

@@ -46,6 +46,7 @@ def test_compiles_for_every_architecture_without_spills(runtime, file):
             spills = re.findall(r"(\d+) bytes spill stores, (\d+) bytes spill loads", log)
             assert len(spills) >= source.count("\nKERNEL "), log
             assert set(spills) == {("0", "0")}, log
+            assert max(map(int, re.findall(r"Used (\d+) registers", log))) <= 128, log
             assert nvrtc.getCUBIN(program)
 
 
@@ -108,20 +109,21 @@ def test_the_harness_catches_a_planted_fault(cuda, runtime, monkeypatch, case, s
         selfcheck.compare(case, cuda)
 
 
-def test_the_launcher_holds_calls_to_the_signature(runtime):
+def test_the_launcher_holds_calls_to_the_signature(cuda, runtime):
     kernel = runtime.Kernel("sample.cu", "sample_pixels")
-    image, indices, out = (runtime.zeros(8, kind) for kind in (np.uint8, np.int64, np.float32))
+    image, indices, out = (cuda.zeros(8, kind) for kind in (np.uint8, np.int64, np.float32))
     for wrong, message in [
-        ((image, indices, 8), "takes 4 arguments"),
-        ((image, out, 8, out), "must hold i64"),
-        ((np.zeros(8, np.uint8), indices, 8, out), "device array"),
-        ((image, indices[::2], 4, out), "contiguous"),
-        ((image, indices, 8.0, out), "whole number"),
+        ((image, None, indices, 8), "takes 5 arguments"),
+        ((image, None, out, 8, out), "must hold i64"),
+        ((image, out, indices, 8, out), "must hold u8"),
+        ((np.zeros(8, np.uint8), None, indices, 8, out), "device array"),
+        ((image, None, indices[::2], 4, out), "contiguous"),
+        ((image, None, indices, 8.0, out), "whole number"),
     ]:
         with pytest.raises(TypeError, match=message):
             kernel(8, *wrong)
     with pytest.raises(OverflowError):
-        kernel(8, image, indices, 2**31, out)
+        kernel(8, image, None, indices, 2**31, out)
 
 
 @pytest.mark.parametrize("scene", ["belt", "spots"])

@@ -31,7 +31,7 @@ class Gallery(Resumable):
         self.bank = self._backend.upload(state["bank"])
 
     def look(self, seen: Observations) -> None:
-        if seen.image is None or seen.bounds is None:
+        if seen.look is None or seen.bounds is None:
             raise InputError(
                 "appearance needs frames, and these are points: set appearance.measure=none"
             )
@@ -46,7 +46,7 @@ class Gallery(Resumable):
         free[self._templates] = False
         self.fresh = np.flatnonzero(free)[:count].astype(np.int32)
         centres = seen.points[:, :2] - seen.bounds[:2]
-        self._backend.extract_patches(seen.image, centres, self._pitch, self.fresh, self.bank)
+        self._backend.extract_patches(seen.look(), centres, self._pitch, self.fresh, self.bank)
 
     def weigh(
         self,

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from .. import __version__
-from . import analysis, doctor, fitting, results, scenes, tracking
+from . import analysis, bench, doctor, fitting, results, scenes, tracking
 from .reporting import command
 
 app = typer.Typer(
@@ -29,6 +29,7 @@ for each in (
     analysis.stitch,
     analysis.flights,
     scenes.simulate,
+    bench.bench,
     doctor.doctor,
 ):
     app.command()(command(each))

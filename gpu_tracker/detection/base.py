@@ -1,5 +1,6 @@
 """What every detector is given and gives back."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, TypeAlias
 
@@ -60,7 +61,8 @@ class Findings(NamedTuple):
     """The least contrast, where there is such a thing."""
     hints: np.ndarray = np.empty((0, 3))
     """x, y and score of peaks that were too weak to count."""
-    image: Device = None
+    look: Callable[[], Device] | None = None
+    """Gives the grey image, for appearance."""
     mark: Mark = Mark(0, "")
 
 
@@ -94,26 +96,3 @@ class Detector(Resumable):
 
 def no_detections(columns: dict[str, type]) -> Columns:
     return {name: np.empty(0, kind) for name, kind in columns.items()}
-
-
-def middle(values: np.ndarray) -> float:
-    """The median, in a fraction of the time that `np.median` takes on a small array."""
-    return float(np.partition(values, len(values) // 2)[len(values) // 2])
-
-
-def spread(values: np.ndarray, centre: float) -> float:
-    """A standard deviation that particles do not inflate."""
-    return 1.4826 * middle(np.abs(values - centre))
-
-
-def weighted_middle(values: np.ndarray, weights: np.ndarray) -> float:
-    order = np.argsort(values)
-    totals = np.cumsum(weights[order])
-    return float(values[order[np.searchsorted(totals, totals[-1] / 2)]])
-
-
-def typical(values: np.ndarray) -> float:
-    """The size of the things that matter, among any number of specks and one giant."""
-    if len(values) > 2:
-        values = np.minimum(values, np.partition(values, -2)[-2])
-    return weighted_middle(values, values)

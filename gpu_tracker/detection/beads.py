@@ -12,8 +12,10 @@ import numpy as np
 
 from ..backends import Device
 from ..background import Backdrop
-from .base import Detector, Findings, Scene, Shot, middle
-from .blobs import describe_blobs
+from ..compiled import brief, inline
+from ..robust import middle, ranked
+from .base import Detector, Findings, Scene, Shot
+from .blobs import ellipses
 from .scale_space import summit
 
 KINDS = np.array(["black", "transparent"], object)
@@ -45,56 +47,29 @@ class BeadDetector(Detector):
         angles = 2 * np.pi * np.arange(_RAYS) / _RAYS
         radii = _RIM_RADII * self._beads.transparent_diameter / 2
         rays = np.array([np.cos(angles), np.sin(angles)])[:, :, None]
-        self._rim = np.rint(rays * radii).astype(np.int64)
+        rim = np.rint(rays * radii).astype(np.int32).transpose(1, 2, 0)
+        self._rim, self._crest = backend.upload(rim), backend.upload(rim[:, :1])
 
     def find(self, shot: Shot, backdrop: Backdrop) -> Findings:
         frame = shot.image
-        levels = np.sort(self._scene.backend.sample_pixels(frame, self._pixels))
-        light = float(levels[-1 - len(levels) // 10])
-        darkest = float(levels[len(levels) // 50])
+        levels = self._backend.sample_pixels(frame, self._pixels)
+        light = ranked(levels, len(levels) - 1 - len(levels) // 10)
+        darkest = ranked(levels, len(levels) // 50)
         dark = darkest if darkest < 0.4 * light else 0.0  # with no black bead in view
         black = self._black_beads(frame, dark + self._beads.black_level * (light - dark))
         rings = np.empty((0, 3))
         if self._beads.transparent and light > dark:
             rings = self._rings(frame, light - dark, black)
-        strong = rings[:, 2] >= self._beads.threshold
-        x, y, score = np.concatenate(
-            [np.column_stack([black, np.ones(len(black))]), rings[strong]]
-        ).T
-        kind = KINDS.repeat([len(black), strong.sum()])
-        return Findings({"x": x, "y": y, "kind": kind, "score": score}, hints=rings[~strong])
+        beads, strong = _listed(black, rings, self._beads.threshold)
+        x, y, score = beads
+        kind = KINDS.repeat([len(black), strong])
+        return Findings({"x": x, "y": y, "kind": kind, "score": score}, hints=rings[strong:])
 
     def _black_beads(self, frame: Device, level: float) -> np.ndarray:
-        backend, (height, width) = self._scene.backend, self._scene.shape
+        backend = self._backend
         lightest = backend.disc_extreme(frame, _EROSION * self._black / 2, True)
         sums = backend.find_blobs(lightest, self._blank, self._near_mask, -1, -level, 0.0, 0.0)
-        if len(sums) == 0:
-            return np.empty((0, 2))
-        cores = describe_blobs(sums)
-        cut = (
-            (sums[:, 8:10] == 0).any(axis=1)
-            | (sums[:, 10] == width - 1)
-            | (sums[:, 11] == height - 1)
-        )
-        length = np.hypot(cores["width"], cores["height"]) / self._black
-        centres = np.column_stack([cores["x"], cores["y"]])
-        # Where the water line is thick it leaves crumbs, or cores far longer than two beads'. A
-        # crumb is a bead, hidden in part, only where it lies against another as a bead would.
-        kept = (cut | (cores["area"] > 0.2 * middle(cores["area"]))) & (length < 1.8)
-        crumbs = np.flatnonzero(~kept & (length < 0.5))
-        touching, inside = (
-            _closer(centres[crumbs], centres[kept], share * self._black).any(axis=1)
-            for share in (1.2, 0.75)
-        )
-        kept[crumbs[touching & ~inside]] = True
-        twins = kept & (length > 0.9)
-        apart = np.sqrt(cores["major_axis"] ** 2 - cores["minor_axis"] ** 2)[twins, None] / 4
-        along = np.column_stack(
-            [np.cos(cores["orientation"][twins]), np.sin(cores["orientation"][twins])]
-        )
-        return np.concatenate(
-            [centres[kept & ~twins], centres[twins] - apart * along, centres[twins] + apart * along]
-        )
+        return _beads_in_cores(*ellipses(sums, *self._scene.shape), self._black)
 
     def _rings(self, frame: Device, light: float, black: np.ndarray) -> np.ndarray:
         """x, y and correlation of the transparent beads, down to the confidence threshold."""
@@ -109,43 +84,119 @@ class BeadDetector(Detector):
         peaks = backend.find_peaks(
             smooth, self._scene.ignore, min(beads.confidence_threshold, beads.threshold)
         )
-        rim = self._rim_depths(frame, closed, peaks[:, 2:0:-1], self._rim[..., :1])[..., 0] / light
-        mean = rim.mean(axis=1)
-        peaks = peaks[(mean > _GREY[0]) & (mean < _GREY[1]) & (rim.std(axis=1) < _MOST_UNEVEN)]
-        dx, dy, _ = summit(peaks[:, 3:].T.reshape(3, 3, -1))
-        rings = np.column_stack([peaks[:, 2] + dx, peaks[:, 1] + dy, peaks[:, 7]])
-        depths = self._rim_depths(frame, closed, rings, self._rim) / light
-        grey = ((depths[..., :3] > _GREY[0]) & (depths[..., :3] < _GREY[1])).mean(axis=(1, 2))
-        rim = grey - 1.5 * depths[..., 0].std(axis=1)
-        rings = rings[(rim > _LEAST_RIM) & (np.sort(depths.max(axis=2))[:, 1] > _CLOSED)]
-        rings = rings[np.argsort(-rings[:, 2], kind="stable")]
-        crowded = _closer(rings, black, _CLEARANCE * (radius + self._black / 2)).any(axis=1)
-        return rings[~crowded & ~np.tril(_closer(rings, rings, 0.8 * radius), -1).any(axis=1)]
-
-    def _rim_depths(
-        self, frame: Device, closed: Device, rings: np.ndarray, rim: np.ndarray
-    ) -> np.ndarray:
-        """(rings, rays, radii) of the top-hat. A ray that leaves the frame takes its opposite."""
-        backend, (height, width) = self._scene.backend, self._scene.shape
-        x, y = np.rint(rings[:, :2].T).astype(np.int64)[:, :, None, None]
-        flat, reach = y * width + x + (rim[1] * width + rim[0]), rim.max()
-        edge = np.flatnonzero(
-            (np.minimum(x, y) < reach) | (x >= width - reach) | (y >= height - reach)
-        )
-        if len(edge):
-            x, y, (dx, dy) = x[edge], y[edge], rim
-            side = np.where(
-                (x + dx < 0) | (x + dx >= width) | (y + dy < 0) | (y + dy >= height), -1, 1
-            )
-            flat[edge] = (y + side * dy).clip(0, height - 1) * width + (x + side * dx).clip(
-                0, width - 1
-            )
-        indices = backend.upload(flat.reshape(-1))
-        return (
-            backend.sample_pixels(closed, indices) - backend.sample_pixels(frame, indices)
-        ).reshape(flat.shape)
+        grey = _GREY[0] * light, _GREY[1] * light
+        crests = backend.rim_measures(frame, closed, _pixels_of(peaks, 2, 1), self._crest, *grey)
+        rings = _even_rings(peaks, crests, light)
+        rims = backend.rim_measures(frame, closed, _pixels_of(rings, 0, 1), self._rim, *grey)
+        clearance = _CLEARANCE * (radius + self._black / 2)
+        return _free_rings(_closed_rings(rings, rims, light), black, clearance, 0.8 * radius)
 
 
-def _closer(ones: np.ndarray, others: np.ndarray, distance: float) -> np.ndarray:
-    dx, dy = ones[:, :1] - others[:, 0], ones[:, 1:2] - others[:, 1]
-    return dx * dx + dy * dy < math.pow(distance, 2)
+@brief
+def _beads_in_cores(
+    shapes: np.ndarray, sizes: np.ndarray, whole: np.ndarray, diameter: float
+) -> np.ndarray:
+    """Where the water line is thick it leaves crumbs, or cores far longer than two beads'.
+
+    A crumb is a bead, hidden in part, only where it lies against another as a bead would.
+    """
+    count, usual = len(whole), middle(sizes[0])
+    lengths, sound = np.empty(count), np.empty(count, np.bool_)
+    for core in range(count):
+        lengths[core] = math.hypot(sizes[1, core], sizes[2, core]) / diameter
+        sound[core] = (not whole[core] or sizes[0, core] > 0.2 * usual) and lengths[core] < 1.8
+    beads, found = np.empty((2 * count, 2)), 0
+    for core in range(count):
+        x, y, angle, major, minor, _ = shapes[:, core]
+        nearest = np.inf
+        for other in range(count if not sound[core] and lengths[core] < 0.5 else 0):
+            if sound[other]:
+                nearest = min(nearest, math.hypot(shapes[0, other] - x, shapes[1, other] - y))
+        if sound[core] and lengths[core] > 0.9:
+            apart = math.sqrt(major**2 - minor**2) / 4
+            for side in (-apart, apart):
+                beads[found, 0] = x + side * math.cos(angle)
+                beads[found, 1] = y + side * math.sin(angle)
+                found += 1
+        elif sound[core] or 0.75 * diameter <= nearest < 1.2 * diameter:
+            beads[found, 0], beads[found, 1] = x, y
+            found += 1
+    return beads[:found]
+
+
+@brief
+def _pixels_of(rows: np.ndarray, x: int, y: int) -> np.ndarray:
+    pixels = np.empty((len(rows), 2), np.int32)
+    for row in range(len(rows)):
+        pixels[row, 0], pixels[row, 1] = np.rint(rows[row, x]), np.rint(rows[row, y])
+    return pixels
+
+
+@brief
+def _even_rings(peaks: np.ndarray, crests: np.ndarray, light: float) -> np.ndarray:
+    """x, y and score of the peaks whose rim is grey and even where it should be deepest."""
+    rings, count = np.empty((len(peaks), 3)), 0
+    for peak in range(len(peaks)):
+        mean, unevenness = crests[peak, 0] / light, crests[peak, 1] / light
+        if _GREY[0] < mean < _GREY[1] and unevenness < _MOST_UNEVEN:
+            dx, dy, _ = summit(peaks[peak, 3:])
+            rings[count, 0], rings[count, 1] = peaks[peak, 2] + dx, peaks[peak, 1] + dy
+            rings[count, 2] = peaks[peak, 7]
+            count += 1
+    return rings[:count]
+
+
+@brief
+def _closed_rings(rings: np.ndarray, rims: np.ndarray, light: float) -> np.ndarray:
+    """Those whose whole rim passes, strongest first."""
+    kept, count = np.empty_like(rings), 0
+    for ring in range(len(rings)):
+        _, unevenness, grey, weakest = rims[ring]
+        if grey - 1.5 * unevenness / light > _LEAST_RIM and weakest / light > _CLOSED:
+            at = count
+            while at and kept[at - 1, 2] < rings[ring, 2]:
+                _copy(kept, at - 1, kept, at)
+                at -= 1
+            _copy(rings, ring, kept, at)
+            count += 1
+    return kept[:count]
+
+
+@brief
+def _free_rings(rings: np.ndarray, black: np.ndarray, clearance: float, apart: float) -> np.ndarray:
+    """Those clear of the black beads, and apart from every stronger ring."""
+    kept, count = np.empty_like(rings), 0
+    for ring in range(len(rings)):
+        x, y, _ = rings[ring]
+        _copy(rings, ring, kept, count)
+        count += not (_near(black, len(black), x, y, clearance) or _near(rings, ring, x, y, apart))
+    return kept[:count]
+
+
+@brief
+def _listed(black: np.ndarray, rings: np.ndarray, least: float) -> tuple[np.ndarray, int]:
+    """Rows of x, y and score for the black beads and the strong rings, and the count of those."""
+    strong = 0
+    while strong < len(rings) and rings[strong, 2] >= least:
+        strong += 1
+    beads = np.empty((3, len(black) + strong))
+    for bead in range(len(black)):
+        beads[0, bead], beads[1, bead], beads[2, bead] = black[bead, 0], black[bead, 1], 1.0
+    for ring in range(strong):
+        for column in range(3):
+            beads[column, len(black) + ring] = rings[ring, column]
+    return beads, strong
+
+
+@inline
+def _near(others: np.ndarray, count: int, x: float, y: float, distance: float) -> bool:
+    near = False
+    for other in range(count):
+        near |= (others[other, 0] - x) ** 2 + (others[other, 1] - y) ** 2 < distance**2
+    return near
+
+
+@inline
+def _copy(rings: np.ndarray, ring: int, to: np.ndarray, place: int) -> None:
+    for column in range(3):
+        to[place, column] = rings[ring, column]

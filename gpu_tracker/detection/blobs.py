@@ -7,19 +7,10 @@ import numpy as np
 
 from ..backends import Device
 from ..background import Backdrop
+from ..compiled import brief
 from ..errors import InputError, log
-from .base import (
-    SIGNS,
-    Columns,
-    Detector,
-    Findings,
-    Scene,
-    Shot,
-    middle,
-    spread,
-    typical,
-    weighted_middle,
-)
+from ..robust import middle, spread, typical, weighted_middle
+from .base import SIGNS, Columns, Detector, Findings, Scene, Shot
 
 _SPECK = 0.05  # of a typical blob's area
 _SLIVER = 0.22  # of its width: the shifting edge of a rail or a shadow
@@ -54,9 +45,7 @@ class BlobDetector(Detector):
     def find(self, shot: Shot, backdrop: Backdrop) -> Findings:
         found = [self._segment(shot.image, backdrop.behind(sign), sign) for sign in self._signs]
         sums, threshold = found[0 if self.settled else self._polarity([each[0] for each in found])]
-        (left, top, right, bottom), (height, width) = sums[:, 8:].T, self._scene.shape
-        whole = (left > 0) & (top > 0) & (right < width - 1) & (bottom < height - 1)
-        return Findings(describe_blobs(sums) | {"whole": whole}, threshold)
+        return Findings(describe_blobs(sums, self._scene.shape), threshold)
 
     def sift(self, columns: Columns) -> Columns:
         area, whole = columns["area"].astype(float), columns.pop("whole")
@@ -68,9 +57,8 @@ class BlobDetector(Detector):
         return {name: column.take(wanted) for name, column in columns.items()}
 
     def _segment(self, frame: Device, background: Device, sign: int) -> tuple[np.ndarray, float]:
-        seen = self._backend.sample_pixels(frame, self._pixels)
-        behind = self._backend.sample_pixels(background, self._pixels)
-        contrast = sign * (seen - behind)
+        sample, (bright, dim) = self._backend.sample_pixels, (frame, background)[::sign]
+        contrast = sample(bright, self._pixels, dim)
         offset, trim = middle(contrast), self._blobs.trim
         if self._detect.threshold is not None:
             # With no background to subtract, contrast counts from the frame's usual level.
@@ -80,7 +68,7 @@ class BlobDetector(Detector):
             noise = spread(contrast, offset)
             if self._scene.dtype.kind != "f":
                 noise = max(noise, 0.5)
-            floor = self._blobs.min_contrast * abs(middle(seen))
+            floor = self._blobs.min_contrast * abs(middle(sample(frame, self._pixels)))
             threshold = offset + max(self._detect.snr * noise, floor)
         ignore = self._scene.ignore
         sums = self._backend.find_blobs(frame, background, ignore, sign, threshold, offset, trim)
@@ -116,24 +104,31 @@ class BlobDetector(Detector):
         return wanted & (area >= max(least_area, _FEWEST_PIXELS)) & (widths >= least_width)
 
 
-def describe_blobs(sums: np.ndarray) -> Columns:
+def describe_blobs(sums: np.ndarray, shape: tuple[int, int]) -> Columns:
+    """The detector's columns, and `whole` for the blobs that the frame's edge does not cut."""
+    (x, y, angle, major, minor, intensity), (area, width, height), whole = ellipses(sums, *shape)
+    values = x, y, area, angle, major, minor, width, height, intensity
+    return dict(zip(BlobDetector.COLUMNS, values, strict=True), whole=whole)
+
+
+@brief
+def ellipses(sums: np.ndarray, height: int, width: int) -> tuple[np.ndarray, ...]:
     """Each blob as the ellipse with the same moments. A pixel is a square, hence the 1/12."""
-    area = sums[:, 0]
-    x, y, xx, xy, yy, intensity = sums[:, 1:7].T / area
-    left, top, right, bottom = sums[:, 8:].T.astype(int)
-    xx, xy, yy = xx - x * x + 1 / 12, xy - x * y, yy - y * y + 1 / 12
-    mean, half_difference = (xx + yy) / 2, np.sqrt((xx - yy) ** 2 / 4 + xy * xy)
-    return {
-        "x": x,
-        "y": y,
-        "area": area.astype(int),
-        "orientation": np.arctan2(2 * xy, xx - yy) / 2,
-        "major_axis": 4 * np.sqrt(mean + half_difference),
-        "minor_axis": 4 * np.sqrt(np.maximum(mean - half_difference, 0)),
-        "width": right - left + 1,
-        "height": bottom - top + 1,
-        "intensity": intensity,
-    }
+    count = len(sums)
+    reals, sizes = np.empty((6, count)), np.empty((3, count), np.int64)
+    whole = np.empty(count, np.bool_)
+    for blob in range(count):
+        area, x, y, xx, xy, yy, intensity, _, left, top, right, bottom = sums[blob]
+        x, y = x / area, y / area
+        xx, xy, yy = xx / area - x * x + 1 / 12, xy / area - x * y, yy / area - y * y + 1 / 12
+        mean, half_difference = (xx + yy) / 2, math.sqrt((xx - yy) ** 2 / 4 + xy * xy)
+        reals[0, blob], reals[1, blob], reals[2, blob] = x, y, math.atan2(2 * xy, xx - yy) / 2
+        reals[3, blob] = 4 * math.sqrt(mean + half_difference)
+        reals[4, blob] = 4 * math.sqrt(max(mean - half_difference, 0))
+        reals[5, blob] = intensity / area
+        sizes[0, blob], sizes[1, blob], sizes[2, blob] = area, right - left + 1, bottom - top + 1
+        whole[blob] = left > 0 and top > 0 and right < width - 1 and bottom < height - 1
+    return reals, sizes, whole
 
 
 def blob_colours(frame: np.ndarray, blobs: Columns) -> Columns:

@@ -11,8 +11,9 @@ from ..backends import Device
 from ..background import Backdrop
 from ..clustering.dbscan import dbscan
 from ..depth import Cloud
-from ..errors import InputError
-from .base import Detector, Findings, Scene, Shot, middle, spread
+from ..robust import middle, spread
+from .base import Detector, Findings, Scene, Shot
+from .flame import Burner, Flame
 from .keypoints import Keypoints
 
 _SEEN_BY = np.array(["both", "sift", "cluster"], object)
@@ -20,7 +21,6 @@ _CENTRE = np.indices((3, 3)).reshape(2, -1).T - 1
 _PATCH = np.indices((5, 5)).reshape(2, -1).T - 2
 _RING = np.array([[np.cos(angle), np.sin(angle)] for angle in np.arange(12) * np.pi / 6])
 _WALL_SHARE = 0.02  # a first cluster with more of the points than this is wall
-_FLAME_MARGIN = 9
 
 
 class Clusters(NamedTuple):
@@ -45,27 +45,16 @@ class FusedDetector(Detector):
         if self._kiln.polygon:
             corners = np.rint(self._kiln.polygon - self._origin).astype(np.int32)
             self._open &= cv2.fillPoly(np.zeros(scene.shape, np.uint8), [corners], 1)
-        self._burner: tuple[slice, slice] | None = None
-        if self._kiln.burner:
-            (x, y), size = self._kiln.burner[:2] - self._origin, self._kiln.burner[2:]
-            self._burner = (
-                slice(max(y, 0), max(y + size[1], 0)),
-                slice(max(x, 0), max(x + size[0], 0)),
-            )
-            if self._open[self._burner].size == 0:
-                raise InputError(f"kiln.burner {self._kiln.burner} lies outside the frame")
-            self._at_burner = scene.backend.upload(
-                np.arange(self._open.size).reshape(scene.shape)[self._burner].ravel()
-            )
+        self._burner = Burner(scene) if self._kiln.burner else None
 
     def find(self, shot: Shot, backdrop: Backdrop) -> Findings:
         sample, frame, background = self._backend.sample_pixels, shot.image, backdrop.behind(1)
-        contrast = sample(frame, self._pixels) - sample(background, self._pixels)
+        contrast = sample(frame, self._pixels, background)
         offset = middle(contrast)
         # Clipping at three rough deviations gives a finer figure than whole grey levels allow.
         rough = max(spread(contrast, offset), 1e-6 if self._scene.dtype.kind == "f" else 0.5)
         noise = max(float(np.clip(contrast - offset, -3 * rough, 3 * rough).std()), rough / 2)
-        allowed = partial(self._allowed, self._flame(frame, noise))
+        allowed = partial(self._allowed, self._burner.flame(frame, noise) if self._burner else None)
         keys, stirrings = self._keypoints.find(frame, background, offset, noise, allowed)
         places = np.column_stack([keys.x, keys.y])
         clusters = self._clusters(shot, background, allowed)
@@ -115,9 +104,7 @@ class FusedDetector(Detector):
         )  # 1, 5
         # 4: a cluster is mostly a particle too dim for SIFT, which only a sum over its pixels shows
         patch = clusters.pixels[:, None] + _PATCH
-        glow = (self._at(frame, patch) - self._at(background, patch) - offset).sum(
-            axis=1
-        ) / np.sqrt(len(_PATCH))
+        glow = (self._at(frame, patch, background) - offset).sum(axis=1) / np.sqrt(len(_PATCH))
         with_cluster = (glow > 1.6 * check * noise) & (
             self._standing_out(shot, clusters.pixels, clusters.radius + 2.5) > 0
         )
@@ -190,9 +177,7 @@ class FusedDetector(Detector):
     def _described(
         self, frame: Device, background: Device, cloud: Cloud, labels: np.ndarray
     ) -> Clusters:
-        weights = (
-            np.maximum(self._at(frame, cloud.pixels) - self._at(background, cloud.pixels), 0) + 1e-3
-        )
+        weights = np.maximum(self._at(frame, cloud.pixels, background), 0) + 1e-3
         counts = np.bincount(labels)
         weights /= np.bincount(labels, weights)[labels]
         pixels = np.column_stack([np.bincount(labels, weights * axis) for axis in cloud.pixels.T])
@@ -202,35 +187,19 @@ class FusedDetector(Detector):
         points = np.column_stack([np.bincount(labels, axis) / counts for axis in cloud.points.T])
         return Clusters(pixels, radius, points)
 
-    def _flame(self, frame: Device, noise: float) -> np.ndarray | None:
-        """Non-zero where the burner's box is on fire."""
-        if self._burner is None:
-            return None
-        grey = self._scene.backend.sample_pixels(frame, self._at_burner).reshape(
-            self._open[self._burner].shape
-        )
-        levels = cv2.normalize(grey, None, 0, 255, cv2.NORM_MINMAX, cv2.CV_8U)
-        bright = cv2.threshold(levels, 0, 1, cv2.THRESH_BINARY | cv2.THRESH_OTSU)[1]
-        # Otsu splits any picture in two, also one with no flame in it.
-        bright *= cv2.mean(grey, bright)[0] - cv2.mean(grey, 1 - bright)[0] > 12 * noise
-        return cv2.dilate(cv2.erode(bright, np.ones((7, 7))), np.ones((7 + 2 * _FLAME_MARGIN,) * 2))
-
     def _flat(self, places: np.ndarray) -> np.ndarray:
         (height, width), rounded = self._scene.shape, np.rint(places).astype(np.int64)
         return rounded[..., 1].clip(0, height - 1) * width + rounded[..., 0].clip(0, width - 1)
 
-    def _allowed(self, flame: np.ndarray | None, places: np.ndarray) -> np.ndarray:
+    def _allowed(self, flame: Flame | None, places: np.ndarray) -> np.ndarray:
         inside: Any = (places > -11).all(axis=1) & (
             places < np.add(self._scene.shape[::-1], 11)
         ).all(axis=1)
         flat = self._flat(places)
-        if flame is not None and self._burner:
-            y, x = np.divmod(flat, self._scene.shape[1])
-            y, x = y - self._burner[0].start, x - self._burner[1].start
-            near = np.flatnonzero((y >= 0) & (x >= 0) & (y < len(flame)) & (x < flame.shape[1]))
-            inside[near] &= flame[y[near], x[near]] == 0
+        if flame is not None:
+            inside &= ~flame.covers(*np.divmod(flat, self._scene.shape[1]))
         return inside & (self._open.take(flat) > 0)
 
-    def _at(self, image: Device, places: np.ndarray) -> np.ndarray:
+    def _at(self, image: Device, places: np.ndarray, minus: Device = None) -> np.ndarray:
         backend, flat = self._scene.backend, self._flat(places)
-        return backend.sample_pixels(image, backend.upload(flat.ravel())).reshape(flat.shape)
+        return backend.sample_pixels(image, backend.upload(flat.ravel()), minus).reshape(flat.shape)

@@ -44,20 +44,19 @@ class Keypoints:
         atlas = backend.gather_tiles(frame, background, (cores - _MARGIN).astype(np.int32), _SIDE)
         responses = self._space.respond(atlas, backend.zeros(atlas.shape, np.float32), 1)
         least = settings.detect.threshold or settings.detect.snr * noise * self._space.noise_gain
-        least = np.broadcast_to(least, _LEVELS)
-        peaks = self._space.peaks(responses, None, least.min())
+        peaks = self._space.peaks(
+            responses, None, least + np.zeros(_LEVELS), settings.kiln.edge_ratio
+        )
 
         (column, x), (row, y) = np.divmod(peaks.x, _SIDE), np.divmod(peaks.y, _SIDE)
         tile, local = (row * _ACROSS + column).astype(int), np.column_stack([x, y]) - _MARGIN
         kept = (tile < len(cores)) & (np.abs(local - (_CORE - 1) / 2) <= _CORE / 2).all(axis=1)
-        kept &= (peaks.contrast > least[peaks.level]) & (
-            peaks.elongation <= settings.kiln.edge_ratio
-        )
         places = local[kept] + cores[tile[kept]]
-        peaks = peaks.only(kept)._replace(x=places[:, 0], y=places[:, 1])
+        peaks = peaks.only(kept)._replace(x=places[:, 0].copy(), y=places[:, 1].copy())
         peaks = peaks.only(allowed(places))
         # Tiles overlap, and a particle may also peak at two scales.
-        peaks = peaks.only(np.argsort(-peaks.contrast, kind="stable"))
+        order = np.argsort(-peaks.contrast, kind="stable")
+        peaks = Peaks(*(column[order] for column in peaks))
         squared = (peaks.x[:, None] - peaks.x) ** 2 + (peaks.y[:, None] - peaks.y) ** 2
         return peaks.only(
             ~np.tril(squared < np.maximum(peaks.sigma, 2) ** 2, -1).any(axis=1)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..backends import Backend, Device
+from ..compiled import brief, inline
 
 SIGMA_PER_DIAMETER = 0.2
 ONE_SCALE_RATIO = 1.6
@@ -22,7 +23,7 @@ class Peaks(NamedTuple):
     elongation: np.ndarray
 
     def only(self, kept: np.ndarray) -> "Peaks":
-        return Peaks(*(column[kept] for column in self))
+        return Peaks(*_only(tuple(self), kept))
 
 
 class ScaleSpace:
@@ -43,45 +44,85 @@ class ScaleSpace:
     def respond(self, frame: Device, background: Device, sign: int) -> Device:
         return self._backend.gaussian_differences(frame, background, sign, self._taps)
 
-    def peaks(self, responses: Device, ignore: Device | None, contrast: float) -> Peaks:
-        rows = self._backend.find_peaks(responses, ignore, contrast * self.gain)
-        level, patch = rows[:, 0].astype(int), rows[:, 3:].T.reshape(3, 3, -1)
-        height = patch[1, 1]
+    def peaks(
+        self, responses: Device, ignore: Device | None, least: np.ndarray, longest: float
+    ) -> Peaks:
+        """Those with more than their level's `least` contrast, and at most this elongation."""
+        rows = self._backend.find_peaks(responses, ignore, min(least.tolist()) * self.gain)
+        peaks = _described(rows, self.sigmas, self.gain)
+        return Peaks(*_only(peaks, _distinct(peaks, least, longest)))
+
+
+@brief
+def _described(rows: np.ndarray, sigmas: np.ndarray, gain: float) -> tuple[np.ndarray, ...]:
+    values, bent = np.empty((5, len(rows))), np.empty(9)
+    x, y, contrast, sigma, elongation = values[0], values[1], values[2], values[3], values[4]
+    levels = np.empty(len(rows), np.int64)
+    for peak in range(len(rows)):
+        level, patch = int(rows[peak, 0]), rows[peak, 3:]
+        height, positive = patch[4], True
+        for place in range(9):
+            bent[place], positive = patch[place] / height, positive and patch[place] > 0
         # The top of a response is closer to a parabola after a root, which keeps positions from
         # leaning towards pixel centres.
-        bent = np.where(patch.min(axis=(0, 1)) > 0, np.abs(patch / height) ** 0.25, patch / height)
-        dx, dy, elongation = summit(bent)
-        curvature = (4 * height - patch[1, 0] - patch[1, 2] - patch[0, 1] - patch[2, 1]) / 2
-        return Peaks(
-            x=rows[:, 2] + dx,
-            y=rows[:, 1] + dy,
-            level=level,
-            contrast=height / self.gain,
-            sigma=self._sigma(curvature / height, level),
-            elongation=elongation,
-        )
-
-    def _sigma(self, sharpness: np.ndarray, level: np.ndarray) -> np.ndarray:
-        """For a Gaussian spot, curvature over height is 1/(s² + fine²) + 1/(s² + coarse²)."""
-        fine, coarse = self.sigmas[level] ** 2, self.sigmas[level + 1] ** 2
-        # A three-point difference understates the curvature of a narrow peak.
-        sharpness = np.maximum(sharpness * (1 + sharpness / 5), 1e-9)
-        mean = (1 + np.sqrt(1 + (sharpness * (coarse - fine) / 2) ** 2)) / sharpness
-        return np.sqrt(np.maximum(mean - (fine + coarse) / 2, 0))
+        for place in range(9 * positive):
+            bent[place] = math.sqrt(math.sqrt(bent[place]))
+        dx, dy, elongation[peak] = summit(bent)
+        x[peak], y[peak] = rows[peak, 2] + dx, rows[peak, 1] + dy
+        curvature = (4 * height - patch[3] - patch[5] - patch[1] - patch[7]) / 2
+        sigma[peak] = _sigma(curvature / height, sigmas[level] ** 2, sigmas[level + 1] ** 2)
+        levels[peak], contrast[peak] = level, height / gain
+    return x, y, levels, contrast, sigma, elongation
 
 
-def summit(patch: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For (3, 3, n) around maxima: the top of each paraboloid, and the ratio of its curvatures."""
-    xx = 2 * patch[1, 1] - patch[1, 0] - patch[1, 2]
-    yy = 2 * patch[1, 1] - patch[0, 1] - patch[2, 1]
-    xy = (patch[0, 2] + patch[2, 0] - patch[0, 0] - patch[2, 2]) / 4
-    slope_x, slope_y = (patch[1, 2] - patch[1, 0]) / 2, (patch[2, 1] - patch[0, 1]) / 2
-    determinant = np.maximum(xx * yy - xy * xy, 1e-30)
-    dx = np.clip((yy * slope_x - xy * slope_y) / determinant, -0.75, 0.75)
-    dy = np.clip((xx * slope_y - xy * slope_x) / determinant, -0.75, 0.75)
+@inline
+def _sigma(sharpness: float, fine: float, coarse: float) -> float:
+    """For a Gaussian spot, curvature over height is 1/(s² + fine) + 1/(s² + coarse)."""
+    # A three-point difference understates the curvature of a narrow peak.
+    sharpness = max(sharpness * (1 + sharpness / 5), 1e-9)
+    mean = (1 + math.sqrt(1 + (sharpness * (coarse - fine) / 2) ** 2)) / sharpness
+    return math.sqrt(max(mean - (fine + coarse) / 2, 0))
+
+
+@inline
+def summit(patch: np.ndarray) -> tuple[float, float, float]:
+    """For the 3×3 around a maximum, flat: the paraboloid's top and the ratio of its curvatures."""
+    xx, yy = 2 * patch[4] - patch[3] - patch[5], 2 * patch[4] - patch[1] - patch[7]
+    xy = (patch[2] + patch[6] - patch[0] - patch[8]) / 4
+    slope_x, slope_y = (patch[5] - patch[3]) / 2, (patch[7] - patch[1]) / 2
+    determinant = max(xx * yy - xy * xy, 1e-30)
+    dx = min(max((yy * slope_x - xy * slope_y) / determinant, -0.75), 0.75)
+    dy = min(max((xx * slope_y - xy * slope_x) / determinant, -0.75), 0.75)
     half_sum = (xx + yy) / 2
-    larger = half_sum + np.sqrt(np.maximum(half_sum**2 - determinant, 0))
+    larger = half_sum + math.sqrt(max(half_sum**2 - determinant, 0))
     return dx, dy, larger**2 / determinant
+
+
+@brief
+def _distinct(peaks: tuple[np.ndarray, ...], least: np.ndarray, longest: float) -> np.ndarray:
+    _, _, level, contrast, _, elongation = peaks
+    kept = np.empty(len(level), np.bool_)
+    for peak in range(len(level)):
+        kept[peak] = contrast[peak] > least[level[peak]] and elongation[peak] <= longest
+    return kept
+
+
+@brief
+def _only(peaks: tuple[np.ndarray, ...], kept: np.ndarray) -> tuple[np.ndarray, ...]:
+    x, y, level, contrast, sigma, elongation = peaks
+    out, levels, count = np.empty((5, len(x))), np.empty(len(x), np.int64), 0
+    for peak in range(len(x)):
+        out[0, count], out[1, count], levels[count] = x[peak], y[peak], level[peak]
+        out[2, count], out[3, count], out[4, count] = contrast[peak], sigma[peak], elongation[peak]
+        count += kept[peak]
+    return (
+        out[0, :count],
+        out[1, :count],
+        levels[:count],
+        out[2, :count],
+        out[3, :count],
+        out[4, :count],
+    )
 
 
 def gaussian_taps(sigmas: np.ndarray) -> np.ndarray:

@@ -6,20 +6,11 @@ import numpy as np
 
 from ..backends import Device
 from ..background import Backdrop
+from ..compiled import brief
 from ..errors import log
 from ..resumable import State
-from .base import (
-    SIGNS,
-    Detector,
-    Findings,
-    Scene,
-    Shot,
-    middle,
-    no_detections,
-    spread,
-    typical,
-    weighted_middle,
-)
+from ..robust import middle, spread, typical, weighted_middle
+from .base import SIGNS, Detector, Findings, Scene, Shot, no_detections
 from .scale_space import OCTAVE_THIRD, ONE_SCALE_RATIO, SIGMA_PER_DIAMETER, Peaks, ScaleSpace
 
 _HOT_PIXEL_SIGMA = 0.6
@@ -87,11 +78,8 @@ class SpotDetector(Detector):
         peaks, least = self._peaks(space, frame, backdrop, sign)
         if self._detect.threshold is not None or len(peaks.x) == 0:
             return peaks, least
-        sized = peaks.sigma > _HOT_PIXEL_SIGMA
-        usual = typical(peaks.contrast[sized] if sized.any() else peaks.contrast)
-        hot = ~sized & (peaks.contrast > 3 * usual) & sized.any()
-        faintest = self._spots.faintest * usual
-        return peaks.only((peaks.contrast >= faintest) & ~hot), max(least, faintest)
+        kept, faintest = _plausible(peaks.contrast, peaks.sigma, self._spots.faintest)
+        return peaks.only(kept), max(least, faintest)
 
     def _without_halos(self, one: Peaks, other: Peaks) -> tuple[Peaks, Peaks]:
         """A band-pass rings each spot with the other polarity, and so do a microscope's optics."""
@@ -126,25 +114,23 @@ class SpotDetector(Detector):
             least = self._detect.snr * self._noise(space, responses, frame, background)
         else:
             least = np.full(len(space.noise_gain), self._detect.threshold)
-        peaks = space.peaks(responses, self._scene.ignore, least.min())
-        round_enough = peaks.elongation <= self._spots.max_elongation
-        return peaks.only(round_enough & (peaks.contrast > least[peaks.level])), float(least.min())
+        peaks = space.peaks(responses, self._scene.ignore, least, self._spots.max_elongation)
+        return peaks, min(least.tolist())
 
     def _noise(
         self, space: ScaleSpace, responses: Device, frame: Device, background: Device
     ) -> np.ndarray:
         """The noise in each level's contrast."""
         sample = self._backend.sample_pixels
-        seen = sample(frame, self._pairs)
-        here, beside = (seen - sample(background, self._pairs)).reshape(2, -1)
-        rounding = 1e-5 * np.abs(seen).max() if self._scene.dtype.kind == "f" else 0.3
-        white = max(spread(here - beside, 0) / 2**0.5, rounding) * space.noise_gain
-        measured = [
-            spread(values := sample(responses[level], self._on_device), middle(values)) / space.gain
-            for level in range(len(white))
-        ]
-        # Where particles fill the frame the response's spread is theirs, not the noise's.
-        return np.clip(measured, white, 3 * white)
+        floating = self._scene.dtype.kind == "f"
+        rounding = 1e-5 * np.abs(sample(frame, self._pairs)).max() if floating else 0.3
+        pixel_noise = max(_white_noise(sample(frame, self._pairs, background)), rounding)
+        noise = pixel_noise * space.noise_gain
+        for level, white in enumerate(noise.tolist()):
+            values = sample(responses[level], self._on_device)
+            # Where particles fill the frame the response's spread is theirs, not the noise's.
+            noise[level] = min(max(spread(values, middle(values)) / space.gain, white), 3 * white)
+        return noise
 
     def _survey(self, frame: Device, backdrop: Backdrop) -> None:
         """Take size and polarity from the strongest maxima over all scales, once there are any."""
@@ -176,3 +162,26 @@ class SpotDetector(Detector):
             self._signs = (1, -1) if sparse and rest > _MIXED * main else (sign,)
         shade = self.choices()["detect.polarity"].replace("both", "both dark and bright,")
         log.info("The particles are %s and about %.3g px across.", shade, diameter)
+
+
+@brief
+def _white_noise(samples: np.ndarray) -> float:
+    """From pixels, followed by the pixels beside them."""
+    steps = np.empty(len(samples) // 2, np.float32)
+    for pixel in range(len(steps)):
+        steps[pixel] = samples[pixel] - samples[len(steps) + pixel]
+    return spread(steps, 0.0) / 2**0.5
+
+
+@brief
+def _plausible(contrast: np.ndarray, sigma: np.ndarray, share: float) -> tuple[np.ndarray, float]:
+    """The peaks that are neither hot pixels nor faint beside the rest, and what faint is."""
+    sized, kept, count = np.empty(len(sigma)), np.empty(len(sigma), np.bool_), 0
+    for peak in range(len(sigma)):
+        sized[count] = contrast[peak]
+        count += sigma[peak] > _HOT_PIXEL_SIGMA
+    usual = typical(sized[:count] if count else contrast)
+    for peak in range(len(sigma)):
+        hot = count > 0 and sigma[peak] <= _HOT_PIXEL_SIGMA and contrast[peak] > 3 * usual
+        kept[peak] = contrast[peak] >= share * usual and not hot
+    return kept, share * usual

@@ -1,7 +1,9 @@
 """Frames through the view, the background and the detector."""
 
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from itertools import starmap
 from typing import Any
 
 import numpy as np
@@ -47,8 +49,8 @@ class Stage(Resumable):
         """Take size and type from a first frame."""
         raise NotImplementedError
 
-    def step(self, frame: Frame) -> Columns:
-        """The detections of one frame, from that frame and earlier ones alone."""
+    def step(self, frame: Frame, lap: Callable[[str], None] = lambda _: None) -> Columns:
+        """One frame's detections, from it and earlier ones alone. `lap` is told of each part."""
         raise NotImplementedError
 
     def search(self, frames: Iterator[Frame], first: int, start: int) -> Iterator[Findings]:
@@ -62,7 +64,7 @@ class Stage(Resumable):
     def accept(self, findings: Findings) -> Columns:
         return findings.columns
 
-    def image_of(self, frame: Frame) -> Any:
+    def look_at(self, frame: Frame) -> Device:
         """What appearance looks at, for findings that came without it."""
 
     def describe(self, seen: Observations) -> None:
@@ -98,15 +100,25 @@ class DetectionStage(Stage):
     def state(self) -> State:
         return super().state() if self.started else {}
 
-    def step(self, frame: Frame) -> Columns:
-        shot = self._shot(frame, kept=False, wanted=True)
-        return self.accept(self._find(shot, self._push(shot)))
+    def step(self, frame: Frame, lap: Callable[[str], None] = lambda _: None) -> Columns:
+        pixels, shot = self._developed(frame, kept="previous" in self._kind.NEEDS, wanted=True)
+        shot = self._shot(self._backend.upload(pixels), shot)
+        lap("input")
+        backdrop = self._push(shot)
+        lap("background")
+        return self.accept(self._find(shot, backdrop))
 
     def search(self, frames: Iterator[Frame], first: int, start: int) -> Iterator[Findings]:
         self._background, self._previous = None, None
         self._waiting.clear()
-        for shot, backdrop in self._with_backdrops(frames, start - first):
+        faults: list[InputError] = []
+        shots = self._with_backdrops(frames, start - first, faults)
+        for shot, backdrop in shots:
             yield self._find(shot, backdrop)
+            if self.detector.settled:
+                yield from self._backend.each_frame(self._find, shots)
+        if faults:
+            raise faults[0]
 
     def salvage(self) -> Iterator[Findings]:
         return (self._find(shot, self._backdrop) for shot in self._waiting if shot)
@@ -121,32 +133,44 @@ class DetectionStage(Stage):
         (left, top), (height, width) = self._view.origin, self._view.shape
         seen.bounds = left, top, left + width - 1, top + height - 1
         seen.hints = self._latest.hints + np.array([left, top, 0])
-        seen.image, seen.size = self._latest.image, self.detector.diameter
+        seen.look, seen.size = self._latest.look, self.detector.diameter
 
-    def image_of(self, frame: Frame) -> Any:
-        image, colour = self._view.frame(frame.pixels, frame.name)
-        if colour is not None and self._settings.input.hsv_range:  # the image is only a mask
-            image = self._view.grey(colour)
-        return self._backend.upload(image)
+    def look_at(self, frame: Frame) -> Device:
+        return self._look(*self._view.frame(frame.pixels, frame.name))
 
     def _with_backdrops(
-        self, frames: Iterator[Frame], skipped: int
+        self, frames: Iterator[Frame], skipped: int, faults: list[InputError]
     ) -> Iterator[tuple[Shot, Backdrop]]:
-        """At both ends of the frames a centred window stops sliding rather than shrink."""
+        """At both ends of the frames a centred window stops sliding rather than shrink.
+
+        Frames are read ahead, so a fault waits in `faults` until those before it are through.
+        """
+
+        def developed() -> Iterator[tuple[Any, Shot]]:
+            try:
+                for count, frame in enumerate(frames, 1):
+                    yield self._developed(frame, kept=True, wanted=count > skipped)
+            except InputError as error:
+                faults.append(error)
+
         waiting, filled = self._waiting, self._window if self.ahead else 1
-        for count, frame in enumerate(frames, 1):
-            shot = self._shot(frame, kept=self.ahead > 0, wanted=count > skipped)
+        for count, shot in enumerate(
+            starmap(self._shot, self._backend.each_upload(developed())), 1
+        ):
             self._backdrop = self._push(shot)
             waiting.append(shot if count > skipped else None)
             while count >= filled and len(waiting) > self.ahead:
                 if due := waiting.popleft():
                     yield due, self._backdrop
-        while waiting:
+        while waiting and not faults:
             if due := waiting.popleft():
                 yield due, self._backdrop
 
-    def _shot(self, frame: Frame, kept: bool, wanted: bool) -> Shot:
-        """A `kept` one outlives the next frame, and one not `wanted` only feeds the background."""
+    def _developed(self, frame: Frame, kept: bool, wanted: bool) -> tuple[Any, Shot]:
+        """The image to upload, and the rest of its shot.
+
+        A `kept` one outlives the next frame, and one not `wanted` only feeds the background.
+        """
         if not self.started:
             self.prepare(frame)
         (pixels, colour), needs = self._view.frame(frame.pixels, frame.name), self._kind.NEEDS
@@ -156,12 +180,13 @@ class DetectionStage(Stage):
         if frame.depth is not None and wanted:
             shape = np.shape(frame.pixels)[:2]
             cloud = as_cloud(frame.depth, shape, self._settings.depth, frame.name)
-        image = self._backend.upload(pixels)
-        if frame.lent and (kept or "previous" in needs):
-            image = image.copy() if image is pixels else image
-            colour = None if colour is None else colour.copy()
-        shot = Shot(image, self._previous, colour, cloud, frame.mark)
-        self._previous = image if "previous" in needs else None
+        if frame.lent and kept:
+            pixels, colour = pixels.copy(), None if colour is None else colour.copy()
+        return pixels, Shot(None, None, colour, cloud, frame.mark)
+
+    def _shot(self, image: Device, rest: Shot) -> Shot:
+        shot = rest._replace(image=image, previous=self._previous)
+        self._previous = image if "previous" in self._kind.NEEDS else None
         return shot
 
     def _push(self, shot: Shot) -> Backdrop:
@@ -171,11 +196,14 @@ class DetectionStage(Stage):
         return self._background.push(shot.image)
 
     def _find(self, shot: Shot, backdrop: Backdrop) -> Findings:
-        findings, image = self.detector.find(shot, backdrop), shot.image
+        findings = self.detector.find(shot, backdrop)
         found, (left, top) = findings.columns, self._view.origin
-        found["x"], found["y"] = found["x"] + left, found["y"] + top
+        if left or top:
+            found["x"], found["y"] = found["x"] + left, found["y"] + top
         if shot.colour is not None:
             found |= blob_colours(shot.colour, found)
-            if self._settings.input.hsv_range:
-                image = self._backend.upload(self._view.grey(shot.colour))
-        return findings._replace(image=image, mark=shot.mark)
+        return findings._replace(look=partial(self._look, shot.image, shot.colour), mark=shot.mark)
+
+    def _look(self, image: Any, colour: Any) -> Device:
+        masked = colour is not None and self._settings.input.hsv_range
+        return self._backend.upload(self._view.grey(colour) if masked else image)

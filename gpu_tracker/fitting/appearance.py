@@ -30,7 +30,7 @@ class PatchCollector:
         if (
             self._count > _MOST_PATCHES
             or len(rows["x"]) == 0
-            or seen.image is None
+            or seen.look is None
             or seen.bounds is None
         ):
             return
@@ -41,7 +41,7 @@ class PatchCollector:
         self._spoiled.update(rows["particle"][crowded].tolist())
         bank = engine.backend.zeros((len(centres), SIDE, SIDE), np.float32)
         engine.backend.extract_patches(
-            seen.image, centres, self._pitch, np.arange(len(bank), dtype=np.int32), bank
+            seen.look(), centres, self._pitch, np.arange(len(bank), dtype=np.int32), bank
         )
         for particle, patch in zip(
             rows["particle"].tolist(), engine.backend.download(bank), strict=True

@@ -7,8 +7,8 @@ import cv2
 import numpy as np
 
 from ..config.hand import Hand
-from ..detection.base import middle
 from ..resumable import Resumable
+from ..robust import middle
 
 Window = tuple[slice, slice]
 MISSING = np.array([np.nan, np.nan])

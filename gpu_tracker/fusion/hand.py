@@ -1,6 +1,6 @@
 """The hand preset: it stands in for detection, and hands finished estimates to the history."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -77,7 +77,7 @@ class HandStage(Stage):
                     f"from 0 to {count - 1}"
                 )
 
-    def step(self, frame: Frame) -> Columns:
+    def step(self, frame: Frame, lap: Callable[[str], None] = lambda _: None) -> Columns:
         image = _as_colour(frame.pixels, frame.name)
         if not self.started:
             self.prepare(frame)
@@ -98,7 +98,9 @@ class HandStage(Stage):
         for target, expected in enumerate(self._fusion.predicted(elapsed)):
             found = self._search(image, depth, target, expected, cues[self._devices[0]][target])
             cues["colour"][target], cues["depth"][target] = found
+        lap("detect")
         fused = self._fusion.step(cues, elapsed)
+        lap("link")
 
         known = np.flatnonzero(np.isfinite(fused.x) & fused.trust.any(axis=1))
         for target in known[(fused.trust[known] > 0.5).sum(axis=1) > 1]:

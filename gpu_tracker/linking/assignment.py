@@ -7,27 +7,65 @@ the lower column, whatever the order inside a row.
 
 import numpy as np
 
-from ..compiled import inline, jit
+from ..compiled import inline, jit, lean
 
 
 def greedy_assignment(
     starts: np.ndarray, columns: np.ndarray, costs: np.ndarray, death: np.ndarray, birth: np.ndarray
 ) -> np.ndarray:
-    rows = np.repeat(np.arange(len(death)), np.diff(starts))
-    extra = costs - death[rows] - birth[columns]
-    order = np.argsort(extra)[: np.count_nonzero(extra < 0)]
-    if (np.diff(extra[order]) == 0).any():
-        order = np.lexsort((columns, rows, extra))[: len(order)]
-    return _first_come(rows[order], columns[order], len(death), len(birth))
+    """Pairs that are each other's cheapest need no sorting, and most are."""
+    matches, taken = np.full(len(death), -1, np.int32), np.zeros(len(birth), np.bool_)
+    rows, others, extra = _mutual_first(starts, columns, costs, death, birth, matches, taken)
+    if len(rows):
+        order = np.lexsort((others, rows, extra))
+        _first_come(rows[order], others[order], matches, taken)
+    return matches
 
 
 @jit
-def _first_come(rows: np.ndarray, columns: np.ndarray, height: int, width: int) -> np.ndarray:
-    matches, taken = np.full(height, -1, np.int32), np.zeros(width, np.bool_)
+def _mutual_first(
+    starts: np.ndarray,
+    columns: np.ndarray,
+    costs: np.ndarray,
+    death: np.ndarray,
+    birth: np.ndarray,
+    matches: np.ndarray,
+    taken: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Match such pairs for as long as that halves the rest, and give the rest."""
+    rows, others = np.empty(len(costs), np.uint32), np.empty(len(costs), np.uint32)
+    extra, count, before = np.empty(len(costs)), 0, 2 * len(costs)
+    for row in range(len(death)):
+        for edge in range(starts[row], starts[row + 1]):
+            rows[count], others[count] = row, columns[edge]
+            extra[count] = costs[edge] - death[row] - birth[columns[edge]]
+            count += extra[count] < 0
+    while 0 < 2 * count <= before:
+        of_row, of_column = np.full(len(death), -1), np.full(len(birth), -1)
+        for pair in range(count):
+            row, column = rows[pair], others[pair]
+            best = of_row[row]
+            if best < 0 or _before(extra[pair], column, extra[best], others[best]):
+                of_row[row] = pair
+            if of_column[column] < 0 or extra[pair] < extra[of_column[column]]:
+                of_column[column] = pair
+        for pair in of_row:
+            if pair >= 0 and of_column[others[pair]] == pair:
+                matches[rows[pair]], taken[others[pair]] = others[pair], True
+        before, count = count, 0
+        for pair in range(before):
+            rows[count], others[count], extra[count] = rows[pair], others[pair], extra[pair]
+            count += matches[rows[pair]] < 0 and not taken[others[pair]]
+    return rows[:count], others[:count], extra[:count]
+
+
+@lean
+def _first_come(
+    rows: np.ndarray, columns: np.ndarray, matches: np.ndarray, taken: np.ndarray
+) -> None:
     for pair in range(len(rows)):
         if matches[rows[pair]] < 0 and not taken[columns[pair]]:
             matches[rows[pair]], taken[columns[pair]] = columns[pair], True
-    return matches
 
 
 @jit

@@ -1,6 +1,6 @@
 """What every linker is given and gives back."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
@@ -31,7 +31,8 @@ class Observations:
     bounds: tuple[int, int, int, int] | None = None
     """Left, top, right and bottom of the view, where the points come from frames."""
 
-    image: Device = None
+    look: Callable[[], Device] | None = None
+    """Gives the frame's grey image."""
     size: float | None = None
     """A typical particle's diameter."""
 
@@ -48,7 +49,8 @@ class Observations:
     def outside(self, places: np.ndarray) -> np.ndarray:
         if self.bounds is None:
             return np.zeros(len(places), bool)
-        return ((places[:, :2] < self.bounds[:2]) | (places[:, :2] > self.bounds[2:])).max(axis=1)
+        (left, top, right, bottom), x, y = self.bounds, places[:, 0], places[:, 1]
+        return (x < left) | (x > right) | (y < top) | (y > bottom)
 
 
 class Links(NamedTuple):

@@ -11,6 +11,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..backends import Backend
+from ..compiled import jit
 from ..config import Settings
 from ..config.bedload import STATES, Bedload
 from ..errors import InputError
@@ -22,10 +23,6 @@ from .tracks import Roster
 
 _YOUNG_FRAMES = 3
 _ABSENT = -1e28  # the gain of a term that has nothing to say
-
-
-def _complex(points: np.ndarray) -> np.ndarray:
-    return np.ascontiguousarray(points[:, :2]).view(complex)[:, 0]
 
 
 @lru_cache(maxsize=16)
@@ -67,26 +64,16 @@ class BedloadLinker(Linker):
         self._time = -math.inf
 
     def step(self, seen: Observations) -> Links:
-        points, count, old = seen.points[:, :2], len(seen.points), self._state
+        count, old = len(seen.points), self._state
         dt, self._time = min(seen.time - self._time, 1e6), seen.time
         expected = old[:, :2] + old[:, 2:] * dt
         kinds = np.zeros(count, np.int64) if seen.kinds is None else seen.kinds
         matches = self._associate(seen, kinds, expected, dt)
         sources, _ = self._roster.line_up(matches, count, seen.frame, seen.outside(expected))
         self._roster.advance(sources, seen.points, seen.frame, seen.time)
-        tracks, known = self._roster.tracks, np.flatnonzero(sources >= 0)
-
-        near = np.zeros((len(sources), 4))
-        near[known, :2], near[:count, :2] = expected[sources[known]], points
-        matched = known[known < count]
-        near[matched, 2:] = (points[matched] - old[sources[matched], :2]) / dt
-        terms = self._terms(seen, near, matched)
-        # Samples cannot reach a detection far outside their cloud, so such a track starts afresh
-        # with the measured velocity. So does a track's second step, as in the paper.
-        surprise = np.square(points[matched] - expected[sources[matched]]).sum(axis=1)
-        lost = surprise > 9 * dt * max(self._bedload.position_noise[2])
-        carried = sources.copy()
-        carried[matched[lost | (tracks.hits[matched] == 2)]] = -1
+        tracks, reach = self._roster.tracks, 9 * dt * max(self._bedload.position_noise[2])
+        near, carried = _guesses(seen.points, sources, tracks.hits, old, dt, reach)
+        terms = self._terms(seen, near, np.flatnonzero(sources[:count] >= 0))
         boost = np.where(tracks.hits <= _YOUNG_FRAMES, math.sqrt(self._bedload.young_boost), 1)
         models = motion_models(self._bedload, dt)
         estimates = self._filter.step(
@@ -120,15 +107,12 @@ class BedloadLinker(Linker):
         missed = seen.frame - 1 - tracks.frame
         limit = self._settings.limits.pairs
         rows, columns = pairs_within(self._backend, expected, radius, seen.points, limit)
-        # As complex numbers, points are quick to gather and to measure.
-        points = _complex(seen.points).take(columns)
-        moved = np.abs(points - _complex(tracks.trail[:, 0]).take(rows))
         reach = np.where(missed <= link.max_gap, self._reach * (seen.time - tracks.time), -1)
-        off = np.abs(points - _complex(expected).take(rows))
-        speed = np.abs(points - _complex(self._state).take(rows))
-        weight = self._bedload.distance_weight
-        costs = (weight * off + (1 - weight) * speed) / radius
-        costs[(self._kinds.take(rows) != kinds.take(columns)) | (moved > reach.take(rows))] = np.inf
+        places = tracks.trail, self._state, expected, self._kinds, reach
+        costs = (
+            _costs(rows, columns, seen.points, kinds, *places, self._bedload.distance_weight)
+            / radius
+        )
         # A track unseen for a while may only take what is very near its place: anything else is
         # more likely a neighbour that has just come into view.
         death = np.where(missed > 0, self._bedload.regain, 2.0)
@@ -142,19 +126,9 @@ class BedloadLinker(Linker):
     def _terms(self, seen: Observations, near: np.ndarray, matched: np.ndarray) -> np.ndarray:
         """Eq. 4. Of the sum in eq. 1 only the nearest peak counts, since the rest vanish."""
         bedload, count = self._bedload, len(seen.points)
-        terms = np.zeros((len(near), 3, 4))
-        terms[:, :2, :2], terms[:, 2, :2], terms[:, :, 2] = (
-            near.reshape(-1, 2, 2),
-            near[:, :2],
-            _ABSENT,
-        )
-        with np.errstate(divide="ignore"):
-            gains = np.maximum(np.log(bedload.weights), _ABSENT)
-        for term, variance in enumerate((bedload.position_variance, bedload.velocity_variance)):
-            terms[matched, term, 2:] = (
-                gains[term] - math.log(2 * math.pi * variance),
-                0.5 / variance,
-            )
+        gains = [math.log(weight) if weight else _ABSENT for weight in bedload.weights]
+        variances = bedload.position_variance, bedload.velocity_variance
+        terms = _motion_terms(near, matched, np.array(gains), np.array(variances))
         scores = seen.found.get("score")
         if scores is None or gains[2] == _ABSENT:
             return terms
@@ -173,3 +147,74 @@ class BedloadLinker(Linker):
             [peaks[:, :2], gain + np.log(peaks[:, 2]), np.full(len(rows), decay)]
         )
         return terms
+
+
+@jit
+def _costs(
+    rows: np.ndarray,
+    columns: np.ndarray,
+    points: np.ndarray,
+    kinds: np.ndarray,
+    trails: np.ndarray,
+    state: np.ndarray,
+    expected: np.ndarray,
+    track_kinds: np.ndarray,
+    reach: np.ndarray,
+    weight: float,
+) -> np.ndarray:
+    """Eq. 2, or infinity for another kind of bead and for a move beyond the track's reach."""
+    costs = np.empty(len(rows))
+    for pair in range(len(rows)):
+        track, point = np.uint64(rows[pair]), np.uint64(columns[pair])
+        x, y = points[point, 0], points[point, 1]
+        moved = math.sqrt((x - trails[track, 0, 0]) ** 2 + (y - trails[track, 0, 1]) ** 2)
+        off = math.sqrt((x - expected[track, 0]) ** 2 + (y - expected[track, 1]) ** 2)
+        speed = math.sqrt((x - state[track, 0]) ** 2 + (y - state[track, 1]) ** 2)
+        possible = track_kinds[track] == kinds[point] and moved <= reach[track]
+        costs[pair] = weight * off + (1 - weight) * speed if possible else np.inf
+    return costs
+
+
+@jit
+def _guesses(
+    points: np.ndarray,
+    sources: np.ndarray,
+    hits: np.ndarray,
+    old: np.ndarray,
+    dt: float,
+    reach: float,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Roughly each track's position and velocity, and the cloud that it carries on, or -1.
+
+    Samples cannot reach a detection far outside their cloud, so such a track starts afresh with the
+    measured velocity. So does a track's second step, as in the paper.
+    """
+    near, carried = np.zeros((len(sources), 4)), sources.copy()
+    for track, source in enumerate(sources):
+        surprise, detected = 0.0, track < len(points)
+        for axis in range(2):
+            expected = old[source, axis] + old[source, 2 + axis] * dt if source >= 0 else 0.0
+            near[track, axis] = points[track, axis] if detected else expected
+            if detected and source >= 0:
+                near[track, 2 + axis] = (points[track, axis] - old[source, axis]) / dt
+                surprise += (points[track, axis] - expected) ** 2
+        if detected and (surprise > reach or hits[track] == 2):
+            carried[track] = -1
+    return near, carried
+
+
+@jit
+def _motion_terms(
+    near: np.ndarray, matched: np.ndarray, gains: np.ndarray, variances: np.ndarray
+) -> np.ndarray:
+    terms = np.zeros((len(near), 3, 4))
+    for term in range(3):
+        for track in range(len(near)):
+            terms[track, term, 0] = near[track, 2 * (term == 1)]
+            terms[track, term, 1] = near[track, 2 * (term == 1) + 1]
+            terms[track, term, 2] = _ABSENT
+    for term, variance in enumerate(variances):
+        gain = gains[term] - math.log(2 * math.pi * variance)
+        for track in matched:
+            terms[track, term, 2], terms[track, term, 3] = gain, 0.5 / variance
+    return terms

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import jit
+from ..compiled import inline, jit
 from ..resumable import Resumable
 
 _VOTERS = 64
@@ -115,10 +115,9 @@ def _find_shift(
     sigmas = np.minimum(_WIDTHS * spacing, max_step / 2)
 
     def judged(velocity: np.ndarray, fitted: bool) -> Shift:
-        near = _within(votes, velocity, 3 * spacing)
-        squared = np.square(votes[near] - velocity).sum(axis=1)
         peaks = (spacing / sigmas) ** dimensions / (2 * math.pi) ** (dimensions / 2)
-        evidence = _evidence(squared, voters[near], len(ballots), sigmas, peaks)
+        support = _support(votes, voters, len(ballots), velocity, 3 * spacing, sigmas)
+        evidence = np.log(1 - _SURVIVAL + _SURVIVAL * peaks * support).sum(axis=0)
         if fitted:
             evidence -= np.log1p(peaks) + math.log(len(votes) / len(ballots) + 1) + 2
         return Shift(velocity, float(sigmas[evidence.argmax()]), float(evidence.max()))
@@ -145,20 +144,16 @@ def _some(points: np.ndarray, count: int) -> np.ndarray:
     return points[np.linspace(0, len(points) - 1, count).astype(int)]
 
 
-def _within(votes: np.ndarray, centre: np.ndarray, reach: float) -> np.ndarray:
-    near = np.flatnonzero(np.abs(votes[:, 0] - centre[0]) < reach)
-    return near[np.abs(votes[near, 1] - centre[1]) < reach]
-
-
 def _clusters(votes: np.ndarray, spacing: float) -> list[np.ndarray]:
     """The centres of the fullest cells, at several cell sizes."""
     centres = []
     for size in spacing / np.array([1.0, 3.0, 9.0, 27.0]) if len(votes) else ():
-        cells = np.floor(votes / size + 0.5).astype(np.int64) @ np.array([1, 1 << 20, 1 << 40])
+        cells = _cells_of(votes, size)
         keys, counts = np.unique(cells, return_counts=True)
-        for key in keys[np.argsort(-counts, kind="stable")[:4]]:
-            centre = votes[cells == key].mean(axis=0)
-            near = votes[_within(votes, centre, 2 * size)]
+        rivals = np.flatnonzero(counts >= np.sort(counts)[-4:][0])
+        for key in keys[rivals[np.argsort(-counts[rivals], kind="stable")[:4]]]:
+            centre = votes.take(np.flatnonzero(cells == key), axis=0).mean(axis=0)
+            near = votes.take(_within(votes, centre, 2 * size), axis=0)
             for _ in range(3):
                 weights = np.exp(-np.square(near - centre).sum(axis=1) / (0.3 * size**2))
                 centre = weights @ near / weights.sum()
@@ -166,14 +161,44 @@ def _clusters(votes: np.ndarray, spacing: float) -> list[np.ndarray]:
     return centres
 
 
-def _evidence(
-    squared: np.ndarray, voters: np.ndarray, count: int, sigmas: np.ndarray, peaks: np.ndarray
+@jit
+def _cells_of(votes: np.ndarray, size: float) -> np.ndarray:
+    cells = np.zeros(len(votes), np.int64)
+    for vote in range(len(votes)):
+        for axis in range(3):
+            cells[vote] += math.floor(votes[vote, axis] / size + 0.5) << 20 * axis
+    return cells
+
+
+@jit
+def _within(votes: np.ndarray, centre: np.ndarray, reach: float) -> np.ndarray:
+    near, count = np.empty(len(votes), np.int64), np.uint64(0)
+    for vote in range(len(votes)):
+        near[count] = vote
+        away = max(abs(votes[vote, 0] - centre[0]), abs(votes[vote, 1] - centre[1]))
+        count += np.uint64(away < reach)
+    return near[:count]
+
+
+@jit
+def _support(
+    votes: np.ndarray,
+    voters: np.ndarray,
+    count: int,
+    centre: np.ndarray,
+    reach: float,
+    sigmas: np.ndarray,
 ) -> np.ndarray:
-    ratios = [
-        peak * np.bincount(voters, np.exp(-0.5 * squared / sigma**2), count)
-        for sigma, peak in zip(sigmas, peaks, strict=True)
-    ]
-    return np.log(1 - _SURVIVAL + _SURVIVAL * np.array(ratios)).sum(axis=1)
+    """For each voter and width, the Gaussians of its votes around the centre, summed."""
+    support = np.zeros((count, len(sigmas)))
+    for vote in _within(votes, centre, reach):
+        squared = 0.0
+        for axis in range(3):
+            squared += (votes[vote, axis] - centre[axis]) ** 2
+        for width in range(len(sigmas)):
+            if squared < 100 * sigmas[width] ** 2:
+                support[voters[vote], width] += math.exp(-0.5 * squared / sigmas[width] ** 2)
+    return support
 
 
 @jit
@@ -196,7 +221,14 @@ def _reach_of_neighbour(sample: np.ndarray, points: np.ndarray, rank: int) -> np
     for own in range(len(sample)):
         for at in range(rank):
             nearest[at] = np.inf
-        for other in range(len(points)):
+        # Points stand in reading order, so the search spreads from the sample's own row.
+        middle = _first_below(points, sample[own, 1])
+        for step in range(2 * len(points)):
+            other = middle + (step // 2 if step % 2 else -1 - step // 2)
+            if step % 64 == 0 and _beyond(points, middle, step // 2, sample[own, 1], nearest[-1]):
+                break
+            if not 0 <= other < len(points):
+                continue
             squared = 0.0
             for axis in range(3):
                 squared += (points[other, axis] - sample[own, axis]) ** 2
@@ -208,3 +240,21 @@ def _reach_of_neighbour(sample: np.ndarray, points: np.ndarray, rank: int) -> np
                 nearest[at] = squared
         reaches[own] = math.sqrt(nearest[rank - 1])
     return reaches
+
+
+@inline
+def _first_below(points: np.ndarray, y: float) -> int:
+    low, high = 0, len(points)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if points[middle, 1] < y else (low, middle)
+    return low
+
+
+@inline
+def _beyond(points: np.ndarray, middle: int, away: int, y: float, squared: float) -> bool:
+    """Whether all points this many rows from the middle, and farther, are farther than that."""
+    above = middle - 1 - away < 0 or (points[middle - 1 - away, 1] - y) ** 2 >= squared
+    return above and (
+        middle + away >= len(points) or (points[middle + away, 1] - y) ** 2 >= squared
+    )

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..compiled import jit
+from ..compiled import each_frame, jit
 from ..config.schema import Link
 from ..errors import log
 from ..resumable import Resumable
@@ -137,8 +137,8 @@ class History(Resumable):
         order = _counting_sort(_counting_sort(wanted, track), _ranks(frame))
         observed = order < size
         table: dict[str, Any] = {}
-        for name, column in columns.items():
-            values = column.take(order)
+        taken = each_frame(np.take, ((column, order) for column in columns.values()))
+        for name, values in zip(columns, taken, strict=True):
             table[name] = values if name in bridges else with_holes(values, ~observed)
             if name == f"v{axes[-1]}":
                 table["observed"] = observed

@@ -42,5 +42,7 @@ def pairs_within(
     forecast[9:13], forecast[13], forecast[17] = 1e-300, 1, np.inf
     forecast[9, :count] = np.square(radii)
     arguments = backend.upload(forecast), count, backend.upload(flat), _CIRCLE
-    starts, columns, _ = gated(backend, *arguments, 1.5 * float(np.median(radii)), limit)
+    starts, columns, _ = gated(
+        backend, *arguments, 1.5 * float(np.median(radii) if np.ndim(radii) else radii), limit
+    )
     return np.repeat(np.arange(count), np.diff(starts)), columns

@@ -2,20 +2,22 @@
 
 import os
 from collections.abc import Iterator
-from functools import cached_property
-from itertools import islice
+from functools import cached_property, partial
+from itertools import islice, starmap
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ..compiled import each_frame
 from ..detection.base import LOOKS, Columns, Findings
 from ..engine import Engine
 from ..errors import InputError
 from ..io.csv_dialect import as_numbers
 from ..io.frames import Frame, Index, Mark, Recording, open_recording, with_depth
 from ..io.tables import axes_of, is_table, read_table
+from ..ordering import reading_order
 from ..resumable import Resumable, State
 from ..rows import take_with_holes
 from .checksums import chained, file_checksum, frame_checksum, with_checksums
@@ -142,7 +144,7 @@ class RecordingFeed(Feed):
         worked = worked_runs(self._client, self._engine, index, self.done, self._last)
         if self._engine.settings.appearance.measure != "none":
             frames = islice(self._opened().frames, self.done, None)
-            worked = (each._replace(image=stage.image_of(next(frames))) for each in worked)
+            worked = (each._replace(look=partial(stage.look_at, next(frames))) for each in worked)
         yield from worked
         yield from self._here(index)
 
@@ -181,10 +183,10 @@ class TableFeed(Feed):
         self.total = len(self._groups)
 
     def __iter__(self) -> Iterator[Sighting]:
-        for rows, frame in islice(self._steps(), self.done, None):
+        steps, large = islice(self._steps(), self.done, None), self.rows > 2000 * len(self._groups)
+        for sighting in (each_frame if large else starmap)(self._sighting, steps):
             self.done += 1
-            found = {name: values.take(rows) for name, values in self._columns.items()}
-            yield Sighting(found, frame, float(frame))
+            yield sighting
 
     def state(self) -> State:
         return super().state() | {"checksum": self._checksum}
@@ -207,6 +209,14 @@ class TableFeed(Feed):
     @cached_property
     def _checksum(self) -> int:
         return file_checksum(self.files[0])
+
+    def _sighting(self, rows: np.ndarray, frame: int) -> Sighting:
+        """Sorted here, where another thread can do it."""
+        order = reading_order([self._columns[axis].take(rows) for axis in self._axes])
+        rows = rows if order is None else rows.take(order)
+        return Sighting(
+            {name: values.take(rows) for name, values in self._columns.items()}, frame, float(frame)
+        )
 
     def _steps(self) -> Iterator[tuple[np.ndarray, int]]:
         last = None

@@ -56,7 +56,7 @@ class Run:
         stage.restore(self.learned)
         found = stage.search(chain([opening], frames), self.first, self.start)
         worked.findings = [
-            each._replace(image=None) for each in islice(found, self.stop - self.start)
+            each._replace(look=None) for each in islice(found, self.stop - self.start)
         ]
         for _ in frames:  # past the end of the recording, to see that it does end there
             pass

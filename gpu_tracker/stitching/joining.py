@@ -54,18 +54,8 @@ class Joiner:
         """Each end is flown on, frame by frame, and an index finds the starts that it meets."""
         (frame, xy, _), settings = self._points, self._settings
         first, last = (frame[[rows[end] for rows in tracklets]] for end in (0, -1))
-        starts = np.array(
-            [
-                line_through(frame[rows[:_END]], xy[rows[:_END]], frame[rows[0]])
-                for rows in tracklets
-            ]
-        )
-        ends = np.array(
-            [
-                line_through(frame[rows[-_END:]], xy[rows[-_END:]], frame[rows[-1]])
-                for rows in tracklets
-            ]
-        )
+        starts = np.array([line_through(frame, xy, rows[:_END], rows[0]) for rows in tracklets])
+        ends = np.array([line_through(frame, xy, rows[-_END:], rows[-1]) for rows in tracklets])
         gaps = np.arange(2 - settings.max_overlap, settings.max_gap)
         radii = (
             settings.radius + _DRIFT * np.abs(gaps) * np.linalg.norm(ends[:, 2:], axis=1)[:, None]

@@ -37,7 +37,11 @@ def points_of(seen: pd.DataFrame) -> Points:
     depth = (
         seen["z"].to_numpy(float, na_value=np.nan) if "z" in seen else np.full(len(seen), np.nan)
     )
-    return Points(seen["frame"].to_numpy(), seen[["x", "y"]].to_numpy(float), depth)
+    return Points(
+        seen["frame"].to_numpy(copy=True),
+        np.column_stack([seen["x"], seen["y"]]).astype(float),
+        depth,
+    )
 
 
 def joined(

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..compiled import jit
 from ..config.kiln import Stitch
 
 
@@ -55,8 +56,19 @@ def is_sound(frames: np.ndarray, xy: np.ndarray, settings: Stitch) -> bool:
     return bool(np.linalg.norm(smooth) > settings.min_regularity * np.linalg.norm(centred))
 
 
-def line_through(frames: np.ndarray, xy: np.ndarray, at: float) -> np.ndarray:
-    """The best straight flight, as its x and y at frame `at` and its velocity."""
-    times = frames - frames.mean()
-    velocity = times @ xy / (times @ times)
-    return np.append(xy.mean(axis=0) + velocity * (at - frames.mean()), velocity)
+@jit
+def line_through(frame: np.ndarray, xy: np.ndarray, rows: np.ndarray, at: int) -> np.ndarray:
+    """The best straight flight, as its x and y at the frame of row `at` and its velocity."""
+    line, middle = np.zeros(4), 0.0
+    for row in rows:
+        middle += (frame[row] - frame[at]) / len(rows)
+    for axis in range(2):
+        spread = 0.0
+        for row in rows:
+            time = frame[row] - frame[at] - middle
+            line[axis] += xy[row, axis] / len(rows)
+            line[2 + axis] += time * xy[row, axis]
+            spread += time * time
+        line[2 + axis] /= spread
+        line[axis] -= line[2 + axis] * middle
+    return line

@@ -154,11 +154,26 @@ extern "C" int run_grid(void (*thread)(void**), void** args, unsigned blocks, un
     return outcome;
 }
 
-#define HOOKS(size)                                                             \
-    extern "C" void __tsan_read##size(void*) {}                                 \
-    extern "C" void __tsan_unaligned_read##size(void*) {}                       \
-    extern "C" void __tsan_write##size(void*) { maybe_interrupt(); }            \
-    extern "C" void __tsan_unaligned_write##size(void*) { maybe_interrupt(); }
+// For each watched array, a byte a sector of 32: bit 0 if it was read and bit 1 if written.
+struct Span { size_t start, size; unsigned char* marks; };
+static const Span* spans;
+static int span_count;
+
+extern "C" void watch(const Span* given, int count) { spans = given, span_count = count; }
+
+static void touch(void* address, int bit) {
+    for (const Span* span = spans; span < spans + span_count; ++span)
+        if (size_t at = (size_t)address - span->start; at < span->size) {
+            span->marks[at / 32] |= bit;
+            return;
+        }
+}
+
+#define HOOKS(size)                                                                     \
+    extern "C" void __tsan_read##size(void* at) { touch(at, 1); }                       \
+    extern "C" void __tsan_unaligned_read##size(void* at) { touch(at, 1); }             \
+    extern "C" void __tsan_write##size(void* at) { touch(at, 2), maybe_interrupt(); }   \
+    extern "C" void __tsan_unaligned_write##size(void* at) { touch(at, 2), maybe_interrupt(); }
 HOOKS(1) HOOKS(2) HOOKS(4) HOOKS(8) HOOKS(16)
 extern "C" void __tsan_read_range(void*, size_t) {}
 extern "C" void __tsan_write_range(void*, size_t) { maybe_interrupt(); }

@@ -1,0 +1,20 @@
+"""Which processor this is, and its clock."""
+
+import platform
+import re
+import time
+from pathlib import Path
+
+from .threads import THREADS
+
+now = time.perf_counter
+
+
+def device_name() -> str:
+    facts = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.+)", facts.read_text()) if facts.is_file() else None
+    return f"{named[1] if named else platform.processor() or platform.machine()}, {THREADS} threads"
+
+
+def seconds_between(earlier: float, later: float) -> float:
+    return later - earlier

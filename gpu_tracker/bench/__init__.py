@@ -1,0 +1,1 @@
+"""The papers' workloads, simulated at their own size and timed on this machine."""

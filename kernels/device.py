@@ -1,0 +1,18 @@
+"""Which device this is, and time as it sees it."""
+
+from typing import Any
+
+import cupy
+
+
+def device_name() -> str:
+    return cupy.cuda.runtime.getDeviceProperties(cupy.cuda.runtime.getDevice())["name"].decode()
+
+
+def now() -> Any:
+    return cupy.cuda.get_current_stream().record(cupy.cuda.Event())
+
+
+def seconds_between(earlier: Any, later: Any) -> float:
+    later.synchronize()
+    return cupy.cuda.get_elapsed_time(earlier, later) / 1e3
