@@ -102,26 +102,30 @@ def _measure_blobs(
     scene = frame, background, width, sign, np.float32(offset)
     blobs, kept, count = np.empty((stop - start, MEASURES)), np.empty((256, 3), np.int32), 0
     for blob in range(start, stop):
-        own, pieces = runs, starts[blob : blob + 2]
+        own, first, last, level = runs, starts[blob], starts[blob + 1], np.float32(-np.inf)
         if trim > 0:
-            level, room = _usual_contrast(runs, starts[blob], starts[blob + 1], scene)
+            usual, room = _usual_contrast(runs, first, last, scene)
+            level = np.float32(trim * usual)
             if room >= len(kept):
                 kept = np.empty((2 * room, 3), np.int32)
-            used = _trim(
-                runs, starts[blob], starts[blob + 1], scene, np.float32(trim * level), kept
-            )
-            if used and is_chain(kept, used):
-                _measure(kept, 0, used, scene, offset, False, blobs, count)
-                count += 1
-                continue
-            own, pieces = grouped(kept[:used])
+            own = kept
+        used, intensity, contrast = _light(runs, first, last, scene, level, kept)
+        if trim > 0:
+            first, last = 0, used
+        if trim == 0 or (used and is_chain(kept, used)):
+            _describe(own, first, last, width, intensity, contrast, offset, blobs[count])
+            count += 1
+            continue
+        own, pieces = grouped(kept[:used])
         if count + len(pieces) - 1 + stop - blob - 1 > len(blobs):
             larger = np.empty((2 * len(blobs) + len(pieces), MEASURES))
             for index in range(count * MEASURES):
                 larger.flat[index] = blobs.flat[index]
             blobs = larger
         for piece in range(len(pieces) - 1):
-            _measure(own, pieces[piece], pieces[piece + 1], scene, offset, True, blobs, count)
+            first, last = pieces[piece], pieces[piece + 1]
+            _, intensity, contrast = _light(own, first, last, scene, np.float32(-np.inf), kept)
+            _describe(own, first, last, width, intensity, contrast, offset, blobs[count])
             count += 1
     return blobs[:count]
 
@@ -168,62 +172,61 @@ def _usual_contrast(runs: np.ndarray, first: int, last: int, scene: Any) -> tupl
 
 
 @inline
-def _trim(
+def _light(
     runs: np.ndarray, first: int, last: int, scene: Any, level: float, kept: np.ndarray
-) -> int:
-    edges, width, offset = 0, scene[2], scene[4]
+) -> tuple[int, float, float]:
+    """How many runs a finite level leaves in `kept`, and their values and contrasts, summed."""
+    edges, width, trimming = 0, scene[2], level > -np.inf
+    values = differences = full_like(_pixels(scene, 0, 0)[0], 0)
+    intensity, contrast, added = 0.0, 0.0, 0
     for run in range(first, last):
+        if not trimming:
+            _ask_ahead(runs, run, scene)
         (index, end), row = _span(runs, run, width), runs[np.uint64(run), ROW]
         while index <= end:  # one lane past the end, where the last kept run stops
-            _, difference, inside, moved = _pixels(scene, index, end)
-            word = (bits(difference - offset >= level) & inside) >> moved
-            edges = emit(word, HALF, row, index - row * width, kept, edges)
-            index += HALF
-    return edges // 2
-
-
-@inline
-def _measure(
-    runs: np.ndarray,
-    first: int,
-    last: int,
-    scene: Any,
-    offset: float,
-    cold: bool,
-    blobs: np.ndarray,
-    blob: int,
-) -> None:
-    """Sums are taken from the blob's first pixel, which keeps them small."""
-    width, x0, y0 = scene[2], np.int64(runs[first, START]), np.int64(runs[first, ROW])
-    values = differences = full_like(_pixels(scene, 0, 0)[0], 0)
-    intensity = contrast = xx = xy = yy = 0.0
-    area = x = y = left = right = added = 0
-    for run in range(first, last):
-        if cold:
-            _ask_ahead(runs, run, scene)
-        index, end = _span(runs, run, width)
-        length = end - index
-        while index < end:
-            seen, difference, inside, _ = _pixels(scene, index, end)
-            values += where(half_mask(inside), seen, 0)
-            differences += where(half_mask(inside), difference, 0)
+            seen, difference, word, moved = _pixels(scene, index, end)
+            if trimming:
+                word &= bits(difference - scene[4] >= level)
+                edges = emit(word >> moved, HALF, row, index - row * width, kept, edges)
+            values += where(half_mask(word), seen, 0)
+            differences += where(half_mask(word), difference, 0)
             index, added = index + HALF, added + 1
             if added % _EXACT == 0:
                 intensity += total(convert(values, np.float64))
                 contrast += total(convert(differences, np.float64))
                 values = differences = full_like(values, 0)
+    intensity += total(convert(values, np.float64))
+    return edges // 2, intensity, contrast + total(convert(differences, np.float64))
+
+
+@inline
+def _describe(
+    runs: np.ndarray,
+    first: int,
+    last: int,
+    width: int,
+    intensity: float,
+    contrast: float,
+    offset: float,
+    out: np.ndarray,
+) -> None:
+    """Sums are taken from the blob's first pixel, which keeps them small."""
+    x0, y0 = np.int64(runs[first, START]), np.int64(runs[first, ROW])
+    xx = xy = yy = 0.0
+    area = x = y = left = right = 0
+    for run in range(first, last):
+        length = np.int64(runs[np.uint64(run), STOP] - runs[np.uint64(run), START])
         start, row = runs[np.uint64(run), START] - x0, runs[np.uint64(run), ROW] - y0
         twice_x = (2 * start + length - 1) * length
         area, x, y = area + length, x + twice_x, y + row * length
         xx += float(length) * (6 * start * (start + length - 1) + (length - 1) * (2 * length - 1))
         xy, yy = xy + float(row) * twice_x, yy + float(row * row) * length
         left, right = min(left, start), max(right, start + length - 1)
-    x, out = x // 2, blobs[blob]
+    x //= 2
     out[AREA], out[X], out[Y] = area, x + x0 * area, y + y0 * area
     out[XX] = xx / 6 + float(x0) * (2 * x + x0 * area)
     out[XY] = xy / 2 + float(x0) * y + float(y0) * (x + x0 * area)
     out[YY] = yy + float(y0) * (2 * y + y0 * area)
-    out[INTENSITY] = intensity + total(convert(values, np.float64))
-    out[CONTRAST] = contrast + total(convert(differences, np.float64)) - offset * area
+    out[INTENSITY], out[CONTRAST] = intensity, contrast - offset * area
     out[LEFT], out[TOP], out[RIGHT], out[BOTTOM] = x0 + left, y0, x0 + right, runs[last - 1, ROW]
     out[FIRST] = y0 * width + x0

@@ -105,10 +105,11 @@ def is_chain(runs: np.ndarray, count: int) -> bool:
 @jit
 def grouped(runs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The runs by component, both in raster order, and where each component starts."""
-    labels = np.empty(len(runs), np.uint32)
-    starts, ordered = np.zeros(_label(runs, labels) + 2, np.int64), np.empty_like(runs)
-    for label in labels:
-        starts[label + np.uint32(2)] += 1
+    labels, parent = np.empty(len(runs), np.uint32), np.empty(len(runs), np.uint32)
+    starts, ordered = np.zeros(_label(runs, labels, parent) + 2, np.int64), np.empty_like(runs)
+    for run in range(np.uint64(len(runs))):
+        labels[run] = parent[labels[run]]
+        starts[labels[run] + np.uint32(2)] += 1
     for label in range(len(starts) - 1):
         starts[label + 1] += starts[label]
     for run in range(np.uint64(len(runs))):
@@ -125,23 +126,26 @@ def _copy(runs: np.ndarray, run: int, to: np.ndarray, place: int) -> None:
 
 
 @inline
-def _label(runs: np.ndarray, parent: np.ndarray) -> int:
-    above, one = np.uint64(0), np.uint64(1)
+def _label(runs: np.ndarray, labels: np.ndarray, parent: np.ndarray) -> int:
+    """A run takes the label of the first one above it. `parent` then gives each label's number."""
+    above, one, used = np.uint64(0), np.uint64(1), np.uint32(0)
     for run in range(np.uint64(len(runs))):
-        parent[run] = root = np.uint32(run)
         row, start, stop = runs[run, ROW] - 1, runs[run, START], runs[run, STOP]
         while (runs[above, ROW] < row) | ((runs[above, ROW] == row) & (runs[above, STOP] < start)):
             above += one
-        other = above
-        while (runs[other, ROW] == row) & (runs[other, START] <= stop):
-            joined = root_of(parent, np.uint32(other))
-            parent[max(root, joined)] = min(root, joined)
-            root = min(root, joined)
-            other += one
-    # A parent always comes earlier, so it already holds its label.
+        if (runs[above, ROW] != row) | (runs[above, START] > stop):
+            labels[run] = parent[used] = used
+            used = np.uint32(used + 1)
+            continue
+        labels[run] = labels[above]
+        while (runs[above + one, ROW] == row) & (runs[above + one, START] <= stop):
+            above += one
+            own, joined = root_of(parent, labels[run]), root_of(parent, labels[above])
+            parent[max(own, joined)] = min(own, joined)
+    # A parent always comes earlier, so it already holds its number.
     count = 0
-    for run in range(np.uint64(len(runs))):
-        is_root = parent[run] == run
-        parent[run] = count if is_root else parent[parent[run]]
+    for label in range(used):
+        is_root = parent[label] == label
+        parent[label] = count if is_root else parent[parent[label]]
         count += is_root
     return count

@@ -8,6 +8,8 @@ import numba
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 
+_USUAL = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
 
 class _QuickCache(FunctionCache):
     """Loads machine code without first importing the whole compiler, which takes half a second."""
@@ -20,11 +22,17 @@ class _QuickCache(FunctionCache):
             return super().load_overload(signature, context)
 
 
-def _compiler(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+def _compiler(cached: bool = True, **options: Any) -> Callable[[Callable[..., Any]], Any]:
     def compiled(function: Callable[..., Any]) -> Any:
-        dispatcher = numba.njit(error_model="numpy", **{"nogil": True} | options)(function)
-        with suppress(RuntimeError):  # with nowhere to write a cache, every run compiles
-            dispatcher._cache = _QuickCache(function)
+        dispatcher = numba.njit(**_USUAL | options)(function)
+        # Numba would compile a function anew for each constant that another one passes to it.
+        template = dispatcher.get_call_template
+        dispatcher.get_call_template = lambda args, named: template(
+            tuple(map(numba.types.unliteral, args)), named
+        )
+        if cached:
+            with suppress(RuntimeError):  # with nowhere to write a cache, every run compiles
+                dispatcher._cache = _QuickCache(function)
         return dispatcher
 
     return compiled
@@ -35,4 +43,5 @@ jit = _compiler()
 brief = _compiler(nogil=False)
 # These two cannot allocate, and in return pay for no reference counting.
 lean = _compiler(_nrt=False)
-inline = _compiler(_nrt=False, forceinline=True)
+# Only compiled code calls these, and their machine code is cached with its own.
+inline = _compiler(cached=False, _nrt=False, forceinline=True, no_cpython_wrapper=True)

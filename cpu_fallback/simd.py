@@ -12,7 +12,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 WIDE = 256
 LANES = 64
@@ -287,29 +287,36 @@ def _instruction(builder: Any, name: str, lane: Any, left: Any, right: Any) -> A
     return (builder.icmp_signed if lane.signed else builder.icmp_unsigned)(name, left, right)
 
 
-def _binary(name: str, *operators: Callable[..., Any]) -> Any:
-    @intrinsic
-    def apply(_typing: Any, left: Any, right: Any) -> Any:
+def _binary(name: str, *operators: Callable[..., Any]) -> None:
+    def result(left: Any, right: Any) -> Vector | None:
         vector = left if isinstance(left, Vector) else right
+        if not isinstance(vector, Vector):
+            return None
+        return vector if name[0].isalpha() else Vector(types.boolean, vector.count)
 
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            first = _broadcast(context, builder, args[0], left, vector)
-            second = _broadcast(context, builder, args[1], right, vector)
-            return _instruction(builder, name, vector.lane, first, second)
-
-        result = vector if name[0].isalpha() else Vector(types.boolean, vector.count)
-        return result(left, right), emit
-
-    def choose(left, right):  # type: ignore[no-untyped-def]  # must match the lambda to the letter
-        ours = isinstance(left, Vector) or isinstance(right, Vector)
-        return (lambda left, right: apply(left, right)) if ours else None
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        left, right = signature.args
+        vector = left if isinstance(left, Vector) else right
+        first = _broadcast(context, builder, args[0], left, vector)
+        second = _broadcast(context, builder, args[1], right, vector)
+        return _instruction(builder, name, vector.lane, first, second)
 
     for each in operators:
-        overload(each, jit_options={"forceinline": True})(choose)
-    return apply
+        type_callable(each)(lambda _: result)
+        for sides in (Vector, Vector), (Vector, types.Number), (types.Number, Vector):
+            lower_builtin(each, *sides)(emit)
 
 
-minimum, maximum = _binary("min"), _binary("max")
+def minimum(left: Any, right: Any) -> Any:
+    """Of each lane. Like the rest, it exists only in compiled code."""
+
+
+def maximum(left: Any, right: Any) -> Any:
+    """Of each lane."""
+
+
+_binary("min", minimum)
+_binary("max", maximum)
 _binary("add", operator.add, operator.iadd)
 _binary("sub", operator.sub, operator.isub)
 _binary("mul", operator.mul, operator.imul)

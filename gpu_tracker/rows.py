@@ -8,6 +8,8 @@ import pandas as pd
 
 from .resumable import Resumable, State
 
+_HUGE = 1 << 19
+
 
 class Rows(Resumable):
     """A struct of arrays with spare capacity. The first rows fix its columns."""
@@ -22,7 +24,8 @@ class Rows(Resumable):
 
     def reserve(self, count: int) -> None:
         if count > self._capacity:
-            self._capacity = count
+            # From this size NumPy asks for huge pages, and small ones are slow to come.
+            self._capacity = count = max(count, _HUGE) if count > _HUGE // 8 else count
             for name, column in self.columns.items():
                 self._columns[name] = np.empty(count, column.dtype)
                 self._columns[name][: self.size] = column

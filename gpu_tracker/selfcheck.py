@@ -13,9 +13,9 @@ from .clustering.dbscan import dbscan
 from .config.bedload import Bedload, Filter
 from .detection.scale_space import gaussian_taps
 from .linking.bedload import motion_models
-from .linking.cold_start import Shift
 from .linking.motion import MotionModel
 from .linking.particle_filter import RESAMPLERS, ParticleFilter
+from .linking.votes import Shift
 
 TOLERANCE = 1e-4
 _PIXEL_TYPES = np.uint8, np.uint16, np.float32

@@ -39,11 +39,16 @@ class Laps:
 
 def measure(name: str, workload: Workload, backend: str) -> dict[str, Any]:
     scene = simulate(name, **workload.scene)
-    keywords, frames = dict(scene.keywords(), backend=backend), list(scene.frames())
-    keywords["settings"] = keywords["settings"] | (workload.settings or {})
+    keywords, frames = scene.keywords(), list(scene.frames())
+    keywords.update(backend=backend, settings=scene.settings | (workload.settings or {}))
     depths = keywords["depth"] = list(keywords.get("depth", ())) or None
     height, width = frames[0].shape[:2]
-    result: dict[str, Any] = {"workload": name, "backend": backend, "width": width, "height": height}
+    result: dict[str, Any] = {
+        "workload": name,
+        "backend": backend,
+        "width": width,
+        "height": height,
+    }
     result |= {"frames": len(frames), "paper_fps": workload.paper_fps}
 
     def offline() -> tuple[Any, float]:

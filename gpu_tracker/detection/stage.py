@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
-from itertools import starmap
+from itertools import chain, starmap
 from typing import Any
 
 import numpy as np
@@ -114,9 +114,10 @@ class DetectionStage(Stage):
         faults: list[InputError] = []
         shots = self._with_backdrops(frames, start - first, faults)
         for shot, backdrop in shots:
-            yield self._find(shot, backdrop)
             if self.detector.settled:
-                yield from self._backend.each_frame(self._find, shots)
+                yield from self._backend.each_frame(self._find, chain([(shot, backdrop)], shots))
+            else:
+                yield self._find(shot, backdrop)
         if faults:
             raise faults[0]
 

@@ -3,6 +3,8 @@
 A window has a few thousand pixels of interest, so this runs on the host for both back ends.
 """
 
+import math
+
 import cv2
 import numpy as np
 
@@ -38,9 +40,8 @@ def palm_in(mask: np.ndarray, window: Window, expected: np.ndarray) -> np.ndarra
         if _SMALLEST < area < _LARGEST * mask.size:
             x, y, width, height = cv2.boundingRect(outline)
             # A face is skin too, and larger: being where the hand is due counts as well.
-            off = np.nan_to_num(
-                np.hypot(*(origin + np.array([x + width / 2, y + height / 2]) - expected))
-            )
+            off = math.dist((x + width / 2, y + height / 2), expected - origin)
+            off = 0.0 if math.isnan(off) else off
             if (worth := area / (1 + (off / 20) ** 4)) > highest:
                 best, highest = (outline, x - 1, y - 1, width + 2, height + 2), worth
     if best is None:

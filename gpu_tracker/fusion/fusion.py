@@ -97,7 +97,8 @@ class Fusion:
         afresh = ~(
             np.hypot(*(meant - expected).T) <= 4 * (push + np.maximum(total[:, 0], 1e-300) ** -0.5)
         )
-        near = np.nan_to_num(np.hstack([meant, (meant - self._state[:, :2]) / elapsed]))
+        near = np.hstack([meant, (meant - self._state[:, :2]) / elapsed])
+        near[np.isnan(near)] = 0
         terms = np.dstack([places, 0 * precision, precision / 2])
         if len(self._names) > _MOST_CUES:  # a product of Gaussians is one Gaussian
             terms = np.hstack([near[:, :2], 0 * total, total / 2])[:, None]
@@ -137,7 +138,8 @@ class Fusion:
         self, places: np.ndarray, present: np.ndarray, expected: np.ndarray, push: float
     ) -> None:
         # The prediction has less than one vote, and so has a noisy or a distrusted cue.
-        voters = np.nan_to_num(np.concatenate([places, expected[:, None]], axis=1))
+        voters = np.concatenate([places, expected[:, None]], axis=1)
+        voters[np.isnan(voters)] = 0
         worth = (self._variances.min() / self._variances / self._widening) ** 0.25
         # A cue that repeats itself to the digit is more likely stuck than right.
         worth *= np.where((places == self._before).all(axis=2), 0.1, 1)

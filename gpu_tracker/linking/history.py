@@ -5,6 +5,7 @@ bridged once it has closed, and a short or doubtful track is dropped when it end
 """
 
 from collections.abc import Mapping
+from itertools import starmap
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,12 +14,14 @@ import pandas as pd
 from ..compiled import each_frame, jit
 from ..config.schema import Link
 from ..errors import log
+from ..ordering import ranks, table_order
 from ..resumable import Resumable
 from ..rows import Rows, with_holes
 from .base import Links
 
 LASTING = "kind", "state"  # columns that still hold while a track is unseen
 _LONGEST_BRIDGE = 1000  # frames, for a track that outlives max_gap inside a shared blob
+_WORTH_THREADS = 100_000  # rows
 _NEVER = np.iinfo(np.int64).min
 
 
@@ -34,7 +37,7 @@ class _Survey(NamedTuple):
 
 
 class History(Resumable):
-    KEPT = "_rows", "_sensed", "_proven", "_frames", "_times", "released", "_dropped"
+    KEPT = "_rows", "_sensed", "_proven", "_frames", "_times", "released", "_dropped", "_tracks"
 
     def __init__(self, settings: Link) -> None:
         self._link, self._reach = settings, max(settings.max_gap, _LONGEST_BRIDGE) + 1
@@ -43,7 +46,8 @@ class History(Resumable):
         self._times: list[float] = []
         self.released: int = _NEVER
         """Frames before this have been handed out. Each open track keeps its last row in them."""
-        self._dropped = 0
+        self._dropped = self._tracks = self.tracks = 0
+        """Tracks in the frames released, and in those with the last table."""
 
     def __len__(self) -> int:
         return self._rows.size
@@ -75,7 +79,7 @@ class History(Resumable):
 
         It is sorted by frame and particle. `columns` are those to expect where no row exists.
         """
-        dropped, table = self._dropped, self._blank(axes, columns)
+        dropped, table, self.tracks = self._dropped, self._blank(axes, columns), self._tracks
         if self._rows.size:
             survey = self._survey(axes)
             dropped += int(np.count_nonzero(survey.lengths[~survey.kept]))
@@ -112,12 +116,12 @@ class History(Resumable):
         if self._proven.size:
             waiting = self._rows.columns["particle"]
             self._proven.keep(np.isin(self._proven.columns["particle"], waiting))
-        self.released = horizon
+        self.released, self._tracks = horizon, self.tracks
         return table
 
     def _survey(self, axes: str) -> _Survey:
         seen = self._rows.columns
-        track = _ranks(seen["particle"])
+        track = ranks(seen["particle"])
         firsts, lasts, lengths, seconds, gaps = _follow(track, seen["frame"], self._reach)
         for axis in axes:
             seen[f"v{axis}"][seconds[:, 0]] = seen[f"v{axis}"][seconds[:, 1]]
@@ -133,11 +137,15 @@ class History(Resumable):
         self._rows.append(len(ends), bridges)  # only borrows the room behind the rows
         columns, self._rows.size = self._rows.columns, size
         frame, track = columns["frame"], np.append(survey.track, survey.track[ends])
-        wanted = np.flatnonzero((frame >= self.released) & (frame < horizon) & survey.kept[track])
-        order = _counting_sort(_counting_sort(wanted, track), _ranks(frame))
+        order = table_order(frame, ranks(frame), track, survey.kept, self.released, horizon)
+        born = survey.kept & (survey.lengths > 0) & (frame[survey.firsts] < horizon)
+        self.tracks = self._tracks + int(
+            np.count_nonzero(born & (frame[survey.firsts] >= self.released))
+        )
         observed = order < size
         table: dict[str, Any] = {}
-        taken = each_frame(np.take, ((column, order) for column in columns.values()))
+        spread = each_frame if len(order) > _WORTH_THREADS else starmap
+        taken = spread(np.take, ((column, order) for column in columns.values()))
         for name, values in zip(columns, taken, strict=True):
             table[name] = values if name in bridges else with_holes(values, ~observed)
             if name == f"v{axes[-1]}":
@@ -175,14 +183,6 @@ class History(Resumable):
         return pd.DataFrame({name: np.empty(0, kind) for name, kind in kinds.items()})
 
 
-def _ranks(values: np.ndarray) -> np.ndarray:
-    """Small numbers in the same order."""
-    low = values.min()
-    if values.max() - low < 4 * len(values):
-        return (values - low).astype(np.int64, copy=False)
-    return np.unique(values, return_inverse=True)[1]
-
-
 @jit
 def _follow(track: np.ndarray, frame: np.ndarray, reach: int) -> tuple[np.ndarray, ...]:
     """Each track's first row, last row and length; then pairs of first two rows, and of gaps."""
@@ -206,16 +206,3 @@ def _follow(track: np.ndarray, frame: np.ndarray, reach: int) -> tuple[np.ndarra
         lasts[own] = row
         lengths[own] += 1
     return firsts, lasts, lengths, seconds[:started], gaps[:broken]
-
-
-@jit
-def _counting_sort(rows: np.ndarray, keys: np.ndarray) -> np.ndarray:
-    starts, ordered = np.zeros(keys.max() + 2, np.int64), np.empty(len(rows), np.int64)
-    for row in rows:
-        starts[keys[row] + 1] += 1
-    for key in range(len(starts) - 1):
-        starts[key + 1] += starts[key]
-    for row in rows:
-        ordered[starts[keys[row]]] = row
-        starts[keys[row]] += 1
-    return ordered

@@ -12,13 +12,14 @@ from ..errors import warn
 from ..resumable import State
 from .assignment import SOLVERS
 from .base import Linker, Links, Observations
-from .cold_start import Lookout, Shift
+from .cold_start import Lookout
 from .jpda import associate
 from .merges import find_merges, with_partings
 from .motion import MOTION, MotionModel
 from .neighbours import gated
 from .odds import Odds
 from .tracks import Roster
+from .votes import Shift
 
 _STATE_ROWS, _FORECAST_ROWS = 13, 18
 _AT_REST = np.zeros(1, MOTION)

@@ -12,8 +12,8 @@ import numpy as np
 
 from ..compiled import lean
 from ..resumable import Resumable
-from .cold_start import Shift
 from .mixture import ROUGHER, fitted
+from .votes import Shift
 
 # The back ends read this record by name, and CUDA takes it as a struct in this order.
 MOTION = np.dtype(

@@ -161,6 +161,7 @@ class TableFeed(Feed):
             # Our own tracks, linked anew: their bridging rows were never detections.
             table = table[table["observed"].fillna(True)].drop(columns="observed")
         self.files = [Path(source).expanduser()] if isinstance(source, str | os.PathLike) else []
+        self._numbered = not sorting
         self.rows, self._waited = len(table), link.max_gap if sorting else 0
         self._table, self._kinds = table, None
         engine.axes = self._axes = engine.axes_for(axes_of(table))
@@ -175,10 +176,11 @@ class TableFeed(Feed):
                 self._columns["kind"], self._kinds = pd.factorize(
                     table.pop("kind"), use_na_sentinel=False
                 )
-            self._columns["row"] = np.arange(len(table))
         self._frames = frames = table["frame"].to_numpy()
-        order = np.argsort(frames, kind="stable")
-        cuts = np.flatnonzero(np.diff(frames.take(order))) + 1
+        rising = (frames[1:] >= frames[:-1]).all()
+        order = np.arange(len(frames)) if rising else np.argsort(frames, kind="stable")
+        ordered = frames if rising else frames.take(order)
+        cuts = np.flatnonzero(ordered[1:] != ordered[:-1]) + 1
         self._groups = np.split(order, cuts) if len(order) else []
         self.total = len(self._groups)
 
@@ -214,9 +216,8 @@ class TableFeed(Feed):
         """Sorted here, where another thread can do it."""
         order = reading_order([self._columns[axis].take(rows) for axis in self._axes])
         rows = rows if order is None else rows.take(order)
-        return Sighting(
-            {name: values.take(rows) for name, values in self._columns.items()}, frame, float(frame)
-        )
+        found = {name: values.take(rows) for name, values in self._columns.items()}
+        return Sighting(found | ({"row": rows} if self._numbered else {}), frame, float(frame))
 
     def _steps(self) -> Iterator[tuple[np.ndarray, int]]:
         last = None

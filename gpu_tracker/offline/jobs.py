@@ -65,14 +65,13 @@ def salvaged(job: Job) -> pd.DataFrame:
 
 class Tracking(Job):
     COMMAND = "track"
-    KEPT = "engine", "_stitcher", "_due", "_named", "_tracks"
+    KEPT = "engine", "_stitcher", "_due"
 
     def __init__(self, engine: Engine, feed: Feed) -> None:
         super().__init__(engine, feed)
         engine.require_history()
         self._stitcher = engine.stitcher()
         self._due = [PORTION_ROWS, _PORTION_FRAMES]
-        self._named, self._tracks = np.empty(0, np.int64), 0
 
     def take(self, sighting: Sighting) -> None:
         self.engine.advance(*sighting)
@@ -95,15 +94,11 @@ class Tracking(Job):
         return self._finished(self.engine.tracks(columns), last=True)
 
     def counts(self) -> dict[str, int]:
-        return super().counts() | {"tracks": self._tracks}
+        return super().counts() | {"tracks": (self._stitcher or self.engine.history).tracks}
 
     def _finished(self, rows: pd.DataFrame, last: bool) -> pd.DataFrame:
         table = self.feed.tracks(rows)
         table = self._stitcher.push(table, last) if self._stitcher else table
-        if len(table):  # a track has a row in every frame, so only the last portion's can go on
-            named = pd.unique(table["particle"].to_numpy())
-            self._tracks += len(named) - int(np.isin(self._named, named).sum())
-            self._named = named
         return self.engine.with_units(table)
 
 

@@ -23,7 +23,7 @@ class Stitcher(Resumable):
     Detections are numbered as they come. Until it gets its id, a track goes by its first one.
     """
 
-    KEPT = "_pool", "_numbers", "_final", "_pins", "_ids", "_edge", "_given", "_tracks", "_tally"
+    KEPT = "_pool", "_numbers", "_final", "_pins", "_ids", "_edge", "_given", "tracks", "_tally"
 
     def __init__(self, settings: Settings, evidence: Evidence | None) -> None:
         self._stitch, self._evidence = settings.stitch, evidence
@@ -34,7 +34,7 @@ class Stitcher(Resumable):
         self._pins = np.empty((0, 2), np.int64)  # a detection's number, and its track's
         self._ids = np.empty((0, 2), np.int64)  # a track's number, rising, and its id
         self._edge = -_END
-        self._given = self._tracks = 0
+        self._given = self.tracks = 0
         self._tally = np.zeros(3, np.int64)  # tracklets that ended, those dropped, and rows kept
 
     def earliest(self) -> float:
@@ -56,7 +56,7 @@ class Stitcher(Resumable):
         table = self._due(_stacked(self._final or [rebuilt(pool, points_of(pool), [], [])]))
         if last:
             tracklets, dropped, rows = self._tally.tolist()
-            report(tracklets, self._tracks, dropped, self._given - rows)
+            report(tracklets, self.tracks, dropped, self._given - rows)
         return table
 
     def _settle(self, pool: pd.DataFrame, edge: int) -> pd.DataFrame:
@@ -109,8 +109,8 @@ class Stitcher(Resumable):
         due = final["frame"].to_numpy() < self.earliest()
         table, self._final = final[due], [final[~due]]
         new = np.setdiff1d(table["particle"].to_numpy(), self._ids[:, 0])
-        ids = np.vstack([self._ids, np.column_stack([new, self._tracks + np.arange(len(new))])])
-        self._tracks += len(new)
+        ids = np.vstack([self._ids, np.column_stack([new, self.tracks + np.arange(len(new))])])
+        self.tracks += len(new)
         self._ids = ids[np.isin(ids[:, 0], np.append(final["particle"][~due], self._pins[:, 1]))]
         table = table.assign(particle=ids[np.searchsorted(ids[:, 0], table["particle"]), 1])
         return table.sort_values(["frame", "particle"], ignore_index=True)
