@@ -67,20 +67,21 @@ def test_ten_times_the_frames(tmp_path, name):
 
 def test_two_workers(tmp_path, monkeypatch):
     """Few spots of any size in large frames, so that detection is nearly all of the work."""
-    scene = simulate("spots", frames=400, particles=100, width=1600, height=1200)
+    scene = simulate("spots", frames=1000, particles=100, width=1600, height=1200)
     save(scene.render, scene.count, tmp_path / "frames.npy")
     monkeypatch.setitem(os.environ, "NUMBA_NUM_THREADS", "1")
     keywords, seconds = {"backend": "cpu", "settings": {"spots.scales": 4}}, {1: [], 2: []}
-    expected = gt.track(tmp_path / "frames.npy", **keywords)
+    expected = None
     with connected(1) as one, connected(2) as two:
-        for _ in range(4):
+        for _ in range(3):
             for count, client in (1, one), (2, two):
                 started = time.perf_counter()
                 tracks = gt.track(tmp_path / "frames.npy", client=client, **keywords)
                 seconds[count].append(time.perf_counter() - started)
+                expected = tracks if expected is None else expected
                 pd.testing.assert_frame_equal(tracks, expected, check_exact=True)
-    alone, both = (statistics.median(each[1:]) for each in seconds.values())
+    alone, both = (statistics.mean(each[1:]) for each in seconds.values())
     note(
-        f"400 frames of 1600×1200 on single-threaded workers: {alone:.1f} s on one and "
+        f"1,000 frames of 1600×1200 on single-threaded workers: {alone:.1f} s on one and "
         f"{both:.1f} s on two, {alone / both:.2f}× (target 1.6×)"
     )

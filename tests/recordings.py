@@ -1,7 +1,10 @@
 """Small recordings on disk for each preset, and ways to stop a run part-way."""
 
+import signal
 from contextlib import contextmanager
+from fractions import Fraction
 
+import av
 import numpy as np
 import pytest
 
@@ -57,3 +60,18 @@ def at_frame(number, action, feed=RecordingFeed):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(feed, "__iter__", watched)
         yield
+
+
+def ctrl_c():
+    signal.raise_signal(signal.SIGINT)
+
+
+def write_video(path, frames, codec, options, skipped=()):
+    with av.open(path, "w") as film:
+        stream = film.add_stream(codec, 25, options=options)
+        stream.height, stream.width = frames.shape[1:]
+        for number, image in enumerate(frames):
+            frame = av.VideoFrame.from_ndarray(image, "gray")
+            frame.pts, frame.time_base = number, Fraction(1, 25)
+            film.mux([] if number in skipped else stream.encode(frame))
+        film.mux(stream.encode())

@@ -6,10 +6,8 @@ import signal
 import subprocess
 import sys
 from contextlib import nullcontext
-from fractions import Fraction
 from pathlib import Path
 
-import av
 import numpy as np
 import pandas as pd
 import pytest
@@ -21,7 +19,7 @@ from gpu_tracker.io.images import write_png
 from gpu_tracker.offline import cluster
 from gpu_tracker.offline.files import outputs_for
 
-from .recordings import SCENES, at_frame, record
+from .recordings import SCENES, at_frame, ctrl_c, record, write_video
 
 distributed = pytest.importorskip("distributed", reason="the cluster extra is not installed")
 pytestmark = pytest.mark.filterwarnings("error:this process goes on without")
@@ -97,7 +95,7 @@ def test_any_chunks_and_a_resumed_run_give_the_same_bytes(cli, tmp_path, client,
         cli(*arguments, *on(client, chunk))
         assert same("tracks.csv", "alone.csv")
     assert len(worked) >= 3 * (frames - 5)
-    with at_frame(frames // 2, lambda: signal.raise_signal(signal.SIGINT)):
+    with at_frame(frames // 2, ctrl_c):
         cli(*arguments, *on(client, 5), "-o", "resumed.csv", code=130)
     cli(*arguments, *on(client, 3), "-o", "resumed.csv", "--resume")
     assert same("resumed.csv", "alone.csv")
@@ -133,17 +131,6 @@ def test_local_workers(cli, tmp_path, worked):
     assert same("tracks.csv", "alone.csv")
     assert len(worked) == 38
     assert set(addresses) == {"127.0.0.1"}
-
-
-def write_video(path, frames, codec, options, skipped=()):
-    with av.open(path, "w") as film:
-        stream = film.add_stream(codec, 25, options=options)
-        stream.height, stream.width = frames.shape[1:]
-        for number, image in enumerate(frames):
-            frame = av.VideoFrame.from_ndarray(image, "gray")
-            frame.pts, frame.time_base = number, Fraction(1, 25)
-            film.mux([] if number in skipped else stream.encode(frame))
-        film.mux(stream.encode())
 
 
 @pytest.mark.filterwarnings("ignore::gpu_tracker.TrackingWarning")

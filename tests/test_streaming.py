@@ -3,7 +3,6 @@
 import errno
 import os
 import shutil
-import signal
 import subprocess
 import sys
 import time
@@ -24,18 +23,12 @@ from gpu_tracker.offline.archive import read_state, write_state
 from gpu_tracker.stitching import Stitcher
 
 from .helpers import walkers
-from .recordings import SCENES, at_frame, record
-
-STORED = Path(__file__).with_name("stored")
+from .recordings import SCENES, at_frame, ctrl_c, record
 
 
 @pytest.fixture(autouse=True)
 def small_portions(monkeypatch):
     monkeypatch.setattr(jobs, "PORTION_ROWS", 100)
-
-
-def ctrl_c():
-    signal.raise_signal(signal.SIGINT)
 
 
 def exact(path):

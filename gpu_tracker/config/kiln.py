@@ -38,7 +38,7 @@ class Kiln(Section):
 class Stitch(Section):
     enabled: bool = setting(False, "Stitch the tracks. Faulty ones are dropped.")
     span: Whole = setting(
-        1000, "Frames in the moving window. A longer track is judged piece by piece.", ge=1
+        500, "Frames in the moving window. A longer track is judged piece by piece.", ge=1
     )
     min_duration: Whole = setting(2, "A sound tracklet has more detections than this.", ge=1)
     min_speed: Real = setting(1.0, "It is faster than this on average.", ge=0)

@@ -15,7 +15,7 @@ from .csv_dialect import FORMULA, NUMBER
 from .output import written_whole
 from .tables import PARQUET_SUFFIXES
 
-_LINES = 32_768  # made at once
+_LINES = 8192  # made at once
 
 
 def check_table_name(path: Path) -> None:

@@ -1,5 +1,6 @@
 """Two particles that touch are one blob. Both tracks go on through it, side by side."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -61,7 +62,9 @@ def find_merges(
     if seen.blobs is not None:
         diameter = seen.diameter()
         reach, slack = 2.5 * diameter, 0.6 * diameter
-    found = _pair_up(seen.points, large, matches, able, expected, reach, slack)
+    lost = np.flatnonzero(able & (matches < 0))
+    rows = seen.points[:, 1].searchsorted(expected[lost, 1:2] + (-reach, reach))
+    found = _pair_up(seen.points, large, matches, able, expected, lost, rows, reach, slack)
     point, tracks = found[:, 0], found[:, 1:]
     # Particles do not pass through each other, so they keep the sides that they came from.
     half = (last[tracks[:, 0]] - last[tracks[:, 1]]) / 2
@@ -82,25 +85,21 @@ def _pair_up(
     matches: np.ndarray,
     able: np.ndarray,
     expected: np.ndarray,
+    lost: np.ndarray,
+    rows: np.ndarray,
     reach: float,
     slack: float,
 ) -> np.ndarray:
-    """Rows of (point, track, track), where at least one of the tracks has no point of its own."""
+    """Rows of (point, track, lost track). `rows` bound the points within each lost one's reach."""
     found, count = np.empty((len(points), 3), np.int64), 0
     owner, busy = np.full(len(points), -1), np.zeros(len(matches), np.bool_)
-    heights = np.empty(len(points))
-    for point in range(len(points)):
-        heights[point] = points[point, 1]
     for track in range(len(matches)):
         if matches[track] >= 0:
             owner[matches[track]] = track
-    lost = np.flatnonzero(able & (matches < 0))
-    for track in lost:
+    for number, track in enumerate(lost):
         best, y = (np.inf, -1, -1), expected[track, 1]
-        for point in range(
-            np.searchsorted(heights, y - reach), np.searchsorted(heights, y + reach)
-        ):
-            away = np.hypot(points[point, 0] - expected[track, 0], points[point, 1] - y)
+        for point in range(rows[number, 0], rows[number, 1]):
+            away = math.hypot(points[point, 0] - expected[track, 0], points[point, 1] - y)
             # A blob of one particle's size can still hide another right behind it.
             if busy[track] or away > (reach if large[point] else slack):
                 continue
