@@ -26,8 +26,8 @@ def count(name):
     workload = WORKLOADS.get(name)
     scene = simulate(name, **(workload.scene if workload else {}) | {"frames": 12})
     keywords = scene.keywords() | {"cue": None}
-    # A short window fills at once, and the median then touches the same bytes as a long one.
-    keywords["settings"] = keywords["settings"] | {"background.window": 3}
+    # A short window soon fills, and the median then touches about the bytes of a long one.
+    keywords["settings"] = keywords["settings"] | {"background.window": 9}
     cuda, memory = cuda_backend(), import_module("gpu_tracker.kernels.memory")
 
     def step(on, number):

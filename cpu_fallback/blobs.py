@@ -38,6 +38,7 @@ def find_blobs(
     threshold: float,
     offset: float,
     trim: float,
+    least_area: int = 1,
 ) -> np.ndarray:
     height, width = frame.shape
     frame, background = _flat(frame), _flat(background)
@@ -51,7 +52,7 @@ def find_blobs(
         find_runs, height, 300_000 // width, *images, width, mask, np.float32(threshold)
     )
     runs, starts = grouped(_joined(runs))
-    scene = frame, background, width, np.float32(sign), float(offset), float(trim)
+    scene = frame, background, width, np.float32(sign), float(offset), float(trim), least_area
     blobs = _joined(in_bands(_measure_blobs, len(starts) - 1, 200, runs, starts, *scene))
     return _in_raster_order(blobs) if trim > 0 else blobs[:, :FIRST]
 
@@ -98,11 +99,14 @@ def _measure_blobs(
     sign: float,
     offset: float,
     trim: float,
+    least_area: int,
 ) -> np.ndarray:
     scene = frame, background, width, sign, np.float32(offset)
     blobs, kept, count = np.empty((stop - start, MEASURES)), np.empty((256, 3), np.int32), 0
     for blob in range(start, stop):
         own, first, last, level = runs, starts[blob], starts[blob + 1], np.float32(-np.inf)
+        if last - first < least_area and _area(runs, first, last) < least_area:
+            continue
         if trim > 0:
             usual, room = _usual_contrast(runs, first, last, scene)
             level = np.float32(trim * usual)
@@ -114,7 +118,7 @@ def _measure_blobs(
             first, last = 0, used
         if trim == 0 or (used and is_chain(kept, used)):
             _describe(own, first, last, width, intensity, contrast, offset, blobs[count])
-            count += 1
+            count += blobs[count, AREA] >= least_area
             continue
         own, pieces = grouped(kept[:used])
         if count + len(pieces) - 1 + stop - blob - 1 > len(blobs):
@@ -126,8 +130,16 @@ def _measure_blobs(
             first, last = pieces[piece], pieces[piece + 1]
             _, intensity, contrast = _light(own, first, last, scene, np.float32(-np.inf), kept)
             _describe(own, first, last, width, intensity, contrast, offset, blobs[count])
-            count += 1
+            count += blobs[count, AREA] >= least_area
     return blobs[:count]
+
+
+@inline
+def _area(runs: np.ndarray, first: int, last: int) -> int:
+    area = 0
+    for run in range(first, last):
+        area += runs[run, STOP] - runs[run, START]
+    return area
 
 
 @inline

@@ -5,6 +5,7 @@ cache, so neither the contrast nor its blurs ever exist as a whole.
 """
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .memory import aligned
 from .runtime import inline, jit
@@ -24,10 +25,12 @@ def gaussian_differences(
     return responses
 
 
-def find_peaks(responses: np.ndarray, ignore: np.ndarray | None, threshold: float) -> np.ndarray:
+def find_peaks(
+    responses: np.ndarray, ignore: np.ndarray | None, thresholds: ArrayLike
+) -> np.ndarray:
     levels, height, width = responses.shape
     mask = np.empty((0, 0), np.uint8) if ignore is None else ignore
-    arguments = responses, mask, np.float32(threshold)
+    arguments = responses, mask, np.full(levels, thresholds, np.float32)
     peaks = in_bands(_find_peaks, levels * height, 500_000 // width, *arguments)
     return peaks[0] if len(peaks) == 1 else np.concatenate(peaks)
 
@@ -161,12 +164,13 @@ def _is_peak(responses: np.ndarray, level: int, row: int, x: int) -> bool:
 
 @jit
 def _find_peaks(
-    start: int, stop: int, responses: np.ndarray, ignore: np.ndarray, threshold: float
+    start: int, stop: int, responses: np.ndarray, ignore: np.ndarray, thresholds: np.ndarray
 ) -> np.ndarray:
     _, height, width = responses.shape
     places, found = np.empty((stop - start + 1) * (width // 2 + 1), np.int64), 0
     for line in range(start, stop):
         level, row = line // height, line % height
+        threshold = thresholds[level]
         if row == 0 or row == height - 1:
             continue
         for left in range(1, width - 1, LANES):

@@ -15,7 +15,7 @@ from typing import Any, Protocol, TypeAlias, cast
 
 import numpy as np
 from numba.core import event
-from numpy.typing import DTypeLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from .errors import InputError, log
 
@@ -76,8 +76,9 @@ class Backend(Protocol):
         threshold: float,
         offset: float,
         trim: float,
+        least_area: int = 1,
     ) -> np.ndarray:
-        """The 8-connected components of `contrast > threshold`, in raster order.
+        """The 8-connected components of `contrast > threshold` with the least area, in raster order.
 
         With `trim`, each component first loses the pixels under that share of its own typical
         contrast above `offset`. A row holds the sums of 1, x, y, xx, xy, yy, intensity and
@@ -92,8 +93,13 @@ class Backend(Protocol):
         Each row of `taps` is half a kernel, centre first, padded with zeros.
         """
 
-    def find_peaks(self, responses: Device, ignore: Device | None, threshold: float) -> np.ndarray:
-        """Maxima over place and scale, in memory order: level, row, column and the 3×3 around."""
+    def find_peaks(
+        self, responses: Device, ignore: Device | None, thresholds: ArrayLike
+    ) -> np.ndarray:
+        """Maxima over place and scale that pass their level's threshold, or the one for all.
+
+        They come in memory order, as level, row, column and the 3×3 around.
+        """
 
     def kalman_predict(
         self, state: Device, elapsed: np.ndarray, model: np.ndarray, forecast: Device

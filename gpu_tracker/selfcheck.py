@@ -103,6 +103,7 @@ def _blobs(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray
         ignore = backend.upload((random.random((21, 70)) < 0.1).astype(np.uint8))
         yield backend.find_blobs(frame, background, None, 1, 20.0, 0.0, 0.0)
         yield backend.find_blobs(frame, background, ignore, -1, 10.0, 2.0, 0.5)
+        yield backend.find_blobs(frame, background, None, 1, 60.0, 0.0, 0.0, least_area=3)
 
 
 @_case
@@ -112,7 +113,7 @@ def _spots(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray
         frame, background = (backend.upload(_image(random, dtype, (20, 300))) for _ in range(2))
         responses = backend.gaussian_differences(frame, background, -1, taps)
         yield backend.download(responses)
-        yield backend.find_peaks(responses, None, 2.0)
+        yield backend.find_peaks(responses, None, [2.0, 1.0])
 
 
 @_case
@@ -164,7 +165,7 @@ def _particle_filter(backend: Backend, random: np.random.Generator) -> Iterator[
     for index, resampler in enumerate(RESAMPLERS):
         estimate = "best_share" if index % 2 else "mean"
         values = {"resampler": resampler, "estimate": estimate, "resample_below": 0.5}
-        settings = Filter.model_validate(values | {"samples": 90 + 30 * index})
+        settings = Filter.model_validate(values | {"samples": 90 + 60 * index})
         floor = (None, None, 0.0, 0.01)[index]
         tracks = ParticleFilter(backend, settings, 7, (0, 1, 2), (1, 1, 1, 1), floor=floor)
         for frame in range(4):

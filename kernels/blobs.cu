@@ -168,3 +168,19 @@ KERNEL measure_blobs(const PIXEL* frame, const PIXEL* background, int width, int
         for (int edge = 0; edge < BOUNDS; ++edge) atomicMax(bounds + BOUNDS * blob + edge, edges[edge]);
     });
 }
+
+KERNEL mark_large(const double* sums, int count, int least_area, int* large) {
+    i64 blob = thread_index();
+    if (blob < count) large[blob] = sums[SUMS * blob] >= least_area;
+}
+
+// With `places`, the scan of those marks, specks stay on the device: noise makes them by the myriad.
+KERNEL list_blobs(const double* sums, const int* bounds, int count, const int* places, int far,
+                  double* rows) {
+    i64 blob = thread_index();
+    if (blob >= count || (places && places[blob + 1] == places[blob])) return;
+    double* row = rows + (SUMS + BOUNDS) * (places ? places[blob] : blob);
+    for (int part = 0; part < SUMS; ++part) row[part] = sums[SUMS * blob + part];
+    for (int edge = 0; edge < BOUNDS; ++edge)
+        row[SUMS + edge] = edge < 2 ? far - bounds[BOUNDS * blob + edge] : bounds[BOUNDS * blob + edge];
+}

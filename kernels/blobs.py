@@ -2,7 +2,7 @@ from typing import Any
 
 import numpy as np
 
-from .memory import download_all, empty, zeros
+from .memory import download, empty, zeros
 from .runtime import WARP, Kernel
 from .scan import starts_of, total_of
 
@@ -12,6 +12,8 @@ _count_roots = Kernel("blobs.cu", "count_roots")
 _sum_contrast = Kernel("blobs.cu", "sum_contrast")
 _trim_rows = Kernel("blobs.cu", "trim_rows")
 _measure_blobs = Kernel("blobs.cu", "measure_blobs")
+_mark_large = Kernel("blobs.cu", "mark_large")
+_list_blobs = Kernel("blobs.cu", "list_blobs")
 _FAR, _IN_FLIGHT = 2**31 - 1, 4
 
 
@@ -23,6 +25,7 @@ def find_blobs(
     threshold: float,
     offset: float,
     trim: float,
+    least_area: int = 1,
 ) -> np.ndarray:
     height, width = frame.shape
     across = -(-width // WARP)
@@ -57,5 +60,11 @@ def find_blobs(
         labelled, blobs = label()
     sums, bounds = zeros((blobs, 8), np.float64), zeros((blobs, 4), np.int32)
     _measure_blobs(count, *labelled, sums, bounds, _FAR)
-    sums, edges = download_all(sums, bounds)
-    return np.column_stack([sums, _FAR - edges[:, :2], edges[:, 2:]])
+    places, listed = None, blobs
+    if least_area > 1:
+        large = empty(blobs, np.int32)
+        _mark_large(blobs, sums, blobs, least_area, large)
+        listed = total_of(places := starts_of(large))
+    rows = empty((listed, 12), np.float64)
+    _list_blobs(blobs, sums, bounds, blobs, places, _FAR, rows)
+    return download(rows)

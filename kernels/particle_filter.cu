@@ -7,7 +7,11 @@
 #include "random.cuh"
 #include "resampling.cuh"
 
-constexpr int MOST_SAMPLES = 1024;
+#ifndef CAPACITY
+#define CAPACITY 1024
+#endif
+
+constexpr int MOST_SAMPLES = CAPACITY;
 constexpr int X = 0, U = 2, MODE = 4, LOG_WEIGHT = 5, ROWS = 6;
 constexpr int MOVE = 0, NOISE = 16, SWITCH = 32, MODEL_SIZE = 40;
 constexpr int SHIFT = 0, NOISE_SCALE = 2, FIRST_VELOCITY = 3, INPUTS = 5;
@@ -18,6 +22,14 @@ struct Plan {
     u32 seed, frame;
     int samples, resampler, best, product, first_mode, kinds[8];
     float resample_below, floor, first_spread[4];
+
+    // An index that is not a constant would move the whole plan to local memory.
+    DEVICE int kind(int term) const {
+        int chosen = 0;
+#pragma unroll
+        for (int each = 0; each < 8; ++each) chosen |= kinds[each] * (each == term);
+        return chosen;
+    }
 };
 
 typedef float Cloud[ROWS][MOST_SAMPLES];
@@ -57,7 +69,7 @@ DEVICE void weigh(Cloud cloud, const float* terms, int count, const Plan& plan, 
     EACH_SAMPLE {
         float running = cloud[LOG_WEIGHT][sample];
         for (int term = 0; term < count; ++term) {
-            float value = log_term(cloud, sample, plan.kinds[term], terms + 4 * term);
+            float value = log_term(cloud, sample, plan.kind(term), terms + 4 * term);
             if (!plan.product) highest = fmaxf(highest, running + value);
             else running += plan.floor > 0 ? plain_log(plain_exp(value) + plan.floor) : value;
         }
@@ -68,7 +80,7 @@ DEVICE void weigh(Cloud cloud, const float* terms, int count, const Plan& plan, 
     EACH_SAMPLE {
         float before = cloud[LOG_WEIGHT][sample], weight = plan.product ? plain_exp(before - top) : 0;
         for (int term = 0; term < count && !plan.product; ++term)
-            weight += plain_exp(before + log_term(cloud, sample, plan.kinds[term], terms + 4 * term) - top);
+            weight += plain_exp(before + log_term(cloud, sample, plan.kind(term), terms + 4 * term) - top);
         cloud[LOG_WEIGHT][sample] = weight > 1e-15f ? weight : 0;
         weights[sample] = weight * unit;
     }

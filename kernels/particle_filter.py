@@ -5,7 +5,9 @@ import numpy as np
 from .memory import download, empty, upload
 from .runtime import Kernel
 
-_filter_step = Kernel("particle_filter.cu", "filter_step")
+_any_step = Kernel("particle_filter.cu", "filter_step")
+_small_step = Kernel("particle_filter_small.cu", "filter_step")
+_SMALL = 256
 
 
 def filter_step(
@@ -21,6 +23,6 @@ def filter_step(
     estimates = empty((len(sources), 5 + len(models)), np.float32)
     tracks = *map(upload, (sources, ids, inputs, terms)), terms.shape[1]
     shared = upload(models), len(models), plan
-    threads = len(sources) * _filter_step.block
-    _filter_step(threads, clouds, out, clouds.shape[2], *tracks, *shared, estimates)
+    step = _small_step if clouds.shape[2] <= _SMALL else _any_step
+    step(len(sources) * step.block, clouds, out, clouds.shape[2], *tracks, *shared, estimates)
     return download(estimates)

@@ -70,14 +70,17 @@ DEVICE bool is_peak(const float* responses, i64 index, int level, int levels, i6
 
 // One thread a response. Most leave after one load, and a ballot packs a warp's verdicts.
 KERNEL mark_peaks(const float* __restrict__ responses, const u8* ignore, int levels, int height,
-                  int width, float threshold, u32* words, int* counts) {
+                  int width, const float* thresholds, u32* words, int* counts) {
     i64 index = thread_index(), size = (i64)height * width;
     if (index - lane_index() >= size * levels) return;
-    bool peak = index < size * levels && responses[index] > threshold;
+    int level = 0;
+    i64 pixel = index;
+    for (; pixel >= size; pixel -= size) ++level;  // a few steps, where a division is a hundred
+    bool peak = level < levels && responses[index] > thresholds[level];
     if (peak) {
-        int pixel = index % size, x = pixel % width, y = pixel / width;
+        int x = (int)pixel % width, y = (int)pixel / width;
         peak = x > 0 && y > 0 && x < width - 1 && y < height - 1 && !(ignore && ignore[pixel]) &&
-               is_peak(responses, index, index / size, levels, size, width);
+               is_peak(responses, index, level, levels, size, width);
     }
     u32 bits = __ballot_sync(EVERY_LANE, peak);
     if (lane_index() == 0) words[index / WARP] = bits, counts[index / WARP] = __popc(bits);

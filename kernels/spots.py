@@ -1,8 +1,9 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .memory import download, empty
+from .memory import download, empty, upload
 from .runtime import BLOCK, WARP, Kernel
 from .scan import starts_of, total_of
 
@@ -22,10 +23,11 @@ def gaussian_differences(frame: Any, background: Any, sign: int, taps: Any) -> A
     return responses
 
 
-def find_peaks(responses: Any, ignore: Any | None, threshold: float) -> np.ndarray:
+def find_peaks(responses: Any, ignore: Any | None, thresholds: ArrayLike) -> np.ndarray:
     count = -(-responses.size // WARP)
     words, counts = empty(count, np.uint32), empty(count, np.int32)
-    _mark_peaks(responses.size, responses, ignore, *responses.shape, threshold, words, counts)
+    least = upload(np.full(len(responses), thresholds, np.float32))
+    _mark_peaks(responses.size, responses, ignore, *responses.shape, least, words, counts)
     starts = starts_of(counts)
     peaks = empty((total_of(starts), 12), np.float32)
     _list_peaks(count, responses, *responses.shape[1:], words, count, starts, peaks)

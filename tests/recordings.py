@@ -10,7 +10,7 @@ import pytest
 
 from gpu_tracker.config.writing import write_config
 from gpu_tracker.io.images import write_png
-from gpu_tracker.offline.feeds import RecordingFeed
+from gpu_tracker.offline import RecordingFeed
 from gpu_tracker.scenes import simulate
 
 SCENES = {

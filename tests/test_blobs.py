@@ -93,3 +93,12 @@ def test_real_sorter_frames(data, background):
     assert len(errors) == 24
     assert np.median(errors) < 3
     assert max(errors) < 15  # a quarter of the narrowest particle
+
+
+@pytest.mark.parametrize("trim", [0.0, 0.8])
+def test_specks_are_left_out_on_request(backend, trim):
+    frame = np.random.default_rng(0).integers(0, 255, (30, 70), np.uint8)
+    scene = backend.upload(frame), backend.upload(0 * frame), None, 1, 170.0, 100.0, trim
+    every, large = backend.find_blobs(*scene), backend.find_blobs(*scene, least_area=4)
+    assert 0 < len(large) < len(every)
+    np.testing.assert_array_equal(large, every[every[:, 0] >= 4])

@@ -17,7 +17,7 @@ import gpu_tracker as gt
 from gpu_tracker.io.frames import open_recording
 from gpu_tracker.io.images import write_png
 from gpu_tracker.offline import cluster
-from gpu_tracker.offline.files import outputs_for
+from gpu_tracker.offline.batch import outputs_for
 
 from .recordings import SCENES, at_frame, ctrl_c, record, write_video
 

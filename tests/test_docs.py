@@ -39,10 +39,12 @@ def pictures(images, folder):
 
 
 def clips(cli):
-    frames = np.array(list(simulate("spots", **SCENES["spots"] | {"frames": 12}).frames()))
+    scene = simulate("spots", **SCENES["spots"] | {"frames": 12})
+    frames = np.array(list(scene.frames()))
     for name in "clip", "a", "b":
         write_video(f"{name}.mp4", frames, "libx264", {"g": "4"})
     cli("track", "clip.mp4")
+    scene.truth.to_csv("truth.csv", index=False)
 
 
 def runs(cli):
@@ -81,7 +83,7 @@ def examples(page):
     return re.findall(FENCED, page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
 
 
-@pytest.mark.parametrize("page", filter(examples, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
 def test_the_examples_run(cli, request, page):
     cli("simulate", "belt", "--frames", 12, "--particles", 30)
     MAKERS.get(page.name, clips)(cli)

@@ -192,3 +192,10 @@ def test_flights_survive_bad_depth(cli, lance):
     assert (fit.vx, fit.vy, fit.vz, fit.z0) == pytest.approx((900, 295, -2000, 6000), rel=0.03)
     assert (fit.flight_time, fit.ignition_time) == pytest.approx((0.59, 0.35))
     assert Path("3d.png").stat().st_size > 10_000
+
+
+def test_the_first_live_frames_do_not_drown_in_noise():
+    scene = simulate("kiln", frames=7, particles=10, width=480, height=360, depth_points=3000)
+    tracker = gt.Tracker("kiln", settings=scene.settings)
+    counts = [len(tracker.step(scene.render(at), depth=scene.depth(at))) for at in range(7)]
+    assert 0 < max(counts) < 3 * scene.truth["frame"].value_counts().max()

@@ -31,7 +31,7 @@ CASES = {
         {"frames": 24, "particles": 5, "width": 96, "height": 96, "depth_points": 300},
         ["track"],
     ),
-    "hand": ({"frames": 4, "width": 160, "height": 120}, ["track"]),
+    "hand": ({"frames": 4, "width": 128, "height": 96}, ["track"]),
 }
 
 
@@ -59,4 +59,4 @@ if __name__ == "__main__":
                 assert CliRunner().invoke(app, [*arguments, "-o", "out.csv"]).exit_code == 130
             Path("command.txt").write_text(" ".join(arguments))
             Path("out.csv.checkpoint/lock").unlink()
-            shutil.make_archive(STORED / f"checkpoint-{FORMAT_VERSION}-{name}", "zip")
+            shutil.make_archive(f"{STORED}/checkpoint-{FORMAT_VERSION}-{name}", "zip")

@@ -8,12 +8,16 @@ from ..backends import Backend, Device
 from ..config import Settings
 from ..errors import InputError
 
+_GROWN = 8  # frames
+
 
 class Backdrop(NamedTuple):
     """An even count has two middle samples. The one farther from the particles has fewer ghosts."""
 
     lower: Device
     upper: Device
+    young: bool = False
+    """A median of so few frames that it has much of this one's own noise."""
 
     def behind(self, sign: int) -> Device:
         return self.lower if sign > 0 else self.upper
@@ -29,13 +33,13 @@ class BackgroundModel:
         image: np.ndarray | None,
     ) -> None:
         self._method = method = settings.background.method
-        self.window = 1
+        self._pushed = self._window = 0
         self._still: Device = None
         if method in ("median", "mean"):
-            self.window = settings.background.window
-            checked_window(self.window, shape, dtype, settings.limits.window_gb)
+            self._window = settings.background.window
+            checked_window(self._window, shape, dtype, settings.limits.window_gb)
             sliding = backend.SlidingMedian if method == "median" else backend.SlidingMean
-            self._sliding = sliding(self.window, shape, dtype)
+            self._sliding = sliding(self._window, shape, dtype)
         elif method == "image":
             if image is None:
                 raise InputError("background.method is 'image': name one with --background")
@@ -50,7 +54,9 @@ class BackgroundModel:
 
     def push(self, frame: Device) -> Backdrop:
         if self._method == "median":
-            return Backdrop(*self._sliding.push(frame))
+            self._pushed += 1
+            lower, upper = self._sliding.push(frame)
+            return Backdrop(lower, upper, min(self._pushed, self._window) < _GROWN)
         image = self._still
         if self._method == "mean":
             image = self._sliding.push(frame)

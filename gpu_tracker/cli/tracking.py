@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from ..offline import Job
-    from ..offline.files import Task
+    from ..offline.task import Task
 
 _FRAMES = "A video, a folder or quoted glob of pictures, a TIFF stack or a .npy file"
 _OUTPUT = "A .csv or .parquet file, or for several sources a folder/."
@@ -100,7 +100,7 @@ def sort(
 def in_memory(job: "Job") -> "pd.DataFrame":
     """Do the job under a progress bar, and close with the summary."""
     from ..offline import collect
-    from ..offline.files import summary
+    from ..offline.task import summary
 
     started = time.perf_counter()
     with progress_bar("Frames") as progress:
@@ -113,7 +113,8 @@ def _tasks(
     kind: "type[Job]", shared: Shared, keywords: dict[str, Any], sources: list[Path], output: str
 ) -> "list[Task]":
     from ..io.tables import is_table
-    from ..offline.files import Task, outputs_for
+    from ..offline.batch import outputs_for
+    from ..offline.task import Task
 
     outputs, suffix = [Path(output)], f".{shared.running['format'] or 'csv'}"
     if len(sources) > 1 or output.endswith(("/", os.sep)):
@@ -125,6 +126,8 @@ def _tasks(
         if len(sources) > 1 and (keywords["depth"] or keywords["cue"]):
             raise InputError("--depth and --cue belong to one recording: give one source")
         outputs = outputs_for(sources, Path(output), suffix)
+    elif shared.running["format"] and Path(output).suffix.lower() != suffix:
+        raise InputError(f"--format is for a folder of outputs, and {output} names its own")
     resume = bool(shared.running["resume"])
     return [Task(kind, keywords, *pair, resume) for pair in zip(sources, outputs, strict=True)]
 
@@ -156,7 +159,7 @@ def _one(task: "Task", shared: Shared) -> "Job":
 
 
 def _carry_out(tasks: "list[Task]", shared: Shared) -> None:
-    from ..offline.files import outcomes
+    from ..offline.batch import outcomes
 
     if len(tasks) == 1:
         _one(tasks[0], shared)

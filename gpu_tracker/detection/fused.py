@@ -11,7 +11,7 @@ from ..backends import Device
 from ..background import Backdrop
 from ..clustering.dbscan import dbscan
 from ..depth import Cloud
-from ..robust import middle, spread
+from ..robust import middle, ranked, spread
 from .base import Detector, Findings, Scene, Shot
 from .flame import Burner, Flame
 from .keypoints import Keypoints
@@ -54,6 +54,8 @@ class FusedDetector(Detector):
         # Clipping at three rough deviations gives a finer figure than whole grey levels allow.
         rough = max(spread(contrast, offset), 1e-6 if self._scene.dtype.kind == "f" else 0.5)
         noise = max(float(np.clip(contrast - offset, -3 * rough, 3 * rough).std()), rough / 2)
+        if backdrop.young:  # many contrasts are then exactly zero, and only the tail tells
+            noise = max(noise, (ranked(contrast, len(contrast) * 9 // 10) - offset) / 1.28)
         allowed = partial(self._allowed, self._burner.flame(frame, noise) if self._burner else None)
         keys, stirrings = self._keypoints.find(frame, background, offset, noise, allowed)
         places = np.column_stack([keys.x, keys.y])
@@ -112,10 +114,10 @@ class FusedDetector(Detector):
         with_cluster[cluster[~self._valley(frame, noise, keys[key], clusters.pixels[cluster])]] = (
             False
         )
-        shared = meets[:, meets.sum(axis=0) > 1].astype(
-            np.float32
-        )  # 3: and so does a weaker keypoint
-        weaker, stronger = np.nonzero(np.tril(shared @ shared.T, -1))
+        # 3: and so does a weaker keypoint
+        rivals = np.flatnonzero(meets[:, meets.sum(axis=0) > 1].any(axis=1))
+        shared = meets[rivals].astype(np.float32)
+        weaker, stronger = rivals[np.argwhere(np.tril(shared @ shared.T, -1)).T]
         with_key[weaker[~self._valley(frame, noise, keys[weaker], keys[stronger])]] = False
         return with_key, with_cluster
 

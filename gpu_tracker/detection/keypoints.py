@@ -33,9 +33,8 @@ class Keypoints:
         """The keypoints, and x, y and summed contrast of all above the cheap threshold."""
         backend, settings = self._scene.backend, self._scene.settings
         sums = backend.find_blobs(
-            frame, background, self._scene.ignore, 1, offset + _STIRRING * noise, offset, 0.0
+            frame, background, self._scene.ignore, 1, offset + _STIRRING * noise, offset, 0.0, 3
         )
-        sums = sums[sums[:, 0] >= 3]
         stirrings = np.column_stack([sums[:, 1:3] / sums[:, :1], sums[:, 7] / noise])
         cores = _tile_cores(sums[:, 8:].astype(np.int64))
         cores = cores[allowed(cores + _CORE / 2)]
@@ -57,10 +56,18 @@ class Keypoints:
         # Tiles overlap, and a particle may also peak at two scales.
         order = np.argsort(-peaks.contrast, kind="stable")
         peaks = Peaks(*(column[order] for column in peaks))
-        squared = (peaks.x[:, None] - peaks.x) ** 2 + (peaks.y[:, None] - peaks.y) ** 2
-        return peaks.only(
-            ~np.tril(squared < np.maximum(peaks.sigma, 2) ** 2, -1).any(axis=1)
-        ), stirrings
+        return peaks.only(_strongest_around(peaks)), stirrings
+
+
+def _strongest_around(peaks: Peaks) -> np.ndarray:
+    """Of peaks by falling contrast, those that lie within no stronger one's size."""
+    from scipy.spatial import KDTree
+
+    places, radii = np.column_stack(peaks[:2]), np.maximum(peaks.sigma, 2)
+    stronger, weaker = KDTree(places).query_pairs(radii.max(initial=0), output_type="ndarray").T
+    kept = np.ones(len(places), bool)
+    kept[weaker[np.hypot(*(places[stronger] - places[weaker]).T) < radii[stronger]]] = False
+    return kept
 
 
 def _tile_cores(boxes: np.ndarray) -> np.ndarray:

@@ -48,9 +48,9 @@ class ScaleSpace:
         self, responses: Device, ignore: Device | None, least: np.ndarray, longest: float
     ) -> Peaks:
         """Those with more than their level's `least` contrast, and at most this elongation."""
-        rows = self._backend.find_peaks(responses, ignore, min(least.tolist()) * self.gain)
+        rows = self._backend.find_peaks(responses, ignore, least * self.gain)
         peaks = _described(rows, self.sigmas, self.gain)
-        return Peaks(*_only(peaks, _distinct(peaks, least, longest)))
+        return Peaks(*_only(peaks, _round_enough(peaks[-1], longest)))
 
 
 @brief
@@ -99,11 +99,10 @@ def summit(patch: np.ndarray) -> tuple[float, float, float]:
 
 
 @brief
-def _distinct(peaks: tuple[np.ndarray, ...], least: np.ndarray, longest: float) -> np.ndarray:
-    _, _, level, contrast, _, elongation = peaks
-    kept = np.empty(len(level), np.bool_)
-    for peak in range(len(level)):
-        kept[peak] = contrast[peak] > least[level[peak]] and elongation[peak] <= longest
+def _round_enough(elongation: np.ndarray, longest: float) -> np.ndarray:
+    kept = np.empty(len(elongation), np.bool_)
+    for peak in range(len(elongation)):
+        kept[peak] = elongation[peak] <= longest
     return kept
 
 

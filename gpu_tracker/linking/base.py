@@ -39,7 +39,7 @@ class Observations:
     @property
     def blobs(self) -> Mapping[str, np.ndarray] | None:
         """The columns, where the blob detector gave them."""
-        return self.found if "major_axis" in self.found else None
+        return self.found if "major_axis" in self.found and self.bounds else None
 
     def diameter(self) -> float:
         if self.size is None:

@@ -73,6 +73,8 @@ def _local_cluster(workers: int) -> Any:
         dashboard_address="127.0.0.1:0",
         scheduler_kwargs={"dashboard": False},
         worker_dashboard_address="127.0.0.1:0",
+        # Ctrl-C reaches them too, and this process closes them once it has its checkpoint.
+        preload="import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)",
         memory_limit=None,
         silence_logs=logging.CRITICAL,
         env=environment,
@@ -117,7 +119,7 @@ def result_of(future: Any) -> Any:
     return future.result()
 
 
-def why_not_split(engine: Engine, index: Index | None) -> str | None:
+def can_split(engine: Engine, index: Index | None) -> bool:
     reason = None
     if engine.settings.link.method == "fusion":
         reason = "the search for a hand depends on its track"
@@ -125,7 +127,7 @@ def why_not_split(engine: Engine, index: Index | None) -> str | None:
         reason = "this source can be read exactly only from its beginning"
     if reason:
         log.warning("The workers are not used: %s.", reason)
-    return reason
+    return reason is None
 
 
 def worked_runs(

@@ -12,7 +12,8 @@ from ..engine import Engine
 from ..errors import InputError
 from ..resumable import Resumable
 from ..rows import Rows
-from .feeds import Feed, Sighting, TableFeed
+from .feed import Feed, Sighting
+from .table_feed import TableFeed
 
 Progress = Callable[[int, int | None], None]
 """Told the frames done and, where it is known, the frames in all."""

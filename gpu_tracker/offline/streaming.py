@@ -17,8 +17,8 @@ from ..resumable import State
 from . import interrupts
 from .checkpoint import Checkpoint
 from .checksums import file_checksum, fingerprint
-from .feeds import RecordingFeed
 from .jobs import Job, Progress, salvaged
+from .recording_feed import RecordingFeed
 
 _CHECKPOINT_SHARE = 0.05  # of the time, at most
 
@@ -39,7 +39,7 @@ class Stream:
         # Under another name, so that nobody takes it for the whole recording.
         self._partial = output.with_suffix(f".partial{output.suffix}")
         self._saved = self.resumed_at = 0
-        self._wrote_partial = False
+        self._wrote_partial = self._refused = False
         if isinstance(job.feed, RecordingFeed):
             job.feed.checked = True
 
@@ -93,6 +93,7 @@ class Stream:
         self._save()
 
     def _stopped(self, error: InputError, in_the_input: bool) -> InputError:
+        self._refused = not in_the_input
         if in_the_input:
             self._save(faulted=True)
         rest = salvaged(self._job)
@@ -110,8 +111,8 @@ class Stream:
         write_parts(schemas, parts, path, checkpoint.folder)
 
     def _way_on(self) -> str:
-        if self._saved == 0:
-            self._checkpoint.clear()
+        if self._saved == 0 and (self._refused or self._feed.done == 0):
+            self._checkpoint.clear()  # bad input leaves nothing behind
             return ""
         return (
             f" The checkpoint {self._checkpoint.folder} holds {self._saved:,} frames: add "

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..engine import Engine
-from ..offline.feeds import Feed, Sighting
+from ..offline.feed import Feed, Sighting
 from ..offline.jobs import Listing
 from ..tracker import Stepper
 from .decisions import COMMAND, Decider

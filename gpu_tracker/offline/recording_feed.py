@@ -1,0 +1,103 @@
+"""Detections from frames, searched here or on workers."""
+
+from collections.abc import Iterator
+from functools import partial
+from itertools import islice
+from typing import Any
+
+from ..detection.base import Findings
+from ..engine import Engine
+from ..errors import InputError
+from ..io.frames import Frame, Index, Mark, Recording, open_recording, with_depth
+from ..resumable import State
+from . import cluster
+from .checksums import chained, frame_checksum, with_checksums
+from .feed import Feed, Sighting
+from .runs import first_needed
+
+
+class RecordingFeed(Feed):
+    KEPT = "done", "_last", "_checksum"
+
+    def __init__(self, engine: Engine, source: Any, client: Any = None) -> None:
+        self._engine, self._stage, self._source = engine, engine.detection, source
+        self._client, self._recording = client, self._opened()
+        self.total, self.files = self._recording.count, self._recording.files
+        self.checked = client is not None
+        """Whether frames get checksums, which a run in memory and in one process does not need."""
+        self._last, self._checksum = Mark(0, ""), 0
+        if self._recording.fps and not engine.settings.input.fps:
+            engine.settings = engine.settings.changed({"input": {"fps": self._recording.fps}})
+
+    def __iter__(self) -> Iterator[Sighting]:
+        if self._client is None:
+            return map(self._accepted, self._here(self._recording.index() if self.done else None))
+        return map(self._accepted, self._spread())
+
+    def salvage(self) -> Iterator[Sighting]:
+        return map(self._accepted, self._stage.salvage())
+
+    def state(self) -> State:
+        return super().state() | {"stage": self._stage.state()}
+
+    def restore(self, state: State) -> None:
+        super().restore(state)
+        if self.done:
+            self._stage.prepare(next(self._opened().frames))
+            self._stage.restore(state["stage"])
+
+    def repeats(self, state: State) -> bool:
+        checksum = 0
+        for frame in islice(self._opened().frames, state["done"]):
+            checksum = chained(checksum, frame.tick, frame_checksum(frame))
+        return checksum == state["checksum"]
+
+    def _opened(self) -> Recording:
+        recording, depth = open_recording(self._source), self._engine.depth
+        return recording if depth is None else with_depth(recording, depth)
+
+    def _accepted(self, findings: Findings) -> Sighting:
+        found, self._last = self._stage.accept(findings), findings.mark
+        self._checksum = chained(self._checksum, self._last.tick, self._last.checksum)
+        self.done += 1
+        return Sighting(found, self.done - 1, float(self._last.tick))
+
+    def _here(self, index: Index | None) -> Iterator[Findings]:
+        """The rest of the recording, in this process."""
+        first, frames = first_needed(self._stage, self.done, self.done), self._recording.frames
+        if self.done:
+            entered = self._entered(index, first) if index else None
+            frames = entered or islice(self._opened().frames, first, None)
+        frames = with_checksums(frames) if self.checked else frames
+        return self._stage.search(frames, first, self.done)
+
+    def _entered(self, index: Index, first: int) -> Iterator[Frame] | None:
+        """The frames from `first`, provided that jumping there leads to the last one done."""
+        if self.done > index.count:
+            return None
+        excerpt = index.excerpt(first, 2**62)
+        try:
+            seam = next(with_checksums(islice(excerpt(), self.done - 1 - first, None)), None)
+        except InputError:
+            return None
+        return excerpt() if seam and seam.mark == self._last else None
+
+    def _spread(self) -> Iterator[Findings]:
+        """Size and polarity are learned here, and the end is checked here. Workers do the rest."""
+        stage, index = self._stage, self._recording.index()
+        if not cluster.can_split(self._engine, index) or index is None:
+            yield from self._here(index)
+            return
+        if not (self.done and stage.detector and stage.detector.settled):
+            for findings in self._here(index):
+                yield findings
+                if stage.detector and stage.detector.settled:
+                    break
+            else:
+                return
+        worked = cluster.worked_runs(self._client, self._engine, index, self.done, self._last)
+        if self._engine.settings.appearance.measure != "none":
+            frames = islice(self._opened().frames, self.done, None)
+            worked = (each._replace(look=partial(stage.look_at, next(frames))) for each in worked)
+        yield from worked
+        yield from self._here(index)

@@ -1,0 +1,105 @@
+"""Detections from a table, whose other columns are carried over to the tracks."""
+
+import os
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import islice, starmap
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..compiled import each_frame
+from ..detection.base import LOOKS
+from ..engine import Engine
+from ..io.csv_dialect import as_numbers
+from ..io.tables import axes_of, read_table
+from ..ordering import reading_order
+from ..resumable import State
+from ..rows import take_with_holes
+from .checksums import file_checksum
+from .feed import Feed, Sighting
+
+
+class TableFeed(Feed):
+    """For `sorting`, frames without rows come too, while a track may be waiting through them."""
+
+    def __init__(self, engine: Engine, source: Any, sorting: bool = False) -> None:
+        table, link = (
+            read_table(source, columns=engine.settings.input.columns),
+            engine.settings.link,
+        )
+        if "particle" in table and "observed" in table and table["observed"].dtype.kind == "b":
+            # Our own tracks, linked anew: their bridging rows were never detections.
+            table = table[table["observed"].fillna(True)].drop(columns="observed")
+        self.files = [Path(source).expanduser()] if isinstance(source, str | os.PathLike) else []
+        self._numbered = not sorting
+        self.rows, self._waited = len(table), link.max_gap if sorting else 0
+        self._table, self._kinds = table, None
+        engine.axes = self._axes = engine.axes_for(axes_of(table))
+        if sorting:
+            names = [name for name in (*axes_of(table), *LOOKS) if _is_numeric(table, name)]
+            self._columns = {name: table[name].to_numpy(float, na_value=np.nan) for name in names}
+        else:
+            self._columns = {axis: table[axis].to_numpy(float) for axis in self._axes}
+            if "z" in table and link.depth_gate:
+                self._columns["z"] = as_numbers(table.pop("z")).to_numpy(float, na_value=np.nan)
+            if "kind" in table and link.method == "bedload":
+                self._columns["kind"], self._kinds = pd.factorize(
+                    table.pop("kind"), use_na_sentinel=False
+                )
+        self._frames = frames = table["frame"].to_numpy()
+        rising = (frames[1:] >= frames[:-1]).all()
+        order = np.arange(len(frames)) if rising else np.argsort(frames, kind="stable")
+        ordered = frames if rising else frames.take(order)
+        cuts = np.flatnonzero(ordered[1:] != ordered[:-1]) + 1
+        self._groups = np.split(order, cuts) if len(order) else []
+        self.total = len(self._groups)
+
+    def __iter__(self) -> Iterator[Sighting]:
+        steps, large = islice(self._steps(), self.done, None), self.rows > 2000 * len(self._groups)
+        for sighting in (each_frame if large else starmap)(self._sighting, steps):
+            self.done += 1
+            yield sighting
+
+    def state(self) -> State:
+        return super().state() | {"checksum": self._checksum}
+
+    def repeats(self, state: State) -> bool:
+        return state["checksum"] == self._checksum
+
+    def tracks(self, rows: pd.DataFrame) -> pd.DataFrame:
+        sources = rows.pop("row").to_numpy(np.int64, na_value=-1)
+        if self._kinds is not None:
+            rows["kind"] = self._kinds.take(rows.get("kind", sources))
+        carried = {}
+        for column in self._table.columns.drop(["frame", *self._axes]):
+            name = column
+            while name in rows or (name != column and name in self._table):
+                name = f"input_{name}"
+            carried[name] = take_with_holes(self._table[column], sources)
+        return pd.concat([rows, pd.DataFrame(carried, rows.index, copy=False)], axis=1)
+
+    @cached_property
+    def _checksum(self) -> int:
+        return file_checksum(self.files[0])
+
+    def _sighting(self, rows: np.ndarray, frame: int) -> Sighting:
+        """Sorted here, where another thread can do it."""
+        order = reading_order([self._columns[axis].take(rows) for axis in self._axes])
+        rows = rows if order is None else rows.take(order)
+        found = {name: values.take(rows) for name, values in self._columns.items()}
+        return Sighting(found | ({"row": rows} if self._numbered else {}), frame, float(frame))
+
+    def _steps(self) -> Iterator[tuple[np.ndarray, int]]:
+        last = None
+        for rows in self._groups:
+            frame = int(self._frames[rows[0]])
+            empties = range(0) if last is None else range(last + 1, frame)[: self._waited]
+            yield from ((rows[:0], empty) for empty in empties)
+            yield rows, (last := frame)
+
+
+def _is_numeric(table: pd.DataFrame, name: str) -> bool:
+    return name in table and table[name].dtype.kind in "fiu"

@@ -1,0 +1,62 @@
+"""From a source to a file, as the commands do it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+from ..choices import described, save_settings, settings_beside
+from ..engine import Engine
+from ..io.output import check_output
+from . import open_feed
+from .jobs import Job, Progress
+from .streaming import Stream
+
+
+@dataclass
+class Task:
+    kind: type[Job]
+    keywords: dict[str, Any]
+    """As `track` takes them."""
+    source: Path
+    output: Path
+    resume: bool = False
+
+    def engine(self) -> Engine:
+        return Engine.configured(**self.keywords)
+
+    def inputs(self, engine: Engine) -> list[Any]:
+        """What no output may replace."""
+        named = [self.source, self.keywords.get("config"), engine.depth, *(engine.cue or [])]
+        return [*filter(None, named), *engine.settings.files()]
+
+    def job(self, client: Any = None) -> Job:
+        engine, sorting = self.engine(), self.kind.COMMAND == "sort"
+        check_output(self.output, self.inputs(engine))
+        return self.kind(engine, open_feed(engine, self.source, client, sorting))
+
+    def run(self, job: Job, progress: Progress | None = None) -> list[str]:
+        """Write the output, and give the summary."""
+        started, stream = perf_counter(), Stream(job, self.output, self.inputs(job.engine))
+        stream.run(self.resume, progress)
+        rate = (job.feed.done - stream.resumed_at) / (perf_counter() - started)
+        return [*summary(job, rate), *self.conclude(job)]
+
+    def conclude(self, job: Job) -> list[str]:
+        saved = settings_beside(self.output)
+        # Repeating a run from its own saved settings must not write over them.
+        if not any(Path(each).resolve() == saved.resolve() for each in self.inputs(job.engine)):
+            save_settings(job.engine, saved)
+        return [
+            *described(job.engine),
+            f"Wrote {self.output}, and its settings are in {saved.name}",
+        ]
+
+
+def summary(job: Job, rate: float) -> list[str]:
+    counts = {"frames": job.feed.done} | job.counts()
+    listed = ", ".join(f"{count:,} {name.replace('_', ' ')}" for name, count in counts.items())
+    lines = [f"{listed}; {rate:,.1f} frames per second on the {job.engine.backend.NAME} back end"]
+    if counts["detections"] == 0:
+        lines.append("Nothing was found. Check --diameter, --dark or --bright, and the preset.")
+    return lines
