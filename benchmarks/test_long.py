@@ -73,14 +73,16 @@ def test_two_workers(tmp_path, monkeypatch):
     keywords, seconds = {"backend": "cpu", "settings": {"spots.scales": 4}}, {1: [], 2: []}
     expected = None
     with connected(1) as one, connected(2) as two:
-        for _ in range(3):
+        for client in one, two:
+            gt.track([scene.render(0)] * 40, client=client, **keywords)
+        for _ in range(2):
             for count, client in (1, one), (2, two):
                 started = time.perf_counter()
                 tracks = gt.track(tmp_path / "frames.npy", client=client, **keywords)
                 seconds[count].append(time.perf_counter() - started)
                 expected = tracks if expected is None else expected
                 pd.testing.assert_frame_equal(tracks, expected, check_exact=True)
-    alone, both = (statistics.mean(each[1:]) for each in seconds.values())
+    alone, both = (statistics.mean(each) for each in seconds.values())
     note(
         f"1,000 frames of 1600×1200 on single-threaded workers: {alone:.1f} s on one and "
         f"{both:.1f} s on two, {alone / both:.2f}× (target 1.6×)"

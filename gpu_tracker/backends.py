@@ -78,7 +78,7 @@ class Backend(Protocol):
         trim: float,
         least_area: int = 1,
     ) -> np.ndarray:
-        """The 8-connected components of `contrast > threshold` with the least area, in raster order.
+        """The 8-connected components of `contrast > threshold`, from an area on, in raster order.
 
         With `trim`, each component first loses the pixels under that share of its own typical
         contrast above `offset`. A row holds the sums of 1, x, y, xx, xy, yy, intensity and

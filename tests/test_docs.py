@@ -44,7 +44,7 @@ def clips(cli):
     for name in "clip", "a", "b":
         write_video(f"{name}.mp4", frames, "libx264", {"g": "4"})
     cli("track", "clip.mp4")
-    scene.truth.to_csv("truth.csv", index=False)
+    scene.truth.assign(kind="spot").to_csv("truth.csv", index=False)
 
 
 def runs(cli):

@@ -1,6 +1,7 @@
 """Tables that are written as they are made, and runs that go on after a stop."""
 
 import errno
+import gc
 import os
 import shutil
 import subprocess
@@ -15,6 +16,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpu_tracker as gt
+from gpu_tracker.background import BackgroundModel
 from gpu_tracker.config import load_settings
 from gpu_tracker.engine import Engine
 from gpu_tracker.io.images import write_png
@@ -242,3 +244,16 @@ def test_a_full_disk(cli, tmp_path, monkeypatch, failing):
     assert Path("tracks.csv").read_text() == "an earlier result"
     assert "Resuming after" in cli(*arguments, "--resume").stderr
     assert Path("tracks.csv").read_bytes() == Path("whole.csv").read_bytes()
+
+
+def test_a_finished_run_leaves_nothing_for_the_garbage_collector(tmp_path):
+    """Or each of many recordings would keep its background's window for a while."""
+    source, _, config = record("belt", tmp_path, frames=12)
+    gc.collect()
+    gc.disable()
+    try:
+        before = sum(type(each) is BackgroundModel for each in gc.get_objects())
+        gt.track(source, config=config)
+        assert sum(type(each) is BackgroundModel for each in gc.get_objects()) == before
+    finally:
+        gc.enable()

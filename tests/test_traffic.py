@@ -17,7 +17,7 @@ WARM, COUNTED = 12, 4
 CASES = {
     "belt": ({"particles": 8, "width": 130, "height": 96}, 9, 30),
     "bedload": ({"width": 70, "height": 110}, 13, 36),
-    "kiln": ({"particles": 3, "width": 160, "height": 120, "depth_points": 900}, 23, 50),
+    "kiln": ({"particles": 5, "width": 160, "height": 120, "depth_points": 900}, 24, 54),
 }
 
 
@@ -32,9 +32,9 @@ def traffic(cuda):
 @pytest.mark.parametrize("name", CASES)
 def test_a_warm_frame(with_cuda, traffic, name):
     size, most_waits, most_launches = CASES[name]
-    scene = simulate(name, frames=WARM + COUNTED + 12, **size)
+    scene = simulate(name, frames=WARM + COUNTED + 16, **size)
     keywords, shape = scene.keywords(), (size["height"], size["width"])
-    keywords["settings"] = keywords["settings"] | {"background.window": 5}
+    keywords["settings"] = keywords["settings"] | {"background.window": 9}
     engine = Engine.configured(**keywords, backend="cuda")
     sightings = iter(open_feed(engine, scene.frames()))
     for _ in range(WARM):

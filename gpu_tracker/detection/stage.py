@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
-from functools import partial
 from itertools import chain, starmap
 from typing import Any
 
@@ -64,8 +63,9 @@ class Stage(Resumable):
     def accept(self, findings: Findings) -> Columns:
         return findings.columns
 
-    def look_at(self, frame: Frame) -> Device:
+    def look_at(self, frame: Frame) -> Callable[[], Device] | None:
         """What appearance looks at, for findings that came without it."""
+        return None
 
     def describe(self, seen: Observations) -> None:
         """Tell a linker what else is known of the frame last accepted."""
@@ -136,7 +136,7 @@ class DetectionStage(Stage):
         seen.hints = self._latest.hints + np.array([left, top, 0])
         seen.look, seen.size = self._latest.look, self.detector.diameter
 
-    def look_at(self, frame: Frame) -> Device:
+    def look_at(self, frame: Frame) -> Callable[[], Device] | None:
         return self._look(*self._view.frame(frame.pixels, frame.name))
 
     def _with_backdrops(
@@ -203,8 +203,11 @@ class DetectionStage(Stage):
             found["x"], found["y"] = found["x"] + left, found["y"] + top
         if shot.colour is not None:
             found |= blob_colours(shot.colour, found)
-        return findings._replace(look=partial(self._look, shot.image, shot.colour), mark=shot.mark)
+        return findings._replace(look=self._look(shot.image, shot.colour), mark=shot.mark)
 
-    def _look(self, image: Any, colour: Any) -> Device:
-        masked = colour is not None and self._settings.input.hsv_range
-        return self._backend.upload(self._view.grey(colour) if masked else image)
+    def _look(self, image: Any, colour: np.ndarray | None) -> Callable[[], Device]:
+        """It does not refer to the stage, whose window must be freed as soon as a run ends."""
+        upload, view = self._backend.upload, self._view
+        if colour is not None and self._settings.input.hsv_range:  # the image is only a mask
+            return lambda: upload(view.grey(colour))
+        return lambda: upload(image)

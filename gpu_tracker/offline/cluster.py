@@ -139,9 +139,11 @@ def worked_runs(
     waiting: deque[tuple[Run, Any]] = deque()
     try:
         threads = max(sum(client.nthreads().values()), 1)
-        size = settings.run.chunk or _chunk(last - start, threads, stage.behind + stage.ahead)
         while start < last or waiting:
             while start < last and len(waiting) <= 2 * threads:
+                size = settings.run.chunk or _chunk(
+                    last - start, threads, stage.behind + stage.ahead
+                )
                 stop, first = min(start + size, last), first_needed(stage, start, index.count)
                 end = max(stop + stage.ahead, stage.behind + stage.ahead + 1)
                 end = end if end < index.count else index.count + 1
@@ -164,5 +166,5 @@ def worked_runs(
 
 
 def _chunk(frames: int, threads: int, overlap: int) -> int:
-    """Long against the overlap, but short enough for each thread to get several."""
-    return min(max(-(-frames // (6 * threads)), 2 * overlap, 4), max(8 * overlap, 100))
+    """Long against the overlap, but shorter as the frames run out, so that all end together."""
+    return min(max(-(-frames // (3 * threads)), 2 * overlap, 8), max(8 * overlap, 100))

@@ -1,7 +1,6 @@
 """Detections from frames, searched here or on workers."""
 
 from collections.abc import Iterator
-from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -98,6 +97,6 @@ class RecordingFeed(Feed):
         worked = cluster.worked_runs(self._client, self._engine, index, self.done, self._last)
         if self._engine.settings.appearance.measure != "none":
             frames = islice(self._opened().frames, self.done, None)
-            worked = (each._replace(look=partial(stage.look_at, next(frames))) for each in worked)
+            worked = (each._replace(look=stage.look_at(next(frames))) for each in worked)
         yield from worked
         yield from self._here(index)
