@@ -257,3 +257,12 @@ def test_a_finished_run_leaves_nothing_for_the_garbage_collector(tmp_path):
         assert sum(type(each) is BackgroundModel for each in gc.get_objects()) == before
     finally:
         gc.enable()
+
+
+def test_frames_read_ahead_of_a_refused_one_are_left_out(tmp_path):
+    source, _, config = record("belt", tmp_path, particles=10)
+    frames = np.load(source)
+    frames[30] = np.where((np.indices(frames.shape[1:]) % 20 < 10).all(axis=0), 60, frames[30])
+    with pytest.raises(gt.InputError, match="frame 30 has") as refusal:
+        gt.track(frames, config=config, settings={"limits.points": 50})
+    assert refusal.value.partial["frame"].max() == 29

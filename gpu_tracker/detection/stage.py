@@ -87,6 +87,7 @@ class DetectionStage(Stage):
         self._waiting: deque[Shot | None] = deque()
         self._background: BackgroundModel | None = None
         self._previous: Device = None
+        self._stranded: list[Shot] = []
 
     def prepare(self, frame: Frame) -> None:
         view, pictures = View(self._settings, frame.pixels, frame.name), self.pictures
@@ -119,10 +120,11 @@ class DetectionStage(Stage):
             else:
                 yield self._find(shot, backdrop)
         if faults:
+            self._stranded = [shot for shot in self._waiting if shot]
             raise faults[0]
 
     def salvage(self) -> Iterator[Findings]:
-        return (self._find(shot, self._backdrop) for shot in self._waiting if shot)
+        return (self._find(shot, self._backdrop) for shot in self._stranded)
 
     def accept(self, findings: Findings) -> Columns:
         self._latest, self.threshold = findings, findings.threshold

@@ -51,6 +51,8 @@ def connected(workers: Any = None, scheduler: Any = None) -> Iterator[Any]:
         except (OSError, ValueError, RuntimeError) as error:
             what = f"reach the scheduler {scheduler!r}" if workers is None else "start the workers"
             raise InputError(f"cannot {what}: {error}") from None
+        if not client.nthreads():
+            log.warning("The scheduler has no worker yet, so the run will wait for one.")
         yield client
 
 
@@ -82,7 +84,6 @@ def _local_cluster(workers: int) -> Any:
 
 
 def submitted(client: Any, task: Any, name: str, priority: int = 0) -> Any:
-
     with warnings.catch_warnings():
         # Data that is scattered instead would be lost with the worker that holds it.
         warnings.filterwarnings("ignore", "Sending large graph")
@@ -136,16 +137,15 @@ def worked_runs(
     """Findings in order from `start`, short of the last frame or of a run that goes wrong."""
     stage, settings, last = engine.detection, engine.settings, index.count - 1
     pictures = {role: picture for role, (picture, _) in stage.pictures.items()}
+    overlap = stage.behind + stage.ahead
     waiting: deque[tuple[Run, Any]] = deque()
     try:
         threads = max(sum(client.nthreads().values()), 1)
         while start < last or waiting:
             while start < last and len(waiting) <= 2 * threads:
-                size = settings.run.chunk or _chunk(
-                    last - start, threads, stage.behind + stage.ahead
-                )
+                size = settings.run.chunk or _chunk(last - start, threads, overlap)
                 stop, first = min(start + size, last), first_needed(stage, start, index.count)
-                end = max(stop + stage.ahead, stage.behind + stage.ahead + 1)
+                end = max(stop + stage.ahead, overlap + 1)
                 end = end if end < index.count else index.count + 1
                 excerpt = index.excerpt(first, end)
                 run = Run(settings, pictures, stage.state(), excerpt, first, start, stop, end)
@@ -158,7 +158,7 @@ def worked_runs(
             waiting.popleft()
             seam, threads = worked.findings[-1].mark, max(sum(client.nthreads().values()), 1)
             yield from worked.findings
-    except (Exception, CancelledError) as error:  # here the fault shows in its own words, or not
+    except (Exception, CancelledError) as error:  # a bad frame will fail again, and be named
         warn(f"this process goes on without the workers: {error or type(error).__name__}")
     finally:
         for _, future in waiting:
