@@ -1,0 +1,49 @@
+"""A program written against a release keeps working. Later releases only add."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from .public_interface import interface
+
+RELEASES = sorted(Path(__file__).with_name("stored").glob("interface-*.json"))
+
+
+def losses(released, current, where=""):
+    """What `current` lacks or has changed. A list may gain items, and keeps its order."""
+    if isinstance(released, dict) and isinstance(current, dict):
+        for name, value in released.items():
+            if name in current:
+                yield from losses(value, current[name], f"{where}/{name}")
+            else:
+                yield f"{where}/{name} is gone"
+        for name in current.keys() - released.keys():
+            if isinstance(current[name], dict) and current[name].get("default") == "required":
+                yield f"{where}/{name} is new and required"
+    elif isinstance(released, list) and isinstance(current, list):
+        if [item for item in current if item in released] != released:
+            yield f"{where} was {released}, and is {current}"
+    elif released != current:
+        yield f"{where} was {released!r}, and is {current!r}"
+
+
+def test_nothing_released_is_gone_or_changed():
+    current = interface()
+    assert RELEASES
+    for release in RELEASES:
+        assert list(losses(json.loads(release.read_text("utf-8")), current)) == []
+
+
+@pytest.mark.parametrize(
+    ("current", "count"),
+    [
+        ({"f": {"a": {"default": 1}, "b": {"default": 2}}, "columns": ["x", "new", "y"]}, 0),
+        ({"f": {"a": {"default": 2}}, "columns": ["y", "x"]}, 2),
+        ({"f": {"a": {"default": 1}, "b": {"default": "required"}}, "columns": ["x"]}, 2),
+        ({"f": {}}, 2),
+    ],
+)
+def test_the_comparison_sees_each_kind_of_break(current, count):
+    released = {"f": {"a": {"default": 1}}, "columns": ["x", "y"]}
+    assert len(list(losses(released, current))) == count
