@@ -16,8 +16,8 @@ from gpu_tracker.io.frames import open_recording
 from gpu_tracker.scenes import simulate
 from gpu_tracker.scenes.kiln import FUELS
 from tests.conftest import DATA
+from tests.detection.test_spots import diffusion
 from tests.kiln_tables import damaged_flights
-from tests.test_spots import diffusion
 
 CHALLENGE = "alpha", "beta", "jsc", "jsc_theta"
 SCRATCH = tempfile.TemporaryDirectory()

@@ -5,7 +5,7 @@ from sklearn.cluster import DBSCAN
 
 import gpu_tracker as gt
 from gpu_tracker.config.kiln import Depth
-from gpu_tracker.depth import as_cloud
+from gpu_tracker.frames.depth import as_cloud
 from gpu_tracker.scenes import simulate
 
 from .conftest import note, resident_mb

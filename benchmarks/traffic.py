@@ -9,8 +9,8 @@ from collections import Counter
 from importlib import import_module
 from unittest.mock import patch
 
-from gpu_tracker import engine
 from gpu_tracker.bench.workloads import WORKLOADS
+from gpu_tracker.engine import engine
 from gpu_tracker.fusion import fusion
 from gpu_tracker.io.frames import Frame
 from gpu_tracker.scenes import simulate

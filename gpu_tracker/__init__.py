@@ -8,20 +8,20 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .errors import InputError, TrackingWarning
+from .support.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from . import ops
+    from .analysis.flights import flights
+    from .analysis.profiles import profiles
+    from .analysis.scoring import evaluate
     from .api import detect, link, stitch, track
-    from .flume import profiles
     from .fusion import Fusion
     from .io.export import export
-    from .live import FrameQueue
-    from .scoring import evaluate
-    from .sorting import Sorter
-    from .tracker import Tracker
-    from .trajectories import flights
+    from .live.queue import FrameQueue
+    from .live.sorter import Sorter
+    from .live.tracker import Tracker
 
-__version__ = "0.1.0"
 __all__ = [
     "FrameQueue",
     "Fusion",
@@ -45,17 +45,17 @@ if not Path(__file__).with_name("cpu_fallback").is_dir():
     __path__.append(str(Path(__file__).parents[1]))
 
 _HOMES = {
-    "Tracker": "tracker",
+    "Tracker": "live.tracker",
     "detect": "api",
     "link": "api",
     "export": "io.export",
     "Fusion": "fusion",
     "stitch": "api",
-    "flights": "trajectories",
-    "Sorter": "sorting",
-    "FrameQueue": "live",
-    "evaluate": "scoring",
-    "profiles": "flume",
+    "flights": "analysis.flights",
+    "Sorter": "live.sorter",
+    "FrameQueue": "live.queue",
+    "evaluate": "analysis.scoring",
+    "profiles": "analysis.profiles",
     "track": "api",
 }
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .backends import Window, pick_backend
-from .background import checked_window
-from .clustering import dbscan as clustering
+from .backend import Window, pick_backend
 from .config import load_settings
+from .detection.clustering import dbscan as clustering
 from .errors import InputError
-from .pixels import as_pixels
+from .frames.background import checked_window
+from .frames.pixels import as_pixels
 
 __all__ = ["SlidingMedian", "dbscan"]
 

@@ -1,4 +1,4 @@
-"""The CUDA back end. `gpu_tracker.backends.Backend` says what each operation does."""
+"""The CUDA back end. `gpu_tracker.backend.Backend` says what each operation does."""
 
 from .blobs import find_blobs
 from .dbscan import cluster_cells

@@ -6,8 +6,10 @@ import pytest
 from hypothesis import HealthCheck, settings
 from typer.testing import CliRunner
 
-from gpu_tracker import backends, engine, ops
+from gpu_tracker import ops
+from gpu_tracker.backend import pick_backend
 from gpu_tracker.cli import app
+from gpu_tracker.engine import engine
 from gpu_tracker.fusion import fusion
 from gpu_tracker.offline import runs
 
@@ -47,7 +49,7 @@ def cuda():
 def backend(request):
     if request.param == "cuda":
         return request.getfixturevalue("cuda")
-    return backends.pick_backend("cpu")
+    return pick_backend("cpu")
 
 
 @pytest.fixture
@@ -55,7 +57,7 @@ def with_cuda(cuda, monkeypatch):
     """Makes `backend="cuda"` work through the public interface."""
 
     def pick(name):
-        return cuda if name == "cuda" else backends.pick_backend("cpu")
+        return cuda if name == "cuda" else pick_backend("cpu")
 
     for module in (engine, ops, fusion, runs):
         monkeypatch.setattr(module, "pick_backend", pick)

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ..backends import Backend
+from ..analysis.scoring import evaluate
+from ..backend import Backend
 from ..engine import Engine
 from ..errors import log
 from ..io.frames import Frame
 from ..offline import Tracking, collect, open_feed
 from ..scenes import simulate
-from ..scoring import evaluate
 from .workloads import Workload
 
 STAGES = "input", "background", "detect", "link", "table"

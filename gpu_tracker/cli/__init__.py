@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from .. import __version__
+from ..support.version import __version__
 from . import analysis, bench, doctor, fitting, results, scenes, tracking
 from .reporting import command
 

@@ -22,7 +22,7 @@ def evaluate(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON with stable keys.")] = False,
 ) -> None:
     """Score tracks or detections against the truth."""
-    from .. import scoring
+    from ..analysis import scoring
 
     scores = scoring.evaluate(tracks, truth, gate, by=by)
     typer.echo(json.dumps(scores, indent=2) if as_json else score_table(scores))
@@ -62,7 +62,7 @@ def profile(
     layer: Annotated[float, typer.Option(help="Thickness of a layer in pixels.")] = 2.0,
 ) -> None:
     """Velocity and concentration over the depth of a flume, by kind of bead."""
-    from ..flume import profiles
+    from ..analysis.profiles import profiles
     from ..io.output import check_output
     from ..io.writing import write_table
 
@@ -93,15 +93,15 @@ def flights(
     plot: Annotated[Path | None, typer.Option(help="Also draw them in 3D, as a PNG.")] = None,
 ) -> None:
     """Fit each track with depth as a flight in 3D, with its velocity and ignition time."""
-    from .. import trajectories
+    from ..analysis.flights import flights, plot_flights
     from ..io.output import check_output
     from ..io.writing import write_table
 
     options = shared.keywords()
     for path in filter(None, (output, plot)):
         check_output(path, [tracks, options["config"]])
-    table = trajectories.flights(tracks, **options)
+    table = flights(tracks, **options)
     write_table(table, output)
     if plot:
-        trajectories.plot_flights(table, plot)
+        plot_flights(table, plot)
     say(f"Wrote {len(table)} flights to {output}")

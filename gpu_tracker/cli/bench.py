@@ -7,9 +7,9 @@ from typing import Annotated
 
 import typer
 
-from .. import __version__
 from ..bench.workloads import WORKLOADS
 from ..errors import InputError, nearest
+from ..support.version import __version__
 from .reporting import say
 
 
@@ -28,7 +28,7 @@ def bench(
 
     import numba
 
-    from ..backends import cuda_obstacle, pick_backend
+    from ..backend import cuda_obstacle, pick_backend
     from ..bench import showing
     from ..bench.measuring import measure_quietly
     from ..config import load_settings

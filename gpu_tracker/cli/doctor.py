@@ -5,15 +5,15 @@ from importlib import metadata
 
 import typer
 
-from .. import __version__
+from ..support.version import __version__
 
 
 def doctor() -> None:
     """Say what this machine offers, and check every CUDA kernel against the CPU."""
     import numba
 
-    from ..backends import cuda_obstacle, load_backend
-    from ..selfcheck import CASES, compare, pipeline_works
+    from ..backend import cuda_obstacle, load_backend
+    from ..doctor.selfcheck import CASES, compare, pipeline_works
 
     typer.echo(
         f"gpu-tracker {__version__}, Python {platform.python_version()}, {platform.platform()}"

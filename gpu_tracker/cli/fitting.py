@@ -49,11 +49,11 @@ def calibrate(
     output: Config = Path("calibration.toml"),
 ) -> None:
     """Millimetres and lens correction from a picture of a chessboard, for --config."""
-    from .. import calibration
     from ..config.writing import write_config
+    from ..frames import calibration
+    from ..frames.pixels import as_grey
     from ..io.images import read_image
     from ..io.output import check_output
-    from ..pixels import as_grey
 
     counts = re.fullmatch(r"(\d{1,3})\s*[xX×,]\s*(\d{1,3})", corners)
     if not counts or not 0 < square < float("inf"):

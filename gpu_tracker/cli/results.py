@@ -26,10 +26,10 @@ def report(
     """One offline page with a player, plots and warnings."""
     import pandas as pd
 
-    from ..choices import settings_beside
     from ..config import load_settings
     from ..io.output import check_output
     from ..io.tables import read_table
+    from ..offline.saved_settings import settings_beside
     from ..reporting.overlays import write_film
     from ..reporting.page import write_report
 

@@ -23,20 +23,20 @@ def demo(
 ) -> None:
     """Simulate a scene, track and score it, and write a report."""
     from .. import scenes
-    from ..drawing import draw_tracks
     from ..engine import Engine
     from ..io.images import write_png
     from ..io.output import check_output
     from ..io.writing import write_table
     from ..offline import Tracking, open_feed
+    from ..reporting.drawing import draw_tracks
 
     check_output(output / "tracks.csv")
     simulation = scenes.simulate(scene, seed=seed)
     engine = Engine.configured(**simulation.keywords(), backend=backend)
     say(f"Simulating the {scene} scene.")
     tracks = in_memory(Tracking(engine, open_feed(engine, simulation.frames())))
+    from ..analysis.scoring import evaluate
     from ..reporting.page import write_report
-    from ..scoring import evaluate
 
     typer.echo(score_table(evaluate(tracks, simulation.truth, simulation.radius)))
     write_table(tracks, output / "tracks.csv")

@@ -73,8 +73,8 @@ def sort(
 ) -> None:
     """Frames or detections to nozzle commands. The preset is belt unless another is named."""
     from ..io.writing import write_table
+    from ..offline.sorting import Sorting
     from ..sorting.crossings import arrival_errors, score_commands
-    from ..sorting.sorter import Sorting
 
     keywords = shared.keywords()
     keywords["preset"] = keywords["preset"] or "belt"

@@ -73,7 +73,7 @@ def parse_assignment(text: str) -> tuple[str, Any]:
 
 
 def preset_names() -> list[str]:
-    files = resources.files("gpu_tracker.presets").iterdir()
+    files = resources.files("gpu_tracker.config.presets").iterdir()
     return sorted(file.name.removesuffix(".toml") for file in files if file.name.endswith(".toml"))
 
 
@@ -84,7 +84,7 @@ def _read_preset(name: Any) -> dict[str, Any]:
             f"unknown preset {name!r}. Did you mean {nearest(str(name), known)!r}? "
             f"The presets are {', '.join(known)}."
         )
-    text = resources.files("gpu_tracker.presets").joinpath(f"{name}.toml").read_text("utf-8")
+    text = resources.files("gpu_tracker.config.presets").joinpath(f"{name}.toml").read_text("utf-8")
     return _flatten(tomllib.loads(text))
 
 

@@ -7,12 +7,7 @@ from pydantic import PrivateAttr
 
 from .bedload import Beads, Bedload, Filter
 from .belt import Appearance, Calibration, Classifier, Sorter
-from .fields import (
-    Real,
-    Section,
-    Whole,
-    setting,
-)
+from .fields import Real, Section, Whole, setting
 from .hand import Fusion, Hand
 from .kiln import Depth, Flight, Kiln, Stitch
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import __version__
 from ..io.output import written_whole
+from ..support.version import __version__
 from .schema import FORMAT_VERSION
 
 

@@ -6,12 +6,12 @@ from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..backends import Backend, Device
-from ..background import Backdrop
+from ..backend import Backend, Device
 from ..config import Settings
-from ..depth import Cloud
+from ..frames.background import Backdrop
+from ..frames.depth import Cloud
 from ..io.frames import Mark
-from ..resumable import Resumable
+from ..support.resumable import Resumable
 
 Columns: TypeAlias = dict[str, np.ndarray]
 """One array a column and one row a detection: `x`, `y`, then the detector's own."""

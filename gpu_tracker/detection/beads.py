@@ -10,10 +10,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..backends import Device
-from ..background import Backdrop
-from ..compiled import brief, inline
-from ..robust import middle, ranked
+from ..backend import Device
+from ..frames.background import Backdrop
+from ..support.compiled import brief, inline
+from ..support.robust import middle, ranked
 from .base import Detector, Findings, Scene, Shot
 from .blobs import ellipses
 from .scale_space import summit

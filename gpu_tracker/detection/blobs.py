@@ -5,11 +5,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..backends import Device
-from ..background import Backdrop
-from ..compiled import brief
+from ..backend import Device
 from ..errors import InputError, log
-from ..robust import middle, spread, typical, weighted_middle
+from ..frames.background import Backdrop
+from ..support.compiled import brief
+from ..support.robust import middle, spread, typical, weighted_middle
 from .base import SIGNS, Columns, Detector, Findings, Scene, Shot
 
 _SPECK = 0.05  # of a typical blob's area

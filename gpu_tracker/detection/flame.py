@@ -5,7 +5,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from ..backends import Device
+from ..backend import Device
 from ..errors import InputError
 from .base import Scene
 

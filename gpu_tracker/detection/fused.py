@@ -7,12 +7,12 @@ from typing import Any, ClassVar, NamedTuple
 import cv2
 import numpy as np
 
-from ..backends import Device
-from ..background import Backdrop
-from ..clustering.dbscan import dbscan
-from ..depth import Cloud
-from ..robust import middle, ranked, spread
+from ..backend import Device
+from ..frames.background import Backdrop
+from ..frames.depth import Cloud
+from ..support.robust import middle, ranked, spread
 from .base import Detector, Findings, Scene, Shot
+from .clustering.dbscan import dbscan
 from .flame import Burner, Flame
 from .keypoints import Keypoints
 
@@ -171,7 +171,7 @@ class FusedDetector(Detector):
         kiln = self._kiln
         if kiln.clustering == "dbscan" or len(points) == 0:
             return dbscan(self._scene.backend, points, kiln.eps, kiln.min_samples)[0]
-        from ..clustering.alternatives import morphological, quasi_cluster_centres
+        from .clustering.alternatives import morphological, quasi_cluster_centres
 
         method = morphological if kiln.clustering == "morphological" else quasi_cluster_centres
         return method(points, kiln.eps, kiln.min_samples)

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..backends import Device
+from ..backend import Device
 from .base import Scene
 from .scale_space import OCTAVE_THIRD, Peaks, ScaleSpace
 

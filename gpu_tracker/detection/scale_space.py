@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..backends import Backend, Device
-from ..compiled import brief, inline
+from ..backend import Backend, Device
+from ..support.compiled import brief, inline
 
 SIGMA_PER_DIAMETER = 0.2
 ONE_SCALE_RATIO = 1.6

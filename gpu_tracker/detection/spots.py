@@ -4,12 +4,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..backends import Device
-from ..background import Backdrop
-from ..compiled import brief
+from ..backend import Device
 from ..errors import log
-from ..resumable import State
-from ..robust import middle, spread, typical, weighted_middle
+from ..frames.background import Backdrop
+from ..support.compiled import brief
+from ..support.resumable import State
+from ..support.robust import middle, spread, typical, weighted_middle
 from .base import SIGNS, Detector, Findings, Scene, Shot, no_detections
 from .scale_space import OCTAVE_THIRD, ONE_SCALE_RATIO, SIGMA_PER_DIAMETER, Peaks, ScaleSpace
 

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from ..backends import Backend, Device
-from ..background import Backdrop, BackgroundModel
+from ..backend import Backend, Device
 from ..config import Settings
-from ..depth import as_cloud
 from ..errors import InputError
+from ..frames.background import Backdrop, BackgroundModel
+from ..frames.depth import as_cloud
+from ..frames.view import View, load_pictures
 from ..io.frames import Frame
 from ..linking.base import Observations
-from ..pixels import View, load_pictures
-from ..resumable import Resumable, State
+from ..support.resumable import Resumable, State
 from .base import Columns, Detector, Findings, Scene, Shot
 from .beads import BeadDetector
 from .blobs import COLOURS, BlobDetector, blob_colours

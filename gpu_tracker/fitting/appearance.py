@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..appearance.lmnn import train_lmnn
-from ..appearance.measures import SIDE, dissimilarity, features, fit_likelihood
 from ..config.belt import MEASURES
 from ..detection.base import Columns
 from ..engine import Engine
+from ..linking.appearance.lmnn import train_lmnn
+from ..linking.appearance.measures import SIDE, dissimilarity, features, fit_likelihood
 from ..linking.merges import doubled
 
 _MOST_PATCHES, _TRAINING_PATCHES, _LAGS = 6000, 700, (1, 2, 3, 4)

@@ -12,12 +12,12 @@ from ..errors import InputError, warn
 from ..io.tables import is_table, read_table
 from ..linking.kalman import KalmanLinker
 from ..offline import Tracking, collect, open_feed
+from ..offline.sorting import Sorting
 from ..sorting.arrival import Arrival
 from ..sorting.classifier import train
 from ..sorting.crossings import SCORED_SIGHTINGS, arrival_errors
 from ..sorting.decisions import COMMAND, Decider
 from ..sorting.geometry import lines_of
-from ..sorting.sorter import Sorting
 from .appearance import PatchCollector
 from .arrival import FEWEST_CROSSINGS, fit_arrival
 from .bedload import fit_bedload

@@ -9,8 +9,8 @@ import cv2
 import numpy as np
 
 from ..config.hand import Hand
-from ..resumable import Resumable
-from ..robust import middle
+from ..support.resumable import Resumable
+from ..support.robust import middle
 
 Window = tuple[slice, slice]
 MISSING = np.array([np.nan, np.nan])

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..backends import pick_backend
+from ..backend import pick_backend
 from ..config import Settings, load_settings
 from ..errors import InputError, nearest
 from ..linking.particle_filter import NEAR_POSITION, Models, ParticleFilter
-from ..resumable import State
+from ..support.resumable import State
 
 _MOST_CUES = 8
 _AGREEMENT = 3.0  # in standard deviations

@@ -9,17 +9,17 @@ import cv2
 import numpy as np
 import pandas as pd
 
-from ..backends import Backend
+from ..backend import Backend
 from ..config import Settings
-from ..depth import as_depth
 from ..detection import Stage
 from ..detection.base import Columns, Findings, no_detections
 from ..errors import InputError, warn
+from ..frames.depth import as_depth
+from ..frames.pixels import as_pixels
 from ..io.frames import Frame
 from ..io.tables import read_table
 from ..linking.base import Linker, Links, Observations
-from ..pixels import as_pixels
-from ..resumable import State
+from ..support.resumable import State
 from .cues import MISSING, ColourCue, DepthCue, window_around
 from .fusion import Fusion
 

@@ -7,7 +7,7 @@ the lower column, whatever the order inside a row.
 
 import numpy as np
 
-from ..compiled import inline, jit, lean
+from ..support.compiled import inline, jit, lean
 
 
 def greedy_assignment(

@@ -6,10 +6,10 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from ..backends import Backend, Device
+from ..backend import Backend, Device
 from ..config import Settings
 from ..errors import InputError
-from ..resumable import Resumable
+from ..support.resumable import Resumable
 
 
 @dataclass

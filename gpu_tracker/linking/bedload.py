@@ -10,11 +10,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..backends import Backend
-from ..compiled import jit
+from ..backend import Backend
 from ..config import Settings
 from ..config.bedload import STATES, Bedload
 from ..errors import InputError
+from ..support.compiled import jit
 from .assignment import SOLVERS
 from .base import Linker, Links, Observations
 from .neighbours import pairs_within

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..resumable import Resumable
+from ..support.resumable import Resumable
 from .spacing import spacing_of
 from .votes import Shift, find_shift
 

@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..compiled import each_frame, jit
 from ..config.schema import Link
 from ..errors import log
-from ..ordering import ranks, table_order
-from ..resumable import Resumable
-from ..rows import Rows, with_holes
+from ..support.compiled import each_frame, jit
+from ..support.ordering import ranks, table_order
+from ..support.resumable import Resumable
+from ..support.rows import Rows, with_holes
 from .base import Links
 
 LASTING = "kind", "state"  # columns that still hold while a track is unseen

@@ -4,20 +4,20 @@ import math
 
 import numpy as np
 
-from ..appearance.gallery import Gallery
-from ..backends import Backend, Device
-from ..compiled import lean
+from ..backend import Backend, Device
 from ..config import Settings
 from ..errors import warn
-from ..resumable import State
+from ..support.compiled import lean
+from ..support.resumable import State
+from .appearance.gallery import Gallery
 from .assignment import SOLVERS
 from .base import Linker, Links, Observations
+from .birth_death import Odds
 from .cold_start import Lookout
 from .jpda import associate
 from .merges import find_merges, with_partings
 from .motion import MOTION, MotionModel
 from .neighbours import gated
-from .odds import Odds
 from .tracks import Roster
 from .votes import Shift
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import jit
+from ..support.compiled import jit
 from .base import Observations
 
 _OFF_CENTRE = 0.36  # how far from between the two tracks a shared blob may lie, as a share of them

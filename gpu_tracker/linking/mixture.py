@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..compiled import inline, jit, simd, vector_math
+from ..support.compiled import inline, jit, simd, vector_math
 
 ROUGHER = 2.5  # least ratio of rough to calm standard deviations
 _RARE = 0.004  # no mode's share falls under this, so that none is lost for good

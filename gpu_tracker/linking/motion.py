@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
-from ..compiled import lean
-from ..resumable import Resumable
+from ..support.compiled import lean
+from ..support.resumable import Resumable
 from .mixture import ROUGHER, fitted
 from .votes import Shift
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..backends import Backend, Device
+from ..backend import Backend, Device
 from ..errors import InputError
 from .motion import MOTION
 

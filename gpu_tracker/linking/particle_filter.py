@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..backends import Backend
+from ..backend import Backend
 from ..config.bedload import Filter
-from ..resumable import Resumable, State
+from ..support.resumable import Resumable, State
 
 # The back ends read this record by name, and CUDA takes it as a struct in this order.
 PLAN = np.dtype(

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..compiled import inline, jit
+from ..support.compiled import inline, jit
 
 
 def spacing_of(points: np.ndarray, dimensions: int) -> float:

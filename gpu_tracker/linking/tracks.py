@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import jit, lean
-from ..resumable import Resumable
+from ..support.compiled import jit, lean
+from ..support.resumable import Resumable
 
 _EXAMPLES = 256  # steps a frame that are handed on for learning
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import inline, jit
+from ..support.compiled import inline, jit
 from .spacing import ball, some
 
 _VOTERS = 64

@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from ..io.writing import as_arrow
-from ..resumable import State
+from ..support.resumable import State
 
 
 def write_state(state: State, path: Path) -> None:

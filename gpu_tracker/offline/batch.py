@@ -7,7 +7,6 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ..choices import settings_beside
 from ..config import load_settings
 from ..config.loading import FIELDS
 from ..config.schema import PATHS
@@ -15,6 +14,7 @@ from ..errors import InputError, notes_of_this_thread
 from .checkpoint import Checkpoint
 from .cluster import result_of, submitted
 from .jobs import Job
+from .saved_settings import settings_beside
 from .streaming import decides_the_result
 from .task import Task
 

@@ -17,7 +17,7 @@ import pyarrow as pa
 from ..errors import InputError
 from ..io.output import written_whole
 from ..io.writing import as_arrow
-from ..resumable import State
+from ..support.resumable import State
 from .archive import packed, read_state, unpacked, write_state
 
 FORMAT_VERSION = 1

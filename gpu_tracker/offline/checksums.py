@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..compiled import lean
+from ..frames.pixels import on_host
 from ..io.frames import Frame
-from ..pixels import on_host
+from ..support.compiled import lean
 
 _SAMPLED_FILES, _SAMPLED_BYTES = 16, 1 << 16
 

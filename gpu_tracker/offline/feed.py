@@ -7,7 +7,7 @@ from typing import ClassVar, NamedTuple
 import pandas as pd
 
 from ..detection.base import Columns
-from ..resumable import Resumable, State
+from ..support.resumable import Resumable, State
 
 
 class Sighting(NamedTuple):

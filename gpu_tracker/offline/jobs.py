@@ -10,8 +10,8 @@ import pandas as pd
 from ..detection.base import no_detections
 from ..engine import Engine
 from ..errors import InputError
-from ..resumable import Resumable
-from ..rows import Rows
+from ..support.resumable import Resumable
+from ..support.rows import Rows
 from .feed import Feed, Sighting
 from .table_feed import TableFeed
 

@@ -8,7 +8,7 @@ from ..detection.base import Findings
 from ..engine import Engine
 from ..errors import InputError
 from ..io.frames import Frame, Index, Mark, Recording, open_recording, with_depth
-from ..resumable import State
+from ..support.resumable import State
 from . import cluster
 from .checksums import chained, frame_checksum, with_checksums
 from .feed import Feed, Sighting

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from itertools import chain, islice
 from typing import Any
 
-from ..backends import pick_backend
+from ..backend import pick_backend
 from ..config import Settings
 from ..detection import DetectionStage, Stage
 from ..detection.base import Findings
 from ..io.frames import Excerpt, Frame, Mark
-from ..resumable import State
+from ..support.resumable import State
 from .checksums import with_checksums
 
 

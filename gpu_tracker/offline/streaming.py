@@ -13,7 +13,7 @@ from ..config.schema import PATHS
 from ..errors import InputError, log, warn
 from ..io.output import check_output
 from ..io.writing import as_arrow, write_parts
-from ..resumable import State
+from ..support.resumable import State
 from . import interrupts
 from .checkpoint import Checkpoint
 from .checksums import file_checksum, fingerprint

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..compiled import each_frame
 from ..detection.base import LOOKS
 from ..engine import Engine
 from ..io.csv_dialect import as_numbers
 from ..io.tables import axes_of, read_table
-from ..ordering import reading_order
-from ..resumable import State
-from ..rows import take_with_holes
+from ..support.compiled import each_frame
+from ..support.ordering import reading_order
+from ..support.resumable import State
+from ..support.rows import take_with_holes
 from .checksums import file_checksum
 from .feed import Feed, Sighting
 

@@ -5,11 +5,11 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any
 
-from ..choices import described, save_settings, settings_beside
 from ..engine import Engine
 from ..io.output import check_output
 from . import open_feed
 from .jobs import Job, Progress
+from .saved_settings import described, save_settings, settings_beside
 from .streaming import Stream
 
 

@@ -8,9 +8,9 @@ import cv2
 import numpy as np
 import pandas as pd
 
-from ..drawing import draw_tracks
 from ..io.images import write_png
 from ..io.output import written_whole
+from .drawing import draw_tracks
 from .page import displayed
 
 _TAIL, _WIDEST_PREVIEW = 20, 1400

@@ -14,12 +14,12 @@ import cv2
 import numpy as np
 import pandas as pd
 
+from ..analysis.checks import findings, steps_of
 from ..config import Settings
 from ..errors import InputError
+from ..frames.pixels import as_grey
 from ..io.frames import open_recording
 from ..io.output import written_whole
-from ..pixels import as_grey
-from .findings import findings, steps_of
 from .plots import plots
 
 _MOST_PICTURES, _MOST_BYTES, _WIDEST = 300, 40 << 20, 1600

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ..analysis.flights import draw_flights, flights
+from ..analysis.profiles import profiles
 from ..config import Settings
-from ..flume import profiles
-from ..trajectories import draw_flights, flights
 
 _MOST_FLIGHTS = 300
 

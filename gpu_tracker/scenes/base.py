@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..compiled import jit
+from ..support.compiled import jit
 
 
 @dataclass

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from ..compiled import lean
+from ..support.compiled import lean
 from .base import Simulation, expose, truth_table
 from .belt import scatter, slide
 

@@ -11,7 +11,7 @@ from ..engine import Engine
 from ..errors import InputError, warn
 from ..linking.kalman import KalmanLinker
 from ..linking.motion import MotionModel
-from ..resumable import Resumable
+from ..support.resumable import Resumable
 from .arrival import Arrival, Course, predict
 from .classifier import classify
 from .geometry import Lane, lines_of, on_belt

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..calibration import to_world
 from ..config import Settings
 from ..errors import InputError
+from ..frames.calibration import to_world
 
 _SNAP = math.cos(math.radians(10))
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..detection.base import LOOKS
-from ..resumable import Resumable
+from ..support.resumable import Resumable
 
 TRAIL = 10  # sightings
 _ENTRY = np.dtype(

@@ -8,7 +8,7 @@ import pandas as pd
 from ..config.kiln import Stitch
 from ..errors import InputError, log
 from ..linking.history import LASTING
-from ..rows import take_with_holes
+from ..support.rows import take_with_holes
 from .joining import Joiner
 from .texture import Evidence
 from .tracklets import Points, is_sound, without_outliers

@@ -7,8 +7,8 @@ sparse part: every speck of foreground, however far under the detector's thresho
 import cv2
 import numpy as np
 
-from ..resumable import Resumable
-from ..rows import Rows
+from ..support.resumable import Resumable
+from ..support.rows import Rows
 
 _LEVEL, _EDGE = np.array([1, 4, 6, 4, 1.0]), np.array([-1, -2, 0, 2, 1.0])
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import jit
 from ..config.kiln import Stitch
+from ..support.compiled import jit
 
 
 class Points(NamedTuple):

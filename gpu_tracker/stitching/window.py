@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..config import Settings
-from ..resumable import Resumable
+from ..support.resumable import Resumable
 from .table import detections_of, joined, points_of, rebuilt, report
 from .texture import Evidence
 

@@ -3,20 +3,19 @@
 import sys
 from functools import cache
 
-from gpu_tracker import backends
-
-from . import strict_cupy
+from gpu_tracker.backend import picker
+from tests.cuda_host import strict_cupy
 
 
 @cache
 def cuda_backend():
     """Real CuPy where there is a GPU, and the host harness elsewhere."""
-    if backends.cuda_obstacle() is None:
-        return backends.load_backend("kernels")
+    if picker.cuda_obstacle() is None:
+        return picker.load_backend("kernels")
     real = sys.modules.get("cupy")
     sys.modules["cupy"] = strict_cupy
     try:
-        return backends.load_backend("kernels")
+        return picker.load_backend("kernels")
     finally:
         del sys.modules["cupy"]
         if real:

@@ -12,7 +12,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from .build import SANITIZED, build
+from tests.cuda_host.build import SANITIZED, build
 
 copies = []
 """The direction, shape and stream of every copy. Tests empty it."""

@@ -1,0 +1,1 @@
+"""What finished tracks tell: checks, scores, profiles and flights."""

@@ -1,0 +1,143 @@
+"""All scores, for everything and by class."""
+
+import math
+import os
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError, nearest
+from ...io.tables import axes_of, read_table
+from .challenge import challenge_scores, pair_tracks
+from .clear import clear_matches
+from .collisions import identity_events
+from .cues import cue_scores
+from .pairs import Rows, best_pairing, near_pairs, track_pairs
+
+_CORRECT = 0.95
+
+
+def evaluate(tracks: Any, truth: Any, gate: float, *, by: str | None = None) -> dict[str, Any]:
+    """Score tracks or detections against the truth. Points match within `gate` of each other.
+
+    Both are DataFrames, table files or the Particle Tracking Challenge's XML. With `by`, a column
+    of the truth, the result's `"by"` holds the same scores for each of its values. A score that is
+    undefined, such as the precision of no detections, is None. `docs/scoring.md` has the keys.
+    """
+    if not 0 < gate < math.inf:
+        raise InputError(f"the gate must be a positive distance, not {gate}")
+    true, ours = _rows(truth, "the truth"), _rows(tracks, "the tracks")
+    if by is not None and by not in true.table:
+        known = list(map(str, true.table.columns))
+        raise InputError(f"the truth has no column {by!r}. Did you mean {nearest(by, known)!r}?")
+    axes = [axis for axis in axes_of(true.table) if axis in axes_of(ours.table)]
+    parts = _judge(true, ours, axes, gate)
+    linked = "particle" in true.table and "particle" in ours.table
+    scores = _summary(*parts, linked=linked)
+    scores |= cue_scores(true, ours, parts[0]["partner"].to_numpy())
+    if by is not None:
+        labels = _labels(true, ours, by, parts[0]["partner"].to_numpy())
+        scores["by"] = {
+            value: _summary(
+                *(part[label == value] for part, label in zip(parts, labels, strict=True)),
+                linked=linked,
+            )
+            for value in sorted(set(labels[0]))
+        }
+    return scores
+
+
+def _rows(source: Any, role: str) -> Rows:
+    table = read_table(source).sort_values("frame", kind="stable", ignore_index=True)
+    name = source if isinstance(source, str | os.PathLike) else role
+    if "particle" not in table:
+        return Rows(table, table["frame"].to_numpy(), np.arange(len(table)), len(table))
+    if table["particle"].isna().any():
+        frame = table.loc[table["particle"].isna(), "frame"].iloc[0]
+        raise InputError(f"a row in frame {frame} of {name} has no particle")
+    twice = table[table.duplicated(["frame", "particle"])]
+    if len(twice):
+        particle, frame = twice["particle"].iloc[0], twice["frame"].iloc[0]
+        raise InputError(f"particle {particle} is twice in frame {frame} of {name}")
+    track, ids = pd.factorize(table["particle"])
+    return Rows(table, table["frame"].to_numpy(), track, len(ids))
+
+
+def _judge(true: Rows, ours: Rows, axes: list[str], gate: float) -> tuple[pd.DataFrame, ...]:
+    """Verdicts on each true row, each of our rows, each true track and each of our tracks."""
+    pairs = near_pairs(true, ours, axes, gate)
+    chosen, switched = clear_matches(true, ours, pairs, gate)
+    partner = np.append(pairs.found, -1)[chosen]
+    rows = pd.DataFrame({"partner": partner, "distance": np.append(pairs.distance, np.nan)[chosen]})
+
+    one, other, which = track_pairs(true, ours, pairs)
+    kept = best_pairing(one, other, np.bincount(which), (true.tracks, ours.tracks))
+    rows["switched"], rows["identified"] = switched, np.isin(rows.index, pairs.truth[kept[which]])
+    rows = rows.join(identity_events(true, ours, partner))
+    our_rows = pd.DataFrame({"matched": np.isin(np.arange(len(ours.frame)), partner)})
+
+    true_tracks, our_tracks = pair_tracks(true, ours, pairs, gate)
+    longest = np.zeros(true.tracks)
+    np.maximum.at(longest, one, np.bincount(which[chosen[chosen >= 0]], minlength=len(one)))
+    true_tracks["correct"] = longest > _CORRECT * true_tracks["points"]
+    return rows, our_rows, true_tracks, our_tracks
+
+
+def _labels(true: Rows, ours: Rows, by: str, partner: np.ndarray) -> list[np.ndarray]:
+    """Our rows take the label of the truth that they match, or else their own if they have one."""
+    truth = true.table[by].astype(object).map(str).to_numpy(object)
+    own = (
+        ours.table[by].astype(object).map(str)
+        if by in ours.table
+        else pd.Series("", ours.table.index)
+    )
+    found = own.to_numpy(object, copy=True)
+    found[partner[partner >= 0]] = truth[partner >= 0]
+
+    def usual(labels: np.ndarray, rows: Rows) -> np.ndarray:
+        counts = pd.DataFrame({"track": rows.track, "label": labels}).value_counts().reset_index()
+        return counts.drop_duplicates("track").sort_values("track")["label"].to_numpy(object)
+
+    return [truth, found, usual(truth, true), usual(found, ours)]
+
+
+def _summary(
+    rows: pd.DataFrame,
+    our_rows: pd.DataFrame,
+    tracks: pd.DataFrame,
+    our_tracks: pd.DataFrame,
+    *,
+    linked: bool,
+) -> dict[str, Any]:
+    matches, switches = int(rows["distance"].count()), int(rows["switched"].sum())
+    misses, false = len(rows) - matches, int((~our_rows["matched"]).sum())
+    both = len(rows) + len(our_rows)
+    squares = _ratio((rows["distance"] ** 2).sum(), matches)
+    detection = {
+        "true_points": len(rows),
+        "points": len(our_rows),
+        "matches": matches,
+        "misses": misses,
+        "false_positives": false,
+        "precision": _ratio(matches, len(our_rows)),
+        "recall": _ratio(matches, len(rows)),
+        "f1": _ratio(2 * matches, both),
+        "motp": _ratio(rows["distance"].sum(), matches),
+        "rmse": squares and math.sqrt(squares),
+    }
+    identity = {
+        "true_tracks": len(tracks),
+        "tracks": len(our_tracks),
+        "switches": switches,
+        "mota": _ratio(len(rows) - misses - false - switches, len(rows)),
+        "idf1": _ratio(2 * rows["identified"].sum(), both),
+        "correct_tracks": _ratio(tracks["correct"].sum(), len(tracks)),
+    } | {name: _ratio(*parts) for name, parts in challenge_scores(tracks, our_tracks).items()}
+    events = "identity_switches", "reinitialisations", "collisions", "reidentifications"
+    identity |= {name: int(rows[name].sum()) for name in events}
+    return detection | (identity if linked else dict.fromkeys(identity))
+
+
+def _ratio(part: float, whole: float) -> float | None:
+    return float(part / whole) if whole else None

@@ -1,0 +1,202 @@
+"""What a back end offers.
+
+A `Device` array lives where the back end computes. Stages pass such arrays between operations and
+never look inside. Images are contiguous uint8, uint16 or float32. `sign` is 1 for particles
+brighter than their background and -1 for darker ones, and *contrast* is
+`sign * (frame - background)`. `ignore` is a uint8 image, non-zero where nothing may be found.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+Device: TypeAlias = Any
+
+
+class Window(Protocol):
+    def __init__(self, window: int, shape: tuple[int, ...], dtype: DTypeLike) -> None: ...
+
+    def push(self, frame: Device) -> Any: ...
+
+
+class Backend(Protocol):
+    NAME: str
+
+    SlidingMedian: type[Window]
+    """`push` gives the two middle samples of each pixel: one image twice for an odd count."""
+
+    SlidingMean: type[Window]
+    """`push` gives the mean of each pixel, rounded to the frames' type."""
+
+    def upload(self, array: Any) -> Device:
+        """From NumPy or CuPy."""
+
+    def download(self, array: Device) -> np.ndarray: ...
+
+    def zeros(self, shape: tuple[int, ...], dtype: DTypeLike) -> Device: ...
+
+    def device_name(self) -> str: ...
+
+    def bytes_held(self) -> int:
+        """In memory of its own, apart from the host's."""
+
+    def now(self) -> Any:
+        """A moment in the back end's own work, which may still lie ahead."""
+
+    def seconds_between(self, earlier: Any, later: Any) -> float: ...
+
+    def each_upload(self, frames: Iterable[tuple[Any, Any]]) -> Iterator[tuple[Device, Any]]:
+        """The pairs, with each one's image uploaded. It may read a few ahead."""
+
+    def each_frame(
+        self, work: Callable[..., Any], frames: Iterable[tuple[Any, ...]]
+    ) -> Iterator[Any]:
+        """`work(*frame)` for each frame, in order. Several may be worked on at once."""
+
+    def sample_pixels(
+        self, image: Device, indices: Device, minus: Device | None = None
+    ) -> np.ndarray:
+        """The pixels at flat int64 `indices`, less those of `minus`, as float32."""
+
+    def find_blobs(
+        self,
+        frame: Device,
+        background: Device,
+        ignore: Device | None,
+        sign: int,
+        threshold: float,
+        offset: float,
+        trim: float,
+        least_area: int = 1,
+    ) -> np.ndarray:
+        """The 8-connected components of `contrast > threshold`, from an area on, in raster order.
+
+        With `trim`, each component first loses the pixels under that share of its own typical
+        contrast above `offset`. A row holds the sums of 1, x, y, xx, xy, yy, intensity and
+        contrast above `offset`, then left, top, right and bottom.
+        """
+
+    def gaussian_differences(
+        self, frame: Device, background: Device, sign: int, taps: Device
+    ) -> Device:
+        """Differences between successive blurs of the contrast, (scales - 1, rows, columns).
+
+        Each row of `taps` is half a kernel, centre first, padded with zeros.
+        """
+
+    def find_peaks(
+        self, responses: Device, ignore: Device | None, thresholds: ArrayLike
+    ) -> np.ndarray:
+        """Maxima over place and scale that pass their level's threshold, or the one for all.
+
+        They come in memory order, as level, row, column and the 3×3 around.
+        """
+
+    def kalman_predict(
+        self, state: Device, elapsed: np.ndarray, model: np.ndarray, forecast: Device
+    ) -> None:
+        """Write where each track may be, `elapsed` frames after its last detection."""
+
+    def gate_pairs(
+        self,
+        forecast: Device,
+        count: int,
+        points: Device,
+        model: np.ndarray,
+        cell: float,
+        max_pairs: int,
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Negative log densities of the points inside each track's gate, as a CSR matrix.
+
+        Returns row starts, columns (in no fixed order) and costs. Raises `OverflowError` when
+        there are more than `max_pairs`.
+        """
+
+    def kalman_update(
+        self,
+        state: Device,
+        forecast: Device,
+        elapsed: np.ndarray,
+        sources: np.ndarray,
+        matches: np.ndarray,
+        points: Device,
+        model: np.ndarray,
+        out: Device,
+    ) -> np.ndarray:
+        """Write track `sources[i]`, updated with point `matches[i]`, to column i of `out`.
+
+        A source of -1 starts a track and a match of -1 coasts. Returns the velocities.
+        """
+
+    def disc_extreme(self, image: Device, radius: float, highest: bool) -> Device:
+        """The highest or lowest pixel within `radius` of each, which may be up to 768."""
+
+    def ring_correlation(
+        self, frame: Device, closed: Device, depth: float, inner: float, outer: float
+    ) -> Device:
+        """How well `closed - frame`, clipped at `depth`, matches a ring within its outer disc."""
+
+    def rim_measures(
+        self,
+        frame: Device,
+        closed: Device,
+        centres: np.ndarray,
+        rim: Device,
+        palest: float,
+        darkest: float,
+    ) -> np.ndarray:
+        """Depths of `closed - frame` at (rays, radii, 2) int32 offsets from each int32 centre.
+
+        A row holds their mean and deviation at the first radius, the share of the first three radii
+        that lies between `palest` and `darkest`, and the second least of the rays' greatest depths.
+        An offset that leaves the frame gives way to its opposite.
+        """
+
+    def filter_step(
+        self,
+        clouds: Device,
+        out: Device,
+        sources: np.ndarray,
+        ids: np.ndarray,
+        inputs: np.ndarray,
+        terms: np.ndarray,
+        models: np.ndarray,
+        plan: np.ndarray,
+    ) -> np.ndarray:
+        """Propagate, weigh and resample cloud `sources[i]` into `out[i]`, and give its estimates.
+
+        `gpu_tracker.linking.particle_filter` packs the arguments and says what they mean.
+        """
+
+    def extract_patches(
+        self, image: Device, centres: np.ndarray, pitch: float, slots: np.ndarray, bank: Device
+    ) -> None:
+        """Write 16×16 bilinear samples, `pitch` pixels apart, around each centre to its slot."""
+
+    def zncc(
+        self, bank: Device, templates: np.ndarray, patches: np.ndarray, reach: int
+    ) -> np.ndarray:
+        """The best correlation of each template's middle with its patch, over shifts to `reach`."""
+
+    def gather_tiles(
+        self, frame: Device, background: Device, corners: np.ndarray, side: int
+    ) -> Device:
+        """`frame - background` in squares at int32 (x, y) corners, four abreast, or else zero."""
+
+    def cluster_cells(
+        self,
+        points: np.ndarray,
+        indices: np.ndarray,
+        keys: np.ndarray,
+        starts: np.ndarray,
+        rows: np.ndarray,
+        eps: float,
+        min_samples: int,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """For points sorted by cell: the lowest core index of each one's cluster or -1, and cores.
+
+        Cell i has the key `keys[i]` and the points from `starts[i]`. Its neighbours have keys
+        within 2 of its own plus one of `rows`.
+        """

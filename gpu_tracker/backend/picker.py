@@ -1,0 +1,63 @@
+"""Which back end a run gets."""
+
+import ctypes
+import sys
+from functools import cache
+from importlib import import_module
+from typing import cast
+
+import numpy as np
+
+from ..errors import InputError, log
+from .interface import Backend
+
+
+@cache
+def pick_backend(name: str) -> Backend:
+    if name == "cpu":
+        return load_backend("cpu_fallback")
+    obstacle = cuda_obstacle()
+    if obstacle is None:
+        return load_backend("kernels")
+    if name == "cuda":
+        raise InputError(f"the CUDA back end cannot run: {obstacle}. Use --backend cpu or auto.")
+    log.info("Using the CPU back end: %s.", obstacle)
+    return load_backend("cpu_fallback")
+
+
+def load_backend(package: str) -> Backend:
+    return cast(Backend, import_module(f"gpu_tracker.{package}"))
+
+
+def cuda_obstacle() -> str | None:
+    """Why CUDA cannot be used here, or None when it can."""
+    if not _has_driver():
+        return "no NVIDIA driver was found"
+    try:
+        cuda = load_backend("kernels")
+    except ImportError:
+        return 'CuPy is not installed (pip install ".[cuda12]" or ".[cuda13]" in the checkout)'
+    try:
+        _quick_check(cuda)
+    except Exception as error:  # a driver can fail in any way, and the CPU still works
+        return f"its self-check failed ({' '.join(str(error).split())[:200]})"
+    return None
+
+
+def _has_driver() -> bool:
+    """Asked directly, because importing CuPy takes most of a second."""
+    try:
+        ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
+    except OSError:
+        return False
+    return True
+
+
+def _quick_check(backend: Backend) -> None:
+    """Proves the driver and the compiler, without waiting for the CPU back end to compile."""
+    frame = np.zeros((5, 40), np.uint8)
+    frame[1:4, 30:35] = 9
+    blank = backend.zeros(frame.shape, frame.dtype)
+    sums = backend.find_blobs(backend.upload(frame), blank, None, 1, 4.0, 0.0, 0.0)
+    if sums[:, :3].tolist() != [[15, 15 * 32, 15 * 2]]:
+        raise AssertionError("a kernel gave a wrong result")

@@ -1,0 +1,1 @@
+"""Checks that this machine's back ends work."""

@@ -1,0 +1,186 @@
+"""Small problems on which a back end must agree with the CPU.
+
+Whole numbers must be equal. Floats must be within `TOLERANCE`, relative or absolute, and NaN is
+never within it.
+"""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from ..backend import Backend, load_backend
+from ..config.bedload import Bedload, Filter
+from ..detection.clustering.dbscan import dbscan
+from ..detection.scale_space import gaussian_taps
+from ..linking.bedload import motion_models
+from ..linking.motion import MotionModel
+from ..linking.particle_filter import RESAMPLERS, ParticleFilter
+from ..linking.votes import Shift
+
+TOLERANCE = 1e-4
+_PIXEL_TYPES = np.uint8, np.uint16, np.float32
+
+Case = Callable[[Backend, np.random.Generator], Iterator[np.ndarray]]
+CASES: dict[str, Case] = {}
+
+
+def _case(run: Case) -> Case:
+    CASES[run.__name__.strip("_")] = run
+    return run
+
+
+def compare(name: str, backend: Backend) -> None:
+    results = (
+        list(CASES[name](each, np.random.default_rng(0)))
+        for each in (backend, load_backend("cpu_fallback"))
+    )
+    for got, expected in zip(*results, strict=True):
+        slack = TOLERANCE if expected.dtype.kind == "f" else 0
+        if got.shape != expected.shape or not np.allclose(got, expected, slack, slack):
+            raise AssertionError(f"{name} differs from the CPU back end")
+
+
+def pipeline_works(backend: str) -> bool:
+    from ..api import track
+    from ..scenes import simulate
+
+    scene = simulate("belt", frames=8, particles=10, width=200, height=160)
+    tracks = track(scene.frames(), "belt", backend=backend, **scene.pictures)
+    return tracks["particle"].nunique() == scene.truth["particle"].nunique()
+
+
+def _image(
+    random: np.random.Generator, dtype: type, shape: tuple[int, int] = (21, 70)
+) -> np.ndarray:
+    return (random.random(shape) * 200).astype(dtype)
+
+
+@_case
+def _median(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray]:
+    for dtype in _PIXEL_TYPES:
+        median = backend.SlidingMedian(5, (21, 70), dtype)
+        for _ in range(9):
+            yield from map(backend.download, median.push(backend.upload(_image(random, dtype))))
+
+
+@_case
+def _mean(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray]:
+    for dtype in _PIXEL_TYPES:
+        mean = backend.SlidingMean(3, (21, 70), dtype)
+        for _ in range(5):
+            yield backend.download(mean.push(backend.upload(_image(random, dtype))))
+
+
+@_case
+def _sample(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray]:
+    for dtype in _PIXEL_TYPES:
+        indices = backend.upload(random.integers(21 * 70, size=300))
+        image, minus = (backend.upload(_image(random, dtype)) for _ in range(2))
+        yield backend.sample_pixels(image, indices)
+        yield backend.sample_pixels(image, indices, minus)
+
+
+@_case
+def _uploads(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray]:
+    for image, _ in backend.each_upload((_image(random, np.uint8), None) for _ in range(14)):
+        yield backend.download(image)
+
+
+@_case
+def _blobs(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray]:
+    for dtype in _PIXEL_TYPES:
+        frame, background = (backend.upload(_image(random, dtype)) for _ in range(2))
+        ignore = backend.upload((random.random((21, 70)) < 0.1).astype(np.uint8))
+        yield backend.find_blobs(frame, background, None, 1, 20.0, 0.0, 0.0)
+        yield backend.find_blobs(frame, background, ignore, -1, 10.0, 2.0, 0.5)
+        yield backend.find_blobs(frame, background, None, 1, 60.0, 0.0, 0.0, least_area=3)
+
+
+@_case
+def _spots(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray]:
+    taps = backend.upload(gaussian_taps(np.array([1.0, 1.5, 2.2])))
+    for dtype in _PIXEL_TYPES:
+        frame, background = (backend.upload(_image(random, dtype, (20, 300))) for _ in range(2))
+        responses = backend.gaussian_differences(frame, background, -1, taps)
+        yield backend.download(responses)
+        yield backend.find_peaks(responses, None, [2.0, 1.0])
+
+
+@_case
+def _kalman_and_gate(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray]:
+    count, width = 300, 304
+    for dimensions in (2, 3):
+        used = np.arange(3) < dimensions
+        motion = MotionModel(dimensions, 4.5, 6.0, Shift(used * 0.5, 0.8, 0.0))
+        motion.fit(10.0)
+        state, spare, forecast = (backend.zeros((rows, width), float) for rows in (13, 13, 18))
+        points, velocity = random.random((count, 3)) * 60 * used, random.normal(0, 1, (count, 3))
+        everyone = np.arange(count, dtype=np.int32)
+        for frame in range(4):
+            points = points + (velocity + random.normal(0, 0.1, points.shape)) * used
+            elapsed, on_device = random.uniform(0.9, 1.1, count), backend.upload(points)
+            sources = np.where((everyone % 7 == frame) | (frame == 0), np.int32(-1), everyone)
+            matches = np.where((everyone % 5 == frame) & (sources >= 0), np.int32(-1), everyone)
+            if frame:
+                backend.kalman_predict(state, elapsed, motion.record, forecast)
+                starts, columns, costs = backend.gate_pairs(
+                    forecast, count, on_device, motion.record, 6.0, 10**6
+                )
+                order = np.lexsort((columns, np.repeat(everyone, np.diff(starts))))
+                yield from (starts, columns[order], costs[order])
+            yield backend.kalman_update(
+                state, forecast, elapsed, sources, matches, on_device, motion.record, spare
+            )
+            state, spare = spare, state
+            yield backend.download(state)[:, :count].copy()
+
+
+@_case
+def _morphology_and_ring(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray]:
+    for dtype in _PIXEL_TYPES:
+        frame = backend.upload(_image(random, dtype, (12, 270)))
+        closed = backend.disc_extreme(backend.disc_extreme(frame, 4.3, True), 4.3, False)
+        yield backend.download(closed)
+        yield backend.download(backend.ring_correlation(frame, closed, 90.0, 2.0, 3.6))
+        centres, rim = (
+            random.integers(0, 12, (9, 2), np.int32),
+            random.integers(-4, 5, (6, 4, 2), np.int32),
+        )
+        yield backend.rim_measures(frame, closed, centres, backend.upload(rim), 20.0, 90.0)
+
+
+@_case
+def _particle_filter(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray]:
+    models, ids = motion_models(Bedload(), 1.0), np.arange(5) << 31
+    for index, resampler in enumerate(RESAMPLERS):
+        estimate = "best_share" if index % 2 else "mean"
+        values = {"resampler": resampler, "estimate": estimate, "resample_below": 0.5}
+        settings = Filter.model_validate(values | {"samples": 90 + 60 * index})
+        floor = (None, None, 0.0, 0.01)[index]
+        tracks = ParticleFilter(backend, settings, 7, (0, 1, 2), (1, 1, 1, 1), floor=floor)
+        for frame in range(4):
+            sources = np.array([3, 0, -1, 1, 1]) if frame else np.full(5, -1)
+            terms = random.normal(0, 1, (5, 3, 4)) ** (1, 1, 1, 2) * (1, 1, -0.1, 0.1)
+            yield from tracks.step(frame, models, sources, ids, random.normal(0, 1, (5, 4)), terms)
+            yield backend.download(tracks.clouds)[:5, :, : settings.samples].copy()
+
+
+@_case
+def _patches(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray]:
+    slots = np.array([2, 0, 3, 1], np.int32)
+    for reach, dtype in enumerate(_PIXEL_TYPES):
+        bank, image = backend.zeros((4, 16, 16), np.float32), backend.upload(_image(random, dtype))
+        backend.extract_patches(image, random.uniform(0, 30, (4, 2)), 0.7, slots, bank)
+        yield backend.download(bank)
+        yield backend.zncc(bank, slots, slots // 2, reach)
+
+
+@_case
+def _tiles_and_dbscan(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray]:
+    for dtype in _PIXEL_TYPES:
+        images = (backend.upload(_image(random, dtype)) for _ in range(2))
+        corners = random.integers(-9, 30, (5, 2), np.int32)
+        yield backend.download(backend.gather_tiles(next(images), next(images), corners, 12))
+    for dimensions in (2, 3):
+        points = random.normal(0, 4 / dimensions, (700, dimensions))
+        yield from dbscan(backend, points, 0.45, 4, np.array([0, 300, 700]))

@@ -1,0 +1,1 @@
+"""A frame before it is searched: its view, depth and background, and the units of its pixels."""

@@ -1,0 +1,74 @@
+"""The median, the mean, the previous frame, a given image, or nothing."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..backend import Backend, Device
+from ..config import Settings
+from ..errors import InputError
+
+_GROWN = 8  # frames
+
+
+class Backdrop(NamedTuple):
+    """An even count has two middle samples. The one farther from the particles has fewer ghosts."""
+
+    lower: Device
+    upper: Device
+    young: bool = False
+    """A median of so few frames that it has much of this one's own noise."""
+
+    def behind(self, sign: int) -> Device:
+        return self.lower if sign > 0 else self.upper
+
+
+class BackgroundModel:
+    def __init__(
+        self,
+        settings: Settings,
+        backend: Backend,
+        shape: tuple[int, int],
+        dtype: np.dtype,
+        image: np.ndarray | None,
+    ) -> None:
+        self._method = method = settings.background.method
+        self._pushed = self._window = 0
+        self._still: Device = None
+        if method in ("median", "mean"):
+            self._window = settings.background.window
+            checked_window(self._window, shape, dtype, settings.limits.window_gb)
+            sliding = backend.SlidingMedian if method == "median" else backend.SlidingMean
+            self._sliding = sliding(self._window, shape, dtype)
+        elif method == "image":
+            if image is None:
+                raise InputError("background.method is 'image': name one with --background")
+            self._still = backend.upload(image.copy())
+        elif method == "none":
+            self._still = backend.zeros(shape, dtype)
+        elif settings.detect.polarity == "auto":
+            raise InputError(
+                "against the previous frame every particle leaves a twin of the other polarity: "
+                "give --dark or --bright"
+            )
+
+    def push(self, frame: Device) -> Backdrop:
+        if self._method == "median":
+            self._pushed += 1
+            lower, upper = self._sliding.push(frame)
+            return Backdrop(lower, upper, min(self._pushed, self._window) < _GROWN)
+        image = self._still
+        if self._method == "mean":
+            image = self._sliding.push(frame)
+        elif self._method == "previous":
+            image, self._still = frame if image is None else image, frame.copy()
+        return Backdrop(image, image)
+
+
+def checked_window(window: int, shape: tuple[int, ...], dtype: np.dtype, limit_gb: float) -> None:
+    needed = window * float(np.prod(shape)) * dtype.itemsize / 1e9
+    if needed > limit_gb:
+        raise InputError(
+            f"a window of {window} frames needs {needed:.1f} GB. Shorten background.window, set "
+            f"input.roi, or raise limits.window_gb from {limit_gb:g}."
+        )

@@ -1,0 +1,25 @@
+"""How long the steps take."""
+
+import numpy as np
+
+
+class Latencies:
+    """A histogram with bins 1% wide, so that memory stays flat however long the run."""
+
+    def __init__(self) -> None:
+        self._counts = np.zeros(2000, np.int64)
+
+    def add(self, seconds: float) -> None:
+        self._counts[min(round(np.log(max(seconds * 1e6, 1)) * 100), len(self._counts) - 1)] += 1
+
+    def percentiles(self) -> dict[str, float]:
+        running = np.cumsum(self._counts)
+        shares = {"p50": 0.5, "p90": 0.9, "p99": 0.99, "max": 1.0}
+        return {
+            f"latency_{name}_ms": float(
+                np.exp(np.searchsorted(running, share * running[-1]) / 100) / 1e3
+            )
+            if running[-1]
+            else float("nan")
+            for name, share in shares.items()
+        }

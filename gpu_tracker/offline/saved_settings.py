@@ -1,0 +1,35 @@
+"""What a run has worked out for itself: to tell the user, and to save for a repeat."""
+
+from pathlib import Path
+from typing import Any
+
+from ..config.loading import FIELDS
+from ..config.writing import write_config
+from ..engine import Engine
+from ..linking.kalman import KalmanLinker
+
+
+def described(engine: Engine) -> list[str]:
+    threshold, linker, lines = engine.detection.threshold, engine.linker, []
+    if threshold and engine.settings.detect.threshold is None:
+        lines.append(
+            f"The threshold followed the frames, and ended at {threshold:.3g} grey levels."
+        )
+    if isinstance(linker, KalmanLinker) and linker.motion and linker.motion.learned:
+        x, y, _ = linker.motion.flow
+        lines.append(f"A step is ({x:.3g}, {y:.3g}), give or take {linker.motion.sigmas[0]:.2g}.")
+    return lines
+
+
+def settings_beside(output: Path) -> Path:
+    return output.with_suffix(".settings.toml")
+
+
+def save_settings(engine: Engine, path: Path) -> None:
+    settings, detector = engine.settings, engine.detection.detector
+    values: dict[str, Any] = {
+        name: settings.value(name) for name in FIELDS if name != "run.backend"
+    }
+    write_config(
+        values | settings.chosen() | (detector.choices() if detector else {}), settings.preset, path
+    )

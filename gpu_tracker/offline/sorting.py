@@ -1,0 +1,38 @@
+"""The sorter over a whole recording or table."""
+
+import numpy as np
+import pandas as pd
+
+from ..engine import Engine
+from ..sorting.decisions import COMMAND, Decider
+from .feed import Feed, Sighting
+from .jobs import Listing
+
+
+class Sorting(Listing):
+    """The commands for a whole recording or table."""
+
+    COMMAND = "sort"
+    KEPT = "engine", "decider", "_rows"
+
+    def __init__(self, engine: Engine, feed: Feed) -> None:
+        super().__init__(engine, feed)
+        self.decider, engine.remembers = Decider(engine, None), False
+
+    def keep_tracks(self) -> None:
+        """For scoring, at the price of memory that grows."""
+        self.engine.remembers = True
+
+    def take(self, sighting: Sighting) -> None:
+        commands = self.decider.step(*sighting)
+        self._rows.append(len(commands), _columns_of(commands))
+
+    def rest(self) -> pd.DataFrame:
+        return self._emptied(_columns_of(np.zeros(0, COMMAND)))
+
+    def counts(self) -> dict[str, int]:
+        return super().counts() | self.decider.counts
+
+
+def _columns_of(commands: np.ndarray) -> dict[str, np.ndarray]:
+    return {name: commands[name] for name in COMMAND.names or ()}

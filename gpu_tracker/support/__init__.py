@@ -1,0 +1,1 @@
+"""What every layer may use: growing columns, robust statistics, saved state, compilation."""

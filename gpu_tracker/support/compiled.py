@@ -1,0 +1,33 @@
+"""Host code is compiled and spread over threads as the CPU back end is, whichever runs the rest."""
+
+from importlib import import_module
+from typing import Any
+
+from numba.core import event
+
+from ..errors import log
+
+_runtime, _frames, simd, vector_math = (
+    import_module(f"gpu_tracker.cpu_fallback.{name}")
+    for name in ("runtime", "frames", "simd", "vector_math")
+)
+jit, brief, lean, inline = _runtime.jit, _runtime.brief, _runtime.lean, _runtime.inline
+each_frame = _frames.each_frame
+
+
+class _CompileNotice(event.Listener):
+    """Numba compiles only what is not in its cache, so this explains a slow first run."""
+
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        module = started.data["dispatcher"].py_func.__module__ or ""
+        if not self.said and module.startswith("gpu_tracker"):
+            self.said = True
+            log.info("Compiling for this machine. Later runs start from the cache.")
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())

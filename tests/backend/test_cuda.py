@@ -1,0 +1,157 @@
+"""The CUDA back end as a whole. Each operation also meets its reference in its own test file."""
+
+import re
+import subprocess
+import sys
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import gpu_tracker as gt
+from gpu_tracker.backend import picker
+from gpu_tracker.doctor import selfcheck
+from gpu_tracker.scenes import simulate
+from tests.conftest import needs
+from tests.cuda_host import strict_cupy
+from tests.cuda_host.build import sanitized_environment
+
+ROOT = Path(__file__).parents[2]
+FILES = sorted(path.name for path in (ROOT / "kernels").glob("*.cu"))
+
+
+@pytest.fixture
+def runtime(cuda):
+    return import_module("gpu_tracker.kernels.runtime")
+
+
+@pytest.mark.parametrize("file", FILES)
+def test_compiles_for_every_architecture_without_spills(runtime, file):
+    try:
+        from cupy.cuda import nvrtc
+    except ImportError:
+        needs(False, "CuPy is needed for its NVRTC bindings")
+    source = runtime.source_of(file)
+    for pixel in ("u8", "u16", "float") if "PIXEL" in source else ("u8",):
+        for architecture in (75, 80, 87, 89, 90, 120):
+            program = nvrtc.createProgram(f"#define PIXEL {pixel}\n{source}", file, [], [])
+            options = [f"-arch=sm_{architecture}", "-ftz=true", "--ptxas-options=-v"]
+            try:
+                nvrtc.compileProgram(program, [*runtime.OPTIONS, *options])
+            except nvrtc.NVRTCError:
+                pytest.fail(nvrtc.getProgramLog(program))
+            log = nvrtc.getProgramLog(program)
+            spills = re.findall(r"(\d+) bytes spill stores, (\d+) bytes spill loads", log)
+            assert len(spills) >= source.count("\nKERNEL "), log
+            assert set(spills) == {("0", "0")}, log
+            assert max(map(int, re.findall(r"Used (\d+) registers", log))) <= 128, log
+            assert nvrtc.getCUBIN(program)
+
+
+def test_both_back_ends_have_the_same_operations(cuda):
+    cpu = picker.pick_backend("cpu")
+    promised = {*picker.Backend.__annotations__, *vars(picker.Backend)}
+    assert set(cpu.__all__) == set(cuda.__all__) == {name for name in promised if name[0] != "_"}
+
+
+@pytest.mark.parametrize("name", selfcheck.CASES)
+def test_agrees_with_the_cpu_in_random_thread_order(cuda, name):
+    selfcheck.compare(name, cuda)
+
+
+def test_agrees_with_the_cpu_under_the_sanitizers(cuda):
+    script = (
+        "from gpu_tracker import selfcheck; from tests.cuda_host import cuda_backend\n"
+        "for name in selfcheck.CASES: selfcheck.compare(name, cuda_backend())"
+    )
+    result = run_sanitized(script)
+    assert result.returncode == 0, result.stderr[-4000:]
+
+
+def test_the_sanitizers_catch_an_overrun(cuda):
+    script = (
+        "import numpy as np; from tests.cuda_host import cuda_backend; cuda = cuda_backend()\n"
+        "cuda.sample_pixels(cuda.zeros(4000, np.uint8), cuda.upload(np.array([4000])))"
+    )
+    assert "heap-buffer-overflow" in run_sanitized(script).stderr
+
+
+def run_sanitized(script):
+    command, environment = [sys.executable, "-c", script], sanitized_environment()
+    return subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True)
+
+
+@pytest.mark.parametrize(
+    ("case", "sound", "planted"),
+    [
+        ("spots", "__syncthreads();\n        float total", "float total"),
+        (
+            "blobs",
+            "atomicAdd(sums + (i64)SUMS * blob + part, parts[part])",
+            "sums[SUMS * blob + part] += parts[part]",
+        ),
+    ],
+    ids=["missing barrier", "missing atomic"],
+)
+def test_the_harness_catches_a_planted_fault(cuda, runtime, monkeypatch, case, sound, planted):
+    if runtime.cupy is not strict_cupy:
+        pytest.skip("on a GPU a race need not show")
+
+    def faulty(file, pixel):
+        code = f"#define PIXEL {pixel}\n{runtime.source_of(file)}"
+        return strict_cupy.RawModule(code.replace(sound, planted), ())
+
+    assert sound in runtime.source_of(f"{case}.cu")
+    monkeypatch.setattr(runtime, "_module", faulty)
+    with pytest.raises(AssertionError, match="differs"):
+        selfcheck.compare(case, cuda)
+
+
+def test_the_launcher_holds_calls_to_the_signature(cuda, runtime):
+    kernel = runtime.Kernel("sample.cu", "sample_pixels")
+    image, indices, out = (cuda.zeros(8, kind) for kind in (np.uint8, np.int64, np.float32))
+    for wrong, message in [
+        ((image, None, indices, 8), "takes 5 arguments"),
+        ((image, None, out, 8, out), "must hold i64"),
+        ((image, out, indices, 8, out), "must hold u8"),
+        ((np.zeros(8, np.uint8), None, indices, 8, out), "device array"),
+        ((image, None, indices[::2], 4, out), "contiguous"),
+        ((image, None, indices, 8.0, out), "whole number"),
+    ]:
+        with pytest.raises(TypeError, match=message):
+            kernel(8, *wrong)
+    with pytest.raises(OverflowError):
+        kernel(8, image, None, indices, 2**31, out)
+
+
+@pytest.mark.parametrize("scene", ["belt", "spots"])
+def test_a_clip_gives_the_same_tracks(with_cuda, scene):
+    frames = list(simulate(scene, frames=7, particles=8, width=130, height=96).frames())
+    on_cpu, on_cuda = (gt.track(frames, scene, backend=name) for name in ("cpu", "cuda"))
+    assert on_cpu["particle"].value_counts().max() == 7
+    pd.testing.assert_frame_equal(on_cuda, on_cpu, atol=1e-4)
+
+
+def test_auto_takes_a_working_device_and_says_why_not_otherwise(cuda, monkeypatch, caplog):
+    pick = picker.pick_backend.__wrapped__
+    caplog.set_level("INFO")
+    monkeypatch.setattr(picker, "_has_driver", lambda: True)
+    assert pick("auto") is cuda
+    monkeypatch.setattr(cuda, "find_blobs", lambda *_: np.zeros((0, 12)))
+    assert pick("auto").NAME == "cpu"
+    assert "self-check failed" in caplog.text
+    monkeypatch.setattr(picker, "_has_driver", lambda: False)
+    with pytest.raises(gt.InputError, match="no NVIDIA driver"):
+        pick("cuda")
+
+
+def test_a_flume_gives_the_same_tracks(with_cuda):
+    scene = simulate("bedload", frames=3, width=130, height=150)
+    on_cpu, on_cuda = (
+        gt.track(scene.frames(), "bedload", backend=name, **scene.pictures)
+        for name in ("cpu", "cuda")
+    )
+    assert set(on_cpu["kind"]) == {"black", "transparent"}
+    pd.testing.assert_frame_equal(on_cuda, on_cpu, atol=0.05)

@@ -1,0 +1,80 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import gpu_tracker as gt
+from tests.helpers import moving_spot
+
+PIXEL_TYPES = st.sampled_from([np.uint8, np.uint16, np.float32])
+
+
+def recording(seed, dtype, shape, spread, count=24):
+    """Noise on a drifting level, pressed against both ends of the range."""
+    random = np.random.default_rng(seed)
+    top = 255 if dtype == np.uint8 else 65535
+    level = random.choice([0, 3, 100, top - 3, top], shape) + np.arange(count)[:, None, None] * 0.7
+    frames = level + random.normal(0, spread, (count, *shape))
+    return (frames - 100 if dtype == np.float32 else np.clip(frames, 0, top)).astype(dtype)
+
+
+@given(st.integers(0, 999), PIXEL_TYPES, st.integers(1, 9), st.sampled_from([0, 2, 30, 9000]))
+def test_median_equals_numpy(backend, with_cuda, seed, dtype, window, spread):
+    frames = recording(seed, dtype, (1 + seed % 5, 1 + seed % 83), spread)
+    median = gt.ops.SlidingMedian(window, backend=backend.NAME)
+    for index, frame in enumerate(frames):
+        expected = np.median(frames[max(index + 1 - window, 0) : index + 1], axis=0)
+        np.testing.assert_array_equal(median.push(frame), expected)
+
+
+@pytest.mark.parametrize(("window", "shape"), [(300, (3, 70)), (5, (700, 611))])
+def test_median_with_counts_past_a_byte_and_on_several_threads(window, shape):
+    frames = recording(0, np.uint8, shape, 3, window + 9)
+    median = gt.ops.SlidingMedian(window)
+    *_, last = map(median.push, frames)
+    np.testing.assert_array_equal(last, np.median(frames[-window:], axis=0))
+
+
+@given(st.integers(0, 999), PIXEL_TYPES, st.integers(1, 9))
+def test_mean_equals_numpy(backend, seed, dtype, window):
+    frames = recording(seed, dtype, (3, 37), 30, 12)
+    mean = backend.SlidingMean(window, (3, 37), dtype)
+    for index, frame in enumerate(frames):
+        expected = frames[max(index + 1 - window, 0) : index + 1].mean(axis=0, dtype=float)
+        got = backend.download(mean.push(backend.upload(frame)))
+        np.testing.assert_allclose(got, expected, atol=0.01 if dtype == np.float32 else 0.5)
+
+
+def test_median_refuses_another_shape_and_a_window_past_the_limit():
+    median = gt.ops.SlidingMedian(3)
+    median.push(np.zeros((4, 5), np.uint8))
+    with pytest.raises(gt.InputError, match=r"\(5, 4\)"):
+        median.push(np.zeros((5, 4), np.uint8))
+    with pytest.raises(gt.InputError, match=r"limits\.window_gb"):
+        gt.ops.SlidingMedian(60000).push(np.zeros((2000, 2000), np.uint8))
+
+
+@pytest.mark.parametrize("method", ["median", "mean", "previous", "image"])
+def test_every_background_hides_what_stands_still(method):
+    empty = np.full((48, 80), 20, np.uint8)
+    empty[35:42, 50:57] = 200
+    frames = np.maximum(moving_spot(7, step=9), empty)
+    given = {"background": empty} if method == "image" else {}
+    found = gt.detect(frames, "belt", settings={"background.method": method}, bright=True, **given)
+    assert list(found["frame"]) == list(range(method == "previous", 7))
+    np.testing.assert_allclose(found["x"], 15 + 9 * found["frame"], atol=0.5)
+
+
+def test_centred_window_sees_the_first_frame_and_a_trailing_one_cannot():
+    frames, window = moving_spot(7, step=9), {"background.window": 5}
+    assert list(gt.detect(frames, "belt", settings=window)["frame"]) == list(range(7))
+    trailing = gt.detect(
+        frames, "belt", settings=window | {"background.centred": False}, bright=True
+    )
+    assert list(trailing["frame"]) == list(range(1, 7))
+
+
+def test_a_source_may_reuse_one_buffer():
+    frames, buffer = moving_spot(7, step=9), np.empty((48, 80), np.uint8)
+    reused = (np.copyto(buffer, frame) or buffer for frame in frames)
+    assert gt.detect(reused, "belt").equals(gt.detect(frames, "belt"))

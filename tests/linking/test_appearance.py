@@ -1,0 +1,108 @@
+import cv2
+import numpy as np
+import pytest
+from scipy import ndimage, optimize, stats
+
+import gpu_tracker as gt
+from gpu_tracker.config import load_settings
+from gpu_tracker.config.writing import write_config
+from gpu_tracker.fitting.recording import fit_recording
+from gpu_tracker.io.images import write_png
+from gpu_tracker.linking.appearance import lmnn, measures
+from gpu_tracker.scenes import simulate
+from tests.helpers import points
+
+
+@pytest.mark.parametrize("reach", [0, 2])
+def test_patches_equal_scipy_and_their_correlation_opencv(backend, reach):
+    random = np.random.default_rng(0)
+    image, centres = (
+        random.integers(0, 60000, (30, 50)).astype(np.uint16),
+        random.uniform(0, 30, (6, 2)),
+    )
+    bank, slots = backend.zeros((6, 16, 16), np.float32), np.arange(6, dtype=np.int32)[::-1].copy()
+    backend.extract_patches(backend.upload(image), centres, 0.8, slots, bank)
+    patches, offsets = backend.download(bank), (np.indices((16, 16)) - 7.5) * 0.8
+    for slot, centre in zip(slots, centres, strict=True):
+        expected = ndimage.map_coordinates(
+            image, offsets + centre[::-1, None, None], float, 1, "nearest"
+        )
+        np.testing.assert_allclose(patches[slot], expected, atol=0.1)
+    middle = slice(reach, 16 - reach)
+    expected = [
+        cv2.matchTemplate(
+            patches[slot // 2], patches[slot, middle, middle], cv2.TM_CCOEFF_NORMED
+        ).max()
+        for slot in slots
+    ]
+    np.testing.assert_allclose(backend.zncc(bank, slots, slots // 2, reach), expected, atol=1e-4)
+
+
+def test_kcf_equals_kernel_ridge_regression_over_all_shifts():
+    one, other = np.random.default_rng(0).random((2, 1, 16, 16))
+    other = np.roll(one, 3, axis=2) + 0.5 * other
+
+    def shifted(patch):
+        grid = measures.features(patch).reshape(16, 16)
+        return np.array([np.roll(grid, shift, (0, 1)).ravel() for shift in np.ndindex(16, 16)])
+
+    def kernel(left, right):
+        return np.exp(-np.square(left[:, None] - right).mean(axis=2) / 0.8**2)
+
+    away = np.minimum(np.arange(16), 16 - np.arange(16)) ** 2
+    labels = np.exp(-0.5 * (away + away[:, None]) / 1.6**2).ravel()
+    weights = np.linalg.solve(kernel(shifted(one), shifted(one)) + 0.01 * np.eye(256), labels)
+    expected = (kernel(shifted(other), shifted(one)) @ weights).max()
+    assert measures.kcf_response(one, other) == pytest.approx([expected], rel=1e-5)
+
+
+def test_likelihoods_equal_scipy():
+    for measure, law in (
+        ("zncc", stats.invgauss(4.26 / 13.8, scale=13.8)),
+        ("kcf", stats.logistic(1.6, 0.12)),
+    ):
+        fitted = measures.fit_likelihood(measure, law.rvs(20000, random_state=0))
+        at = law.ppf([0.1, 0.5, 0.9])
+        np.testing.assert_allclose(
+            measures.log_likelihood(measure, at, *fitted), law.logpdf(at), atol=0.08
+        )
+
+
+def test_lmnn_has_the_right_gradient_and_learns_to_ignore_noise():
+    random = np.random.default_rng(0)
+    labels = np.repeat(np.arange(8), 8)
+    rows = np.column_stack([labels + random.normal(0, 0.05, 64), random.normal(0, 3, (64, 3))])
+    arguments = rows, (np.arange(64) ^ 1)[:, None], labels[:, None] != labels
+    start = random.normal(0, 0.3, 16)
+    numeric = optimize.approx_fprime(
+        start, lambda flat: lmnn.loss_and_gradient(flat, *arguments)[0], 1e-7
+    )
+    np.testing.assert_allclose(
+        lmnn.loss_and_gradient(start, *arguments)[1], numeric, rtol=1e-3, atol=0.01
+    )
+    weights = np.linalg.norm(lmnn.train_lmnn(rows, labels), axis=0)
+    assert weights[0] > 10 * weights[1:].max()
+
+
+def test_each_fitted_measure_beats_kinematics_on_another_seed(tmp_path):
+    training = simulate("peppercorns", frames=110, seed=100)
+    write_png(training.pictures["background"], tmp_path / "empty.png")
+    settings = load_settings("belt", background=tmp_path / "empty.png")
+    write_config(fit_recording(settings, training.frames(), {}), "belt", tmp_path / "fitted.toml")
+    scene = simulate("peppercorns", seed=1)
+    frames, errors = list(scene.frames()), {}
+    for measure in ("none", "zncc", "kcf", "lmnn"):
+        chosen = {"appearance.measure": measure}
+        tracks = gt.track(
+            frames, config=tmp_path / "fitted.toml", settings=chosen, **scene.pictures
+        )
+        scores = gt.evaluate(tracks, scene.truth, 10)
+        errors[measure] = scores["identity_switches"] + scores["reinitialisations"]
+    assert errors.pop("none") > max(errors.values())
+
+
+def test_appearance_says_what_it_lacks():
+    with pytest.raises(gt.InputError, match="needs frames"):
+        gt.link(points((0, 1, 1)), "belt", settings={"appearance.measure": "zncc"})
+    with pytest.raises(gt.InputError, match="run fit"):
+        gt.Tracker("belt", settings={"appearance.measure": "lmnn"})

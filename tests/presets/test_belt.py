@@ -1,0 +1,126 @@
+"""Tracking on a belt. Commands are in test_sorter.py."""
+
+import cv2
+import numpy as np
+import pandas as pd
+import pytest
+
+import gpu_tracker as gt
+from gpu_tracker.scenes import simulate
+from tests.helpers import points, right_links, whole_tracks
+
+
+@pytest.mark.parametrize(
+    ("degrees", "mirror", "scale"), [(0, 1, 1), (37, -1, 17857), (200, 1, 1e-3)]
+)
+def test_simulated_spheres_in_any_units_and_direction(data, degrees, mirror, scale):
+    table = pd.read_csv(data / "sorter-simulated/spheres.csv").rename(columns={"particle": "truth"})
+    turned = (
+        (table["x"] + 1j * mirror * table["y"]).to_numpy()
+        * np.exp(1j * np.radians(degrees))
+        * scale
+    )
+    assert whole_tracks(gt.link(table.assign(x=turned.real, y=turned.imag), "belt")) >= 0.998
+
+
+@pytest.mark.parametrize("material", ["spheres", "wheat", "cylinders"])
+def test_real_runs_agree_with_the_reference(data, material):
+    tracks = gt.link(data / f"sorter-runs/{material}_a.csv", "belt").query("observed")
+    reference = pd.read_csv(data / f"sorter-runs/{material}_a_reference.csv")
+    both = tracks.round(2).merge(reference.round(2).rename(columns={"particle": "truth"}))
+    assert len(both) > 0.99 * len(reference)
+    assert right_links(both) >= 0.99
+    assert right_links(both.rename(columns={"truth": "particle", "particle": "truth"})) >= 0.99
+
+
+def test_tracks_hold_in_as_much_clutter_and_scores_drop_it():
+    truth = simulate("belt", frames=80, particles=60).truth.rename(columns={"particle": "truth"})
+    x, y = np.random.default_rng(0).random((2, len(truth))) * [[960], [640]]
+    table = pd.concat([truth, truth.assign(x=x, y=y, truth=np.nan)])
+    assert right_links(gt.link(table, "belt")) > 0.99
+    kept = gt.link(table, "belt", settings={"link.min_score": 20}).query("observed")
+    assert kept["truth"].count() > 0.95 * max(len(truth), len(kept))
+
+
+def test_a_bounce_keeps_its_track():
+    rows = [
+        (t, 100 * lane + 4 * abs(t - 12) * (lane == 3), 80 * t + 7 * lane)
+        for lane in range(8)
+        for t in range(20)
+    ]
+    assert gt.link(points(*rows), "belt")["particle"].nunique() == 8
+
+
+@pytest.mark.parametrize("from_frames", [True, False])
+def test_two_particles_share_a_blob_for_longer_than_a_gap_and_part(from_frames):
+    half = np.array([30, 26, 22, 18, 14] + [9] * 6 + [14, 18, 22, 26])
+    frames = np.full((len(half), 700, 200), 200, np.uint8)
+    for t, frame in enumerate(frames):
+        for x in (60 - half[t], 60 + half[t], 140, 175):
+            cv2.circle(frame, (int(x), 30 + 42 * t), 10, 50, -1)
+    empty = np.full_like(frames[0], 200)
+    source = (
+        frames if from_frames else gt.detect(frames, "belt", background=empty)[["frame", "x", "y"]]
+    )
+    tracks = gt.track(source, "belt", background=empty)
+    assert tracks.groupby("particle").size().tolist() == [15] * 4
+    assert (~tracks["observed"]).sum() == 6
+    assert tracks.query("frame == 14")["x"].tolist() == [34, 86, 140, 175]
+
+
+def coloured_belt():
+    frame = np.full((60, 120, 3), (40, 60, 200), np.uint8)
+    for x, colour in (20, (220, 30, 50)), (60, (40, 200, 40)), (100, (220, 60, 30)):
+        cv2.circle(frame, (x, 30), 9, colour, -1)
+    return frame
+
+
+@pytest.mark.parametrize(
+    "convert", [lambda rgb: rgb, lambda rgb: rgb * np.uint16(257), lambda rgb: rgb / 255]
+)
+def test_hsv_ranges_may_pass_through_red(convert):
+    settings = {"input.hsv_range": [[340, 0.5, 0.3], [20, 1, 1]]}
+    assert gt.detect(convert(coloured_belt()), "belt", settings=settings)["x"].tolist() == [20, 100]
+
+
+@pytest.mark.parametrize("pattern", ["RGGB", "GBRG"])
+def test_raw_bayer_frames_give_colours(pattern):
+    channels = np.tile(np.reshape(["RGB".index(letter) for letter in pattern], (2, 2)), (30, 60))
+    mosaic = np.take_along_axis(coloured_belt(), channels[..., None], axis=2)[..., 0]
+    settings = {"input.bayer": pattern, "input.hsv_range": [[90, 0.5, 0.3], [150, 1, 1]]}
+    found = gt.detect(mosaic, "belt", settings=settings)
+    np.testing.assert_allclose(
+        found[["x", "y", "red", "green", "blue"]], [[60, 30, 40, 200, 40]], atol=0.5
+    )
+
+
+def test_speed_and_angle():
+    tracks = gt.link(
+        points(*[(t, 3 * t, 4 * t) for t in range(5)]), "belt", settings={"link.velocity": "polar"}
+    )
+    np.testing.assert_allclose(tracks[["speed", "angle"]], [[5, np.arctan2(4, 3)]] * 5, rtol=0.01)
+
+
+def test_a_chessboard_gives_millimetres_through_a_bent_lens(cli):
+    def world(x, y):
+        bend = 1 + 0.08 * ((x - 399.5) ** 2 + (y - 299.5) ** 2) / 500**2
+        x, y = (x - 399.5) * bend, (y - 299.5) * bend
+        return (x + 0.05 * y) / (4 + 2e-4 * y), (y - 0.05 * x) / (4 + 2e-4 * y)
+
+    y, x = (np.indices((1800, 2400)) - 1) / 3
+    u, v = world(x, y)
+    board = np.where((abs(u) < 84) & (abs(v) < 60), (u // 12 + v // 12) % 2, 1) * 200 + 20
+    cv2.imwrite(
+        "board.png", cv2.resize(board.astype(np.uint8), (800, 600), interpolation=cv2.INTER_AREA)
+    )
+    cli("calibrate", "board.png", "--corners", "13x9", "--square", 12)
+    table = points((0, 50, 60), (1, 750, 80), (2, 400, 550))
+    got = gt.link(table, config="calibration.toml")[["x_world", "y_world"]].to_numpy()
+    true = np.column_stack(world(table["x"], table["y"]))
+    sides = [np.linalg.norm(each - np.roll(each, 1, axis=0), axis=1) for each in (got, true)]
+    np.testing.assert_allclose(*sides, atol=0.1)
+    np.testing.assert_allclose(got, table[["x", "y"]] / 4, atol=20)  # the axes follow the image
+    assert (
+        "no chessboard"
+        in cli("calibrate", "board.png", "--corners", "20x20", "--square", 1, code=2).stderr
+    )

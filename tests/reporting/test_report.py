@@ -1,0 +1,126 @@
+import shutil
+from pathlib import Path
+
+import av
+import numpy as np
+import pandas as pd
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+import gpu_tracker as gt
+from tests.conftest import needs
+from tests.helpers import moving_spot, walkers
+
+
+@pytest.fixture(scope="module")
+def browser():
+    needs(shutil.which("chromium"), "Chromium is needed to test the report")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=shutil.which("chromium"))
+
+
+@pytest.fixture
+def opened(browser):
+    """Opens report.html, which may neither complain nor ask for anything."""
+    page, faults = browser.new_page(), []
+    page.on("console", lambda message: faults.append(message.text))
+    page.on("pageerror", faults.append)
+    page.on("dialog", faults.append)
+    page.on(
+        "request",
+        lambda request: request.url.startswith(("file:", "data:")) or faults.append(request.url),
+    )
+    yield lambda: page.goto(Path("report.html").resolve().as_uri()) and page
+    page.close()
+    assert not faults
+
+
+def test_play_scrub_zoom_and_click(cli, opened):
+    np.save("frames.npy", moving_spot(20))
+    cli("track", "frames.npy")
+    cli("report", "tracks.csv", "--frames", "frames.npy", "--video", "film.mp4")
+    with av.open("film.mp4") as film:
+        assert sum(1 for _ in film.decode(video=0)) == 20
+    page = opened()
+    page.click("#play")
+    expect(page.locator("#frame")).not_to_have_text("frame 0")
+    page.click("#play")
+    page.fill("#scrubber", "5")
+    expect(page.locator("#frame")).to_have_text("frame 5")
+
+    box = page.locator("#view").bounding_box()
+    scale = 0.97 * min(box["width"] / 80, box["height"] / 48)
+    spot = (
+        box["x"] + box["width"] / 2 + (25 - 40) * scale,
+        box["y"] + box["height"] / 2 + (20 - 24) * scale,
+    )
+    before = page.locator("#view").screenshot()
+    page.mouse.move(*spot)
+    page.mouse.wheel(0, -300)
+    page.mouse.click(*spot)
+    expect(page.locator("#inspector")).to_contain_text("Particle 0: frames 0 to 19, 20 detections")
+    assert page.locator("#view").screenshot() != before
+
+
+def test_names_stay_text(cli, opened):
+    hostile = "<script>alert(1)<"
+    table = pd.DataFrame(
+        {
+            "frame": [0],
+            "particle": ["</script><img src=x>"],
+            "x": 1,
+            "y": 2,
+            f"{hostile}/script>": 3,
+        }
+    )
+    table.to_csv(f"{hostile}.csv", index=False)
+    cli("report", f"{hostile}.csv")
+    page = opened()
+    expect(page.locator("h1")).to_have_text(f"{hostile}.csv")
+    expect(page.locator("footer")).to_contain_text(f"{hostile}/script>")
+
+
+def test_a_million_rows(cli, opened):
+    walkers(5000, 200, step=1).rename(columns={"truth": "particle"}).to_parquet("tracks.parquet")
+    cli("report", "tracks.parquet")
+    page = opened()
+    page.fill("#scrubber", "199")
+    expect(page.locator("#frame")).to_have_text("frame 199")
+    expect(page.locator("#warnings li")).to_have_count(0)
+
+
+def test_warnings_name_what_looks_wrong(cli):
+    walkers(200, 30, step=2).to_csv("points.csv", index=False)
+    cli("track", "points.csv", "--max-step", 2, "--max-gap", 0)
+    said = cli("report", "tracks.csv").stderr
+    assert "fewer than 4 points" in said
+    assert "pile up at the limit of 2" in said
+    gt.link(walkers(1, 1)[:0]).to_csv("none.csv", index=False)
+    assert "Nothing was found" in cli("report", "none.csv").stderr
+
+
+@pytest.mark.parametrize(
+    ("scene", "plot"),
+    [("bedload", "Velocity over depth"), ("kiln", "Flights in 3D"), ("hand", "Cue errors")],
+)
+def test_each_preset_has_its_own_plot(cli, scene, plot):
+    hint = cli("simulate", scene, "--frames", 12, "--width", 400, "--height", 300).stderr
+    cli(*hint.split("gpu-tracker ")[1].split())
+    cli("report", "tracks.csv")
+    assert plot in Path("report.html").read_text()
+
+
+def test_nozzle_errors(cli):
+    walkers(30, 12, flow=(0, 60), noise=0.2).to_csv("points.csv", index=False)
+    cli("track", "points.csv")
+    cli(
+        "sort",
+        "points.csv",
+        "--set",
+        "sorter.decide_line=400",
+        "--set",
+        "sorter.nozzle_line=600",
+        "--score",
+    )
+    cli("report", "tracks.csv", "--commands", "commands.csv")
+    assert "Errors at the nozzles" in Path("report.html").read_text()
