@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .runs import ROW, START, STOP, emit, find_runs, grouped, is_chain
-from .runtime import brief, inline, jit
+from .runtime import inline, jit, jit_with_gil
 from .simd import (
     HALF,
     LANES,
@@ -65,7 +65,7 @@ def _joined(parts: list[np.ndarray]) -> np.ndarray:
     return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
-@brief
+@jit_with_gil
 def _in_raster_order(blobs: np.ndarray) -> np.ndarray:
     """Trimming moves a blob's first pixel, but seldom far."""
     order, ordered = np.empty(len(blobs), np.int64), np.empty((len(blobs), FIRST))

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .runtime import inline, lean
+from .runtime import inline, jit_no_alloc
 from .threads import in_bands
 from .union_find import root_of
 
@@ -58,7 +58,7 @@ def _near(points: np.ndarray, one: Any, other: Any, limit: float) -> bool:
     return dx * dx + dy * dy + dz * dz <= limit
 
 
-@lean
+@jit_no_alloc
 def _mark_cores(
     start: int,
     stop: int,
@@ -99,7 +99,7 @@ def _touch(
     return False
 
 
-@lean
+@jit_no_alloc
 def _join_cells(
     start: int,
     stop: int,
@@ -136,7 +136,7 @@ def _join_cells(
         leaders[cell] = leaders[parent[cell]]
 
 
-@lean
+@jit_no_alloc
 def _attach_borders(
     start: int,
     stop: int,

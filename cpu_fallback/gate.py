@@ -22,7 +22,7 @@ from .kalman import (
     places,
     residual,
 )
-from .runtime import inline, jit, lean
+from .runtime import inline, jit, jit_no_alloc
 from .simd import FEW, convert, floor, gather, load_few, maximum, minimum, sqrt, store, where
 from .vector_math import log
 
@@ -109,7 +109,7 @@ def _cells_of(scaled: Any) -> Any:
     return convert(floor(minimum(maximum(scaled, -_FARTHEST_CELL), _FARTHEST_CELL)), np.int32)
 
 
-@lean
+@jit_no_alloc
 def _cell_spans(
     start: int,
     stop: int,
@@ -194,7 +194,7 @@ def _costs(forecast: np.ndarray, tracks: Any, points: np.ndarray, at: Any, motio
     )
 
 
-@lean
+@jit_no_alloc
 def _gate(
     track: int,
     stop: int,

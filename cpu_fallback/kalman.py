@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from .runtime import inline, lean
+from .runtime import inline, jit_no_alloc
 from .simd import FEW, convert, full_like, gather, load_few, maximum, sqrt, store, where
 from .threads import in_bands
 from .vector_math import exp
@@ -63,7 +63,7 @@ def kalman_update(
     return out[VELOCITY : VELOCITY + 3, : len(sources)].copy().T
 
 
-@lean
+@jit_no_alloc
 def _predict(
     start: int,
     stop: int,
@@ -149,7 +149,7 @@ def _density(forecast: np.ndarray, mode: int, tracks: Any, squared: Any, gate: f
     return where(inside, height * exp(convert(where(inside, exponent * -0.5, 0), np.float32)), 0)
 
 
-@lean
+@jit_no_alloc
 def _update(
     start: int,
     stop: int,

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .runtime import inline, lean
+from .runtime import inline, jit_no_alloc
 from .simd import LANES, bits, count_ones, full_like, load, maximum, minimum, prefetch, store, where
 from .threads import in_bands
 
@@ -124,7 +124,7 @@ def _read_rank(base: Any, counts: np.ndarray, at: int, rank: int) -> Any:
     return value, too_low, load(counts, at + (LEVELS - 1) * LANES) <= rank
 
 
-@lean
+@jit_no_alloc
 def _push(
     start: int,
     stop: int,

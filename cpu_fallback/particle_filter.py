@@ -10,7 +10,7 @@ import numpy as np
 
 from .philox import draws
 from .resampling import resample
-from .runtime import inline, lean
+from .runtime import inline, jit_no_alloc
 from .simd import (
     FEW,
     bits,
@@ -199,7 +199,7 @@ def _estimate(cloud: np.ndarray, plan: np.void, estimate: np.ndarray) -> None:
         estimate[row] = _weighted_sum(cloud, weights, row) / whole
 
 
-@lean
+@jit_no_alloc
 def _tracks(
     start: int,
     stop: int,

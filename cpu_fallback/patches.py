@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from .runtime import inline, lean
+from .runtime import inline, jit_no_alloc
 from .simd import FEW, full_like, lane_numbers, load_few, total, where
 
 SIDE = FEW
 
 
-@lean
+@jit_no_alloc
 def extract_patches(
     image: np.ndarray, centres: np.ndarray, pitch: float, slots: np.ndarray, bank: np.ndarray
 ) -> None:
@@ -42,7 +42,7 @@ def zncc(bank: np.ndarray, templates: np.ndarray, patches: np.ndarray, reach: in
     return scores
 
 
-@lean
+@jit_no_alloc
 def _zncc(
     bank: np.ndarray,
     templates: np.ndarray,

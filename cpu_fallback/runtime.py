@@ -40,8 +40,8 @@ def _compiler(cached: bool = True, **options: Any) -> Callable[[Callable[..., An
 
 jit = _compiler()
 # For microseconds of work between two long calls: to let go of the GIL would cost more than that.
-brief = _compiler(nogil=False)
+jit_with_gil = _compiler(nogil=False)
 # These two cannot allocate, and in return pay for no reference counting.
-lean = _compiler(_nrt=False)
+jit_no_alloc = _compiler(_nrt=False)
 # Only compiled code calls these, and their machine code is cached with its own.
 inline = _compiler(cached=False, _nrt=False, forceinline=True, no_cpython_wrapper=True)

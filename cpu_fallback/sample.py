@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .runtime import brief
+from .runtime import jit_with_gil
 
 
 def sample_pixels(
@@ -12,7 +12,7 @@ def sample_pixels(
     return _sample(flat, flat[:0] if minus is None else minus.reshape(-1), indices)
 
 
-@brief
+@jit_with_gil
 def _sample(image: np.ndarray, minus: np.ndarray, indices: np.ndarray) -> np.ndarray:
     samples = np.empty(len(indices), np.float32)
     for sample in range(len(indices)):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .runtime import lean
+from .runtime import jit_no_alloc
 
 ACROSS = 4
 
@@ -15,7 +15,7 @@ def gather_tiles(
     return atlas
 
 
-@lean
+@jit_no_alloc
 def _gather(
     frame: np.ndarray, background: np.ndarray, corners: np.ndarray, side: int, atlas: np.ndarray
 ) -> None:

@@ -35,7 +35,7 @@ def camera() -> None:
 threading.Thread(target=camera).start()
 for frame, timestamp in frames:
     commands = sorter.step(frame, timestamp)
-    for shot in commands[commands.fire]:
-        opens = timestamp + (shot.open_frame - shot.decided_frame) / FPS
-        print(f"nozzles {shot.first_nozzle}-{shot.last_nozzle} at {opens:.4f} s")
+    for command in commands[commands.fire]:
+        opens = timestamp + (command.open_frame - command.decided_frame) / FPS
+        print(f"nozzles {command.first_nozzle}-{command.last_nozzle} at {opens:.4f} s")
 print(sorter.stats(), "dropped by the queue:", frames.dropped)

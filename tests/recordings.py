@@ -27,9 +27,9 @@ SETTINGS = {
 }
 
 
-def record(name, folder, **choices):
+def record(name, folder, **options):
     """Writes the scene, and gives the arguments that track it."""
-    scene = simulate(name, **SCENES[name] | choices)
+    scene = simulate(name, **SCENES[name] | options)
     folder.mkdir(exist_ok=True)
     np.save(folder / "frames.npy", list(scene.frames()))
     write_config(scene.settings | SETTINGS.get(name, {}), scene.preset, folder / "rig.toml")

@@ -12,7 +12,7 @@ def steps_of(seen: pd.DataFrame) -> np.ndarray:
     return np.hypot(moves[:, 0], moves[:, 1]) / np.maximum(moves[:, 2], 1)
 
 
-def findings(
+def check_tracks(
     seen: pd.DataFrame, steps: np.ndarray, bridged: int, max_step: float | None
 ) -> list[str]:
     if seen.empty:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..backend import Backend, Device
 from ..config import Settings
-from ..frames.background import Backdrop
+from ..frames.background import Background
 from ..frames.depth import Cloud
 from ..io.frames import Mark
 from ..support.resumable import Resumable
@@ -43,7 +43,7 @@ class Scene:
         return chosen if usable is None else usable[chosen]
 
 
-class Shot(NamedTuple):
+class FrameInputs(NamedTuple):
     """One frame as a detector gets it."""
 
     image: Device
@@ -71,7 +71,7 @@ class Detector(Resumable):
 
     COLUMNS: ClassVar[dict[str, type]]
     NEEDS: ClassVar[tuple[str, ...]] = ()
-    """The parts of a shot that it looks at, besides the image."""
+    """The parts of `FrameInputs` that it looks at, besides the image."""
     diameter: float | None = None
     """Of a typical particle, once it is known."""
 
@@ -82,14 +82,14 @@ class Detector(Resumable):
     def settled(self) -> bool:
         return True
 
-    def find(self, shot: Shot, backdrop: Backdrop) -> Findings:
+    def find(self, inputs: FrameInputs, background: Background) -> Findings:
         raise NotImplementedError
 
     def sift(self, columns: Columns) -> Columns:
         """The findings that count. It sees every frame, in order."""
         return columns
 
-    def choices(self) -> dict[str, Any]:
+    def learned_settings(self) -> dict[str, Any]:
         """Settings that it has found out, and that would repeat the run."""
         return {}
 

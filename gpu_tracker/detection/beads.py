@@ -11,10 +11,10 @@ from typing import ClassVar
 import numpy as np
 
 from ..backend import Device
-from ..frames.background import Backdrop
-from ..support.compiled import brief, inline
+from ..frames.background import Background
+from ..support.compiled import inline, jit_with_gil
 from ..support.robust import middle, ranked
-from .base import Detector, Findings, Scene, Shot
+from .base import Detector, Findings, FrameInputs, Scene
 from .blobs import ellipses
 from .scale_space import summit
 
@@ -50,8 +50,8 @@ class BeadDetector(Detector):
         rim = np.rint(rays * radii).astype(np.int32).transpose(1, 2, 0)
         self._rim, self._crest = backend.upload(rim), backend.upload(rim[:, :1])
 
-    def find(self, shot: Shot, backdrop: Backdrop) -> Findings:
-        frame = shot.image
+    def find(self, inputs: FrameInputs, background: Background) -> Findings:
+        frame = inputs.image
         levels = self._backend.sample_pixels(frame, self._pixels)
         light = ranked(levels, len(levels) - 1 - len(levels) // 10)
         darkest = ranked(levels, len(levels) // 50)
@@ -92,7 +92,7 @@ class BeadDetector(Detector):
         return _free_rings(_closed_rings(rings, rims, light), black, clearance, 0.8 * radius)
 
 
-@brief
+@jit_with_gil
 def _beads_in_cores(
     shapes: np.ndarray, sizes: np.ndarray, whole: np.ndarray, diameter: float
 ) -> np.ndarray:
@@ -124,7 +124,7 @@ def _beads_in_cores(
     return beads[:found]
 
 
-@brief
+@jit_with_gil
 def _pixels_of(rows: np.ndarray, x: int, y: int) -> np.ndarray:
     pixels = np.empty((len(rows), 2), np.int32)
     for row in range(len(rows)):
@@ -132,7 +132,7 @@ def _pixels_of(rows: np.ndarray, x: int, y: int) -> np.ndarray:
     return pixels
 
 
-@brief
+@jit_with_gil
 def _even_rings(peaks: np.ndarray, crests: np.ndarray, light: float) -> np.ndarray:
     """x, y and score of the peaks whose rim is grey and even where it should be deepest."""
     rings, count = np.empty((len(peaks), 3)), 0
@@ -146,7 +146,7 @@ def _even_rings(peaks: np.ndarray, crests: np.ndarray, light: float) -> np.ndarr
     return rings[:count]
 
 
-@brief
+@jit_with_gil
 def _closed_rings(rings: np.ndarray, rims: np.ndarray, light: float) -> np.ndarray:
     """Those whose whole rim passes, strongest first."""
     kept, count = np.empty_like(rings), 0
@@ -162,7 +162,7 @@ def _closed_rings(rings: np.ndarray, rims: np.ndarray, light: float) -> np.ndarr
     return kept[:count]
 
 
-@brief
+@jit_with_gil
 def _free_rings(rings: np.ndarray, black: np.ndarray, clearance: float, apart: float) -> np.ndarray:
     """Those clear of the black beads, and apart from every stronger ring."""
     kept, count = np.empty_like(rings), 0
@@ -173,7 +173,7 @@ def _free_rings(rings: np.ndarray, black: np.ndarray, clearance: float, apart: f
     return kept[:count]
 
 
-@brief
+@jit_with_gil
 def _listed(black: np.ndarray, rings: np.ndarray, least: float) -> tuple[np.ndarray, int]:
     """Rows of x, y and score for the black beads and the strong rings, and the count of those."""
     strong = 0

@@ -7,10 +7,10 @@ import numpy as np
 
 from ..backend import Device
 from ..errors import InputError, log
-from ..frames.background import Backdrop
-from ..support.compiled import brief
+from ..frames.background import Background
+from ..support.compiled import jit_with_gil
 from ..support.robust import middle, spread, typical, weighted_middle
-from .base import SIGNS, Columns, Detector, Findings, Scene, Shot
+from .base import SIGNS, Columns, Detector, Findings, FrameInputs, Scene
 
 _SPECK = 0.05  # of a typical blob's area
 _SLIVER = 0.22  # of its width: the shifting edge of a rail or a shadow
@@ -42,8 +42,8 @@ class BlobDetector(Detector):
     def settled(self) -> bool:
         return len(self._signs) == 1
 
-    def find(self, shot: Shot, backdrop: Backdrop) -> Findings:
-        found = [self._segment(shot.image, backdrop.behind(sign), sign) for sign in self._signs]
+    def find(self, inputs: FrameInputs, background: Background) -> Findings:
+        found = [self._segment(inputs.image, background.behind(sign), sign) for sign in self._signs]
         sums, threshold = found[0 if self.settled else self._polarity([each[0] for each in found])]
         return Findings(describe_blobs(sums, self._scene.shape), threshold)
 
@@ -111,7 +111,7 @@ def describe_blobs(sums: np.ndarray, shape: tuple[int, int]) -> Columns:
     return dict(zip(BlobDetector.COLUMNS, values, strict=True), whole=whole)
 
 
-@brief
+@jit_with_gil
 def ellipses(sums: np.ndarray, height: int, width: int) -> tuple[np.ndarray, ...]:
     """Each blob as the ellipse with the same moments. A pixel is a square, hence the 1/12."""
     count = len(sums)

@@ -8,10 +8,10 @@ import cv2
 import numpy as np
 
 from ..backend import Device
-from ..frames.background import Backdrop
+from ..frames.background import Background
 from ..frames.depth import Cloud
 from ..support.robust import middle, ranked, spread
-from .base import Detector, Findings, Scene, Shot
+from .base import Detector, Findings, FrameInputs, Scene
 from .clustering.dbscan import dbscan
 from .flame import Burner, Flame
 from .keypoints import Keypoints
@@ -47,19 +47,19 @@ class FusedDetector(Detector):
             self._open &= cv2.fillPoly(np.zeros(scene.shape, np.uint8), [corners], 1)
         self._burner = Burner(scene) if self._kiln.burner else None
 
-    def find(self, shot: Shot, backdrop: Backdrop) -> Findings:
-        sample, frame, background = self._backend.sample_pixels, shot.image, backdrop.behind(1)
-        contrast = sample(frame, self._pixels, background)
+    def find(self, inputs: FrameInputs, background: Background) -> Findings:
+        sample, frame, empty = self._backend.sample_pixels, inputs.image, background.behind(1)
+        contrast = sample(frame, self._pixels, empty)
         offset = middle(contrast)
         # Clipping at three rough deviations gives a finer figure than whole grey levels allow.
         rough = max(spread(contrast, offset), 1e-6 if self._scene.dtype.kind == "f" else 0.5)
         noise = max(float(np.clip(contrast - offset, -3 * rough, 3 * rough).std()), rough / 2)
-        if backdrop.young:  # many contrasts are then exactly zero, and only the tail tells
+        if background.young:  # many contrasts are then exactly zero, and only the tail tells
             noise = max(noise, (ranked(contrast, len(contrast) * 9 // 10) - offset) / 1.28)
         allowed = partial(self._allowed, self._burner.flame(frame, noise) if self._burner else None)
-        keys, stirrings = self._keypoints.find(frame, background, offset, noise, allowed)
+        keys, specks = self._keypoints.find(frame, empty, offset, noise, allowed)
         places = np.column_stack([keys.x, keys.y])
-        clusters = self._clusters(shot, background, allowed)
+        clusters = self._clusters(inputs, empty, allowed)
 
         reach = clusters.radius + 1.5 * keys.sigma[:, None] + 1
         distance = np.hypot(
@@ -69,7 +69,7 @@ class FusedDetector(Detector):
         with_key, with_cluster = np.ones(len(places), bool), np.ones(len(clusters.radius), bool)
         if self._kiln.detector == "fused":
             with_key, with_cluster = self._fuse(
-                shot, background, offset, noise, places, keys.sigma, clusters, meets
+                inputs, empty, offset, noise, places, keys.sigma, clusters, meets
             )
         elif self._kiln.detector == "sift":
             with_cluster[:] = False
@@ -86,11 +86,11 @@ class FusedDetector(Detector):
         size = np.append(keys.sigma[with_key], clusters.radius[with_cluster] / 2)
         brightness = self._at(frame, places[:, None] + _CENTRE).mean(axis=1, dtype=float)
         values = *places.T, z, x3d, y3d, size, brightness, _SEEN_BY[seen_by]
-        return Findings(dict(zip(self.COLUMNS, values, strict=True)), hints=stirrings)
+        return Findings(dict(zip(self.COLUMNS, values, strict=True)), hints=specks)
 
     def _fuse(
         self,
-        shot: Shot,
+        inputs: FrameInputs,
         background: Device,
         offset: float,
         noise: float,
@@ -100,15 +100,15 @@ class FusedDetector(Detector):
         meets: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Which keypoints and which clusters are particles, by the paper's five cases."""
-        check, frame = self._kiln.check, shot.image
+        check, frame = self._kiln.check, inputs.image
         with_key = meets.any(axis=1) | (
-            self._standing_out(shot, keys, 2.5 * sigmas + 1.5) > check * noise
+            self._standing_out(inputs, keys, 2.5 * sigmas + 1.5) > check * noise
         )  # 1, 5
         # 4: a cluster is mostly a particle too dim for SIFT, which only a sum over its pixels shows
         patch = clusters.pixels[:, None] + _PATCH
         glow = (self._at(frame, patch, background) - offset).sum(axis=1) / np.sqrt(len(_PATCH))
         with_cluster = (glow > 1.6 * check * noise) & (
-            self._standing_out(shot, clusters.pixels, clusters.radius + 2.5) > 0
+            self._standing_out(inputs, clusters.pixels, clusters.radius + 2.5) > 0
         )
         key, cluster = np.nonzero(meets)  # 2: a further cluster counts only beyond a dark valley
         with_cluster[cluster[~self._valley(frame, noise, keys[key], clusters.pixels[cluster])]] = (
@@ -121,16 +121,18 @@ class FusedDetector(Detector):
         with_key[weaker[~self._valley(frame, noise, keys[weaker], keys[stronger])]] = False
         return with_key, with_cluster
 
-    def _standing_out(self, shot: Shot, places: np.ndarray, radii: np.ndarray) -> np.ndarray:
+    def _standing_out(
+        self, inputs: FrameInputs, places: np.ndarray, radii: np.ndarray
+    ) -> np.ndarray:
         """Over the surroundings, in the frame and in its change: the lesser, as of one pixel."""
         pattern = np.hstack(
             [places[:, None] + _CENTRE, places[:, None] + radii[:, None, None] * _RING]
         )
-        seen = self._at(shot.image, pattern)
+        seen = self._at(inputs.image, pattern)
         views = (
             [(seen, 1.0)]
-            if shot.previous is None
-            else [(seen, 1.0), (seen - self._at(shot.previous, pattern), 2**0.5)]
+            if inputs.previous is None
+            else [(seen, 1.0), (seen - self._at(inputs.previous, pattern), 2**0.5)]
         )
         error = np.sqrt(1 / len(_CENTRE) + 1.5 / len(_RING))
         peaks = [
@@ -147,9 +149,9 @@ class FusedDetector(Detector):
         return between < np.minimum(first, last) - noise
 
     def _clusters(
-        self, shot: Shot, background: Device, allowed: Callable[[np.ndarray], np.ndarray]
+        self, inputs: FrameInputs, background: Device, allowed: Callable[[np.ndarray], np.ndarray]
     ) -> Clusters:
-        kiln, frame, cloud = self._kiln, shot.image, shot.cloud
+        kiln, frame, cloud = self._kiln, inputs.image, inputs.cloud
         if cloud is None or len(cloud.points) == 0 or kiln.detector == "sift":
             return Clusters(np.empty((0, 2)), np.empty(0), np.empty((0, 3)))
         # Depth is far noisier than the two other axes, so it is squeezed for the distances.

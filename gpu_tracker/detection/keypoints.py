@@ -15,7 +15,7 @@ from .scale_space import OCTAVE_THIRD, Peaks, ScaleSpace
 _CORE, _MARGIN, _ACROSS = 20, 14, 4  # a tile is a core with a margin all round
 _SIDE = _CORE + 2 * _MARGIN
 _FINEST, _LEVELS = 1.1, 7
-_STIRRING = 2.5  # in standard deviations of the noise
+_FOREGROUND = 2.5  # in standard deviations of the noise
 
 
 class Keypoints:
@@ -33,13 +33,13 @@ class Keypoints:
         """The keypoints, and x, y and summed contrast of all above the cheap threshold."""
         backend, settings = self._scene.backend, self._scene.settings
         sums = backend.find_blobs(
-            frame, background, self._scene.ignore, 1, offset + _STIRRING * noise, offset, 0.0, 3
+            frame, background, self._scene.ignore, 1, offset + _FOREGROUND * noise, offset, 0.0, 3
         )
-        stirrings = np.column_stack([sums[:, 1:3] / sums[:, :1], sums[:, 7] / noise])
+        specks = np.column_stack([sums[:, 1:3] / sums[:, :1], sums[:, 7] / noise])
         cores = _tile_cores(sums[:, 8:].astype(np.int64))
         cores = cores[allowed(cores + _CORE / 2)]
         if len(cores) == 0:
-            return Peaks(*np.empty((6, 0))), stirrings
+            return Peaks(*np.empty((6, 0))), specks
         atlas = backend.gather_tiles(frame, background, (cores - _MARGIN).astype(np.int32), _SIDE)
         responses = self._space.respond(atlas, backend.zeros(atlas.shape, np.float32), 1)
         least = settings.detect.threshold or settings.detect.snr * noise * self._space.noise_gain
@@ -56,7 +56,7 @@ class Keypoints:
         # Tiles overlap, and a particle may also peak at two scales.
         order = np.argsort(-peaks.contrast, kind="stable")
         peaks = Peaks(*(column[order] for column in peaks))
-        return peaks.only(_strongest_around(peaks)), stirrings
+        return peaks.only(_strongest_around(peaks)), specks
 
 
 def _strongest_around(peaks: Peaks) -> np.ndarray:

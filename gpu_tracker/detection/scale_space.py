@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..backend import Backend, Device
-from ..support.compiled import brief, inline
+from ..support.compiled import inline, jit_with_gil
 
 SIGMA_PER_DIAMETER = 0.2
 ONE_SCALE_RATIO = 1.6
@@ -53,7 +53,7 @@ class ScaleSpace:
         return Peaks(*_only(peaks, _round_enough(peaks[-1], longest)))
 
 
-@brief
+@jit_with_gil
 def _described(rows: np.ndarray, sigmas: np.ndarray, gain: float) -> tuple[np.ndarray, ...]:
     values, bent = np.empty((5, len(rows))), np.empty(9)
     x, y, contrast, sigma, elongation = values[0], values[1], values[2], values[3], values[4]
@@ -98,7 +98,7 @@ def summit(patch: np.ndarray) -> tuple[float, float, float]:
     return dx, dy, larger**2 / determinant
 
 
-@brief
+@jit_with_gil
 def _round_enough(elongation: np.ndarray, longest: float) -> np.ndarray:
     kept = np.empty(len(elongation), np.bool_)
     for peak in range(len(elongation)):
@@ -106,7 +106,7 @@ def _round_enough(elongation: np.ndarray, longest: float) -> np.ndarray:
     return kept
 
 
-@brief
+@jit_with_gil
 def _only(peaks: tuple[np.ndarray, ...], kept: np.ndarray) -> tuple[np.ndarray, ...]:
     x, y, level, contrast, sigma, elongation = peaks
     out, levels, count = np.empty((5, len(x))), np.empty(len(x), np.int64), 0

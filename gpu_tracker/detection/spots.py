@@ -6,11 +6,11 @@ import numpy as np
 
 from ..backend import Device
 from ..errors import log
-from ..frames.background import Backdrop
-from ..support.compiled import brief
+from ..frames.background import Background
+from ..support.compiled import jit_with_gil
 from ..support.resumable import State
 from ..support.robust import middle, spread, typical, weighted_middle
-from .base import SIGNS, Detector, Findings, Scene, Shot, no_detections
+from .base import SIGNS, Detector, Findings, FrameInputs, Scene, no_detections
 from .scale_space import OCTAVE_THIRD, ONE_SCALE_RATIO, SIGMA_PER_DIAMETER, Peaks, ScaleSpace
 
 _HOT_PIXEL_SIGMA = 0.6
@@ -48,13 +48,13 @@ class SpotDetector(Detector):
     def state(self) -> State:
         return super().state() | {"settled": self.settled}
 
-    def find(self, shot: Shot, backdrop: Backdrop) -> Findings:
+    def find(self, inputs: FrameInputs, background: Background) -> Findings:
         if self._space is None:
-            self._survey(shot.image, backdrop)
+            self._survey(inputs.image, background)
         if self._space is None:
             return Findings(no_detections(self.COLUMNS))
         found, thresholds = zip(
-            *(self._spots_of(self._space, shot.image, backdrop, sign) for sign in self._signs),
+            *(self._spots_of(self._space, inputs.image, background, sign) for sign in self._signs),
             strict=True,
         )
         peaks = (
@@ -65,17 +65,17 @@ class SpotDetector(Detector):
         columns = {"x": peaks.x, "y": peaks.y, "size": peaks.sigma, "contrast": peaks.contrast}
         return Findings(columns, thresholds[-1])
 
-    def choices(self) -> dict[str, Any]:
+    def learned_settings(self) -> dict[str, Any]:
         if self._space is None:
             return {}
         polarity = "both" if len(self._signs) > 1 else "bright" if self._signs[0] > 0 else "dark"
         return {"detect.diameter": self.diameter, "detect.polarity": polarity}
 
     def _spots_of(
-        self, space: ScaleSpace, frame: Device, backdrop: Backdrop, sign: int
+        self, space: ScaleSpace, frame: Device, background: Background, sign: int
     ) -> tuple[Peaks, float]:
         """The spots of one polarity, and their least contrast."""
-        peaks, least = self._peaks(space, frame, backdrop, sign)
+        peaks, least = self._peaks(space, frame, background, sign)
         if self._detect.threshold is not None or len(peaks.x) == 0:
             return peaks, least
         kept, faintest = _plausible(peaks.contrast, peaks.sigma, self._spots.faintest)
@@ -106,12 +106,12 @@ class SpotDetector(Detector):
         return ScaleSpace(self._backend, finest, OCTAVE_THIRD, scales)
 
     def _peaks(
-        self, space: ScaleSpace, frame: Device, backdrop: Backdrop, sign: int
+        self, space: ScaleSpace, frame: Device, background: Background, sign: int
     ) -> tuple[Peaks, float]:
-        background = backdrop.behind(sign)
-        responses = space.respond(frame, background, sign)
+        empty = background.behind(sign)
+        responses = space.respond(frame, empty, sign)
         if self._detect.threshold is None:
-            least = self._detect.snr * self._noise(space, responses, frame, background)
+            least = self._detect.snr * self._noise(space, responses, frame, empty)
         else:
             least = np.full(len(space.noise_gain), self._detect.threshold)
         peaks = space.peaks(responses, self._scene.ignore, least, self._spots.max_elongation)
@@ -132,11 +132,11 @@ class SpotDetector(Detector):
             noise[level] = min(max(spread(values, middle(values)) / space.gain, white), 3 * white)
         return noise
 
-    def _survey(self, frame: Device, backdrop: Backdrop) -> None:
+    def _survey(self, frame: Device, background: Background) -> None:
         """Take size and polarity from the strongest maxima over all scales, once there are any."""
         diameter = self._detect.diameter
         space = self._space_for(diameter) if diameter else ScaleSpace(self._backend, *_SURVEY)
-        found = {sign: self._peaks(space, frame, backdrop, sign)[0] for sign in self._signs}
+        found = {sign: self._peaks(space, frame, background, sign)[0] for sign in self._signs}
         found = {
             sign: peaks.only((peaks.sigma > _HOT_PIXEL_SIGMA) & (peaks.elongation < 3))
             for sign, peaks in found.items()
@@ -156,15 +156,15 @@ class SpotDetector(Detector):
         diameter = diameter or sigma / SIGMA_PER_DIAMETER
         self._space = space = self._space_for(diameter)
         if self._detect.polarity == "auto":
-            spots = [self._spots_of(space, frame, backdrop, each)[0] for each in (sign, -sign)]
+            spots = [self._spots_of(space, frame, background, each)[0] for each in (sign, -sign)]
             main, rest = (np.sum(peaks.contrast**2) for peaks in self._without_halos(*spots))
             sparse = len(spots[0].x) * diameter**2 < 0.1 * np.prod(self._scene.shape)
             self._signs = (1, -1) if sparse and rest > _MIXED * main else (sign,)
-        shade = self.choices()["detect.polarity"].replace("both", "both dark and bright,")
+        shade = self.learned_settings()["detect.polarity"].replace("both", "both dark and bright,")
         log.info("The particles are %s and about %.3g px across.", shade, diameter)
 
 
-@brief
+@jit_with_gil
 def _white_noise(samples: np.ndarray) -> float:
     """From pixels, followed by the pixels beside them."""
     steps = np.empty(len(samples) // 2, np.float32)
@@ -173,7 +173,7 @@ def _white_noise(samples: np.ndarray) -> float:
     return spread(steps, 0.0) / 2**0.5
 
 
-@brief
+@jit_with_gil
 def _plausible(contrast: np.ndarray, sigma: np.ndarray, share: float) -> tuple[np.ndarray, float]:
     """The peaks that are neither hot pixels nor faint beside the rest, and what faint is."""
     sized, kept, count = np.empty(len(sigma)), np.empty(len(sigma), np.bool_), 0

@@ -10,13 +10,13 @@ import numpy as np
 from ..backend import Backend, Device
 from ..config import Settings
 from ..errors import InputError
-from ..frames.background import Backdrop, BackgroundModel
+from ..frames.background import Background, BackgroundModel
 from ..frames.depth import as_cloud
 from ..frames.view import View, load_pictures
 from ..io.frames import Frame
 from ..linking.base import Observations
 from ..support.resumable import Resumable, State
-from .base import Columns, Detector, Findings, Scene, Shot
+from .base import Columns, Detector, Findings, FrameInputs, Scene
 from .beads import BeadDetector
 from .blobs import COLOURS, BlobDetector, blob_colours
 from .fused import FusedDetector
@@ -84,10 +84,10 @@ class DetectionStage(Stage):
         self._window = background.window if background.method in ("median", "mean") else 1
         self.ahead = self._window // 2 if background.centred else 0
         self.behind = max(self._window - 1 - self.ahead, 1)
-        self._waiting: deque[Shot | None] = deque()
-        self._background: BackgroundModel | None = None
+        self._waiting: deque[FrameInputs | None] = deque()
+        self._model: BackgroundModel | None = None
         self._previous: Device = None
-        self._stranded: list[Shot] = []
+        self._stranded: list[FrameInputs] = []
 
     def prepare(self, frame: Frame) -> None:
         view, pictures = View(self._settings, frame.pixels, frame.name), self.pictures
@@ -102,29 +102,31 @@ class DetectionStage(Stage):
         return super().state() if self.started else {}
 
     def step(self, frame: Frame, lap: Callable[[str], None] = lambda _: None) -> Columns:
-        pixels, shot = self._developed(frame, kept="previous" in self._kind.NEEDS, wanted=True)
-        shot = self._shot(self._backend.upload(pixels), shot)
+        pixels, inputs = self._developed(frame, kept="previous" in self._kind.NEEDS, wanted=True)
+        inputs = self._completed(self._backend.upload(pixels), inputs)
         lap("input")
-        backdrop = self._push(shot)
+        background = self._push(inputs)
         lap("background")
-        return self.accept(self._find(shot, backdrop))
+        return self.accept(self._find(inputs, background))
 
     def search(self, frames: Iterator[Frame], first: int, start: int) -> Iterator[Findings]:
-        self._background, self._previous = None, None
+        self._model, self._previous = None, None
         self._waiting.clear()
         faults: list[InputError] = []
-        shots = self._with_backdrops(frames, start - first, faults)
-        for shot, backdrop in shots:
+        pairs = self._with_backgrounds(frames, start - first, faults)
+        for inputs, background in pairs:
             if self.detector.settled:
-                yield from self._backend.each_frame(self._find, chain([(shot, backdrop)], shots))
+                yield from self._backend.each_frame(
+                    self._find, chain([(inputs, background)], pairs)
+                )
             else:
-                yield self._find(shot, backdrop)
+                yield self._find(inputs, background)
         if faults:
-            self._stranded = [shot for shot in self._waiting if shot]
+            self._stranded = [inputs for inputs in self._waiting if inputs]
             raise faults[0]
 
     def salvage(self) -> Iterator[Findings]:
-        return (self._find(shot, self._backdrop) for shot in self._stranded)
+        return (self._find(inputs, self._background) for inputs in self._stranded)
 
     def accept(self, findings: Findings) -> Columns:
         self._latest, self.threshold = findings, findings.threshold
@@ -141,15 +143,15 @@ class DetectionStage(Stage):
     def look_at(self, frame: Frame) -> Callable[[], Device] | None:
         return self._look(*self._view.frame(frame.pixels, frame.name))
 
-    def _with_backdrops(
+    def _with_backgrounds(
         self, frames: Iterator[Frame], skipped: int, faults: list[InputError]
-    ) -> Iterator[tuple[Shot, Backdrop]]:
+    ) -> Iterator[tuple[FrameInputs, Background]]:
         """At both ends of the frames a centred window stops sliding rather than shrink.
 
         Frames are read ahead, so a fault waits in `faults` until those before it are through.
         """
 
-        def developed() -> Iterator[tuple[Any, Shot]]:
+        def developed() -> Iterator[tuple[Any, FrameInputs]]:
             try:
                 for count, frame in enumerate(frames, 1):
                     yield self._developed(frame, kept=True, wanted=count > skipped)
@@ -157,20 +159,20 @@ class DetectionStage(Stage):
                 faults.append(error)
 
         waiting, filled = self._waiting, self._window if self.ahead else 1
-        for count, shot in enumerate(
-            starmap(self._shot, self._backend.each_upload(developed())), 1
+        for count, inputs in enumerate(
+            starmap(self._completed, self._backend.each_upload(developed())), 1
         ):
-            self._backdrop = self._push(shot)
-            waiting.append(shot if count > skipped else None)
+            self._background = self._push(inputs)
+            waiting.append(inputs if count > skipped else None)
             while count >= filled and len(waiting) > self.ahead:
                 if due := waiting.popleft():
-                    yield due, self._backdrop
+                    yield due, self._background
         while waiting and not faults:
             if due := waiting.popleft():
-                yield due, self._backdrop
+                yield due, self._background
 
-    def _developed(self, frame: Frame, kept: bool, wanted: bool) -> tuple[Any, Shot]:
-        """The image to upload, and the rest of its shot.
+    def _developed(self, frame: Frame, kept: bool, wanted: bool) -> tuple[Any, FrameInputs]:
+        """The image to upload, and the rest of its inputs.
 
         A `kept` one outlives the next frame, and one not `wanted` only feeds the background.
         """
@@ -185,27 +187,27 @@ class DetectionStage(Stage):
             cloud = as_cloud(frame.depth, shape, self._settings.depth, frame.name)
         if frame.lent and kept:
             pixels, colour = pixels.copy(), None if colour is None else colour.copy()
-        return pixels, Shot(None, None, colour, cloud, frame.mark)
+        return pixels, FrameInputs(None, None, colour, cloud, frame.mark)
 
-    def _shot(self, image: Device, rest: Shot) -> Shot:
-        shot = rest._replace(image=image, previous=self._previous)
+    def _completed(self, image: Device, rest: FrameInputs) -> FrameInputs:
+        inputs = rest._replace(image=image, previous=self._previous)
         self._previous = image if "previous" in self._kind.NEEDS else None
-        return shot
+        return inputs
 
-    def _push(self, shot: Shot) -> Backdrop:
-        if self._background is None:
+    def _push(self, inputs: FrameInputs) -> Background:
+        if self._model is None:
             form = self._view.shape, self._view.dtype
-            self._background = BackgroundModel(self._settings, self._backend, *form, self._still)
-        return self._background.push(shot.image)
+            self._model = BackgroundModel(self._settings, self._backend, *form, self._still)
+        return self._model.push(inputs.image)
 
-    def _find(self, shot: Shot, backdrop: Backdrop) -> Findings:
-        findings = self.detector.find(shot, backdrop)
+    def _find(self, inputs: FrameInputs, background: Background) -> Findings:
+        findings = self.detector.find(inputs, background)
         found, (left, top) = findings.columns, self._view.origin
         if left or top:
             found["x"], found["y"] = found["x"] + left, found["y"] + top
-        if shot.colour is not None:
-            found |= blob_colours(shot.colour, found)
-        return findings._replace(look=self._look(shot.image, shot.colour), mark=shot.mark)
+        if inputs.colour is not None:
+            found |= blob_colours(inputs.colour, found)
+        return findings._replace(look=self._look(inputs.image, inputs.colour), mark=inputs.mark)
 
     def _look(self, image: Any, colour: np.ndarray | None) -> Callable[[], Device]:
         """It does not refer to the stage, whose window must be freed as soon as a run ends."""

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..config.bedload import STATES, Bedload
 from ..errors import InputError
-from ..support.compiled import lean
+from ..support.compiled import jit_no_alloc
 
 _KEEPS = np.array([[0, 0], [1, 0], [1, 1]])  # which components of its velocity a state carries on
 _LEAST_VARIANCE = 0.01
@@ -69,7 +69,7 @@ def fit_bedload(tracks: pd.DataFrame, start: Bedload, use_states: bool) -> dict[
     }
 
 
-@lean
+@jit_no_alloc
 def _forward_backward(
     emissions: np.ndarray,
     follows: np.ndarray,
@@ -106,7 +106,7 @@ def _forward_backward(
             chances[step - 1, state] = smoothed[state]
 
 
-@lean
+@jit_no_alloc
 def _inflow(before: np.ndarray, transitions: np.ndarray, state: int) -> float:
     total = 0.0
     for was in range(3):

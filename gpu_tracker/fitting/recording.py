@@ -59,7 +59,7 @@ def _fit_belt(engine: Engine, source: Any) -> dict[str, Any]:
     decider = None if bar.decide_line is None and bar.nozzle_line is None else Decider(engine, None)
     commands, arrivals, noises = [np.zeros(0, COMMAND)], [], []
     if decider:
-        decider.witness = lambda _, arrival: arrivals.append(arrival)
+        decider.on_decision = lambda _, arrival: arrivals.append(arrival)
     for found, frame, now in open_feed(engine, source, sorting=True):
         if decider:
             commands.append(decider.step(found, frame, now))
@@ -101,6 +101,6 @@ def _particles(settings: Settings, source: Any) -> np.recarray:
     """Each particle as the classifier will meet it: at the decide line."""
     engine, seen = Engine(settings, {}), []
     job = Sorting(engine, open_feed(engine, source, sorting=True))
-    job.decider.witness = lambda particles, _: seen.append(particles)
+    job.decider.on_decision = lambda particles, _: seen.append(particles)
     collect(job)
     return np.concatenate(seen).view(np.recarray) if seen else np.recarray(0, [])

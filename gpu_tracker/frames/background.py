@@ -11,7 +11,7 @@ from ..errors import InputError
 _GROWN = 8  # frames
 
 
-class Backdrop(NamedTuple):
+class Background(NamedTuple):
     """An even count has two middle samples. The one farther from the particles has fewer ghosts."""
 
     lower: Device
@@ -52,17 +52,17 @@ class BackgroundModel:
                 "give --dark or --bright"
             )
 
-    def push(self, frame: Device) -> Backdrop:
+    def push(self, frame: Device) -> Background:
         if self._method == "median":
             self._pushed += 1
             lower, upper = self._sliding.push(frame)
-            return Backdrop(lower, upper, min(self._pushed, self._window) < _GROWN)
+            return Background(lower, upper, min(self._pushed, self._window) < _GROWN)
         image = self._still
         if self._method == "mean":
             image = self._sliding.push(frame)
         elif self._method == "previous":
             image, self._still = frame if image is None else image, frame.copy()
-        return Backdrop(image, image)
+        return Background(image, image)
 
 
 def checked_window(window: int, shape: tuple[int, ...], dtype: np.dtype, limit_gb: float) -> None:

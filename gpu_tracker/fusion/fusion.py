@@ -18,7 +18,7 @@ from ..support.resumable import State
 
 _MOST_CUES = 8
 _AGREEMENT = 3.0  # in standard deviations
-_GRUDGE = 0.6  # how much of a cue's widening lasts a frame
+_LASTING_DISTRUST = 0.6  # how much of a cue's widening lasts a frame
 
 
 class Fused(NamedTuple):
@@ -153,5 +153,5 @@ class Fusion:
         support = (votes[:, None] / (1 + doubt**2)).sum(axis=2) * present
         from_leader = apart[np.arange(len(apart)), support.argmax(axis=1), :-1]
         widening = 1 + (2 * from_leader / _AGREEMENT**2) ** 3
-        lasting = np.minimum(np.maximum(widening, self._widening**_GRUDGE), 1e6)
+        lasting = np.minimum(np.maximum(widening, self._widening**_LASTING_DISTRUST), 1e6)
         self._widening = np.where(present, lasting, self._widening)

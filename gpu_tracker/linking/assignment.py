@@ -7,7 +7,7 @@ the lower column, whatever the order inside a row.
 
 import numpy as np
 
-from ..support.compiled import inline, jit, lean
+from ..support.compiled import inline, jit, jit_no_alloc
 
 
 def greedy_assignment(
@@ -59,7 +59,7 @@ def _mutual_first(
     return rows[:count], others[:count], extra[:count]
 
 
-@lean
+@jit_no_alloc
 def _first_come(
     rows: np.ndarray, columns: np.ndarray, matches: np.ndarray, taken: np.ndarray
 ) -> None:

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..support.compiled import inline, jit, lean
+from ..support.compiled import inline, jit, jit_no_alloc
 from ..support.resumable import Resumable
 
 _AGES = _MISSES = 3
@@ -19,7 +19,7 @@ _STEP_MARGIN = 1.15
 _PRIOR = 10 * np.array([[0.1, 0.9], [0.5, 0.5], [0.7, 0.3]] * _AGES + [[0.3, 0.7]])
 
 
-class Odds(Resumable):
+class BirthDeathModel(Resumable):
     KEPT = "_tally", "_births", "_points", "_ends"
 
     def __init__(self) -> None:
@@ -58,7 +58,7 @@ class Odds(Resumable):
         return _tally(groups, matches, self._entering, self._tally, self._births)
 
 
-@lean
+@jit_no_alloc
 def _place(
     points: np.ndarray,
     expected: np.ndarray,
@@ -120,7 +120,7 @@ def _groups(hits: np.ndarray, missed: np.ndarray, leaving: np.ndarray, max_gap: 
     return groups
 
 
-@lean
+@jit_no_alloc
 def _tally(
     groups: np.ndarray,
     matches: np.ndarray,

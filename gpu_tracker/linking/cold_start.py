@@ -13,7 +13,7 @@ from .votes import Shift, find_shift
 _SETTLED = 60  # links or frames, after which only a failure to link calls for a vote
 
 
-class Lookout(Resumable):
+class ColdStart(Resumable):
     """Measures the spacing, and votes on the flow at the start and whenever linking fails."""
 
     KEPT = "_recent", "_measured", "_longest_step", "_frames", "_next_vote", "_patience"

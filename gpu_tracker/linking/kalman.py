@@ -7,18 +7,18 @@ import numpy as np
 from ..backend import Backend, Device
 from ..config import Settings
 from ..errors import warn
-from ..support.compiled import lean
+from ..support.compiled import jit_no_alloc
 from ..support.resumable import State
 from .appearance.gallery import Gallery
 from .assignment import SOLVERS
 from .base import Linker, Links, Observations
-from .birth_death import Odds
-from .cold_start import Lookout
+from .birth_death import BirthDeathModel
+from .cold_start import ColdStart
 from .jpda import associate
 from .merges import find_merges, with_partings
 from .motion import MOTION, MotionModel
 from .neighbours import gated
-from .tracks import Roster
+from .tracks import TrackTable
 from .votes import Shift
 
 _STATE_ROWS, _FORECAST_ROWS = 13, 18
@@ -29,18 +29,18 @@ _NONE = np.empty(0, np.int64)
 
 class KalmanLinker(Linker):
     KEPT = (
-        "_roster", "_lookout", "motion", "_odds", "_gallery", "_kinds", "_velocities", "_scores",
-        "_depths", "_sharing", "_doubtful", "_hinted",
+        "_table", "_cold_start", "motion", "_birth_death", "_gallery", "_kinds", "_velocities",
+        "_scores", "_depths", "_sharing", "_doubtful", "_hinted",
     )  # fmt: skip
 
     def __init__(self, settings: Settings, backend: Backend, dimensions: int) -> None:
         self._link, self._limits = settings.link, settings.limits
         self._backend, self._dimensions = backend, dimensions
         self._max_step = self._link.max_step or math.inf
-        self._roster = Roster(self._link.max_gap)
-        self._lookout = Lookout(dimensions, self._max_step)
+        self._table = TrackTable(self._link.max_gap)
+        self._cold_start = ColdStart(dimensions, self._max_step)
         self.motion: MotionModel | None = None
-        self._odds = Odds()
+        self._birth_death = BirthDeathModel()
         looks = settings.appearance
         self._gallery = None if looks.measure == "none" else Gallery(looks, backend)
         self._state = self._spare = self._forecast = backend.zeros((0, 0), float)
@@ -50,7 +50,7 @@ class KalmanLinker(Linker):
         self._doubtful = self._hinted = False
 
     def step(self, seen: Observations) -> Links:
-        backend, tracks, count = self._backend, self._roster.tracks, len(seen.points)
+        backend, tracks, count = self._backend, self._table.tracks, len(seen.points)
         self._review_motion(seen)
         self._make_room(len(tracks.time) + count)
         if self._gallery:
@@ -71,14 +71,14 @@ class KalmanLinker(Linker):
                 points, shared = self._share_blobs(seen, matches, expected, gone)
                 on_device = backend.upload(points) if len(shared) else on_device
 
-        sources, taken = self._roster.line_up(matches, len(points), seen.frame, gone)
+        sources, taken = self._table.line_up(matches, len(points), seen.frame, gone)
         record = self.motion.record if self.motion else _AT_REST
         self._velocities = backend.kalman_update(
             self._state, self._forecast, elapsed, sources, taken, on_device, record, self._spare
         )
         self._state, self._spare = self._spare, self._state
         self._carry_on(seen, sources, points, shared)
-        particles, hidden = self._roster.tracks.particle, slice(count, len(points))
+        particles, hidden = self._table.tracks.particle, slice(count, len(points))
         links = Links(particles[:count], self._velocities[:count], scores=self._scores[:count])
         if len(shared) == 0:
             return links
@@ -86,7 +86,7 @@ class KalmanLinker(Linker):
         return links._replace(sensed=sensed, shared=(shared, points[shared, :2]))
 
     def alive(self) -> np.ndarray:
-        return self._roster.tracks.particle
+        return self._table.tracks.particle
 
     def state(self) -> State:
         return super().state() | {"filters": self._backend.download(self._state)}
@@ -99,12 +99,12 @@ class KalmanLinker(Linker):
 
     def _start_motion(self, shift: Shift) -> None:
         self.motion = MotionModel(self._dimensions, self._link.gate, self._max_step, shift)
-        self._odds = Odds()
+        self._birth_death = BirthDeathModel()
 
     def _review_motion(self, seen: Observations) -> None:
-        self._lookout.see(seen.points, seen.time)
+        self._cold_start.see(seen.points, seen.time)
         flow, links = (self.motion.flow, self.motion.learned) if self.motion else (None, 0)
-        shift = self._lookout.new_shift(flow, links, self._doubtful)
+        shift = self._cold_start.new_shift(flow, links, self._doubtful)
         if shift is not None:
             self._start_motion(shift)
 
@@ -117,9 +117,9 @@ class KalmanLinker(Linker):
         expected: np.ndarray | None,
     ) -> tuple[np.ndarray, Device]:
         """Each track's point, and the points as the filter is to see them."""
-        backend, spacing, count = self._backend, self._lookout.spacing, len(points)
-        missed = seen.frame - 1 - self._roster.tracks.frame
-        self._odds.place(
+        backend, spacing, count = self._backend, self._cold_start.spacing, len(points)
+        missed = seen.frame - 1 - self._table.tracks.frame
+        self._birth_death.place(
             seen.points, len(missed), expected if motion.flowing else None, motion.flow
         )
         motion.fit(spacing, self._link.process_noise, self._link.measurement_noise)
@@ -139,10 +139,10 @@ class KalmanLinker(Linker):
             climb = np.abs(np.repeat(self._depths, np.diff(starts)) - depths[columns])
             costs[climb > self._link.depth_gate] = np.inf
 
-        groups = self._odds.groups(self._roster.tracks.hits, missed, self._link.max_gap)
+        groups = self._birth_death.groups(self._table.tracks.hits, missed, self._link.max_gap)
         death, birth = (
-            self._odds.death_costs(groups),
-            self._odds.birth_costs(spacing**self._dimensions),
+            self._birth_death.death_costs(groups),
+            self._birth_death.birth_costs(spacing**self._dimensions),
         )
         if self._gallery:
             self._gallery.weigh(starts, columns, costs, death, birth)
@@ -153,7 +153,7 @@ class KalmanLinker(Linker):
         else:
             matches = SOLVERS[self._link.assignment](starts, columns, costs, death, birth)
         _add_evidence(starts, columns, costs, birth, matches, self._scores)
-        linked = self._odds.count(groups, matches)
+        linked = self._birth_death.count(groups, matches)
         self._doubtful = 2 * linked < min(count, int(np.count_nonzero(missed == 0)))
         return matches, points if blended is None else backend.upload(blended)
 
@@ -161,12 +161,12 @@ class KalmanLinker(Linker):
         self, seen: Observations, matches: np.ndarray, expected: np.ndarray, gone: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """The points with each shared one split in two, and which those were. Updates `matches`."""
-        tracks = self._roster.tracks
-        able = (tracks.frame == seen.frame - 1) & ~gone & ~self._odds.leaving
+        tracks = self._table.tracks
+        able = (tracks.frame == seen.frame - 1) & ~gone & ~self._birth_death.leaving
         if seen.blobs is None:  # with no sizes to go by, only tracks of proven worth
             able &= self._scores > 5
         merges = find_merges(
-            seen, matches, able, tracks.trail[:, 0], expected, self._lookout.spacing
+            seen, matches, able, tracks.trail[:, 0], expected, self._cold_start.spacing
         )
         points = np.concatenate([seen.points, merges.places[:, 1]])
         points[merges.point] = merges.places[:, 0]
@@ -177,7 +177,7 @@ class KalmanLinker(Linker):
     def _carry_on(
         self, seen: Observations, sources: np.ndarray, points: np.ndarray, shared: np.ndarray
     ) -> None:
-        steps = self._roster.advance(sources, points, seen.frame, seen.time)
+        steps = self._table.advance(sources, points, seen.frame, seen.time)
         if self.motion:
             self.motion.remember(steps)
         self._sharing = np.append(shared, np.arange(len(seen.points), len(points)))
@@ -211,7 +211,7 @@ class KalmanLinker(Linker):
     def _hint_if_crowded(self, motion: MotionModel, count: int) -> None:
         if self._hinted or math.isinf(self._max_step):
             return
-        reach = max(self._max_step - motion.speed, 0) / self._lookout.spacing
+        reach = max(self._max_step - motion.speed, 0) / self._cold_start.spacing
         crowd = min(math.pi * reach**self._dimensions, count)
         if crowd > _CROWDED_GATE:
             self._hinted = True
@@ -221,7 +221,7 @@ class KalmanLinker(Linker):
             )
 
 
-@lean
+@jit_no_alloc
 def _add_evidence(
     starts: np.ndarray,
     columns: np.ndarray,

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from ..support.compiled import lean
+from ..support.compiled import jit_no_alloc
 from ..support.resumable import Resumable
 from .mixture import ROUGHER, fitted
 from .votes import Shift
@@ -112,14 +112,14 @@ class MotionModel(Resumable):
         self._shares[2:] = 0.7, 0.3, 0.5
 
 
-@lean
+@jit_no_alloc
 def _remember(memory: np.ndarray, steps: np.ndarray, learned: int) -> None:
     for step in range(len(steps)):
         for row in range(9):
             memory[row, (learned + step) % _MEMORY] = steps[step, row // 3, row % 3]
 
 
-@lean
+@jit_no_alloc
 def _publish(
     record: np.ndarray, variances: np.ndarray, shares: np.ndarray, process: float, error: float
 ) -> None:

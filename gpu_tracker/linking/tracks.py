@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.compiled import jit, lean
+from ..support.compiled import jit, jit_no_alloc
 from ..support.resumable import Resumable
 
 _EXAMPLES = 256  # steps a frame that are handed on for learning
@@ -24,7 +24,7 @@ class Tracks(NamedTuple):
         return cls(particle, hits, frame, np.empty(count), np.empty((count, 3, 3)))
 
 
-class Roster(Resumable):
+class TrackTable(Resumable):
     """Births, coasting and ends.
 
     After a frame the tracks stand in the order of their points, with the coasting ones behind
@@ -80,7 +80,7 @@ def _line_up(
     return sources[:used], taken[:used]
 
 
-@lean
+@jit_no_alloc
 def _advance(
     old: tuple[np.ndarray, ...],
     new: tuple[np.ndarray, ...],

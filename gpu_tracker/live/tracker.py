@@ -81,9 +81,9 @@ class Stepper(Generic[Result]):
 
         Give a frame like the camera's unless those are 8 bit. It is not tracked.
         """
-        from .warm_up import rehearse
+        from .warm_up import warm_up
 
-        rehearse(self._engine, frame)
+        warm_up(self._engine, frame)
 
     def stats(self) -> dict[str, float]:
         """Counts so far, and percentiles of the time that a step took."""

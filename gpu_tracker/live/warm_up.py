@@ -13,7 +13,7 @@ from ..io.frames import Frame
 from ..scenes import simulate
 
 
-def rehearse(real: Engine, like: Any) -> None:
+def warm_up(real: Engine, like: Any) -> None:
     settings, log = real.settings, logging.getLogger("gpu_tracker")
     if settings.link.method == "fusion":
         Fusion({"cue": 1.0}, settings=settings).step({"cue": (0, 0)})
@@ -37,7 +37,7 @@ def rehearse(real: Engine, like: Any) -> None:
     try:
         with warnings.catch_warnings(action="ignore"):
             for index, frame in enumerate(scene.frames()):
-                found = engine.detection.step(Frame(frame.astype(dtype), index, "the rehearsal"))
+                found = engine.detection.step(Frame(frame.astype(dtype), index, "the warm-up"))
                 engine.advance(found, index, float(index))
     finally:
         log.setLevel(level)

@@ -23,17 +23,17 @@ def outputs_for(sources: Sequence[Path], folder: Path, suffix: str) -> list[Path
     """Each is named as its source, with as much of the path as tells it from the others."""
     paths = [Path(os.path.abspath(source)) for source in sources]
     paths = [path.parent if "*" in path.name or "?" in path.name else path for path in paths]
-    choices = [
+    candidates = [
         [path.name if path.is_dir() else path.stem]
         + ["_".join(path.parts[-count:]) for count in range(1, len(path.parts))]
         for path in paths
     ]
-    names = [own[0] for own in choices]
-    for level in range(1, max(map(len, choices))):
+    names = [own[0] for own in candidates]
+    for level in range(1, max(map(len, candidates))):
         uses = Counter(map(str.lower, names))
         names = [
             own[min(level, len(own) - 1)] if uses[name.lower()] > 1 else name
-            for name, own in zip(names, choices, strict=True)
+            for name, own in zip(names, candidates, strict=True)
         ]
     name, count = Counter(map(str.lower, names)).most_common(1)[0]
     if count > 1:

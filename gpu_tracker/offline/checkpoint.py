@@ -69,7 +69,7 @@ class Checkpoint:
         self._checksums = state["parts"]
         if not all(self._part(number).is_file() for number in range(len(self._checksums))):
             raise self.refusal("has lost some of its files")
-        return state
+        return _renamed(state)
 
     def save(self, state: State) -> None:
         with written_whole(self._state) as scratch:
@@ -109,6 +109,13 @@ class Checkpoint:
 
     def _part(self, number: int) -> Path:
         return self.folder / f"part-{number:06}.arrow"
+
+
+def _renamed(value: Any) -> Any:
+    names = {"roster": "table", "ledger": "table", "lookout": "cold_start", "odds": "birth_death"}
+    if not isinstance(value, dict):
+        return value
+    return {names.get(name, name): _renamed(each) for name, each in value.items()}
 
 
 def _locked(file: IO[bytes]) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..frames.pixels import on_host
 from ..io.frames import Frame
-from ..support.compiled import lean
+from ..support.compiled import jit_no_alloc
 
 _SAMPLED_FILES, _SAMPLED_BYTES = 16, 1 << 16
 
@@ -56,7 +56,7 @@ def fingerprint(files: Sequence[Path]) -> dict[str, int]:
     return {"content": content, "times": times}
 
 
-@lean
+@jit_no_alloc
 def _weighted_sum(words: np.ndarray) -> int:
     """Several times as fast as a CRC, which would cost as much as detection."""
     total = np.uint64(0)

@@ -31,5 +31,7 @@ def save_settings(engine: Engine, path: Path) -> None:
         name: settings.value(name) for name in FIELDS if name != "run.backend"
     }
     write_config(
-        values | settings.chosen() | (detector.choices() if detector else {}), settings.preset, path
+        values | settings.chosen() | (detector.learned_settings() if detector else {}),
+        settings.preset,
+        path,
     )

@@ -14,7 +14,7 @@ import cv2
 import numpy as np
 import pandas as pd
 
-from ..analysis.checks import findings, steps_of
+from ..analysis.checks import check_tracks, steps_of
 from ..config import Settings
 from ..errors import InputError
 from ..frames.pixels import as_grey
@@ -41,7 +41,7 @@ def write_report(
     observed = tracks.get("observed", pd.Series(True, tracks.index)).astype(bool)
     seen = tracks[observed]
     steps = steps_of(seen)
-    warnings = findings(seen, steps, len(tracks) - len(seen), settings.link.max_step)
+    warnings = check_tracks(seen, steps, len(tracks) - len(seen), settings.link.max_step)
     data = _packed(tracks[:_MOST_ROWS], observed[:_MOST_ROWS]) | _pictures(frames)
     notes = [f"The player has the first {_MOST_ROWS:,} rows."] * (len(tracks) > _MOST_ROWS)
     if data["pictures"] and len(tracks) and len(data["pictures"]) <= tracks["frame"].max():

@@ -22,7 +22,7 @@ SCENES: dict[str, Callable[..., Simulation]] = {
 }
 
 
-def simulate(scene: str, **choices: Any) -> Simulation:
+def simulate(scene: str, **options: Any) -> Simulation:
     if scene not in SCENES:
         raise InputError(f"unknown scene {scene!r}. Did you mean {nearest(scene, SCENES)!r}?")
-    return SCENES[scene](**{name: value for name, value in choices.items() if value is not None})
+    return SCENES[scene](**{name: value for name, value in options.items() if value is not None})

@@ -7,7 +7,7 @@ Now and then a transparent bead's ring fades, so that a detector misses it.
 import numpy as np
 
 from ..config.bedload import STATES
-from ..support.compiled import jit, lean
+from ..support.compiled import jit, jit_no_alloc
 from .base import Simulation, expose, paint_discs, truth_table
 
 BLACK, TRANSPARENT = 14.5, 9.5  # radii
@@ -76,7 +76,7 @@ def bedload(
     return Simulation("bedload", truth_table(rows), render, frames, BLACK - 4, pictures)
 
 
-@lean
+@jit_no_alloc
 def _paint_rings(light: np.ndarray, centres: np.ndarray, strength: np.ndarray) -> None:
     """A glass ball darkens towards its rim."""
     height, width = light.shape

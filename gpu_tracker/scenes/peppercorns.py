@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from ..support.compiled import lean
+from ..support.compiled import jit_no_alloc
 from .base import Simulation, expose, truth_table
 from .belt import scatter, slide
 
@@ -54,7 +54,7 @@ def peppercorns(
     return Simulation("belt", truth_table(rows), render, frames, _RADIUS / 2, {"background": empty})
 
 
-@lean
+@jit_no_alloc
 def _paint(
     light: np.ndarray,
     centres: np.ndarray,

@@ -15,8 +15,8 @@ from ..support.resumable import Resumable
 from .arrival import Arrival, Course, predict
 from .classifier import classify
 from .geometry import Lane, lines_of, on_belt
-from .ledger import Ledger
 from .nozzles import Bodies, aim, hit_probability, would_hit
+from .trails import TrailTable
 
 COMMAND = np.dtype(
     [("particle", np.int64), ("decided_frame", np.int64)]
@@ -35,12 +35,12 @@ COMMAND = np.dtype(
     + [(name, float) for name in ("open_frame", "duration", "hit_probability")]
     + [("label", object), ("fire", bool), ("held", bool), ("late", bool), ("sightings", np.int64)]
 )
-_NEIGHBOURS_AHEAD = 2.0  # frames: particles this far short of the line can stay a shot
+_NEIGHBOURS_AHEAD = 2.0  # frames: particles this far short of the line can hold the fire
 _LANE_SETTLES = 500  # links
 
 
 class Decider(Resumable):
-    KEPT = "_ledger", "lane", "_kept", "counts"
+    KEPT = "_table", "lane", "_kept", "counts"
 
     def __init__(self, engine: Engine, callback: Callable[[np.recarray], Any] | None) -> None:
         self._engine, self._settings, self._callback = engine, engine.settings, callback
@@ -55,29 +55,29 @@ class Decider(Resumable):
         classes = engine.settings.classifier.classes
         if classes and not callback and not (bar.eject and set(bar.eject) <= set(classes)):
             raise InputError(f"set sorter.eject to the classes to blow out, among {list(classes)}")
-        self._ledger, self.lane = Ledger(), Lane.of(engine.settings, np.array([0.0, 1.0]))
+        self._table, self.lane = TrailTable(), Lane.of(engine.settings, np.array([0.0, 1.0]))
         self._kept = Bodies(np.empty((0, 2)), np.empty((0, 2)))
         self.counts = dict.fromkeys(("commands", "fired", "held", "late", "unseen_in_time"), 0)
-        self.witness: Callable[[np.recarray, Arrival], None] | None = None
+        self.on_decision: Callable[[np.recarray, Arrival], None] | None = None
         """Shown each decision's particles and prediction, for fitting."""
 
     def step(self, found: Columns, frame: int, now: float) -> np.recarray:
         rows, _ = self._engine.advance(found, frame, now)
         self._note(rows, frame, now)
-        linker, ledger = self._engine.linker, self._ledger
+        linker, table = self._engine.linker, self._table
         motion = linker.motion if isinstance(linker, KalmanLinker) else None
-        open_slots = ledger.slots[~ledger.entries["decided"][ledger.slots]]
+        open_slots = table.slots[~table.entries["decided"][table.slots]]
         if motion is None or motion.speed == 0 or len(open_slots) == 0:
             return np.recarray(0, COMMAND)
-        flow, noise = self._flow(motion, ledger.latest(open_slots[:1])[0, 3:])
+        flow, noise = self._flow(motion, table.latest(open_slots[:1])[0, 3:])
 
-        entries, latest = ledger.entries[open_slots], ledger.latest(open_slots)
+        entries, latest = table.entries[open_slots], table.latest(open_slots)
         along = latest[:, :2] @ self.lane.axes[:, 0]
         speed = np.where(entries["hits"] > 1, entries["velocity"] @ self.lane.axes[:, 0], flow[0])
         short = self.lane.decide - (along + speed * (now + 1 - latest[:, 2]))
         past = along > self.lane.decide
         real = entries["score"] >= self._bar.min_score
-        ledger.entries["decided"][open_slots[short < 0]] = True
+        table.entries["decided"][open_slots[short < 0]] = True
         unseen = past & (entries["hits"] == 1)
         self.counts["unseen_in_time"] += int(np.count_nonzero(unseen & (along < self.lane.nozzles)))
         due = (short < 0) & real & ~unseen
@@ -92,8 +92,8 @@ class Decider(Resumable):
         return self._bar.hold_fire and bool(self._callback or self._settings.classifier.classes)
 
     def _note(self, rows: Columns, frame: int, now: float) -> None:
-        ledger, count = self._ledger, len(rows["x"])
-        ledger.forget(frame - 1 - self._settings.link.max_gap)
+        table, count = self._table, len(rows["x"])
+        table.forget(frame - 1 - self._settings.link.max_gap)
         if count == 0:
             return
         links, seen = self._engine.links, np.column_stack([rows["x"], rows["y"]])
@@ -113,10 +113,10 @@ class Decider(Resumable):
         sightings = np.column_stack(
             [on_belt(self._settings, *places.T), np.full(len(seen), now), seen]
         )
-        slots = ledger.note(particles, frame, sightings, looks)[:count]
+        slots = table.note(particles, frame, sightings, looks)[:count]
         ahead = on_belt(self._settings, *(places[:count] + links.velocity[:, :2]).T)
-        ledger.entries["velocity"][slots] = ahead - sightings[:count, :2]
-        ledger.entries["score"][slots] = links.scores
+        table.entries["velocity"][slots] = ahead - sightings[:count, :2]
+        table.entries["score"][slots] = links.scores
 
     def _flow(self, motion: MotionModel, somewhere: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The flow, and the variances of a change of step and of a first step, in the lane."""
@@ -142,15 +142,15 @@ class Decider(Resumable):
         now: float,
     ) -> np.recarray:
         """A particle that slipped over the line is decided from what was seen before it."""
-        bar, entries = self._bar, self._ledger.entries[slots]
-        trails, looks = self._ledger.trails(slots, past), self._ledger.looks(slots)
+        bar, entries = self._bar, self._table.entries[slots]
+        trails, looks = self._table.trails(slots, past), self._table.looks(slots)
         course = Course.of(trails[..., :2] @ self.lane.axes, trails[..., 2], flow)
         arrival = predict(course, self.lane.nozzles, flow, noise, bar)
         particles = _described(entries["particle"], trails[:, 0, 3:], looks, course, flow)
         labels, eject = self._classes(particles)
         bodies = Bodies(arrival.mean, self._sizes(looks) / 2 / (flow[0], 1))
-        if self.witness:
-            self.witness(particles[due], Arrival(*(part[due] for part in arrival)))
+        if self.on_decision:
+            self.on_decision(particles[due], Arrival(*(part[due] for part in arrival)))
 
         targets, sigma = Bodies(*(part[due] for part in bodies)), arrival.sigma[due]
         blasts = aim(targets, sigma, bar)

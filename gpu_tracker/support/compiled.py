@@ -11,7 +11,12 @@ _runtime, _frames, simd, vector_math = (
     import_module(f"gpu_tracker.cpu_fallback.{name}")
     for name in ("runtime", "frames", "simd", "vector_math")
 )
-jit, brief, lean, inline = _runtime.jit, _runtime.brief, _runtime.lean, _runtime.inline
+jit, jit_with_gil, jit_no_alloc, inline = (
+    _runtime.jit,
+    _runtime.jit_with_gil,
+    _runtime.jit_no_alloc,
+    _runtime.inline,
+)
 each_frame = _frames.each_frame
 
 

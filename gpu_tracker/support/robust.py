@@ -2,22 +2,22 @@
 
 import numpy as np
 
-from .compiled import brief
+from .compiled import jit_with_gil
 
 
-@brief
+@jit_with_gil
 def middle(values: np.ndarray) -> float:
     """The median, or of an even count the upper middle value."""
     return ranked(values, len(values) // 2)
 
 
-@brief
+@jit_with_gil
 def ranked(values: np.ndarray, rank: int) -> float:
     """`sorted(values)[rank]`."""
     return _reaching(_paired(values), rank + 1.0)
 
 
-@brief
+@jit_with_gil
 def spread(values: np.ndarray, centre: float) -> float:
     """A standard deviation, from the median distance to the centre."""
     pairs = _paired(values)
@@ -26,7 +26,7 @@ def spread(values: np.ndarray, centre: float) -> float:
     return 1.4826 * _reaching(pairs, len(values) // 2 + 1.0)
 
 
-@brief
+@jit_with_gil
 def weighted_middle(values: np.ndarray, weights: np.ndarray) -> float:
     pairs, total = _paired(values), 0.0
     for index in range(len(values)):
@@ -35,7 +35,7 @@ def weighted_middle(values: np.ndarray, weights: np.ndarray) -> float:
     return _reaching(pairs, total / 2)
 
 
-@brief
+@jit_with_gil
 def typical(values: np.ndarray) -> float:
     """The size of the things that matter, among any number of specks and one giant."""
     largest = second = -np.inf
@@ -47,7 +47,7 @@ def typical(values: np.ndarray) -> float:
     return weighted_middle(capped, capped)
 
 
-@brief
+@jit_with_gil
 def _paired(values: np.ndarray) -> np.ndarray:
     """The values over weights of one."""
     pairs = np.empty((2, len(values)))
@@ -56,7 +56,7 @@ def _paired(values: np.ndarray) -> np.ndarray:
     return pairs
 
 
-@brief
+@jit_with_gil
 def _reaching(pairs: np.ndarray, weight: float) -> float:
     """The least value up to which the weights add up to `weight`. A quickselect with no branch."""
     values, weights, count, pivot = pairs[0], pairs[1], pairs.shape[1], np.nan

@@ -18,7 +18,7 @@ _ENTRY = np.dtype(
 )
 
 
-class Ledger(Resumable):
+class TrailTable(Resumable):
     KEPT = "entries", "_trails", "_looks", "slots"
 
     def __init__(self) -> None:
