@@ -34,7 +34,7 @@ def count(name):
         cue = None if scene.cue is None else scene.cue[["x", "y"]].to_numpy()[number]
         depth = scene.depth and scene.depth(number)
         frame = Frame(scene.render(number), number, "", depth, {"device": cue})
-        on.advance(on.detection.step(frame), number, float(number))
+        on.advance(on.detection.step(frame).at(number, float(number)))
         return frame
 
     first = engine.Engine.configured(**keywords, backend="cpu")

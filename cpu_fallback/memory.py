@@ -20,8 +20,12 @@ def aligned(size: int, dtype: np.dtype) -> np.ndarray:
     return block[start : start + size]
 
 
+def on_host(array: Any) -> np.ndarray:
+    return np.asarray(array.get() if hasattr(array, "__cuda_array_interface__") else array)
+
+
 def upload(array: Any) -> np.ndarray:
-    host = array.get() if hasattr(array, "__cuda_array_interface__") else array
+    host = on_host(array)
     # A read-only array is a type of its own to Numba, and would be compiled for anew.
     return np.ascontiguousarray(host) if host.flags.writeable else host.copy()
 

@@ -10,7 +10,7 @@ from .config import load_settings
 from .engine import Engine
 from .errors import InputError
 from .io.tables import is_table, read_table
-from .offline import Detecting, Job, TableFeed, Tracking, collect, open_feed
+from .offline import Detecting, Job, TableFeed, Tracking, collect
 from .offline.cluster import connected
 
 
@@ -90,4 +90,4 @@ def _run(
     engine = Engine.configured(*layers, **options)
     wanted = () if is_table(source) else (workers, client or scheduler)
     with connected(*wanted) as client:
-        return collect(kind(engine, open_feed(engine, source, client)))
+        return collect(kind.over(engine, source, client))

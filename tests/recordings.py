@@ -52,10 +52,10 @@ def at_frame(number, action, feed=RecordingFeed):
     iterate = feed.__iter__
 
     def watched(self):
-        for sighting in iterate(self):
+        for detections in iterate(self):
             if self.done == number:
                 action()
-            yield sighting
+            yield detections
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(feed, "__iter__", watched)

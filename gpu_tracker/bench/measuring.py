@@ -12,7 +12,7 @@ from ..backend import Backend
 from ..engine import Engine
 from ..errors import log
 from ..io.frames import Frame
-from ..offline import Tracking, collect, open_feed
+from ..offline import Tracking, collect
 from ..scenes import simulate
 from .workloads import Workload
 
@@ -54,7 +54,7 @@ def measure(name: str, workload: Workload, backend: str) -> dict[str, Any]:
     def offline() -> tuple[Any, float]:
         engine = Engine.configured(**keywords)
         laps = Laps(engine.backend)
-        tracks = collect(Tracking(engine, open_feed(engine, frames)))
+        tracks = collect(Tracking.over(engine, frames))
         laps("all")
         return tracks, laps.seconds()["all"]
 
@@ -85,10 +85,10 @@ def _stepped(engine: Engine, frames: list[np.ndarray], depths: Any, cues: Any) -
         steps.append(laps := Laps(engine.backend))
         found = engine.detection.step(frame, laps)
         laps("detect")
-        engine.advance(found, number, float(number))
+        engine.advance(found.at(number, float(number)))
         laps("link")
     closing = Laps(engine.backend)
-    engine.finished()
+    engine.result()
     closing("table")
 
     settled = [laps.seconds() for laps in steps[_SETTLING:]]

@@ -27,14 +27,14 @@ def demo(
     from ..io.images import write_png
     from ..io.output import check_output
     from ..io.writing import write_table
-    from ..offline import Tracking, open_feed
+    from ..offline import Tracking
     from ..reporting.drawing import draw_tracks
 
     check_output(output / "tracks.csv")
     simulation = scenes.simulate(scene, seed=seed)
     engine = Engine.configured(**simulation.keywords(), backend=backend)
     say(f"Simulating the {scene} scene.")
-    tracks = in_memory(Tracking(engine, open_feed(engine, simulation.frames())))
+    tracks = in_memory(Tracking.over(engine, simulation.frames()))
     from ..analysis.scoring import evaluate
     from ..reporting.page import write_report
 

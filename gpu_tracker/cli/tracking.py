@@ -53,7 +53,7 @@ def detect(
     from ..reporting.overlays import write_preview
 
     task = _only(tasks, "--preview")
-    check_output(preview, task.inputs(task.engine()))
+    check_output(preview, task.inputs(task.engine))
     if preview.suffix.lower() != ".png" or preview.parent.resolve() == task.source.resolve():
         raise InputError(f"cannot write {preview}: name a .png outside the folder of frames")
     detector = _one(task, shared).engine.detection.detector
@@ -73,8 +73,8 @@ def sort(
 ) -> None:
     """Frames or detections to nozzle commands. The preset is belt unless another is named."""
     from ..io.writing import write_table
+    from ..offline.crossings import arrival_errors, score_commands
     from ..offline.sorting import Sorting
-    from ..sorting.crossings import arrival_errors, score_commands
 
     keywords = shared.keywords()
     keywords["preset"] = keywords["preset"] or "belt"
@@ -147,7 +147,7 @@ def _client(shared: Shared, tasks: "list[Task]") -> Any:
     check_table_name(tasks[0].output)
     if len(tasks) == 1 and is_table(tasks[0].source):  # linking is sequential
         return connected()
-    tasks[0].engine()
+    _ = tasks[0].engine  # its settings and pictures are those of all
     return connected(shared.running["workers"], shared.running["scheduler"])
 
 

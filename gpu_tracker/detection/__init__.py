@@ -1,5 +1,1 @@
 """From frames to the particles in each."""
-
-from .stage import DetectionStage, Stage
-
-__all__ = ["DetectionStage", "Stage"]

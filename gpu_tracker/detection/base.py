@@ -1,8 +1,7 @@
 """What every detector is given and gives back."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple, TypeAlias
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -12,9 +11,8 @@ from ..frames.background import Background
 from ..frames.depth import Cloud
 from ..io.frames import Mark
 from ..support.resumable import Resumable
-
-Columns: TypeAlias = dict[str, np.ndarray]
-"""One array a column and one row a detection: `x`, `y`, then the detector's own."""
+from ..support.rows import Columns
+from .detections import Detections
 
 LOOKS = "red", "green", "blue", "intensity", "area", "width", "height"  # what a sorter can use
 SIGNS = {"bright": (1,), "dark": (-1,), "auto": (1, -1), "both": (1, -1)}
@@ -53,19 +51,6 @@ class FrameInputs(NamedTuple):
     mark: Mark = Mark(0, "")
 
 
-class Findings(NamedTuple):
-    """What one frame gave, before any of it is judged by the frames before."""
-
-    columns: Columns
-    threshold: float = 0.0
-    """The least contrast, where there is such a thing."""
-    hints: np.ndarray = np.empty((0, 3))
-    """x, y and score of peaks that were too weak to count."""
-    look: Callable[[], Device] | None = None
-    """Gives the grey image, for appearance."""
-    mark: Mark = Mark(0, "")
-
-
 class Detector(Resumable):
     """Once it is `settled`, `find` changes nothing, so frames can be searched in any order."""
 
@@ -82,12 +67,12 @@ class Detector(Resumable):
     def settled(self) -> bool:
         return True
 
-    def find(self, inputs: FrameInputs, background: Background) -> Findings:
+    def find(self, inputs: FrameInputs, background: Background) -> Detections:
         raise NotImplementedError
 
-    def sift(self, columns: Columns) -> Columns:
-        """The findings that count. It sees every frame, in order."""
-        return columns
+    def select(self, columns: Columns) -> np.ndarray | None:
+        """The rows that count, or None for all. It sees every frame, in order."""
+        return None
 
     def learned_settings(self) -> dict[str, Any]:
         """Settings that it has found out, and that would repeat the run."""

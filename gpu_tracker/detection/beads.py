@@ -14,8 +14,9 @@ from ..backend import Device
 from ..frames.background import Background
 from ..support.compiled import inline, jit_with_gil
 from ..support.robust import middle, ranked
-from .base import Detector, Findings, FrameInputs, Scene
+from .base import Detector, FrameInputs, Scene
 from .blobs import ellipses
+from .detections import Detections
 from .scale_space import summit
 
 KINDS = np.array(["black", "transparent"], object)
@@ -50,7 +51,7 @@ class BeadDetector(Detector):
         rim = np.rint(rays * radii).astype(np.int32).transpose(1, 2, 0)
         self._rim, self._crest = backend.upload(rim), backend.upload(rim[:, :1])
 
-    def find(self, inputs: FrameInputs, background: Background) -> Findings:
+    def find(self, inputs: FrameInputs, background: Background) -> Detections:
         frame = inputs.image
         levels = self._backend.sample_pixels(frame, self._pixels)
         light = ranked(levels, len(levels) - 1 - len(levels) // 10)
@@ -63,7 +64,7 @@ class BeadDetector(Detector):
         beads, strong = _listed(black, rings, self._beads.threshold)
         x, y, score = beads
         kind = KINDS.repeat([len(black), strong])
-        return Findings({"x": x, "y": y, "kind": kind, "score": score}, hints=rings[strong:])
+        return Detections({"x": x, "y": y, "kind": kind, "score": score}, weak_peaks=rings[strong:])
 
     def _black_beads(self, frame: Device, level: float) -> np.ndarray:
         backend = self._backend

@@ -10,7 +10,9 @@ from ..errors import InputError, log
 from ..frames.background import Background
 from ..support.compiled import jit_with_gil
 from ..support.robust import middle, spread, typical, weighted_middle
-from .base import SIGNS, Columns, Detector, Findings, FrameInputs, Scene
+from ..support.rows import Columns
+from .base import SIGNS, Detector, FrameInputs, Scene
+from .detections import Detections
 
 _SPECK = 0.05  # of a typical blob's area
 _SLIVER = 0.22  # of its width: the shifting edge of a rail or a shadow
@@ -42,19 +44,19 @@ class BlobDetector(Detector):
     def settled(self) -> bool:
         return len(self._signs) == 1
 
-    def find(self, inputs: FrameInputs, background: Background) -> Findings:
+    def find(self, inputs: FrameInputs, background: Background) -> Detections:
         found = [self._segment(inputs.image, background.behind(sign), sign) for sign in self._signs]
         sums, threshold = found[0 if self.settled else self._polarity([each[0] for each in found])]
-        return Findings(describe_blobs(sums, self._scene.shape), threshold)
+        return Detections(describe_blobs(sums, self._scene.shape), threshold=threshold)
 
-    def sift(self, columns: Columns) -> Columns:
+    def select(self, columns: Columns) -> np.ndarray:
         area, whole = columns["area"].astype(float), columns.pop("whole")
         wanted = np.flatnonzero(self._wanted(area, columns["minor_axis"], whole))
         if len(wanted):
             # Merged pairs are rare, so the middle area is that of one particle.
             latest = 2 * math.sqrt(middle(area[wanted]) / math.pi)
             self.diameter = (self.diameter or latest) * 0.95 + latest * 0.05
-        return {name: column.take(wanted) for name, column in columns.items()}
+        return wanted
 
     def _segment(self, frame: Device, background: Device, sign: int) -> tuple[np.ndarray, float]:
         sample, (bright, dim) = self._backend.sample_pixels, (frame, background)[::sign]

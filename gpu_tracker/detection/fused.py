@@ -11,8 +11,9 @@ from ..backend import Device
 from ..frames.background import Background
 from ..frames.depth import Cloud
 from ..support.robust import middle, ranked, spread
-from .base import Detector, Findings, FrameInputs, Scene
+from .base import Detector, FrameInputs, Scene
 from .clustering.dbscan import dbscan
+from .detections import Detections
 from .flame import Burner, Flame
 from .keypoints import Keypoints
 
@@ -47,7 +48,7 @@ class FusedDetector(Detector):
             self._open &= cv2.fillPoly(np.zeros(scene.shape, np.uint8), [corners], 1)
         self._burner = Burner(scene) if self._kiln.burner else None
 
-    def find(self, inputs: FrameInputs, background: Background) -> Findings:
+    def find(self, inputs: FrameInputs, background: Background) -> Detections:
         sample, frame, empty = self._backend.sample_pixels, inputs.image, background.behind(1)
         contrast = sample(frame, self._pixels, empty)
         offset = middle(contrast)
@@ -86,7 +87,7 @@ class FusedDetector(Detector):
         size = np.append(keys.sigma[with_key], clusters.radius[with_cluster] / 2)
         brightness = self._at(frame, places[:, None] + _CENTRE).mean(axis=1, dtype=float)
         values = *places.T, z, x3d, y3d, size, brightness, _SEEN_BY[seen_by]
-        return Findings(dict(zip(self.COLUMNS, values, strict=True)), hints=specks)
+        return Detections(dict(zip(self.COLUMNS, values, strict=True)), weak_peaks=specks)
 
     def _fuse(
         self,

@@ -10,7 +10,8 @@ from ..frames.background import Background
 from ..support.compiled import jit_with_gil
 from ..support.resumable import State
 from ..support.robust import middle, spread, typical, weighted_middle
-from .base import SIGNS, Detector, Findings, FrameInputs, Scene, no_detections
+from .base import SIGNS, Detector, FrameInputs, Scene, no_detections
+from .detections import Detections
 from .scale_space import OCTAVE_THIRD, ONE_SCALE_RATIO, SIGMA_PER_DIAMETER, Peaks, ScaleSpace
 
 _HOT_PIXEL_SIGMA = 0.6
@@ -48,11 +49,11 @@ class SpotDetector(Detector):
     def state(self) -> State:
         return super().state() | {"settled": self.settled}
 
-    def find(self, inputs: FrameInputs, background: Background) -> Findings:
+    def find(self, inputs: FrameInputs, background: Background) -> Detections:
         if self._space is None:
             self._survey(inputs.image, background)
         if self._space is None:
-            return Findings(no_detections(self.COLUMNS))
+            return Detections(no_detections(self.COLUMNS))
         found, thresholds = zip(
             *(self._spots_of(self._space, inputs.image, background, sign) for sign in self._signs),
             strict=True,
@@ -63,7 +64,7 @@ class SpotDetector(Detector):
             else Peaks(*map(np.concatenate, zip(*self._without_halos(*found), strict=True)))
         )
         columns = {"x": peaks.x, "y": peaks.y, "size": peaks.sigma, "contrast": peaks.contrast}
-        return Findings(columns, thresholds[-1])
+        return Detections(columns, threshold=thresholds[-1])
 
     def learned_settings(self) -> dict[str, Any]:
         if self._space is None:

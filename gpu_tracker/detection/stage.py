@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from itertools import chain, starmap
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -14,11 +14,11 @@ from ..frames.background import Background, BackgroundModel
 from ..frames.depth import as_cloud
 from ..frames.view import View, load_pictures
 from ..io.frames import Frame
-from ..linking.base import Observations
 from ..support.resumable import Resumable, State
-from .base import Columns, Detector, Findings, FrameInputs, Scene
+from .base import Detector, FrameInputs, Scene
 from .beads import BeadDetector
 from .blobs import COLOURS, BlobDetector, blob_colours
+from .detections import Detections
 from .fused import FusedDetector
 from .spots import SpotDetector
 
@@ -36,39 +36,44 @@ class Stage(Resumable):
     columns: dict[str, type]
     detector: Detector | None = None
     started, threshold = False, 0.0
+    FOLLOWS_TRACKS: ClassVar[bool] = False
+    """Whether a frame's search depends on the tracks so far, and so cannot be done apart."""
     behind = ahead = 0
-    """The frames before and after its own that a frame's findings depend on."""
+    """The frames before and after its own that a frame's detections depend on."""
 
     def __init__(self, settings: Settings, backend: Backend, given: Mapping[str, Any]) -> None:
         """`given` holds what came as arrays or tables, and not as paths in the settings."""
         self._settings, self._backend = settings, backend
         self.pictures = load_pictures(settings, given)
 
+    @property
+    def settled(self) -> bool:
+        """Whether it has learned all that its search depends on."""
+        return self.started and (self.detector is None or self.detector.settled)
+
     def prepare(self, frame: Frame) -> None:
         """Take size and type from a first frame."""
         raise NotImplementedError
 
-    def step(self, frame: Frame, lap: Callable[[str], None] = lambda _: None) -> Columns:
+    def step(self, frame: Frame, lap: Callable[[str], None] = lambda _: None) -> Detections:
         """One frame's detections, from it and earlier ones alone. `lap` is told of each part."""
         raise NotImplementedError
 
-    def search(self, frames: Iterator[Frame], first: int, start: int) -> Iterator[Findings]:
-        """The findings from frame `start` on, out of frames that begin at number `first`."""
+    def search(self, frames: Iterator[Frame], first: int, start: int) -> Iterator[Detections]:
+        """The detections from frame `start` on, out of frames that begin at number `first`."""
         raise NotImplementedError
 
-    def salvage(self) -> Iterator[Findings]:
+    def salvage(self) -> Iterator[Detections]:
         """After an unreadable frame, those before it that were waiting for it."""
         return iter(())
 
-    def accept(self, findings: Findings) -> Columns:
-        return findings.columns
+    def accept(self, detections: Detections) -> Detections:
+        """Judge them by the frames before."""
+        return detections
 
-    def look_at(self, frame: Frame) -> Callable[[], Device] | None:
-        """What appearance looks at, for findings that came without it."""
+    def image_of(self, frame: Frame) -> Callable[[], Device] | None:
+        """What appearance looks at, for detections that came without it."""
         return None
-
-    def describe(self, seen: Observations) -> None:
-        """Tell a linker what else is known of the frame last accepted."""
 
 
 class DetectionStage(Stage):
@@ -101,7 +106,7 @@ class DetectionStage(Stage):
     def state(self) -> State:
         return super().state() if self.started else {}
 
-    def step(self, frame: Frame, lap: Callable[[str], None] = lambda _: None) -> Columns:
+    def step(self, frame: Frame, lap: Callable[[str], None] = lambda _: None) -> Detections:
         pixels, inputs = self._developed(frame, kept="previous" in self._kind.NEEDS, wanted=True)
         inputs = self._completed(self._backend.upload(pixels), inputs)
         lap("input")
@@ -109,7 +114,7 @@ class DetectionStage(Stage):
         lap("background")
         return self.accept(self._find(inputs, background))
 
-    def search(self, frames: Iterator[Frame], first: int, start: int) -> Iterator[Findings]:
+    def search(self, frames: Iterator[Frame], first: int, start: int) -> Iterator[Detections]:
         self._model, self._previous = None, None
         self._waiting.clear()
         faults: list[InputError] = []
@@ -125,23 +130,22 @@ class DetectionStage(Stage):
             self._stranded = [inputs for inputs in self._waiting if inputs]
             raise faults[0]
 
-    def salvage(self) -> Iterator[Findings]:
+    def salvage(self) -> Iterator[Detections]:
         return (self._find(inputs, self._background) for inputs in self._stranded)
 
-    def accept(self, findings: Findings) -> Columns:
-        self._latest, self.threshold = findings, findings.threshold
-        if COLOURS[0] in findings.columns:
-            self.columns = self.columns | dict.fromkeys(COLOURS, float)
-        return self.detector.sift(findings.columns)
-
-    def describe(self, seen: Observations) -> None:
+    def accept(self, detections: Detections) -> Detections:
         (left, top), (height, width) = self._view.origin, self._view.shape
-        seen.bounds = left, top, left + width - 1, top + height - 1
-        seen.hints = self._latest.hints + np.array([left, top, 0])
-        seen.look, seen.size = self._latest.look, self.detector.diameter
+        self.threshold = detections.threshold
+        if COLOURS[0] in detections.columns:
+            self.columns = self.columns | dict.fromkeys(COLOURS, float)
+        detections.selected = self.detector.select(detections.columns)
+        detections.bounds = left, top, left + width - 1, top + height - 1
+        detections.weak_peaks = detections.weak_peaks + np.array([left, top, 0])
+        detections.diameter = self.detector.diameter
+        return detections
 
-    def look_at(self, frame: Frame) -> Callable[[], Device] | None:
-        return self._look(*self._view.frame(frame.pixels, frame.name))
+    def image_of(self, frame: Frame) -> Callable[[], Device] | None:
+        return self._grey(*self._view.frame(frame.pixels, frame.name))
 
     def _with_backgrounds(
         self, frames: Iterator[Frame], skipped: int, faults: list[InputError]
@@ -200,16 +204,17 @@ class DetectionStage(Stage):
             self._model = BackgroundModel(self._settings, self._backend, *form, self._still)
         return self._model.push(inputs.image)
 
-    def _find(self, inputs: FrameInputs, background: Background) -> Findings:
-        findings = self.detector.find(inputs, background)
-        found, (left, top) = findings.columns, self._view.origin
+    def _find(self, inputs: FrameInputs, background: Background) -> Detections:
+        detections = self.detector.find(inputs, background)
+        found, (left, top) = detections.columns, self._view.origin
         if left or top:
             found["x"], found["y"] = found["x"] + left, found["y"] + top
         if inputs.colour is not None:
             found |= blob_colours(inputs.colour, found)
-        return findings._replace(look=self._look(inputs.image, inputs.colour), mark=inputs.mark)
+        detections.image, detections.mark = self._grey(inputs.image, inputs.colour), inputs.mark
+        return detections
 
-    def _look(self, image: Any, colour: np.ndarray | None) -> Callable[[], Device]:
+    def _grey(self, image: Any, colour: np.ndarray | None) -> Callable[[], Device]:
         """It does not refer to the stage, whose window must be freed as soon as a run ends."""
         upload, view = self._backend.upload, self._view
         if colour is not None and self._settings.input.hsv_range:  # the image is only a mask

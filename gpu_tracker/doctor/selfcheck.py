@@ -41,11 +41,13 @@ def compare(name: str, backend: Backend) -> None:
 
 
 def pipeline_works(backend: str) -> bool:
-    from ..api import track
+    from ..engine import Engine
+    from ..offline import Tracking, collect
     from ..scenes import simulate
 
     scene = simulate("belt", frames=8, particles=10, width=200, height=160)
-    tracks = track(scene.frames(), "belt", backend=backend, **scene.pictures)
+    engine = Engine.configured("belt", backend=backend, **scene.pictures)
+    tracks = collect(Tracking.over(engine, scene.frames()))
     return tracks["particle"].nunique() == scene.truth["particle"].nunique()
 
 

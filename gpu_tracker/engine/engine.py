@@ -2,20 +2,20 @@
 
 import os
 from collections.abc import Container, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..backend import pick_backend
 from ..config import Settings, load_settings
-from ..detection import DetectionStage, Stage
-from ..detection.base import Columns
+from ..detection.detections import Detections
+from ..detection.stage import DetectionStage, Stage
 from ..errors import InputError
 from ..frames.units import derived_columns
 from ..frames.view import PICTURES
 from ..fusion.hand import AlreadyLinked, HandStage
-from ..linking.base import Linker, Links, Observations
+from ..linking.base import Linked, Linker, Links
 from ..linking.bedload import BedloadLinker
 from ..linking.history import History
 from ..linking.kalman import KalmanLinker
@@ -26,24 +26,30 @@ if TYPE_CHECKING:  # stitching brings SciPy, which takes long to import
     from ..stitching import Stitcher
     from ..stitching.texture import Evidence
 
-LINKERS: dict[str, type[Linker]] = {
-    "kalman": KalmanLinker,
-    "bedload": BedloadLinker,
-    "fusion": AlreadyLinked,
+
+class Method(NamedTuple):
+    stage: type[Stage]
+    linker: type[Linker]
+
+
+METHODS = {
+    "kalman": Method(DetectionStage, KalmanLinker),
+    "bedload": Method(DetectionStage, BedloadLinker),
+    "fusion": Method(HandStage, AlreadyLinked),
 }
 
 
 class Engine(Resumable):
     """The stages of one run. A feed keeps the detection stage's state, and this the rest."""
 
-    KEPT = "linker", "history", "evidence", "detections", "dropped", "axes", "_names", "_kinds"
+    KEPT = "linker", "history", "evidence", "detections", "dropped", "axes", "_names"
 
     def __init__(self, settings: Settings, given: Mapping[str, Any]) -> None:
         """`given` holds `depth`, `cue`, and the pictures that are arrays."""
         self.settings, self.depth, self.cue = settings, given.get("depth"), given.get("cue")
         self.backend = pick_backend(settings.run.backend)
-        stage = HandStage if settings.link.method == "fusion" else DetectionStage
-        self.detection: Stage = stage(settings, self.backend, given)
+        self._method = METHODS[settings.link.method]
+        self.detection = self._method.stage(settings, self.backend, given)
         self.linker: Linker | None = None
         self.history, self.remembers, self.axes = History(settings.link), settings.run.history, "xy"
         self.evidence: Evidence | None = None
@@ -51,11 +57,10 @@ class Engine(Resumable):
             from ..stitching import texture
 
             self.evidence = texture.Evidence()
-        self.seen = Observations(np.empty((0, 3)), 0, 0.0)
         self.detections = self.dropped = 0
         """All that came, and those past the capacity."""
         self._names: list[str] = []
-        self._kinds: list[Any] = []
+        self._kinds: dict[Any, int] = {}
 
     @classmethod
     def configured(
@@ -74,46 +79,36 @@ class Engine(Resumable):
         if state["linker"] is not None:
             self._start_linker(state["axes"])
         super().restore(state)
+        self._kinds = {kind: code for code, kind in enumerate(state["kinds"])}
+
+    def state(self) -> State:
+        return super().state() | {"kinds": list(self._kinds)}
 
     def axes_for(self, columns: Container[str]) -> str:
         """Depth with holes, or behind a gate of its own, is not an axis."""
         gated = self.settings.link.depth_gate or self.settings.detect.method == "fused"
         return "xyz" if "z" in columns and not gated else "xy"
 
-    def advance(self, found: Columns, frame: int, time: float) -> tuple[Columns, np.ndarray]:
-        """Link one frame's detections. Gives their rows, and which detection each row is."""
-        count = len(found["x"])
+    def advance(self, found: Detections) -> Linked:
+        """Link one frame's detections."""
+        count, frame, names = len(found), found.frame, list(found.columns)
         if count > self.settings.limits.points:
             raise InputError(f"frame {frame} has {count:,} points, more than limits.points allows")
         if count and self.linker is None:
-            self._names = list(found)
-            self._start_linker(self.axes_for(found))
-        elif count and list(found) != self._names:
-            raise InputError(f"frame {frame} has {list(found)}, and those before it {self._names}")
+            self._names = names
+            self._start_linker(self.axes_for(names))
+        elif count and names != self._names:
+            raise InputError(f"frame {frame} has {names}, and those before it {self._names}")
 
         self.detections += count
-        moved = reading_order([found[axis] for axis in self.axes])
-        order = np.arange(count) if moved is None else moved
-        capacity = self.settings.link.capacity or count
-        if count > capacity:
-            self.dropped += count - capacity
-            worth = found.get("area", found.get("contrast", np.zeros(count)))
-            order = order[np.sort(np.argsort(-worth[order], kind="stable")[:capacity])]
-        if moved is not None or count > capacity:
-            found = {name: column.take(order) for name, column in found.items()}
-        links = Links(order, np.empty((0, 3)))
-        if count and self.linker:
-            self.seen = self._observations(found, frame, time)
-            links = self.linker.step(self.seen)
-        rows = {"particle": links.particle} | {axis: found[axis] for axis in self.axes}
-        rows |= {f"v{axis}": links.velocity[:, index] for index, axis in enumerate(self.axes)}
-        rows |= found | links.columns
-        if self.settings.filter.report == "estimate" and self.detection.started and links.columns:
-            rows |= {axis: links.columns[f"{axis}_filtered"] for axis in "xy"}
+        order = self._order(found)
+        seen = found.gathered(order)
+        linked = self._link(seen, np.arange(count) if order is None else order)
         if self.remembers:
-            self.history.add(frame, time, rows, links)
-        self.rows, self.links = rows, links
-        return rows, order
+            self.history.add(frame, seen.time, linked.rows, linked.links)
+            if count and self.evidence is not None and self.detection.started:
+                self.evidence.add(frame, seen.weak_peaks)
+        return linked
 
     def alive(self) -> np.ndarray:
         return self.linker.alive() if self.linker else np.empty(0, np.int64)
@@ -126,7 +121,7 @@ class Engine(Resumable):
         self.require_history()
         if columns is None:
             columns = self.detection.columns if self.detection.started else {}
-        columns = {**columns, **LINKERS[self.settings.link.method].COLUMNS}
+        columns = {**columns, **self._method.linker.COLUMNS}
         return self.history.table(self.axes, columns)
 
     def stitcher(self) -> "Stitcher | None":
@@ -136,10 +131,15 @@ class Engine(Resumable):
 
         return Stitcher(self.settings, self.evidence)
 
-    def finished(self) -> pd.DataFrame:
-        """The tracks so far, stitched and with units. Stepping may go on afterwards."""
-        tracks, stitcher = self.tracks(), self.stitcher()
-        return self.with_units(stitcher.push(tracks, last=True) if stitcher else tracks)
+    def finished(
+        self, rows: pd.DataFrame, stitcher: "Stitcher | None", last: bool = True
+    ) -> pd.DataFrame:
+        """Rows of the history, stitched and with units."""
+        return self.with_units(stitcher.push(rows, last) if stitcher else rows)
+
+    def result(self) -> pd.DataFrame:
+        """The finished tracks so far. Stepping may go on afterwards."""
+        return self.finished(self.tracks(), self.stitcher())
 
     def with_units(self, table: pd.DataFrame, times: np.ndarray | None = None) -> pd.DataFrame:
         if times is None and self.settings.input.fps:
@@ -149,18 +149,35 @@ class Engine(Resumable):
 
     def _start_linker(self, axes: str) -> None:
         self.axes = axes
-        self.linker = LINKERS[self.settings.link.method](self.settings, self.backend, len(axes))
+        self.linker = self._method.linker(self.settings, self.backend, len(axes))
 
-    def _observations(self, found: Columns, frame: int, time: float) -> Observations:
-        seen = Observations(np.zeros((len(found["x"]), 3)), frame, time, found)
-        for index, axis in enumerate(self.axes):
-            seen.points[:, index] = found[axis]
-        if "kind" in found:
-            codes, kinds = pd.factorize(found["kind"])
-            self._kinds += [kind for kind in kinds.tolist() if kind not in self._kinds]
-            seen.kinds = np.array(list(map(self._kinds.index, kinds.tolist()))).take(codes)
-        if self.detection.started:
-            self.detection.describe(seen)
-            if self.evidence is not None and self.remembers:
-                self.evidence.add(frame, seen.hints)
-        return seen
+    def _order(self, found: Detections) -> np.ndarray | None:
+        """The rows to link, in reading order and within the capacity. None for all as they are."""
+        rows, columns, capacity = found.selected, found.columns, self.settings.link.capacity
+        places = [columns[axis] if rows is None else columns[axis].take(rows) for axis in self.axes]
+        if (moved := reading_order(places)) is not None:
+            rows = moved if rows is None else rows.take(moved)
+        if capacity is None or len(found) <= capacity:
+            return rows
+        self.dropped += len(found) - capacity
+        rows = np.arange(len(found)) if rows is None else rows
+        worth = columns.get("area", columns.get("contrast", np.zeros(len(columns["x"]))))
+        return rows[np.sort(np.argsort(-worth[rows], kind="stable")[:capacity])]
+
+    def _link(self, seen: Detections, order: np.ndarray) -> Linked:
+        columns, links = seen.columns, Links(order, np.empty((0, 3)))
+        if len(seen) and self.linker:
+            seen.points = np.zeros((len(seen), 3))
+            for index, axis in enumerate(self.axes):
+                seen.points[:, index] = columns[axis]
+            if "kind" in columns:
+                codes, kinds = pd.factorize(columns["kind"])
+                known = [self._kinds.setdefault(kind, len(self._kinds)) for kind in kinds.tolist()]
+                seen.kinds = np.array(known).take(codes)
+            links = self.linker.step(seen)
+        rows = {"particle": links.particle} | {axis: columns[axis] for axis in self.axes}
+        rows |= {f"v{axis}": links.velocity[:, index] for index, axis in enumerate(self.axes)}
+        rows |= columns | links.columns
+        if self.settings.filter.report == "estimate" and self.detection.started and links.columns:
+            rows |= {axis: links.columns[f"{axis}_filtered"] for axis in "xy"}
+        return Linked(seen, rows, links, order, self.linker.motion if self.linker else None)

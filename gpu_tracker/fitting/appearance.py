@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..config.belt import MEASURES
-from ..detection.base import Columns
 from ..engine import Engine
 from ..linking.appearance.lmnn import train_lmnn
 from ..linking.appearance.measures import SIDE, dissimilarity, features, fit_likelihood
+from ..linking.base import Linked
 from ..linking.merges import doubled
 
 _MOST_PATCHES, _TRAINING_PATCHES, _LAGS = 6000, 700, (1, 2, 3, 4)
@@ -23,25 +23,25 @@ class PatchCollector:
         self._tracks: dict[int, list[np.ndarray]] = defaultdict(list)
         self._spoiled: set[int] = set()
 
-    def take(self, rows: Columns) -> None:
+    def take(self, linked: Linked) -> None:
         from scipy.spatial import KDTree
 
-        engine, seen = self._engine, self._engine.seen
+        engine, seen, rows = self._engine, linked.seen, linked.rows
         if (
             self._count > _MOST_PATCHES
             or len(rows["x"]) == 0
-            or seen.look is None
+            or seen.image is None
             or seen.bounds is None
         ):
             return
-        diameter, centres = seen.diameter(), seen.points[:, :2] - seen.bounds[:2]
+        diameter, centres = seen.known_diameter(), seen.points[:, :2] - seen.bounds[:2]
         self._pitch = self._pitch or engine.settings.appearance.box * diameter / SIDE
         crowded = KDTree(centres).query(centres, 2)[0][:, 1] < 1.5 * diameter
         crowded |= doubled(seen)
         self._spoiled.update(rows["particle"][crowded].tolist())
         bank = engine.backend.zeros((len(centres), SIDE, SIDE), np.float32)
         engine.backend.extract_patches(
-            seen.look(), centres, self._pitch, np.arange(len(bank), dtype=np.int32), bank
+            seen.image(), centres, self._pitch, np.arange(len(bank), dtype=np.int32), bank
         )
         for particle, patch in zip(
             rows["particle"].tolist(), engine.backend.download(bank), strict=True

@@ -10,12 +10,11 @@ from ..config import Settings
 from ..engine import Engine
 from ..errors import InputError, warn
 from ..io.tables import is_table, read_table
-from ..linking.kalman import KalmanLinker
 from ..offline import Tracking, collect, open_feed
+from ..offline.crossings import SCORED_SIGHTINGS, arrival_errors
 from ..offline.sorting import Sorting
 from ..sorting.arrival import Arrival
 from ..sorting.classifier import train
-from ..sorting.crossings import SCORED_SIGHTINGS, arrival_errors
 from ..sorting.decisions import COMMAND, Decider
 from ..sorting.geometry import lines_of
 from .appearance import PatchCollector
@@ -50,23 +49,26 @@ def _fit_flume(engine: Engine, source: Any) -> dict[str, Any]:
     if table is not None and "particle" in table:
         # Our own `state` is an estimate made with the very settings that are being replaced.
         return fit_bedload(table, engine.settings.bedload, use_states="x_filtered" not in table)
-    tracks = collect(Tracking(engine, open_feed(engine, source if table is None else table)))
+    tracks = collect(Tracking.over(engine, source if table is None else table))
     return fit_bedload(tracks, engine.settings.bedload, use_states=False)
 
 
 def _fit_belt(engine: Engine, source: Any) -> dict[str, Any]:
     bar, patches = engine.settings.sorter, PatchCollector(engine)
-    decider = None if bar.decide_line is None and bar.nozzle_line is None else Decider(engine, None)
+    decider = (
+        None
+        if bar.decide_line is None and bar.nozzle_line is None
+        else Decider(engine.settings, None)
+    )
     commands, arrivals, noises = [np.zeros(0, COMMAND)], [], []
     if decider:
         decider.on_decision = lambda _, arrival: arrivals.append(arrival)
-    for found, frame, now in open_feed(engine, source, sorting=True):
+    for found in open_feed(engine, source, sorting=True):
+        linked = engine.advance(found)
         if decider:
-            commands.append(decider.step(found, frame, now))
-        else:
-            engine.advance(found, frame, now)
-        patches.take(engine.rows)
-        motion = engine.linker.motion if isinstance(engine.linker, KalmanLinker) else None
+            commands.append(decider.step(linked))
+        patches.take(linked)
+        motion = linked.motion
         if motion and motion.learned > 50:
             noises.append((motion.record["noise"][0, 2], motion.record["measurement"][0]))
     if not noises:
@@ -100,7 +102,7 @@ def _fit_crossings(
 def _particles(settings: Settings, source: Any) -> np.recarray:
     """Each particle as the classifier will meet it: at the decide line."""
     engine, seen = Engine(settings, {}), []
-    job = Sorting(engine, open_feed(engine, source, sorting=True))
+    job = Sorting.over(engine, source)
     job.decider.on_decision = lambda particles, _: seen.append(particles)
     collect(job)
     return np.concatenate(seen).view(np.recarray) if seen else np.recarray(0, [])

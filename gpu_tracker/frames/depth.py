@@ -6,8 +6,7 @@ import numpy as np
 
 from ..config.kiln import Depth
 from ..errors import InputError
-from ..support.compiled import jit, simd
-from .pixels import on_host
+from ..support.compiled import jit, on_host, simd
 
 _COMPILED_TYPES = tuple(map(np.dtype, (np.uint16, np.float32, np.float64)))
 

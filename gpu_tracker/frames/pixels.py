@@ -6,12 +6,9 @@ import cv2
 import numpy as np
 
 from ..errors import InputError
+from ..support.compiled import on_host
 
 _CHANNELS = {"red": 0, "green": 1, "blue": 2}
-
-
-def on_host(image: Any) -> np.ndarray:
-    return np.asarray(image.get() if hasattr(image, "__cuda_array_interface__") else image)
 
 
 def as_pixels(image: Any, name: str) -> np.ndarray:

@@ -11,20 +11,22 @@ import pandas as pd
 
 from ..backend import Backend
 from ..config import Settings
-from ..detection import Stage
-from ..detection.base import Columns, Findings, no_detections
+from ..detection.base import no_detections
+from ..detection.detections import Detections
+from ..detection.stage import Stage
 from ..errors import InputError, warn
 from ..frames.depth import as_depth
 from ..frames.pixels import as_pixels
 from ..io.frames import Frame
 from ..io.tables import read_table
-from ..linking.base import Linker, Links, Observations
+from ..linking.base import Linker, Links
 from ..support.resumable import State
 from .cues import MISSING, ColourCue, DepthCue, window_around
 from .fusion import Fusion
 
 
 class HandStage(Stage):
+    FOLLOWS_TRACKS = True
     KEPT = "_tick", "_colours"
 
     def __init__(self, settings: Settings, backend: Backend, given: Mapping[str, Any]) -> None:
@@ -65,11 +67,11 @@ class HandStage(Stage):
             raise InputError("a cue cannot be called colour or depth: those are the frames' own")
         self.columns = {f"{name}_{axis}": float for name in self._names for axis in "xy"}
 
-    def search(self, frames: Iterator[Frame], first: int, start: int) -> Iterator[Findings]:
+    def search(self, frames: Iterator[Frame], first: int, start: int) -> Iterator[Detections]:
         count = start
         for count, frame in enumerate(islice(frames, start - first, None), start + 1):
             cues = {name: table.get(count - 1) for name, table in self._tables.items()}
-            yield Findings(self.step(frame._replace(cues=cues)), mark=frame.mark)
+            yield self.step(frame._replace(cues=cues))
         for name, table in self._tables.items():
             if table and max(table) >= count:
                 warn(
@@ -77,7 +79,7 @@ class HandStage(Stage):
                     f"from 0 to {count - 1}"
                 )
 
-    def step(self, frame: Frame, lap: Callable[[str], None] = lambda _: None) -> Columns:
+    def step(self, frame: Frame, lap: Callable[[str], None] = lambda _: None) -> Detections:
         image = _as_colour(frame.pixels, frame.name)
         if not self.started:
             self.prepare(frame)
@@ -106,7 +108,7 @@ class HandStage(Stage):
         for target in known[(fused.trust[known] > 0.5).sum(axis=1) > 1]:
             self._colours[target].learn(image, np.array([fused.x[target], fused.y[target]]))
         if len(known) == 0:
-            return no_detections({"x": float, "y": float})
+            return Detections(no_detections({"x": float, "y": float}), mark=frame.mark)
         columns = {
             "x": fused.x,
             "y": fused.y,
@@ -119,7 +121,7 @@ class HandStage(Stage):
             for name in self._names
             for index, axis in enumerate("xy")
         }
-        return {name: values[known] for name, values in columns.items()}
+        return Detections(columns, selected=known, mark=frame.mark)
 
     def _search(
         self,
@@ -197,11 +199,13 @@ class AlreadyLinked(Linker):
     def alive(self) -> np.ndarray:
         return self._particles
 
-    def step(self, seen: Observations) -> Links:
-        if "particle" not in seen.found:
+    def step(self, seen: Detections) -> Links:
+        if "particle" not in seen.columns:
             raise InputError("the hand preset takes frames. To fuse tables alone, use gt.Fusion.")
-        self._particles = np.union1d(self._particles, seen.found["particle"])
-        return Links(seen.found["particle"], np.column_stack([seen.found["vx"], seen.found["vy"]]))
+        self._particles = np.union1d(self._particles, seen.columns["particle"])
+        return Links(
+            seen.columns["particle"], np.column_stack([seen.columns["vx"], seen.columns["vy"]])
+        )
 
 
 def _as_colour(image: Any, name: str) -> np.ndarray:

@@ -1,56 +1,15 @@
 """What every linker is given and gives back."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from ..backend import Backend, Device
+from ..backend import Backend
 from ..config import Settings
-from ..errors import InputError
+from ..detection.detections import Detections
 from ..support.resumable import Resumable
-
-
-@dataclass
-class Observations:
-    """One frame's detections, in reading order."""
-
-    points: np.ndarray
-    """(n, 3), with z zero in the plane."""
-    frame: int
-    """Alone counts the gaps."""
-    time: float
-    """In frame periods."""
-    found: Mapping[str, np.ndarray] = field(default_factory=dict)
-    """All their columns."""
-    kinds: np.ndarray | None = None
-    """Whole numbers. A track never changes kind."""
-    hints: np.ndarray = field(default_factory=lambda: np.empty((0, 3)))
-    """x, y and score of peaks that were too weak to count as detections."""
-    bounds: tuple[int, int, int, int] | None = None
-    """Left, top, right and bottom of the view, where the points come from frames."""
-
-    look: Callable[[], Device] | None = None
-    """Gives the frame's grey image."""
-    size: float | None = None
-    """A typical particle's diameter."""
-
-    @property
-    def blobs(self) -> Mapping[str, np.ndarray] | None:
-        """The columns, where the blob detector gave them."""
-        return self.found if "major_axis" in self.found and self.bounds else None
-
-    def diameter(self) -> float:
-        if self.size is None:
-            raise InputError("the particles' size is needed: give --diameter")
-        return self.size
-
-    def outside(self, places: np.ndarray) -> np.ndarray:
-        if self.bounds is None:
-            return np.zeros(len(places), bool)
-        (left, top, right, bottom), x, y = self.bounds, places[:, 0], places[:, 1]
-        return (x < left) | (x > right) | (y < top) | (y > bottom)
+from ..support.rows import Columns
+from .motion import MotionModel
 
 
 class Links(NamedTuple):
@@ -67,13 +26,40 @@ class Links(NamedTuple):
     """Log odds that each point's track is a particle and not clutter."""
 
 
+class Linked(NamedTuple):
+    """One frame, as the engine hands it on."""
+
+    seen: Detections
+    rows: Columns
+    """Those of the track table, one for each of the detections `seen`."""
+    links: Links
+    order: np.ndarray
+    """The rows' places among the detections as they came."""
+    motion: MotionModel | None
+
+    def placed(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each particle, its detection, and its own x and y: two that share a blob lie apart."""
+        links, detection = self.links, np.arange(len(self.order))
+        places = np.column_stack([self.rows["x"], self.rows["y"]])
+        if not (links.sensed and links.shared):
+            return links.particle, detection, places
+        places[links.shared[0]] = links.shared[1]
+        particles, detection = (
+            np.append(links.particle, links.sensed[0]),
+            np.append(detection, links.shared[0]),
+        )
+        return particles, detection, np.vstack([places, links.sensed[1]])
+
+
 class Linker(Resumable):
     COLUMNS: ClassVar[dict[str, Any]] = {}
+    motion: MotionModel | None = None
+    """What it has learned of the particles' steps, if it learns."""
 
     def __init__(self, settings: Settings, backend: Backend, dimensions: int) -> None:
         pass
 
-    def step(self, seen: Observations) -> Links:
+    def step(self, seen: Detections) -> Links:
         raise NotImplementedError
 
     def alive(self) -> np.ndarray:

@@ -13,10 +13,11 @@ import numpy as np
 from ..backend import Backend
 from ..config import Settings
 from ..config.bedload import STATES, Bedload
+from ..detection.detections import Detections
 from ..errors import InputError
 from ..support.compiled import jit
 from .assignment import SOLVERS
-from .base import Linker, Links, Observations
+from .base import Linker, Links
 from .neighbours import pairs_within
 from .particle_filter import CONFIDENCE, NEAR_POSITION, NEAR_VELOCITY, Models, ParticleFilter
 from .tracks import TrackTable
@@ -63,7 +64,7 @@ class BedloadLinker(Linker):
         self._kinds = np.zeros(0, np.int64)
         self._time = -math.inf
 
-    def step(self, seen: Observations) -> Links:
+    def step(self, seen: Detections) -> Links:
         count, old = len(seen.points), self._state
         dt, self._time = min(seen.time - self._time, 1e6), seen.time
         expected = old[:, :2] + old[:, 2:] * dt
@@ -101,7 +102,7 @@ class BedloadLinker(Linker):
         return self._table.tracks.particle
 
     def _associate(
-        self, seen: Observations, kinds: np.ndarray, expected: np.ndarray, dt: float
+        self, seen: Detections, kinds: np.ndarray, expected: np.ndarray, dt: float
     ) -> np.ndarray:
         link, tracks, radius = self._settings.link, self._table.tracks, self._reach * dt
         missed = seen.frame - 1 - tracks.frame
@@ -123,26 +124,26 @@ class BedloadLinker(Linker):
             starts, columns, costs.astype(np.float32), death, np.zeros(len(kinds))
         )
 
-    def _terms(self, seen: Observations, near: np.ndarray, matched: np.ndarray) -> np.ndarray:
+    def _terms(self, seen: Detections, near: np.ndarray, matched: np.ndarray) -> np.ndarray:
         """Eq. 4. Of the sum in eq. 1 only the nearest peak counts, since the rest vanish."""
         bedload, count = self._bedload, len(seen.points)
         gains = [math.log(weight) if weight else _ABSENT for weight in bedload.weights]
         variances = bedload.position_variance, bedload.velocity_variance
         terms = _motion_terms(near, matched, np.array(gains), np.array(variances))
-        scores = seen.found.get("score")
+        scores = seen.columns.get("score")
         if scores is None or gains[2] == _ABSENT:
             return terms
-        hints, decay = seen.hints, bedload.confidence_decay
-        gain = gains[2] - math.log((scores.sum() + hints[:, 2].sum()) * 2 * math.pi / decay**2)
+        weak, decay = seen.weak_peaks, bedload.confidence_decay
+        gain = gains[2] - math.log((scores.sum() + weak[:, 2].sum()) * 2 * math.pi / decay**2)
         terms[matched, 2, 2], terms[matched, 2, 3] = gain + np.log(scores[matched]), decay
-        if len(near) == count or len(hints) == 0:
+        if len(near) == count or len(weak) == 0:
             return terms
         radius, limit = self._settings.beads.transparent_diameter / 2, self._settings.limits.pairs
-        rows, columns = pairs_within(self._backend, near[count:], radius, hints, limit)
+        rows, columns = pairs_within(self._backend, near[count:], radius, weak, limit)
         order = np.argsort(
-            -np.hypot(*(near[count + rows, :2] - hints[columns, :2]).T), kind="stable"
+            -np.hypot(*(near[count + rows, :2] - weak[columns, :2]).T), kind="stable"
         )
-        rows, peaks = count + rows[order], hints[columns[order]]
+        rows, peaks = count + rows[order], weak[columns[order]]
         terms[rows, 2] = np.column_stack(
             [peaks[:, :2], gain + np.log(peaks[:, 2]), np.full(len(rows), decay)]
         )

@@ -6,12 +6,13 @@ import numpy as np
 
 from ..backend import Backend, Device
 from ..config import Settings
+from ..detection.detections import Detections
 from ..errors import warn
 from ..support.compiled import jit_no_alloc
 from ..support.resumable import State
 from .appearance.gallery import Gallery
 from .assignment import SOLVERS
-from .base import Linker, Links, Observations
+from .base import Linker, Links
 from .birth_death import BirthDeathModel
 from .cold_start import ColdStart
 from .jpda import associate
@@ -49,7 +50,7 @@ class KalmanLinker(Linker):
         self._sharing = _NONE  # the tracks that shared a blob in the last frame
         self._doubtful = self._hinted = False
 
-    def step(self, seen: Observations) -> Links:
+    def step(self, seen: Detections) -> Links:
         backend, tracks, count = self._backend, self._table.tracks, len(seen.points)
         self._review_motion(seen)
         self._make_room(len(tracks.time) + count)
@@ -101,7 +102,7 @@ class KalmanLinker(Linker):
         self.motion = MotionModel(self._dimensions, self._link.gate, self._max_step, shift)
         self._birth_death = BirthDeathModel()
 
-    def _review_motion(self, seen: Observations) -> None:
+    def _review_motion(self, seen: Detections) -> None:
         self._cold_start.see(seen.points, seen.time)
         flow, links = (self.motion.flow, self.motion.learned) if self.motion else (None, 0)
         shift = self._cold_start.new_shift(flow, links, self._doubtful)
@@ -111,7 +112,7 @@ class KalmanLinker(Linker):
     def _associate(
         self,
         motion: MotionModel,
-        seen: Observations,
+        seen: Detections,
         points: Device,
         elapsed: np.ndarray,
         expected: np.ndarray | None,
@@ -158,7 +159,7 @@ class KalmanLinker(Linker):
         return matches, points if blended is None else backend.upload(blended)
 
     def _share_blobs(
-        self, seen: Observations, matches: np.ndarray, expected: np.ndarray, gone: np.ndarray
+        self, seen: Detections, matches: np.ndarray, expected: np.ndarray, gone: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """The points with each shared one split in two, and which those were. Updates `matches`."""
         tracks = self._table.tracks
@@ -175,7 +176,7 @@ class KalmanLinker(Linker):
         return points, merges.point
 
     def _carry_on(
-        self, seen: Observations, sources: np.ndarray, points: np.ndarray, shared: np.ndarray
+        self, seen: Detections, sources: np.ndarray, points: np.ndarray, shared: np.ndarray
     ) -> None:
         steps = self._table.advance(sources, points, seen.frame, seen.time)
         if self.motion:
@@ -190,9 +191,9 @@ class KalmanLinker(Linker):
             np.copyto(self._depths[: len(depths)], depths, where=np.isfinite(depths))
         self._scores = np.append(self._scores, 0.0).take(sources)
 
-    def _depths_of(self, seen: Observations) -> np.ndarray | None:
+    def _depths_of(self, seen: Detections) -> np.ndarray | None:
         """For the 2.5D gate. NaN passes it."""
-        return seen.found.get("z") if self._link.depth_gate else None
+        return seen.columns.get("z") if self._link.depth_gate else None
 
     def _make_room(self, tracks: int) -> None:
         backend, old = self._backend, self._state.shape[1]

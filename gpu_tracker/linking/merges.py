@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..detection.detections import Detections
 from ..support.compiled import jit
-from .base import Observations
 
 _OFF_CENTRE = 0.36  # how far from between the two tracks a shared blob may lie, as a share of them
 _LARGER = 1.25  # a shared blob's least area, in typical areas
@@ -20,22 +20,22 @@ class Merges(NamedTuple):
     places: np.ndarray
 
 
-def doubled(seen: Observations) -> np.ndarray:
+def doubled(seen: Detections) -> np.ndarray:
     """The blobs that are large enough to be two particles."""
     if seen.blobs is None:
         return np.zeros(len(seen.points), bool)
-    return seen.blobs["area"] > _LARGER * np.pi / 4 * seen.diameter() ** 2
+    return seen.blobs["area"] > _LARGER * np.pi / 4 * seen.known_diameter() ** 2
 
 
 def with_partings(
     matrix: tuple[np.ndarray, np.ndarray, np.ndarray],
-    seen: Observations,
+    seen: Detections,
     tracks: np.ndarray,
     expected: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Let tracks that shared a blob take any point near it: they may part in any direction."""
     starts, columns, costs = matrix
-    sigma, ends = 0.6 * seen.diameter(), starts.copy()
+    sigma, ends = 0.6 * seen.known_diameter(), starts.copy()
     for track in np.sort(tracks)[::-1]:
         squared = np.square(seen.points - expected[track]).sum(axis=1) / sigma**2
         near = np.setdiff1d(
@@ -50,7 +50,7 @@ def with_partings(
 
 
 def find_merges(
-    seen: Observations,
+    seen: Detections,
     matches: np.ndarray,
     able: np.ndarray,
     last: np.ndarray,
@@ -60,7 +60,7 @@ def find_merges(
     """`able` marks the tracks that may take part, and `reach` bounds their distance apart."""
     large, slack = np.ones(len(seen.points), bool) if seen.blobs is None else doubled(seen), 0.0
     if seen.blobs is not None:
-        diameter = seen.diameter()
+        diameter = seen.known_diameter()
         reach, slack = 2.5 * diameter, 0.6 * diameter
     lost = np.flatnonzero(able & (matches < 0))
     rows = seen.points[:, 1].searchsorted(expected[lost, 1:2] + (-reach, reach))

@@ -29,7 +29,7 @@ class Sorter(Stepper[np.recarray]):
         **options: Any,
     ) -> None:
         engine = Engine.configured(preset, config, settings, **options)
-        self._decider = Decider(engine, classify)
+        self._decider = Decider(engine.settings, classify)
         super().__init__(engine, self._decider.step)
 
     def stats(self) -> dict[str, float]:

@@ -9,10 +9,11 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 import pandas as pd
 
-from ..detection.base import Columns
+from ..detection.detections import Detections
 from ..engine import Engine
 from ..errors import InputError
 from ..io.frames import Frame
+from ..linking.base import Linked
 from .clock import Clock
 from .latencies import Latencies
 
@@ -39,7 +40,7 @@ class Live:
 class Stepper(Generic[Result]):
     """What `Tracker` and `Sorter` share."""
 
-    def __init__(self, engine: Engine, conclude: Callable[[Columns, int, float], Result]) -> None:
+    def __init__(self, engine: Engine, conclude: Callable[[Linked], Result]) -> None:
         self._engine, self._conclude = engine, conclude
         self._clock, self._latencies = Clock(engine.settings.input.fps), Latencies()
         self._frame = 0
@@ -74,7 +75,9 @@ class Stepper(Generic[Result]):
         if wrong.any():
             row = wrong.any(axis=1).argmax()
             raise InputError(f"row {row} of frame {self._frame} is {points[row]}: not finite")
-        return self._advance(dict(zip("xyz", points.T, strict=False)), timestamp, started)
+        return self._advance(
+            Detections(dict(zip("xyz", points.T, strict=False))), timestamp, started
+        )
 
     def warm_up(self, frame: Any = None) -> None:
         """Compile and load everything now, so that no step waits for it.
@@ -96,10 +99,12 @@ class Stepper(Generic[Result]):
 
     def finish(self) -> pd.DataFrame:
         """The tracks so far. Stepping may go on afterwards."""
-        return self._engine.finished()
+        return self._engine.result()
 
-    def _advance(self, found: Columns, timestamp: float | None, started: float) -> Result:
-        result = self._conclude(found, self._frame, self._clock.tick(timestamp))
+    def _advance(self, found: Detections, timestamp: float | None, started: float) -> Result:
+        result = self._conclude(
+            self._engine.advance(found.at(self._frame, self._clock.tick(timestamp)))
+        )
         self._frame += 1
         self._latencies.add(time.perf_counter() - started)
         return result
@@ -116,10 +121,10 @@ class Tracker(Stepper[Live]):
         settings: Mapping[str, Any] | None = None,
         **options: Any,
     ) -> None:
-        super().__init__(Engine.configured(preset, config, settings, **options), self._live)
+        super().__init__(Engine.configured(preset, config, settings, **options), _live)
 
-    def _live(self, found: Columns, frame: int, now: float) -> Live:
-        rows, order = self._engine.advance(found, frame, now)
-        back = np.argsort(order)
-        names = "particle", "x", "y", "vx", "vy", "z", "vz"
-        return Live(frame, **{name: rows[name][back] for name in names if name in rows})
+
+def _live(linked: Linked) -> Live:
+    rows, back = linked.rows, np.argsort(linked.order)
+    names = "particle", "x", "y", "vx", "vy", "z", "vz"
+    return Live(linked.seen.frame, **{name: rows[name][back] for name in names if name in rows})

@@ -8,28 +8,30 @@ import numpy as np
 
 from ..engine import Engine
 from ..frames.pixels import as_pixels
-from ..fusion import Fusion
 from ..io.frames import Frame
 from ..scenes import simulate
+
+_BELT = "belt", {"frames": 12, "particles": 40, "width": 240, "height": 160}
+# For the linkers and detectors that would find nothing on a belt.
+_SCENES = {
+    "fusion": ("hand", {"frames": 3, "width": 128, "height": 96}),
+    "beads": ("bedload", {"frames": 6, "width": 200, "height": 200}),
+}
 
 
 def warm_up(real: Engine, like: Any) -> None:
     settings, log = real.settings, logging.getLogger("gpu_tracker")
-    if settings.link.method == "fusion":
-        Fusion({"cue": 1.0}, settings=settings).step({"cue": (0, 0)})
-        return
     dtype = np.dtype(np.uint8) if like is None else as_pixels(like, "the frame").dtype
     plain: dict[str, dict[str, Any]] = {
         "input": {"roi": None, "mask": None, "bayer": None, "hsv_range": None},
         "background": {"image": None},
+        "depth": {"background": None},
         "detect": {"threshold": None, "polarity": "dark", "diameter": None},
         "blobs": {"min_area": None, "max_area": None},
         "link": {"max_step": settings.link.max_step and 31.0, "capacity": None},
     }
-    if settings.detect.method == "beads":
-        scene = simulate("bedload", frames=6, width=200, height=200)
-    else:
-        scene = simulate("belt", frames=12, particles=40, width=240, height=160)
+    name, size = _SCENES.get(settings.link.method) or _SCENES.get(settings.detect.method, _BELT)
+    scene = simulate(name, **size)
     empty = scene.pictures.get("background", scene.render(0)).astype(dtype)
     engine = Engine(settings.changed(plain), {"background": empty, "mask": 0 * empty})
     level = log.level
@@ -37,8 +39,9 @@ def warm_up(real: Engine, like: Any) -> None:
     try:
         with warnings.catch_warnings(action="ignore"):
             for index, frame in enumerate(scene.frames()):
-                found = engine.detection.step(Frame(frame.astype(dtype), index, "the warm-up"))
-                engine.advance(found, index, float(index))
+                depth = scene.depth and scene.depth(index)
+                found = engine.detection.step(Frame(frame.astype(dtype), index, "warm-up", depth))
+                engine.advance(found.at(index, float(index)))
     finally:
         log.setLevel(level)
     if settings.appearance.measure == "zncc":  # which a scene with no close call would not reach

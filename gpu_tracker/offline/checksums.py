@@ -7,9 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..frames.pixels import on_host
 from ..io.frames import Frame
-from ..support.compiled import jit_no_alloc
+from ..support.compiled import jit_no_alloc, on_host
 
 _SAMPLED_FILES, _SAMPLED_BYTES = 16, 1 << 16
 

@@ -13,7 +13,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from typing import Any
 
-from ..detection.base import Findings
+from ..detection.detections import Detections
 from ..engine import Engine
 from ..errors import InputError, log, warn
 from ..io.frames import Index, Mark
@@ -122,7 +122,7 @@ def result_of(future: Any) -> Any:
 
 def can_split(engine: Engine, index: Index | None) -> bool:
     reason = None
-    if engine.settings.link.method == "fusion":
+    if engine.detection.FOLLOWS_TRACKS:
         reason = "the search for a hand depends on its track"
     elif index is None:
         reason = "this source can be read exactly only from its beginning"
@@ -133,8 +133,8 @@ def can_split(engine: Engine, index: Index | None) -> bool:
 
 def worked_runs(
     client: Any, engine: Engine, index: Index, start: int, seam: Mark
-) -> Iterator[Findings]:
-    """Findings in order from `start`, short of the last frame or of a run that goes wrong."""
+) -> Iterator[Detections]:
+    """Detections in order from `start`, short of the last frame or of a run that goes wrong."""
     stage, settings, last = engine.detection, engine.settings, index.count - 1
     pictures = {role: picture for role, (picture, _) in stage.pictures.items()}
     overlap = stage.behind + stage.ahead
@@ -156,8 +156,8 @@ def worked_runs(
             if worked.seam != seam or worked.read != min(run.end, index.count) - run.first:
                 raise InputError(f"from frame {run.start} on they read other frames than it does")
             waiting.popleft()
-            seam, threads = worked.findings[-1].mark, max(sum(client.nthreads().values()), 1)
-            yield from worked.findings
+            seam, threads = worked.detections[-1].mark, max(sum(client.nthreads().values()), 1)
+            yield from worked.detections
     except (Exception, CancelledError) as error:  # a bad frame will fail again, and be named
         warn(f"this process goes on without the workers: {error or type(error).__name__}")
     finally:

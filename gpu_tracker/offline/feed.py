@@ -2,18 +2,12 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import pandas as pd
 
-from ..detection.base import Columns
+from ..detection.detections import Detections
 from ..support.resumable import Resumable, State
-
-
-class Sighting(NamedTuple):
-    found: Columns
-    frame: int
-    time: float
 
 
 class Feed(Resumable):
@@ -22,12 +16,19 @@ class Feed(Resumable):
     KEPT: ClassVar[tuple[str, ...]] = ("done",)
     done = 0
     total: int | None = None
+    rows = 0
+    """Detections in all, where that is known beforehand."""
     files: list[Path]
 
-    def __iter__(self) -> Iterator[Sighting]:
+    @property
+    def columns(self) -> dict[str, type]:
+        """Those that its detections bring to the tracks, for a table with no row."""
         raise NotImplementedError
 
-    def salvage(self) -> Iterator[Sighting]:
+    def __iter__(self) -> Iterator[Detections]:
+        raise NotImplementedError
+
+    def salvage(self) -> Iterator[Detections]:
         """After a fault, the frames before it that a whole recording would give otherwise."""
         return iter(())
 

@@ -2,17 +2,20 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
 from ..detection.base import no_detections
+from ..detection.detections import Detections
 from ..engine import Engine
 from ..errors import InputError
+from ..io.tables import is_table
 from ..support.resumable import Resumable
 from ..support.rows import Rows
-from .feed import Feed, Sighting
+from .feed import Feed
+from .recording_feed import RecordingFeed
 from .table_feed import TableFeed
 
 Progress = Callable[[int, int | None], None]
@@ -21,13 +24,25 @@ Progress = Callable[[int, int | None], None]
 PORTION_ROWS, _PORTION_FRAMES = 32_768, 1000
 
 
+def open_feed(engine: Engine, source: Any, client: Any = None, sorting: bool = False) -> Feed:
+    if is_table(source):
+        return TableFeed(engine, source, sorting)
+    return RecordingFeed(engine, source, client)
+
+
 class Job(Resumable):
     COMMAND: ClassVar[str]
+    SORTS: ClassVar[bool] = False
+    """Whether it needs a table's empty frames and the columns that describe its particles."""
 
     def __init__(self, engine: Engine, feed: Feed) -> None:
         self.engine, self.feed = engine, feed
 
-    def take(self, sighting: Sighting) -> None:
+    @classmethod
+    def over(cls, engine: Engine, source: Any, client: Any = None) -> Self:
+        return cls(engine, open_feed(engine, source, client, cls.SORTS))
+
+    def take(self, detections: Detections) -> None:
         raise NotImplementedError
 
     def portion(self) -> pd.DataFrame | None:
@@ -44,11 +59,10 @@ class Job(Resumable):
 
 def collect(job: Job, progress: Progress | None = None) -> pd.DataFrame:
     """The whole table, in memory."""
-    if isinstance(job, Tracking) and isinstance(job.feed, TableFeed):
-        job.engine.history.reserve(job.feed.rows * 9 // 8)
+    job.engine.history.reserve(job.feed.rows * 9 // 8)
     try:
-        for sighting in job.feed:
-            job.take(sighting)
+        for detections in job.feed:
+            job.take(detections)
             if progress:
                 progress(job.feed.done, job.feed.total)
     except InputError as error:
@@ -59,8 +73,8 @@ def collect(job: Job, progress: Progress | None = None) -> pd.DataFrame:
 
 def salvaged(job: Job) -> pd.DataFrame:
     with suppress(InputError):  # the fault may have been in these very frames
-        for sighting in job.feed.salvage():
-            job.take(sighting)
+        for detections in job.feed.salvage():
+            job.take(detections)
     return job.rest()
 
 
@@ -74,8 +88,8 @@ class Tracking(Job):
         self._stitcher = engine.stitcher()
         self._due = [PORTION_ROWS, _PORTION_FRAMES]
 
-    def take(self, sighting: Sighting) -> None:
-        self.engine.advance(*sighting)
+    def take(self, detections: Detections) -> None:
+        self.engine.advance(detections)
 
     def portion(self) -> pd.DataFrame | None:
         engine, history = self.engine, self.engine.history
@@ -83,24 +97,21 @@ class Tracking(Job):
             return None
         rows = history.release(engine.axes, engine.alive())
         self._due = [max(PORTION_ROWS, 2 * len(history)), self.feed.done + _PORTION_FRAMES]
-        table = None if rows is None else self._finished(rows, last=False)
+        table = (
+            None
+            if rows is None
+            else engine.finished(self.feed.tracks(rows), self._stitcher, last=False)
+        )
         if self._stitcher and engine.evidence:
             engine.evidence.forget(min(self._stitcher.earliest(), history.released))
         return table
 
     def rest(self) -> pd.DataFrame:
-        columns = (
-            {"row": int} if isinstance(self.feed, TableFeed) else self.engine.detection.columns
-        )
-        return self._finished(self.engine.tracks(columns), last=True)
+        rows = self.engine.tracks(self.feed.columns)
+        return self.engine.finished(self.feed.tracks(rows), self._stitcher)
 
     def counts(self) -> dict[str, int]:
         return super().counts() | {"tracks": (self._stitcher or self.engine.history).tracks}
-
-    def _finished(self, rows: pd.DataFrame, last: bool) -> pd.DataFrame:
-        table = self.feed.tracks(rows)
-        table = self._stitcher.push(table, last) if self._stitcher else table
-        return self.engine.with_units(table)
 
 
 class Listing(Job):
@@ -120,27 +131,22 @@ class Listing(Job):
 
 class Detecting(Listing):
     COMMAND = "detect"
-    KEPT = "_rows", "_count"
+    KEPT = "_rows", "engine"
 
     def __init__(self, engine: Engine, feed: Feed) -> None:
-        if engine.settings.link.method == "fusion":
+        if engine.detection.FOLLOWS_TRACKS:
             raise InputError(
                 "the hand's cues depend on its track, so they come from track, not detect"
             )
         super().__init__(engine, feed)
-        self._count = 0
 
-    def take(self, sighting: Sighting) -> None:
-        count, when = len(sighting.found["x"]), np.float64(sighting.time)
-        self._rows.append(
-            count, {"frame": np.int64(sighting.frame), **sighting.found, "tick": when}
-        )
-        self._count += count
+    def take(self, detections: Detections) -> None:
+        count, columns = len(detections), detections.gathered(detections.selected).columns
+        frame, tick = np.int64(detections.frame), np.float64(detections.time)
+        self._rows.append(count, {"frame": frame, **columns, "tick": tick})
+        self.engine.detections += count
 
     def rest(self) -> pd.DataFrame:
-        columns = {"frame": np.int64, **self.engine.detection.columns, "tick": float}
+        columns = {"frame": np.int64, **self.feed.columns, "tick": float}
         table = self._emptied(no_detections(columns))
         return self.engine.with_units(table.drop(columns="tick"), table["tick"].to_numpy())
-
-    def counts(self) -> dict[str, int]:
-        return {"detections": self._count}

@@ -1,17 +1,18 @@
 """Detections from frames, searched here or on workers."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
-from ..detection.base import Findings
+from ..detection.detections import Detections
 from ..engine import Engine
 from ..errors import InputError
 from ..io.frames import Frame, Index, Mark, Recording, open_recording, with_depth
 from ..support.resumable import State
 from . import cluster
 from .checksums import chained, frame_checksum, with_checksums
-from .feed import Feed, Sighting
+from .feed import Feed
 from .runs import first_needed
 
 
@@ -28,12 +29,16 @@ class RecordingFeed(Feed):
         if self._recording.fps and not engine.settings.input.fps:
             engine.settings = engine.settings.changed({"input": {"fps": self._recording.fps}})
 
-    def __iter__(self) -> Iterator[Sighting]:
+    @property
+    def columns(self) -> dict[str, type]:
+        return self._stage.columns
+
+    def __iter__(self) -> Iterator[Detections]:
         if self._client is None:
             return map(self._accepted, self._here(self._recording.index() if self.done else None))
         return map(self._accepted, self._spread())
 
-    def salvage(self) -> Iterator[Sighting]:
+    def salvage(self) -> Iterator[Detections]:
         return map(self._accepted, self._stage.salvage())
 
     def state(self) -> State:
@@ -55,13 +60,13 @@ class RecordingFeed(Feed):
         recording, depth = open_recording(self._source), self._engine.depth
         return recording if depth is None else with_depth(recording, depth)
 
-    def _accepted(self, findings: Findings) -> Sighting:
-        found, self._last = self._stage.accept(findings), findings.mark
+    def _accepted(self, detections: Detections) -> Detections:
+        found, self._last = self._stage.accept(detections), detections.mark
         self._checksum = chained(self._checksum, self._last.tick, self._last.checksum)
         self.done += 1
-        return Sighting(found, self.done - 1, float(self._last.tick))
+        return found.at(self.done - 1, float(self._last.tick))
 
-    def _here(self, index: Index | None) -> Iterator[Findings]:
+    def _here(self, index: Index | None) -> Iterator[Detections]:
         """The rest of the recording, in this process."""
         first, frames = first_needed(self._stage, self.done, self.done), self._recording.frames
         if self.done:
@@ -81,22 +86,22 @@ class RecordingFeed(Feed):
             return None
         return excerpt() if seam and seam.mark == self._last else None
 
-    def _spread(self) -> Iterator[Findings]:
+    def _spread(self) -> Iterator[Detections]:
         """Size and polarity are learned here, and the end is checked here. Workers do the rest."""
         stage, index = self._stage, self._recording.index()
         if not cluster.can_split(self._engine, index) or index is None:
             yield from self._here(index)
             return
-        if not (self.done and stage.detector and stage.detector.settled):
-            for findings in self._here(index):
-                yield findings
-                if stage.detector and stage.detector.settled:
+        if not (self.done and stage.settled):
+            for detections in self._here(index):
+                yield detections
+                if stage.settled:
                     break
             else:
                 return
         worked = cluster.worked_runs(self._client, self._engine, index, self.done, self._last)
         if self._engine.settings.appearance.measure != "none":
             frames = islice(self._opened().frames, self.done, None)
-            worked = (each._replace(look=stage.look_at(next(frames))) for each in worked)
+            worked = (replace(each, image=stage.image_of(next(frames))) for each in worked)
         yield from worked
         yield from self._here(index)

@@ -1,21 +1,21 @@
 """A run of frames, as one worker searches it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, islice
 from typing import Any
 
 from ..backend import pick_backend
 from ..config import Settings
-from ..detection import DetectionStage, Stage
-from ..detection.base import Findings
+from ..detection.detections import Detections
+from ..detection.stage import DetectionStage, Stage
 from ..io.frames import Excerpt, Frame, Mark
 from ..support.resumable import State
 from .checksums import with_checksums
 
 
 def first_needed(stage: Stage, start: int, count: int) -> int:
-    """The first frame to read for the findings from `start`, in at least `count` frames."""
+    """The first frame to read for the detections from `start`, in at least `count` frames."""
     return max(min(start, count - 1 - stage.ahead) - max(stage.behind, 1), 0)
 
 
@@ -23,7 +23,7 @@ def first_needed(stage: Stage, start: int, count: int) -> int:
 class Worked:
     seam: Mark | None
     """The frame before the run, which must be the last one of the run before."""
-    findings: list[Findings]
+    detections: list[Detections]
     read: int
 
 
@@ -55,8 +55,8 @@ class Run:
         stage.prepare(opening := next(frames))
         stage.restore(self.learned)
         found = stage.search(chain([opening], frames), self.first, self.start)
-        worked.findings = [
-            each._replace(look=None) for each in islice(found, self.stop - self.start)
+        worked.detections = [
+            replace(each, image=None) for each in islice(found, self.stop - self.start)
         ]
         for _ in frames:  # past the end of the recording, to see that it does end there
             pass

@@ -6,7 +6,6 @@ from typing import Any
 from ..config.loading import FIELDS
 from ..config.writing import write_config
 from ..engine import Engine
-from ..linking.kalman import KalmanLinker
 
 
 def described(engine: Engine) -> list[str]:
@@ -15,7 +14,7 @@ def described(engine: Engine) -> list[str]:
         lines.append(
             f"The threshold followed the frames, and ended at {threshold:.3g} grey levels."
         )
-    if isinstance(linker, KalmanLinker) and linker.motion and linker.motion.learned:
+    if linker and linker.motion and linker.motion.learned:
         x, y, _ = linker.motion.flow
         lines.append(f"A step is ({x:.3g}, {y:.3g}), give or take {linker.motion.sigmas[0]:.2g}.")
     return lines

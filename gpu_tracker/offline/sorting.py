@@ -3,28 +3,29 @@
 import numpy as np
 import pandas as pd
 
+from ..detection.detections import Detections
 from ..engine import Engine
 from ..sorting.decisions import COMMAND, Decider
-from .feed import Feed, Sighting
+from .feed import Feed
 from .jobs import Listing
 
 
 class Sorting(Listing):
     """The commands for a whole recording or table."""
 
-    COMMAND = "sort"
+    COMMAND, SORTS = "sort", True
     KEPT = "engine", "decider", "_rows"
 
     def __init__(self, engine: Engine, feed: Feed) -> None:
         super().__init__(engine, feed)
-        self.decider, engine.remembers = Decider(engine, None), False
+        self.decider, engine.remembers = Decider(engine.settings, None), False
 
     def keep_tracks(self) -> None:
         """For scoring, at the price of memory that grows."""
         self.engine.remembers = True
 
-    def take(self, sighting: Sighting) -> None:
-        commands = self.decider.step(*sighting)
+    def take(self, detections: Detections) -> None:
+        commands = self.decider.step(self.engine.advance(detections))
         self._rows.append(len(commands), _columns_of(commands))
 
     def rest(self) -> pd.DataFrame:

@@ -67,16 +67,16 @@ class Stream:
             checkpoint.clear()
 
     def _work(self, progress: Progress | None) -> None:
-        job, feed, sightings = self._job, self._feed, iter(self._feed)
+        job, feed, frames = self._job, self._feed, iter(self._feed)
         due = time.monotonic() + self._settings.run.checkpoint_seconds
         while True:
             whole = True  # a fault inside a frame leaves a state that is not worth keeping
             try:
                 interrupts.check()
-                if (sighting := next(sightings, None)) is None:
+                if (detections := next(frames, None)) is None:
                     break
                 whole = False
-                job.take(sighting)
+                job.take(detections)
             except interrupts.Interrupted:
                 self._save()
                 raise

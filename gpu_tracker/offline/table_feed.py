@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..detection.base import LOOKS
+from ..detection.detections import Detections
 from ..engine import Engine
 from ..io.csv_dialect import as_numbers
 from ..io.tables import axes_of, read_table
@@ -19,7 +20,7 @@ from ..support.ordering import reading_order
 from ..support.resumable import State
 from ..support.rows import take_with_holes
 from .checksums import file_checksum
-from .feed import Feed, Sighting
+from .feed import Feed
 
 
 class TableFeed(Feed):
@@ -57,11 +58,15 @@ class TableFeed(Feed):
         self._groups = np.split(order, cuts) if len(order) else []
         self.total = len(self._groups)
 
-    def __iter__(self) -> Iterator[Sighting]:
+    @property
+    def columns(self) -> dict[str, type]:
+        return {"row": int}
+
+    def __iter__(self) -> Iterator[Detections]:
         steps, large = islice(self._steps(), self.done, None), self.rows > 2000 * len(self._groups)
-        for sighting in (each_frame if large else starmap)(self._sighting, steps):
+        for detections in (each_frame if large else starmap)(self._detections, steps):
             self.done += 1
-            yield sighting
+            yield detections
 
     def state(self) -> State:
         return super().state() | {"checksum": self._checksum}
@@ -85,12 +90,12 @@ class TableFeed(Feed):
     def _checksum(self) -> int:
         return file_checksum(self.files[0])
 
-    def _sighting(self, rows: np.ndarray, frame: int) -> Sighting:
+    def _detections(self, rows: np.ndarray, frame: int) -> Detections:
         """Sorted here, where another thread can do it."""
         order = reading_order([self._columns[axis].take(rows) for axis in self._axes])
         rows = rows if order is None else rows.take(order)
         found = {name: values.take(rows) for name, values in self._columns.items()}
-        return Sighting(found | ({"row": rows} if self._numbered else {}), frame, float(frame))
+        return Detections(found | ({"row": rows} if self._numbered else {}), frame, float(frame))
 
     def _steps(self) -> Iterator[tuple[np.ndarray, int]]:
         last = None

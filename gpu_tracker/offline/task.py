@@ -1,13 +1,13 @@
 """From a source to a file, as the commands do it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from time import perf_counter
 from typing import Any
 
 from ..engine import Engine
 from ..io.output import check_output
-from . import open_feed
 from .jobs import Job, Progress
 from .saved_settings import described, save_settings, settings_beside
 from .streaming import Stream
@@ -22,6 +22,7 @@ class Task:
     output: Path
     resume: bool = False
 
+    @cached_property
     def engine(self) -> Engine:
         return Engine.configured(**self.keywords)
 
@@ -31,9 +32,10 @@ class Task:
         return [*filter(None, named), *engine.settings.files()]
 
     def job(self, client: Any = None) -> Job:
-        engine, sorting = self.engine(), self.kind.COMMAND == "sort"
+        engine = self.engine
+        del self.engine  # it is the job's now, or each of many tasks would keep its frames
         check_output(self.output, self.inputs(engine))
-        return self.kind(engine, open_feed(engine, self.source, client, sorting))
+        return self.kind.over(engine, self.source, client)
 
     def run(self, job: Job, progress: Progress | None = None) -> list[str]:
         """Write the output, and give the summary."""

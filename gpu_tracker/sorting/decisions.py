@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..detection.base import LOOKS, Columns
-from ..engine import Engine
+from ..config import Settings
+from ..detection.base import LOOKS
 from ..errors import InputError, warn
-from ..linking.kalman import KalmanLinker
+from ..linking.base import Linked
 from ..linking.motion import MotionModel
 from ..support.resumable import Resumable
 from .arrival import Arrival, Course, predict
@@ -42,30 +42,28 @@ _LANE_SETTLES = 500  # links
 class Decider(Resumable):
     KEPT = "_table", "lane", "_kept", "counts"
 
-    def __init__(self, engine: Engine, callback: Callable[[np.recarray], Any] | None) -> None:
-        self._engine, self._settings, self._callback = engine, engine.settings, callback
-        self._bar = bar = engine.settings.sorter
-        if engine.settings.link.method != "kalman":
+    def __init__(self, settings: Settings, callback: Callable[[np.recarray], Any] | None) -> None:
+        self._settings, self._callback = settings, callback
+        self._bar = bar = settings.sorter
+        if settings.link.method != "kalman":
             raise InputError("sorting needs the Kalman tracker: use the belt preset")
-        if bar.fitted_lines not in (None, lines_of(engine.settings)) and bar.model == "fitted":
+        if bar.fitted_lines not in (None, lines_of(settings)) and bar.model == "fitted":
             warn(
                 f"the correction was fitted for the lines {bar.fitted_lines}, and is not used here"
             )
             self._bar = bar.model_copy(update={"model": "constant_velocity"})
-        classes = engine.settings.classifier.classes
+        classes = settings.classifier.classes
         if classes and not callback and not (bar.eject and set(bar.eject) <= set(classes)):
             raise InputError(f"set sorter.eject to the classes to blow out, among {list(classes)}")
-        self._table, self.lane = TrailTable(), Lane.of(engine.settings, np.array([0.0, 1.0]))
+        self._table, self.lane = TrailTable(), Lane.of(settings, np.array([0.0, 1.0]))
         self._kept = Bodies(np.empty((0, 2)), np.empty((0, 2)))
         self.counts = dict.fromkeys(("commands", "fired", "held", "late", "unseen_in_time"), 0)
         self.on_decision: Callable[[np.recarray, Arrival], None] | None = None
         """Shown each decision's particles and prediction, for fitting."""
 
-    def step(self, found: Columns, frame: int, now: float) -> np.recarray:
-        rows, _ = self._engine.advance(found, frame, now)
-        self._note(rows, frame, now)
-        linker, table = self._engine.linker, self._table
-        motion = linker.motion if isinstance(linker, KalmanLinker) else None
+    def step(self, linked: Linked) -> np.recarray:
+        table, motion, frame, now = self._table, linked.motion, linked.seen.frame, linked.seen.time
+        self._note(linked, frame, now)
         open_slots = table.slots[~table.entries["decided"][table.slots]]
         if motion is None or motion.speed == 0 or len(open_slots) == 0:
             return np.recarray(0, COMMAND)
@@ -91,25 +89,15 @@ class Decider(Resumable):
     def _tells_apart(self) -> bool:
         return self._bar.hold_fire and bool(self._callback or self._settings.classifier.classes)
 
-    def _note(self, rows: Columns, frame: int, now: float) -> None:
-        table, count = self._table, len(rows["x"])
+    def _note(self, linked: Linked, frame: int, now: float) -> None:
+        table, rows, links, count = self._table, linked.rows, linked.links, len(linked.seen)
         table.forget(frame - 1 - self._settings.link.max_gap)
         if count == 0:
             return
-        links, seen = self._engine.links, np.column_stack([rows["x"], rows["y"]])
+        particles, detection, places = linked.placed()
+        seen = np.column_stack([rows["x"], rows["y"]])[detection]
         looks = np.column_stack([rows.get(name, np.full(count, np.nan)) for name in LOOKS])
-        particles, places = rows["particle"], seen
-        if links.sensed and links.shared:  # each of a blob's two particles has a place of its own
-            detection = np.append(np.arange(count), links.shared[0])
-            particles, places = (
-                np.append(particles, links.sensed[0]),
-                np.vstack([seen, links.sensed[1]]),
-            )
-            places[links.shared[0]], seen, looks = (
-                links.shared[1],
-                seen[detection],
-                looks[detection],
-            )
+        looks = looks[detection]
         sightings = np.column_stack(
             [on_belt(self._settings, *places.T), np.full(len(seen), now), seen]
         )

@@ -7,17 +7,13 @@ from numba.core import event
 
 from ..errors import log
 
-_runtime, _frames, simd, vector_math = (
+_runtime, _frames, _memory, simd, vector_math = (
     import_module(f"gpu_tracker.cpu_fallback.{name}")
-    for name in ("runtime", "frames", "simd", "vector_math")
+    for name in ("runtime", "frames", "memory", "simd", "vector_math")
 )
-jit, jit_with_gil, jit_no_alloc, inline = (
-    _runtime.jit,
-    _runtime.jit_with_gil,
-    _runtime.jit_no_alloc,
-    _runtime.inline,
-)
-each_frame = _frames.each_frame
+jit, inline = _runtime.jit, _runtime.inline
+jit_with_gil, jit_no_alloc = _runtime.jit_with_gil, _runtime.jit_no_alloc
+each_frame, on_host = _frames.each_frame, _memory.on_host
 
 
 class _CompileNotice(event.Listener):

@@ -1,12 +1,15 @@
 """Columns that grow at the end, and the holes that bridging rows leave in them."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from .resumable import Resumable, State
+
+Columns: TypeAlias = dict[str, np.ndarray]
+"""A table as arrays of one length."""
 
 _HUGE = 1 << 19
 

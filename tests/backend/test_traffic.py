@@ -35,15 +35,15 @@ def test_a_warm_frame(with_cuda, traffic, name):
     keywords, shape = scene.keywords(), (size["height"], size["width"])
     keywords["settings"] = keywords["settings"] | {"background.window": 9}
     engine = Engine.configured(**keywords, backend="cuda")
-    sightings = iter(open_feed(engine, scene.frames()))
+    frames = iter(open_feed(engine, scene.frames()))
     for _ in range(WARM):
-        engine.advance(*next(sightings))
+        engine.advance(next(frames))
 
     before, allocations = Counter(traffic), strict_cupy.counts["allocations"]
     detections = engine.detections
     strict_cupy.copies.clear()
     for _ in range(COUNTED):
-        engine.advance(*next(sightings))
+        engine.advance(next(frames))
     spent = traffic - before
 
     assert engine.detections - detections >= COUNTED

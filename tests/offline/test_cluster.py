@@ -50,13 +50,13 @@ def client(tmp_path_factory):
 
 @pytest.fixture
 def worked(monkeypatch):
-    """The frames whose findings came from workers."""
+    """The frames whose detections came from workers."""
     marks, runs = [], cluster.worked_runs
 
     def noted(*arguments):
-        for findings in runs(*arguments):
-            marks.append(findings.mark)
-            yield findings
+        for detections in runs(*arguments):
+            marks.append(detections.mark)
+            yield detections
 
     monkeypatch.setattr(cluster, "worked_runs", noted)
     return marks

@@ -47,8 +47,8 @@ def test_portions_add_up_to_the_table_in_memory(seed, max_gap, settings):
     )
     engine = Engine.configured(settings=settings, max_gap=max_gap)
     job, portions = Tracking(engine, TableFeed(engine, table)), []
-    for sighting in job.feed:
-        job.take(sighting)
+    for detections in job.feed:
+        job.take(detections)
         portions.append(job.portion())
         assert len(engine.history) < 500 or "link.min_score" in settings
     got = pd.concat([*portions, job.rest()], ignore_index=True)

@@ -4,9 +4,9 @@ import numpy as np
 
 from ...backend import Backend
 from ...config.belt import Appearance
+from ...detection.detections import Detections
 from ...errors import InputError
 from ...support.resumable import Resumable, State
-from ..base import Observations
 from ..merges import doubled
 from .measures import SIDE, appearance_costs, dissimilarity
 
@@ -30,12 +30,12 @@ class Gallery(Resumable):
         super().restore(state)
         self.bank = self._backend.upload(state["bank"])
 
-    def look(self, seen: Observations) -> None:
-        if seen.look is None or seen.bounds is None:
+    def look(self, seen: Detections) -> None:
+        if seen.image is None or seen.bounds is None:
             raise InputError(
                 "appearance needs frames, and these are points: set appearance.measure=none"
             )
-        self._pitch = self._pitch or self._settings.box * seen.diameter() / SIDE
+        self._pitch = self._pitch or self._settings.box * seen.known_diameter() / SIDE
         self._doubled = doubled(seen)
         count, used = len(seen.points), len(self.bank)
         if len(self._templates) + count > used:
@@ -46,7 +46,7 @@ class Gallery(Resumable):
         free[self._templates] = False
         self.fresh = np.flatnonzero(free)[:count].astype(np.int32)
         centres = seen.points[:, :2] - seen.bounds[:2]
-        self._backend.extract_patches(seen.look(), centres, self._pitch, self.fresh, self.bank)
+        self._backend.extract_patches(seen.image(), centres, self._pitch, self.fresh, self.bank)
 
     def weigh(
         self,

@@ -5,9 +5,9 @@ import pandas as pd
 
 from ..engine import Engine
 from ..errors import InputError
-from .arrival import JUMP
-from .decisions import Decider
-from .geometry import on_belt
+from ..sorting.arrival import JUMP
+from ..sorting.decisions import Decider
+from ..sorting.geometry import on_belt
 
 SCORED_SIGHTINGS = 4
 

@@ -1,0 +1,71 @@
+"""One frame's detections, from the detector or a table to the linker."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ..backend import Device
+from ..errors import InputError
+from ..io.frames import Mark
+from ..support.rows import Columns
+
+
+@dataclass
+class Detections:
+    """Each stage fills in what it knows, and the engine the fields from `points` on."""
+
+    columns: Columns
+    """One row a detection: `x`, `y`, then the detector's own."""
+    frame: int = 0
+    """Alone counts the gaps."""
+    time: float = 0.0
+    """In frame periods."""
+    selected: np.ndarray | None = None
+    """The rows that count, if not all do. The columns are gathered once, in the final order."""
+    threshold: float = 0.0
+    """The least contrast, where there is such a thing."""
+    weak_peaks: np.ndarray = field(default_factory=lambda: np.empty((0, 3)))
+    """x, y and score of peaks that were too weak to count."""
+    image: Callable[[], Device] | None = None
+    """Gives the grey image, for appearance."""
+    bounds: tuple[int, int, int, int] | None = None
+    """Left, top, right and bottom of the view, where the points come from frames."""
+    diameter: float | None = None
+    """Of a typical particle."""
+    mark: Mark = Mark(0, "")  # noqa: RUF009  # a tuple
+
+    points: np.ndarray = field(default_factory=lambda: np.empty((0, 3)))
+    """(n, 3) in reading order, with z zero in the plane."""
+    kinds: np.ndarray | None = None
+    """Whole numbers. A track never changes kind."""
+
+    def __len__(self) -> int:
+        return len(self.columns["x"] if self.selected is None else self.selected)
+
+    def at(self, frame: int, time: float) -> "Detections":
+        self.frame, self.time = frame, time
+        return self
+
+    def gathered(self, rows: np.ndarray | None) -> "Detections":
+        """These rows of the columns, or all of them."""
+        if rows is None:
+            return self
+        columns = {name: column.take(rows) for name, column in self.columns.items()}
+        return replace(self, columns=columns, selected=None)
+
+    @property
+    def blobs(self) -> Columns | None:
+        """The columns, where the blob detector gave them."""
+        return self.columns if "major_axis" in self.columns and self.bounds else None
+
+    def known_diameter(self) -> float:
+        if self.diameter is None:
+            raise InputError("the particles' size is needed: give --diameter")
+        return self.diameter
+
+    def outside(self, places: np.ndarray) -> np.ndarray:
+        if self.bounds is None:
+            return np.zeros(len(places), bool)
+        (left, top, right, bottom), x, y = self.bounds, places[:, 0], places[:, 1]
+        return (x < left) | (x > right) | (y < top) | (y > bottom)
