@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench trials
 
 demo: $(VENV)/.runs
 	$(BIN)/gpu-tracker demo
@@ -14,9 +14,13 @@ lint: $(VENV)/.develops
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 bench: $(VENV)/.develops
 	$(BIN)/pytest benchmarks
+
+trials: $(VENV)/.develops
+	$(BIN)/python ../shared/trials/run.py $(TRIALS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
