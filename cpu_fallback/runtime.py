@@ -1,38 +1,67 @@
-"""How the CPU back end compiles."""
+"""How the CPU back end compiles.
+
+Three shortcuts reach into Numba: private options, a quicker way into its cache, and one compilation
+for all constant arguments. None changes a result, and each is left out where this Numba lacks it.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress
+from importlib import import_module
 from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
 
-_USUAL = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_USUAL = {"error_model": "numpy"}
 
 
-class _QuickCache(FunctionCache):
-    """Loads machine code without first importing the whole compiler, which takes half a second."""
+def _known(options: dict[str, Any]) -> dict[str, Any]:
+    try:
+        offered = import_module("numba.core.cpu").CPUTargetOptions
+    except (ImportError, AttributeError):
+        return {}
+    return {name: value for name, value in options.items() if hasattr(offered, name)}
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+
+def _load_quickly(dispatcher: Any) -> None:
+    """Load machine code without first importing the whole compiler, which takes half a second."""
+    cache, plain = dispatcher._cache, dispatcher._cache.load_overload
+
+    def load_overload(*arguments: Any, **named: Any) -> Any:
         try:
-            rtsys.initialize(context)
-            return self._load_overload(signature, context)
+            signature, context = arguments
+            import_module("numba.core.runtime").rtsys.initialize(context)
+            return cache._load_overload(signature, context, **named)
         except Exception:  # whatever it was, Numba's own way knows how to deal with it
-            return super().load_overload(signature, context)
+            return plain(*arguments, **named)
+
+    cache.load_overload = load_overload
 
 
-def _compiler(cached: bool = True, **options: Any) -> Callable[[Callable[..., Any]], Any]:
+def _ignore_constants(dispatcher: Any) -> None:
+    """Numba would compile a function anew for each constant that another one passes to it."""
+    plain, unliteral = dispatcher.get_call_template, numba.types.unliteral
+
+    def get_call_template(*arguments: Any, **named: Any) -> Any:
+        if arguments and isinstance(arguments[0], tuple):
+            arguments = tuple(map(unliteral, arguments[0])), *arguments[1:]
+        return plain(*arguments, **named)
+
+    dispatcher.get_call_template = get_call_template
+
+
+def _compiler(
+    cached: bool = True, nogil: bool = True, **private: Any
+) -> Callable[[Callable[..., Any]], Any]:
+    options = _USUAL | {"nogil": nogil} | _known({"no_cfunc_wrapper": True, **private})
+
     def compiled(function: Callable[..., Any]) -> Any:
-        dispatcher = numba.njit(**_USUAL | options)(function)
-        # Numba would compile a function anew for each constant that another one passes to it.
-        template = dispatcher.get_call_template
-        dispatcher.get_call_template = lambda args, named: template(
-            tuple(map(numba.types.unliteral, args)), named
-        )
-        if cached:
-            with suppress(RuntimeError):  # with nowhere to write a cache, every run compiles
-                dispatcher._cache = _QuickCache(function)
+        try:
+            dispatcher = numba.njit(cache=cached, **options)(function)
+        except RuntimeError:  # with nowhere to write a cache, every run compiles
+            dispatcher = numba.njit(**options)(function)
+        for shortcut in (_ignore_constants, _load_quickly) if cached else (_ignore_constants,):
+            with suppress(AttributeError):
+                shortcut(dispatcher)
         return dispatcher
 
     return compiled
