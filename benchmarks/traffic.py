@@ -47,7 +47,8 @@ def count(name):
         second = engine.Engine.configured(**keywords, backend="cuda")
         second.detection.prepare(frame)
     second.detection.restore(first.detection.state())
-    second.restore(first.state())
+    second.reopen(first.stored())
+    second.linker.restore(first.linker.state())
     for number in range(12 - STEPS, 12):
         before = Counter(memory.traffic + strict_cupy.counts)
         strict_cupy.RawModule.watching = number == 11

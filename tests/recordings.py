@@ -3,6 +3,7 @@
 import signal
 from contextlib import contextmanager
 from fractions import Fraction
+from pathlib import Path
 
 import av
 import numpy as np
@@ -11,6 +12,7 @@ import pytest
 from gpu_tracker.config.writing import write_config
 from gpu_tracker.io.images import write_png
 from gpu_tracker.offline import RecordingFeed
+from gpu_tracker.offline.checkpoint import Checkpoint
 from gpu_tracker.scenes import simulate
 
 SCENES = {
@@ -64,6 +66,15 @@ def at_frame(number, action, feed=RecordingFeed):
 
 def ctrl_c():
     signal.raise_signal(signal.SIGINT)
+
+
+def declare_foreign(output, stages):
+    """Makes these stages' states in a checkpoint those of an unknown release."""
+    checkpoint = Checkpoint(Path(output))
+    state = checkpoint.load()
+    for name in stages:
+        state["stages"][name] = {"version": -1, "state": {"unknown": 1}}
+    checkpoint.save(state)
 
 
 def write_video(path, frames, codec, options, skipped=()):

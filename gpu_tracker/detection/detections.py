@@ -39,6 +39,8 @@ class Detections:
     """(n, 3) in reading order, with z zero in the plane."""
     kinds: np.ndarray | None = None
     """Whole numbers. A track never changes kind."""
+    particles: np.ndarray | None = None
+    """In a replay, the track that each belongs to."""
 
     def __len__(self) -> int:
         return len(self.columns["x"] if self.selected is None else self.selected)

@@ -1,8 +1,8 @@
 """The one path from frames or points to tracks, live and offline."""
 
 import os
-from collections.abc import Container, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Container, Iterator, Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,8 @@ from ..linking.bedload import BedloadLinker
 from ..linking.history import History
 from ..linking.kalman import KalmanLinker
 from ..support.ordering import reading_order
-from ..support.resumable import Resumable, State
+from ..support.resumable import State, Stored
+from .recent import RecentRows
 
 if TYPE_CHECKING:  # stitching brings SciPy, which takes long to import
     from ..stitching import Stitcher
@@ -39,10 +40,17 @@ METHODS = {
 }
 
 
-class Engine(Resumable):
-    """The stages of one run. A feed keeps the detection stage's state, and this the rest."""
+class Engine(Stored):
+    """The stages of one run."""
 
-    KEPT = "linker", "history", "evidence", "detections", "dropped", "axes", "_names"
+    STORED: ClassVar[dict[str, str]] = {
+        "axes": "axes",
+        "columns": "_names",
+        "detections": "detections",
+        "dropped_detections": "dropped",
+        "recent": "recent",
+        "unfinished": "history",
+    }
 
     def __init__(self, settings: Settings, given: Mapping[str, Any]) -> None:
         """`given` holds `depth`, `cue`, and the pictures that are arrays."""
@@ -52,6 +60,8 @@ class Engine(Resumable):
         self.detection = self._method.stage(settings, self.backend, given)
         self.linker: Linker | None = None
         self.history, self.remembers, self.axes = History(settings.link), settings.run.history, "xy"
+        self.recent: RecentRows | None = None
+        """For a run that writes checkpoints."""
         self.evidence: Evidence | None = None
         if settings.stitch.enabled and settings.detect.method == "fused":
             from ..stitching import texture
@@ -75,14 +85,27 @@ class Engine(Resumable):
             settings = {**(settings or {}), "background.method": "image"}
         return cls(load_settings(preset, config, settings, **options), given)
 
-    def restore(self, state: State) -> None:
-        if state["linker"] is not None:
-            self._start_linker(state["axes"])
-        super().restore(state)
-        self._kinds = {kind: code for code, kind in enumerate(state["kinds"])}
+    def stored(self) -> State:
+        next_particle = self.linker.table.next_particle if self.linker else 0
+        ids = {"open": self.alive(), "next_particle": next_particle, "kinds": list(self._kinds)}
+        return super().stored() | ids
 
-    def state(self) -> State:
-        return super().state() | {"kinds": list(self._kinds)}
+    def reopen(self, stored: State) -> None:
+        """It leaves the linker blank, for its own state or for a `replay`."""
+        super().reopen(stored)
+        self._kinds = {kind: code for code, kind in enumerate(stored["kinds"])}
+        self._open = stored["open"], stored["next_particle"]
+        if self._names:
+            self._start_linker(self.axes)
+
+    def replay(self) -> Iterator[Linked]:
+        """Link the recent rows again, with their ids, to bring a blank linker up to the present."""
+        for found in self.recent or ():
+            seen = found.gathered(self._order(found, None))
+            seen.particles = seen.columns["particle"]
+            yield self._link(seen, np.arange(len(seen)))
+        if self.linker:
+            self.linker.take_over(*self._open)
 
     def axes_for(self, columns: Container[str]) -> str:
         """Depth with holes, or behind a gate of its own, is not an axis."""
@@ -101,9 +124,11 @@ class Engine(Resumable):
             raise InputError(f"frame {frame} has {names}, and those before it {self._names}")
 
         self.detections += count
-        order = self._order(found)
+        order = self._order(found, self.settings.link.capacity)
         seen = found.gathered(order)
         linked = self._link(seen, np.arange(count) if order is None else order)
+        if count and self.recent is not None:
+            self.recent.add(linked)
         if self.remembers:
             self.history.add(frame, seen.time, linked.rows, linked.links)
             if count and self.evidence is not None and self.detection.started:
@@ -151,9 +176,9 @@ class Engine(Resumable):
         self.axes = axes
         self.linker = self._method.linker(self.settings, self.backend, len(axes))
 
-    def _order(self, found: Detections) -> np.ndarray | None:
+    def _order(self, found: Detections, capacity: int | None) -> np.ndarray | None:
         """The rows to link, in reading order and within the capacity. None for all as they are."""
-        rows, columns, capacity = found.selected, found.columns, self.settings.link.capacity
+        rows, columns = found.selected, found.columns
         places = [columns[axis] if rows is None else columns[axis].take(rows) for axis in self.axes]
         if (moved := reading_order(places)) is not None:
             rows = moved if rows is None else rows.take(moved)

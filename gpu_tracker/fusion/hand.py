@@ -199,6 +199,9 @@ class AlreadyLinked(Linker):
     def alive(self) -> np.ndarray:
         return self._particles
 
+    def take_over(self, alive: np.ndarray, next_particle: int) -> None:
+        self._particles = alive
+
     def step(self, seen: Detections) -> Links:
         if "particle" not in seen.columns:
             raise InputError("the hand preset takes frames. To fuse tables alone, use gt.Fusion.")

@@ -10,6 +10,7 @@ from ..detection.detections import Detections
 from ..support.resumable import Resumable
 from ..support.rows import Columns
 from .motion import MotionModel
+from .tracks import TrackTable
 
 
 class Links(NamedTuple):
@@ -57,11 +58,17 @@ class Linker(Resumable):
     """What it has learned of the particles' steps, if it learns."""
 
     def __init__(self, settings: Settings, backend: Backend, dimensions: int) -> None:
-        pass
+        self.table = TrackTable(settings.link.max_gap)
 
     def step(self, seen: Detections) -> Links:
+        """Where `seen.particles` is given, it follows those ids instead of choosing."""
         raise NotImplementedError
 
     def alive(self) -> np.ndarray:
         """The particles that may still get a detection."""
-        raise NotImplementedError
+        return self.table.tracks.particle
+
+    def take_over(self, alive: np.ndarray, next_particle: int) -> None:
+        """After a replay, agree with the stopped run on which tracks are open."""
+        self.table.end_all_but(alive)
+        self.table.next_particle = next_particle

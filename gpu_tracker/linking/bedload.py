@@ -20,7 +20,6 @@ from .assignment import SOLVERS
 from .base import Linker, Links
 from .neighbours import pairs_within
 from .particle_filter import CONFIDENCE, NEAR_POSITION, NEAR_VELOCITY, Models, ParticleFilter
-from .tracks import TrackTable
 
 _YOUNG_FRAMES = 3
 _ABSENT = -1e28  # the gain of a term that has nothing to say
@@ -43,7 +42,7 @@ def motion_models(bedload: Bedload, dt: float) -> Models:
 
 
 class BedloadLinker(Linker):
-    KEPT = "_table", "_filter", "_state", "_kinds", "_time"
+    KEPT = "table", "_filter", "_state", "_kinds", "_time"
     COLUMNS: ClassVar[dict[str, Any]] = {"state": object, "x_filtered": float, "y_filtered": float}
 
     def __init__(self, settings: Settings, backend: Backend, dimensions: int) -> None:
@@ -52,7 +51,8 @@ class BedloadLinker(Linker):
         if settings.link.assignment == "jpda":
             raise InputError("JPDA needs the Kalman tracker: set link.method=kalman")
         self._settings, self._bedload, self._backend = settings, settings.bedload, backend
-        self._reach, self._table = settings.link.max_step, TrackTable(settings.link.max_gap)
+        super().__init__(settings, backend, dimensions)
+        self._reach = settings.link.max_step
         spread = np.sqrt(
             [*self._bedload.position_noise[0], *self._bedload.velocity_noise[1]]
         ).tolist()
@@ -69,10 +69,13 @@ class BedloadLinker(Linker):
         dt, self._time = min(seen.time - self._time, 1e6), seen.time
         expected = old[:, :2] + old[:, 2:] * dt
         kinds = np.zeros(count, np.int64) if seen.kinds is None else seen.kinds
-        matches = self._associate(seen, kinds, expected, dt)
-        sources, _ = self._table.line_up(matches, count, seen.frame, seen.outside(expected))
-        self._table.advance(sources, seen.points, seen.frame, seen.time)
-        tracks, reach = self._table.tracks, 9 * dt * max(self._bedload.position_noise[2])
+        if seen.particles is None:
+            matches = self._associate(seen, kinds, expected, dt)
+        else:
+            matches = self.table.matches_for(seen.particles)
+        sources, _ = self.table.line_up(matches, count, seen.frame, seen.outside(expected))
+        self.table.advance(sources, seen.points, seen)
+        tracks, reach = self.table.tracks, 9 * dt * max(self._bedload.position_noise[2])
         near, carried = _guesses(seen.points, sources, tracks.hits, old, dt, reach)
         terms = self._terms(seen, near, np.flatnonzero(sources[:count] >= 0))
         boost = np.where(tracks.hits <= _YOUNG_FRAMES, math.sqrt(self._bedload.young_boost), 1)
@@ -98,13 +101,10 @@ class BedloadLinker(Linker):
             (tracks.particle[sensed], self._state[sensed, :2]),
         )
 
-    def alive(self) -> np.ndarray:
-        return self._table.tracks.particle
-
     def _associate(
         self, seen: Detections, kinds: np.ndarray, expected: np.ndarray, dt: float
     ) -> np.ndarray:
-        link, tracks, radius = self._settings.link, self._table.tracks, self._reach * dt
+        link, tracks, radius = self._settings.link, self.table.tracks, self._reach * dt
         missed = seen.frame - 1 - tracks.frame
         limit = self._settings.limits.pairs
         rows, columns = pairs_within(self._backend, expected, radius, seen.points, limit)

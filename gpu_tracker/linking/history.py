@@ -6,7 +6,7 @@ bridged once it has closed, and a short or doubtful track is dropped when it end
 
 from collections.abc import Mapping
 from itertools import starmap
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from ..config.schema import Link
 from ..errors import log
 from ..support.compiled import each_frame, jit
 from ..support.ordering import ranks, table_order
-from ..support.resumable import Resumable
+from ..support.resumable import Stored
 from ..support.rows import Rows, with_holes
 from .base import Links
 
@@ -36,8 +36,17 @@ class _Survey(NamedTuple):
     gaps: np.ndarray
 
 
-class History(Resumable):
-    KEPT = "_rows", "_sensed", "_proven", "_frames", "_times", "released", "_dropped", "_tracks"
+class History(Stored):
+    STORED: ClassVar[dict[str, str]] = {
+        "rows": "_rows",
+        "sensed": "_sensed",
+        "proven": "_proven",
+        "frames": "_frames",
+        "times": "_times",
+        "released": "released",
+        "dropped": "_dropped",
+        "tracks": "_tracks",
+    }
 
     def __init__(self, settings: Link) -> None:
         self._link, self._reach = settings, max(settings.max_gap, _LONGEST_BRIDGE) + 1

@@ -19,7 +19,6 @@ from .jpda import associate
 from .merges import find_merges, with_partings
 from .motion import MOTION, MotionModel
 from .neighbours import gated
-from .tracks import TrackTable
 from .votes import Shift
 
 _STATE_ROWS, _FORECAST_ROWS = 13, 18
@@ -30,15 +29,15 @@ _NONE = np.empty(0, np.int64)
 
 class KalmanLinker(Linker):
     KEPT = (
-        "_table", "_cold_start", "motion", "_birth_death", "_gallery", "_kinds", "_velocities",
+        "table", "_cold_start", "motion", "_birth_death", "_gallery", "_kinds", "_velocities",
         "_scores", "_depths", "_sharing", "_doubtful", "_hinted",
     )  # fmt: skip
 
     def __init__(self, settings: Settings, backend: Backend, dimensions: int) -> None:
+        super().__init__(settings, backend, dimensions)
         self._link, self._limits = settings.link, settings.limits
         self._backend, self._dimensions = backend, dimensions
         self._max_step = self._link.max_step or math.inf
-        self._table = TrackTable(self._link.max_gap)
         self._cold_start = ColdStart(dimensions, self._max_step)
         self.motion: MotionModel | None = None
         self._birth_death = BirthDeathModel()
@@ -51,10 +50,11 @@ class KalmanLinker(Linker):
         self._doubtful = self._hinted = False
 
     def step(self, seen: Detections) -> Links:
-        backend, tracks, count = self._backend, self._table.tracks, len(seen.points)
+        backend, tracks, count = self._backend, self.table.tracks, len(seen.points)
         self._review_motion(seen)
         self._make_room(len(tracks.time) + count)
-        if self._gallery:
+        replayed = seen.particles is not None
+        if self._gallery and not replayed:
             self._gallery.look(seen)
         elapsed, points, on_device = (
             seen.time - tracks.time,
@@ -67,27 +67,24 @@ class KalmanLinker(Linker):
             if self._link.merges or self.motion.flowing:
                 expected = tracks.trail[:, 0] + self._velocities * elapsed[:, None]
             matches, on_device = self._associate(self.motion, seen, on_device, elapsed, expected)
-            if expected is not None and self._link.merges:
+            if expected is not None and self._link.merges and not replayed:
                 gone = seen.outside(expected)
                 points, shared = self._share_blobs(seen, matches, expected, gone)
                 on_device = backend.upload(points) if len(shared) else on_device
 
-        sources, taken = self._table.line_up(matches, len(points), seen.frame, gone)
+        sources, taken = self.table.line_up(matches, len(points), seen.frame, gone)
         record = self.motion.record if self.motion else _AT_REST
         self._velocities = backend.kalman_update(
             self._state, self._forecast, elapsed, sources, taken, on_device, record, self._spare
         )
         self._state, self._spare = self._spare, self._state
         self._carry_on(seen, sources, points, shared)
-        particles, hidden = self._table.tracks.particle, slice(count, len(points))
+        particles, hidden = self.table.tracks.particle, slice(count, len(points))
         links = Links(particles[:count], self._velocities[:count], scores=self._scores[:count])
         if len(shared) == 0:
             return links
         sensed = particles[hidden], points[hidden, :2]
         return links._replace(sensed=sensed, shared=(shared, points[shared, :2]))
-
-    def alive(self) -> np.ndarray:
-        return self._table.tracks.particle
 
     def state(self) -> State:
         return super().state() | {"filters": self._backend.download(self._state)}
@@ -119,7 +116,7 @@ class KalmanLinker(Linker):
     ) -> tuple[np.ndarray, Device]:
         """Each track's point, and the points as the filter is to see them."""
         backend, spacing, count = self._backend, self._cold_start.spacing, len(points)
-        missed = seen.frame - 1 - self._table.tracks.frame
+        missed = seen.frame - 1 - self.table.tracks.frame
         self._birth_death.place(
             seen.points, len(missed), expected if motion.flowing else None, motion.flow
         )
@@ -140,15 +137,17 @@ class KalmanLinker(Linker):
             climb = np.abs(np.repeat(self._depths, np.diff(starts)) - depths[columns])
             costs[climb > self._link.depth_gate] = np.inf
 
-        groups = self._birth_death.groups(self._table.tracks.hits, missed, self._link.max_gap)
+        groups = self._birth_death.groups(self.table.tracks.hits, missed, self._link.max_gap)
         death, birth = (
             self._birth_death.death_costs(groups),
             self._birth_death.birth_costs(spacing**self._dimensions),
         )
-        if self._gallery:
+        if self._gallery and seen.particles is None:
             self._gallery.weigh(starts, columns, costs, death, birth)
         blended = None
-        if self._link.assignment == "jpda":
+        if seen.particles is not None:
+            matches = self.table.matches_for(seen.particles)
+        elif self._link.assignment == "jpda":
             extra = costs - np.repeat(death, np.diff(starts)) - birth[columns]
             matches, blended = associate(starts, columns, extra, seen.points)
         else:
@@ -162,7 +161,7 @@ class KalmanLinker(Linker):
         self, seen: Detections, matches: np.ndarray, expected: np.ndarray, gone: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """The points with each shared one split in two, and which those were. Updates `matches`."""
-        tracks = self._table.tracks
+        tracks = self.table.tracks
         able = (tracks.frame == seen.frame - 1) & ~gone & ~self._birth_death.leaving
         if seen.blobs is None:  # with no sizes to go by, only tracks of proven worth
             able &= self._scores > 5
@@ -178,11 +177,13 @@ class KalmanLinker(Linker):
     def _carry_on(
         self, seen: Detections, sources: np.ndarray, points: np.ndarray, shared: np.ndarray
     ) -> None:
-        steps = self._table.advance(sources, points, seen.frame, seen.time)
+        steps = self.table.advance(sources, points, seen)
         if self.motion:
             self.motion.remember(steps)
         self._sharing = np.append(shared, np.arange(len(seen.points), len(points)))
-        if self._gallery:
+        if self._gallery and seen.particles is not None:
+            self._gallery.forget(len(sources))
+        elif self._gallery:
             self._gallery.carry_on(sources, shared)
         if seen.kinds is not None:
             self._kinds = np.concatenate([seen.kinds, self._kinds[sources[len(seen.kinds) :]]])

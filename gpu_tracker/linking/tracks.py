@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..detection.detections import Detections
 from ..support.compiled import jit, jit_no_alloc
 from ..support.resumable import Resumable
 
@@ -31,11 +32,21 @@ class TrackTable(Resumable):
     them, which keeps neighbours close in memory.
     """
 
-    KEPT = "tracks", "_next_particle"
+    KEPT = "tracks", "next_particle"
 
     def __init__(self, max_gap: int) -> None:
         self.tracks = Tracks.blank(0)
-        self._max_gap, self._next_particle = max_gap, 0
+        self._max_gap, self.next_particle = max_gap, 0
+
+    def matches_for(self, particles: np.ndarray) -> np.ndarray:
+        """Each track's point, where the points' own ids are known."""
+        matches = np.full(len(self.tracks.particle), -1, np.int32)
+        _, tracks, points = np.intersect1d(self.tracks.particle, particles, return_indices=True)
+        matches[tracks] = points
+        return matches
+
+    def end_all_but(self, particles: np.ndarray) -> None:
+        self.tracks.frame[~np.isin(self.tracks.particle, particles)] -= self._max_gap + 1
 
     def line_up(
         self, matches: np.ndarray, count: int, frame: int, gone: np.ndarray | None = None
@@ -44,22 +55,22 @@ class TrackTable(Resumable):
         may_coast = self.tracks.frame >= frame - self._max_gap
         return _line_up(matches, count, may_coast if gone is None else may_coast & ~gone)
 
-    def advance(
-        self, sources: np.ndarray, points: np.ndarray, frame: int, time: float
-    ) -> np.ndarray:
+    def advance(self, sources: np.ndarray, points: np.ndarray, seen: Detections) -> np.ndarray:
         """Move on to this frame. Gives some unbroken steps, each with the two before it."""
         old, self.tracks = self.tracks, Tracks.blank(len(sources))
         examples = np.empty((_EXAMPLES, 3, 3))
-        self._next_particle, found = _advance(
+        self.next_particle, found = _advance(
             tuple(old),
             tuple(self.tracks),
             sources,
             points,
-            frame,
-            time,
-            self._next_particle,
+            seen.frame,
+            seen.time,
+            self.next_particle,
             examples,
         )
+        if seen.particles is not None:
+            self.tracks.particle[: len(points)] = seen.particles
         return examples[:found]
 
 

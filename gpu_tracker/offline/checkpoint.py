@@ -19,8 +19,9 @@ from ..io.output import written_whole
 from ..io.writing import as_arrow
 from ..support.resumable import State
 from .archive import packed, read_state, unpacked, write_state
+from .migration import from_version_1
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _OURS = re.compile(r"state\.npz|part-\d+\.arrow|\.[0-9a-f]{12}\.\w+")
 
 
@@ -59,17 +60,18 @@ class Checkpoint:
         try:
             state = read_state(self._state)
             version = state["version"]
+            state = from_version_1(state) if version == 1 else state
         except Exception as error:  # a damaged archive fails in many ways
             raise self.refusal(f"is damaged ({error})") from None
-        if version != FORMAT_VERSION:
+        if version not in (1, FORMAT_VERSION):
             raise InputError(
                 f"the checkpoint {self.folder} has format version {version!r}, and this release "
-                f"reads {FORMAT_VERSION}. Upgrade gpu-tracker."
+                f"reads up to {FORMAT_VERSION}. Upgrade gpu-tracker."
             )
         self._checksums = state["parts"]
         if not all(self._part(number).is_file() for number in range(len(self._checksums))):
             raise self.refusal("has lost some of its files")
-        return _renamed(state)
+        return state
 
     def save(self, state: State) -> None:
         with written_whole(self._state) as scratch:
@@ -109,13 +111,6 @@ class Checkpoint:
 
     def _part(self, number: int) -> Path:
         return self.folder / f"part-{number:06}.arrow"
-
-
-def _renamed(value: Any) -> Any:
-    names = {"roster": "table", "ledger": "table", "lookout": "cold_start", "odds": "birth_death"}
-    if not isinstance(value, dict):
-        return value
-    return {names.get(name, name): _renamed(each) for name, each in value.items()}
 
 
 def _locked(file: IO[bytes]) -> bool:

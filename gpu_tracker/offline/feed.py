@@ -7,13 +7,13 @@ from typing import ClassVar
 import pandas as pd
 
 from ..detection.detections import Detections
-from ..support.resumable import Resumable, State
+from ..support.resumable import Resumable, State, Stored
 
 
-class Feed(Resumable):
+class Feed(Stored):
     """It goes on from frame number `done`."""
 
-    KEPT: ClassVar[tuple[str, ...]] = ("done",)
+    STORED: ClassVar[dict[str, str]] = {"frames": "done"}
     done = 0
     total: int | None = None
     rows = 0
@@ -32,9 +32,15 @@ class Feed(Resumable):
         """After a fault, the frames before it that a whole recording would give otherwise."""
         return iter(())
 
-    def repeats(self, state: State) -> bool:
-        """Whether it begins with the frames that a feed in this state had given."""
+    def repeats(self, position: State) -> bool:
+        """Whether it begins with the frames that a feed at this position had given."""
         raise NotImplementedError
+
+    def stages(self) -> dict[str, Resumable]:
+        return {}
+
+    def relearn(self) -> None:
+        """Bring its stages up to its position without their states."""
 
     def tracks(self, rows: pd.DataFrame) -> pd.DataFrame:
         """The engine's rows, with what the feed knows besides."""

@@ -1,6 +1,6 @@
 """What becomes of a feed's detections: a table, given out in portions as its rows become final."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from typing import Any, ClassVar, Self
 
@@ -12,7 +12,7 @@ from ..detection.detections import Detections
 from ..engine import Engine
 from ..errors import InputError
 from ..io.tables import is_table
-from ..support.resumable import Resumable
+from ..support.resumable import Resumable, Stored
 from ..support.rows import Rows
 from .feed import Feed
 from .recording_feed import RecordingFeed
@@ -30,7 +30,7 @@ def open_feed(engine: Engine, source: Any, client: Any = None, sorting: bool = F
     return RecordingFeed(engine, source, client)
 
 
-class Job(Resumable):
+class Job(Stored):
     COMMAND: ClassVar[str]
     SORTS: ClassVar[bool] = False
     """Whether it needs a table's empty frames and the columns that describe its particles."""
@@ -56,6 +56,19 @@ class Job(Resumable):
     def counts(self) -> dict[str, int]:
         return {"detections": self.engine.detections}
 
+    def stages(self) -> dict[str, Resumable]:
+        """Those that have learned something so far, by their names in a checkpoint."""
+        linker = self.engine.linker
+        return self.feed.stages() | ({"linker": linker} if linker else {})
+
+    def rebuild(self, stages: Collection[str]) -> None:
+        """After reopening, bring these up to the position without their states."""
+        if "detection" in stages:
+            self.feed.relearn()
+        if "linker" in stages:
+            for _ in self.engine.replay():
+                pass
+
 
 def collect(job: Job, progress: Progress | None = None) -> pd.DataFrame:
     """The whole table, in memory."""
@@ -80,7 +93,7 @@ def salvaged(job: Job) -> pd.DataFrame:
 
 class Tracking(Job):
     COMMAND = "track"
-    KEPT = "engine", "_stitcher", "_due"
+    STORED: ClassVar[dict[str, str]] = {"stitching": "_stitcher", "next_part": "_due"}
 
     def __init__(self, engine: Engine, feed: Feed) -> None:
         super().__init__(engine, feed)
@@ -113,9 +126,14 @@ class Tracking(Job):
     def counts(self) -> dict[str, int]:
         return super().counts() | {"tracks": (self._stitcher or self.engine.history).tracks}
 
+    def stages(self) -> dict[str, Resumable]:
+        return super().stages() | ({"stitching": self._stitcher} if self._stitcher else {})
+
 
 class Listing(Job):
     """A job whose rows are final as soon as they are made."""
+
+    STORED: ClassVar[dict[str, str]] = {"rows": "_rows"}
 
     def __init__(self, engine: Engine, feed: Feed) -> None:
         super().__init__(engine, feed)
@@ -131,7 +149,6 @@ class Listing(Job):
 
 class Detecting(Listing):
     COMMAND = "detect"
-    KEPT = "_rows", "engine"
 
     def __init__(self, engine: Engine, feed: Feed) -> None:
         if engine.detection.FOLLOWS_TRACKS:

@@ -3,21 +3,23 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
-from typing import Any
+from typing import Any, ClassVar
 
 from ..detection.detections import Detections
 from ..engine import Engine
 from ..errors import InputError
 from ..io.frames import Frame, Index, Mark, Recording, open_recording, with_depth
-from ..support.resumable import State
+from ..support.resumable import Resumable, State
 from . import cluster
 from .checksums import chained, frame_checksum, with_checksums
 from .feed import Feed
 from .runs import first_needed
 
+_RELEARNED = 32  # frames before its position, from which a stage takes its running estimates
+
 
 class RecordingFeed(Feed):
-    KEPT = "done", "_last", "_checksum"
+    STORED: ClassVar[dict[str, str]] = {"frames": "done", "last": "_last", "checksum": "_checksum"}
 
     def __init__(self, engine: Engine, source: Any, client: Any = None) -> None:
         self._engine, self._stage, self._source = engine, engine.detection, source
@@ -41,20 +43,30 @@ class RecordingFeed(Feed):
     def salvage(self) -> Iterator[Detections]:
         return map(self._accepted, self._stage.salvage())
 
-    def state(self) -> State:
-        return super().state() | {"stage": self._stage.state()}
-
-    def restore(self, state: State) -> None:
-        super().restore(state)
+    def reopen(self, stored: State) -> None:
+        super().reopen(stored)
         if self.done:
             self._stage.prepare(next(self._opened().frames))
-            self._stage.restore(state["stage"])
 
-    def repeats(self, state: State) -> bool:
+    def stages(self) -> dict[str, Resumable]:
+        return {"detection": self._stage} if self.done else {}
+
+    def relearn(self) -> None:
+        """The opening frames settle size and polarity as they did then, and the last the rest."""
+        stage, start = self._stage, 0
+        opening = stage.search(self._opened().frames, 0, 0)
+        while start < self.done and not stage.settled:
+            stage.accept(next(opening))
+            start += 1
+        start = max(start, self.done - _RELEARNED)
+        for detections in islice(self._here(self._recording.index(), start), self.done - start):
+            stage.accept(detections)
+
+    def repeats(self, position: State) -> bool:
         checksum = 0
-        for frame in islice(self._opened().frames, state["done"]):
+        for frame in islice(self._opened().frames, position["frames"]):
             checksum = chained(checksum, frame.tick, frame_checksum(frame))
-        return checksum == state["checksum"]
+        return checksum == position["checksum"]
 
     def _opened(self) -> Recording:
         recording, depth = open_recording(self._source), self._engine.depth
@@ -66,14 +78,15 @@ class RecordingFeed(Feed):
         self.done += 1
         return found.at(self.done - 1, float(self._last.tick))
 
-    def _here(self, index: Index | None) -> Iterator[Detections]:
-        """The rest of the recording, in this process."""
-        first, frames = first_needed(self._stage, self.done, self.done), self._recording.frames
+    def _here(self, index: Index | None, start: int | None = None) -> Iterator[Detections]:
+        """The rest of the recording, or all from `start`, in this process."""
+        start = self.done if start is None else start
+        first, frames = first_needed(self._stage, start, self.done), self._recording.frames
         if self.done:
             entered = self._entered(index, first) if index else None
             frames = entered or islice(self._opened().frames, first, None)
         frames = with_checksums(frames) if self.checked else frames
-        return self._stage.search(frames, first, self.done)
+        return self._stage.search(frames, first, start)
 
     def _entered(self, index: Index, first: int) -> Iterator[Frame] | None:
         """The frames from `first`, provided that jumping there leads to the last one done."""

@@ -1,11 +1,15 @@
 """The sorter over a whole recording or table."""
 
+from collections.abc import Collection
+from typing import ClassVar
+
 import numpy as np
 import pandas as pd
 
 from ..detection.detections import Detections
 from ..engine import Engine
 from ..sorting.decisions import COMMAND, Decider
+from ..support.resumable import Resumable
 from .feed import Feed
 from .jobs import Listing
 
@@ -14,7 +18,7 @@ class Sorting(Listing):
     """The commands for a whole recording or table."""
 
     COMMAND, SORTS = "sort", True
-    KEPT = "engine", "decider", "_rows"
+    STORED: ClassVar[dict[str, str]] = {"rows": "_rows", "sorting": "decider"}
 
     def __init__(self, engine: Engine, feed: Feed) -> None:
         super().__init__(engine, feed)
@@ -33,6 +37,15 @@ class Sorting(Listing):
 
     def counts(self) -> dict[str, int]:
         return super().counts() | self.decider.counts
+
+    def stages(self) -> dict[str, Resumable]:
+        return super().stages() | {"sorter": self.decider}
+
+    def rebuild(self, stages: Collection[str]) -> None:
+        if "sorter" in stages:  # which needs the linker's velocities, and so rebuilds that too
+            self.decider.replay(self.engine.replay())
+            stages = set(stages) - {"linker"}
+        super().rebuild(stages)
 
 
 def _columns_of(commands: np.ndarray) -> dict[str, np.ndarray]:

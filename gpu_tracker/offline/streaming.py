@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..config.loading import FIELDS
 from ..config.schema import PATHS
+from ..engine.recent import RecentRows
 from ..errors import InputError, log, warn
 from ..io.output import check_output
 from ..io.writing import as_arrow, write_parts
@@ -19,6 +20,7 @@ from .checkpoint import Checkpoint
 from .checksums import file_checksum, fingerprint
 from .jobs import Job, Progress, salvaged
 from .recording_feed import RecordingFeed
+from .resuming import resume, snapshot
 
 _CHECKPOINT_SHARE = 0.05  # of the time, at most
 
@@ -40,6 +42,7 @@ class Stream:
         self._partial = output.with_suffix(f".partial{output.suffix}")
         self._saved = self.resumed_at = 0
         self._wrote_partial = self._refused = False
+        job.engine.recent = RecentRows(self._settings.link.max_gap)
         if isinstance(job.feed, RecordingFeed):
             job.feed.checked = True
 
@@ -120,8 +123,7 @@ class Stream:
         )
 
     def _save(self, faulted: bool = False) -> None:
-        state = {"faulted": faulted, "feed": self._feed.state(), "job": self._job.state()}
-        self._checkpoint.save(self._identity | state)
+        self._checkpoint.save(self._identity | {"faulted": faulted} | snapshot(self._job))
         self._saved = self._feed.done
 
     def _identified(self) -> State:
@@ -139,16 +141,28 @@ class Stream:
 
     def _resume(self, state: State) -> None:
         checkpoint, ours, source = self._checkpoint, self._identity["settings"], state["source"]
-        changed = [name for name, value in state["settings"].items() if ours.get(name) != value]
+        # A setting that is newer than the checkpoint had its default.
+        theirs = json.loads(json.dumps({name: field.default for name, field in FIELDS.items()}))
+        theirs |= state["settings"]
+        changed = [name for name, value in ours.items() if theirs[name] != value]
         if source != self._identity["source"]:
             # An input that had a fault may have been mended since, and any may have been copied.
             likely = state["faulted"] or source["content"] == self._identity["source"]["content"]
-            if not (likely and self._feed.repeats(state["feed"])):
+            if not (likely and self._feed.repeats(state["position"])):
                 raise checkpoint.refusal("was made from another input")
         if changed:
             raise checkpoint.refusal(f"was made with other settings ({', '.join(changed)})")
-        self._feed.restore(state["feed"])
-        self._job.restore(state["job"])
+        try:
+            rebuilt = resume(self._job, state)
+        except (KeyError, TypeError) as error:
+            raise checkpoint.refusal(f"is damaged ({error!r})") from None
         self._saved = self.resumed_at = self._feed.done
         self._wrote_partial = state["faulted"]
         log.info("Resuming after %d frames.", self._saved)
+        if rebuilt:
+            log.warning(
+                "The checkpoint is from another release, so this was rebuilt from the last frames: "
+                "%s. Open tracks keep their ids, and later rows may differ slightly from those of "
+                "an unbroken run.",
+                ", ".join(rebuilt),
+            )

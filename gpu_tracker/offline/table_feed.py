@@ -68,11 +68,11 @@ class TableFeed(Feed):
             self.done += 1
             yield detections
 
-    def state(self) -> State:
-        return super().state() | {"checksum": self._checksum}
+    def stored(self) -> State:
+        return super().stored() | {"checksum": self._checksum}
 
-    def repeats(self, state: State) -> bool:
-        return state["checksum"] == self._checksum
+    def repeats(self, position: State) -> bool:
+        return position["checksum"] == self._checksum
 
     def tracks(self, rows: pd.DataFrame) -> pd.DataFrame:
         sources = rows.pop("row").to_numpy(np.int64, na_value=-1)

@@ -1,7 +1,7 @@
 """Each frame, the commands for the particles that are about to cross the decide line."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from ..detection.base import LOOKS
 from ..errors import InputError, warn
 from ..linking.base import Linked
 from ..linking.motion import MotionModel
-from ..support.resumable import Resumable
+from ..support.resumable import Resumable, State, Stored
 from .arrival import Arrival, Course, predict
 from .classifier import classify
 from .geometry import Lane, lines_of, on_belt
@@ -39,8 +39,8 @@ _NEIGHBOURS_AHEAD = 2.0  # frames: particles this far short of the line can hold
 _LANE_SETTLES = 500  # links
 
 
-class Decider(Resumable):
-    KEPT = "_table", "lane", "_kept", "counts"
+class Decider(Stored, Resumable):
+    KEPT = "_table", "lane", "_kept"
 
     def __init__(self, settings: Settings, callback: Callable[[np.recarray], Any] | None) -> None:
         self._settings, self._callback = settings, callback
@@ -85,6 +85,21 @@ class Decider(Resumable):
             (short >= 0) & (short < _NEIGHBOURS_AHEAD * flow[0]) & real & self._tells_apart()
         )
         return self._decide(open_slots[near], past[near], due[near], flow, noise, frame, now)
+
+    def stored(self) -> State:
+        entries = self._table.entries[self._table.slots]
+        return {"counts": dict(self.counts), "decided": entries["particle"][entries["decided"]]}
+
+    def reopen(self, stored: State) -> None:
+        self.counts, self._decided = self.counts | stored["counts"], stored["decided"]
+
+    def replay(self, frames: Iterable[Linked]) -> None:
+        """Take up the particles in view again. None gets a second command, or loses its first."""
+        counts = dict(self.counts)
+        for linked in frames:
+            self.step(linked)
+        self.counts, entries = counts, self._table.entries
+        entries["decided"] = np.isin(entries["particle"], self._decided)
 
     def _tells_apart(self) -> bool:
         return self._bar.hold_fire and bool(self._callback or self._settings.classifier.classes)

@@ -4,17 +4,19 @@ The paper sums difference images. Keeping those would cost a frame each, so what
 sparse part: every speck of foreground, however far under the detector's threshold.
 """
 
+from typing import ClassVar
+
 import cv2
 import numpy as np
 
-from ..support.resumable import Resumable
+from ..support.resumable import Stored
 from ..support.rows import Rows
 
 _LEVEL, _EDGE = np.array([1, 4, 6, 4, 1.0]), np.array([-1, -2, 0, 2, 1.0])
 
 
-class Evidence(Resumable):
-    KEPT = ("_specks",)
+class Evidence(Stored):
+    STORED: ClassVar[dict[str, str]] = {"specks": "_specks"}
 
     def __init__(self) -> None:
         self._specks = Rows()

@@ -5,11 +5,13 @@ edge is final, and the others are joined again next time. A track that has waite
 span is final up to one of its rows, which stays behind as a *pin* to give the rest the same id.
 """
 
+from typing import ClassVar
+
 import numpy as np
 import pandas as pd
 
 from ..config import Settings
-from ..support.resumable import Resumable
+from ..support.resumable import Resumable, Stored
 from .table import detections_of, joined, points_of, rebuilt, report
 from .texture import Evidence
 
@@ -17,13 +19,24 @@ _GROWING = 100  # frames in which a new tracklet shows what it is
 _END = 2**62
 
 
-class Stitcher(Resumable):
+class Stitcher(Stored, Resumable):
     """Takes a run's tracks in any portions, and gives the same stitched rows whatever they are.
 
     Detections are numbered as they come. Until it gets its id, a track goes by its first one.
     """
 
-    KEPT = "_pool", "_numbers", "_final", "_pins", "_ids", "_edge", "_given", "tracks", "_tally"
+    STORED: ClassVar[dict[str, str]] = {
+        "waiting": "_pool",
+        "numbers": "_numbers",
+        "joined": "_final",
+        "pins": "_pins",
+        "ids": "_ids",
+        "detections": "_given",
+        "tracks": "tracks",
+        "tally": "_tally",
+        "texture": "_evidence",
+    }
+    KEPT = ("_edge",)
 
     def __init__(self, settings: Settings, evidence: Evidence | None) -> None:
         self._stitch, self._evidence = settings.stitch, evidence

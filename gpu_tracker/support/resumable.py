@@ -1,4 +1,4 @@
-"""What a stage carries from frame to frame, as plain values that a checkpoint can hold."""
+"""What a run carries from frame to frame, as plain values that a checkpoint can hold."""
 
 from collections import deque
 from typing import Any, ClassVar, TypeAlias
@@ -7,11 +7,34 @@ State: TypeAlias = dict[str, Any]
 """Numbers, text, None, arrays and DataFrames, in lists and in dictionaries with text for keys."""
 
 
-class Resumable:
-    """An object that is built anew from the settings, and then told what it had learned."""
+class Stored:
+    """Holds results, which every later release must read. `docs/checkpoints.md` has their keys."""
 
+    STORED: ClassVar[dict[str, str]] = {}
+    """For each key, its attribute."""
+
+    def stored(self) -> State:
+        values = {key: getattr(self, name) for key, name in self.STORED.items()}
+        return {
+            key: value.stored() if isinstance(value, Stored) else _plain(value)
+            for key, value in values.items()
+        }
+
+    def reopen(self, stored: State) -> None:
+        for key, name in self.STORED.items():
+            if isinstance(fresh := getattr(self, name), Stored):
+                fresh.reopen(stored[key])
+            else:
+                setattr(self, name, _restored(fresh, stored[key]))
+
+
+class Resumable:
+    """Built anew from the settings, and then told what it had learned."""
+
+    VERSION: ClassVar[int] = 1
+    """Of a stage's state. Raise it when `KEPT` changes, also in one of the stage's parts."""
     KEPT: ClassVar[tuple[str, ...]] = ()
-    """Attributes. Their names, less a leading underscore, are part of the checkpoint's format."""
+    """Attributes."""
 
     def state(self) -> State:
         return {name.lstrip("_"): _plain(getattr(self, name)) for name in self.KEPT}

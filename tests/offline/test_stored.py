@@ -14,8 +14,8 @@ from typer.testing import CliRunner
 
 from gpu_tracker.cli import app
 from gpu_tracker.config import load_settings
-from gpu_tracker.offline.checkpoint import FORMAT_VERSION
-from tests.recordings import at_frame, ctrl_c, record
+from gpu_tracker.offline.checkpoint import FORMAT_VERSION, Checkpoint
+from tests.recordings import at_frame, ctrl_c, declare_foreign, record
 
 STORED = Path(__file__).parents[1] / "stored"
 LINES = "--set", "sorter.decide_line=50", "--set", "sorter.nozzle_line=80"
@@ -35,13 +35,20 @@ CASES = {
 
 
 @pytest.mark.parametrize("archive", sorted(STORED.glob("*.zip")), ids=lambda path: path.stem)
-def test_a_checkpoint(cli, archive):
+def test_a_checkpoint_resumes_whichever_stages_are_foreign(cli, archive):
     shutil.unpack_archive(archive)
     arguments = Path("command.txt").read_text().split()
-    assert "Resuming after" in cli(*arguments, "-o", "out.csv", "--resume").stderr
     cli(*arguments, "-o", "whole.csv")
-    assert len(pd.read_csv("whole.csv"))
-    pd.testing.assert_frame_equal(pd.read_csv("out.csv"), pd.read_csv("whole.csv"), atol=0.05)
+    whole, stages = pd.read_csv("whole.csv"), list(Checkpoint(Path("out.csv")).load()["stages"])
+    assert len(whole)
+    for foreign in [], *([name] for name in stages), stages:
+        shutil.unpack_archive(archive)
+        if foreign:
+            declare_foreign("out.csv", foreign)
+        notes = cli(*arguments, "-o", "out.csv", "--resume").stderr
+        assert "Resuming after" in notes
+        assert all(name in notes.partition("was rebuilt")[2] for name in foreign)
+        pd.testing.assert_frame_equal(pd.read_csv("out.csv"), whole, atol=0.05)
 
 
 def test_saved_settings():

@@ -159,7 +159,7 @@ def test_kill_9(cli, tmp_path):
     state = Path("tracks.csv.checkpoint/state.npz")
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
         while process.poll() is None and not (
-            state.exists() and read_state(state)["feed"]["done"] > 50
+            state.exists() and read_state(state)["position"]["frames"] > 50
         ):
             time.sleep(0.02)
         assert "another run" in cli(*arguments, "--resume", code=2).stderr

@@ -59,7 +59,9 @@ class Gallery(Resumable):
         """Add appearance to the gated pairs' costs."""
         rows = np.repeat(np.arange(len(death)), np.diff(starts))
         alone = death[rows] + birth[columns]
-        chosen = np.flatnonzero(np.isfinite(costs - alone) & ~self._doubled[columns])
+        chosen = np.flatnonzero(
+            np.isfinite(costs - alone) & ~self._doubled[columns] & (self._templates[rows] >= 0)
+        )
         if self._settings.use == "only":
             costs[chosen] = alone[chosen]
         elif self._settings.use == "ambiguous":
@@ -79,6 +81,10 @@ class Gallery(Resumable):
         clean = np.flatnonzero(~self._doubled | (sources[: len(self.fresh)] < 0))
         templates[clean] = self.fresh[clean]
         self._templates = templates
+
+    def forget(self, tracks: int) -> None:
+        """Replayed tracks have no patch until they are next seen alone."""
+        self._templates = np.full(tracks, -1, np.int32)
 
 
 def _ambiguous(rows: np.ndarray, columns: np.ndarray, extra: np.ndarray) -> np.ndarray:
