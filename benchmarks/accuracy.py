@@ -16,7 +16,7 @@ from gpu_tracker.io.frames import open_recording
 from gpu_tracker.scenes import simulate
 from gpu_tracker.scenes.kiln import FUELS
 from tests.conftest import DATA
-from tests.detection.test_spots import diffusion
+from tests.detection.test_spots import diffusion, share_of_trackpys_particles
 from tests.kiln_tables import damaged_flights
 
 CHALLENGE = "alpha", "beta", "jsc", "jsc_theta"
@@ -39,8 +39,9 @@ def cli(*arguments):
 
 
 def colloids():
-    row("ours", *diffusion(gt.track(DATA / "colloids", diameter=11, dark=True).query("observed")))
-    row("ours, no options", *diffusion(gt.track(DATA / "colloids").query("observed")))
+    for options in {"diameter": 11, "dark": True}, {}:
+        seen = gt.track(DATA / "colloids", **options).query("observed")
+        row(options, share_of_trackpys_particles(seen, DATA), *diffusion(seen))
     frames = [frame.pixels[..., 1] for frame in open_recording(DATA / "colloids").frames]
     found = trackpy.batch(frames, 11, minmass=20, invert=True, processes=1)
     tracks = trackpy.filter_stubs(trackpy.link(found, 5, memory=3), 25).reset_index(drop=True)
@@ -66,6 +67,13 @@ def beads():
             DATA / "beads/frames", "bedload", mask=DATA / "beads/base_mask.tif", seed=seed
         )
         clear_row(seed, gt.evaluate(tracks, DATA / "beads/truth.csv", 10))
+    truth = pd.read_csv(DATA / "beads/truth.csv")
+    seen = tracks.query("observed")[["frame", "x", "y", "kind", "state"]]
+    clear_row("trackpy", gt.evaluate(trackpy_by_kind(seen, 31), truth, 10))
+    pairs = seen.merge(truth.query("state != 'unknown'"), on="frame", suffixes=("", "_true"))
+    pairs = pairs[np.hypot(pairs["x"] - pairs["x_true"], pairs["y"] - pairs["y_true"]) < 5]
+    agrees = pairs["state"] == pairs["state_true"]
+    row("state", f"{agrees.mean():.1%}", agrees.groupby(pairs["state_true"]).mean().to_dict())
 
 
 def flume():
@@ -88,7 +96,7 @@ def flume():
             results["three, detections"] = gt.track(frames, "bedload", **scene.pictures)
         results["Kalman"] = gt.link(found, max_step=31, max_gap=10)
         results["trackpy"] = max(
-            (trackpy_by_kind(found, reach) for reach in (14, 20)),
+            (trackpy_by_kind(found, reach) for reach in (14, 20, 31)),
             key=lambda tracks: gt.evaluate(tracks, scene.truth, 10)["mota"],
         )
         for name, tracks in results.items():
@@ -235,8 +243,15 @@ def kiln():
 
 
 def hand():
+    for seeds in range(100, 120), range(500, 520):
+        print(seeds)
+        hand_table(seeds)
+
+
+def hand_table(seeds):
+    """The gate is wider than the frame, so that a lost hand counts in the RMSE."""
     counts, results = (5, 10, 25, 50, 75, 100, 125, 150, 200, 250), {}
-    for seed in range(100, 120):
+    for seed in seeds:
         scene = simulate("hand", seed=seed)
         frames, depths = list(scene.frames()), list(map(scene.depth, range(scene.count)))
         held = np.r_[:40, [40] * 20, 60 : scene.count]

@@ -5,10 +5,12 @@ import cv2
 import numpy as np
 import pytest
 import trackpy
-from scipy.optimize import linear_sum_assignment
-from scipy.spatial.distance import cdist
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import min_weight_full_bipartite_matching
+from scipy.spatial import KDTree
 
 import gpu_tracker as gt
+from gpu_tracker.bench.workloads import WORKLOADS
 from gpu_tracker.io.frames import open_recording
 from gpu_tracker.scenes import simulate
 from tests.helpers import right_links, walkers
@@ -47,8 +49,19 @@ def test_sliding_median(versus, drift, flickering):
     np.testing.assert_array_equal(got[::50], np.median(frames[batch : batch + 151, ::50], axis=0))
 
 
+def sparse_links(expected, now, reach):
+    """How many the least total cost links. Each point may stay alone, in a column of its own."""
+    near = KDTree(expected).sparse_distance_matrix(KDTree(now), reach, output_type="ndarray")
+    own = np.arange(len(expected))
+    costs = np.append(near["v"] ** 2, np.full(len(own), reach**2)) + 1
+    pairs = np.append(near["i"], own), np.append(near["j"], len(now) + own)
+    return np.count_nonzero(
+        min_weight_full_bipartite_matching(csr_array((costs, pairs)))[1] < len(now)
+    )
+
+
 def test_belt(versus):
-    scene = simulate("belt", frames=60, particles=1000, width=2320, height=1500, radius=12)
+    scene = simulate("belt", **WORKLOADS["belt"].scene | {"frames": 60})
     frames, empty = list(scene.frames()), scene.pictures["background"]
     shift = np.array([0, 1500 / 12])
 
@@ -63,19 +76,16 @@ def test_belt(versus):
                 [(each["m10"] / each["m00"], each["m01"] / each["m00"]) for each in moments]
             )
             if before is not None:
-                costs = np.minimum(cdist(before + shift, now, "sqeuclidean"), 100)
-                links += np.count_nonzero(costs[linear_sum_assignment(costs)] < 100)
+                links += sparse_links(before + shift, now, 10)
             before = now
         return links
 
     def ours():
         return gt.track(frames, "belt", backend="cpu", background=empty)
 
-    work = "belt, 2320×1500, 1,000 particles, against OpenCV contours and SciPy"
-    tracks, _ = versus(work, ours, contours_and_scipy, "10×", (60, 60))
-    assert tracks["particle"].nunique() == pytest.approx(
-        scene.truth["particle"].nunique(), rel=0.01
-    )
+    work = "belt, 2320×1500, 1,000 grains at random, against OpenCV, a KD-tree and sparse matching"
+    tracks, links = versus(work, ours, contours_and_scipy, "10×", (60, 60))
+    assert len(tracks) - tracks["particle"].nunique() > 0.98 * links
 
 
 def test_link(versus):

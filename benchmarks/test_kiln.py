@@ -1,7 +1,7 @@
 import cv2
 import numpy as np
 import pytest
-from sklearn.cluster import DBSCAN
+from dbscan import DBSCAN
 
 import gpu_tracker as gt
 from gpu_tracker.config.kiln import Depth
@@ -24,13 +24,14 @@ def cloud_of(scene, frame):
 def test_dbscan(versus, scene):
     points = cloud_of(scene, 0)
     ours, theirs = versus(
-        "DBSCAN, 100,000 points in 3D, against scikit-learn on both cores",
+        "DBSCAN, 100,000 points in 3D, against the dbscan package",
         lambda: gt.ops.dbscan(points, 20, 4, backend="cpu"),
-        lambda: DBSCAN(20, min_samples=4, algorithm="kd_tree", n_jobs=2).fit_predict(points),
-        "20×",
+        lambda: DBSCAN(points, eps=20, min_samples=4)[0],
+        "6×",
         rounds=3,
     )
-    np.testing.assert_array_equal(ours, theirs)
+    np.testing.assert_array_equal(ours < 0, theirs < 0)
+    assert ours.max() == theirs.max()
 
 
 def test_dbscan_against_cuml(versus, scene):
@@ -59,9 +60,9 @@ def test_frames_to_flights(versus, scene):
 
     def sift_and_two_dbscans():
         """Detection alone, given the foreground and the cloud."""
-        first = DBSCAN(40, min_samples=4, algorithm="kd_tree", n_jobs=2).fit_predict(points)
+        first = DBSCAN(points, eps=40, min_samples=4)[0]
         rest = points[first != np.bincount(first + 1).argmax() - 1]
-        return cv2.SIFT_create().detect(foreground), DBSCAN(9, min_samples=4).fit_predict(rest)
+        return cv2.SIFT_create().detect(foreground), DBSCAN(rest, eps=9, min_samples=4)
 
     work = "kiln, 2048×1536, 100,000 depth points (camera: 3 ms), against SIFT and DBSCAN"
     flights, _ = versus(work, ours, sift_and_two_dbscans, "40×", (40, 1), rounds=2)

@@ -12,10 +12,10 @@ STEPS = int(os.environ.get("GPU_TRACKER_BENCH_STEPS", 100_000))
 
 
 def test_sorter_latency():
-    """An endless belt of 1,000 particles, which comes round every 12 frames."""
+    """An endless belt of 1,000 grains strewn at random, which comes round every 12 frames."""
     shape, random = (1500, 2320), np.random.default_rng(0)
     centres, empty, frames = (
-        scatter(random, 1000, 2320, 1500, 12),
+        scatter(random, 1000, 2320, 1500, 12, touching=True),
         np.full(shape, 200, np.uint8),
         [],
     )
@@ -38,4 +38,5 @@ def test_sorter_latency():
         f"{tail / median:.2f}× (target 2×; the camera allows 4.5 ms); memory {sizes[0]} MB "
         f"after a tenth and {sizes[1]} MB at the end"
     )
-    assert stats["commands"] > 0.97 * STEPS * 1000 / 12
+    # Grains that touch get one command between them.
+    assert stats["commands"] > 0.7 * STEPS * 1000 / 12

@@ -1,7 +1,8 @@
 """Counts what a warm frame asks of a GPU: python -m benchmarks.traffic NAME...
 
 The CUDA source runs on the host, at the papers' sizes, for some minutes a workload. Nothing is
-timed. The ceiling is a calculation from the counts and the assumptions below.
+timed. The last column is a calculation from the counts and the assumptions below, for the device
+alone. The host's own work allows far less.
 """
 
 import sys

@@ -11,8 +11,18 @@ class Workload(NamedTuple):
 
 
 WORKLOADS = {
+    # Grains that touch are one blob, which costs a fifth of the MOTA at this density.
     "belt": Workload(
-        {"frames": 100, "particles": 1000, "width": 2320, "height": 1500, "radius": 12}, 220, 0.98
+        {
+            "frames": 100,
+            "particles": 1000,
+            "width": 2320,
+            "height": 1500,
+            "radius": 12,
+            "touching": True,
+        },
+        220,
+        0.75,
     ),
     # The appearance paper gives neither a resolution nor a rate.
     "peppercorns": Workload({"frames": 100}, None, 0.9, {"appearance.measure": "zncc"}),

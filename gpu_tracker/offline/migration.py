@@ -24,7 +24,7 @@ def from_version_1(old: State) -> State:
     }
     linker, decider, stitcher = engine["linker"], job.get("decider"), job.get("stitcher")
     states = {"detection": feed.pop("stage", None), "linker": linker, "sorter": decider}
-    output = (
+    output: State = (
         {"rows": job["rows"]} if "rows" in job else {"stitching": None, "next_part": job["due"]}
     )
     if stitcher:

@@ -14,12 +14,17 @@ def belt(
     seed: int = 0,
     radius: float = 7.0,
     slip: float = 0.4,
+    touching: bool = False,
 ) -> Simulation:
-    """`particles` is the number in view, and `slip` their own speed in pixels a frame."""
+    """`particles` is the number in view, and `slip` their own speed in pixels a frame.
+
+    Grains bounce apart before they touch, unless they are `touching`: strewn at random, and free to
+    lie on each other.
+    """
     random = np.random.default_rng(seed)
     speed = height / 12
     length = height + speed * frames
-    centres = scatter(random, round(particles * length / height), width, length, radius)
+    centres = scatter(random, round(particles * length / height), width, length, radius, touching)
     centres[:, 1] -= speed * frames
     radii = radius * random.uniform(0.8, 1.0, len(centres))
     shades = random.uniform(45, 75, len(centres))
@@ -30,7 +35,7 @@ def belt(
         near = np.flatnonzero(np.abs(centres[:, 1] - height / 2) < height / 2 + 2 * radius)
         at, moving = centres[near], velocities[near]
         moving += random.normal(0, slip / 10, moving.shape)
-        slide(at, moving, radii[near] + 0.75, radii[near], width)
+        slide(at, moving, (radii[near] + 0.75) * (not touching), radii[near], width)
         centres[near], velocities[near] = at, moving
         whole = np.abs(at[:, 1] - (height - 1) / 2) < (height - 1) / 2 - radii[near] - 0.3
         rows.append({"particle": near[whole], "x": at[whole, 0], "y": at[whole, 1]})
@@ -50,11 +55,16 @@ def belt(
 
 
 def scatter(
-    random: np.random.Generator, count: int, width: float, length: float, radius: float
+    random: np.random.Generator,
+    count: int,
+    width: float,
+    length: float,
+    radius: float,
+    touching: bool = False,
 ) -> np.ndarray:
     centres = random.random((count, 2)) * (width - 1 - 4 * radius, length) + (2 * radius, 0)
     room = np.full(count, 1.3 * radius)
-    for _ in range(4):  # pushes overlapping grains apart
+    for _ in range(0 if touching else 4):  # pushes overlapping grains apart
         slide(centres, np.zeros_like(centres), room, room, width)
     return centres
 
