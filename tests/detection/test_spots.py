@@ -7,6 +7,7 @@ from scipy import ndimage
 
 import gpu_tracker as gt
 from gpu_tracker.detection.scale_space import gaussian_taps
+from gpu_tracker.io.frames import open_recording
 from tests.helpers import distances, spot_frame
 
 CENTRES = [(15.3, 12.6), (60.8, 20.2), (35.5, 36.1)]
@@ -96,10 +97,22 @@ def diffusion(tracks):
     return np.polyfit(lags / 24, msd, 1)[0] / 4, len(kept)
 
 
-@pytest.mark.parametrize("options", [{"diameter": 11, "dark": True}, {}])
-def test_real_colloids_diffuse_as_physics_says(data, options):
-    tracks = gt.track(data / "colloids", **options)
-    coefficient, kept = diffusion(tracks[tracks["observed"]])
+def share_of_trackpys_particles(seen, data):
+    """In the first frame, within 2 px. The gaps between particles diffuse much as they do."""
+    frame = next(open_recording(data / "colloids").frames).pixels[..., 1]
+    theirs = trackpy.locate(frame, 11, minmass=20, invert=True)
+    theirs = theirs.query("mass > 50 and size < 2.6 and ecc < 0.3")
+    return np.mean(distances(theirs, seen.query("frame == 0")) < 2)
+
+
+GAPS = pytest.mark.xfail(strict=True, reason="with no option it takes the gaps for particles")
+
+
+@pytest.mark.parametrize("options", [{"diameter": 11, "dark": True}, pytest.param({}, marks=GAPS)])
+def test_real_colloids_are_found_and_diffuse_as_physics_says(data, options):
+    seen = gt.track(data / "colloids", **options).query("observed")
+    assert share_of_trackpys_particles(seen, data) > 0.95
+    coefficient, kept = diffusion(seen)
     assert coefficient == pytest.approx(0.43, rel=0.1)
     assert kept >= WALKTHROUGH_POINTS
 

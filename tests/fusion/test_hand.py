@@ -66,12 +66,15 @@ def waving(request):
 def scores_of(waving, **changes):
     scene, frames, depths = waving
     return gt.evaluate(
-        gt.track(frames, **scene.keywords() | {"depth": depths} | changes), scene.truth, 1000
+        gt.track(frames, **scene.keywords() | {"depth": depths} | changes),
+        scene.truth,
+        scene.radius,
     )
 
 
 def test_the_fused_palm_beats_every_cue(waving):
     scores = scores_of(waving)
+    assert scores["misses"] == 0
     cues = {name: cue["rmse"] for name, cue in scores["cues"].items()}
     assert scores["rmse"] < min(cues["colour"], cues["depth"], cues["device"] / 2)
     assert scores["best_max"] + sum(cue["best_max"] for cue in scores["cues"].values()) == 70
