@@ -63,7 +63,7 @@ def test_agrees_with_the_cpu_in_random_thread_order(cuda, name):
 
 def test_agrees_with_the_cpu_under_the_sanitizers(cuda):
     script = (
-        "from gpu_tracker import selfcheck; from tests.cuda_host import cuda_backend\n"
+        "from gpu_tracker.doctor import selfcheck; from tests.cuda_host import cuda_backend\n"
         "for name in selfcheck.CASES: selfcheck.compare(name, cuda_backend())"
     )
     result = run_sanitized(script)

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from sklearn.cluster import DBSCAN
 
 import gpu_tracker as gt
+from gpu_tracker.backend import pick_backend
 from gpu_tracker.config.kiln import Depth
 from gpu_tracker.detection.clustering import alternatives
 from gpu_tracker.detection.clustering.dbscan import dbscan
@@ -60,7 +61,7 @@ def test_real_depth(data, index):
     settings = Depth(intrinsics=[camera[key] for key in ("px", "py", "u0", "v0")])
     cloud = as_cloud(depth, depth.shape, settings, "the map")
     assert len(cloud.points) == np.count_nonzero(depth)
-    assert_like_sklearn(gt.backends.pick_backend("cpu"), cloud.points[::3], 4.0, 10)
+    assert_like_sklearn(pick_backend("cpu"), cloud.points[::3], 4.0, 10)
 
 
 @pytest.mark.parametrize("method", [alternatives.morphological, alternatives.quasi_cluster_centres])
