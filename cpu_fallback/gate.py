@@ -1,8 +1,7 @@
 """Mahalanobis gating through a hashed grid, into a sparse cost matrix.
 
-Cells are hashed rather than laid over the points' bounding box, so far outliers and separate
-clusters cost nothing, and time is linear in points plus pairs. The grid is walked one track at a
-time, and the candidates that it turns up are costed sixteen at a time.
+Time is linear in points plus pairs. The grid is walked one track at a time, and the candidates that
+it turns up are costed sixteen at a time.
 """
 
 import math
@@ -10,8 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from .grid import FARTHEST_CELL, LAYER_STEP, ROW_STEP, build_grid
 from .kalman import (
     FLIGHT,
+    GRAIN,
     HEIGHT,
     ORIGIN,
     REACH,
@@ -26,8 +27,6 @@ from .runtime import inline, jit, jit_no_alloc
 from .simd import FEW, convert, floor, gather, load_few, maximum, minimum, sqrt, store, where
 from .vector_math import log
 
-_ROW_STEP, _LAYER_STEP = 2654435761, 805459861 << 20
-_FARTHEST_CELL = 1e9
 _BATCH = 1024  # candidates, few enough to stay in cache
 
 
@@ -39,74 +38,84 @@ def gate_pairs(
     cell: float,
     max_pairs: int,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    density = 1 / (cell * model["extent"][0])
-    grid = _build_grid(points, density)
-    spans, starts = np.empty((6, forecast.shape[1]), np.int32), np.zeros(count + 1, np.int32)
-    scene = forecast, spans, points, *grid, model
-
-    def band(track: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
-        _cell_spans(track, stop, forecast, model, density, spans)
-        candidates = np.zeros((2, _BATCH + len(points) + FEW), np.int32)
-        room, used = 2 * (stop - track) + 2 * candidates.shape[1], 0
-        columns, costs = np.empty(room, np.int32), np.empty(room, np.float32)
-        while track < stop and used <= max_pairs:
-            if used + candidates.shape[1] > len(columns):
-                columns, costs = (
-                    np.resize(columns, 2 * len(columns)),
-                    np.resize(costs, 2 * len(costs)),
-                )
-            track, used = _gate(track, stop, used, *scene, candidates, starts[1:], columns, costs)
-        return columns[:used], costs[:used]
-
-    parts = in_vectors(band, count)
-    if sum(len(columns) for columns, _ in parts) > max_pairs:
+    if count < 2 * GRAIN:
+        starts, columns, costs = gate_tracks(forecast, count, points, model, cell, max_pairs)
+    else:
+        grid, starts = _grid_for(points, model, cell), np.zeros(count + 1, np.int32)
+        parts = in_vectors(_band, count, forecast, points, grid, model, max_pairs, starts[1:])
+        columns, costs = map(np.concatenate, zip(*parts, strict=True))
+        starts = starts.cumsum(dtype=np.int32)
+    if len(columns) > max_pairs:
         raise OverflowError(f"more than {max_pairs} pairs")
-    columns, costs = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
-    return starts.cumsum(dtype=np.int32), columns, costs
-
-
-@inline
-def _cell_of(scaled: float) -> int:
-    return math.floor(min(max(scaled, -_FARTHEST_CELL), _FARTHEST_CELL))
+    return starts, columns, costs
 
 
 @jit
-def _build_grid(points: np.ndarray, density: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Bucket starts, and each point's index and cell key in bucket order."""
-    count, buckets = len(points), 1
-    while buckets < 2 * count:
-        buckets *= 2
-    starts, keys = np.zeros(buckets + 2, np.uint32), np.empty(count, np.int64)
-    for point in range(count):
-        keys[point] = (
-            _cell_of(points[point, 0] * density[0])
-            + _cell_of(points[point, 1] * density[1]) * _ROW_STEP
-            + _cell_of(points[point, 2] * density[2]) * _LAYER_STEP
-        )
-        starts[(keys[point] & (buckets - 1)) + 2] += 1
-    total = 0
-    for bucket in range(buckets + 2):
-        total += starts[bucket]
-        starts[bucket] = total
-    members, member_keys = np.empty(count, np.int32), np.empty(count, np.int64)
-    for point in range(count):
-        cursor = (keys[point] & (buckets - 1)) + 1
-        members[starts[cursor]], member_keys[starts[cursor]] = point, keys[point]
-        starts[cursor] += 1
-    return starts[:-1], members, member_keys
+def gate_tracks(
+    forecast: np.ndarray,
+    count: int,
+    points: np.ndarray,
+    model: np.ndarray,
+    cell: float,
+    max_pairs: int,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    grid, starts = _grid_for(points, model, cell), np.zeros(count + 1, np.int32)
+    columns, costs = _band(0, count, forecast, points, grid, model, max_pairs, starts[1:])
+    for track in range(count):
+        starts[track + 1] += starts[track]
+    return starts, columns, costs
+
+
+@jit
+def _grid_for(points: np.ndarray, model: np.ndarray, cell: float) -> tuple[np.ndarray, ...]:
+    density = np.empty(3)
+    for axis in range(3):
+        density[axis] = 1 / (cell * model[0]["extent"][axis])
+    buckets, members, keys = build_grid(points, density)
+    return buckets, members, keys, density
+
+
+@jit
+def _band(
+    track: int,
+    stop: int,
+    forecast: np.ndarray,
+    points: np.ndarray,
+    grid: tuple[np.ndarray, ...],
+    model: np.ndarray,
+    max_pairs: int,
+    lengths: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    spans, (buckets, members, keys, density) = np.empty((6, forecast.shape[1]), np.int32), grid
+    _cell_spans(track, stop, forecast, model, density, spans)
+    candidates = np.zeros((2, min(_BATCH, 4 * (stop - track)) + len(points) + FEW), np.int32)
+    room, used = 2 * (stop - track) + 2 * candidates.shape[1], 0
+    columns, costs = np.empty(room, np.int32), np.empty(room, np.float32)
+    while track < stop and used <= max_pairs:
+        if used + candidates.shape[1] > len(columns):
+            old_columns, old_costs = columns, costs
+            columns = np.empty(2 * len(costs), np.int32)
+            costs = np.empty(2 * len(costs), np.float32)
+            for pair in range(used):
+                columns[pair], costs[pair] = old_columns[pair], old_costs[pair]
+        scene = forecast, spans, points, buckets, members, keys, model
+        track, used = _gate(track, stop, used, *scene, candidates, lengths, columns, costs)
+    return columns[:used], costs[:used]
 
 
 @inline
 def _radius(forecast: np.ndarray, first: int, calm: int, gate: float) -> Any:
     at, width = calm * forecast.shape[1] + first, forecast.shape[1]
-    widest = load_few(forecast, VARIANCE * width + at)
-    widest = maximum(widest, load_few(forecast, (VARIANCE + 1) * width + at))
-    return where(load_few(forecast, HEIGHT * width + at) > 0, sqrt(widest * gate), -np.inf)
+    calm_one = load_few(forecast, VARIANCE * width + at)
+    rough_one = load_few(forecast, (VARIANCE + 1) * width + at)
+    widest = where(load_few(forecast, HEIGHT * width + at) > 0, calm_one, 0)
+    widest = maximum(widest, where(load_few(forecast, (HEIGHT + 1) * width + at) > 0, rough_one, 0))
+    return where(widest > 0, sqrt(widest * gate), -np.inf)
 
 
 @inline
 def _cells_of(scaled: Any) -> Any:
-    return convert(floor(minimum(maximum(scaled, -_FARTHEST_CELL), _FARTHEST_CELL)), np.int32)
+    return convert(floor(minimum(maximum(scaled, -FARTHEST_CELL), FARTHEST_CELL)), np.int32)
 
 
 @jit_no_alloc
@@ -126,10 +135,8 @@ def _cell_spans(
         flying = _radius(forecast, first, 2, motion["gate"])
         for axis in range(3):
             at, extent = axis * width + first, motion["extent"][axis]
-            wander, flight = (
-                load_few(forecast, WANDER * width + at),
-                load_few(forecast, FLIGHT * width + at),
-            )
+            wander = load_few(forecast, WANDER * width + at)
+            flight = load_few(forecast, FLIGHT * width + at)
             origin = load_few(forecast, ORIGIN * width + at)
             low = minimum(wander - wandering * extent, flight - flying * extent)
             high = maximum(wander + wandering * extent, flight + flying * extent)
@@ -160,13 +167,10 @@ def _collect(
     size = len(buckets) - 1
     for layer in range(front, back + 1):
         for row in range(top, bottom + 1):
-            # The cells of a row hash to successive buckets, whose points follow each other.
-            key = left + row * _ROW_STEP + layer * _LAYER_STEP
+            key = left + row * ROW_STEP + layer * LAYER_STEP
             first = key & (size - 1)
-            begin, end = (
-                buckets[np.uint64(first)],
-                buckets[np.uint64((first + across) & (size - 1))],
-            )
+            begin = buckets[np.uint64(first)]
+            end = buckets[np.uint64((first + across) & (size - 1))]
             for slot in range(begin, end + len(keys) * (first + across >= size)):
                 slot = np.uint64(slot - len(keys) * (slot >= len(keys)))
                 candidates[0, np.uint64(found)] = track
@@ -216,7 +220,7 @@ def _gate(
     peak = motion["dimensions"] / 2 * math.log(2 * math.pi * motion["noise"][0])
     while track < stop and base + width <= len(columns):
         found = 0
-        while track < stop and found < _BATCH:
+        while track < stop and found < width - len(points) - FEW:
             found = _collect(track, spans, buckets, members, keys, candidates, found)
             track += 1
         for pair in range(0, found, FEW):

@@ -31,8 +31,9 @@ KERNEL sort_points(const u64* keys, const int* places, int count, int buckets, c
 }
 
 DEVICE double radius(Column<const double> forecast, int calm, double gate) {
-    double widest = fmax(forecast[VARIANCE + calm], forecast[VARIANCE + calm + 1]);
-    return forecast[HEIGHT + calm] > 0 ? sqrt(widest * gate) : -infinity();
+    double widest = fmax(forecast[HEIGHT + calm] > 0 ? forecast[VARIANCE + calm] : 0.0,
+                         forecast[HEIGHT + calm + 1] > 0 ? forecast[VARIANCE + calm + 1] : 0.0);
+    return widest > 0 ? sqrt(widest * gate) : -infinity();
 }
 
 DEVICE float density_at(Column<const double> forecast, const double* point, const Motion& motion) {

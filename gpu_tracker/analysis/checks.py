@@ -1,7 +1,99 @@
-"""Plain warnings when tracks look wrong."""
+"""Plain warnings when tracks look wrong: the evidence, and the option that would help."""
+
+import math
 
 import numpy as np
 import pandas as pd
+
+from ..config.schema import Link
+from ..detection.detections import Detections
+from ..linking.diagnostics import NO_CONFIDENCE, Diagnostics
+from ..linking.tracks import NONE_GONE, TrackTable
+
+NOTHING_FOUND = "nothing was found. Check --diameter, --dark or --bright, and the preset."
+_ENOUGH = 30  # points or links, for a share of them to mean anything
+_DOUBTFUL, _UNLINKED = 0.1, 0.25  # shares of the links, and of the points that could have one
+_CUT_OFF, _RESTARTED = 0.01, 0.02  # shares of the points
+
+
+def doubtful_share(diagnostics: Diagnostics) -> float:
+    """The share of the links that is expected to be wrong."""
+    counts = diagnostics.counts[0]
+    return float(counts["doubt"] / max(counts["links"], 1))
+
+
+def doubts(diagnostics: Diagnostics, link: Link) -> list[str]:
+    counts, found = diagnostics.counts[0], []
+    points, links, linkable = counts["points"], counts["links"], counts["linkable"]
+    if 2 * counts["unreachable"] > counts["frames"] - 1 > 0 and links < _UNLINKED * linkable:
+        gap = max(counts["least_interval"] - 1, link.max_gap + 1)
+        return [
+            f"most frames with points are over {link.max_gap + 1} apart, so no track lives to see "
+            f"the next. Number the frames one by one, or give --max-gap {gap} or more."
+        ]
+    if (cut := _excess(*counts["cut_off"])) > _CUT_OFF * points:
+        found.append(
+            f"about {cut:,.0f} tracks end just out of reach of a new one: their steps are cut off "
+            f"at {link.max_step:g}. Raise --max-step, or leave it out."
+        )
+    elif linkable >= _ENOUGH and links < _UNLINKED * linkable:
+        advice = "Raise --max-step, or leave it out" if link.max_step else "Record at a higher rate"
+        found.append(
+            f"only {links / linkable:.0%} of the points could be linked. The frames may be too far "
+            f"apart for this motion. {advice}. If the points are noise, raise detect.snr."
+        )
+    restarted = _excess(*counts["restarts"])
+    if restarted > max(_RESTARTED * points, 0.2 * (points - links)):
+        found.append(
+            f"about {restarted:,.0f} of {points - links:,} tracks start where another had ended "
+            f"more than {link.max_gap} frames before. If they are the same particles, give "
+            f"--max-gap {max(math.ceil(counts['waited']), link.max_gap + 1)} or more."
+        )
+    if links >= _ENOUGH and (share := doubtful_share(diagnostics)) > _DOUBTFUL:
+        found.append(
+            f"about {share:.0%} of the links are wrong, and many are no better than chance: the "
+            "particles move too far in a frame for their spacing. Record at a higher rate, give a "
+            "column `kind` or --max-step, or keep only the links with a high `confidence`."
+        )
+    cosines, sines, count = counts["phases"]
+    if count > 2000 and 0.15 < math.hypot(cosines, sines) / count < 0.99:
+        found.append(
+            "positions lean towards the pixel grid. A larger --diameter usually cures that."
+        )
+    frame, peak, before = counts["flood"]
+    if peak:
+        found.append(
+            f"frame {frame} has {peak:,} detections, and the one before it {before:,}. If the "
+            "light changed, raise detect.snr or set detect.threshold."
+        )
+    return found
+
+
+def _excess(symptoms: float, control: float) -> float:
+    """Over the control, where chance does not explain it."""
+    return symptoms - control if symptoms - control > 3.5 * math.sqrt(symptoms + control) else 0.0
+
+
+def doubts_about(seen: pd.DataFrame, link: Link, from_pixels: bool) -> list[str]:
+    """The same checks on a finished table's detections."""
+    if seen.empty:
+        return [NOTHING_FOUND]
+    axes = [axis for axis in "xyz" if axis in seen and (axis != "z" or "vz" in seen)]
+    seen = seen.sort_values(["frame", "y"]).drop_duplicates(["frame", "particle"])
+    places, ids = np.zeros((len(seen), 3)), pd.factorize(seen["particle"])[0]
+    places[:, : len(axes)] = seen[axes].to_numpy(float, na_value=0)
+    ours = next((name for name in ("link_confidence", "confidence") if name in seen), None)
+    sure = seen[ours].to_numpy(float, na_value=1) if ours and "observed" in seen else None
+    table, diagnostics = TrackTable(link.max_gap), Diagnostics(link, len(axes))
+    bounds = (0, 0, 0, 0) if from_pixels else None
+    for frame, rows in seen.groupby("frame").indices.items():
+        found = Detections({}, frame, float(frame), particles=ids[rows], bounds=bounds)
+        old, matches, points = table.tracks, table.matches_for(ids[rows]), places[rows]
+        sources = table.advance(matches, points, found, NONE_GONE)
+        diagnostics.note(
+            old, matches, sources, points, NO_CONFIDENCE if sure is None else sure[rows], found
+        )
+    return doubts(diagnostics, link)
 
 
 def steps_of(seen: pd.DataFrame) -> np.ndarray:
@@ -10,40 +102,3 @@ def steps_of(seen: pd.DataFrame) -> np.ndarray:
     follows = rows["particle"].to_numpy()[1:] == rows["particle"].to_numpy()[:-1]
     moves = np.diff(rows[["x", "y", "frame"]].to_numpy(float), axis=0)[follows]
     return np.hypot(moves[:, 0], moves[:, 1]) / np.maximum(moves[:, 2], 1)
-
-
-def check_tracks(
-    seen: pd.DataFrame, steps: np.ndarray, bridged: int, max_step: float | None
-) -> list[str]:
-    if seen.empty:
-        return ["Nothing was found. Check --diameter, --dark or --bright, and the preset."]
-    lengths, counts, found = seen.groupby("particle").size(), seen.groupby("frame").size(), []
-    if len(counts) >= 10 and (short := (lengths < 4).mean()) > 0.4:
-        found.append(
-            f"{short:.0%} of the tracks have fewer than 4 points. Noise is being "
-            "detected, or tracks "
-            "break: raise detect.snr, --max-step or --max-gap."
-        )
-    limit = max_step or steps.max(initial=0)
-    if (
-        len(steps) > 50
-        and steps.std() > 0.2 * limit / (1 + 9 * bool(max_step))
-        and (steps > 0.9 * limit).mean() > 0.01
-    ):
-        found.append(
-            f"Steps pile up at the limit of {limit:.3g}. Faster particles are being lost: "
-            "raise --max-step."
-        )
-    if bridged > 0.2 * len(seen):
-        found.append(f"{bridged:,} rows bridge gaps. The detector often misses: lower detect.snr.")
-    fractions = np.concatenate([seen["x"], seen["y"]]) % 1
-    if len(fractions) > 2000 and 0.15 < abs(np.exp(2j * np.pi * fractions).mean()) < 0.99:
-        found.append(
-            "Positions lean towards the pixel grid. A larger --diameter usually cures that."
-        )
-    if len(counts) >= 10 and counts.max() > 3 * counts.median() + 20:
-        found.append(
-            f"Frame {counts.idxmax()} has {counts.max():,} detections, far more than "
-            "usual. Did the light change?"
-        )
-    return found

@@ -95,9 +95,13 @@ class Backend(Protocol):
         """
 
     def kalman_predict(
-        self, state: Device, elapsed: np.ndarray, model: np.ndarray, forecast: Device
+        self, state: Device, inputs: Device, count: int, model: np.ndarray, forecast: Device
     ) -> None:
-        """Write where each track may be, `elapsed` frames after its last detection."""
+        """Write where each of `count` tracks may be. `cpu_fallback/kalman.py` names the rows.
+
+        `inputs` hold each track's last detection, the flow at its place, the time since, its age,
+        its longest move, and how unsure that flow is.
+        """
 
     def gate_pairs(
         self,
@@ -117,17 +121,16 @@ class Backend(Protocol):
     def kalman_update(
         self,
         state: Device,
+        inputs: Device,
         forecast: Device,
-        elapsed: np.ndarray,
         sources: np.ndarray,
-        matches: np.ndarray,
         points: Device,
         model: np.ndarray,
         out: Device,
     ) -> np.ndarray:
-        """Write track `sources[i]`, updated with point `matches[i]`, to column i of `out`.
+        """Write track `sources[i]`, updated with point i, to column i of `out`.
 
-        A source of -1 starts a track and a match of -1 coasts. Returns the velocities.
+        A source of -1 starts a track, and those past the last point coast. Gives (n, 3) velocities.
         """
 
     def disc_extreme(self, image: Device, radius: float, highest: bool) -> Device:

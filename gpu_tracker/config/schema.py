@@ -7,7 +7,7 @@ from pydantic import PrivateAttr
 
 from .bedload import Beads, Bedload, Filter
 from .belt import Appearance, Calibration, Classifier, Sorter
-from .fields import Real, Section, Whole, setting
+from .fields import Amount, Real, Section, Whole, setting
 from .hand import Fusion, Hand
 from .kiln import Depth, Flight, Kiln, Stitch
 
@@ -120,6 +120,12 @@ class Link(Section):
     )
     depth_gate: Real | None = setting(
         None, "Link in x and y alone, and only where `z` changes by less than this.", gt=0
+    )
+    period: tuple[Amount, ...] | None = setting(
+        None,
+        "The lengths at which x, y and perhaps z wrap around. 0 for an axis that does not.",
+        min_length=2,
+        max_length=3,
     )
     merges: bool = setting(False, "Carry two tracks through one blob while their particles touch.")
     process_noise: Real | None = setting(

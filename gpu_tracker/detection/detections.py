@@ -1,7 +1,7 @@
 """One frame's detections, from the detector or a table to the linker."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,10 +10,12 @@ from ..errors import InputError
 from ..io.frames import Mark
 from ..support.rows import Columns
 
+_NO_POINTS = np.empty((0, 3))
+
 
 @dataclass
 class Detections:
-    """Each stage fills in what it knows, and the engine the fields from `points` on."""
+    """Each stage fills in what it knows, and the engine the rest from `points` on."""
 
     columns: Columns
     """One row a detection: `x`, `y`, then the detector's own."""
@@ -25,7 +27,7 @@ class Detections:
     """The rows that count, if not all do. The columns are gathered once, in the final order."""
     threshold: float = 0.0
     """The least contrast, where there is such a thing."""
-    weak_peaks: np.ndarray = field(default_factory=lambda: np.empty((0, 3)))
+    weak_peaks: np.ndarray = field(default_factory=lambda: _NO_POINTS)
     """x, y and score of peaks that were too weak to count."""
     image: Callable[[], Device] | None = None
     """Gives the grey image, for appearance."""
@@ -35,10 +37,14 @@ class Detections:
     """Of a typical particle."""
     mark: Mark = Mark(0, "")  # noqa: RUF009  # a tuple
 
-    points: np.ndarray = field(default_factory=lambda: np.empty((0, 3)))
+    points: np.ndarray = field(default_factory=lambda: _NO_POINTS)
     """(n, 3) in reading order, with z zero in the plane."""
+    order: np.ndarray | None = None
+    """Each row's place as it came, once columns and points are in that order."""
     kinds: np.ndarray | None = None
     """Whole numbers. A track never changes kind."""
+    features: np.ndarray | None = None
+    """(n, 2): the logarithms of size and brightness, or NaN."""
     particles: np.ndarray | None = None
     """In a replay, the track that each belongs to."""
 
@@ -54,7 +60,11 @@ class Detections:
         if rows is None:
             return self
         columns = {name: column.take(rows) for name, column in self.columns.items()}
-        return replace(self, columns=columns, selected=None)
+        gathered = Detections.__new__(Detections)  # several times as quick as `replace`
+        gathered.__dict__ = self.__dict__ | {"columns": columns, "selected": None}
+        if self.features is not None:
+            gathered.features = self.features.take(rows, axis=0)
+        return gathered
 
     @property
     def blobs(self) -> Columns | None:
@@ -65,9 +75,3 @@ class Detections:
         if self.diameter is None:
             raise InputError("the particles' size is needed: give --diameter")
         return self.diameter
-
-    def outside(self, places: np.ndarray) -> np.ndarray:
-        if self.bounds is None:
-            return np.zeros(len(places), bool)
-        (left, top, right, bottom), x, y = self.bounds, places[:, 0], places[:, 1]
-        return (x < left) | (x > right) | (y < top) | (y > bottom)

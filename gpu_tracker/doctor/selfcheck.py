@@ -13,9 +13,8 @@ from ..config.bedload import Bedload, Filter
 from ..detection.clustering.dbscan import dbscan
 from ..detection.scale_space import gaussian_taps
 from ..linking.bedload import motion_models
-from ..linking.motion import MotionModel
+from ..linking.model import AGE, ELAPSED, FARTHEST, FLOW, INPUT_ROWS, MOTION, ORIGIN, SPREAD
 from ..linking.particle_filter import RESAMPLERS, ParticleFilter
-from ..linking.votes import Shift
 
 TOLERANCE = 1e-4
 _PIXEL_TYPES = np.uint8, np.uint16, np.float32
@@ -112,27 +111,34 @@ def _spots(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray
 def _kalman_and_gate(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray]:
     count, width = 300, 304
     for dimensions in (2, 3):
-        used = np.arange(3) < dimensions
-        motion = MotionModel(dimensions, 4.5, 6.0, Shift(used * 0.5, 0.8, 0.0))
-        motion.fit(10.0)
+        used, motion = np.arange(3) < dimensions, np.zeros(1, MOTION)
+        motion["noise"], motion["measurement"] = (0.6, 4, 0.1, 2), 0.02
+        motion["dimensions"] = dimensions
+        motion["transitions"], motion["flow"] = random.dirichlet(np.ones(4), (3, 4)), 0.5 * used
+        motion["kick"], motion["gate"], motion["negligible"] = 0.1 * used, 20, 0.01
+        motion["precision"], motion["extent"] = (1, 0, 1, 1), 1
         state, spare, forecast = (backend.zeros((rows, width), float) for rows in (13, 13, 18))
         points, velocity = random.random((count, 3)) * 60 * used, random.normal(0, 1, (count, 3))
-        everyone = np.arange(count, dtype=np.int32)
+        everyone, inputs = np.arange(count, dtype=np.int32), np.ones((INPUT_ROWS, width))
         for frame in range(4):
+            inputs[ORIGIN : ORIGIN + 3, :count] = points.T
+            inputs[FLOW : FLOW + 3] = random.normal(0, 0.5, (3, width)) * used[:, None]
+            inputs[ELAPSED], inputs[FARTHEST] = random.uniform(0.9, 1.1, width), 6
+            inputs[AGE], inputs[SPREAD] = random.integers(0, 3, width), random.uniform(1, 2, width)
             points = points + (velocity + random.normal(0, 0.1, points.shape)) * used
-            elapsed, on_device = random.uniform(0.9, 1.1, count), backend.upload(points)
-            sources = np.where((everyone % 7 == frame) | (frame == 0), np.int32(-1), everyone)
-            matches = np.where((everyone % 5 == frame) & (sources >= 0), np.int32(-1), everyone)
+            points[::11, 0] += 30  # outside every gate
+            given, seen = backend.upload(inputs), backend.upload(points[: count - 20 * frame])
+            sources = np.where(
+                (everyone % 7 == frame) & (everyone < 200) | (frame == 0), np.int32(-1), everyone
+            )
             if frame:
-                backend.kalman_predict(state, elapsed, motion.record, forecast)
+                backend.kalman_predict(state, given, count, motion, forecast)
                 starts, columns, costs = backend.gate_pairs(
-                    forecast, count, on_device, motion.record, 6.0, 10**6
+                    forecast, count, seen, motion, 6.0, 10**6
                 )
                 order = np.lexsort((columns, np.repeat(everyone, np.diff(starts))))
                 yield from (starts, columns[order], costs[order])
-            yield backend.kalman_update(
-                state, forecast, elapsed, sources, matches, on_device, motion.record, spare
-            )
+            yield backend.kalman_update(state, given, forecast, sources, seen, motion, spare)
             state, spare = spare, state
             yield backend.download(state)[:, :count].copy()
 
@@ -144,10 +150,8 @@ def _morphology_and_ring(backend: Backend, random: np.random.Generator) -> Itera
         closed = backend.disc_extreme(backend.disc_extreme(frame, 4.3, True), 4.3, False)
         yield backend.download(closed)
         yield backend.download(backend.ring_correlation(frame, closed, 90.0, 2.0, 3.6))
-        centres, rim = (
-            random.integers(0, 12, (9, 2), np.int32),
-            random.integers(-4, 5, (6, 4, 2), np.int32),
-        )
+        centres = random.integers(0, 12, (9, 2), np.int32)
+        rim = random.integers(-4, 5, (6, 4, 2), np.int32)
         yield backend.rim_measures(frame, closed, centres, backend.upload(rim), 20.0, 90.0)
 
 

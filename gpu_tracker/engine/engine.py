@@ -7,19 +7,21 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..analysis.checks import NOTHING_FOUND, doubts
 from ..backend import pick_backend
 from ..config import Settings, load_settings
 from ..detection.detections import Detections
 from ..detection.stage import DetectionStage, Stage
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..frames.units import derived_columns
 from ..frames.view import PICTURES
 from ..fusion.hand import AlreadyLinked, HandStage
 from ..linking.base import Linked, Linker, Links
 from ..linking.bedload import BedloadLinker
+from ..linking.features import feature_names, features_of
 from ..linking.history import History
 from ..linking.kalman import KalmanLinker
-from ..support.ordering import reading_order
+from ..support.ordering import in_reading_order
 from ..support.resumable import State, Stored
 from .recent import RecentRows
 
@@ -101,9 +103,9 @@ class Engine(Stored):
     def replay(self) -> Iterator[Linked]:
         """Link the recent rows again, with their ids, to bring a blank linker up to the present."""
         for found in self.recent or ():
-            seen = found.gathered(self._order(found, None))
+            seen, order = self._in_order(found, None)
             seen.particles = seen.columns["particle"]
-            yield self._link(seen, np.arange(len(seen)))
+            yield self._link(seen, order)
         if self.linker:
             self.linker.take_over(*self._open)
 
@@ -124,15 +126,13 @@ class Engine(Stored):
             raise InputError(f"frame {frame} has {names}, and those before it {self._names}")
 
         self.detections += count
-        order = self._order(found, self.settings.link.capacity)
-        seen = found.gathered(order)
-        linked = self._link(seen, np.arange(count) if order is None else order)
+        linked = self._link(*self._in_order(found, self.settings.link.capacity))
         if count and self.recent is not None:
             self.recent.add(linked)
         if self.remembers:
-            self.history.add(frame, seen.time, linked.rows, linked.links)
+            self.history.add(frame, found.time, linked.rows, linked.links)
             if count and self.evidence is not None and self.detection.started:
-                self.evidence.add(frame, seen.weak_peaks)
+                self.evidence.add(frame, found.weak_peaks)
         return linked
 
     def alive(self) -> np.ndarray:
@@ -160,11 +160,24 @@ class Engine(Stored):
         self, rows: pd.DataFrame, stitcher: "Stitcher | None", last: bool = True
     ) -> pd.DataFrame:
         """Rows of the history, stitched and with units."""
-        return self.with_units(stitcher.push(rows, last) if stitcher else rows)
+        table = self.with_units(stitcher.push(rows, last) if stitcher else rows)
+        ours = "link_confidence" if "link_confidence" in rows else "confidence"
+        if "confidence" in self._method.linker.COLUMNS and ours in table.columns[:-1]:
+            table[ours] = table.pop(ours)  # last, so that no other column changes its place
+        return table
+
+    def check(self) -> None:
+        """Warn of whatever looks wrong so far."""
+        if self.detections == 0 and self.detection.started:
+            warn(NOTHING_FOUND)
+        for doubt in doubts(self.linker.diagnostics, self.settings.link) if self.linker else ():
+            warn(doubt)
 
     def result(self) -> pd.DataFrame:
         """The finished tracks so far. Stepping may go on afterwards."""
-        return self.finished(self.tracks(), self.stitcher())
+        tracks = self.finished(self.tracks(), self.stitcher())
+        self.check()
+        return tracks
 
     def with_units(self, table: pd.DataFrame, times: np.ndarray | None = None) -> pd.DataFrame:
         if times is None and self.settings.input.fps:
@@ -173,36 +186,49 @@ class Engine(Stored):
         return table.assign(**{name: added[name] for name in added if name not in table})
 
     def _start_linker(self, axes: str) -> None:
-        self.axes = axes
+        self.axes, self._features = axes, feature_names(self._names)
         self.linker = self._method.linker(self.settings, self.backend, len(axes))
 
-    def _order(self, found: Detections, capacity: int | None) -> np.ndarray | None:
-        """The rows to link, in reading order and within the capacity. None for all as they are."""
-        rows, columns = found.selected, found.columns
-        places = [columns[axis] if rows is None else columns[axis].take(rows) for axis in self.axes]
-        if (moved := reading_order(places)) is not None:
-            rows = moved if rows is None else rows.take(moved)
-        if capacity is None or len(found) <= capacity:
-            return rows
-        self.dropped += len(found) - capacity
-        rows = np.arange(len(found)) if rows is None else rows
-        worth = columns.get("area", columns.get("contrast", np.zeros(len(columns["x"]))))
-        return rows[np.sort(np.argsort(-worth[rows], kind="stable")[:capacity])]
+    def _in_order(self, found: Detections, capacity: int | None) -> tuple[Detections, np.ndarray]:
+        """The detections to link, in reading order and within the capacity, and their rows."""
+        columns, order, points, rows = found.columns, found.order, found.points, None
+        if order is None:
+            places = [np.ascontiguousarray(columns[axis], float) for axis in self.axes]
+            order, points, moved = in_reading_order(places, found.selected)
+            rows = order if moved else None
+        if capacity is not None and len(order) > capacity:
+            self.dropped += len(order) - capacity
+            worth = columns.get("area", columns.get("contrast", np.zeros(len(columns["x"]))))
+            rows = np.arange(len(order)) if rows is None else rows
+            kept = np.sort(np.argsort(-worth[rows], kind="stable")[:capacity])
+            order, points, rows = order[kept], points[kept], rows[kept]
+        seen = found if rows is None else found.gathered(rows)
+        seen.points = points
+        return seen, order
 
     def _link(self, seen: Detections, order: np.ndarray) -> Linked:
-        columns, links = seen.columns, Links(order, np.empty((0, 3)))
-        if len(seen) and self.linker:
-            seen.points = np.zeros((len(seen), 3))
-            for index, axis in enumerate(self.axes):
-                seen.points[:, index] = columns[axis]
+        columns, linker = seen.columns, self.linker
+        if len(order) and linker:
             if "kind" in columns:
-                codes, kinds = pd.factorize(columns["kind"])
+                codes, kinds = pd.factorize(columns["kind"], use_na_sentinel=False)
                 known = [self._kinds.setdefault(kind, len(self._kinds)) for kind in kinds.tolist()]
                 seen.kinds = np.array(known).take(codes)
-            links = self.linker.step(seen)
-        rows = {"particle": links.particle} | {axis: columns[axis] for axis in self.axes}
-        rows |= {f"v{axis}": links.velocity[:, index] for index, axis in enumerate(self.axes)}
-        rows |= columns | links.columns
-        if self.settings.filter.report == "estimate" and self.detection.started and links.columns:
+            if self._features and seen.features is None:
+                seen.features = features_of(columns, self._features)
+            links = linker.step(seen)
+        else:
+            links = Links(order, np.empty((3, 0)))
+        rows = {"particle": links.particle, "x": columns["x"], "y": columns["y"]}
+        velocity = links.velocity
+        if self.axes == "xy":
+            rows |= {"vx": velocity[0], "vy": velocity[1], **columns, **links.columns}
+        else:
+            rows |= {"z": columns["z"], "vx": velocity[0], "vy": velocity[1], "vz": velocity[2]}
+            rows |= columns | links.columns
+        if (
+            "x_filtered" in rows
+            and self.settings.filter.report == "estimate"
+            and self.detection.started
+        ):
             rows |= {axis: links.columns[f"{axis}_filtered"] for axis in "xy"}
-        return Linked(seen, rows, links, order, self.linker.motion if self.linker else None)
+        return Linked(seen, rows, links, order, linker.motion if linker else None)

@@ -131,11 +131,8 @@ class HandStage(Stage):
         expected: np.ndarray,
         device: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray]:
-        side, colour, fresh = (
-            self._settings.hand.window,
-            self._colours[target],
-            np.isnan(expected[0]),
-        )
+        side, colour = self._settings.hand.window, self._colours[target]
+        fresh = np.isnan(expected[0])
         # A device that has strayed would drag the window off the hand.
         strayed = self._settings.fusion.outvote and np.hypot(*(device - expected)) > side / 4
         centre = expected if strayed or not np.isfinite(device).all() else device
@@ -206,9 +203,7 @@ class AlreadyLinked(Linker):
         if "particle" not in seen.columns:
             raise InputError("the hand preset takes frames. To fuse tables alone, use gt.Fusion.")
         self._particles = np.union1d(self._particles, seen.columns["particle"])
-        return Links(
-            seen.columns["particle"], np.column_stack([seen.columns["vx"], seen.columns["vy"]])
-        )
+        return Links(seen.columns["particle"], np.array([seen.columns["vx"], seen.columns["vy"]]))
 
 
 def _as_colour(image: Any, name: str) -> np.ndarray:

@@ -35,6 +35,7 @@ def write_parts(
     check_table_name(path)
     with written_whole(path, folder) as scratch, scratch.open("wb") as file:
         schema = _common(schemas)
+        parts = (_with_columns(part, schema) for part in parts)
         if path.suffix.lower() in PARQUET_SUFFIXES:
             from pyarrow.parquet import ParquetWriter
 
@@ -60,15 +61,23 @@ def _common(schemas: Iterable[pa.Schema]) -> pa.Schema:
     """Whole numbers and switches that have holes in any part are read back as able to have them."""
     distinct = list({schema.metadata[b"pandas"]: schema for schema in schemas}.values())
     notes = [json.loads(schema.metadata[b"pandas"]) for schema in distinct]
+    listed = [column for note in notes for column in note["columns"]]
     notes[0]["columns"] = [
         max(
-            each,
+            (column for column in listed if column["name"] == name),
             key=lambda note: (note["pandas_type"] != "empty", _takes_holes(note["numpy_type"])),
         )
-        for each in zip(*(note["columns"] for note in notes), strict=True)
+        for name in dict.fromkeys(column["name"] for column in listed)
     ]
     common = pa.unify_schemas(distinct, promote_options="permissive")
     return common.with_metadata({"pandas": json.dumps(notes[0])})
+
+
+def _with_columns(part: pa.Table, schema: pa.Schema) -> pa.Table:
+    """A part from an earlier release's checkpoint lacks the newer ones, which come last."""
+    for field in list(schema)[part.num_columns :]:
+        part = part.append_column(field, pa.nulls(len(part), field.type))
+    return part
 
 
 def _takes_holes(dtype: str) -> bool:

@@ -9,6 +9,7 @@ from ..config import Settings
 from ..detection.detections import Detections
 from ..support.resumable import Resumable
 from ..support.rows import Columns
+from .diagnostics import Diagnostics
 from .motion import MotionModel
 from .tracks import TrackTable
 
@@ -18,6 +19,7 @@ class Links(NamedTuple):
 
     particle: np.ndarray
     velocity: np.ndarray
+    """A row an axis."""
     columns: dict[str, np.ndarray] = {}  # noqa: RUF012  # never written to
     sensed: tuple[np.ndarray, np.ndarray] | None = None
     """Tracks with no detection that were placed all the same, and where."""
@@ -25,6 +27,8 @@ class Links(NamedTuple):
     """The points that also hold a sensed track, and where their own particle lies in them."""
     scores: np.ndarray | None = None
     """Log odds that each point's track is a particle and not clutter."""
+    mends: np.ndarray | None = None
+    """First detections of two frames ago that belong to other tracks, as `mending.MEND`."""
 
 
 class Linked(NamedTuple):
@@ -45,10 +49,8 @@ class Linked(NamedTuple):
         if not (links.sensed and links.shared):
             return links.particle, detection, places
         places[links.shared[0]] = links.shared[1]
-        particles, detection = (
-            np.append(links.particle, links.sensed[0]),
-            np.append(detection, links.shared[0]),
-        )
+        particles = np.append(links.particle, links.sensed[0])
+        detection = np.append(detection, links.shared[0])
         return particles, detection, np.vstack([places, links.sensed[1]])
 
 
@@ -59,6 +61,7 @@ class Linker(Resumable):
 
     def __init__(self, settings: Settings, backend: Backend, dimensions: int) -> None:
         self.table = TrackTable(settings.link.max_gap)
+        self.diagnostics = Diagnostics(settings.link, dimensions)
 
     def step(self, seen: Detections) -> Links:
         """Where `seen.particles` is given, it follows those ids instead of choosing."""
@@ -66,7 +69,7 @@ class Linker(Resumable):
 
     def alive(self) -> np.ndarray:
         """The particles that may still get a detection."""
-        return self.table.tracks.particle
+        return self.table.tracks["particle"]
 
     def take_over(self, alive: np.ndarray, next_particle: int) -> None:
         """After a replay, agree with the stopped run on which tracks are open."""

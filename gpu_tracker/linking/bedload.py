@@ -18,6 +18,8 @@ from ..errors import InputError
 from ..support.compiled import jit
 from .assignment import SOLVERS
 from .base import Linker, Links
+from .diagnostics import NO_CONFIDENCE
+from .merges import outside, view_of
 from .neighbours import pairs_within
 from .particle_filter import CONFIDENCE, NEAR_POSITION, NEAR_VELOCITY, Models, ParticleFilter
 
@@ -42,14 +44,15 @@ def motion_models(bedload: Bedload, dt: float) -> Models:
 
 
 class BedloadLinker(Linker):
-    KEPT = "table", "_filter", "_state", "_kinds", "_time"
+    VERSION = 2
+    KEPT = "table", "diagnostics", "_filter", "_state", "_time"
     COLUMNS: ClassVar[dict[str, Any]] = {"state": object, "x_filtered": float, "y_filtered": float}
 
     def __init__(self, settings: Settings, backend: Backend, dimensions: int) -> None:
         if settings.link.max_step is None or dimensions != 2:
             raise InputError("the bedload tracker needs --max-step, and works in x and y alone")
-        if settings.link.assignment == "jpda":
-            raise InputError("JPDA needs the Kalman tracker: set link.method=kalman")
+        if settings.link.assignment == "jpda" or settings.link.period:
+            raise InputError("JPDA and link.period need the Kalman tracker: set link.method=kalman")
         self._settings, self._bedload, self._backend = settings, settings.bedload, backend
         super().__init__(settings, backend, dimensions)
         self._reach = settings.link.max_step
@@ -61,7 +64,6 @@ class BedloadLinker(Linker):
             backend, settings.filter, settings.run.seed, terms, spread, rolling
         )
         self._state = np.zeros((0, 4))  # each track's estimate: x, y, u, v
-        self._kinds = np.zeros(0, np.int64)
         self._time = -math.inf
 
     def step(self, seen: Detections) -> Links:
@@ -73,19 +75,19 @@ class BedloadLinker(Linker):
             matches = self._associate(seen, kinds, expected, dt)
         else:
             matches = self.table.matches_for(seen.particles)
-        sources, _ = self.table.line_up(matches, count, seen.frame, seen.outside(expected))
-        self.table.advance(sources, seen.points, seen)
+        before = self.table.tracks
+        sources = self.table.advance(matches, seen.points, seen, outside(expected, view_of(seen)))
+        self.diagnostics.note(before, matches, sources, seen.points, NO_CONFIDENCE, seen)
         tracks, reach = self.table.tracks, 9 * dt * max(self._bedload.position_noise[2])
-        near, carried = _guesses(seen.points, sources, tracks.hits, old, dt, reach)
+        near, carried = _guesses(seen.points, sources, tracks["hits"], old, dt, reach)
         terms = self._terms(seen, near, np.flatnonzero(sources[:count] >= 0))
-        boost = np.where(tracks.hits <= _YOUNG_FRAMES, math.sqrt(self._bedload.young_boost), 1)
+        boost = np.where(tracks["hits"] <= _YOUNG_FRAMES, math.sqrt(self._bedload.young_boost), 1)
         models = motion_models(self._bedload, dt)
         estimates = self._filter.step(
-            seen.frame, models, carried, tracks.particle, near, terms, boost
+            seen.frame, models, carried, tracks["particle"], near, terms, boost
         )
 
         self._state = np.column_stack([estimates.position, estimates.velocity])
-        self._kinds = np.concatenate([kinds, self._kinds[sources[count:]]])
         states = estimates.mode_shares[:count].argmax(axis=1)
         names = STATES if self._bedload.models == "three" else ["unknown"]
         columns = {"state": np.array(names, object)[states]}
@@ -95,21 +97,21 @@ class BedloadLinker(Linker):
             velocity, self._state = near[:count, 2:], self._state * (1, 1, 0, 0)
         sensed = count + np.flatnonzero(terms[count:, 2, 2] > _ABSENT)
         return Links(
-            tracks.particle[:count],
-            velocity,
+            tracks["particle"][:count],
+            velocity.T,
             columns,
-            (tracks.particle[sensed], self._state[sensed, :2]),
+            (tracks["particle"][sensed], self._state[sensed, :2]),
         )
 
     def _associate(
         self, seen: Detections, kinds: np.ndarray, expected: np.ndarray, dt: float
     ) -> np.ndarray:
         link, tracks, radius = self._settings.link, self.table.tracks, self._reach * dt
-        missed = seen.frame - 1 - tracks.frame
+        missed = seen.frame - 1 - tracks["frame"]
         limit = self._settings.limits.pairs
         rows, columns = pairs_within(self._backend, expected, radius, seen.points, limit)
-        reach = np.where(missed <= link.max_gap, self._reach * (seen.time - tracks.time), -1)
-        places = tracks.trail, self._state, expected, self._kinds, reach
+        reach = np.where(missed <= link.max_gap, self._reach * (seen.time - tracks["time"]), -1)
+        places = tracks, self._state, expected, reach
         costs = (
             _costs(rows, columns, seen.points, kinds, *places, self._bedload.distance_weight)
             / radius
@@ -156,10 +158,9 @@ def _costs(
     columns: np.ndarray,
     points: np.ndarray,
     kinds: np.ndarray,
-    trails: np.ndarray,
+    tracks: np.ndarray,
     state: np.ndarray,
     expected: np.ndarray,
-    track_kinds: np.ndarray,
     reach: np.ndarray,
     weight: float,
 ) -> np.ndarray:
@@ -168,10 +169,10 @@ def _costs(
     for pair in range(len(rows)):
         track, point = np.uint64(rows[pair]), np.uint64(columns[pair])
         x, y = points[point, 0], points[point, 1]
-        moved = math.sqrt((x - trails[track, 0, 0]) ** 2 + (y - trails[track, 0, 1]) ** 2)
+        moved = math.sqrt((x - tracks[track].place[0]) ** 2 + (y - tracks[track].place[1]) ** 2)
         off = math.sqrt((x - expected[track, 0]) ** 2 + (y - expected[track, 1]) ** 2)
         speed = math.sqrt((x - state[track, 0]) ** 2 + (y - state[track, 1]) ** 2)
-        possible = track_kinds[track] == kinds[point] and moved <= reach[track]
+        possible = tracks[track].kind == kinds[point] and moved <= reach[track]
         costs[pair] = weight * off + (1 - weight) * speed if possible else np.inf
     return costs
 

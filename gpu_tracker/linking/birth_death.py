@@ -1,7 +1,9 @@
 """What it costs a track to go unseen and a point to start a track, learned by counting.
 
-Both depend on the place. Where there is a flow, tracks start within a step of the upstream edge
-and end within a step of the downstream one, so those two zones are counted apart.
+Both depend on the place: tracks start within a step of an edge, and end when they are due past one.
+Links count by their probability, so links that chance would explain do not make more of their kind
+likely. That is how gaps are earned: a missed track is hardly expected back until some have come
+back.
 """
 
 import math
@@ -9,138 +11,129 @@ import math
 import numpy as np
 
 from ..support.compiled import inline, jit, jit_no_alloc
-from ..support.resumable import Resumable
+from .flow import flowing
+from .model import GROUPS
+from .vectors import Record, Vector, dot, put_row, row, squared, vector
 
-_AGES = _MISSES = 3
-_LEAVING = _AGES * _MISSES  # the group of tracks that are due past the downstream edge
-_EXPIRED = _LEAVING + 1  # and of those that frames with no points have outlasted
-_FORGETTING = 0.99
+# Three groups by a track's detections, times five by its missed frames. Then those past an edge.
+LEAVING, LEFT, EXPIRED = 15, 16, 17
+_PRIOR = np.array(
+    [*[[1, 9], [9.9, 0.1], [9.9, 0.1], [9.9, 0.1], [9.95, 0.05]] * 3, [3, 7], [9.9, 0.1], [1, 0]]
+)
+_MEMORY = 2000.0  # tracks or points behind a rate
+_FORGETTING = 0.99  # in a frame
 _STEP_MARGIN = 1.15
-_PRIOR = 10 * np.array([[0.1, 0.9], [0.5, 0.5], [0.7, 0.3]] * _AGES + [[0.3, 0.7]])
-
-
-class BirthDeathModel(Resumable):
-    KEPT = "_tally", "_births", "_points", "_ends"
-
-    def __init__(self) -> None:
-        self._tally = np.zeros((_EXPIRED + 1, 2))  # missed and seen
-        self._births, self._points = np.zeros(2), 0.0  # inside, and where particles enter
-        self._ends = np.full((2, 3), np.nan)  # the points seen farthest upstream and downstream
-
-    def place(
-        self, points: np.ndarray, tracks: int, expected: np.ndarray | None, flow: np.ndarray
-    ) -> None:
-        """Find the entering points and leaving tracks. With no flow, nothing is `expected`."""
-        self._entering, self.leaving = np.zeros(len(points), bool), np.zeros(tracks, bool)
-        self._entry_share = 1.0
-        if expected is not None:
-            steps = _place(points, expected, flow, self._ends, self._entering, self.leaving)
-            self._entry_share = min(_STEP_MARGIN / max(steps, 1e-9), 1.0)
-
-    def groups(self, hits: np.ndarray, missed: np.ndarray, max_gap: int) -> np.ndarray:
-        """Young tracks are often clutter, and tracks already missed are often gone."""
-        return _groups(hits, missed, self.leaving, max_gap)
-
-    def death_costs(self, groups: np.ndarray) -> np.ndarray:
-        """Minus the log odds of a miss, so that a pair costs its negative log density alone."""
-        return _death_costs(self._tally, groups)
-
-    def birth_costs(self, volume_per_point: float) -> np.ndarray:
-        rate = 1 / (self._points + 10) / volume_per_point
-        inside, entry = ((births + 0.5) * rate for births in self._births.tolist())
-        return np.where(
-            self._entering, -math.log(inside + entry / self._entry_share), -math.log(inside)
-        )
-
-    def count(self, groups: np.ndarray, matches: np.ndarray) -> int:
-        """Learn from one frame's matches, and say how many there were."""
-        self._points = _FORGETTING * self._points + len(self._entering)
-        return _tally(groups, matches, self._entering, self._tally, self._births)
 
 
 @jit_no_alloc
-def _place(
-    points: np.ndarray,
-    expected: np.ndarray,
-    flow: np.ndarray,
-    ends: np.ndarray,
-    entering: np.ndarray,
-    leaving: np.ndarray,
-) -> float:
-    """Moves the `ends` out to these points, and gives the steps between them."""
-    low, high = _along(ends, 0, flow), _along(ends, 1, flow)
-    if low > high:  # the flow has turned round
-        low, high = high, low
-        for axis in range(3):
-            ends[0, axis], ends[1, axis] = ends[1, axis], ends[0, axis]
+def widen_view(model: Record, points: np.ndarray) -> None:
+    """The view is the box of all points seen so far, and along a flow their two ends."""
+    for axis in range(model.dimensions):
+        low, high = model.box[0, axis], model.box[1, axis]
+        for point in range(len(points)):
+            low, high = min(low, points[point, axis]), max(high, points[point, axis])
+        model.box[0, axis], model.box[1, axis] = low, high
+    if not (model.started and flowing(model)):
+        return
+    first, last = row(model.ends, 0), row(model.ends, 1)
+    if _along(model, first) > _along(model, last):  # the flow has turned round
+        first, last = last, first
+    low, high = _along(model, first), _along(model, last)
     known = high
     for point in range(len(points)):
-        along = _along(points, point, flow)
-        for axis in range(3 * (not along >= low)):
-            ends[0, axis], low = points[point, axis], along
-        for axis in range(3 * (not along <= high)):
-            ends[1, axis], high = points[point, axis], along
-    for point in range(len(points)):
-        entering[point] = _along(points, point, flow) < low + _STEP_MARGIN
+        along = _along(model, row(points, point))
+        if not along >= low:
+            first, low = row(points, point), along
+        if not along <= high:
+            last, high = row(points, point), along
+    put_row(model.ends, 0, first)
+    put_row(model.ends, 1, last)
     # While the first particles are still crossing the view, its end is not yet known.
-    for track in range(len(expected) * (high <= known + 0.5)):
-        leaving[track] = _along(expected, track, flow) > high - 0.1
-    return high - low
+    model.end_known = high <= known + 0.5
 
 
 @inline
-def _along(places: np.ndarray, row: int, flow: np.ndarray) -> float:
+def _along(model: Record, place: Vector) -> float:
     """In steps of the flow."""
-    squared = flow[0] ** 2 + flow[1] ** 2 + flow[2] ** 2
-    return (
-        places[row, 0] * flow[0] + places[row, 1] * flow[1] + places[row, 2] * flow[2]
-    ) / squared
+    return dot(place, vector(model.flow)) / squared(vector(model.flow))
+
+
+@inline
+def group_of(model: Record, track: Record, expected: Vector) -> int:
+    """Young tracks are often clutter, and tracks already missed are often gone."""
+    missed, leaving = model.frame - 1 - track.frame, False
+    if missed > model.max_gap:
+        return EXPIRED
+    missed *= track.frame != model.previous  # a frame with no points at all was not looked at
+    for axis in range(model.dimensions):
+        outside = expected[axis] < model.box[0, axis] or expected[axis] > model.box[1, axis]
+        leaving |= outside and model.period[axis] == 0
+    if model.end_known and flowing(model) and squared(vector(model.period)) == 0:
+        leaving |= _along(model, expected) > _along(model, row(model.ends, 1)) - 0.1
+    if leaving:
+        return LEFT if missed else LEAVING
+    return (min(track.hits, 3) - 1) * 5 + (missed if missed < 3 else 3 if missed < 8 else 4)
 
 
 @jit
-def _death_costs(tally: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    by_group, costs = np.empty(_EXPIRED + 1), np.empty(len(groups))
-    for group in range(_EXPIRED):
-        odds = (tally[group, 1] + _PRIOR[group, 1]) / (tally[group, 0] + _PRIOR[group, 0])
-        by_group[group] = math.log(min(max(odds, 0.05), 200))
-    by_group[_EXPIRED] = -np.inf
+def death_costs(model: Record, groups: np.ndarray) -> np.ndarray:
+    """Minus the log odds of a miss, so that a pair costs its negative log density alone."""
+    by_group, costs = np.empty(GROUPS), np.empty(len(groups))
+    most = min(model.survival / (1.001 - model.survival), 200.0)
+    for group in range(EXPIRED):
+        odds = (model.tally[group, 1] + _PRIOR[group, 1]) / (
+            model.tally[group, 0] + _PRIOR[group, 0]
+        )
+        by_group[group] = math.log(max(min(odds, most), 1e-3))
+    by_group[EXPIRED] = -np.inf
     for track in range(len(groups)):
         costs[track] = by_group[np.uint64(groups[track])]
     return costs
 
 
 @jit
-def _groups(hits: np.ndarray, missed: np.ndarray, leaving: np.ndarray, max_gap: int) -> np.ndarray:
-    groups = np.empty(len(hits), np.int64)
-    for track in range(len(hits)):
-        group = (min(hits[track], _AGES) - 1) * _MISSES + min(missed[track], _MISSES - 1)
-        groups[track] = (
-            _EXPIRED if missed[track] > max_gap else _LEAVING if leaving[track] else group
-        )
-    return groups
+def birth_costs(model: Record, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Minus the log density of births at each point, and whether it lies where particles enter."""
+    costs, entering = np.empty(len(points)), np.zeros(len(points), np.bool_)
+    inside = (model.births[0, 0] + 0.5) / (model.births[0, 1] + 10)
+    edge = (model.births[1, 0] + 3 * inside + 0.5) / (model.births[1, 1] + 4)
+    usual = -math.log(max(inside, 1 - model.survival) * model.density)
+    entry = -math.log(max(edge, 1 - model.survival) * model.density)
+    if flowing(model) and squared(vector(model.period)) == 0:
+        first = _along(model, row(model.ends, 0)) + _STEP_MARGIN
+        for point in range(len(points)):
+            entering[point] = _along(model, row(points, point)) < first
+    else:
+        for axis in range(model.dimensions):
+            margin = 2 * math.sqrt(model.first_steps[axis]) * (model.period[axis] == 0)
+            low, high = model.box[0, axis] + margin, model.box[1, axis] - margin
+            for point in range(len(points) if low < high else 0):
+                entering[point] |= (points[point, axis] < low) | (points[point, axis] > high)
+    for point in range(len(points)):
+        costs[point] = entry if entering[point] else usual
+    return costs, entering
 
 
 @jit_no_alloc
-def _tally(
-    groups: np.ndarray,
-    matches: np.ndarray,
-    entering: np.ndarray,
-    tally: np.ndarray,
-    births: np.ndarray,
-) -> int:
-    linked = entered = arrived = 0
-    for group in range(len(tally)):
-        tally[group, 0], tally[group, 1] = (
-            _FORGETTING * tally[group, 0],
-            _FORGETTING * tally[group, 1],
-        )
-    for point in range(len(entering)):
-        arrived += entering[point]
-    for track in range(len(groups)):
-        seen = matches[track] >= 0
-        tally[groups[track], int(seen)] += 1
-        linked += seen
-        entered += seen and entering[matches[track]]
-    births[0] = _FORGETTING * births[0] + (len(entering) - arrived) - (linked - entered)
-    births[1] = _FORGETTING * births[1] + arrived - entered
-    return linked
+def count_rates(
+    model: Record, groups: np.ndarray, seen: np.ndarray, entering: np.ndarray, born: np.ndarray
+) -> None:
+    """`seen` and `born` are each track's and each point's probability."""
+    for group in range(GROUPS):
+        kept = min(_FORGETTING, _MEMORY / (model.tally[group, 0] + model.tally[group, 1] + 1))
+        model.tally[group, 0] *= kept
+        model.tally[group, 1] *= kept
+    for zone in range(2):
+        kept = min(_FORGETTING, _MEMORY / (model.births[zone, 1] + 1))
+        model.births[zone, 0] *= kept
+        model.births[zone, 1] *= kept
+    # So many would only be forgotten again. Each frame takes others.
+    stride = 1 + len(groups) // int(_MEMORY)
+    for track in range(model.frames % stride, len(groups), stride):
+        # A newborn fills the place that an ended cell has left, so only sure returns count fully.
+        chance = seen[track] ** 2 if groups[track] % 5 else seen[track]
+        model.tally[groups[track], 0] += 1 - chance
+        model.tally[groups[track], 1] += chance
+    for point in range(model.frames % stride, len(entering), stride):
+        model.births[np.int64(entering[point]), 0] += born[point]
+        model.births[np.int64(entering[point]), 1] += 1

@@ -1,7 +1,8 @@
 """Each frame's links, kept until they can no longer change and then turned into a table.
 
-A row waits for three things: a track's first velocity comes from its second detection, a gap is
-bridged once it has closed, and a short or doubtful track is dropped when it ends.
+A row waits for four things: a first link may be mended a frame later, a track's first velocity
+comes from its second detection, a gap is bridged once it has closed, and a short or doubtful track
+is dropped when it ends.
 """
 
 from collections.abc import Mapping
@@ -18,6 +19,7 @@ from ..support.ordering import ranks, table_order
 from ..support.resumable import Stored
 from ..support.rows import Rows, with_holes
 from .base import Links
+from .model import period_of
 
 LASTING = "kind", "state"  # columns that still hold while a track is unseen
 _LONGEST_BRIDGE = 1000  # frames, for a track that outlives max_gap inside a shared blob
@@ -59,26 +61,52 @@ class History(Stored):
         """Tracks in the frames released, and in those with the last table."""
 
     def __len__(self) -> int:
-        return self._rows.size
+        return len(self._rows)
 
     def reserve(self, rows: int) -> None:
         self._rows.reserve(rows)
 
     def add(self, frame: int, time: float, rows: Mapping[str, np.ndarray], links: Links) -> None:
         """`rows` has `particle`, positions and velocities, then whatever else is carried along."""
-        frames, times, number = self._frames, self._times, np.int64(frame)
+        frames, times = self._frames, self._times
         # A stretch of regular frames needs only its two ends.
         if len(frames) > 1 and time - frame == times[-1] - frames[-1] == times[-2] - frames[-2]:
             del frames[-1], times[-1]
         frames.append(frame)
         times.append(time)
-        self._rows.append(len(rows["particle"]), {"frame": number, **rows})
+        self._rows.append_soon(len(rows["particle"]), {"frame": frame, **rows})
         if links.sensed:
             particle, (x, y) = links.sensed[0], links.sensed[1].T
-            self._sensed.append(len(x), {"frame": number, "particle": particle, "x": x, "y": y})
+            self._sensed.append(
+                len(x), {"frame": np.int64(frame), "particle": particle, "x": x, "y": y}
+            )
         if links.scores is not None and self._link.min_score is not None:
             proven = links.particle[links.scores >= self._link.min_score]
             self._proven.append(len(proven), {"particle": proven})
+
+    def mend(self, mends: np.ndarray) -> None:
+        """Give first detections to the tracks that they turned out to begin."""
+        seen = self._rows.columns
+        firsts, known = self._rows_of(mends["frame"], mends["first"])
+        seconds, joined = self._rows_of(mends["frame"] + 1, mends["particle"])
+        moved = mends["first"] != mends["particle"]
+        seen["particle"][firsts] = mends["particle"][known]
+        seen["confidence"][seconds] = mends["confidence"][joined]
+        for index, axis in enumerate("xyz"):
+            if f"v{axis}" in seen:
+                seen[f"v{axis}"][firsts[moved[known]]] = 0
+                seen[f"v{axis}"][seconds[moved[joined]]] = mends["velocity"][
+                    joined[moved[joined]], index
+                ]
+
+    def _rows_of(self, frames: np.ndarray, particles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """In the latest of the frames: the particles' rows, and which of them those are."""
+        seen = self._rows.columns
+        start, stop = np.searchsorted(seen["frame"], [frames.max(), frames.max() + 1])
+        _, rows, which = np.intersect1d(
+            seen["particle"][start:stop], particles, return_indices=True
+        )
+        return start + rows, which
 
     def time_of(self, frames: np.ndarray) -> np.ndarray:
         return np.interp(frames, self._frames, self._times) if self._frames else frames * 1.0
@@ -89,7 +117,7 @@ class History(Stored):
         It is sorted by frame and particle. `columns` are those to expect where no row exists.
         """
         dropped, table, self.tracks = self._dropped, self._blank(axes, columns), self._tracks
-        if self._rows.size:
+        if len(self._rows):
             survey = self._survey(axes)
             dropped += int(np.count_nonzero(survey.lengths[~survey.kept]))
             table = self._table(survey, axes, self._frames[-1] + 1)
@@ -99,16 +127,16 @@ class History(Stored):
 
     def release(self, axes: str, alive: np.ndarray) -> pd.DataFrame | None:
         """Hand out and forget the frames that the `alive` particles can no longer change."""
-        if self._rows.size == 0:
+        if len(self._rows) == 0:
             self.released = self._frames[-1] + 1
             return None
         survey, seen, now = self._survey(axes), self._rows.columns, self._frames[-1]
         frame, exists = seen["frame"], survey.lengths > 0
         first, last = frame[survey.firsts], frame[survey.lasts]
-        is_open = exists & np.isin(seen["particle"][survey.lasts], alive)
+        is_open = exists & (np.isin(seen["particle"][survey.lasts], alive) | (last >= now - 1))
         bridgeable = is_open & (now - last < self._reach)
         holds = np.where(bridgeable, last + (survey.lengths > 1), now + 1)
-        horizon = int(np.where(is_open & ~survey.kept, first, holds).min())
+        horizon = int(np.where(is_open & ~survey.kept, first, holds).min(initial=now - 1))
         if horizon <= self.released:
             return None
         table = self._table(survey, axes, horizon)
@@ -120,9 +148,9 @@ class History(Stored):
         np.maximum.at(latest, survey.track[earlier], earlier)
         wanted[latest[(latest >= 0) & (is_open | (last >= horizon))]] = True
         self._rows.keep(wanted & ~failed[survey.track])
-        if self._sensed.size:
+        if len(self._sensed):
             self._sensed.keep(self._sensed.columns["frame"] >= horizon)
-        if self._proven.size:
+        if len(self._proven):
             waiting = self._rows.columns["particle"]
             self._proven.keep(np.isin(self._proven.columns["particle"], waiting))
         self.released, self._tracks = horizon, self.tracks
@@ -134,6 +162,8 @@ class History(Stored):
         firsts, lasts, lengths, seconds, gaps = _follow(track, seen["frame"], self._reach)
         for axis in axes:
             seen[f"v{axis}"][seconds[:, 0]] = seen[f"v{axis}"][seconds[:, 1]]
+        if "confidence" in seen:
+            seen["confidence"][firsts[lengths > 0]] = np.nan
         kept = lengths >= self._link.min_length
         if self._link.min_score is not None:
             kept &= np.isin(seen["particle"][firsts], self._proven.columns.get("particle", ()))
@@ -141,10 +171,11 @@ class History(Stored):
         return _Survey(track, firsts, lasts, lengths, kept, gaps)
 
     def _table(self, survey: _Survey, axes: str, horizon: int) -> pd.DataFrame:
-        size = self._rows.size
+        size = len(self._rows)
         bridges, ends = self._bridges(self._rows.columns, survey.gaps, axes)
         self._rows.append(len(ends), bridges)  # only borrows the room behind the rows
-        columns, self._rows.size = self._rows.columns, size
+        columns = self._rows.columns
+        self._rows.truncate(size)
         frame, track = columns["frame"], np.append(survey.track, survey.track[ends])
         order = table_order(frame, ranks(frame), track, survey.kept, self.released, horizon)
         born = survey.kept & (survey.lengths > 0) & (frame[survey.firsts] < horizon)
@@ -174,10 +205,19 @@ class History(Stored):
         frame = frames[end] + np.arange(len(end)) - np.repeat(np.cumsum(missed), missed)
         began = self.time_of(frames[start])
         span, gone = self.time_of(frames[end]) - began, self.time_of(frame) - began
-        speeds = {f"v{axis}": (seen[axis][end] - seen[axis][start]) / span for axis in axes}
-        places = {axis: seen[axis][start] + speeds[f"v{axis}"] * gone for axis in axes}
+        speeds, places = {}, {}
+        for axis, period in zip(axes, period_of(self._link, len(axes)), strict=False):
+            first, last = seen[axis][start], seen[axis][end]
+            way = last - first - (period * np.rint((last - first) / period) if period else 0)
+            speeds[f"v{axis}"] = way / span
+            places[axis] = first + speeds[f"v{axis}"] * gone
+            if period:  # a box begins at zero, or else has that in its middle
+                low = np.where(np.minimum(first, last) < 0, -period / 2, 0)
+                places[axis] = np.where(
+                    way == last - first, places[axis], (places[axis] - low) % period + low
+                )
         particle = seen["particle"][end]
-        if self._sensed.size:
+        if len(self._sensed):
             sensed = self._sensed.columns
             keys = frame + 1j * particle, sensed["frame"] + 1j * sensed["particle"]
             _, rows, sources = np.intersect1d(*keys, assume_unique=True, return_indices=True)

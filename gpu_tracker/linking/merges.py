@@ -1,23 +1,21 @@
 """Two particles that touch are one blob. Both tracks go on through it, side by side."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from ..detection.detections import Detections
-from ..support.compiled import jit
+from ..support.compiled import inline, jit
+from .birth_death import LEAVING
+from .grid import first_below
+from .pairs import Pairs, longer, with_pairs
+from .vectors import Vector, dot, minus, plus, put_row, row, scaled, squared, vector
 
 _OFF_CENTRE = 0.36  # how far from between the two tracks a shared blob may lie, as a share of them
 _LARGER = 1.25  # a shared blob's least area, in typical areas
-
-
-class Merges(NamedTuple):
-    """The detection that is shared, its two tracks, and where each particle lies within it."""
-
-    point: np.ndarray
-    tracks: np.ndarray
-    places: np.ndarray
+_NO_VIEW, NO_BLOBS, _DIAMETER = np.empty(0), np.empty((0, 4)), 4
+_SHARED = 0.95  # the confidence of a link into a shared blob
+_PROVEN = 5.0  # the score of a track that may share a point which has no size
 
 
 def doubled(seen: Detections) -> np.ndarray:
@@ -27,96 +25,129 @@ def doubled(seen: Detections) -> np.ndarray:
     return seen.blobs["area"] > _LARGER * np.pi / 4 * seen.known_diameter() ** 2
 
 
-def with_partings(
-    matrix: tuple[np.ndarray, np.ndarray, np.ndarray],
-    seen: Detections,
-    tracks: np.ndarray,
-    expected: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Let tracks that shared a blob take any point near it: they may part in any direction."""
-    starts, columns, costs = matrix
-    sigma, ends = 0.6 * seen.known_diameter(), starts.copy()
-    for track in np.sort(tracks)[::-1]:
-        squared = np.square(seen.points - expected[track]).sum(axis=1) / sigma**2
-        near = np.setdiff1d(
-            np.flatnonzero(squared < 12), columns[starts[track] : starts[track + 1]]
-        )
-        own = slice(starts[track], starts[track + 1])
-        wide = squared / 2 + np.log(4 * np.pi * sigma**2)
-        costs[own] = np.minimum(costs[own], wide[columns[own]])
-        columns, costs = np.insert(columns, own.stop, near), np.insert(costs, own.stop, wide[near])
-        ends[track + 1 :] += len(near)
-    return ends, columns, costs
+def view_of(seen: Detections) -> np.ndarray:
+    """Left, top, right, bottom and a particle's diameter. Plain points have none."""
+    return _NO_VIEW if seen.bounds is None else np.array([*seen.bounds, seen.diameter or 0], float)
 
 
-def find_merges(
-    seen: Detections,
-    matches: np.ndarray,
-    able: np.ndarray,
-    last: np.ndarray,
-    expected: np.ndarray,
-    reach: float,
-) -> Merges:
-    """`able` marks the tracks that may take part, and `reach` bounds their distance apart."""
-    large, slack = np.ones(len(seen.points), bool) if seen.blobs is None else doubled(seen), 0.0
-    if seen.blobs is not None:
-        diameter = seen.known_diameter()
-        reach, slack = 2.5 * diameter, 0.6 * diameter
-    lost = np.flatnonzero(able & (matches < 0))
-    rows = seen.points[:, 1].searchsorted(expected[lost, 1:2] + (-reach, reach))
-    found = _pair_up(seen.points, large, matches, able, expected, lost, rows, reach, slack)
-    point, tracks = found[:, 0], found[:, 1:]
-    # Particles do not pass through each other, so they keep the sides that they came from.
-    half = (last[tracks[:, 0]] - last[tracks[:, 1]]) / 2
-    if seen.blobs is not None and len(point):
-        major, minor, angle = (
-            seen.blobs[name][point] for name in ("major_axis", "minor_axis", "orientation")
-        )
-        along = np.column_stack([np.cos(angle), np.sin(angle), 0 * angle])
-        side = np.where((along * half).sum(axis=1) < 0, -1, 1)
-        half = along * (side * np.sqrt(major**2 - minor**2) / 4)[:, None]
-    return Merges(point, tracks, seen.points[point, None] + half[:, None] * [[1], [-1]])
+def blobs_of(seen: Detections) -> np.ndarray:
+    """For each blob whether it is doubled, its two axes and its orientation."""
+    if seen.blobs is None:
+        return NO_BLOBS
+    axes = (seen.blobs[name] for name in ("major_axis", "minor_axis", "orientation"))
+    return np.column_stack([doubled(seen), *axes])
 
 
 @jit
-def _pair_up(
-    points: np.ndarray,
-    large: np.ndarray,
-    matches: np.ndarray,
-    able: np.ndarray,
+def outside(places: np.ndarray, view: np.ndarray) -> np.ndarray:
+    gone = np.zeros(len(places), np.bool_)
+    for at in range(len(places) if len(view) else 0):
+        gone[at] = not (view[0] <= places[at, 0] <= view[2] and view[1] <= places[at, 1] <= view[3])
+    return gone
+
+
+@jit
+def with_partings(
+    pairs: Pairs, tracks: np.ndarray, expected: np.ndarray, points: np.ndarray, view: np.ndarray
+) -> Pairs:
+    """Let tracks that shared a blob take any point near it: they may part in any direction."""
+    variance, used = (0.6 * view[_DIAMETER]) ** 2, 0
+    rows, columns, costs = np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0, np.float32)
+    for track in range(len(tracks)):
+        if not tracks[track].sharing:
+            continue
+        centre, reach = row(expected, track), math.sqrt(12 * variance)
+        for point in range(
+            first_below(points, centre[1] - reach), first_below(points, centre[1] + reach)
+        ):
+            square = squared(minus(row(points, point), centre)) / variance
+            if square < 12:
+                rows, columns = longer(rows, used, 1), longer(columns, used, 1)
+                costs = longer(costs, used, 1)
+                rows[used], columns[used] = track, point
+                costs[used] = square / 2 + math.log(4 * math.pi * variance)
+                used += 1
+    return with_pairs(pairs, rows[:used], columns[:used], costs[:used]) if used else pairs
+
+
+@jit
+def share_blobs(
+    models: np.ndarray,
+    tracks: np.ndarray,
     expected: np.ndarray,
-    lost: np.ndarray,
-    rows: np.ndarray,
-    reach: float,
-    slack: float,
-) -> np.ndarray:
-    """Rows of (point, track, lost track). `rows` bound the points within each lost one's reach."""
-    found, count = np.empty((len(points), 3), np.int64), 0
-    owner, busy = np.full(len(points), -1), np.zeros(len(matches), np.bool_)
-    for track in range(len(matches)):
+    groups: np.ndarray,
+    gone: np.ndarray,
+    points: np.ndarray,
+    blobs: np.ndarray,
+    view: np.ndarray,
+    matches: np.ndarray,
+    confidence: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The points with each shared one split in two, and which those were. Updates the matches."""
+    model, count, diameter = models[0], 0, view[_DIAMETER] if len(blobs) else 0.0
+    reach, slack = (2.5 * diameter, 0.6 * diameter) if diameter else (model.spacing, 0.0)
+    owner, able = np.empty(len(points), np.int32), np.empty(len(tracks), np.bool_)
+    lost, missing = np.empty(len(tracks), np.int32), 0
+    for point in range(len(points)):
+        owner[point] = -1
+    for track in range(len(tracks)):
+        own = tracks[track]
+        able[track] = own.frame == model.frame - 1 and groups[track] < LEAVING and not gone[track]
+        able[track] &= diameter > 0 or own.score > _PROVEN - 2 * (matches[track] < 0)
+        own.sharing = False
         if matches[track] >= 0:
             owner[matches[track]] = track
-    for number, track in enumerate(lost):
-        best, y = (np.inf, -1, -1), expected[track, 1]
-        for point in range(rows[number, 0], rows[number, 1]):
-            away = math.hypot(points[point, 0] - expected[track, 0], points[point, 1] - y)
+        elif able[track]:
+            lost[missing], missing = track, missing + 1
+    places, shared = np.empty((len(points) + missing, 3)), np.empty(missing, np.int64)
+    for point in range(len(points)):
+        put_row(places, point, row(points, point))
+
+    for number, track in enumerate(lost[:missing]):
+        best, centre = (np.inf, -1, -1), row(expected, track)
+        for point in range(
+            first_below(points, centre[1] - reach), first_below(points, centre[1] + reach)
+        ):
             # A blob of one particle's size can still hide another right behind it.
-            if busy[track] or away > (reach if large[point] else slack):
+            limit = slack if diameter and not blobs[point, 0] else reach
+            if not able[track] or squared(minus(row(points, point), centre)) > limit**2:
                 continue
-            for index in range(len(lost) if owner[point] == -1 else 1):
+            # Tracks stand in reading order, so a lost partner is near in the list.
+            first, stop = (
+                (max(number - 64, 0), min(number + 64, missing)) if owner[point] == -1 else (0, 1)
+            )
+            for index in range(first, stop):
                 other = lost[index] if owner[point] == -1 else owner[point]
-                if other < 0 or other == track or busy[other] or not able[other]:
+                if (
+                    other < 0
+                    or other == track
+                    or not able[other]
+                    or tracks[other].kind != tracks[track].kind
+                ):
                     continue
-                apart = off = 0.0
-                for axis in range(3):
-                    apart += (expected[track, axis] - expected[other, axis]) ** 2
-                    off += (
-                        (expected[track, axis] + expected[other, axis]) / 2 - points[point, axis]
-                    ) ** 2
+                apart = squared(minus(centre, row(expected, other)))
+                off = squared(
+                    minus(scaled(plus(centre, row(expected, other)), 0.5), row(points, point))
+                )
                 if apart < reach**2 and off < min(max(_OFF_CENTRE**2 * apart, slack**2), best[0]):
-                    best = off, point, other
-        if best[1] >= 0:
-            found[count, 0], found[count, 1], found[count, 2] = best[1], best[2], track
-            owner[best[1]], busy[track], busy[best[2]] = -2, True, True
-            count += 1
-    return found[:count]
+                    best = off, point, np.int64(other)
+        _, point, other = best
+        if point >= 0:
+            # Particles do not pass through each other, so they keep the sides that they came from.
+            half = scaled(minus(vector(tracks[other].place), vector(tracks[track].place)), 0.5)
+            half = _along_blob(blobs, point, half) if diameter else half
+            put_row(places, point, plus(row(points, point), half))
+            put_row(places, len(points) + count, minus(row(points, point), half))
+            confidence[other] = confidence[track] = _SHARED
+            matches[other], matches[track], shared[count] = point, len(points) + count, point
+            tracks[other].sharing = tracks[track].sharing = True
+            owner[point], able[track], able[other], count = -2, False, False, count + 1
+    return places[: len(points) + count], shared[:count]
+
+
+@inline
+def _along_blob(blobs: np.ndarray, point: int, half: Vector) -> Vector:
+    major, minor, angle = row(blobs, point, 1)
+    along = math.cos(angle), math.sin(angle), 0.0
+    length = math.sqrt(major**2 - minor**2) / 4
+    return scaled(along, -length if dot(along, half) < 0 else length)

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..backend import Backend, Device
 from ..errors import InputError
-from .motion import MOTION
+from .model import MOTION
 
 _CIRCLE = np.zeros(1, MOTION)
 _CIRCLE["dimensions"], _CIRCLE["gate"], _CIRCLE["noise"] = 2, 1, 1

@@ -1,5 +1,7 @@
 """How long the steps take."""
 
+import math
+
 import numpy as np
 
 
@@ -7,10 +9,10 @@ class Latencies:
     """A histogram with bins 1% wide, so that memory stays flat however long the run."""
 
     def __init__(self) -> None:
-        self._counts = np.zeros(2000, np.int64)
+        self._counts = [0] * 2000
 
     def add(self, seconds: float) -> None:
-        self._counts[min(round(np.log(max(seconds * 1e6, 1)) * 100), len(self._counts) - 1)] += 1
+        self._counts[min(round(math.log(max(seconds * 1e6, 1)) * 100), len(self._counts) - 1)] += 1
 
     def percentiles(self) -> dict[str, float]:
         running = np.cumsum(self._counts)

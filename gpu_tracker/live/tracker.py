@@ -14,6 +14,8 @@ from ..engine import Engine
 from ..errors import InputError
 from ..io.frames import Frame
 from ..linking.base import Linked
+from ..support.compiled import jit
+from ..support.ordering import bucket_sort, settled
 from .clock import Clock
 from .latencies import Latencies
 
@@ -62,7 +64,7 @@ class Stepper(Generic[Result]):
         """Take the next frame's points: an (n, 2) array of x and y, or (n, 3) with z."""
         started = time.perf_counter()
         try:
-            points = np.array(xy, float)
+            points = np.ascontiguousarray(xy, float)
         except (TypeError, ValueError) as error:
             raise InputError(
                 f"the points of frame {self._frame} are not numbers: {error}"
@@ -71,13 +73,16 @@ class Stepper(Generic[Result]):
             points = np.empty((0, len(self._engine.axes)))
         if points.ndim != 2 or points.shape[1] not in (2, 3):
             raise InputError(f"points need the shape (n, 2) or (n, 3), not {points.shape}")
-        wrong = ~(np.abs(points) <= 1e15)
-        if wrong.any():
-            row = wrong.any(axis=1).argmax()
+        order, places, outcome, row = _sorted(points if points.flags.writeable else points.copy())
+        if row >= 0:
             raise InputError(f"row {row} of frame {self._frame} is {points[row]}: not finite")
-        return self._advance(
-            Detections(dict(zip("xyz", points.T, strict=False))), timestamp, started
-        )
+        order, places, _ = settled(order, places, outcome)
+        columns = {"x": places[:, 0], "y": places[:, 1]}
+        if points.shape[1] == 2:
+            found = Detections(columns, points=places, order=order)
+        else:  # the engine knows whether z is an axis
+            found = Detections(dict(zip("xyz", points.T.copy(), strict=True)))
+        return self._advance(found, timestamp, started)
 
     def warm_up(self, frame: Any = None) -> None:
         """Compile and load everything now, so that no step waits for it.
@@ -124,7 +129,37 @@ class Tracker(Stepper[Live]):
         super().__init__(Engine.configured(preset, config, settings, **options), _live)
 
 
+@jit
+def _sorted(points: np.ndarray) -> tuple[np.ndarray, np.ndarray, int, int]:
+    """As `bucket_sort` in x and y, and then the first point that is no place, or -1."""
+    axes, wrong = np.zeros((2, len(points))), -1
+    for point in range(len(points) - 1, -1, -1):
+        axes[0, point], axes[1, point] = points[point, 0], points[point, 1]
+        for value in points[point]:
+            wrong = wrong if abs(value) <= 1e15 else point
+    order, places, outcome = bucket_sort(
+        axes[0], axes[1], axes[0, :0], np.empty(0, np.int64), wrong < 0
+    )
+    return order, places, outcome, wrong
+
+
 def _live(linked: Linked) -> Live:
-    rows, back = linked.rows, np.argsort(linked.order)
-    names = "particle", "x", "y", "vx", "vy", "z", "vz"
-    return Live(linked.seen.frame, **{name: rows[name][back] for name in names if name in rows})
+    rows, back = linked.rows, _inverse(linked.order)
+    x, y, vx, vy = rows["x"][back], rows["y"][back], rows["vx"][back], rows["vy"][back]
+    z, vz = rows["z"][back] if "z" in rows else None, rows["vz"][back] if "vz" in rows else None
+    return Live(linked.seen.frame, rows["particle"][back], x, y, vx, vy, z, vz)
+
+
+@jit
+def _inverse(order: np.ndarray) -> np.ndarray:
+    """`argsort` of distinct whole numbers."""
+    largest, count = -1, 0
+    for row in order:
+        largest = max(largest, row)
+    places = np.zeros(largest + 1, np.int64)
+    for place, row in enumerate(order):
+        places[row] = place + 1
+    for entry in places:
+        places[count] = entry - 1
+        count += int(entry > 0)
+    return places[:count]

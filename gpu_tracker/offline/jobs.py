@@ -81,6 +81,7 @@ def collect(job: Job, progress: Progress | None = None) -> pd.DataFrame:
     except InputError as error:
         error.partial = salvaged(job)
         raise
+    job.engine.check()
     return job.rest()
 
 
@@ -102,7 +103,9 @@ class Tracking(Job):
         self._due = [PORTION_ROWS, _PORTION_FRAMES]
 
     def take(self, detections: Detections) -> None:
-        self.engine.advance(detections)
+        mends = self.engine.advance(detections).links.mends
+        if mends is not None and len(mends):
+            self.engine.history.mend(mends)
 
     def portion(self) -> pd.DataFrame | None:
         engine, history = self.engine, self.engine.history
@@ -140,7 +143,7 @@ class Listing(Job):
         self._rows = Rows()
 
     def portion(self) -> pd.DataFrame | None:
-        return self.rest() if self._rows.size >= PORTION_ROWS else None
+        return self.rest() if len(self._rows) >= PORTION_ROWS else None
 
     def _emptied(self, blank: dict[str, np.ndarray]) -> pd.DataFrame:
         table, self._rows = pd.DataFrame(self._rows.columns or blank), Rows()

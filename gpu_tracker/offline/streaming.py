@@ -60,6 +60,7 @@ class Stream:
                 self._save()
             try:
                 self._work(progress)
+                self._job.engine.check()
                 self._write(self._output, self._job.rest())
             except InputError as error:
                 raise InputError(f"{str(error).rstrip('.')}.{self._way_on()}") from None

@@ -15,8 +15,9 @@ from ..detection.detections import Detections
 from ..engine import Engine
 from ..io.csv_dialect import as_numbers
 from ..io.tables import axes_of, read_table
+from ..linking.features import feature_names, features_of
 from ..support.compiled import each_frame
-from ..support.ordering import reading_order
+from ..support.ordering import in_reading_order
 from ..support.resumable import State
 from ..support.rows import take_with_holes
 from .checksums import file_checksum
@@ -27,11 +28,12 @@ class TableFeed(Feed):
     """For `sorting`, frames without rows come too, while a track may be waiting through them."""
 
     def __init__(self, engine: Engine, source: Any, sorting: bool = False) -> None:
-        table, link = (
-            read_table(source, columns=engine.settings.input.columns),
-            engine.settings.link,
+        table = read_table(source, columns=engine.settings.input.columns)
+        link = engine.settings.link
+        self._relinked = (
+            "particle" in table and "observed" in table and table["observed"].dtype.kind == "b"
         )
-        if "particle" in table and "observed" in table and table["observed"].dtype.kind == "b":
+        if self._relinked:
             # Our own tracks, linked anew: their bridging rows were never detections.
             table = table[table["observed"].fillna(True)].drop(columns="observed")
         self.files = [Path(source).expanduser()] if isinstance(source, str | os.PathLike) else []
@@ -40,16 +42,26 @@ class TableFeed(Feed):
         self._table, self._kinds = table, None
         engine.axes = self._axes = engine.axes_for(axes_of(table))
         if sorting:
-            names = [name for name in (*axes_of(table), *LOOKS) if _is_numeric(table, name)]
-            self._columns = {name: table[name].to_numpy(float, na_value=np.nan) for name in names}
+            looks = [name for name in (*axes_of(table), *LOOKS) if _is_numeric(table, name)]
+            self._columns = {name: table[name].to_numpy(float, na_value=np.nan) for name in looks}
         else:
             self._columns = {axis: table[axis].to_numpy(float) for axis in self._axes}
             if "z" in table and link.depth_gate:
                 self._columns["z"] = as_numbers(table.pop("z")).to_numpy(float, na_value=np.nan)
-            if "kind" in table and link.method == "bedload":
-                self._columns["kind"], self._kinds = pd.factorize(
-                    table.pop("kind"), use_na_sentinel=False
-                )
+        if "kind" in table:
+            kinds = table.pop("kind") if link.method == "bedload" else table["kind"]
+            self._columns["kind"], self._kinds = pd.factorize(kinds, use_na_sentinel=False)
+        names = feature_names(name for name in table if _is_numeric(table, name))
+        self._features = None
+        if names and link.method == "kalman":
+            values = {
+                name: table[name].to_numpy(float, na_value=np.nan)
+                for name in ("x", *filter(None, names))
+            }
+            self._features = features_of(values, names)
+        # Copies, since compiled code would take pandas' read-only arrays for another type.
+        self._columns |= {axis: self._columns[axis].copy() for axis in self._axes}
+        self._places = [self._columns[axis] for axis in self._axes]
         self._frames = frames = table["frame"].to_numpy()
         rising = (frames[1:] >= frames[:-1]).all()
         order = np.arange(len(frames)) if rising else np.argsort(frames, kind="stable")
@@ -76,8 +88,14 @@ class TableFeed(Feed):
 
     def tracks(self, rows: pd.DataFrame) -> pd.DataFrame:
         sources = rows.pop("row").to_numpy(np.int64, na_value=-1)
-        if self._kinds is not None:
+        if self._kinds is not None and "kind" not in self._table:
             rows["kind"] = self._kinds.take(rows.get("kind", sources))
+        elif "kind" in rows:  # the table's own is carried over in its place
+            del rows["kind"]
+        own = "link_confidence" if "link_confidence" in self._table else "confidence"
+        if "confidence" in self._table and not (self._relinked and own == "confidence"):
+            # The input's column keeps its name.
+            rows = rows.rename(columns={"confidence": "link_confidence"})
         carried = {}
         for column in self._table.columns.drop(["frame", *self._axes]):
             name = column
@@ -92,10 +110,13 @@ class TableFeed(Feed):
 
     def _detections(self, rows: np.ndarray, frame: int) -> Detections:
         """Sorted here, where another thread can do it."""
-        order = reading_order([self._columns[axis].take(rows) for axis in self._axes])
-        rows = rows if order is None else rows.take(order)
+        rows, points, _ = in_reading_order(self._places, rows)
         found = {name: values.take(rows) for name, values in self._columns.items()}
-        return Detections(found | ({"row": rows} if self._numbered else {}), frame, float(frame))
+        features = None if self._features is None else self._features.take(rows, axis=0)
+        found |= {"row": rows} if self._numbered else {}
+        return Detections(
+            found, frame, float(frame), points=points, order=np.arange(len(rows)), features=features
+        )
 
     def _steps(self) -> Iterator[tuple[np.ndarray, int]]:
         last = None

@@ -14,7 +14,7 @@ import cv2
 import numpy as np
 import pandas as pd
 
-from ..analysis.checks import check_tracks, steps_of
+from ..analysis.checks import doubts_about, steps_of
 from ..config import Settings
 from ..errors import InputError
 from ..frames.pixels import as_grey
@@ -41,7 +41,7 @@ def write_report(
     observed = tracks.get("observed", pd.Series(True, tracks.index)).astype(bool)
     seen = tracks[observed]
     steps = steps_of(seen)
-    warnings = check_tracks(seen, steps, len(tracks) - len(seen), settings.link.max_step)
+    warnings = doubts_about(seen, settings.link, from_pixels=frames is not None)
     data = _packed(tracks[:_MOST_ROWS], observed[:_MOST_ROWS]) | _pictures(frames)
     notes = [f"The player has the first {_MOST_ROWS:,} rows."] * (len(tracks) > _MOST_ROWS)
     if data["pictures"] and len(tracks) and len(data["pictures"]) <= tracks["frame"].max():
@@ -56,7 +56,9 @@ def write_report(
     page = Template(files.joinpath("page.html").read_text("utf-8")).substitute(
         title=html.escape(title),
         summary="{:,} frames, {:,} detections, {:,} tracks. ".format(*counts) + " ".join(notes),
-        warnings="".join(f"<li>{html.escape(each)}</li>" for each in warnings),
+        warnings="".join(
+            f"<li>{html.escape(each[0].upper() + each[1:])}</li>" for each in warnings
+        ),
         figures="\n".join(figures),
         columns=html.escape(", ".join(map(str, tracks.columns))),
         data=json.dumps(data).replace("<", "\\u003c"),

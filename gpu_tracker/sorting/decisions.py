@@ -117,7 +117,7 @@ class Decider(Stored, Resumable):
             [on_belt(self._settings, *places.T), np.full(len(seen), now), seen]
         )
         slots = table.note(particles, frame, sightings, looks)[:count]
-        ahead = on_belt(self._settings, *(places[:count] + links.velocity[:, :2]).T)
+        ahead = on_belt(self._settings, *(places[:count] + links.velocity[:2].T).T)
         table.entries["velocity"][slots] = ahead - sightings[:count, :2]
         table.entries["score"][slots] = links.scores
 

@@ -22,7 +22,7 @@ class Evidence(Stored):
         self._specks = Rows()
 
     def __bool__(self) -> bool:
-        return self._specks.size > 0
+        return len(self._specks) > 0
 
     def add(self, frame: int, specks: np.ndarray) -> None:
         """`specks` are x, y and summed contrast, in standard deviations of the noise."""
@@ -47,10 +47,8 @@ class Evidence(Stored):
             specks[:, 1 - along] - start[1 - along] - share * (end[1 - along] - start[1 - along])
         )
         length = int(abs(span)) + 1
-        bins, limits = (
-            (length, 2 * half_width + 1),
-            ((-1e-9, 1), (-half_width - 0.5, half_width + 0.5)),
-        )
+        bins = (length, 2 * half_width + 1)
+        limits = ((-1e-9, 1), (-half_width - 0.5, half_width + 0.5))
         window = np.histogram2d(share, across, bins, limits, weights=specks[:, 2])[0]
         return float(
             np.mean(cv2.sepFilter2D(window, -1, _EDGE, _LEVEL, borderType=cv2.BORDER_CONSTANT) ** 2)

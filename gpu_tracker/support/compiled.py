@@ -7,9 +7,9 @@ from numba.core import event
 
 from ..errors import log
 
-_runtime, _frames, _memory, simd, vector_math = (
+_runtime, _frames, _memory, gate, grid, kalman, simd, vector_math = (
     import_module(f"gpu_tracker.cpu_fallback.{name}")
-    for name in ("runtime", "frames", "memory", "simd", "vector_math")
+    for name in ("runtime", "frames", "memory", "gate", "grid", "kalman", "simd", "vector_math")
 )
 jit, inline = _runtime.jit, _runtime.inline
 jit_with_gil, jit_no_alloc = _runtime.jit_with_gil, _runtime.jit_no_alloc

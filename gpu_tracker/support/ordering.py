@@ -4,12 +4,77 @@ import numpy as np
 
 from .compiled import inline, jit
 
+_FULLEST_BUCKET = 64
+_ALL_ROWS, _NO_AXIS = np.empty(0, np.int64), np.empty(0)
 
-def reading_order(coordinates: list[np.ndarray]) -> np.ndarray | None:
-    """By y, x and z, so that tracks do not depend on the input's order. None if they are so."""
+
+def in_reading_order(
+    axes: list[np.ndarray], rows: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray, bool]:
+    """These rows, or all, by y, x and z, so that tracks do not depend on the input's order.
+
+    Gives the rows, their (n, 3) places, and whether they are other than all rows as they stand.
+    """
+    x, y, z = (*axes, _NO_AXIS)[:3]
+    return settled(*bucket_sort(x, y, z, _ALL_ROWS if rows is None else rows, rows is None))
+
+
+def settled(
+    order: np.ndarray, points: np.ndarray, outcome: int
+) -> tuple[np.ndarray, np.ndarray, bool]:
+    """What `bucket_sort` gave, sorted in any case."""
+    if outcome < 0:
+        moved = _sorted_by_numpy(list(points.T))
+        return order.take(moved), points.take(moved, axis=0), True
+    return order, points, outcome > 0
+
+
+@jit
+def bucket_sort(
+    x: np.ndarray, y: np.ndarray, z: np.ndarray, rows: np.ndarray, everything: bool
+) -> tuple[np.ndarray, np.ndarray, int]:
+    """Ends with 0 if nothing had to move, and -1, unsorted, if the points crowd in few rows."""
+    count, low, high, rising = len(x) if everything else len(rows), np.inf, -np.inf, True
+    order, points = np.empty(count, np.int64), np.empty((count, 3))
+    for at in range(count):
+        order[at] = row = at if everything else rows[at]
+        rising &= y[row] > high
+        low, high = min(low, y[row]), max(high, y[row])
+    ends = np.zeros(1 if rising else count + 2, np.int32)
+    density, fullest = (count - 1) / max(high - low, 1e-290), 0
+    for at in range(0 if rising else count):
+        bucket = np.uint64((y[order[at]] - low) * density) + np.uint64(1)
+        ends[bucket] += 1
+        fullest = max(fullest, ends[bucket])
+    sorting = not rising and fullest <= _FULLEST_BUCKET
+    for bucket in range(count if sorting else 0):
+        ends[bucket + 1] += ends[bucket]
+    for at in range(count):
+        row, place = at if everything else rows[at], at
+        if sorting:
+            bucket = np.uint64((y[row] - low) * density)
+            place = ends[bucket]
+            ends[bucket] += 1
+        order[place], points[place, 0], points[place, 1] = row, x[row], y[row]
+        points[place, 2] = z[row] if len(z) else 0.0
+    for at in range(1, count if sorting else 0):
+        row, own, place = order[at], (points[at, 1], points[at, 0], points[at, 2]), at
+        while (
+            place
+            and points[place - 1, 1] >= own[0]
+            and (points[place - 1, 1], points[place - 1, 0], points[place - 1, 2]) > own
+        ):
+            order[place] = order[place - 1]
+            for axis in range(3):
+                points[place, axis] = points[place - 1, axis]
+            place -= 1
+        order[place], points[place, 1], points[place, 0] = row, own[0], own[1]
+        points[place, 2] = own[2]
+    return order, points, 1 if sorting else -1 if not rising else 0 if everything else 1
+
+
+def _sorted_by_numpy(coordinates: list[np.ndarray]) -> np.ndarray:
     x, y, *depth = coordinates
-    if (y[1:] > y[:-1]).all():
-        return None
     order = y.argsort()
     ordered = y.take(order)
     tied = np.flatnonzero(ordered[1:] == ordered[:-1])

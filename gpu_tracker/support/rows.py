@@ -11,53 +11,87 @@ from .resumable import Resumable, State
 Columns: TypeAlias = dict[str, np.ndarray]
 """A table as arrays of one length."""
 
-_HUGE = 1 << 19
+_HUGE, _BATCH = 1 << 19, 2048
 
 
 class Rows(Resumable):
-    """A struct of arrays with spare capacity. The first rows fix its columns."""
+    """A struct of arrays with spare capacity."""
 
     def __init__(self) -> None:
         self._columns: dict[str, np.ndarray] = {}
-        self.size = self._capacity = 0
+        self._size = self._capacity = self._promised = 0
+        self._waiting: list[tuple[int, Mapping[str, Any]]] = []
+
+    def __len__(self) -> int:
+        return self._size + self._promised
 
     @property
     def columns(self) -> dict[str, np.ndarray]:
-        return {name: column[: self.size] for name, column in self._columns.items()}
+        self._catch_up()
+        return {name: column[: self._size] for name, column in self._columns.items()}
 
     def reserve(self, count: int) -> None:
         if count > self._capacity:
             # From this size NumPy asks for huge pages, and small ones are slow to come.
             self._capacity = count = max(count, _HUGE) if count > _HUGE // 8 else count
-            for name, column in self.columns.items():
+            for name, column in self._columns.items():
                 self._columns[name] = np.empty(count, column.dtype)
-                self._columns[name][: self.size] = column
+                self._columns[name][: self._size] = column[: self._size]
+
+    def append_soon(self, count: int, rows: Mapping[str, Any]) -> None:
+        """As `append`, for arrays that will not change. Few rows are quicker to copy in batches."""
+        if count > _BATCH:
+            self.append(count, rows)
+        elif count:
+            self._waiting.append((count, rows))
+            self._promised += count
+            if self._promised > _BATCH or len(self._waiting) > _BATCH // 64:
+                self._catch_up()
+
+    def truncate(self, size: int) -> None:
+        self._size = size
+
+    def _catch_up(self) -> None:
+        if not self._waiting:
+            return
+        (counts, parts), self._waiting, self._promised = zip(*self._waiting, strict=True), [], 0
+        rows = {}
+        for name, first in parts[0].items():
+            values = [part[name] for part in parts]
+            rows[name] = (
+                np.repeat(values, counts) if np.ndim(first) == 0 else np.concatenate(values)
+            )
+        self.append(sum(counts), rows)
 
     def append(self, count: int, rows: Mapping[str, Any]) -> None:
-        """A value is an array, or one NumPy number for all. Columns left out stay unset."""
+        """A value is an array, or one number for all. Columns left out stay unset."""
         if count == 0:
             return
-        end = self.size + count
+        self._catch_up()
+        end = self._size + count
         if end > self._capacity:
             self.reserve(2 * end)
         for name, values in rows.items():
             if name not in self._columns:
-                self._columns[name] = np.empty(self._capacity, values.dtype)
-            self._columns[name][self.size : end] = values
-        self.size = end
+                self._columns[name] = np.empty(self._capacity, np.result_type(values))
+                if self._size:  # a column that is newer than a checkpoint's rows
+                    self._columns[name][: self._size] = np.nan
+            self._columns[name][self._size : end] = values
+        self._size = end
 
     def keep(self, wanted: np.ndarray) -> None:
+        self._catch_up()
         rows = np.flatnonzero(wanted)
         for column in self._columns.values():
             column[: len(rows)] = column.take(rows)
-        self.size = len(rows)
+        self._size = len(rows)
 
     def state(self) -> State:
         return self.columns
 
     def restore(self, state: State) -> None:
         self._columns = dict(state)
-        self.size = self._capacity = len(next(iter(state.values()), ()))
+        self._size = self._capacity = len(next(iter(state.values()), ()))
 
 
 def take_with_holes(column: pd.Series, rows: np.ndarray) -> Any:

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import multivariate_normal
 
-from gpu_tracker.linking.motion import MOTION
+from gpu_tracker.linking.model import AGE, ELAPSED, FARTHEST, FLOW, INPUT_ROWS, MOTION, SPREAD
 
 
 def model_of(dimensions, shape, **fields):
@@ -16,23 +16,27 @@ def model_of(dimensions, shape, **fields):
     return model
 
 
+def inputs_of(origin, dt, age=2, flow=(0, 0, 0), spread=1):
+    inputs = np.zeros((INPUT_ROWS, 16))
+    inputs[:3, 0], inputs[FLOW : FLOW + 3, 0], inputs[SPREAD] = origin, flow, spread
+    inputs[ELAPSED], inputs[AGE], inputs[FARTHEST] = dt, age, np.inf
+    return inputs
+
+
 def test_a_flying_track_follows_the_textbook_filter_with_uneven_steps(backend):
     q, r = 0.05, 0.3
     model = model_of(
-        2, np.eye(3), noise=[1e6, 1e6, q, q], share=[0.1, 0.1, 0.7, 0.1], measurement=r,
-        gate=100, max_step=np.inf,
+        2, np.eye(3), noise=[1e6, 1e6, q, q], transitions=[0.1, 0.1, 0.7, 0.1], measurement=r,
+        gate=100,
     )  # fmt: skip
     random = np.random.default_rng(0)
     mean, covariance = np.array([[0.0, 5.0, 0], [2.0, -1.0, 0]]), np.array([[0.4, 0.1], [0.1, 0.2]])
-    state = np.zeros((13, 16))
-    state[:, 0] = [*mean[0], *mean[0], *mean[1], 0.4, 0.1, 0.2, 1]
-    state, spare, forecast = (
-        backend.upload(state),
-        *(backend.zeros((n, 16), float) for n in (13, 18)),
-    )
-    first = np.zeros(1, np.int32)
+    state, point, first = np.zeros((13, 16)), mean[:1], np.zeros(1, np.int32)
+    state[3:, 0] = [*mean[1], 0.4, 0.1, 0.2, 0, 0, 1, 0]
+    state = backend.upload(state)
+    spare, forecast = (backend.zeros((rows, 16), float) for rows in (13, 18))
     for dt in random.uniform(0.5, 3, 12):
-        move = np.array([[1, dt], [0, 1]])
+        move, inputs = np.array([[1, dt], [0, 1]]), backend.upload(inputs_of(point[0], dt))
         mean = move @ mean
         covariance = move @ covariance @ move.T + q * np.array(
             [[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]]
@@ -41,13 +45,22 @@ def test_a_flying_track_follows_the_textbook_filter_with_uneven_steps(backend):
         gain = covariance[:, :1] / (covariance[0, 0] + r)
         mean, covariance = mean + gain @ (point - mean[:1]), covariance - gain @ covariance[:1]
 
-        elapsed = np.array([dt])
-        backend.kalman_predict(state, elapsed, model, forecast)
-        arguments = forecast, elapsed, first, first, backend.upload(point), model, spare
+        backend.kalman_predict(state, inputs, 1, model, forecast)
+        arguments = inputs, forecast, first, backend.upload(point), model, spare
         np.testing.assert_allclose(backend.kalman_update(state, *arguments), mean[1:])
         state, spare = spare, state
-        expected = [*mean.ravel(), *covariance[np.triu_indices(2)]]
-        np.testing.assert_allclose(backend.download(state)[3:12, 0], expected)
+        expected = [*(mean[0] - point[0]), *mean[1], *covariance[np.triu_indices(2)]]
+        np.testing.assert_allclose(backend.download(state)[:9, 0], expected)
+
+
+def test_a_newborn_is_expected_where_its_own_flow_takes_it(backend):
+    model = model_of(3, np.eye(3), noise=[0.5, 3, 1, 1], transitions=[0.8, 0.2, 0, 0])
+    state, forecast = (backend.zeros((rows, 16), float) for rows in (13, 18))
+    inputs = inputs_of((1, 2, 3), 2, age=0, flow=(4, -5, 6), spread=1.5)
+    backend.kalman_predict(state, backend.upload(inputs), 1, model, forecast)
+    got = backend.download(forecast)[:, 0]
+    np.testing.assert_allclose(got[3:6], [9, -8, 15])
+    np.testing.assert_allclose(got[9:11], [0.5 * 2**2 * 1.5, 3 * 2**2 * 1.5])
 
 
 @given(st.integers(0, 999), st.sampled_from([2, 3]), st.sampled_from([0.3, 4.0, 100.0]))

@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gpu_tracker.support.ordering import reading_order
+from gpu_tracker.support.ordering import in_reading_order
 from gpu_tracker.support.robust import middle, ranked, spread, typical, weighted_middle
 
 # Few distinct values, since ties are where a selection goes wrong.
@@ -30,6 +30,7 @@ def test_selections_equal_sorting(values):
 @given(numbers)
 def test_reading_order_equals_a_lexical_sort(y):
     x, z = y[::-1] % 3, np.roll(y, 1) % 2
-    order = reading_order([x, y, z])
+    order, places, _ = in_reading_order([x, y, z])
     expected = np.lexsort((z, x, y))
-    np.testing.assert_array_equal(np.arange(len(y)) if order is None else order, expected)
+    np.testing.assert_array_equal(order, expected)
+    np.testing.assert_array_equal(places, np.column_stack([x, y, z])[expected])

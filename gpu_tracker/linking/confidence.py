@@ -1,0 +1,120 @@
+"""How likely each chosen link is to be right.
+
+The chosen assignment is set against its rivals without that link: the track ends, or it takes
+another point, whose own track then moves on in turn. Chains of up to three such moves are summed.
+Belief propagation would be as quick, but is far too sure of two tracks that may have swapped.
+"""
+
+import numpy as np
+
+from ..support.compiled import jit, jit_no_alloc, simd, vector_math
+from .pairs import Pairs
+
+_NEGLIGIBLE = 1e-4
+_CONFIDENCE, _PAID, _SEEN, _HELD, _TOTAL = range(5)  # rows for the tracks
+_BORN, _RIVALS, _FREE = range(3)  # and for the points
+
+
+@jit
+def weigh_links(
+    pairs: Pairs, death: np.ndarray, birth: np.ndarray, matches: np.ndarray
+) -> tuple[np.ndarray, ...]:
+    """For each track its link's confidence, its cost, and the probability of being seen at all.
+
+    Last comes each point's probability of being a birth.
+    """
+    tracks, points = np.empty((5, len(matches))), np.zeros((3, len(birth)))
+    odds, owner = np.zeros(len(pairs[2]) + simd.FEW, np.float32), np.empty(len(birth), np.int32)
+    _find_odds(pairs, death, birth, odds)
+    _weigh(pairs, odds, matches, owner, tracks, points)
+    return tracks[_CONFIDENCE], tracks[_PAID], tracks[_SEEN], points[_BORN]
+
+
+@jit_no_alloc
+def _find_odds(pairs: Pairs, death: np.ndarray, birth: np.ndarray, odds: np.ndarray) -> None:
+    """Each pair's, against its track and its point being alone."""
+    starts, columns, costs = pairs
+    for track in range(len(death)):
+        for pair in range(np.uint64(starts[track]), np.uint64(starts[track + 1])):
+            power = death[track] + birth[np.uint64(columns[pair])] - costs[pair]
+            odds[pair] = min(max(power, -60.0), 60.0)
+    for first in range(0, len(costs), simd.FEW):
+        simd.store(odds, first, vector_math.exp(simd.load_few(odds, first)))
+
+
+@jit_no_alloc
+def _weigh(
+    pairs: Pairs,
+    odds: np.ndarray,
+    matches: np.ndarray,
+    owner: np.ndarray,
+    tracks: np.ndarray,
+    points: np.ndarray,
+) -> None:
+    starts, columns, costs = pairs
+    for point in range(len(owner)):
+        owner[point] = -1
+    for track in range(len(matches)):
+        held, paid, total = 1.0, np.inf, 0.0
+        first, stop = np.uint64(starts[track]), np.uint64(starts[track + 1])
+        for pair in range(first, stop):
+            total += odds[pair]
+            if columns[pair] == matches[track] and costs[pair] < paid:
+                held, paid = np.float64(odds[pair]), np.float64(costs[pair])
+        tracks[_HELD, track], tracks[_PAID, track], tracks[_TOTAL, track] = held, paid, total
+        if matches[track] >= 0:
+            owner[np.uint64(matches[track])] = track
+        for pair in range(first, stop if total != held or paid == np.inf else first):
+            if columns[pair] != matches[track]:
+                points[_RIVALS, columns[pair]] += odds[pair] / max(held, 1.0)
+
+    for track in range(len(matches)):
+        point, held, opened, closed = matches[track], tracks[_HELD, track], 1.0, 0.0
+        if point < 0 or tracks[_TOTAL, track] > held * (1 + _NEGLIGIBLE**2):
+            opened, closed = _chains(pairs, odds, owner, tracks, track, point)
+        if point < 0:
+            tracks[_CONFIDENCE, track], tracks[_SEEN, track] = 0.0, 1 - 1 / opened
+            for pair in range(starts[track], starts[track + 1]):
+                points[_FREE, columns[pair]] += odds[pair] / opened
+            continue
+        taken = 1 + points[_RIVALS, np.uint64(point)]
+        share = 1 / (held + closed + opened * taken)
+        tracks[_CONFIDENCE, track], tracks[_SEEN, track] = held * share, 1 - taken * share
+        points[_BORN, np.uint64(point)] = opened * share
+    for point in range(len(owner)):
+        if owner[point] < 0:
+            points[_BORN, point] = 1 / (1 + max(points[_RIVALS, point], points[_FREE, point]))
+
+
+@jit_no_alloc
+def _chains(
+    pairs: Pairs, odds: np.ndarray, owner: np.ndarray, tracks: np.ndarray, track: int, own: int
+) -> tuple[float, float]:
+    """The odds of all chains that leave the track's own point free, and of those that end on it."""
+    (starts, columns, _), held, totals = pairs, tracks[_HELD], tracks[_TOTAL]
+    opened, closed, least = 1.0, 0.0, _NEGLIGIBLE * held[track]
+    for first in range(starts[track], starts[track + 1]):
+        one, chance = owner[columns[first]], np.float64(odds[first])
+        if one == track:
+            continue
+        chance = chance if one < 0 else chance / held[one]
+        opened += chance
+        if one < 0 or chance * totals[one] < least:
+            continue
+        for second in range(starts[one], starts[one + 1]):
+            other, further = owner[columns[second]], chance * odds[second]
+            if other == track:
+                closed += further
+            elif other < 0:
+                opened += further
+            elif other != one:
+                further /= held[other]
+                opened += further
+                for third in range(
+                    starts[other], starts[other + 1] if further * totals[other] > least else 0
+                ):
+                    if columns[third] == own:
+                        closed += further * odds[third]
+                    elif owner[columns[third]] < 0:
+                        opened += further * odds[third]
+    return opened, closed
