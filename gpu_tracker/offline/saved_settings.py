@@ -16,7 +16,12 @@ def described(engine: Engine) -> list[str]:
         )
     if linker and linker.motion and linker.motion.learned:
         x, y, _ = linker.motion.flow
-        lines.append(f"A step is ({x:.3g}, {y:.3g}), give or take {linker.motion.sigmas[0]:.2g}.")
+        flow = (
+            "differs from place to place"
+            if linker.motion.local
+            else f"is ({x:.3g}, {y:.3g}) a frame"
+        )
+        lines.append(f"The flow {flow}, with a spread of {linker.motion.sigmas[0]:.2g}.")
     return lines
 
 

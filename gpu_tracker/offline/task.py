@@ -6,6 +6,7 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any
 
+from ..analysis.checks import doubtful_share
 from ..engine import Engine
 from ..io.output import check_output
 from .jobs import Job, Progress
@@ -59,6 +60,9 @@ def summary(job: Job, rate: float) -> list[str]:
     counts = {"frames": job.feed.done} | job.counts()
     listed = ", ".join(f"{count:,} {name.replace('_', ' ')}" for name, count in counts.items())
     lines = [f"{listed}; {rate:,.1f} frames per second on the {job.engine.backend.NAME} back end"]
-    if counts["detections"] == 0:
-        lines.append("Nothing was found. Check --diameter, --dark or --bright, and the preset.")
+    linker = job.engine.linker
+    if linker and "confidence" in linker.COLUMNS:
+        lines.append(
+            f"An estimated {doubtful_share(linker.diagnostics):.2%} of the links are wrong."
+        )
     return lines
