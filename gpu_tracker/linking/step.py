@@ -233,10 +233,10 @@ def conclude(
         model.samples = model.cursor = 0
     for track in range(len(tracks)):
         own, point, dt = tracks[track], matches[track], inputs[ELAPSED, track]
-        unbroken = own.frame == model.frame - 1
+        unbroken = own.frame == model.previous
         put(own.knock, plus(vector(own.knock), vector(model.knock)))
         own.start = -1
-        if own.hits == 1 and paid[track] >= firm_cost and own.frame == model.previous:
+        if own.hits == 1 and paid[track] >= firm_cost and unbroken:
             starts[unsure], own.start = own, unsure if point >= 0 else -1
             unsure += 1
         if point < 0:
