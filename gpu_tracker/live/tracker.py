@@ -92,6 +92,7 @@ class Stepper(Generic[Result]):
         from .warm_up import warm_up
 
         warm_up(self._engine, frame)
+        _inverse(_sorted(np.zeros((1, 2)))[0])
 
     def stats(self) -> dict[str, float]:
         """Counts so far, and percentiles of the time that a step took."""

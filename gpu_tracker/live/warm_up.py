@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..detection.detections import Detections
 from ..engine import Engine
 from ..frames.pixels import as_pixels
 from ..io.frames import Frame
@@ -42,8 +43,22 @@ def warm_up(real: Engine, like: Any) -> None:
                 depth = scene.depth and scene.depth(index)
                 found = engine.detection.step(Frame(frame.astype(dtype), index, "warm-up", depth))
                 engine.advance(found.at(index, float(index)))
+            points_alone = settings.changed(plain | {"appearance": {"measure": "none"}})
+            _link_surprises(Engine(points_alone, {}))
     finally:
         log.setLevel(level)
     if settings.appearance.measure == "zncc":  # which a scene with no close call would not reach
         slots = np.zeros(1, np.int32)
         real.backend.zncc(real.backend.zeros((1, 16, 16), np.float32), slots, slots, 1)
+
+
+def _link_surprises(engine: Engine) -> None:
+    """Calm frames, a shift of the view, and then unrelated points: each has code of its own."""
+    if engine.settings.link.method != "kalman":
+        return
+    random = np.random.default_rng(0)
+    places = random.uniform(0, 300, (2, 60))
+    for frame in range(8):
+        places = random.uniform(0, 300, (2, 60)) if frame == 7 else places + 20 * (frame == 5)
+        x, y = random.normal(places, 0.1)
+        engine.advance(Detections({"x": x, "y": y}).at(frame, float(frame)))

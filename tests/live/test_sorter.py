@@ -223,8 +223,16 @@ def loaded():
 before = loaded()
 assert sum(len(sorter.step(frame)) for frame in frames) > 50
 assert loaded() == before
+from tests import motions
+gt.Tracker().warm_up()
+before = loaded()
+for motion in motions.vortices, motions.shaken, motions.belt_starts, motions.swirl_in_depth:
+    tracker = gt.Tracker()
+    for _, points in motion(0).groupby("frame"):
+        tracker.step_points(points.filter(["x", "y", "z"]))
+assert loaded() == before
 """
-    subprocess.run([sys.executable, "-c", script], check=True)
+    subprocess.run([sys.executable, "-c", script], check=True, cwd=Path(__file__).parents[2])
 
 
 def test_the_camera_thread_example():
