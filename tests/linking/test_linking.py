@@ -22,7 +22,7 @@ def test_gaps_are_bridged_on_a_line_and_never_trail():
     table = points(*[(t, 2.0 * t, 1) for t in (0, 1, 2, 5)], *[(t, 90, 90) for t in range(9)])
     table = table.assign(count=3, label="a", flag=True)
     track = gt.link(table, max_step=4).query("y == 1")
-    assert list(track.columns) == [*COLUMNS, "count", "label", "flag"]
+    assert list(track.columns) == [*COLUMNS, "count", "label", "flag", "confidence"]
     assert list(track["observed"]) == [True] * 3 + [False] * 2 + [True]
     np.testing.assert_allclose(track[["x", "vx"]], [[2 * t, 2] for t in range(6)], atol=0.1)
     assert track["count"].dtype == "Int64"
@@ -39,8 +39,10 @@ def test_empty_frames_age_tracks_and_empty_input_gives_the_usual_columns():
         [3, 0],
         [6, 1],
     ]
-    assert list(gt.link(points()).columns) == list(gt.Tracker().finish().columns) == COLUMNS
-    assert list(gt.track(np.zeros((2, 9, 9))).columns) == [*COLUMNS, "size", "contrast"]
+    assert list(gt.link(points())) == list(gt.Tracker().finish()) == [*COLUMNS, "confidence"]
+    with pytest.warns(gt.TrackingWarning, match="nothing was found"):
+        blank = gt.track(np.zeros((2, 9, 9)))
+    assert list(blank) == [*COLUMNS, "size", "contrast", "confidence"]
 
 
 def test_row_order_and_frame_offset_change_nothing():
@@ -150,7 +152,7 @@ def test_stepping_gives_the_table_of_track_and_link():
         linker.step_points(np.column_stack([live.x, live.y]))
     tracks = gt.track(scene.frames(), "belt", **scene.pictures)
     pd.testing.assert_frame_equal(tracker.finish(), tracks)
-    pd.testing.assert_frame_equal(linker.finish(), tracks[COLUMNS])
+    pd.testing.assert_frame_equal(linker.finish()[COLUMNS], tracks[COLUMNS])
     found = gt.detect(scene.frames(), "belt", **scene.pictures)
     pd.testing.assert_frame_equal(gt.link(found, "belt"), tracks)
     assert tracks["particle"].nunique() == scene.truth["particle"].nunique()

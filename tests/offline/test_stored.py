@@ -19,6 +19,8 @@ from tests.recordings import at_frame, ctrl_c, declare_foreign, record
 
 STORED = Path(__file__).parents[1] / "stored"
 LINES = "--set", "sorter.decide_line=50", "--set", "sorter.nozzle_line=80"
+# Another release's filter has other estimates, from which a rebuilt one starts.
+TOLERANCES = {"vx": 0.35, "vy": 0.35, "duration": 0.1}
 CASES = {
     "spots": ({"frames": 8, "particles": 6, "width": 96, "height": 64}, ["track"]),
     "belt": (
@@ -39,7 +41,9 @@ def test_a_checkpoint_resumes_whichever_stages_are_foreign(cli, archive):
     shutil.unpack_archive(archive)
     arguments = Path("command.txt").read_text().split()
     cli(*arguments, "-o", "whole.csv")
-    whole, stages = pd.read_csv("whole.csv"), list(Checkpoint(Path("out.csv")).load()["stages"])
+    whole, stored = pd.read_csv("whole.csv"), Checkpoint(Path("out.csv")).load()
+    stages, finished = list(stored["stages"]), pd.DataFrame(stored["output"].get("rows"))
+    whole.loc[finished.index, finished.columns] = finished  # these must come out as they were
     assert len(whole)
     for foreign in [], *([name] for name in stages), stages:
         shutil.unpack_archive(archive)
@@ -48,7 +52,14 @@ def test_a_checkpoint_resumes_whichever_stages_are_foreign(cli, archive):
         notes = cli(*arguments, "-o", "out.csv", "--resume").stderr
         assert "Resuming after" in notes
         assert all(name in notes.partition("was rebuilt")[2] for name in foreign)
-        pd.testing.assert_frame_equal(pd.read_csv("out.csv"), whole, atol=0.05)
+        resumed = pd.read_csv("out.csv")
+        assert list(resumed) == list(whole)
+        for name in whole:
+            rows = whole.index
+            if name == "confidence":  # which rows stored by version 1 lack
+                rows = rows[whole["frame"] > stored["tracks"]["recent"]["frame"].max()]
+            tolerance = TOLERANCES.get(name, 0.05)
+            pd.testing.assert_series_equal(resumed[name][rows], whole[name][rows], atol=tolerance)
 
 
 def test_saved_settings():

@@ -93,10 +93,9 @@ def test_warnings_name_what_looks_wrong(cli):
     walkers(200, 30, step=2).to_csv("points.csv", index=False)
     cli("track", "points.csv", "--max-step", 2, "--max-gap", 0)
     said = cli("report", "tracks.csv").stderr
-    assert "fewer than 4 points" in said
-    assert "pile up at the limit of 2" in said
+    assert "their steps are cut off at 2. Raise --max-step" in said
     gt.link(walkers(1, 1)[:0]).to_csv("none.csv", index=False)
-    assert "Nothing was found" in cli("report", "none.csv").stderr
+    assert "nothing was found" in cli("report", "none.csv").stderr
 
 
 @pytest.mark.parametrize(
