@@ -42,8 +42,9 @@ def test_a_checkpoint_resumes_whichever_stages_are_foreign(cli, archive):
     arguments = Path("command.txt").read_text().split()
     cli(*arguments, "-o", "whole.csv")
     whole, stored = pd.read_csv("whole.csv"), Checkpoint(Path("out.csv")).load()
-    stages, finished = list(stored["stages"]), pd.DataFrame(stored["output"].get("rows"))
-    whole.loc[finished.index, finished.columns] = finished  # these must come out as they were
+    stages = list(stored["stages"])
+    if "sorting" in stored["output"]:  # commands that were given must come out as they were
+        whole.update(pd.DataFrame(stored["output"]["rows"]))
     assert len(whole)
     for foreign in [], *([name] for name in stages), stages:
         shutil.unpack_archive(archive)
