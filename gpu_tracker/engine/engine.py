@@ -218,13 +218,14 @@ class Engine(Stored):
             links = linker.step(seen)
         else:
             links = Links(order, np.empty((3, 0)))
-        rows = {"particle": links.particle, "x": columns["x"], "y": columns["y"]}
         velocity = links.velocity
+        rows = {"particle": links.particle, "x": columns["x"], "y": columns["y"]}
         if self.axes == "xy":
-            rows |= {"vx": velocity[0], "vy": velocity[1], **columns, **links.columns}
+            rows["vx"], rows["vy"] = velocity[0], velocity[1]
         else:
             rows |= {"z": columns["z"], "vx": velocity[0], "vy": velocity[1], "vz": velocity[2]}
-            rows |= columns | links.columns
+        rows |= columns
+        rows |= links.columns
         if (
             "x_filtered" in rows
             and self.settings.filter.report == "estimate"

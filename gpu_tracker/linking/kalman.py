@@ -94,7 +94,7 @@ class KalmanLinker(Linker):
         if len(tracks) + len(points) > self._state.shape[1]:
             self._make_room(len(points))
         usual = self._at_once and self.motion and not self._young and seen.particles is None
-        if usual and len(tracks) < MOST_TRACKS:
+        if usual and len(tracks) + len(points) < 2 * MOST_TRACKS:
             return self._whole_step(frame) or self._step_by_step(frame)
         if observe(self._model, tracks, points, seen.frame, seen.time):
             frame = frame._replace(points=self._start(seen, traits[0]))
@@ -117,7 +117,7 @@ class KalmanLinker(Linker):
 
     def _whole_step(self, frame: _Frame) -> Links | None:
         table, (seen, points, traits, blobs, view) = self.table, frame
-        tracks = np.empty(len(table.tracks) + len(points), TRACK)
+        tracks, other = self._track_buffers
         result = whole_step(
             self._model, self._record, self.diagnostics.counts, table.tracks, self._starts,
             self._samples, self._velocities, self._state, self._forecast, self._spare, tracks,
@@ -126,7 +126,7 @@ class KalmanLinker(Linker):
         if result is None:
             return None
         table.next_particle, self._velocities, particles, rows, starts, mends, sharing = result
-        table.tracks = tracks[: len(self._velocities)]
+        table.tracks, self._track_buffers = tracks[: len(self._velocities)], (other, tracks)
         self._starts = _NO_STARTS if starts is None else starts
         self._state, self._spare = self._spare, self._state
         return self._links(particles, rows, mends, sharing)
@@ -338,6 +338,8 @@ class KalmanLinker(Linker):
         backend, plain = self._backend, not (self._gallery or self._wraps)
         self._state, self._spare = backend.upload(state), backend.zeros(state.shape, float)
         self._forecast = backend.zeros((_FORECAST_ROWS, state.shape[1]), float)
+        room = min(state.shape[1], 2 * MOST_TRACKS)
+        self._track_buffers = np.empty(room, TRACK), np.empty(room, TRACK)
         self._at_once = plain and backend.NAME == "cpu" and self._link.assignment == "optimal"
 
     def _hint_if_crowded(self, count: int) -> None:

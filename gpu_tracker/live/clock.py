@@ -22,9 +22,9 @@ class Clock:
                 raise InputError(f"a timestamp must be a finite number, not {timestamp}")
             if self._stamp is not None:
                 periods = self._periods(timestamp - self._stamp, timestamp)
+                self.dropped += max(round(periods) - 1, 0)
         self._stamp = timestamp
         self._time += periods
-        self.dropped += max(round(periods) - 1, 0)
         return self._time
 
     def _periods(self, interval: float, timestamp: float) -> float:

@@ -4,15 +4,18 @@ import math
 
 import numpy as np
 
+_BINS = 2000
+
 
 class Latencies:
     """A histogram with bins 1% wide, so that memory stays flat however long the run."""
 
     def __init__(self) -> None:
-        self._counts = [0] * 2000
+        self._counts = [0] * _BINS
 
     def add(self, seconds: float) -> None:
-        self._counts[min(round(math.log(max(seconds * 1e6, 1)) * 100), len(self._counts) - 1)] += 1
+        index = int(math.log(seconds * 1e6) * 100 + 0.5) if seconds > 1e-6 else 0
+        self._counts[index if index < _BINS else -1] += 1
 
     def percentiles(self) -> dict[str, float]:
         running = np.cumsum(self._counts)

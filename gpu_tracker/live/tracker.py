@@ -20,6 +20,7 @@ from .clock import Clock
 from .latencies import Latencies
 
 Result = TypeVar("Result")
+_LIVE_COLUMNS = "particle", "x", "y", "vx", "vy", "z", "vz"
 
 
 @dataclass(frozen=True)
@@ -146,9 +147,12 @@ def _sorted(points: np.ndarray) -> tuple[np.ndarray, np.ndarray, int, int]:
 
 def _live(linked: Linked) -> Live:
     rows, back = linked.rows, _inverse(linked.order)
-    x, y, vx, vy = rows["x"][back], rows["y"][back], rows["vx"][back], rows["vy"][back]
-    z, vz = rows["z"][back] if "z" in rows else None, rows["vz"][back] if "vz" in rows else None
-    return Live(linked.seen.frame, rows["particle"][back], x, y, vx, vy, z, vz)
+    live = Live.__new__(Live)  # a frozen class's own way takes a fiftieth of a small step
+    fields = live.__dict__
+    fields["frame"] = linked.seen.frame
+    for name in _LIVE_COLUMNS:
+        fields[name] = rows[name][back] if name in rows else None
+    return live
 
 
 @jit
