@@ -16,7 +16,7 @@ from .model import GROUPS
 from .vectors import Record, Vector, dot, put_row, row, squared, vector
 
 # Three groups by a track's detections, times five by its missed frames. Then those past an edge.
-LEAVING, LEFT, EXPIRED = 15, 16, 17
+_LONG_MISSED, LEAVING, LEFT, EXPIRED = 14, 15, 16, 17
 _PRIOR = np.array(
     [*[[1, 9], [9.9, 0.1], [9.9, 0.1], [9.9, 0.1], [9.95, 0.05]] * 3, [3, 7], [9.9, 0.1], [1, 0]]
 )
@@ -127,6 +127,9 @@ def count_rates(
         kept = min(_FORGETTING, _MEMORY / (model.births[zone, 1] + 1))
         model.births[zone, 0] *= kept
         model.births[zone, 1] *= kept
+    # Where particles stay dark for long, those that have appeared so far were there all along.
+    if model.frames == model.max_gap + 2 and model.tally[_LONG_MISSED, 1] > 3:
+        model.births[0, 0] = model.births[1, 0] = 0
     # So many would only be forgotten again. Each frame takes others.
     stride = 1 + len(groups) // int(_MEMORY)
     for track in range(model.frames % stride, len(groups), stride):
