@@ -15,8 +15,11 @@ _DRIFT = 0.25  # how far a heading may be off, as a share of the way flown
 
 
 class Joiner:
-    def __init__(self, points: Points, settings: Stitch, evidence: Evidence | None) -> None:
-        self._points, self._settings, self._evidence = points, settings, evidence
+    def __init__(
+        self, points: Points, kinds: np.ndarray, settings: Stitch, evidence: Evidence | None
+    ) -> None:
+        self._points, self._kinds = points, kinds
+        self._settings, self._evidence = settings, evidence
 
     def connect(self, tracklets: list[np.ndarray]) -> list[np.ndarray]:
         return self._until_stable(tracklets, self._successions)
@@ -120,6 +123,7 @@ class Joiner:
         part = rows[max(low - 2, 0) : high + 3]
         if (
             len(part) < 3
+            or self._kinds[one[0]] != self._kinds[other[0]]
             or len(outliers(frame[part], xy[part], settings))
             or not is_sound(frame[part], xy[part], settings)
         ):

@@ -61,7 +61,8 @@ def joined(
             and is_sound(points.frame[rows], points.xy[rows], settings)
         )
     ]
-    joiner = Joiner(points, settings, evidence)
+    kinds = pd.factorize(seen["kind"])[0] if "kind" in seen else np.zeros(len(seen), int)
+    joiner = Joiner(points, kinds, settings, evidence)
     return sorted(joiner.fuse(joiner.connect(sound)), key=lambda rows: rows[0])
 
 
