@@ -77,6 +77,7 @@ class KalmanLinker(Linker):
         self._gallery = None if looks.measure == "none" else Gallery(looks, backend)
         self._state = self._spare = self._forecast = self._backend.zeros((0, 0), float)
         self._velocities, self._samples = np.empty((0, 3)), np.empty((0, flow.COLUMNS))
+        self._track_buffers = _NO_STARTS, _NO_STARTS
         self._starts, self._young, self._at_once = _NO_STARTS, 0, False
 
     def step(self, seen: Detections) -> Links:
