@@ -22,7 +22,8 @@ def doubtful_share(diagnostics: Diagnostics) -> float:
     return float(counts["doubt"] / max(counts["links"], 1))
 
 
-def doubts(diagnostics: Diagnostics, link: Link) -> list[str]:
+def doubts(diagnostics: Diagnostics, link: Link, stitched: bool = False) -> list[str]:
+    """Tracks that are going to be `stitched` are expected to restart."""
     counts, found = diagnostics.counts[0], []
     points, links, linkable = counts["points"], counts["links"], counts["linkable"]
     if 2 * counts["unreachable"] > counts["frames"] - 1 > 0 and links < _UNLINKED * linkable:
@@ -43,7 +44,7 @@ def doubts(diagnostics: Diagnostics, link: Link) -> list[str]:
             f"apart for this motion. {advice}. If the points are noise, raise detect.snr."
         )
     restarted = _excess(*counts["restarts"])
-    if restarted > max(_RESTARTED * points, 0.2 * (points - links)):
+    if not stitched and restarted > max(_RESTARTED * points, 0.2 * (points - links)):
         found.append(
             f"about {restarted:,.0f} of {points - links:,} tracks start where another had ended "
             f"more than {link.max_gap} frames before. If they are the same particles, give "

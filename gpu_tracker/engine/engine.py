@@ -170,8 +170,10 @@ class Engine(Stored):
         """Warn of whatever looks wrong so far."""
         if self.detections == 0 and self.detection.started:
             warn(NOTHING_FOUND)
-        for doubt in doubts(self.linker.diagnostics, self.settings.link) if self.linker else ():
-            warn(doubt)
+        if self.linker:
+            settings = self.settings
+            for doubt in doubts(self.linker.diagnostics, settings.link, settings.stitch.enabled):
+                warn(doubt)
 
     def result(self) -> pd.DataFrame:
         """The finished tracks so far. Stepping may go on afterwards."""

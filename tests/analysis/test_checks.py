@@ -35,6 +35,10 @@ def test_link_warns(table, options, words, remedy):
         assert warned(lambda: gt.link(table, **remedy)) == ""
 
 
+def test_restarts_are_left_to_stitching():
+    assert warned(lambda: gt.link(BLINKS, settings={"stitch.enabled": True})) == ""
+
+
 def test_finish_warns():
     tracker = gt.Tracker(max_step=3)
     for _, rows in WALK.groupby("frame"):
