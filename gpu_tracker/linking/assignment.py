@@ -80,7 +80,7 @@ def optimal_assignment(
     nodes = width + height
     matches, paid = np.full(height, -1, np.int32), np.zeros(height)
     owner, price = np.full(nodes, -1, np.int32), np.zeros(nodes)
-    distance, reached_by = np.zeros(nodes), np.zeros(nodes, np.int32)
+    distance, reached_by = np.empty(nodes), np.zeros(nodes, np.int32)
     via_row, via_cost = np.empty(nodes, np.int32), np.empty(nodes)
     settled = np.empty(nodes, np.int32)
     heap_keys, heap_nodes = (

@@ -1,6 +1,5 @@
 """Dask: getting a client, and spreading a recording's runs of frames over its workers."""
 
-import ctypes
 import logging
 import os
 import secrets
@@ -9,19 +8,18 @@ import warnings
 from asyncio import CancelledError
 from collections import deque
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from functools import cache
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from ..detection.detections import Detections
 from ..engine import Engine
 from ..errors import InputError, log, warn
 from ..io.frames import Index, Mark
+from ..support.allocator import keep_freed_memory
 from . import interrupts
 from .runs import Run, first_needed
 
 _MOST_WORKERS = 1024
-_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # as malloc.h has them
 _PATIENCE = 10  # seconds for a scheduler to answer
 
 
@@ -99,16 +97,9 @@ class _Sealed:
         self.task = task
 
 
-@cache
-def _keep_freed_memory() -> None:
-    """Dask has glibc give memory back at once, and then page faults cost more than detection."""
-    with suppress(OSError, AttributeError, TypeError):
-        mallopt = ctypes.CDLL(None).mallopt
-        mallopt(_TRIM_THRESHOLD, 128 << 20), mallopt(_MMAP_THRESHOLD, 32 << 20)
-
-
 def _call(sealed: _Sealed) -> Any:
-    _keep_freed_memory()
+    # Dask has glibc give memory back at once, and then page faults cost more than detection.
+    keep_freed_memory(128 << 20)
     return sealed.task()
 
 
