@@ -17,7 +17,9 @@ from gpu_tracker.scenes import simulate
 from gpu_tracker.scenes.kiln import FUELS
 from tests.conftest import DATA
 from tests.detection.test_spots import diffusion, share_of_trackpys_particles
+from tests.helpers import right_links, walkers
 from tests.kiln_tables import damaged_flights
+from tests.motions import MOTIONS
 
 CHALLENGE = "alpha", "beta", "jsc", "jsc_theta"
 SCRATCH = tempfile.TemporaryDirectory()
@@ -36,6 +38,26 @@ def cli(*arguments):
     result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
     assert result.exit_code == 0, result.output
     return result.stdout
+
+
+def linking():
+    for name, scene in MOTIONS.items():
+        shares = [right_links(gt.link(scene(seed))) for seed in range(20, 25)]
+        row(name, f"{np.mean(shares):.2%}", f"{min(shares):.2%}")
+    simulated = [walkers(500, 40, step=2.5), *(scene(20) for scene in MOTIONS.values())]
+    cells = [pd.read_csv(DATA / f"cells/{name}.csv") for name in ("yeast", "epidermis")]
+    real = [table[["frame", "x", "y"]].assign(truth=table["particle"]) for table in cells]
+    for name, tables in ("simulated", simulated), ("real cells", real):
+        tracks = (gt.link(t).query("observed").sort_values(["particle", "frame"]) for t in tables)
+        links = pd.concat(rows.assign(right=rows["truth"].diff() == 0) for rows in tracks)
+        for low, high in (0.5, 0.7), (0.99, 1):
+            band = links[links["confidence"].between(low, high)]
+            row(
+                name,
+                low,
+                len(band),
+                *(f"{band[key].mean():.2%}" for key in ("confidence", "right")),
+            )
 
 
 def colloids():
@@ -289,7 +311,6 @@ def hand_table(seeds):
 
 if __name__ == "__main__":
     trackpy.quiet()
-    for table in sys.argv[1:]:
-        {each.__name__: each for each in (colloids, beads, flume, sorter, peppercorns, kiln, hand)}[
-            table
-        ]()
+    tables = linking, colloids, beads, flume, sorter, peppercorns, kiln, hand
+    for name in sys.argv[1:]:
+        {table.__name__: table for table in tables}[name]()

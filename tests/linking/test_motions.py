@@ -115,3 +115,19 @@ def test_mends_reach_a_table_that_is_written_in_parts(cli, monkeypatch):
     table.to_parquet("points.parquet")
     cli("track", "points.parquet", "-o", "tracks.parquet")
     pd.testing.assert_frame_equal(pd.read_parquet("tracks.parquet"), gt.link(table))
+
+
+@pytest.mark.parametrize(("least", "moved"), [(50_000, False), (300, True)])
+def test_auto_moves_to_the_device_only_when_there_are_many_tracks(cuda, monkeypatch, least, moved):
+    table = walkers(600, 8, spacing=30, step=1.0).query("truth < 100 or frame > 3")
+    on_the_host, predict, sizes = gt.link(table, backend="cpu"), cuda.kalman_predict, []
+
+    def noted(state, inputs, count, *rest):
+        sizes.append(count)
+        predict(state, inputs, count, *rest)
+
+    monkeypatch.setattr(cuda, "kalman_predict", noted)
+    monkeypatch.setattr("gpu_tracker.engine.engine.pick_backend", lambda _: cuda)
+    monkeypatch.setattr(kalman, "WORTH_A_DEVICE", least)
+    pd.testing.assert_frame_equal(gt.link(table), on_the_host, atol=1e-4)
+    assert bool(sizes) == moved
