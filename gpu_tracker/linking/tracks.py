@@ -45,8 +45,6 @@ class TrackTable(Resumable):
     def __init__(self, max_gap: int) -> None:
         self.tracks = np.zeros(0, TRACK)
         self.max_gap, self.next_particle = max_gap, 0
-        # Written in turn: for a million tracks, fresh memory costs more than filling it.
-        self._buffers = self.tracks, self.tracks
 
     def matches_for(self, particles: np.ndarray) -> np.ndarray:
         """Each track's point, where the points' own ids are known."""
@@ -62,10 +60,7 @@ class TrackTable(Resumable):
         self, matches: np.ndarray, points: np.ndarray, seen: Detections, gone: np.ndarray
     ) -> np.ndarray:
         """Move on to this frame. Gives the old track behind each new one, or -1."""
-        old, (new, other) = self.tracks, self._buffers
-        if len(new) < len(old) + len(points):
-            new = np.empty((len(old) + len(points)) * 9 // 8, TRACK)
-        self._buffers = other, new
+        old, new = self.tracks, np.empty(len(self.tracks) + len(points), TRACK)
         kinds = NO_IDS if seen.kinds is None else seen.kinds
         sources, self.next_particle = advanced(
             old,
