@@ -1,10 +1,12 @@
 """The CUDA back end. `gpu_tracker.backend.Backend` says what each operation does."""
 
 from .blobs import find_blobs
+from .cells import cell_statistics, enlarge_cells
 from .dbscan import cluster_cells
 from .device import device_name, now, seconds_between
 from .frames import each_frame, each_upload
 from .gate import gate_pairs
+from .islands import are_islands
 from .kalman import kalman_predict, kalman_update
 from .mean import SlidingMean
 from .median import SlidingMedian
@@ -23,13 +25,16 @@ __all__ = [
     "NAME",
     "SlidingMean",
     "SlidingMedian",
+    "are_islands",
     "bytes_held",
+    "cell_statistics",
     "cluster_cells",
     "device_name",
     "disc_extreme",
     "download",
     "each_frame",
     "each_upload",
+    "enlarge_cells",
     "extract_patches",
     "filter_step",
     "find_blobs",

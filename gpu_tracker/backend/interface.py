@@ -94,6 +94,27 @@ class Backend(Protocol):
         They come in memory order, as level, row, column and the 3×3 around.
         """
 
+    def are_islands(
+        self, frame: Device, background: Device, sign: int, responses: Device, peaks: np.ndarray
+    ) -> np.ndarray:
+        """For float32 rows of level, row, column, reach and two falls: whether both are there.
+
+        Twelve rays leave the peak. Of any two opposite ones, the response must make the first fall
+        on one, at 0.7 or 1 reach. Of any three neighbours, the contrast must make the second on
+        one, as a mean of two successive samples from 1 to 3.5 reaches. That counts from the mean of
+        four points at 0.2 reaches, or at one pixel if that is less.
+        """
+
+    def cell_statistics(self, frame: Device, background: Device, side: int, lag: int) -> np.ndarray:
+        """In square cells, the means of `frame - background` and of its roughness.
+
+        Roughness is |a - b - c + d| over the corners of a square `lag` wide. The last row and
+        column of cells take the pixels that are left over.
+        """
+
+    def enlarge_cells(self, cells: np.ndarray, side: int, shape: tuple[int, int]) -> Device:
+        """A float32 image, bilinear between the cells' middles and level beyond them."""
+
     def kalman_predict(
         self, state: Device, inputs: Device, count: int, model: np.ndarray, forecast: Device
     ) -> None:

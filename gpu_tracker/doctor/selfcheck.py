@@ -105,6 +105,18 @@ def _spots(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray
         responses = backend.gaussian_differences(frame, background, -1, taps)
         yield backend.download(responses)
         yield backend.find_peaks(responses, None, [2.0, 1.0])
+        peaks = random.uniform((0, 0, 0, 1, -9, 0), (2, 19, 299, 9, 9, 90), (90, 6)).astype(
+            np.float32
+        )
+        yield backend.are_islands(frame, background, -1, responses, peaks)
+
+
+@_case
+def _cells(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray]:
+    for dtype, lag in zip(_PIXEL_TYPES, (1, 2, 1), strict=True):
+        frame, background = (backend.upload(_image(random, dtype)) for _ in range(2))
+        yield (cells := backend.cell_statistics(frame, background, 8, lag))
+        yield backend.download(backend.enlarge_cells(cells[1], 8, (21, 70)))
 
 
 @_case
