@@ -10,7 +10,10 @@ from ..detection.detections import Detections
 from ..linking.diagnostics import NO_CONFIDENCE, Diagnostics
 from ..linking.tracks import NONE_GONE, TrackTable
 
-NOTHING_FOUND = "nothing was found. Check --diameter, --dark or --bright, and the preset."
+NOTHING_FOUND = (
+    "nothing was found that stands out from the noise. Give --diameter and --dark or --bright, "
+    "lower detect.snr, or check the preset."
+)
 _ENOUGH = 30  # points or links, for a share of them to mean anything
 _DOUBTFUL, _UNLINKED = 0.1, 0.25  # shares of the links, and of the points that could have one
 _CUT_OFF, _RESTARTED = 0.01, 0.02  # shares of the points

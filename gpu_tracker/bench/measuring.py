@@ -83,7 +83,7 @@ def _stepped(engine: Engine, frames: list[np.ndarray], depths: Any, cues: Any) -
         depth, cue = depths and depths[number], None if cues is None else cues[number]
         frame = Frame(pixels, number, f"frame {number}", depth, {"device": cue}, lent=True)
         steps.append(laps := Laps(engine.backend))
-        found = engine.detection.step(frame, laps)
+        found = engine.detect(frame, laps)
         laps("detect")
         engine.advance(found.at(number, float(number)))
         laps("link")

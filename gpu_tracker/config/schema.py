@@ -44,6 +44,11 @@ class Input(Section):
         None, "Region of interest as `[x, y, width, height]`. Positions stay those of the frame."
     )
     mask: str | None = setting(None, "Image that is non-zero where nothing may be detected.")
+    ignore: tuple[tuple[Whole, Whole, Whole, Whole], ...] | None = setting(
+        None,
+        "Boxes `[x, y, width, height]` in which nothing is detected. Unset: what the survey leaves "
+        "out, and `[]` for nothing.",
+    )
 
 
 class Background(Section):
@@ -58,7 +63,9 @@ class Background(Section):
 
 
 class Detect(Section):
-    method: Literal["spots", "blobs", "beads", "fused"] = setting("spots", "The detector.")
+    method: Literal["spots", "shapes", "blobs", "beads", "fused"] = setting(
+        "spots", "The detector. Unless this is set, the survey may take shapes instead of spots."
+    )
     diameter: Real | None = setting(
         None, "Particle size in pixels, blur included. Unset: from the frames.", ge=1, le=2000
     )
@@ -80,6 +87,21 @@ class Spots(Section):
     )
     max_elongation: Real = setting(
         6.0, "Largest ratio of a peak's two curvatures. Edges have more.", ge=1
+    )
+    prominence: Real = setting(
+        0.25,
+        "A spot falls to its surroundings by this share of its contrast. Edges do not.",
+        ge=0,
+        le=1,
+    )
+
+
+class Shapes(Section):
+    faintest: Real = setting(
+        0.3, "The automatic threshold is at least this share of a typical shape.", ge=0, le=1
+    )
+    trim: Real = setting(
+        0.6, "Pixels under this share of their shape's contrast are dropped.", ge=0, lt=1
     )
 
 
@@ -156,6 +178,7 @@ class Settings(Section):
     background: Background
     detect: Detect
     spots: Spots
+    shapes: Shapes
     blobs: Blobs
     beads: Beads
     link: Link
@@ -191,6 +214,14 @@ class Settings(Section):
     def changed(self, sections: dict[str, dict[str, Any]]) -> "Settings":
         copies = {name: getattr(self, name).model_copy(update=sections[name]) for name in sections}
         return self.model_copy(update=copies)
+
+    def with_values(self, values: dict[str, Any]) -> "Settings":
+        """The same, from `{"section.key": value}`."""
+        sections: dict[str, dict[str, Any]] = {}
+        for name, value in values.items():
+            section, key = name.split(".")
+            sections.setdefault(section, {})[key] = value
+        return self.changed(sections)
 
     def value(self, name: str) -> Any:
         section, key = name.split(".")

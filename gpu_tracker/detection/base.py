@@ -1,7 +1,9 @@
 """What every detector is given and gives back."""
 
+import math
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from functools import lru_cache
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -28,17 +30,23 @@ class Scene:
     shape: tuple[int, int]
     dtype: np.dtype
     mask: np.ndarray | None
+    most_noise: float = math.inf
+    """For a binned picture, whose particles would pass for noise."""
 
     def __post_init__(self) -> None:
         self.ignore = None if self.mask is None else self.backend.upload(self.mask)
 
     def scattered_pixels(self) -> np.ndarray:
         """Fixed flat indices outside the mask, on which levels and noise are estimated."""
-        size = self.shape[0] * self.shape[1]
-        usable = None if self.mask is None or self.mask.all() else np.flatnonzero(self.mask == 0)
-        count = size if usable is None else len(usable)
-        chosen = np.sort(np.random.default_rng(0).choice(count, min(_SAMPLES, count), False))
-        return chosen if usable is None else usable[chosen]
+        if self.mask is None or self.mask.all():
+            return _scattered(self.shape[0] * self.shape[1]).copy()
+        usable = np.flatnonzero(self.mask == 0)
+        return usable[_scattered(len(usable))]
+
+
+@lru_cache(32)
+def _scattered(count: int) -> np.ndarray:
+    return np.sort(np.random.default_rng(0).choice(count, min(_SAMPLES, count), False))
 
 
 class FrameInputs(NamedTuple):
@@ -73,10 +81,6 @@ class Detector(Resumable):
     def select(self, columns: Columns) -> np.ndarray | None:
         """The rows that count, or None for all. It sees every frame, in order."""
         return None
-
-    def learned_settings(self) -> dict[str, Any]:
-        """Settings that it has found out, and that would repeat the run."""
-        return {}
 
 
 def no_detections(columns: dict[str, type]) -> Columns:

@@ -47,7 +47,10 @@ class BlobDetector(Detector):
     def find(self, inputs: FrameInputs, background: Background) -> Detections:
         found = [self._segment(inputs.image, background.behind(sign), sign) for sign in self._signs]
         sums, threshold = found[0 if self.settled else self._polarity([each[0] for each in found])]
-        return Detections(describe_blobs(sums, self._scene.shape), threshold=threshold)
+        blobs = describe_blobs(sums, self._scene.shape)
+        if self._scene.settings.preset == "spots":  # whose table always has these
+            blobs |= size_and_contrast(blobs, sums)
+        return Detections(blobs, threshold=threshold)
 
     def select(self, columns: Columns) -> np.ndarray:
         area, whole = columns["area"].astype(float), columns.pop("whole")
@@ -111,6 +114,12 @@ def describe_blobs(sums: np.ndarray, shape: tuple[int, int]) -> Columns:
     (x, y, angle, major, minor, intensity), (area, width, height), whole = ellipses(sums, *shape)
     values = x, y, area, angle, major, minor, width, height, intensity
     return dict(zip(BlobDetector.COLUMNS, values, strict=True), whole=whole)
+
+
+def size_and_contrast(blobs: Columns, sums: np.ndarray) -> Columns:
+    """As a spot's: the σ of a Gaussian with the same moments, and the mean contrast."""
+    size = np.sqrt(blobs["major_axis"] * blobs["minor_axis"]) / 4
+    return {"size": size, "contrast": sums[:, 7] / blobs["area"]}
 
 
 @jit_with_gil

@@ -40,6 +40,11 @@ class ScaleSpace:
         own = np.diag(overlap)
         self.noise_gain = np.sqrt(own[:-1] + own[1:] - 2 * np.diag(overlap, 1)) / self.gain
         """The contrast noise of each level, for white pixel noise of one."""
+        self._edges = _overlaps_near_an_edge(kernels)
+
+    def noise_near_edges(self, peaks: Peaks, shape: tuple[int, int]) -> np.ndarray:
+        """How many times its level's noise each has, since a blur repeats the outermost pixels."""
+        return _edge_factors(peaks.x, peaks.y, peaks.level, self._edges, *shape)
 
     def respond(self, frame: Device, background: Device, sign: int) -> Device:
         return self._backend.gaussian_differences(frame, background, sign, self._taps)
@@ -51,6 +56,33 @@ class ScaleSpace:
         rows = self._backend.find_peaks(responses, ignore, least * self.gain)
         peaks = _described(rows, self.sigmas, self.gain)
         return Peaks(*_only(peaks, _round_enough(peaks[-1], longest)))
+
+
+def _overlaps_near_an_edge(kernels: np.ndarray) -> np.ndarray:
+    """By distance: the products of a level's fine and fine, coarse and coarse, fine and coarse."""
+    fine, coarse, middle = kernels[:-1], kernels[1:], kernels.shape[1] // 2
+    one, other = np.array([fine, coarse, fine]), np.array([fine, coarse, coarse])
+    inside = (one * other).sum(axis=2, keepdims=True) - (one * other).cumsum(axis=2)
+    return np.ascontiguousarray(
+        (inside + one.cumsum(axis=2) * other.cumsum(axis=2))[..., middle::-1]
+    )
+
+
+@jit_with_gil
+def _edge_factors(
+    x: np.ndarray, y: np.ndarray, levels: np.ndarray, edges: np.ndarray, height: int, width: int
+) -> np.ndarray:
+    factors, far = np.ones(len(x)), edges.shape[2] - 1
+    for peak, level in enumerate(levels):
+        across = min(int(min(x[peak], width - 1 - x[peak]) + 0.5), far)
+        down, here, inside = min(int(min(y[peak], height - 1 - y[peak]) + 0.5), far), 0.0, 0.0
+        for term in range(3 if min(across, down) < far else 0):
+            weight = -2.0 if term == 2 else 1.0
+            here += weight * edges[term, level, across] * edges[term, level, down]
+            inside += weight * edges[term, level, far] ** 2
+        if here > inside:
+            factors[peak] = math.sqrt(here / inside)
+    return factors
 
 
 @jit_with_gil

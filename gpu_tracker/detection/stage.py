@@ -20,10 +20,12 @@ from .beads import BeadDetector
 from .blobs import COLOURS, BlobDetector, blob_colours
 from .detections import Detections
 from .fused import FusedDetector
+from .shapes import ShapeDetector
 from .spots import SpotDetector
 
 DETECTORS: dict[str, type[Detector]] = {
     "spots": SpotDetector,
+    "shapes": ShapeDetector,
     "blobs": BlobDetector,
     "beads": BeadDetector,
     "fused": FusedDetector,
@@ -43,7 +45,7 @@ class Stage(Resumable):
 
     def __init__(self, settings: Settings, backend: Backend, given: Mapping[str, Any]) -> None:
         """`given` holds what came as arrays or tables, and not as paths in the settings."""
-        self._settings, self._backend = settings, backend
+        self.settings, self._backend = settings, backend
         self.pictures = load_pictures(settings, given)
 
     @property
@@ -77,6 +79,7 @@ class Stage(Resumable):
 
 
 class DetectionStage(Stage):
+    VERSION = 2
     KEPT = "detector", "threshold"
     detector: Detector
 
@@ -86,6 +89,8 @@ class DetectionStage(Stage):
             raise InputError("a cue needs the hand preset")
         self._kind, background = DETECTORS[settings.detect.method], settings.background
         self.columns = self._kind.COLUMNS
+        if settings.preset == "spots" and self._kind is BlobDetector:
+            self.columns = self.columns | {"size": float, "contrast": float}
         self._window = background.window if background.method in ("median", "mean") else 1
         self.ahead = self._window // 2 if background.centred else 0
         self.behind = max(self._window - 1 - self.ahead, 1)
@@ -95,11 +100,11 @@ class DetectionStage(Stage):
         self._stranded: list[FrameInputs] = []
 
     def prepare(self, frame: Frame) -> None:
-        view, pictures = View(self._settings, frame.pixels, frame.name), self.pictures
-        mask = view.mask(*pictures["mask"]) if "mask" in pictures else None
+        view, pictures = View(self.settings, frame.pixels, frame.name), self.pictures
+        mask = view.mask(pictures.get("mask"))
         self._still = view.background(*pictures["background"]) if "background" in pictures else None
         self.detector = self._kind(
-            Scene(self._settings, self._backend, view.shape, view.dtype, mask)
+            Scene(self.settings, self._backend, view.shape, view.dtype, mask)
         )
         self._view, self.started = view, True
 
@@ -188,7 +193,7 @@ class DetectionStage(Stage):
         cloud, colour = None, colour if "colour" in needs else None
         if frame.depth is not None and wanted:
             shape = np.shape(frame.pixels)[:2]
-            cloud = as_cloud(frame.depth, shape, self._settings.depth, frame.name)
+            cloud = as_cloud(frame.depth, shape, self.settings.depth, frame.name)
         if frame.lent and kept:
             pixels, colour = pixels.copy(), None if colour is None else colour.copy()
         return pixels, FrameInputs(None, None, colour, cloud, frame.mark)
@@ -201,7 +206,7 @@ class DetectionStage(Stage):
     def _push(self, inputs: FrameInputs) -> Background:
         if self._model is None:
             form = self._view.shape, self._view.dtype
-            self._model = BackgroundModel(self._settings, self._backend, *form, self._still)
+            self._model = BackgroundModel(self.settings, self._backend, *form, self._still)
         return self._model.push(inputs.image)
 
     def _find(self, inputs: FrameInputs, background: Background) -> Detections:
@@ -217,6 +222,6 @@ class DetectionStage(Stage):
     def _grey(self, image: Any, colour: np.ndarray | None) -> Callable[[], Device]:
         """It does not refer to the stage, whose window must be freed as soon as a run ends."""
         upload, view = self._backend.upload, self._view
-        if colour is not None and self._settings.input.hsv_range:  # the image is only a mask
+        if colour is not None and self.settings.input.hsv_range:  # the image is only a mask
             return lambda: upload(view.grey(colour))
         return lambda: upload(image)

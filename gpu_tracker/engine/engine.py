@@ -1,7 +1,7 @@
 """The one path from frames or points to tracks, live and offline."""
 
 import os
-from collections.abc import Container, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from ..errors import InputError, warn
 from ..frames.units import derived_columns
 from ..frames.view import PICTURES
 from ..fusion.hand import AlreadyLinked, HandStage
+from ..io.frames import Frame
 from ..linking.base import Linked, Linker, Links
 from ..linking.bedload import BedloadLinker
 from ..linking.features import feature_names, features_of
@@ -23,6 +24,7 @@ from ..linking.history import History
 from ..linking.kalman import KalmanLinker
 from ..support.ordering import in_reading_order
 from ..support.resumable import State, Stored
+from ..survey import Survey
 from .recent import RecentRows
 
 if TYPE_CHECKING:  # stitching brings SciPy, which takes long to import
@@ -52,6 +54,7 @@ class Engine(Stored):
         "dropped_detections": "dropped",
         "recent": "recent",
         "unfinished": "history",
+        "survey": "survey",
     }
 
     def __init__(self, settings: Settings, given: Mapping[str, Any]) -> None:
@@ -60,6 +63,7 @@ class Engine(Stored):
         self.backend = pick_backend(settings.run.backend)
         self._method = METHODS[settings.link.method]
         self.detection = self._method.stage(settings, self.backend, given)
+        self._given, self.survey = given, Survey(settings, self.detection.pictures)
         self.linker: Linker | None = None
         self.history, self.remembers, self.axes = History(settings.link), settings.run.history, "xy"
         self.recent: RecentRows | None = None
@@ -72,6 +76,7 @@ class Engine(Stored):
         self.detections = self.dropped = 0
         """All that came, and those past the capacity."""
         self._names: list[str] = []
+        self._first_columns: list[str] = []
         self._kinds: dict[Any, int] = {}
 
     @classmethod
@@ -97,6 +102,7 @@ class Engine(Stored):
         super().reopen(stored)
         self._kinds = {kind: code for code, kind in enumerate(stored["kinds"])}
         self._open = stored["open"], stored["next_particle"]
+        self.follow_survey()
         if self._names:
             self._start_linker(self.axes)
 
@@ -108,6 +114,26 @@ class Engine(Stored):
             yield self._link(seen, order)
         if self.linker:
             self.linker.take_over(*self._open)
+
+    def follow_survey(self) -> None:
+        """Detect from now on as it has chosen."""
+        if self.survey.chosen:
+            settings = self.settings.with_values(self.survey.chosen)
+            self.detection = self._method.stage(settings, self.backend, self._given)
+
+    def detect(self, frame: Frame, lap: Callable[[str], None] = lambda _: None) -> Detections:
+        """One frame's detections, from it and earlier ones alone."""
+        if self.survey.watching and self.survey.watch(frame):
+            self.follow_survey()
+        return self.conformed(self.detection.step(frame, lap))
+
+    def conformed(self, found: Detections) -> Detections:
+        """With the columns of the first detections, should the survey have changed the detector."""
+        if self.survey.watching and len(found):
+            self._first_columns = self._first_columns or list(found.columns)
+            missing = np.full(len(found), np.nan)
+            found.columns = {name: found.columns.get(name, missing) for name in self._first_columns}
+        return found
 
     def axes_for(self, columns: Container[str]) -> str:
         """Depth with holes, or behind a gate of its own, is not an axis."""
@@ -170,6 +196,8 @@ class Engine(Stored):
         """Warn of whatever looks wrong so far."""
         if self.detections == 0 and self.detection.started:
             warn(NOTHING_FOUND)
+        for doubt in self.survey.doubts:
+            warn(doubt)
         if self.linker:
             settings = self.settings
             for doubt in doubts(self.linker.diagnostics, settings.link, settings.stitch.enabled):

@@ -79,11 +79,19 @@ class View:
             raise InputError(f"{name} has values that the {self.dtype} frames cannot have")
         return np.rint(grey).astype(self.dtype)
 
-    def mask(self, image: Any, name: str) -> np.ndarray:
-        pixels = as_pixels(image, name)
-        if pixels.ndim == 3:
-            pixels = pixels[..., :3].max(axis=2)
-        return (self._cropped(as_grey(pixels, name), name) != 0).astype(np.uint8)
+    def mask(self, picture: tuple[Any, str] | None) -> np.ndarray | None:
+        """Non-zero where the picture is, and in the boxes of `input.ignore`."""
+        if picture is None and not self._input.ignore:
+            return None
+        mask = np.zeros(self.shape, np.uint8)
+        if picture is not None:
+            pixels, name = as_pixels(*picture), picture[1]
+            pixels = pixels[..., :3].max(axis=2) if pixels.ndim == 3 else pixels
+            mask[self._cropped(as_grey(pixels, name), name) != 0] = 1
+        for x, y, across, down in self._input.ignore or ():
+            x, y = x - self.origin[0], y - self.origin[1]
+            mask[max(y, 0) : max(y + down, 0), max(x, 0) : max(x + across, 0)] = 1
+        return mask
 
     def _developed(self, image: Any, name: str) -> np.ndarray:
         pixels = as_pixels(image, name)

@@ -131,10 +131,10 @@ class HandStage(Stage):
         expected: np.ndarray,
         device: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray]:
-        side, colour = self._settings.hand.window, self._colours[target]
+        side, colour = self.settings.hand.window, self._colours[target]
         fresh = np.isnan(expected[0])
         # A device that has strayed would drag the window off the hand.
-        strayed = self._settings.fusion.outvote and np.hypot(*(device - expected)) > side / 4
+        strayed = self.settings.fusion.outvote and np.hypot(*(device - expected)) > side / 4
         centre = expected if strayed or not np.isfinite(device).all() else device
         if np.isnan(centre[0]) and depth is not None:
             centre = self._depth.find(depth, (slice(0, None), slice(0, None)), MISSING)
@@ -149,7 +149,7 @@ class HandStage(Stage):
         return colour.find(image, window, due), by_depth
 
     def prepare(self, frame: Frame) -> None:
-        settings, hand, pictures = self._settings, self._settings.hand, self.pictures
+        settings, hand, pictures = self.settings, self.settings.hand, self.pictures
         image = _as_colour(frame.pixels, frame.name)
         background = behind = None
         if "background" in pictures:

@@ -66,6 +66,8 @@ class Recording:
     files: list[Path] = field(default_factory=list)
     index: Callable[[], Index | None] = lambda: None
     """None where it can only be read from the beginning."""
+    near: Callable[[float], Iterator[Frame]] | None = None
+    """A video's frames from about a share of the way through, which needs no index."""
 
 
 def open_recording(source: Any) -> Recording:
@@ -130,7 +132,7 @@ def _open_path(path: Path) -> Recording:
         count, _, fps = camera_frames(path)
         index = Index(count, lambda start, _: partial(_camera, path.absolute(), start))
         return Recording(_camera(path, 0), count, fps, [path], lambda: index)
-    from .video import video_index, video_length
+    from .video import video_index, video_length, video_near
 
     def indexed() -> Index | None:
         found = video_index(path)
@@ -143,7 +145,10 @@ def _open_path(path: Path) -> Recording:
             ),
         )
 
-    return Recording(_video(path, None), video_length(path), None, [path], indexed)
+    def near(share: float) -> Iterator[Frame]:
+        return (Frame(*pair, str(path)) for pair in video_near(path, share))
+
+    return Recording(_video(path, None), video_length(path), None, [path], indexed, near)
 
 
 def _camera(path: Path, start: int) -> Iterator[Frame]:

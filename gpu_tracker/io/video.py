@@ -95,6 +95,17 @@ def video_frames(path: Path, entry: Entry | None = None) -> Iterator[tuple[np.nd
             warn(f"{path} skips {clock.ticks + 1 - count} frames; the real intervals are used")
 
 
+def video_near(path: Path, share: float) -> Iterator[tuple[np.ndarray, int]]:
+    """From the key frame before that share of its length, with rough ticks, up to any damage."""
+    with _open(path) as container, suppress(av.FFmpegError, EOFError):
+        first, rate = None, _Clock(container.streams.video[0]).rate
+        if share:
+            container.seek((container.start_time or 0) + int(share * (container.duration or 0)))
+        for count, frame in enumerate(_decoded(container)):
+            first = round((frame.time or 0) * rate) if first is None else first
+            yield _pixels(frame), first + count
+
+
 def _decoded(container: Any) -> Iterator[Any]:
     for packet in container.demux(container.streams.video[0]):
         if packet.is_corrupt:

@@ -56,7 +56,7 @@ class Stepper(Generic[Result]):
         The kiln and hand presets take its `depth`, and hand the device's (x, y) as `cue`.
         """
         started = time.perf_counter()
-        found = self._engine.detection.step(
+        found = self._engine.detect(
             Frame(frame, self._frame, f"frame {self._frame}", depth, {"device": cue}, lent=True)
         )
         return self._advance(found, timestamp, started)

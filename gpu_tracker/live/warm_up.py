@@ -12,7 +12,7 @@ from ..frames.pixels import as_pixels
 from ..io.frames import Frame
 from ..scenes import simulate
 
-_BELT = "belt", {"frames": 12, "particles": 40, "width": 240, "height": 160}
+_BELT = "belt", {"frames": 16, "particles": 40, "width": 240, "height": 160}
 # For the linkers and detectors that would find nothing on a belt.
 _SCENES = {
     "fusion": ("hand", {"frames": 3, "width": 128, "height": 96}),
@@ -24,7 +24,7 @@ def warm_up(real: Engine, like: Any) -> None:
     settings, log = real.settings, logging.getLogger("gpu_tracker")
     dtype = np.dtype(np.uint8) if like is None else as_pixels(like, "the frame").dtype
     plain: dict[str, dict[str, Any]] = {
-        "input": {"roi": None, "mask": None, "bayer": None, "hsv_range": None},
+        "input": {"roi": None, "mask": None, "ignore": None, "bayer": None, "hsv_range": None},
         "background": {"image": None},
         "depth": {"background": None},
         "detect": {"threshold": None, "polarity": "dark", "diameter": None},
@@ -41,7 +41,7 @@ def warm_up(real: Engine, like: Any) -> None:
         with warnings.catch_warnings(action="ignore"):
             for index, frame in enumerate(scene.frames()):
                 depth = scene.depth and scene.depth(index)
-                found = engine.detection.step(Frame(frame.astype(dtype), index, "warm-up", depth))
+                found = engine.detect(Frame(frame.astype(dtype), index, "warm-up", depth))
                 engine.advance(found.at(index, float(index)))
             points_alone = settings.changed(plain | {"appearance": {"measure": "none"}})
             _link_surprises(Engine(points_alone, {}))

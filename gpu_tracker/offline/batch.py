@@ -11,6 +11,7 @@ from ..config import load_settings
 from ..config.loading import FIELDS
 from ..config.schema import PATHS
 from ..errors import InputError, notes_of_this_thread
+from ..survey.candidates import SURVEYED
 from .checkpoint import Checkpoint
 from .cluster import result_of, submitted
 from .jobs import Job
@@ -100,7 +101,7 @@ def _is_done(task: Task, job: Job) -> bool:
     """Whether the output is newer than its inputs, and came from these settings."""
     with suppress(OSError, InputError):
         saved, ours = load_settings(config=settings_beside(task.output)), job.engine.settings
-        learned = {"detect.diameter", "detect.polarity"} - set(ours.chosen())
+        learned = set(SURVEYED if job.engine.survey.wanted else ()) - set(ours.chosen())
         values = {name: ours.value(name) for name in FIELDS} | ours.chosen()
         inputs = [*job.feed.files, *map(Path, ours.files())]
         return (

@@ -126,7 +126,7 @@ def worked_runs(
     client: Any, engine: Engine, index: Index, start: int, seam: Mark
 ) -> Iterator[Detections]:
     """Detections in order from `start`, short of the last frame or of a run that goes wrong."""
-    stage, settings, last = engine.detection, engine.settings, index.count - 1
+    stage, settings, last = engine.detection, engine.detection.settings, index.count - 1
     pictures = {role: picture for role, (picture, _) in stage.pictures.items()}
     overlap = stage.behind + stage.ahead
     waiting: deque[tuple[Run, Any]] = deque()

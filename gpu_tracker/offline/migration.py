@@ -50,6 +50,7 @@ def from_version_1(old: State) -> State:
         "next_particle": roster["next_particle"] if roster else 0,
         "recent": _recent(engine, decider, roster) if roster else {},
         "unfinished": engine["history"],
+        "survey": {"settings": _spots_settings(states["detection"]), "doubts": []},
     }
     stages = {
         name: {"version": 1, "state": _renamed(each)} for name, each in states.items() if each
@@ -57,6 +58,16 @@ def from_version_1(old: State) -> State:
     kept = {key: old[key] for key in ("settings", "source", "faulted", "parts")}
     position = {"frames": feed.pop("done")} | feed
     return kept | {"position": position, "tracks": tracks, "output": output, "stages": stages}
+
+
+def _spots_settings(stage: State | None) -> State:
+    """The spot detector alone kept whether it had settled its size and polarity."""
+    detector = (stage or {}).get("detector") or {}
+    if not detector.get("settled"):
+        return {}
+    signs = list(detector["signs"])
+    polarity = "both" if len(signs) > 1 else "bright" if signs[0] > 0 else "dark"
+    return {"detect.diameter": float(detector["diameter"]), "detect.polarity": polarity}
 
 
 def _renamed(value: Any) -> Any:

@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice
 from typing import Any, ClassVar
 
 from ..detection.detections import Detections
+from ..detection.stage import Stage
 from ..engine import Engine
 from ..errors import InputError
 from ..io.frames import Frame, Index, Mark, Recording, open_recording, with_depth
 from ..support.resumable import Resumable, State
+from ..survey.bursts import bursts_among, entrance_to, opening_of
 from . import cluster
 from .checksums import chained, frame_checksum, with_checksums
 from .feed import Feed
@@ -22,7 +24,7 @@ class RecordingFeed(Feed):
     STORED: ClassVar[dict[str, str]] = {"frames": "done", "last": "_last", "checksum": "_checksum"}
 
     def __init__(self, engine: Engine, source: Any, client: Any = None) -> None:
-        self._engine, self._stage, self._source = engine, engine.detection, source
+        self._engine, self._source = engine, source
         self._client, self._recording = client, self._opened()
         self.total, self.files = self._recording.count, self._recording.files
         self.checked = client is not None
@@ -32,10 +34,20 @@ class RecordingFeed(Feed):
             engine.settings = engine.settings.changed({"input": {"fps": self._recording.fps}})
 
     @property
+    def _stage(self) -> Stage:
+        return self._engine.detection
+
+    @property
     def columns(self) -> dict[str, type]:
         return self._stage.columns
 
     def __iter__(self) -> Iterator[Detections]:
+        if self._engine.survey.wanted and not self.done:
+            near = entrance_to(self._recording)
+            if near is None:
+                return self._surveyed_on_the_way()
+            self._engine.survey.look_through(near)
+            self._engine.follow_survey()
         if self._client is None:
             return map(self._accepted, self._here(self._recording.index() if self.done else None))
         return map(self._accepted, self._spread())
@@ -52,7 +64,7 @@ class RecordingFeed(Feed):
         return {"detection": self._stage} if self.done else {}
 
     def relearn(self) -> None:
-        """The opening frames settle size and polarity as they did then, and the last the rest."""
+        """The opening frames settle the polarity as they did then, and the last the rest."""
         stage, start = self._stage, 0
         opening = stage.search(self._opened().frames, 0, 0)
         while start < self.done and not stage.settled:
@@ -73,10 +85,31 @@ class RecordingFeed(Feed):
         return recording if depth is None else with_depth(recording, depth)
 
     def _accepted(self, detections: Detections) -> Detections:
-        found, self._last = self._stage.accept(detections), detections.mark
+        return self._counted(self._stage.accept(detections))
+
+    def _counted(self, found: Detections) -> Detections:
+        self._last = found.mark
         self._checksum = chained(self._checksum, self._last.tick, self._last.checksum)
         self.done += 1
         return found.at(self.done - 1, float(self._last.tick))
+
+    def _surveyed_on_the_way(self) -> Iterator[Detections]:
+        """A source that can be read only once: by its opening frames, and then as if live."""
+        engine, survey = self._engine, self._engine.survey
+        if self._client is not None:
+            cluster.can_split(engine, None)
+        opening, rest = opening_of(self._recording.frames)
+        survey.look_at(bursts_among(opening))
+        engine.follow_survey()
+        frames = chain(iter(opening), rest)
+        if survey.watching and not (survey.verdict.strong or self._stage.ahead):
+            yield from map(
+                engine.conformed, map(self._accepted, self._stage.search(iter(opening), 0, 0))
+            )
+            yield from map(self._counted, map(engine.detect, rest))
+        else:
+            del opening
+            yield from map(self._accepted, self._stage.search(frames, 0, 0))
 
     def _here(self, index: Index | None, start: int | None = None) -> Iterator[Detections]:
         """The rest of the recording, or all from `start`, in this process."""
@@ -100,7 +133,7 @@ class RecordingFeed(Feed):
         return excerpt() if seam and seam.mark == self._last else None
 
     def _spread(self) -> Iterator[Detections]:
-        """Size and polarity are learned here, and the end is checked here. Workers do the rest."""
+        """The polarity is learned here, and the end is checked here. Workers do the rest."""
         stage, index = self._stage, self._recording.index()
         if not cluster.can_split(self._engine, index) or index is None:
             yield from self._here(index)

@@ -30,12 +30,12 @@ def settings_beside(output: Path) -> Path:
 
 
 def save_settings(engine: Engine, path: Path) -> None:
-    settings, detector = engine.settings, engine.detection.detector
+    settings = engine.settings
     values: dict[str, Any] = {
         name: settings.value(name) for name in FIELDS if name != "run.backend"
     }
     write_config(
-        values | settings.chosen() | (detector.learned_settings() if detector else {}),
+        values | settings.chosen() | engine.survey.chosen,
         settings.preset,
         path,
     )

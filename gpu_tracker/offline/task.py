@@ -56,10 +56,11 @@ class Task:
         ]
 
 
-def summary(job: Job, rate: float) -> list[str]:
+def summary(job: Job, rate: float | None) -> list[str]:
     counts = {"frames": job.feed.done} | job.counts()
     listed = ", ".join(f"{count:,} {name.replace('_', ' ')}" for name, count in counts.items())
-    lines = [f"{listed}; {rate:,.1f} frames per second on the {job.engine.backend.NAME} back end"]
+    speed = "" if rate is None else f"; {rate:,.1f} frames per second"
+    lines = [f"{listed}{speed} on the {job.engine.backend.NAME} back end"]
     linker = job.engine.linker
     if linker and "confidence" in linker.COLUMNS:
         lines.append(

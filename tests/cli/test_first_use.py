@@ -103,7 +103,7 @@ def test_dark_and_bright_spots_together():
 def test_choices_are_printed_and_the_saved_settings_repeat_the_run(cli):
     cli("simulate", "spots", "--frames", 6, "--particles", 20)
     said = cli("track", "simulation/frames.tif", "--max-gap", 1).stderr
-    assert all(words in said for words in ("bright and about", "threshold", "The flow"))
+    assert all(words in said for words in ("bright spots, about", "threshold", "The flow"))
     saved = Path("tracks.settings.toml").read_text()
     assert f"gpu-tracker {gt.__version__}" in saved
     assert 'polarity = "bright"' in saved

@@ -77,8 +77,9 @@ def test_several_scales_find_each_size_once():
 
 def test_noise_and_blank_frames_hold_no_spots():
     noise = np.random.default_rng(0).normal(100, 5, (3, 200, 300)).astype(np.uint8)
-    assert gt.detect(noise, diameter=9, dark=True).empty
-    assert gt.detect(np.zeros((3, 20, 30))).empty
+    for frames, options in (noise, {"diameter": 9, "dark": True}), (np.zeros((3, 20, 30)), {}):
+        with pytest.warns(gt.TrackingWarning, match="nothing was found"):
+            assert gt.detect(frames, **options).empty
 
 
 def test_frames_with_nan_are_refused():
@@ -105,10 +106,7 @@ def share_of_trackpys_particles(seen, data):
     return np.mean(distances(theirs, seen.query("frame == 0")) < 2)
 
 
-GAPS = pytest.mark.xfail(strict=True, reason="with no option it takes the gaps for particles")
-
-
-@pytest.mark.parametrize("options", [{"diameter": 11, "dark": True}, pytest.param({}, marks=GAPS)])
+@pytest.mark.parametrize("options", [{"diameter": 11, "dark": True}, {}])
 def test_real_colloids_are_found_and_diffuse_as_physics_says(data, options):
     seen = gt.track(data / "colloids", **options).query("observed")
     assert share_of_trackpys_particles(seen, data) > 0.95

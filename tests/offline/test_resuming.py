@@ -37,7 +37,9 @@ def test_tracks_keep_their_ids(cli, tmp_path, name):
     frames = 2 * SCENES[name]["frames"]
     arguments = ["track", *record(name, tmp_path / "in", frames=frames)]
     whole, got = rebuilt_at(cli, arguments, frames - 12, frames - 9)
-    whole, got = whole.query("observed"), got.query("observed")
+    assert got["observed"].sum() == whole["observed"].sum()
+    last = whole.loc[whole["frame"] < frames - 9, "particle"].max()  # later ids may shift
+    whole, got = (rows[rows["observed"] & (rows["particle"] <= last)] for rows in (whole, got))
     pd.testing.assert_frame_equal(
         got[["frame", "particle", "x", "y"]].reset_index(drop=True),
         whole[["frame", "particle", "x", "y"]].reset_index(drop=True),

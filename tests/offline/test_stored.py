@@ -40,8 +40,10 @@ CASES = {
 def test_a_checkpoint_resumes_whichever_stages_are_foreign(cli, archive):
     shutil.unpack_archive(archive)
     arguments = Path("command.txt").read_text().split()
-    cli(*arguments, "-o", "whole.csv")
-    whole, stored = pd.read_csv("whole.csv"), Checkpoint(Path("out.csv")).load()
+    stored = Checkpoint(Path("out.csv")).load()
+    chosen = stored["tracks"]["survey"]["settings"]  # which a run that goes on must keep
+    cli(*arguments, "-o", "whole.csv", *(f"--set={name}={chosen[name]}" for name in chosen))
+    whole = pd.read_csv("whole.csv")
     stages = list(stored["stages"])
     if "sorting" in stored["output"]:  # commands that were given must come out as they were
         whole.update(pd.DataFrame(stored["output"]["rows"]))

@@ -1,0 +1,64 @@
+import time
+
+import numpy as np
+import pytest
+
+import gpu_tracker as gt
+from gpu_tracker.engine import Engine
+from gpu_tracker.io.frames import open_recording
+from gpu_tracker.survey.bursts import entrance_to
+from tests import pictures
+from tests.recordings import write_video
+
+from .conftest import note
+
+
+def fastest(work):
+    seconds = []
+    for _ in range(4):
+        started = time.perf_counter()
+        result = work()
+        seconds.append(time.perf_counter() - started)
+    return min(seconds[1:]), result
+
+
+def cost_in_frames(name, source):
+    def survey():
+        engine = Engine.configured(backend="cpu")
+        engine.survey.look_through(entrance_to(open_recording(source)))
+        return engine.survey.chosen
+
+    surveying, chosen = fastest(survey)
+    given = {"background.method": "none"} | chosen
+    tracking, tracks = fastest(lambda: gt.track(source, backend="cpu", settings=given))
+    frames = surveying / tracking * (tracks["frame"].max() + 1)
+    note(f"survey, {name}: {1e3 * surveying:.0f} ms, as long as {frames:.0f} frames (target 100)")
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "colloids",
+        "burning/frames",
+        "videos/hydrogel.mp4",
+        "videos/bacteria.mp4",
+        "videos/powder.m4v",
+    ],
+)
+@pytest.mark.filterwarnings("ignore::gpu_tracker.TrackingWarning")
+def test_survey_of_real_recordings(data, name):
+    cost_in_frames(name, data / name)
+
+
+@pytest.mark.parametrize(("tiles", "video"), [((1, 1), False), ((9, 12), False), ((9, 12), True)])
+def test_survey_of_simulated_spots(tmp_path, tiles, video):
+    random = np.random.default_rng(0)
+    light = pictures.spots(random, frames=100 if tiles == (1, 1) else 24)[0]
+    source = frames = np.array(
+        [pictures.exposed(random, 60 + np.tile(each, tiles)) for each in light]
+    )
+    if video:
+        write_video(
+            source := tmp_path / "clip.mp4", frames, "libx264", {"preset": "ultrafast", "g": "8"}
+        )
+    cost_in_frames("{2}×{1}".format(*frames.shape) + " in a video" * video, source)

@@ -1,0 +1,119 @@
+"""When to judge: once for a whole recording, and live for as long as there is doubt."""
+
+import warnings
+from collections import deque
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
+
+from ..config import Settings
+from ..errors import InputError, TrackingWarning, log
+from ..io.frames import Frame
+from ..support.resumable import Stored
+from .bursts import (
+    LENGTH,
+    LIVELIER,
+    MORE_SHARES,
+    SHARES,
+    Entrance,
+    bursts_at,
+    detail_in,
+    held,
+    lively_bursts,
+    readable,
+)
+from .candidates import Given
+from .sample import Burst
+from .verdict import Verdict, judged
+
+_LONGEST_WAIT, _GLANCE_EVERY = 256, 8  # frames
+_ANOTHER_SCENE = 1.6  # a ratio of detail
+
+
+class Survey(Stored):
+    STORED: ClassVar[dict[str, str]] = {"settings": "chosen", "doubts": "doubts"}
+
+    def __init__(self, settings: Settings, pictures: Mapping[str, Any]) -> None:
+        self._settings, self._pictures, given = settings, pictures, Given.in_(settings)
+        sized = bool(given.diameter and given.polarity)
+        self.wanted = (
+            settings.detect.method in ("spots", "shapes") and settings.link.method != "fusion"
+        )
+        self.wanted &= not (sized and given.method and given.background)
+        self.watching = self.wanted and not sized
+        """Whether a live run needs it, since it makes a few steps slow."""
+        self.chosen: dict[str, Any] = {}
+        """The settings that it has found out, which would repeat the run."""
+        self.doubts: list[str] = []
+        self.verdict = Verdict()
+        self._recent: deque[Frame] = deque(maxlen=LENGTH)
+        self._bursts: deque[Burst] = deque(maxlen=len(SHARES))
+        self._detail, self._steps, self._due, self._wait = 0.0, 0, 0, 1
+
+    def look_through(self, near: Entrance) -> None:
+        """A recording that can be entered anywhere."""
+        bursts = bursts_at(near, SHARES)
+        verdict = self._judged(bursts)
+        usual = max((detail_in(burst[-1]) for burst in bursts if not verdict.strong), default=0.0)
+        if verdict.candidate is None:  # particles may be rare, and must not be missed
+            with warnings.catch_warnings(action="ignore", category=TrackingWarning):
+                for burst in lively_bursts(readable(lambda: near(0), None), usual):
+                    if (verdict := self._judged([burst, *bursts[:2]])).candidate:
+                        break
+        elif not verdict.strong and (more := bursts_at(near, MORE_SHARES)):
+            liveliest = max(more, key=lambda burst: detail_in(burst[-1]))
+            if detail_in(liveliest[-1]) > LIVELIER * usual:
+                verdict = self._judged([liveliest, *bursts[:2]])
+        self._take(verdict)
+
+    def look_at(self, bursts: Sequence[Burst]) -> None:
+        self._take(self._judged(bursts))
+        self._detail = max((detail_in(burst[-1]) for burst in bursts), default=0.0)
+        self._due = self._wait = 32
+
+    def watch(self, frame: Frame) -> bool:
+        """Before a live frame is searched. Gives whether the choice has changed."""
+        self._steps += 1
+        if self.verdict.strong and self._steps % _GLANCE_EVERY:
+            return False
+        frame = held(frame)._replace(tick=self._steps)
+        detail, ratio = detail_in(frame), _ANOTHER_SCENE if self.verdict.candidate else LIVELIER
+        changed = not self._detail / ratio <= detail <= self._detail * ratio
+        if self.verdict.strong and not changed:
+            return False
+        if changed:
+            self._detail, self._due, self._wait = detail, self._steps, 1
+            self._recent.clear()
+            self._bursts.clear()
+        self._recent.append(frame)
+        if self._steps < self._due:
+            return False
+        self._wait = min(2 * self._wait, _LONGEST_WAIT)
+        self._due, before = self._steps + self._wait, self.chosen
+        if len(self._recent) == LENGTH:
+            self._bursts.appendleft(list(self._recent))
+        verdict = self._judged(list(self._bursts) or [list(self._recent)])
+        self.verdict.strong = False
+        # One frame of a changed scene may be a flash, so it only fills a vacancy.
+        if verdict.candidate and (self._bursts or not self.verdict.candidate):
+            self._take(verdict)
+        if verdict.strong:
+            self._recent.clear()
+            self._bursts.clear()
+        return self.chosen != before
+
+    def _judged(self, bursts: Sequence[Burst]) -> Verdict:
+        for first in range(len(bursts)):
+            try:
+                return judged(
+                    self._settings, self._pictures, bursts[first:], self.verdict.candidate
+                )
+            except InputError:  # the run will come to it, and name it
+                continue
+        return Verdict()
+
+    def _take(self, verdict: Verdict) -> None:
+        said, self.verdict = self.verdict.notes(), verdict
+        self.chosen, self.doubts = verdict.settings(), verdict.doubts
+        for note in verdict.notes():
+            if note not in said:
+                log.info("%s", note)
