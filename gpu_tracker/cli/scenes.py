@@ -6,13 +6,19 @@ from typing import Annotated, Any
 
 import typer
 
-from .analysis import score_table
 from .reporting import progress_bar, say
 from .tracking import in_memory
 
 SceneName = Annotated[str, typer.Argument(help="belt, spots, bedload, peppercorns, kiln or hand.")]
 Folder = Annotated[Path, typer.Option("--output", "-o", help="The folder to write to.")]
 Seed = Annotated[int, typer.Option(min=0, help="Another seed gives another recording.")]
+_SCORES = (
+    "recall          {recall:7.2%}  of the true points were found",
+    "precision       {precision:7.2%}  of the points found are true",
+    "correct tracks  {correct_tracks:7.2%}  of the true tracks were followed whole",
+    "switches        {switches:7,}  times a particle changed its id",
+    "rmse            {rmse:7.3f}  px from the true position",
+)
 
 
 def demo(
@@ -34,11 +40,12 @@ def demo(
     simulation = scenes.simulate(scene, seed=seed)
     engine = Engine.configured(**simulation.keywords(), backend=backend)
     say(f"Simulating the {scene} scene.")
-    tracks = in_memory(Tracking.over(engine, simulation.frames()))
+    tracks = in_memory(Tracking.over(engine, simulation.frames()), timed=False)
     from ..analysis.scoring import evaluate
     from ..reporting.page import write_report
 
-    typer.echo(score_table(evaluate(tracks, simulation.truth, simulation.radius)))
+    scores = evaluate(tracks, simulation.truth, simulation.radius)
+    typer.echo("\n".join(line.format(**scores) for line in _SCORES))
     write_table(tracks, output / "tracks.csv")
     write_table(simulation.truth, output / "truth.csv")
     last = simulation.count - 1

@@ -37,7 +37,9 @@ def detect(
     shared: Shared,
     source: Annotated[list[Path], typer.Argument(help=f"{_FRAMES}.")],
     output: Output = "detections.csv",
-    preview: Annotated[Path | None, typer.Option(help="Also draw a few frames, as a PNG.")] = None,
+    preview: Annotated[
+        Path | None, typer.Option(help="Also draw the choice and its runners-up, as a PNG.")
+    ] = None,
 ) -> None:
     """Frames to a table of detections."""
     from ..io.output import check_output
@@ -50,15 +52,19 @@ def detect(
     if preview is None:
         _carry_out(tasks, shared)
         return
-    from ..reporting.overlays import write_preview
+    from ..io.images import write_png
+    from ..reporting.preview import comparison, three_frames
 
     task = _only(tasks, "--preview")
     check_output(preview, task.inputs(task.engine))
     if preview.suffix.lower() != ".png" or preview.parent.resolve() == task.source.resolve():
         raise InputError(f"cannot write {preview}: name a .png outside the folder of frames")
-    detector = _one(task, shared).engine.detection.detector
-    radius = 0.6 * ((detector and detector.diameter) or 12)
-    write_preview(read_table(task.output), task.source, radius, preview)
+    stage = _one(task, shared).engine.detection
+    picture = comparison(task.source, stage.settings)[0]
+    if picture is None:
+        diameter = (stage.detector and stage.detector.diameter) or 12
+        picture = three_frames(read_table(task.output), task.source, diameter)
+    write_png(picture, preview)
     say(f"Wrote {preview}")
 
 
@@ -97,7 +103,7 @@ def sort(
     typer.echo(json.dumps(score_commands(job.decider, job.engine, commands), indent=2))
 
 
-def in_memory(job: "Job") -> "pd.DataFrame":
+def in_memory(job: "Job", timed: bool = True) -> "pd.DataFrame":
     """Do the job under a progress bar, and close with the summary."""
     from ..offline import collect
     from ..offline.task import summary
@@ -105,7 +111,8 @@ def in_memory(job: "Job") -> "pd.DataFrame":
     started = time.perf_counter()
     with progress_bar("Frames") as progress:
         table = collect(job, progress)
-    say("\n".join(summary(job, job.feed.done / (time.perf_counter() - started))))
+    rate = job.feed.done / (time.perf_counter() - started)
+    say("\n".join(summary(job, rate if timed else None)))
     return table
 
 

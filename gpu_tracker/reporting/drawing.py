@@ -1,8 +1,14 @@
-"""Tracks drawn over a frame."""
+"""Frames as they are shown, and tracks drawn over them."""
+
+from collections.abc import Iterator
+from typing import Any
 
 import cv2
 import numpy as np
 import pandas as pd
+
+from ..frames.pixels import as_grey
+from ..io.frames import open_recording
 
 _SUBPIXEL_BITS = 4
 
@@ -31,3 +37,17 @@ def _colour(particle: int | np.integer) -> list[int]:
     """Golden-ratio steps keep neighbouring ids apart in hue."""
     hue = int(particle * 0.618034 % 1 * 180)
     return cv2.cvtColor(np.array([[[hue, 255, 230]]], np.uint8), cv2.COLOR_HSV2RGB)[0, 0].tolist()
+
+
+def displayed(source: Any) -> Iterator[np.ndarray]:
+    """Frames as 8-bit RGB. Grey ones are stretched as the first needs, so that none flickers."""
+    limits = None
+    for frame in open_recording(source).frames:
+        pixels = np.asarray(frame.pixels)
+        if pixels.ndim == 3 and pixels.shape[2] >= 3 and pixels.dtype == np.uint8:
+            yield np.ascontiguousarray(pixels[..., :3])
+            continue
+        grey = as_grey(pixels, frame.name)
+        low, high = limits = limits or np.quantile(grey[::3, ::3], [0, 0.9999]).tolist()
+        stretched = np.clip((grey - np.float32(low)) * (255 / (high - low or 1)), 0, 255)
+        yield cv2.cvtColor(stretched.astype(np.uint8), cv2.COLOR_GRAY2RGB)

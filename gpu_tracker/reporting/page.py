@@ -4,7 +4,7 @@ import base64
 import html
 import json
 import math
-from collections.abc import Iterator
+import os
 from importlib import resources
 from pathlib import Path
 from string import Template
@@ -17,10 +17,10 @@ import pandas as pd
 from ..analysis.checks import doubts_about, steps_of
 from ..config import Settings
 from ..errors import InputError
-from ..frames.pixels import as_grey
-from ..io.frames import open_recording
 from ..io.output import written_whole
+from .drawing import displayed
 from .plots import plots
+from .preview import comparison
 
 _MOST_PICTURES, _MOST_BYTES, _WIDEST = 300, 40 << 20, 1600
 _MOST_ROWS = 2_000_000
@@ -42,6 +42,14 @@ def write_report(
     seen = tracks[observed]
     steps = steps_of(seen)
     warnings = doubts_about(seen, settings.link, from_pixels=frames is not None)
+    preview = ""
+    if isinstance(frames, str | os.PathLike) and "contrast" in tracks:
+        picture, doubts = comparison(frames, settings)
+        warnings += doubts
+        if picture is not None:
+            jpeg = cv2.imencode(".jpg", picture[..., ::-1], [cv2.IMWRITE_JPEG_QUALITY, 92])[1]
+            source = f"data:image/jpeg;base64,{_text(jpeg)}"
+            preview = f'<img id="preview" alt="The detector and its runners-up" src="{source}">'
     data = _packed(tracks[:_MOST_ROWS], observed[:_MOST_ROWS]) | _pictures(frames)
     notes = [f"The player has the first {_MOST_ROWS:,} rows."] * (len(tracks) > _MOST_ROWS)
     if data["pictures"] and len(tracks) and len(data["pictures"]) <= tracks["frame"].max():
@@ -59,6 +67,7 @@ def write_report(
         warnings="".join(
             f"<li>{html.escape(each[0].upper() + each[1:])}</li>" for each in warnings
         ),
+        preview=preview,
         figures="\n".join(figures),
         columns=html.escape(", ".join(map(str, tracks.columns))),
         data=json.dumps(data).replace("<", "\\u003c"),
@@ -98,17 +107,3 @@ def _pictures(source: Any) -> dict[str, Any]:
         if len(pictures) == _MOST_PICTURES or used > _MOST_BYTES:
             break
     return {"pictures": pictures, "size": size}
-
-
-def displayed(source: Any) -> Iterator[np.ndarray]:
-    """Frames as 8-bit RGB. Grey ones are stretched as the first needs, so that none flickers."""
-    limits = None
-    for frame in open_recording(source).frames:
-        pixels = np.asarray(frame.pixels)
-        if pixels.ndim == 3 and pixels.shape[2] >= 3 and pixels.dtype == np.uint8:
-            yield np.ascontiguousarray(pixels[..., :3])
-            continue
-        grey = as_grey(pixels, frame.name)
-        low, high = limits = limits or np.quantile(grey[::3, ::3], [0, 0.9999]).tolist()
-        stretched = np.clip((grey - np.float32(low)) * (255 / (high - low or 1)), 0, 255)
-        yield cv2.cvtColor(stretched.astype(np.uint8), cv2.COLOR_GRAY2RGB)

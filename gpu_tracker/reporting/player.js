@@ -24,13 +24,16 @@ const current = () => frames[scrubber.valueAsNumber] ?? 0;
 const place = (row) => [x[row] * view.scale + view.x, y[row] * view.scale + view.y];
 
 function fit() {
-  canvas.width = canvas.clientWidth;
-  canvas.height = canvas.clientHeight;
   const range = (values) => [values.reduce((a, b) => Math.min(a, b), values[0] ?? 0),
                              values.reduce((a, b) => Math.max(a, b), values[0] ?? 1)];
   const [left, right] = data.size ? [0, data.size[0]] : range(x);
   const [top, bottom] = data.size ? [0, data.size[1]] : range(y);
-  const scale = 0.97 * Math.min(canvas.width / (right - left || 1), canvas.height / (bottom - top || 1));
+  // The canvas takes the shape of what it shows.
+  const widest = element("controls").clientWidth, tallest = Math.max(0.75 * innerHeight, 300);
+  const shape = Math.min(Math.max((right - left || 1) / (bottom - top || 1), 0.1), 10);
+  canvas.width = Math.min(widest, tallest * shape);
+  canvas.height = canvas.width / shape;
+  const scale = (data.size ? 1 : 0.97) * Math.min(canvas.width / (right - left || 1), canvas.height / (bottom - top || 1));
   view = { scale, x: (canvas.width - scale * (left + right)) / 2, y: (canvas.height - scale * (top + bottom)) / 2 };
   draw();
 }
@@ -121,5 +124,11 @@ canvas.onpointerup = (event) => { if (drag?.moved < 4) inspect(event.offsetX, ev
 element("fit").onclick = window.onresize = fit;
 scrubber.oninput = show;
 scrubber.max = Math.max(frames.length - 1, 0);
+// It opens where tracks have their tails: on the fullest of the frames that follow the first few.
+const fullness = (at) => { const [start, stop] = spans.get(frames[at]) ?? [0, 0]; return stop - start; };
+const shown = data.pictures.length || frames.length, opening = Math.max(Math.min(TAIL, shown - 1), 0);
+let fullest = opening;
+for (let at = opening; at < shown; at++) if (fullness(at) > 1.5 * fullness(fullest)) fullest = at;
+scrubber.value = fullest;
 fit();
 show();

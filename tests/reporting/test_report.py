@@ -42,14 +42,18 @@ def test_play_scrub_zoom_and_click(cli, opened):
     with av.open("film.mp4") as film:
         assert sum(1 for _ in film.decode(video=0)) == 20
     page = opened()
+    expect(page.locator("#preview")).to_be_visible()
+    expect(page.locator("#frame")).to_have_text("frame 19")  # where the track has its tail
     page.click("#play")
-    expect(page.locator("#frame")).not_to_have_text("frame 0")
+    expect(page.locator("#frame")).not_to_have_text("frame 19")
     page.click("#play")
     page.fill("#scrubber", "5")
     expect(page.locator("#frame")).to_have_text("frame 5")
 
+    page.locator("#view").scroll_into_view_if_needed()
     box = page.locator("#view").bounding_box()
-    scale = 0.97 * min(box["width"] / 80, box["height"] / 48)
+    scale = box["width"] / 80
+    assert box["height"] == pytest.approx(48 * scale, abs=1)
     spot = (
         box["x"] + box["width"] / 2 + (25 - 40) * scale,
         box["y"] + box["height"] / 2 + (20 - 24) * scale,
