@@ -48,10 +48,12 @@ def _stays_high(scene: tuple, peak: np.ndarray, ray: int, level: float) -> bool:
 
 @inline
 def _on_a_plateau(scene: tuple, peak: np.ndarray) -> bool:
-    top, out = np.float32(0), min(np.float32(0.2) * peak[_REACH], np.float32(1))
+    top = rim = np.float32(0)
+    out = min(np.float32(0.2) * peak[_REACH], np.float32(1))
     for ray in range(0, RAYS, RAYS // 4):
         top += _contrast(scene, peak, ray, out)
-    level = top * np.float32(0.25) - peak[_PLATEAU]
+        rim += _contrast(scene, peak, ray, peak[_REACH] * np.float32(0.5))
+    level = max(top, rim) * np.float32(0.25) - peak[_PLATEAU]
     for ray in range(0, RAYS, 3):  # any three neighbours hold one of these
         if _stays_high(scene, peak, ray, level):
             run = 0

@@ -13,14 +13,17 @@ KERNEL are_islands(const PIXEL* __restrict__ frame, const PIXEL* __restrict__ ba
     const float cosines[RAYS] = {1, .866f, .5f, 0, -.5f, -.866f, -1, -.866f, -.5f, 0, .5f, .866f};
     const float* peak = peaks + number * VALUES;
     const float* response = responses + (i64)peak[LEVEL] * height * width;
-    float y = peak[ROW], x = peak[COLUMN], reach = peak[REACH], top = 0;
+    float y = peak[ROW], x = peak[COLUMN], reach = peak[REACH], top = 0, rim = 0;
     auto along = [&](int ray, float out) {
         int row = clamped((int)(y + cosines[(ray + 9) % RAYS] * out + 0.5f), 0, height - 1);
         return row * width + clamped((int)(x + cosines[ray] * out + 0.5f), 0, width - 1);
     };
     auto contrast = [&](int at) { return sign * ((float)frame[at] - (float)background[at]); };
-    for (int ray = 0; ray < RAYS; ray += RAYS / 4) top += contrast(along(ray, fminf(0.2f * reach, 1)));
-    float plateau = top * 0.25f - peak[PLATEAU], ridge = response[along(0, 0)] - peak[RIDGE];
+    for (int ray = 0; ray < RAYS; ray += RAYS / 4) {
+        top += contrast(along(ray, fminf(0.2f * reach, 1)));
+        rim += contrast(along(ray, reach * 0.5f));
+    }
+    float plateau = fmaxf(top, rim) * 0.25f - peak[PLATEAU], ridge = response[along(0, 0)] - peak[RIDGE];
     u32 on_plateau = 0, on_ridge = 0;  // a bit a ray
 #pragma unroll 1
     for (int ray = 0; ray < RAYS; ++ray) {

@@ -102,7 +102,8 @@ class Backend(Protocol):
         Twelve rays leave the peak. Of any two opposite ones, the response must make the first fall
         on one, at 0.7 or 1 reach. Of any three neighbours, the contrast must make the second on
         one, as a mean of two successive samples from 1 to 3.5 reaches. That counts from the mean of
-        four points at 0.2 reaches, or at one pixel if that is less.
+        four points at 0.2 reaches but at most a pixel out, or at half a reach if that is higher,
+        as it is on a ring.
         """
 
     def cell_statistics(self, frame: Device, background: Device, side: int, lag: int) -> np.ndarray:

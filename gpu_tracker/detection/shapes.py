@@ -18,11 +18,10 @@ from .detections import Detections
 from .noise import CELL, LocalNoise
 from .scale_space import gaussian_taps
 
-_BLUR = 1 / 16  # diameters
+_BLUR = 0.25  # roots of the diameter: a large shape may still be thin
 _SPECK, _LONGEST = 0.1, 10.0  # of a particle's area, and of its diameter
 _PROMINENCE = 0.25  # as `spots.prominence`
 _RIM = 0.7  # a shape is outlined at this share of the contrast that it needs
-_SOLID = 0.7  # of its ellipse
 _OUTLINE = "area", "orientation", "major_axis", "minor_axis"
 
 
@@ -48,7 +47,7 @@ class ShapeDetector(Detector):
             raise InputError("shapes are either dark or bright: only spots can be both")
         self.diameter, self._pixels = self._detect.diameter, scene.scattered_pixels()
         self._on_device = self._backend.upload(self._pixels)
-        self._blur = max(_BLUR * (self.diameter or 0), 0.7)
+        self._blur = max(_BLUR * math.sqrt(self.diameter or 0), 0.7)
         taps = gaussian_taps(np.array([self._blur]))
         self._gain = float(2 * np.sum(taps**2) - taps[0, 0] ** 2)
         self._taps = self._backend.upload(np.vstack([taps, 0 * taps]))  # less nothing: a plain blur
@@ -85,11 +84,9 @@ class ShapeDetector(Detector):
         )
         blobs = describe_blobs(sums, self._scene.shape)
         blobs |= size_and_contrast(blobs, sums)
-        x, y, major, minor = (blobs[name] for name in ("x", "y", "major_axis", "minor_axis"))
-        # A ring's middle is as low as its surroundings.
-        ring = (blobs["area"] < _SOLID * math.pi / 4 * major * minor) & (2 * minor > major)
-        fall = np.where(ring, -np.inf, _PROMINENCE * blobs["contrast"])
-        rows = np.array([0 * x, y, x, 0.6 * major, 0 * x - np.inf, fall], np.float32).T.copy()
+        x, y, major = blobs["x"], blobs["y"], blobs["major_axis"]
+        fall = _PROMINENCE * blobs["contrast"]
+        rows = np.array([0 * x, y, x, 0.7 * major, 0 * x - np.inf, fall], np.float32).T.copy()
         kept = self._backend.are_islands(frame, behind, sign, blurred, rows)
         kept &= (major < _LONGEST * diameter) & (blobs["contrast"] > needed * noise.at(x, y))
         return {name: blobs[name][kept].astype(float) for name in self.COLUMNS}

@@ -17,6 +17,7 @@ from .scale_space import OCTAVE_THIRD, ONE_SCALE_RATIO, SIGMA_PER_DIAMETER, Peak
 HOT_PIXEL_SIGMA = 0.6
 _REACH = 2.5  # of a spot, in its level's blurs
 _RIDGE = 0.5  # the least fall of a response along any line through its peak
+_BODY = 0.72  # of the reach
 _HALO = 1.3  # diameters
 
 
@@ -74,7 +75,7 @@ class SpotDetector(Detector):
         kept = self._backend.are_islands(frame, background, sign, responses, asked)
         if len(space.noise_gain) > 1:  # a large disc's rim, and a group of small ones, peak too
             rows = np.flatnonzero(kept)
-            apart = peaks.x[rows], peaks.y[rows], reach[rows], peaks.contrast[rows]
+            apart = peaks.x[rows], peaks.y[rows], _BODY * reach[rows], peaks.contrast[rows]
             kept[rows] = strongest_around(*apart, rows)
         peaks = peaks.only(kept)
         if given is not None or len(peaks.x) == 0:

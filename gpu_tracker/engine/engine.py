@@ -77,6 +77,7 @@ class Engine(Stored):
         """All that came, and those past the capacity."""
         self._names: list[str] = []
         self._first_columns: list[str] = []
+        self._found = 0
         self._kinds: dict[Any, int] = {}
 
     @classmethod
@@ -123,9 +124,11 @@ class Engine(Stored):
 
     def detect(self, frame: Frame, lap: Callable[[str], None] = lambda _: None) -> Detections:
         """One frame's detections, from it and earlier ones alone."""
-        if self.survey.watching and self.survey.watch(frame):
+        if self.survey.watching and self.survey.watch(frame, self._found):
             self.follow_survey()
-        return self.conformed(self.detection.step(frame, lap))
+        found = self.conformed(self.detection.step(frame, lap))
+        self._found = len(found)
+        return found
 
     def conformed(self, found: Detections) -> Detections:
         """With the columns of the first detections, should the survey have changed the detector."""

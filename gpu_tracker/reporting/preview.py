@@ -73,12 +73,11 @@ def three_frames(found: pd.DataFrame, source: Any, diameter: float) -> np.ndarra
 
 def _runners_up(others: list[Evidence], own: list[Evidence]) -> list[Evidence]:
     """Those that find something else come first."""
-    different: list[Evidence] = []
-    for each in others:
-        if all(min(each.shared(seen), seen.shared(each)) < 0.8 for seen in own + different):
-            different.append(each)
-    taken = [each.candidate[:4] for each in own + different]
-    return different + [each for each in others if each.candidate[:4] not in taken]
+    distinct: list[Evidence] = []
+    for each in others:  # a tuned candidate has the options of its untuned self
+        if all(each.candidate[:5] != seen.candidate[:5] for seen in own + distinct):
+            distinct.append(each)
+    return sorted(distinct, key=lambda each: any(each.shared(seen) > 0.8 < seen.shared(each) for seen in own))
 
 
 def _busiest_part(shape: tuple[int, ...], first: list[Evidence]) -> tuple[int, int, int]:

@@ -44,5 +44,7 @@ def _around(sample: Sample, gaps: Evidence) -> Evidence | None:
     lasting = (around.lasting > 0.5) & (around.profiles["symmetry"] > 0.25)
     if lasting.sum() <= max(0.3 * len(gaps), 0.6 * len(around), _FEWEST):
         return None
+    if np.median(around.profiles["contrast"]) < 0.35 * np.median(gaps.profiles["contrast"]):
+        return None  # the pale ground between scattered particles
     large = np.median(around.profiles["diameter"])
     return replace(around, packed=True) if large > max(1.5 * small, room / 0.6) else None

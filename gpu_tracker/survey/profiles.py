@@ -14,6 +14,7 @@ from ..support.robust import middle, spread
 PROFILE = np.dtype(
     [
         ("contrast", float),  # over the lowest of its outer rings
+        ("middle", float),  # its height there, in contrasts: low for a ring
         ("diameter", float),  # of the spot that has the same light
         ("symmetry", float),  # the share of the variance that the rings' means explain
         ("standing", float),  # how far it is from the mean of a wide surrounding, in contrasts
@@ -71,6 +72,7 @@ def profiles_of(picture: np.ndarray, ellipses: np.ndarray, polarity: int) -> np.
             profile["contrast"] = max(profile["contrast"], sign * (means[ring] - means[edge]))
         if profile["contrast"] == 0:
             continue
+        profile["middle"] = sign * (means[0] - means[edge]) / profile["contrast"]
         light = energy = stray = 0.0
         for ring in range(_RINGS):
             out = (ring + 0.5) / (_RINGS - 0.5)

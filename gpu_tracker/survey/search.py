@@ -11,6 +11,7 @@ from .tuning import tuned
 from .widening import widened
 
 _LEAST_FOR_A_MEDIAN = 7  # frames
+_HOLLOW = 0.5
 _CLEAN = 0.8  # a mean quality that no median would better
 
 
@@ -56,7 +57,7 @@ def _suits_a_median(sample: Sample, moving: Evidence) -> bool:
 
 
 def _preferred(results: list[Evidence]) -> Evidence:
-    """The best by its score, unless spots of its polarity do better on a closer look."""
+    """The best by its score, unless another of its polarity does better on a closer look."""
     best, (method, polarity) = results[0], results[0].candidate.kind
     spots = [each for each in results if each.candidate.kind == ("spots", polarity)]
     shapes, largest = method == "shapes", 1.3 * best.candidate.diameter
@@ -64,6 +65,9 @@ def _preferred(results: list[Evidence]) -> Evidence:
     if best.fits_badly and not rods:  # in clutter a few glows outweigh the particles
         smaller = [each for each in spots if each.candidate.diameter < largest]
         return max(smaller or [best], key=lambda each: each.sound.sum())
+    if best.typical(best.profiles["middle"]) < _HOLLOW:  # a spot's peak slides around in a ring
+        rings = (each for each in results if each.candidate.kind == ("shapes", polarity))
+        return next((each for each in rings if best.shared(each) > 0.8), best)
     # Spots are the more precise, where they find the same.
     same = (each for each in spots if shapes and each.agrees_with(best))
     return next((each for each in same if each.typical(each.quality) > 0.8), best)

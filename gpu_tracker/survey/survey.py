@@ -26,7 +26,7 @@ from .sample import Burst
 from .verdict import Verdict, judged
 
 _LONGEST_WAIT, _GLANCE_EVERY = 256, 8  # frames
-_ANOTHER_SCENE = 1.6  # a ratio of detail
+_OTHER_DETAIL, _OTHER_COUNT = 1.6, 2.5  # the ratios that make another scene
 
 
 class Survey(Stored):
@@ -48,6 +48,9 @@ class Survey(Stored):
         self._recent: deque[Frame] = deque(maxlen=LENGTH)
         self._bursts: deque[Burst] = deque(maxlen=len(SHARES))
         self._detail, self._steps, self._due, self._wait = 0.0, 0, 0, 1
+        self._settled = False
+        self._count: int | None = None
+        """Of the detections in the first frame after the last judgement."""
 
     def look_through(self, near: Entrance) -> None:
         """A recording that can be entered anywhere."""
@@ -70,36 +73,43 @@ class Survey(Stored):
         self._detail = max((detail_in(burst[-1]) for burst in bursts), default=0.0)
         self._due = self._wait = 32
 
-    def watch(self, frame: Frame) -> bool:
-        """Before a live frame is searched. Gives whether the choice has changed."""
+    def watch(self, frame: Frame, found: int) -> bool:
+        """Before a live frame is searched, and after one with so many detections.
+
+        Gives whether the choice has changed.
+        """
         self._steps += 1
-        if self.verdict.strong and self._steps % _GLANCE_EVERY:
+        self._count = found if self._count is None else self._count
+        if self._settled and self._steps % _GLANCE_EVERY:
             return False
         frame = held(frame)._replace(tick=self._steps)
-        detail, ratio = detail_in(frame), _ANOTHER_SCENE if self.verdict.candidate else LIVELIER
-        changed = not self._detail / ratio <= detail <= self._detail * ratio
-        if self.verdict.strong and not changed:
-            return False
-        if changed:
-            self._detail, self._due, self._wait = detail, self._steps, 1
+        if self._scene_changes(frame, found):
+            self._settled, self._due, self._wait = False, self._steps, 1
             self._recent.clear()
             self._bursts.clear()
+        if self._settled:
+            return False
         self._recent.append(frame)
         if self._steps < self._due:
             return False
         self._wait = min(2 * self._wait, _LONGEST_WAIT)
-        self._due, before = self._steps + self._wait, self.chosen
+        self._due, self._count, before = self._steps + self._wait, None, self.chosen
         if len(self._recent) == LENGTH:
             self._bursts.appendleft(list(self._recent))
         verdict = self._judged(list(self._bursts) or [list(self._recent)])
-        self.verdict.strong = False
-        # One frame of a changed scene may be a flash, so it only fills a vacancy.
-        if verdict.candidate and (self._bursts or not self.verdict.candidate):
+        # One frame may be a flash, and so never overturns a choice that was well founded.
+        if verdict.candidate and (self._bursts or not self.verdict.strong):
             self._take(verdict)
-        if verdict.strong:
-            self._recent.clear()
-            self._bursts.clear()
+            self._settled = verdict.strong
         return self.chosen != before
+
+    def _scene_changes(self, frame: Frame, found: int) -> bool:
+        detail, ratio = detail_in(frame), _OTHER_DETAIL if self.verdict.candidate else LIVELIER
+        fewer, more = sorted([found, self._count or 0])
+        if self._detail / ratio <= detail <= self._detail * ratio and more < _OTHER_COUNT * (fewer + 3):
+            return False
+        self._detail = detail
+        return True
 
     def _judged(self, bursts: Sequence[Burst]) -> Verdict:
         for first in range(len(bursts)):

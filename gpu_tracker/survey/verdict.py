@@ -39,7 +39,7 @@ class Verdict:
             f"x={boxes[0][0]}, y={boxes[0][1]}"
             for name, boxes in self.left_out.items()
         ]
-        undo = "To keep them, give --set input.ignore=[]."
+        undo = "To leave nothing out, give --set input.ignore=[]."
         return notes + ([f"Left out: {'; '.join(counts)}. {undo}"] if counts else [])
 
 

@@ -40,7 +40,8 @@ def _stand_apart(other: Evidence, best: Evidence) -> bool:
         theirs &= ~other.resting
     small, large = sorted(each.candidate.diameter for each in (other, best))
     distances = distances_to(other.places, np.ascontiguousarray(best.places[:, best.sound]))[0]
-    added = theirs & (distances > 0.6 * large + 0.4 * small)
+    halo = other.candidate.polarity != best.candidate.polarity
+    added = theirs & (distances > (0.6 * large + 0.4 * small if halo else 0.42 * large))
     many, heavy = (
         added.sum() > 0.1 * best.sound.sum(),
         other.weights[added].sum() > 0.2 * best.weights.sum(),
