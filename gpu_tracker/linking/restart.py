@@ -13,6 +13,7 @@ from .vectors import Vector, minus, put, row, scaled
 
 _CLEAR = 2.0  # evidence a point of a uniform shift that leaves nothing to search for
 _PLAUSIBLE = 0.1
+_FEW, _UNEXPLAINED = 20, 0.15  # points; spacings in a step where nothing is known
 _MANY = 3000  # points, among which a minority's motion is left for the tracks to find
 _UNALIKE = 4.0  # ratio of the extents of two axes, from which their units may differ
 
@@ -101,6 +102,9 @@ def start_afresh(
         partners = match_patches(origins, targets, *scene)
         if evidence > _PLAUSIBLE:
             drop_aliases(origins, targets, partners, shift, variance, scene[1])
+        elif len(origins) >= _FEW and np.mean(partners >= 0) < 0.25:
+            # Most are unexplained, so a narrow spread is only that of a few that rest.
+            variance = max(variance, min(_UNEXPLAINED * scene[0], scene[2] / 3) ** 2)
     _adopt(model, samples, last["particle"].copy(), origins, targets, partners, shift, variance)
     _widen(model, np.ascontiguousarray(last["place"]), points)
 
