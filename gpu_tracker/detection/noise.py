@@ -14,7 +14,7 @@ from ..support.robust import middle, spread
 from .base import Scene
 
 CELL = 8
-_PER_ROUGHNESS = 0.66  # for white noise, with the bias of taking the least
+_PER_ROUGHNESS = 0.68  # for white noise, with the bias of taking the least
 _ROUNDING, _FLOAT_ROUNDING = 0.3, 1e-5
 _MOST_EXCESS, _FEWEST = 3.0, 32
 _NEAR, _AROUND = np.ones((3, 3), np.uint8), np.ones((5, 5), np.uint8)

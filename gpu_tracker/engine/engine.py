@@ -24,6 +24,7 @@ from ..linking.history import History
 from ..linking.kalman import KalmanLinker
 from ..support.ordering import in_reading_order
 from ..support.resumable import State, Stored
+from ..support.rows import Columns
 from ..survey import Survey
 from .recent import RecentRows
 
@@ -77,7 +78,7 @@ class Engine(Stored):
         """All that came, and those past the capacity."""
         self._names: list[str] = []
         self._first_columns: list[str] = []
-        self._found = 0
+        self._found: Columns = {}
         self._kinds: dict[Any, int] = {}
 
     @classmethod
@@ -127,7 +128,7 @@ class Engine(Stored):
         if self.survey.watching and self.survey.watch(frame, self._found):
             self.follow_survey()
         found = self.conformed(self.detection.step(frame, lap))
-        self._found = len(found)
+        self._found = found.columns
         return found
 
     def conformed(self, found: Detections) -> Detections:

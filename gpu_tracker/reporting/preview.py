@@ -77,7 +77,9 @@ def _runners_up(others: list[Evidence], own: list[Evidence]) -> list[Evidence]:
     for each in others:  # a tuned candidate has the options of its untuned self
         if all(each.candidate[:5] != seen.candidate[:5] for seen in own + distinct):
             distinct.append(each)
-    return sorted(distinct, key=lambda each: any(each.shared(seen) > 0.8 < seen.shared(each) for seen in own))
+    return sorted(
+        distinct, key=lambda each: any(each.shared(seen) > 0.8 < seen.shared(each) for seen in own)
+    )
 
 
 def _busiest_part(shape: tuple[int, ...], first: list[Evidence]) -> tuple[int, int, int]:

@@ -25,13 +25,23 @@ def ranked(sample: Sample, given: Given) -> list[Evidence]:
         results = best_first(results + _against_a_median(sample, given, results))
         if not results:
             return []
-        best = _preferred(results)
-        if not best.fits_badly and (wider := widened(best, results, given)) != best.candidate:
-            best = followed(sample, glance(sample, wider))
+        best = _widest(sample, _preferred(results), results, given)
     others = [each for each in results if each.candidate != best.candidate]
     if (final := tuned(sample, best, given)) != best.candidate:
         best = replace(followed(sample, glance(sample, final)), packed=best.packed)
     return [best, *others]
+
+
+def _widest(sample: Sample, best: Evidence, results: list[Evidence], given: Given) -> Evidence:
+    """Shapes have one size, and so give way to spots of several where those score higher."""
+    spots = (each for each in results if each.candidate.kind == ("spots", best.candidate.polarity))
+    base = best if best.candidate.method == "spots" else next(spots, best)
+    if base.fits_badly or (wider := widened(base, results, given)) == base.candidate:
+        return best
+    found = followed(sample, glance(sample, wider))
+    return (
+        found if base is best or (found.score > best.score and best.shared(found) > 0.95) else best
+    )
 
 
 def _against_a_median(sample: Sample, given: Given, plain: list[Evidence]) -> list[Evidence]:

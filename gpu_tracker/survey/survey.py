@@ -5,10 +5,13 @@ from collections import deque
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
+import numpy as np
+
 from ..config import Settings
 from ..errors import InputError, TrackingWarning, log
 from ..io.frames import Frame
 from ..support.resumable import Stored
+from ..support.rows import Columns
 from .bursts import (
     LENGTH,
     LIVELIER,
@@ -26,7 +29,7 @@ from .sample import Burst
 from .verdict import Verdict, judged
 
 _LONGEST_WAIT, _GLANCE_EVERY = 256, 8  # frames
-_OTHER_DETAIL, _OTHER_COUNT = 1.6, 2.5  # the ratios that make another scene
+_OTHER_DETAIL, _OTHER_PARTICLES = 1.6, 2.0  # the ratios that make another scene
 
 
 class Survey(Stored):
@@ -49,8 +52,8 @@ class Survey(Stored):
         self._bursts: deque[Burst] = deque(maxlen=len(SHARES))
         self._detail, self._steps, self._due, self._wait = 0.0, 0, 0, 1
         self._settled = False
-        self._count: int | None = None
-        """Of the detections in the first frame after the last judgement."""
+        self._usual: np.ndarray | None = None
+        """The summary of the first frame after the last judgement."""
 
     def look_through(self, near: Entrance) -> None:
         """A recording that can be entered anywhere."""
@@ -73,13 +76,14 @@ class Survey(Stored):
         self._detail = max((detail_in(burst[-1]) for burst in bursts), default=0.0)
         self._due = self._wait = 32
 
-    def watch(self, frame: Frame, found: int) -> bool:
-        """Before a live frame is searched, and after one with so many detections.
+    def watch(self, frame: Frame, found: Columns) -> bool:
+        """Before a live frame is searched, with what the one before it had.
 
         Gives whether the choice has changed.
         """
         self._steps += 1
-        self._count = found if self._count is None else self._count
+        if self._usual is None:
+            self._usual = _summary(found)
         if self._settled and self._steps % _GLANCE_EVERY:
             return False
         frame = held(frame)._replace(tick=self._steps)
@@ -93,7 +97,7 @@ class Survey(Stored):
         if self._steps < self._due:
             return False
         self._wait = min(2 * self._wait, _LONGEST_WAIT)
-        self._due, self._count, before = self._steps + self._wait, None, self.chosen
+        self._due, self._usual, before = self._steps + self._wait, None, self.chosen
         if len(self._recent) == LENGTH:
             self._bursts.appendleft(list(self._recent))
         verdict = self._judged(list(self._bursts) or [list(self._recent)])
@@ -103,10 +107,10 @@ class Survey(Stored):
             self._settled = verdict.strong
         return self.chosen != before
 
-    def _scene_changes(self, frame: Frame, found: int) -> bool:
+    def _scene_changes(self, frame: Frame, found: Columns) -> bool:
         detail, ratio = detail_in(frame), _OTHER_DETAIL if self.verdict.candidate else LIVELIER
-        fewer, more = sorted([found, self._count or 0])
-        if self._detail / ratio <= detail <= self._detail * ratio and more < _OTHER_COUNT * (fewer + 3):
+        others = (np.abs(_summary(found) - self._usual) > np.log(_OTHER_PARTICLES)).any()
+        if self._detail / ratio <= detail <= self._detail * ratio and not others:
             return False
         self._detail = detail
         return True
@@ -127,3 +131,9 @@ class Survey(Stored):
         for note in verdict.notes():
             if note not in said:
                 log.info("%s", note)
+
+
+def _summary(found: Columns) -> np.ndarray:
+    """The logarithms of their number and, unless they are few, of their contrast."""
+    contrast = found.get("contrast", ())
+    return np.log([len(contrast) + 5, np.median(contrast) if len(contrast) >= 3 else np.nan])

@@ -14,7 +14,7 @@ from .fixtures import fixture_boxes, hot_pixel_boxes
 from .sample import Burst, Sample
 from .search import ranked
 
-_CLOSE = 0.75  # a share of the winner's score
+_CLOSE, _SECOND = 0.75, 0.2  # shares of the winner's score
 _CLEAR_OF_NOISE, _CROWD = 1.4, 5  # thresholds; detections
 
 
@@ -98,12 +98,18 @@ def doubts_about(best: Evidence, others: Sequence[Evidence]) -> list[str]:
             "detections are lopsided or do not last, as when particles overlap or lie in clutter. "
             f"{advice}, and try {other_ways}, or a --mask."
         ]
-    close = [
-        each for each in rivals if each.score > _CLOSE * best.score and each.fit > 0.9 * best.fit
-    ]
+    close = [each for each in rivals if _is_close(each, best)]
     if close:
         return [
             f"two choices are close: {chosen}, which was taken, and {close[0].candidate.words()}. "
             f"{advice}. For the second, give {close[0].candidate.options()}."
         ]
     return []
+
+
+def _is_close(rival: Evidence, best: Evidence) -> bool:
+    """A flawless rival need not be near the winner's score: it is a second kind of particle."""
+    flawless = rival.fit > 0.9 and len(rival) >= _CROWD and rival.resting.mean() < 0.5
+    return (
+        rival.fit > 0.9 * best.fit and rival.score > (_SECOND if flawless else _CLOSE) * best.score
+    )

@@ -18,6 +18,7 @@ from gpu_tracker.io.frames import open_recording
 from gpu_tracker.io.images import write_png
 from gpu_tracker.offline import cluster
 from gpu_tracker.offline.batch import outputs_for
+from tests.pictures import PICTURES
 from tests.recordings import SCENES, at_frame, ctrl_c, record, write_video
 
 distributed = pytest.importorskip("distributed", reason="the cluster extra is not installed")
@@ -98,6 +99,14 @@ def test_any_chunks_and_a_resumed_run_give_the_same_bytes(cli, tmp_path, client,
         cli(*arguments, *on(client, 5), "-o", "resumed.csv", code=130)
     cli(*arguments, *on(client, 3), "-o", "resumed.csv", "--resume")
     assert same("resumed.csv", "alone.csv")
+
+
+@pytest.mark.parametrize("name", ["captioned", "over_texture", "rings"])
+def test_workers_follow_the_survey(client, worked, name):
+    frames = PICTURES[name](np.random.default_rng(0))[0]
+    got = gt.track(frames, client=client, settings={"run.chunk": 4})
+    pd.testing.assert_frame_equal(got, gt.track(frames), check_exact=True)
+    assert len(worked) >= len(frames) - 3
 
 
 def test_python_takes_a_client_arrays_and_appearance(tmp_path, client, worked):
