@@ -3,6 +3,7 @@
 import json
 import sys
 import tempfile
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,7 @@ from tests.detection.test_spots import diffusion, share_of_trackpys_particles
 from tests.helpers import right_links, walkers
 from tests.kiln_tables import damaged_flights
 from tests.motions import MOTIONS
+from tests.pictures import PICTURES, f1
 
 CHALLENGE = "alpha", "beta", "jsc", "jsc_theta"
 SCRATCH = tempfile.TemporaryDirectory()
@@ -58,6 +60,17 @@ def linking():
                 len(band),
                 *(f"{band[key].mean():.2%}" for key in ("confidence", "right")),
             )
+
+
+def survey():
+    for name, scene in PICTURES.items():
+        scores, warned = [], 0
+        for seed in range(100, 110):
+            frames, truth = scene(np.random.default_rng(seed))
+            with warnings.catch_warnings(record=True, action="always") as caught:
+                scores.append(f1(gt.track(frames.max() - frames if seed % 2 else frames), truth))
+            warned += bool(caught)
+        row(name, f"{np.mean(scores):.3f}", f"{min(scores):.3f}", warned)
 
 
 def colloids():
@@ -311,6 +324,6 @@ def hand_table(seeds):
 
 if __name__ == "__main__":
     trackpy.quiet()
-    tables = linking, colloids, beads, flume, sorter, peppercorns, kiln, hand
+    tables = linking, survey, colloids, beads, flume, sorter, peppercorns, kiln, hand
     for name in sys.argv[1:]:
         {table.__name__: table for table in tables}[name]()

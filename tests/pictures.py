@@ -3,6 +3,7 @@
 import cv2
 import numpy as np
 import pandas as pd
+from scipy.ndimage import gaussian_filter
 from scipy.special import expit
 
 SHAPE = 240, 320
@@ -234,13 +235,58 @@ def fast_and_few(random):
     return exposed(random, 30 + light), truth
 
 
+def smoothed_noise(random):
+    light, truth = spots(random, height=20, sigma=2.5)
+    noise = gaussian_filter(random.normal(0, 8, light.shape), (0, 1.2, 1.2))
+    return exposed(random, 90 + light + noise, 0), truth
+
+
+def single_pixels(random):
+    light, truth = painted(np.rint(jiggling(random, [9] * 40, step=1.5)), gaussian(200, 0.2), 2)
+    return exposed(random, light, 0), truth
+
+
+def dim_and_bright(random):
+    light, truth = spots(random, height=60 * 50 ** random.random(40))
+    return np.rint(random.normal(200 + light, 4)).astype(np.uint16), truth
+
+
+def over_a_grid(random):
+    (light, truth), lines = spots(random, height=-60, sigma=2.5), np.zeros(SHAPE)
+    lines[::30] = lines[:, ::30] = 1
+    return exposed(random, 160 + light - 90 * gaussian_filter(lines, 0.8)), truth
+
+
+def lattice(random, look, pitch):
+    sites = pitch * np.indices(np.subtract(SHAPE[::-1], 20) // pitch).reshape(2, -1).T + 18
+    light, truth = painted(random.normal(sites, 0.3, (8, *sites.shape)), look, 14)
+    return exposed(random, 40 + light), truth
+
+
+def packed_square(random):
+    return lattice(random, disc(110, 9.6), 20)
+
+
+def spaced_square(random):
+    return lattice(random, gaussian(90, 2.2), 12)
+
+
+def small_rings(random):
+    def look(_, dx, dy):
+        return -60 * np.exp(-((np.hypot(dx, dy) - 5) ** 2) / 4.5)
+
+    light, truth = painted(jiggling(random, [10] * 30), look, 12)
+    return exposed(random, 150 + light), truth
+
+
 PICTURES = {
     scene.__name__: scene
     for scene in (
         faint, one_particle, large_discs, dense_tracers, packed, three_sizes, every_size,
         both_polarities, haloed, rings, rods_in_shade, flakes, on_clouds, shot_noise, behind_a_mask,
         compressed, captioned, hot_pixels, striped, between_walls, over_texture, some_at_rest,
-        fast_and_few,
+        fast_and_few, smoothed_noise, single_pixels, dim_and_bright, over_a_grid, packed_square,
+        spaced_square, small_rings,
     )
 }  # fmt: skip
 

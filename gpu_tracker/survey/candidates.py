@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from ..config import Settings
 from ..config.loading import FIELDS
 
-TUNED = "spots.faintest", "spots.max_elongation", "spots.prominence"
+TUNED = "spots.faintest", "spots.max_elongation", "spots.prominence", "detect.snr"
 SURVEYED = (
     "detect.method", "detect.polarity", "detect.diameter", "background.method", "input.ignore",
     "spots.scales", *TUNED,

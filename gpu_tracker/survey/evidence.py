@@ -1,7 +1,7 @@
 """How strongly a candidate's detections speak for being particles."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -37,7 +37,7 @@ class Evidence:
     """From 0 to 1. It is 1 where there is no other frame to ask."""
     steps: np.ndarray
     motion: np.ndarray
-    """From 0, where the picture never changes, to 1."""
+    """From 0, where the picture never changes, to 1. NaN where there is only one frame."""
     packed: bool = False
     """Whether they proved to touch each other, which makes every one look lopsided."""
     gaps: bool = False
@@ -54,9 +54,7 @@ class Evidence:
     def quality(self) -> np.ndarray:
         """From 0 to 1: how much each looks and behaves like a particle."""
         standing = np.clip(self.profiles["standing"] / 0.3, 0.1, 1)
-        hot = (self.found["size"] < ONE_PIXEL[self.candidate.method]) & (
-            self.resting | np.isnan(self.steps)
-        )
+        hot = (self.found["size"] < ONE_PIXEL[self.candidate.method]) & ~(self.motion >= 0.25)
         return self.profiles["symmetry"] * standing * (0.5 + 0.5 * self.lasting) * ~hot
 
     @cached_property
@@ -64,7 +62,7 @@ class Evidence:
         """How much of the picture each accounts for."""
         weights = self.profiles["contrast"] * self.profiles["diameter"] ** _AREA * self.quality**3
         weights *= 0.05 + 1 / (1 + (self.profiles["clutter"] / _CALM) ** 2)
-        weights *= np.maximum(self.motion, _AT_REST) / (
+        weights *= np.fmax(self.motion, _AT_REST) / (
             1 + (self.profiles["diameter"] / self.largest) ** 4
         )
         return np.minimum(weights, 3 * np.sort(weights)[-3]) if len(self) > 5 else weights
@@ -136,18 +134,22 @@ def _ellipses(found: Columns, candidate: Candidate, bins: int) -> np.ndarray:
 
 
 def glance(sample: Sample, candidate: Candidate) -> Evidence:
-    """From one frame alone."""
+    """From its detections in one frame."""
     tick, bins = sample.middles[0], sample.binning(candidate)
     found, picture = sample.detect(candidate, tick), sample.picture(tick, bins, candidate.median)
     count, ellipses = len(found["x"]), _ellipses(found, candidate, bins)
     profiles = profiles_of(picture, ellipses, _POLARITIES[candidate.polarity])
     profiles["diameter"] *= bins
-    unknown = np.ones(count), np.full(count, np.nan), np.ones(count)
-    return Evidence(candidate, 0.4 * min(sample.view.shape), found, profiles, *unknown)
+    motion = np.full(count, np.nan)
+    if len(sample.frames) > 1:
+        changes = changes_in(sample.changed(bins), ellipses)
+        motion = np.clip(changes / (_MOVED * profiles["contrast"] + 1e-30), 0, 1)
+    unknown, largest = (np.ones(count), np.full(count, np.nan)), 0.4 * min(sample.view.shape)
+    return Evidence(candidate, largest, found, profiles, *unknown, motion)
 
 
 def followed(sample: Sample, seen: Evidence) -> Evidence:
-    """With what the frames beside it and the other bursts add."""
+    """With what the frames beside it add."""
     candidate, middle, own = seen.candidate, sample.middles[0], seen.places
     beside = [tick for tick in sample.bursts[0] if tick != middle]
     if not beside or not len(seen):
@@ -162,10 +164,7 @@ def followed(sample: Sample, seen: Evidence) -> Evidence:
         )
         better = flown[0] > lasting[lost]
         lasting[lost[better]], steps[lost[better]] = flown[:, better]
-    bins = sample.binning(candidate)
-    changes = changes_in(sample.changed(bins), _ellipses(seen.found, candidate, bins))
-    motion = np.clip(changes / (_MOVED * seen.profiles["contrast"] + 1e-30), 0, 1)
-    return Evidence(candidate, seen.largest, seen.found, seen.profiles, lasting, steps, motion)
+    return replace(seen, lasting=lasting, steps=steps)
 
 
 def well_centred(sample: Sample, candidate: Candidate, like: Candidate) -> float:

@@ -1,4 +1,4 @@
-"""What never moves and looks unlike the particles: hot pixels, and the corners of walls."""
+"""What never moves and looks unlike the particles: hot pixels, corners of walls, and grids."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from .lasting import distances_to, packed
 from .sample import Sample
 
 _UNLIKE, _LOPSIDED = 1.5, 0.85  # a ratio to the moving ones' range, and a symmetry
-_FEWEST_MOVING, _MOST_BOXES = 3, 5000
+_FEWEST_MOVING, _PATTERN, _MOST_BOXES = 3, 10, 5000
 
 
 def hot_pixel_boxes(sample: Sample, best: Evidence) -> np.ndarray:
@@ -26,29 +26,35 @@ def hot_pixel_boxes(sample: Sample, best: Evidence) -> np.ndarray:
         np.any([distances_to(every, _narrow(found, narrow + 0.3))[0] < 0.5 for found in burst], 0)
         for burst in bursts
     ]
-    return _boxes(np.unique(np.rint(every[:2, np.sum(seen, axis=0) >= 2]), axis=1), 1)
+    places = np.unique(np.rint(every[:2, np.sum(seen, axis=0) >= 2]), axis=1)
+    # The flat top of a large particle can be as narrow a peak, but no single pixel stands out.
+    frame, (x, y) = sample.frames[sample.middles[0]], places.astype(int)
+    x, y = x.clip(1, frame.shape[1] - 2), y.clip(1, frame.shape[0] - 2)
+    around = np.median([frame[y - 1, x], frame[y + 1, x], frame[y, x - 1], frame[y, x + 1]], axis=0)
+    return _boxes(places[:, np.abs(frame[y, x] - around) > np.median(best.found["threshold"])], 1)
 
 
 def _narrow(found: Columns, size: float) -> np.ndarray:
     return np.ascontiguousarray(packed(found)[:, found["size"] < size])
 
 
-def fixture_boxes(best: Evidence) -> np.ndarray:
+def fixture_boxes(best: Evidence, shape: tuple[int, int]) -> np.ndarray:
     """A round thing at rest may be a particle of another kind, and is kept."""
     profiles, moving = best.profiles, ~best.resting & (best.quality > 0.6)
-    unlike = np.zeros(len(best), bool)
-    for values in (
-        (profiles["contrast"], profiles["diameter"]) if moving.sum() >= _FEWEST_MOVING else ()
-    ):
+    if best.packed or moving.sum() < _FEWEST_MOVING:
+        return np.empty((0, 4), int)
+    lopsided = best.resting & (
+        profiles["symmetry"] < min(_LOPSIDED, np.median(profiles["symmetry"][moving]) - 0.1)
+    )
+    # A few may be particles that touch. Where most are so, they are a pattern.
+    unlike = np.full(len(best), lopsided.sum() >= max(_PATTERN, 0.7 * best.resting.sum()))
+    # In a crowd every particle is lopsided, and a pale one at rest would be lost.
+    for values in (profiles["contrast"], profiles["diameter"]) if best.clutter < 0.1 else ():
         low, high = np.quantile(values[moving], [0.05, 0.95])
         unlike |= (values < low / _UNLIKE) | (values > high * _UNLIKE)
-    # In a crowd, what is lopsided has only a neighbour.
-    fixed = (
-        best.resting
-        & unlike
-        & (profiles["symmetry"] < _LOPSIDED)
-        & (np.median(profiles["clutter"]) < 0.1)
-    )
+    x, y, margin = *best.places[:2], best.candidate.diameter / 2
+    whole = (np.minimum(x, shape[1] - 1 - x) > margin) & (np.minimum(y, shape[0] - 1 - y) > margin)
+    fixed = lopsided & unlike & whole  # the frame's edge makes a particle lopsided too
     return _boxes(np.rint(best.places[:2, fixed]), max(round(best.candidate.diameter / 4), 1))
 
 

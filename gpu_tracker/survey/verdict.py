@@ -69,7 +69,10 @@ def judged(
             held = followed(sample, glance(sample, incumbent))
             best = held if held.agrees_with(best) else best
         if settings.input.ignore is None:
-            boxes |= {"hot pixel": hot_pixel_boxes(sample, best), "fixture": fixture_boxes(best)}
+            boxes |= {
+                "hot pixel": hot_pixel_boxes(sample, best),
+                "fixture": fixture_boxes(best, sample.view.shape),
+            }
         verdict = Verdict(best.candidate, doubts=doubts_about(best, others))
         moving = not np.isnan(best.steps).any() and len(sample.middles) > 2
         verdict.strong = moving and int(np.count_nonzero(best.quality > 0.6)) >= _CROWD

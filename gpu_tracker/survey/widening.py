@@ -8,7 +8,7 @@ from .candidates import Candidate, Given
 from .evidence import Evidence
 from .lasting import distances_to
 
-_OTHER_SIZE = 2.2  # a ratio that one scale does not span
+_OTHER_SIZE = 1.7  # a ratio that one scale does not span
 _FAINTEST = 0.3  # of the first kind's contrast
 
 
@@ -39,7 +39,9 @@ def _stand_apart(other: Evidence, best: Evidence) -> bool:
     if best.resting.mean() < 0.5:
         theirs &= ~other.resting
     small, large = sorted(each.candidate.diameter for each in (other, best))
-    distances = distances_to(other.places, np.ascontiguousarray(best.places[:, best.sound]))[0]
+    distances = distances_to(
+        other.places, np.ascontiguousarray(best.places[:, best.quality > 0.7])
+    )[0]
     halo = other.candidate.polarity != best.candidate.polarity
     added = theirs & (distances > (0.6 * large + 0.4 * small if halo else 0.42 * large))
     many, heavy = (

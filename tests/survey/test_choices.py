@@ -17,7 +17,7 @@ from tests.pictures import PICTURES, f1
 from tests.recordings import at_frame, ctrl_c, write_video
 
 pytestmark = pytest.mark.filterwarnings("error::gpu_tracker.TrackingWarning")
-LEAST = {"hot_pixels": 0.94, "striped": 0.97}
+LEAST = {"hot_pixels": 0.94, "striped": 0.97, "smoothed_noise": 0.95, "over_a_grid": 0.88}
 
 
 def scene(name, seed=0):
