@@ -19,7 +19,7 @@ from .noise import CELL, LocalNoise
 from .scale_space import gaussian_taps
 
 _BLUR = 0.25  # roots of the diameter: a large shape may still be thin
-_SPECK, _LONGEST = 0.1, 10.0  # of a particle's area, and of its diameter
+_SPECK, _LONGEST = 0.04, 10.0  # of a particle's area, and of its diameter
 _PROMINENCE = 0.25  # as `spots.prominence`
 _RIM = 0.7  # a shape is outlined at this share of the contrast that it needs
 _OUTLINE = "area", "orientation", "major_axis", "minor_axis"

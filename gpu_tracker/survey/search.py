@@ -18,11 +18,14 @@ _CLEAN = 0.8  # a mean quality that no median would better
 def ranked(sample: Sample, given: Given) -> list[Evidence]:
     results = best_first(followed(sample, each) for each in glances(sample, given, False))
     free = not (given.polarity or given.diameter or given.method == "shapes")
+    moving = _against_a_median(sample, given, results)
+    # A texture can pass for a packing, but what moves over it then scores far higher.
+    free &= not (moving and results and moving[0].score > 3 * results[0].score)
     if free and (packing := packing_in(sample, results)):
         best, polarity = packing, packing.candidate.polarity
         results = [replace(each, gaps=each.candidate.polarity != polarity) for each in results]
     else:
-        results = best_first(results + _against_a_median(sample, given, results))
+        results = best_first(results + moving)
         if not results:
             return []
         best = _widest(sample, _preferred(results), results, given)

@@ -24,8 +24,10 @@ def tuned(sample: Sample, best: Evidence, given: Given) -> Candidate:
         smaller = candidate.sized(0.87 * candidate.diameter)
         if well_centred(sample, smaller, candidate) > well_centred(sample, candidate, candidate):
             candidate = smaller
-    if best.packed or settings.detect.threshold is not None or settings.chosen().keys() & {*TUNED}:
+    if settings.detect.threshold is not None or settings.chosen().keys() & {*TUNED}:
         return candidate
+    if best.packed:  # nothing falls towards a neighbour that touches
+        return candidate._replace(tuning=((_PROMINENCE, 0.0),))
     return candidate._replace(tuning=_thresholds(sample, candidate, best.fits_badly))
 
 
@@ -74,6 +76,8 @@ def _chance_of_being_real(evidence: Evidence, dim: np.ndarray, streak: np.ndarra
     symmetry, clutter = profiles["symmetry"], profiles["clutter"]
     roundness = np.minimum(symmetry / (np.quantile(symmetry, 0.85) or 1), 1)
     usual = np.maximum(evidence.lasting**4, roundness**8 / (1 + (clutter / 0.3) ** 2))
+    if evidence.typical(evidence.lasting) > 0.85:  # so what does not last is no particle
+        usual *= evidence.lasting
     usual = np.maximum(usual - _BY_CHANCE, 0) / (1 - _BY_CHANCE)
     clear = (clutter < 0.05) & (profiles["standing"] > 0.9) & ~evidence.resting & (symmetry > 0.4)
     flawless = evidence.sound & (evidence.quality > 0.85) & ~evidence.resting
