@@ -35,7 +35,8 @@ def count(name):
         cue = None if scene.cue is None else scene.cue[["x", "y"]].to_numpy()[number]
         depth = scene.depth and scene.depth(number)
         frame = Frame(scene.render(number), number, "", depth, {"device": cue})
-        on.advance(on.detection.step(frame).at(number, float(number)))
+        detect = on.detect if on is first else on.detection.step
+        on.advance(detect(frame).at(number, float(number)))
         return frame
 
     first = engine.Engine.configured(**keywords, backend="cpu")
@@ -46,9 +47,9 @@ def count(name):
         patch.object(fusion, "pick_backend", lambda _: cuda),
     ):
         second = engine.Engine.configured(**keywords, backend="cuda")
+        second.reopen(first.stored())
         second.detection.prepare(frame)
     second.detection.restore(first.detection.state())
-    second.reopen(first.stored())
     second.linker.restore(first.linker.state())
     for number in range(12 - STEPS, 12):
         before = Counter(memory.traffic + strict_cupy.counts)

@@ -76,7 +76,7 @@ class ShapeDetector(Detector):
     def _above(
         self, threshold: float, images: _Images, noise: LocalNoise, needed: float
     ) -> Columns:
-        """The shapes that pass it, and whose contrast is `needed` times the noise where they lie."""
+        """Those that pass it, with a contrast of `needed` times the noise where they lie."""
         diameter, (frame, behind, sign, blurred, level) = self.diameter or 0.0, images
         speck = max(int(_SPECK * math.pi / 4 * diameter**2), 3)
         sums = self._backend.find_blobs(

@@ -50,7 +50,10 @@ def _around(sample: Sample, gaps: Evidence, results: list[Evidence]) -> Evidence
     least, room = np.quantile(distances_to(gaps.places, around.places)[0], [0.1, 0.5]).tolist()
     if room < 0.75 * small or least < 0.7 * room:  # no gap lies inside a particle
         return None
-    if not 0.82 < around.candidate.diameter / (_DIAMETER_PER_ROOM * room) < 1 or np.isnan(around.steps).all():
+    if (
+        not 0.82 < around.candidate.diameter / (_DIAMETER_PER_ROOM * room) < 1
+        or np.isnan(around.steps).all()
+    ):
         around = followed(sample, glance(sample, around.candidate.sized(_DIAMETER_PER_ROOM * room)))
     lasting = (around.lasting > 0.5) & (around.profiles["symmetry"] > 0.25)
     if lasting.sum() <= max(0.3 * len(gaps), 0.6 * len(around), _FEWEST):

@@ -77,7 +77,7 @@ def _chance_of_being_real(evidence: Evidence, dim: np.ndarray, streak: np.ndarra
     roundness = np.minimum(symmetry / (np.quantile(symmetry, 0.85) or 1), 1)
     usual = np.maximum(evidence.lasting**4, roundness**8 / (1 + (clutter / 0.3) ** 2))
     if evidence.typical(evidence.lasting) > 0.85:  # so what does not last is no particle
-        usual *= evidence.lasting
+        usual = np.maximum(usual * evidence.lasting, (evidence.lasting > 0.6) & (symmetry > 0.75))
     usual = np.maximum(usual - _BY_CHANCE, 0) / (1 - _BY_CHANCE)
     clear = (clutter < 0.05) & (profiles["standing"] > 0.9) & ~evidence.resting & (symmetry > 0.4)
     flawless = evidence.sound & (evidence.quality > 0.85) & ~evidence.resting
