@@ -62,3 +62,8 @@ def test_survey_of_simulated_spots(tmp_path, tiles, video):
             source := tmp_path / "clip.mp4", frames, "libx264", {"preset": "ultrafast", "g": "8"}
         )
     cost_in_frames("{2}×{1}".format(*frames.shape) + " in a video" * video, source)
+
+
+def test_survey_of_frames_in_memory(data):
+    frames = [frame.pixels[..., 1] for frame in open_recording(data / "colloids").frames]
+    cost_in_frames("colloids in memory", np.array(frames))
