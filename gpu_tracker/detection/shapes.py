@@ -85,7 +85,8 @@ class ShapeDetector(Detector):
         blobs = describe_blobs(sums, self._scene.shape)
         blobs |= size_and_contrast(blobs, sums)
         x, y, major = blobs["x"], blobs["y"], blobs["major_axis"]
-        fall = _PROMINENCE * blobs["contrast"]
+        # Beside an edge the level can be off, and lift specks of noise over the threshold.
+        fall = np.where(blobs["area"] < 4 * speck, 2, 1) * _PROMINENCE * blobs["contrast"]
         rows = np.array([0 * x, y, x, 0.7 * major, 0 * x - np.inf, fall], np.float32).T.copy()
         kept = self._backend.are_islands(frame, behind, sign, blurred, rows)
         kept &= (major < _LONGEST * diameter) & (blobs["contrast"] > needed * noise.at(x, y))

@@ -37,14 +37,20 @@ def test_tracks_keep_their_ids(cli, tmp_path, name):
     frames = 2 * SCENES[name]["frames"]
     arguments = ["track", *record(name, tmp_path / "in", frames=frames)]
     whole, got = rebuilt_at(cli, arguments, frames - 12, frames - 9)
-    assert got["observed"].sum() == whole["observed"].sum()
-    last = whole.loc[whole["frame"] < frames - 9, "particle"].max()  # later ids may shift
-    whole, got = (rows[rows["observed"] & (rows["particle"] <= last)] for rows in (whole, got))
+    whole, got = (
+        rows.query("observed").sort_values(["frame", "x"], ignore_index=True)
+        for rows in (whole, got)
+    )
     pd.testing.assert_frame_equal(
-        got[["frame", "particle", "x", "y"]].reset_index(drop=True),
-        whole[["frame", "particle", "x", "y"]].reset_index(drop=True),
+        got[["frame", "x", "y"]],
+        whole[["frame", "x", "y"]],
         atol=2 if name == "hand" else 1e-9,  # its places are a particle filter's estimates
     )
+    differs = got["particle"] != whole["particle"]
+    opened = whole["particle"].isin(whole.loc[whole["frame"] < frames - 9, "particle"])
+    assert not (differs & opened).any()
+    # Only a close call may go the other way, and it then shifts the later ids.
+    assert not differs.any() or got.loc[differs.idxmax(), "confidence"] < 0.5
 
 
 @pytest.mark.parametrize("settings", [(), ("--set", "appearance.measure=zncc")], ids=len)
