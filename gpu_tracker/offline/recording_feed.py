@@ -42,12 +42,14 @@ class RecordingFeed(Feed):
         return self._stage.columns
 
     def __iter__(self) -> Iterator[Detections]:
-        if self._engine.survey.wanted and not self.done:
-            near = entrance_to(self._recording)
-            if near is None:
+        survey = self._engine.survey
+        # A version 1 checkpoint may have stopped before its first particle.
+        if survey.wanted and "detect.diameter" not in survey.chosen:
+            if near := entrance_to(self._recording):
+                survey.look_through(near)
+                self._engine.follow_survey()
+            elif not self.done:
                 return self._surveyed_on_the_way()
-            self._engine.survey.look_through(near)
-            self._engine.follow_survey()
         if self._client is None:
             return map(self._accepted, self._here(self._recording.index() if self.done else None))
         return map(self._accepted, self._spread())

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import gpu_tracker as gt
+from gpu_tracker.offline.checkpoint import Checkpoint
 from gpu_tracker.survey import survey
 from tests import pictures
 from tests.helpers import distances
@@ -112,6 +113,20 @@ def test_particles_that_show_only_briefly(tmp_path, seen, form):
         write_video(source := tmp_path / "a.mkv", frames, "ffv1", {})
     found = gt.detect(source if form == "video" else form(frames))
     assert f1(found.query("contrast > 20"), truth.assign(frame=truth["frame"] + seen[0])) == 1
+
+
+def test_a_checkpoint_from_before_any_choice_makes_one(cli):
+    frames = scene("haloed")[0]
+    frames[:4] = 110
+    np.save("frames.npy", frames)
+    with at_frame(2, ctrl_c):
+        cli("detect", "frames.npy", code=130)
+    checkpoint = Checkpoint(Path("detections.csv"))
+    state = checkpoint.load()
+    state["tracks"]["survey"]["settings"], state["stages"] = {}, {}
+    checkpoint.save(state)
+    cli("detect", "frames.npy", "--resume")
+    assert len(pd.read_csv("detections.csv")) == 8 * 40
 
 
 def test_noise_alone_warns():
