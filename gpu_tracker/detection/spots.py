@@ -14,7 +14,7 @@ from .noise import LocalNoise
 from .overlaps import strongest_around
 from .scale_space import OCTAVE_THIRD, ONE_SCALE_RATIO, SIGMA_PER_DIAMETER, Peaks, ScaleSpace
 
-HOT_PIXEL_SIGMA = 0.6
+_HOT_PIXEL_SIGMA = 0.6
 _REACH = 2.5  # of a spot, in its level's blurs
 _RIDGE = 0.5  # the least fall of a response along any line through its peak
 _BODY = 0.72  # of the reach
@@ -113,9 +113,9 @@ def _plausible(contrast: np.ndarray, sigma: np.ndarray, share: float) -> tuple[n
     sized, kept, count = np.empty(len(sigma)), np.empty(len(sigma), np.bool_), 0
     for peak in range(len(sigma)):
         sized[count] = contrast[peak]
-        count += sigma[peak] > HOT_PIXEL_SIGMA
+        count += sigma[peak] > _HOT_PIXEL_SIGMA
     usual = typical(sized[:count] if count else contrast)
     for peak in range(len(sigma)):
-        hot = count > 0 and sigma[peak] <= HOT_PIXEL_SIGMA and contrast[peak] > 3 * usual
+        hot = count > 0 and sigma[peak] <= _HOT_PIXEL_SIGMA and contrast[peak] > 3 * usual
         kept[peak] = contrast[peak] >= share * usual and not hot
     return kept, share * usual

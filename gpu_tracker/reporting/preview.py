@@ -11,7 +11,7 @@ from ..config import Settings
 from ..frames.view import load_pictures
 from ..io.frames import open_recording
 from ..survey.bursts import SHARES, bursts_among, bursts_at, entrance_to, opening_of
-from ..survey.candidates import Candidate, Given
+from ..survey.candidates import Candidate, Given, can_be_surveyed
 from ..survey.evidence import Evidence, followed, glance
 from ..survey.search import ranked
 from ..survey.verdict import doubts_about, sample_of
@@ -23,9 +23,9 @@ _CHOSEN, _OTHER = (0, 255, 60), (255, 70, 40)
 
 def comparison(source: Any, settings: Settings) -> tuple[np.ndarray | None, list[str]]:
     """The picture, and the doubts about the settings' own choice. None for another detector."""
-    recording, chosen = open_recording(source), Candidate.of(settings)
-    if chosen.method not in ("spots", "shapes") or settings.link.method == "fusion":
+    if not can_be_surveyed(settings):
         return None, []
+    recording, chosen = open_recording(source), Candidate.of(settings)
     near = entrance_to(recording)
     bursts = bursts_at(near, SHARES) if near else bursts_among(opening_of(recording.frames)[0])
     if not bursts:
@@ -43,7 +43,7 @@ def comparison(source: Any, settings: Settings) -> tuple[np.ndarray | None, list
         _panel(
             frame,
             window,
-            np.array([each.found["x"], each.found["y"]]),
+            each.places[:2],
             each.profiles["diameter"],
             _OTHER if place >= len(own) else _CHOSEN,
             f"{'Instead' if place >= len(own) else 'Chosen'}: {each.candidate.words()}. "

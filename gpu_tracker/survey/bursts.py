@@ -23,12 +23,16 @@ LIVELIER = 1.25
 _OPENING_FRAMES, _OPENING_BYTES = 32, 256 << 20
 
 
+def _start_at(share: float, count: int) -> int:
+    return int(share * max(count - LENGTH + 1, 0))
+
+
 def entrance_to(recording: Recording) -> Entrance | None:
     if recording.near is not None or (index := recording.index()) is None:
         return recording.near
 
     def near(share: float) -> Iterator[Frame]:
-        start = int(share * max(index.count - LENGTH + 1, 0))
+        start = _start_at(share, index.count)
         return index.excerpt(start, index.count if share == 0 else start + LENGTH)()
 
     return near
@@ -51,7 +55,7 @@ def bursts_at(near: Entrance, shares: Sequence[float]) -> list[Burst]:
 
 
 def bursts_among(frames: Sequence[Frame]) -> list[Burst]:
-    starts = sorted({int(share * max(len(frames) - LENGTH + 1, 0)) for share in SHARES})
+    starts = sorted({_start_at(share, len(frames)) for share in SHARES})
     return [frames[start : start + LENGTH] for start in starts if frames]
 
 

@@ -14,6 +14,10 @@ SURVEYED = (
 _SHADES = {"dark": "dark", "bright": "bright", "both": "dark and bright"}
 
 
+def can_be_surveyed(settings: Settings) -> bool:
+    return settings.detect.method in ("spots", "shapes") and settings.link.method != "fusion"
+
+
 class Candidate(NamedTuple):
     method: str
     polarity: str

@@ -16,7 +16,7 @@ PROFILE = np.dtype(
         ("contrast", float),  # over the lowest of its outer rings
         ("middle", float),  # its height there, in contrasts: low for a ring
         ("diameter", float),  # of the spot that has the same light
-        ("symmetry", float),  # the share of the variance that the rings' means explain
+        ("symmetry", float),  # 1 where every ring is even, and less as they stray
         ("standing", float),  # how far it is from the mean of a wide surrounding, in contrasts
         ("clutter", float),  # how much that surrounding varies, in contrasts
     ]
@@ -42,16 +42,16 @@ def profiles_of(picture: np.ndarray, ellipses: np.ndarray, polarity: int) -> np.
     """For columns of x, y, the outer ring's two radii and its angle. A polarity of 0 is either."""
     profiles, means = np.zeros(ellipses.shape[1], PROFILE), np.empty(_RINGS)
     values, around = np.empty((_RINGS, _RAYS)), np.empty(_RAYS)
-    rays, circle = np.empty((2, _RAYS)), _CIRCLE
+    rays = np.empty((2, _RAYS))
     for row, profile in enumerate(profiles):
         x, y, major, minor = ellipses[0, row], ellipses[1, row], ellipses[2, row], ellipses[3, row]
         cos, sin = math.cos(ellipses[4, row]), math.sin(ellipses[4, row])
         for ray in range(_RAYS):
-            along, across = major * circle[0, ray], minor * circle[1, ray]
+            along, across = major * _CIRCLE[0, ray], minor * _CIRCLE[1, ray]
             rays[0, ray], rays[1, ray] = along * cos - across * sin, along * sin + across * cos
             # Opposite points are paired, which takes out any slope.
             far = major * (1.6 if ray < _RAYS // 2 else 2.4)
-            dx, dy = far * circle[0, ray], far * circle[1, ray]
+            dx, dy = far * _CIRCLE[0, ray], far * _CIRCLE[1, ray]
             around[ray] = (_at(picture, x + dx, y + dy) + _at(picture, x - dx, y - dy)) / 2
         slope_x = slope_y = leverage = 0.0
         for ring in range(_RINGS):
@@ -61,8 +61,8 @@ def profiles_of(picture: np.ndarray, ellipses: np.ndarray, polarity: int) -> np.
                     picture, x + out * rays[0, ray], y + out * rays[1, ray]
                 )
                 mean += value / _RAYS
-                slope_x += value * out * circle[0, ray] / _RAYS
-                slope_y += value * out * circle[1, ray] / _RAYS
+                slope_x += value * out * _CIRCLE[0, ray] / _RAYS
+                slope_y += value * out * _CIRCLE[1, ray] / _RAYS
             means[ring], leverage = mean, leverage + out * out / 2
         sign = polarity or (1 if means[0] > means[_RINGS // 2 + 1] else -1)
         edge = _RINGS - 1
@@ -86,7 +86,7 @@ def profiles_of(picture: np.ndarray, ellipses: np.ndarray, polarity: int) -> np.
                 slope = (
                     _SHADING
                     * out
-                    * (slope_x * circle[0, ray] + slope_y * circle[1, ray])
+                    * (slope_x * _CIRCLE[0, ray] + slope_y * _CIRCLE[1, ray])
                     / leverage
                 )
                 # And what lies outside counts little, since it may be a neighbour.

@@ -19,7 +19,7 @@ from ..errors import InputError
 from ..frames.background import Background
 from ..frames.view import View
 from ..io.frames import Frame
-from ..support.robust import ranked
+from ..support.robust import middle, ranked
 from ..support.rows import Columns
 from .candidates import Candidate
 
@@ -51,19 +51,20 @@ class Sample:
         self.mask = view.mask(pictures.get("mask"))
         self._still = view.background(*pictures["background"]) if "background" in pictures else None
         self._kept: dict[Any, Any] = {}
+        self._coarse = 2 if min(view.shape) > 16 else 1  # the binning for a rough look
         self.bursts.sort(key=self._liveliness, reverse=True)
         self.middles = list(dict.fromkeys(burst[len(burst) // 2] for burst in self.bursts))
         """The first is that of the liveliest burst, and is the one that is looked at most."""
 
     def ignore(self, boxes: np.ndarray) -> None:
+        """Before anything is detected."""
         for x, y, across, down in boxes.tolist():
             self.mask = np.zeros(self.view.shape, np.uint8) if self.mask is None else self.mask
             self.mask[y : y + down, x : x + across] = 1
-        self._kept.clear()
 
     def mostly_still(self) -> bool:
         """Whether most of the picture's detail stays as it is, so that a median may help."""
-        bins = 2 if min(self.view.shape) > 16 else 1
+        bins = self._coarse
         whole, moving = (self.picture(self.middles[0], bins, median) for median in (False, True))
         detail, change = (cv2.norm(each, cv2.blur(each, (15, 15))) for each in (whole, moving))
         return change < 0.75 * detail
@@ -121,9 +122,7 @@ class Sample:
                 for tick in dict.fromkeys([*self.middles, self.bursts[0][0]])
             )
             most = reduce(cv2.max, (cv2.absdiff(own, each) for each in others), 0 * own)
-            self._kept[key] = most - 1.2 * ranked(
-                most[::7, ::7].astype(float).ravel(), most[::7, ::7].size // 2
-            )
+            self._kept[key] = most - 1.2 * middle(most[::7, ::7].astype(float).ravel())
         return self._kept[key]
 
     def _most_noise(self, bins: int) -> float:
@@ -168,7 +167,7 @@ class Sample:
 
     def _liveliness(self, burst: list[int]) -> float:
         """How much lies in a burst, and how much moves."""
-        bins = 2 if min(self.view.shape) > 16 else 1
+        bins = self._coarse
         first, last = (self._binned(tick, bins) for tick in (burst[0], burst[-1]))
         return cv2.norm(first, cv2.blur(first, (9, 9))) + cv2.norm(first, last)
 

@@ -24,7 +24,7 @@ from .bursts import (
     lively_bursts,
     readable,
 )
-from .candidates import Given
+from .candidates import Given, can_be_surveyed
 from .sample import Burst
 from .verdict import Verdict, judged
 
@@ -38,10 +38,8 @@ class Survey(Stored):
     def __init__(self, settings: Settings, pictures: Mapping[str, Any]) -> None:
         self._settings, self._pictures, given = settings, pictures, Given.in_(settings)
         sized = bool(given.diameter and given.polarity)
-        self.wanted = (
-            settings.detect.method in ("spots", "shapes") and settings.link.method != "fusion"
-        )
-        self.wanted &= not (sized and given.method and given.background)
+        decided = sized and given.method and given.background
+        self.wanted = can_be_surveyed(settings) and not decided
         self.watching = self.wanted and not sized
         """Whether a live run needs it, since it makes a few steps slow."""
         self.chosen: dict[str, Any] = {}
