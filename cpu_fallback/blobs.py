@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from .clumps import may_be_clump, split_clump
+from .moments import AREA, CONTRAST, FIRST, INTENSITY, MEASURES, RED, describe, fullness, inner_span
 from .runs import ROW, START, STOP, emit, find_runs, grouped, is_chain
 from .runtime import inline, jit, jit_with_gil
 from .simd import (
@@ -25,7 +27,6 @@ from .simd import (
 )
 from .threads import in_bands
 
-AREA, X, Y, XX, XY, YY, INTENSITY, CONTRAST, LEFT, TOP, RIGHT, BOTTOM, FIRST, MEASURES = range(14)
 _AHEAD = 24  # runs between a prefetch and its use
 _EXACT = 256  # 16-bit pixels whose sum a float32 still holds
 
@@ -39,6 +40,9 @@ def find_blobs(
     offset: float,
     trim: float,
     least_area: int = 1,
+    neck: float = 0.0,
+    colour: np.ndarray | None = None,
+    corner: tuple[int, int] = (0, 0),
 ) -> np.ndarray:
     height, width = frame.shape
     frame, background = _flat(frame), _flat(background)
@@ -52,9 +56,15 @@ def find_blobs(
         find_runs, height, 300_000 // width, *images, width, mask, np.float32(threshold)
     )
     runs, starts = grouped(_joined(runs))
-    scene = frame, background, width, np.float32(sign), float(offset), float(trim), least_area
-    blobs = _joined(in_bands(_measure_blobs, len(starts) - 1, 200, runs, starts, *scene))
-    return _in_raster_order(blobs) if trim > 0 else blobs[:, :FIRST]
+    scene = frame, background, width, np.float32(sign), np.float32(offset)
+    paint = frame[:0], 0, 0, 0
+    if colour is not None:
+        _, across, channels = colour.shape
+        origin = (corner[1] * across + corner[0]) * channels
+        paint = colour.reshape(-1), origin, across * channels, channels
+    rules = float(offset), float(trim), least_area, float(neck)
+    blobs = in_bands(_measure_blobs, len(starts) - 1, 200, runs, starts, scene, paint, *rules)
+    return _in_raster_order(_joined(blobs), RED if colour is None else FIRST)
 
 
 def _flat(image: np.ndarray) -> np.ndarray:
@@ -66,9 +76,9 @@ def _joined(parts: list[np.ndarray]) -> np.ndarray:
 
 
 @jit_with_gil
-def _in_raster_order(blobs: np.ndarray) -> np.ndarray:
-    """Trimming moves a blob's first pixel, but seldom far."""
-    order, ordered = np.empty(len(blobs), np.int64), np.empty((len(blobs), FIRST))
+def _in_raster_order(blobs: np.ndarray, measures: int) -> np.ndarray:
+    """Trimming and splitting move a blob's first pixel, but seldom far."""
+    order, ordered = np.empty(len(blobs), np.int64), np.empty((len(blobs), measures))
     for blob in range(len(blobs)):
         order[blob] = blob
     step = 1
@@ -82,7 +92,7 @@ def _in_raster_order(blobs: np.ndarray) -> np.ndarray:
             order[at] = blob
         step //= 3
     for at in range(len(blobs)):
-        for measure in range(FIRST):
+        for measure in range(measures):
             ordered[at, measure] = blobs[order[at], measure]
     return ordered
 
@@ -93,15 +103,13 @@ def _measure_blobs(
     stop: int,
     runs: np.ndarray,
     starts: np.ndarray,
-    frame: np.ndarray,
-    background: np.ndarray,
-    width: int,
-    sign: float,
+    scene: Any,
+    colour: Any,
     offset: float,
     trim: float,
     least_area: int,
+    neck: float,
 ) -> np.ndarray:
-    scene = frame, background, width, sign, np.float32(offset)
     blobs, kept, count = np.empty((stop - start, MEASURES)), np.empty((256, 3), np.int32), 0
     for blob in range(start, stop):
         own, first, last, level = runs, starts[blob], starts[blob + 1], np.float32(-np.inf)
@@ -117,21 +125,46 @@ def _measure_blobs(
         if trim > 0:
             first, last = 0, used
         if trim == 0 or (used and is_chain(kept, used)):
-            _describe(own, first, last, width, intensity, contrast, offset, blobs[count])
-            count += blobs[count, AREA] >= least_area
-            continue
-        own, pieces = grouped(kept[:used])
-        if count + len(pieces) - 1 + stop - blob - 1 > len(blobs):
-            larger = np.empty((2 * len(blobs) + len(pieces), MEASURES))
-            for index in range(count * MEASURES):
-                larger.flat[index] = blobs.flat[index]
-            blobs = larger
-        for piece in range(len(pieces) - 1):
-            first, last = pieces[piece], pieces[piece + 1]
-            _, intensity, contrast = _light(own, first, last, scene, np.float32(-np.inf), kept)
-            _describe(own, first, last, width, intensity, contrast, offset, blobs[count])
-            count += blobs[count, AREA] >= least_area
+            out = blobs[count]
+            describe(own, first, last, out)
+            if not (neck > 0 and may_be_clump(out)):
+                out[INTENSITY], out[CONTRAST] = intensity, contrast - offset * out[AREA]
+                _mean_colour(own, first, last, colour, out)
+                count += out[AREA] >= least_area
+                continue
+        rules = offset, least_area, neck
+        blobs, count = _add_pieces(own[first:last], scene, colour, rules, blobs, count, stop - blob)
     return blobs[:count]
+
+
+@jit
+def _add_pieces(
+    runs: np.ndarray, scene: Any, colour: Any, rules: Any, blobs: np.ndarray, count: int, spare: int
+) -> tuple[np.ndarray, int]:
+    """Of a blob that trimming has broken, or that may be a clump. `spare` rows are left free."""
+    (offset, least_area, neck), (runs, parts) = rules, grouped(runs)
+    for part in range(len(parts) - 1):
+        describe(runs, parts[part], parts[part + 1], blobs[count])
+        pieces, starts = runs, parts[part : part + 2]
+        if neck > 0 and may_be_clump(blobs[count]):
+            pieces, starts = split_clump(runs[starts[0] : starts[1]], fullness(blobs[count]), neck)
+        if count + len(starts) + spare > len(blobs):
+            larger = np.empty((2 * len(blobs) + len(starts), MEASURES))
+            for row in range(count):
+                for measure in range(MEASURES):
+                    larger[row, measure] = blobs[row, measure]
+            blobs = larger
+        for piece in range(len(starts) - 1):
+            first, last, out = starts[piece], starts[piece + 1], blobs[count]
+            if _area(pieces, first, last) >= max(least_area, 1):
+                _, intensity, contrast = _light(
+                    pieces, first, last, scene, np.float32(-np.inf), runs
+                )
+                describe(pieces, first, last, out)
+                out[INTENSITY], out[CONTRAST] = intensity, contrast - offset * out[AREA]
+                _mean_colour(pieces, first, last, colour, out)
+                count += 1
+    return blobs, count
 
 
 @inline
@@ -212,33 +245,17 @@ def _light(
 
 
 @inline
-def _describe(
-    runs: np.ndarray,
-    first: int,
-    last: int,
-    width: int,
-    intensity: float,
-    contrast: float,
-    offset: float,
-    out: np.ndarray,
-) -> None:
-    """Sums are taken from the blob's first pixel, which keeps them small."""
-    x0, y0 = np.int64(runs[first, START]), np.int64(runs[first, ROW])
-    xx = xy = yy = 0.0
-    area = x = y = left = right = 0
+def _mean_colour(runs: np.ndarray, first: int, last: int, colour: Any, out: np.ndarray) -> None:
+    image, origin, stride, channels = colour
+    if len(image) == 0:
+        return
+    red = green = blue = 0.0
+    count, one = 0, np.uint64(1)
     for run in range(first, last):
-        length = np.int64(runs[np.uint64(run), STOP] - runs[np.uint64(run), START])
-        start, row = runs[np.uint64(run), START] - x0, runs[np.uint64(run), ROW] - y0
-        twice_x = (2 * start + length - 1) * length
-        area, x, y = area + length, x + twice_x, y + row * length
-        xx += float(length) * (6 * start * (start + length - 1) + (length - 1) * (2 * length - 1))
-        xy, yy = xy + float(row) * twice_x, yy + float(row * row) * length
-        left, right = min(left, start), max(right, start + length - 1)
-    x //= 2
-    out[AREA], out[X], out[Y] = area, x + x0 * area, y + y0 * area
-    out[XX] = xx / 6 + float(x0) * (2 * x + x0 * area)
-    out[XY] = xy / 2 + float(x0) * y + float(y0) * (x + x0 * area)
-    out[YY] = yy + float(y0) * (2 * y + y0 * area)
-    out[INTENSITY], out[CONTRAST] = intensity, contrast - offset * area
-    out[LEFT], out[TOP], out[RIGHT], out[BOTTOM] = x0 + left, y0, x0 + right, runs[last - 1, ROW]
-    out[FIRST] = y0 * width + x0
+        low, high = inner_span(out, runs[run, ROW])
+        line = origin + runs[run, ROW] * stride
+        for x in range(max(runs[run, START], low), min(runs[run, STOP], high)):
+            at, count = np.uint64(line + x * channels), count + 1
+            red, green = red + image[at], green + image[at + one]
+            blue += image[at + one + one]
+    out[RED], out[RED + 1], out[RED + 2] = red / count, green / count, blue / count

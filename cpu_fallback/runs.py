@@ -106,9 +106,16 @@ def is_chain(runs: np.ndarray, count: int) -> bool:
 def grouped(runs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The runs by component, both in raster order, and where each component starts."""
     labels, parent = np.empty(len(runs), np.uint32), np.empty(len(runs), np.uint32)
-    starts, ordered = np.zeros(_label(runs, labels, parent) + 2, np.int64), np.empty_like(runs)
+    count = _label(runs, labels, parent)
     for run in range(np.uint64(len(runs))):
         labels[run] = parent[labels[run]]
+    return by_label(runs, labels, count)
+
+
+@jit
+def by_label(runs: np.ndarray, labels: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    starts, ordered = np.zeros(count + 2, np.int64), np.empty_like(runs)
+    for run in range(np.uint64(len(runs))):
         starts[labels[run] + np.uint32(2)] += 1
     for label in range(len(starts) - 1):
         starts[label + 1] += starts[label]

@@ -1,13 +1,14 @@
 // Subtract, threshold and measure connected components.
 //
 // A warp turns 32 pixels of a row into one word with a ballot. Labelling then works on runs of set
-// bits, one thread a word, so empty background costs one load in 32 pixels. A run is named by its
-// first bit, word * 32 + lane. To measure, a warp looks at 32 words and takes the few that are not
-// empty in turn. Shuffles sum each run, so that only its first lane touches the blob's atomics.
+// bits, one thread a word, so empty background costs one load in 32 pixels. To measure, a warp looks
+// at 32 words and takes the few that are not empty in turn. Shuffles sum each run, so that only its
+// first lane touches the blob's atomics.
 #include "common.cuh"
+#include "moments.cuh"
+#include "runs.cuh"
 #include "union_find.cuh"
 
-constexpr int SUMS = 8, BOUNDS = 4;
 constexpr int IN_FLIGHT = 4;  // words a warp: one load of a byte a thread would leave the bus idle
 
 // Where a thread stands when a warp takes one word.
@@ -32,12 +33,6 @@ DEVICE void each_busy_word(const u32* words, int count, int width, Visit visit) 
         visit(Place(own - lane_index() + lane, width), __shfl_sync(EVERY_LANE, bits, lane));
     }
 }
-
-DEVICE u32 run_starts(u32 bits) { return bits & ~(bits << 1); }
-DEVICE int start_of_run(u32 bits, int lane) { return 31 - __clz(run_starts(bits) << (31 - lane)) - (31 - lane); }
-
-// How many set bits follow each other from `lane` on.
-DEVICE int run_length(u32 bits, int lane) { return __ffsll(~((u64)bits >> lane)) - 1; }
 
 // For the first lane of a run, the sum over the run.
 DEVICE double run_sum(double value, int length) {
@@ -78,7 +73,7 @@ KERNEL threshold_rows(const PIXEL* frame, const PIXEL* background, const u8* ign
 DEVICE void join_touching(int run, u32 reach, const u32* words, int word, int* parent) {
     u32 bits = words[word];
     for (u32 met = run_starts(bits & reach); met; met &= met - 1)
-        unite(parent, run, word * WARP + start_of_run(bits, __ffs(met) - 1));
+        unite(parent, run, word * WARP + start_of_run(run_starts(bits), __ffs(met) - 1));
 }
 
 KERNEL join_runs(const u32* words, int across, int count, int* parent) {
@@ -88,7 +83,7 @@ KERNEL join_runs(const u32* words, int across, int count, int* parent) {
     bool left = word % across > 0, right = word % across < across - 1, above = word >= across;
     for (u32 starts = run_starts(bits); starts; starts &= starts - 1) {
         int lane = __ffs(starts) - 1, run = word * WARP + lane;
-        u32 own = (u32)(((1ull << run_length(bits, lane)) - 1) << lane);
+        u32 own = (u32)(((1ull << run_length(bits, 0, lane)) - 1) << lane);
         if (left && lane == 0) join_touching(run, 1u << 31, words, word - 1, parent);
         if (!above) continue;
         join_touching(run, own | own << 1 | own >> 1, words, word - across, parent);
@@ -97,7 +92,6 @@ KERNEL join_runs(const u32* words, int across, int count, int* parent) {
     }
 }
 
-// Roots are first pixels, so counting them word by word numbers the blobs in raster order.
 KERNEL count_roots(const u32* words, int count, int* parent, u32* root_bits, int* roots) {
     int word = thread_index();
     if (word >= count) return;
@@ -111,16 +105,11 @@ KERNEL count_roots(const u32* words, int count, int* parent, u32* root_bits, int
     roots[word] = __popc(found);
 }
 
-DEVICE int blob_of(int run, const int* parent, const u32* root_bits, const int* firsts) {
-    int root = parent[run];
-    return firsts[root / WARP] + __popc(root_bits[root / WARP] & ((1u << root % WARP) - 1));
-}
-
 KERNEL sum_contrast(const PIXEL* frame, const PIXEL* background, int width, int count, int sign,
                     float offset, const u32* words, const int* parent, const u32* root_bits,
                     const int* firsts, double* sums) {
     each_busy_word(words, count, width, [&](Place at, u32 bits) {
-        int lane = lane_index(), length = run_length(bits, lane);
+        int lane = lane_index(), length = run_length(bits, 0, lane);
         float contrast = length ? contrast_at(frame, background, at.pixel, sign) - offset : 0;
         double total = run_sum(contrast, length), squares = run_sum(contrast * contrast, length);
         if (!(run_starts(bits) >> lane & 1)) return;
@@ -137,7 +126,7 @@ KERNEL trim_rows(const PIXEL* frame, const PIXEL* background, int width, int cou
     each_busy_word(words, count, width, [&](Place at, u32 bits) {
         bool kept = false;
         if (bits >> lane_index() & 1) {
-            int run = at.word * WARP + start_of_run(bits, lane_index());
+            int run = at.word * WARP + start_of_run(run_starts(bits), lane_index());
             int blob = blob_of(run, parent, root_bits, firsts);
             float level = trim * sums[2 * blob + 1] / sums[2 * blob];
             kept = !(contrast_at(frame, background, at.pixel, sign) - offset < level);
@@ -147,25 +136,44 @@ KERNEL trim_rows(const PIXEL* frame, const PIXEL* background, int width, int cou
     });
 }
 
-// Bounds are kept as maxima, of (far - left, far - top, right, bottom), so that zeros start them.
+// `cuts`, if given, are the starts of runs that splitting has added.
 KERNEL measure_blobs(const PIXEL* frame, const PIXEL* background, int width, int count, int sign,
                      float offset, const u32* words, const int* parent, const u32* root_bits,
-                     const int* firsts, double* sums, int* bounds, int far) {
+                     const int* firsts, const u32* cuts, double* sums, int* bounds) {
     each_busy_word(words, count, width, [&](Place at, u32 bits) {
-        int lane = lane_index(), length = run_length(bits, lane);
+        u32 starts = run_starts(bits) | (cuts ? cuts[at.word] : 0);
+        int lane = lane_index(), length = run_length(bits, starts, lane);
         double intensity = run_sum(length ? frame[at.pixel] : 0, length);
         double behind = run_sum(length ? background[at.pixel] : 0, length);
-        if (!(run_starts(bits) >> lane & 1)) return;
+        if (!(starts >> lane & 1)) return;
         int blob = blob_of(at.word * WARP + lane, parent, root_bits, firsts), last = at.x + length - 1;
         double n = length, y = at.y, sum_x = (at.x + last) * n / 2;
         double sum_xx = (double)at.x * last * n + (n - 1) * n * (2 * n - 1) / 6;
         double parts[SUMS] = {n,         sum_x,     y * n,     sum_xx,
                               y * sum_x, y * y * n, intensity, sign * (intensity - behind) - offset * n};
-        int edges[BOUNDS] = {far - at.x, far - at.y, last, at.y};
+        int edges[BOUNDS] = {FAR - at.x, FAR - at.y, last, at.y};
 #pragma unroll
         for (int part = 0; part < SUMS; ++part) atomicAdd(sums + (i64)SUMS * blob + part, parts[part]);
 #pragma unroll
         for (int edge = 0; edge < BOUNDS; ++edge) atomicMax(bounds + BOUNDS * blob + edge, edges[edge]);
+    });
+}
+
+// The searched pixel (0, 0) is at `origin` of the colour image.
+KERNEL sum_colours(const PIXEL* colour, i64 origin, int stride, int channels, int width, int count,
+                   const u32* words, const int* parent, const u32* root_bits, const int* firsts,
+                   const u32* cuts, const double* sums, double* colours) {
+    each_busy_word(words, count, width, [&](Place at, u32 bits) {
+        u32 starts = run_starts(bits) | (cuts ? cuts[at.word] : 0);
+        int lane = lane_index(), length = run_length(bits, starts, lane);
+        int run = at.word * WARP + (length ? start_of_run(starts, lane) : 0);
+        i64 blob = length ? blob_of(run, parent, root_bits, firsts) : 0;
+        bool inner = length && Shape(sums + SUMS * blob).is_inner(at.x, at.y);
+        for (int part = 0; part < 4; ++part) {  // three channels, and the pixels counted
+            i64 place = origin + (i64)at.y * stride + at.x * channels + part;
+            double sum = run_sum(!inner ? 0. : part < 3 ? colour[place] : 1., length);
+            if (starts >> lane & 1) atomicAdd(colours + 4 * blob + part, sum);
+        }
     });
 }
 
@@ -175,12 +183,14 @@ KERNEL mark_large(const double* sums, int count, int least_area, int* large) {
 }
 
 // With `places`, the scan of those marks, specks stay on the device: noise makes them by the myriad.
-KERNEL list_blobs(const double* sums, const int* bounds, int count, const int* places, int far,
-                  double* rows) {
+KERNEL list_blobs(const double* sums, const int* bounds, const double* colours, int count,
+                  const int* places, double* rows) {
     i64 blob = thread_index();
     if (blob >= count || (places && places[blob + 1] == places[blob])) return;
-    double* row = rows + (SUMS + BOUNDS) * (places ? places[blob] : blob);
+    double* row = rows + (SUMS + BOUNDS + (colours ? 3 : 0)) * (places ? places[blob] : blob);
     for (int part = 0; part < SUMS; ++part) row[part] = sums[SUMS * blob + part];
     for (int edge = 0; edge < BOUNDS; ++edge)
-        row[SUMS + edge] = edge < 2 ? far - bounds[BOUNDS * blob + edge] : bounds[BOUNDS * blob + edge];
+        row[SUMS + edge] = edge < 2 ? FAR - bounds[BOUNDS * blob + edge] : bounds[BOUNDS * blob + edge];
+    for (int channel = 0; colours && channel < 3; ++channel)
+        row[SUMS + BOUNDS + channel] = colours[4 * blob + channel] / colours[4 * blob + 3];
 }

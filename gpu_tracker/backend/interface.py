@@ -70,12 +70,17 @@ class Backend(Protocol):
         offset: float,
         trim: float,
         least_area: int = 1,
+        neck: float = 0.0,
+        colour: Device | None = None,
+        corner: tuple[int, int] = (0, 0),
     ) -> np.ndarray:
         """The 8-connected components of `contrast > threshold`, from an area on, in raster order.
 
         With `trim`, each component first loses the pixels under that share of its own typical
-        contrast above `offset`. A row holds the sums of 1, x, y, xx, xy, yy, intensity and
-        contrast above `offset`, then left, top, right and bottom.
+        contrast above `offset`. With `neck`, it is then split where it narrows to that share of
+        the grains on both sides. A row holds the sums of 1, x, y, xx, xy, yy, intensity and
+        contrast above `offset`, then left, top, right and bottom. With a `colour` image, in which
+        the frame begins at `corner`, the means of three channels follow, without the blob's rim.
         """
 
     def gaussian_differences(

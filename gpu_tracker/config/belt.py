@@ -72,6 +72,13 @@ class Sorter(Section):
         return self
 
 
+class Live(Section):
+    camera_delay: Real = setting(
+        0.0, "Milliseconds from the middle of an exposure to its frame's arrival.", ge=0, le=1e4
+    )
+    timeout: Real = setting(2.0, "Seconds without a frame after which the run fails.", gt=0, le=1e6)
+
+
 class Classifier(Section):
     classes: tuple[str, ...] = setting((), "From `fit --example`, like the rest of this section.")
     features: tuple[str, ...] = setting((), "What it looks at.")

@@ -6,7 +6,7 @@ from typing import Any, Literal
 from pydantic import PrivateAttr
 
 from .bedload import Beads, Bedload, Filter
-from .belt import Appearance, Calibration, Classifier, Sorter
+from .belt import Appearance, Calibration, Classifier, Live, Sorter
 from .fields import Amount, Real, Section, Whole, setting
 from .hand import Fusion, Hand
 from .kiln import Depth, Flight, Kiln, Stitch
@@ -116,6 +116,12 @@ class Blobs(Section):
         ge=0,
         lt=1,
     )
+    neck: Real = setting(
+        0.85,
+        "A blob is split where it narrows to this share of the grains on both sides. 0: never.",
+        ge=0,
+        le=1,
+    )
     min_area: Real | None = setting(
         None,
         "Smallest blob in pixels. Unset: specks and slivers are judged by a typical blob.",
@@ -186,6 +192,7 @@ class Settings(Section):
     bedload: Bedload
     appearance: Appearance
     sorter: Sorter
+    live: Live
     classifier: Classifier
     calibration: Calibration
     depth: Depth

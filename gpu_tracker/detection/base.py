@@ -32,6 +32,8 @@ class Scene:
     mask: np.ndarray | None
     most_noise: float = math.inf
     """For a binned picture, whose particles would pass for noise."""
+    origin: tuple[int, int] = (0, 0)
+    """Of the searched part, in the whole frame."""
 
     def __post_init__(self) -> None:
         self.ignore = None if self.mask is None else self.backend.upload(self.mask)
@@ -70,6 +72,10 @@ class Detector(Resumable):
 
     def __init__(self, scene: Scene) -> None:
         self._scene, self._backend = scene, scene.backend
+
+    @classmethod
+    def columns_for(cls, settings: Settings) -> dict[str, type]:
+        return cls.COLUMNS
 
     @property
     def settled(self) -> bool:

@@ -6,16 +6,18 @@ from typing import ClassVar
 import numpy as np
 
 from ..backend import Device
+from ..config import Settings
 from ..errors import InputError, log
 from ..frames.background import Background
 from ..support.compiled import jit_with_gil
-from ..support.robust import middle, spread, typical, weighted_middle
+from ..support.robust import middle, ranked, spread
 from ..support.rows import Columns
 from .base import SIGNS, Detector, FrameInputs, Scene
 from .detections import Detections
+from .usual_size import SPECK, UsualSize
 
-_SPECK = 0.05  # of a typical blob's area
-_SLIVER = 0.22  # of its width: the shifting edge of a rail or a shadow
+_SOLID = 1.5  # thresholds of mean contrast
+_SLIVER = 0.22  # of the usual width: the shifting edge of a rail or a shadow
 COLOURS = "red", "green", "blue"
 _FEWEST_PIXELS = 3
 _DECISIVE = 3.0  # one polarity has this many times the other's contrast
@@ -28,7 +30,7 @@ class BlobDetector(Detector):
         "minor_axis": float, "width": int, "height": int, "intensity": float,
     }  # fmt: skip
     NEEDS = ("colour",)  # of all detections only blobs are large enough to have one of their own
-    KEPT = "_signs", "_evidence", "_trials", "_typical", "diameter"
+    KEPT = "_signs", "_evidence", "_usual", "_faint", "diameter"
 
     def __init__(self, scene: Scene) -> None:
         super().__init__(scene)
@@ -37,76 +39,105 @@ class BlobDetector(Detector):
             raise InputError("blobs are either dark or bright: only spots can be both")
         self._pixels = self._backend.upload(scene.scattered_pixels())
         self._signs = list(SIGNS[self._detect.polarity])
-        self._evidence, self._trials = np.zeros(2), 0
-        self._typical = np.zeros(2)  # area and width
+        self._evidence, self._usual = np.zeros(2), UsualSize()
+        self._faint = True  # no solid blob has been seen yet
+
+    @classmethod
+    def columns_for(cls, settings: Settings) -> dict[str, type]:
+        """The spots preset's table always has a size and a contrast."""
+        return cls.COLUMNS | (
+            {"size": float, "contrast": float} if settings.preset == "spots" else {}
+        )
 
     @property
     def settled(self) -> bool:
         return len(self._signs) == 1
 
     def find(self, inputs: FrameInputs, background: Background) -> Detections:
-        found = [self._segment(inputs.image, background.behind(sign), sign) for sign in self._signs]
-        sums, threshold = found[0 if self.settled else self._polarity([each[0] for each in found])]
+        colour = None if inputs.colour is None else self._backend.upload(inputs.colour)
+        found = [self._segment(inputs.image, colour, background, sign) for sign in self._signs]
+        sums, threshold = found[0 if self.settled else self._polarity(found)]
         blobs = describe_blobs(sums, self._scene.shape)
-        if self._scene.settings.preset == "spots":  # whose table always has these
+        if "size" in self.columns_for(self._scene.settings):
             blobs |= size_and_contrast(blobs, sums)
-        return Detections(blobs, threshold=threshold)
+        if colour is not None:
+            blobs |= dict(zip(COLOURS, sums[:, 12:].T.copy(), strict=True))
+        blobs["solid"] = _solid(sums, threshold)
+        ready = self.settled or self._evidence.max() > _DECISIVE * self._evidence.min()
+        return Detections(blobs, threshold=threshold, ready=bool(ready))
 
     def select(self, columns: Columns) -> np.ndarray:
-        area, whole = columns["area"].astype(float), columns.pop("whole")
-        wanted = np.flatnonzero(self._wanted(area, columns["minor_axis"], whole))
-        if len(wanted):
-            # Merged pairs are rare, so the middle area is that of one particle.
-            latest = 2 * math.sqrt(middle(area[wanted]) / math.pi)
-            self.diameter = (self.diameter or latest) * 0.95 + latest * 0.05
-        return wanted
+        blobs, usual, given = self._blobs, self._usual, self._detect.diameter
+        area, widths = columns["area"].astype(float), columns["minor_axis"]
+        whole, solid = columns.pop("whole"), columns.pop("solid")
+        allowed = (area >= (blobs.min_area or 0)) & (area <= (blobs.max_area or math.inf))
+        voters = allowed & whole
+        self._faint = self._faint and not (voters & solid).any()
+        voters &= solid | self._faint
+        usual.vote(area[voters], widths[voters])
+        self.diameter = usual.diameter or given
+        wanted = allowed & (whole | blobs.keep_border)
+        if blobs.min_area is None:
+            size, width = (math.pi / 4 * given**2, given) if given else (usual.area, usual.width)
+            wanted &= (area >= max(SPECK * size, _FEWEST_PIXELS)) & (widths >= _SLIVER * width)
+        if self.diameter is None and wanted.any():
+            self.diameter = 2 * math.sqrt(middle(area[wanted]) / math.pi)
+        return np.flatnonzero(wanted)
 
-    def _segment(self, frame: Device, background: Device, sign: int) -> tuple[np.ndarray, float]:
-        sample, (bright, dim) = self._backend.sample_pixels, (frame, background)[::sign]
+    def _segment(
+        self, frame: Device, colour: Device | None, background: Background, sign: int
+    ) -> tuple[np.ndarray, float]:
+        behind, scene = background.behind(sign), self._scene
+        sample, (bright, dim) = self._backend.sample_pixels, (frame, behind)[::sign]
         contrast = sample(bright, self._pixels, dim)
         offset, trim = middle(contrast), self._blobs.trim
         if self._detect.threshold is not None:
             # With no background to subtract, contrast counts from the frame's usual level.
-            unlevelled = self._scene.settings.background.method == "none"
+            unlevelled = scene.settings.background.method == "none"
             threshold, trim = self._detect.threshold + (offset if unlevelled else 0.0), 0.0
         else:
             noise = spread(contrast, offset)
-            if self._scene.dtype.kind != "f":
+            if background.young and background.samples > 1:
+                # One pixel in so many is its own median, and says nothing of the noise.
+                rank = int((len(contrast) - 1) * (1 + 1 / background.samples) / 2)
+                noise = 1.4826 * ranked(np.abs(contrast - offset), rank)
+            if scene.dtype.kind != "f":
                 noise = max(noise, 0.5)
             floor = self._blobs.min_contrast * abs(middle(sample(frame, self._pixels)))
             threshold = offset + max(self._detect.snr * noise, floor)
-        ignore = self._scene.ignore
-        sums = self._backend.find_blobs(frame, background, ignore, sign, threshold, offset, trim)
+        least = _FEWEST_PIXELS if self._blobs.min_area is None else 1
+        sums = self._backend.find_blobs(
+            frame, behind, scene.ignore, sign, threshold, offset, trim,
+            least, self._blobs.neck, colour, scene.origin,
+        )  # fmt: skip
         return sums, threshold - offset
 
-    def _polarity(self, found: list[np.ndarray]) -> int:
-        """Which of the two is ahead. Both are tried until one has clearly more contrast."""
-        for index, sums in enumerate(found):
-            area, contrast = sums[sums[:, 0] >= _FEWEST_PIXELS][:, [0, 7]].T
-            self._evidence[index] += np.sum(contrast**2 / area)
+    def _polarity(self, found: list[tuple[np.ndarray, float]]) -> int:
+        """Which of the two is ahead. Both are tried until one has clearly more contrast.
+
+        Each frame has one vote, and a tenth of one if it shows a single object.
+        """
+        solid = [_solid(*each) for each in found]
+        lights = [
+            (sums[:, 7] ** 2 / sums[:, 0])[own if any(map(np.any, solid)) else slice(None)]
+            for (sums, _), own in zip(found, solid, strict=True)
+        ]
+        if len(everything := np.sort(np.concatenate(lights))):
+            cap = everything[-2 if len(everything) > 2 else -1]
+            votes = np.array([np.minimum(each, cap).sum() for each in lights])
+            self._evidence += votes / (votes.sum() or 1) * (1 if len(everything) > 1 else 0.1)
         loser, winner = np.argsort(self._evidence, kind="stable").tolist()
-        self._trials += bool(self._evidence[winner] > 0)
-        decisive = self._evidence[winner] > _DECISIVE * self._evidence[loser] and self._trials > 2
-        if decisive or self._trials >= _TRIAL_FRAMES:
+        trials = self._evidence.sum()
+        decisive = self._evidence[winner] > _DECISIVE * self._evidence[loser] and trials > 2.5
+        if decisive or trials >= _TRIAL_FRAMES:
             del self._signs[loser]
             log.info("The particles are %s.", "bright" if self._signs[0] > 0 else "dark")
         return winner
 
-    def _wanted(self, area: np.ndarray, widths: np.ndarray, whole: np.ndarray) -> np.ndarray:
-        blobs = self._blobs
-        wanted = (whole | blobs.keep_border) & (area <= (blobs.max_area or math.inf))
-        if blobs.min_area is not None:
-            return wanted & (area >= blobs.min_area)
-        if self._detect.diameter is not None:
-            self._typical = (
-                np.array([math.pi / 4 * self._detect.diameter, 1]) * self._detect.diameter
-            )
-        elif whole.any():
-            # The memory fades slowly, so that dirt is not promoted while the belt is empty.
-            seen = typical(area[whole]), weighted_middle(widths[whole], area[whole])
-            self._typical = np.maximum(0.99 * self._typical, seen)
-        least_area, least_width = self._typical * (_SPECK, _SLIVER)
-        return wanted & (area >= max(least_area, _FEWEST_PIXELS)) & (widths >= least_width)
+
+def _solid(sums: np.ndarray, threshold: float) -> np.ndarray:
+    """The blobs that are clearly more than noise or the fringe of a shadow."""
+    return sums[:, 7] > _SOLID * threshold * sums[:, 0]
 
 
 def describe_blobs(sums: np.ndarray, shape: tuple[int, int]) -> Columns:
@@ -129,7 +160,7 @@ def ellipses(sums: np.ndarray, height: int, width: int) -> tuple[np.ndarray, ...
     reals, sizes = np.empty((6, count)), np.empty((3, count), np.int64)
     whole = np.empty(count, np.bool_)
     for blob in range(count):
-        area, x, y, xx, xy, yy, intensity, _, left, top, right, bottom = sums[blob]
+        area, x, y, xx, xy, yy, intensity, _, left, top, right, bottom = sums[blob, :12]
         x, y = x / area, y / area
         xx, xy, yy = xx / area - x * x + 1 / 12, xy / area - x * y, yy / area - y * y + 1 / 12
         mean, half_difference = (xx + yy) / 2, math.sqrt((xx - yy) ** 2 / 4 + xy * xy)
@@ -140,11 +171,3 @@ def ellipses(sums: np.ndarray, height: int, width: int) -> tuple[np.ndarray, ...
         sizes[0, blob], sizes[1, blob], sizes[2, blob] = area, right - left + 1, bottom - top + 1
         whole[blob] = left > 0 and top > 0 and right < width - 1 and bottom < height - 1
     return reals, sizes, whole
-
-
-def blob_colours(frame: np.ndarray, blobs: Columns) -> Columns:
-    """The mean of nine pixels around each centroid, well inside the blob."""
-    (dy, dx), step = np.indices((3, 3)).reshape(2, -1) - 1, blobs["minor_axis"][:, None] / 5
-    rows = np.rint(blobs["y"][:, None] + dy * step).astype(int).clip(0, frame.shape[0] - 1)
-    columns = np.rint(blobs["x"][:, None] + dx * step).astype(int).clip(0, frame.shape[1] - 1)
-    return dict(zip(COLOURS, frame[rows, columns, :3].mean(axis=1, dtype=float).T, strict=True))

@@ -35,6 +35,8 @@ class Detections:
     """Left, top, right and bottom of the view, where the points come from frames."""
     diameter: float | None = None
     """Of a typical particle."""
+    ready: bool = True
+    """False while the background or the polarity is still being learned."""
     mark: Mark = Mark(0, "")  # noqa: RUF009  # a tuple
 
     points: np.ndarray = field(default_factory=lambda: _NO_POINTS)

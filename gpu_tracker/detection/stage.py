@@ -17,7 +17,7 @@ from ..io.frames import Frame
 from ..support.resumable import Resumable, State
 from .base import Detector, FrameInputs, Scene
 from .beads import BeadDetector
-from .blobs import COLOURS, BlobDetector, blob_colours
+from .blobs import COLOURS, BlobDetector
 from .detections import Detections
 from .fused import FusedDetector
 from .shapes import ShapeDetector
@@ -79,7 +79,7 @@ class Stage(Resumable):
 
 
 class DetectionStage(Stage):
-    VERSION = 2
+    VERSION = 3
     KEPT = "detector", "threshold"
     detector: Detector
 
@@ -88,9 +88,7 @@ class DetectionStage(Stage):
         if given.get("cue") is not None:
             raise InputError("a cue needs the hand preset")
         self._kind, background = DETECTORS[settings.detect.method], settings.background
-        self.columns = self._kind.COLUMNS
-        if settings.preset == "spots" and self._kind is BlobDetector:
-            self.columns = self.columns | {"size": float, "contrast": float}
+        self.columns = self._kind.columns_for(settings)
         self._window = background.window if background.method in ("median", "mean") else 1
         self.ahead = self._window // 2 if background.centred else 0
         self.behind = max(self._window - 1 - self.ahead, 1)
@@ -103,9 +101,10 @@ class DetectionStage(Stage):
         view, pictures = View(self.settings, frame.pixels, frame.name), self.pictures
         mask = view.mask(pictures.get("mask"))
         self._still = view.background(*pictures["background"]) if "background" in pictures else None
-        self.detector = self._kind(
-            Scene(self.settings, self._backend, view.shape, view.dtype, mask)
+        scene = Scene(
+            self.settings, self._backend, view.shape, view.dtype, mask, origin=view.origin
         )
+        self.detector = self._kind(scene)
         self._view, self.started = view, True
 
     def state(self) -> State:
@@ -214,8 +213,7 @@ class DetectionStage(Stage):
         found, (left, top) = detections.columns, self._view.origin
         if left or top:
             found["x"], found["y"] = found["x"] + left, found["y"] + top
-        if inputs.colour is not None:
-            found |= blob_colours(inputs.colour, found)
+        detections.ready &= background.ready
         detections.image, detections.mark = self._grey(inputs.image, inputs.colour), inputs.mark
         return detections
 

@@ -95,6 +95,11 @@ def _blobs(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray
         yield backend.find_blobs(frame, background, None, 1, 20.0, 0.0, 0.0)
         yield backend.find_blobs(frame, background, ignore, -1, 10.0, 2.0, 0.5)
         yield backend.find_blobs(frame, background, None, 1, 60.0, 0.0, 0.0, least_area=3)
+        y, x = np.indices((24, 44))
+        pair = np.minimum(np.hypot(x - 12, y - 10), np.hypot(x - 28, y - 13)) < 9
+        images = pair, 0 * pair, np.dstack([x, y, x])
+        grains, blank, colour = (backend.upload(each.astype(np.uint8)) for each in images)
+        yield backend.find_blobs(grains, blank, None, 1, 0.5, 0.0, 0.0, 1, 0.85, colour)
 
 
 @_case

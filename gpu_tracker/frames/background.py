@@ -16,8 +16,15 @@ class Background(NamedTuple):
 
     lower: Device
     upper: Device
-    young: bool = False
-    """A median of so few frames that it has much of this one's own noise."""
+    samples: int = 0
+    """The frames in a median, of which this is one."""
+    ready: bool = True
+    """False while a window has too few frames to show the empty scene."""
+
+    @property
+    def young(self) -> bool:
+        """A median of so few frames that it has much of this one's own noise."""
+        return 0 < self.samples < _GROWN
 
     def behind(self, sign: int) -> Device:
         return self.lower if sign > 0 else self.upper
@@ -33,7 +40,7 @@ class BackgroundModel:
         image: np.ndarray | None,
     ) -> None:
         self._method = method = settings.background.method
-        self._pushed = self._window = 0
+        self._pushed, self._window = 0, 2 if method == "previous" else 0
         self._still: Device = None
         if method in ("median", "mean"):
             self._window = settings.background.window
@@ -53,16 +60,17 @@ class BackgroundModel:
             )
 
     def push(self, frame: Device) -> Background:
+        self._pushed += 1
+        ready = self._pushed >= min(self._window, _GROWN)
         if self._method == "median":
-            self._pushed += 1
             lower, upper = self._sliding.push(frame)
-            return Background(lower, upper, min(self._pushed, self._window) < _GROWN)
+            return Background(lower, upper, min(self._pushed, self._window), ready)
         image = self._still
         if self._method == "mean":
             image = self._sliding.push(frame)
         elif self._method == "previous":
             image, self._still = frame if image is None else image, frame.copy()
-        return Background(image, image)
+        return Background(image, image, 0, ready)
 
 
 def checked_window(window: int, shape: tuple[int, ...], dtype: np.dtype, limit_gb: float) -> None:

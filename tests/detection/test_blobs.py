@@ -101,3 +101,36 @@ def test_specks_are_left_out_on_request(backend, trim):
     every, large = backend.find_blobs(*scene), backend.find_blobs(*scene, least_area=4)
     assert 0 < len(large) < len(every)
     np.testing.assert_array_equal(large, every[every[:, 0] >= 4])
+
+
+def belt_of(*groups):
+    """For each frame a list of (radius, shade), laid out side by side. Gives the counts found."""
+    frames = np.full((len(groups), 200, 900), 180, np.uint8)
+    for frame, things in zip(frames, groups, strict=True):
+        left = 5
+        for radius, shade in things:
+            cv2.circle(frame, (left + radius, 100), radius, shade, -1)
+            left += 2 * radius + 6
+    found = gt.detect(frames, "belt", background=np.full_like(frames[0], 180))
+    return np.bincount(found["frame"], minlength=len(groups)).tolist()
+
+
+GRAIN, GIANT, DIRT, GLARE = (12, 60), (70, 60), (2, 60), (70, 255)
+
+
+@pytest.mark.parametrize(
+    ("frames", "counts"),
+    [
+        ([[GRAIN] * 3] * 5 + [[GIANT, GRAIN]] * 40, [3] * 5 + [2] * 40),
+        ([[GIANT]] * 9 + [[GRAIN] * 4] * 3, [1] * 9 + [4] * 3),
+        ([[GIANT] * 2 + [GRAIN] * 6] * 4, [8] * 4),
+        ([[GLARE] + [GRAIN] * 5] * 6, [5] * 6),
+        ([[GRAIN] * 8 + [DIRT] * 20] * 10 + [[DIRT] * 20] * 60, [8] * 10 + [0] * 60),
+    ],
+)
+def test_no_object_owns_the_usual_size_or_the_polarity(frames, counts):
+    assert belt_of(*frames) == counts
+
+
+def test_a_change_to_much_finer_grains_is_followed():
+    assert belt_of(*[[GIANT] * 3] * 10, *[[GRAIN] * 5] * 40)[-5:] == [5] * 5

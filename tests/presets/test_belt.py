@@ -59,10 +59,9 @@ def test_two_particles_share_a_blob_for_longer_than_a_gap_and_part(from_frames):
         for x in (60 - half[t], 60 + half[t], 140, 175):
             cv2.circle(frame, (int(x), 30 + 42 * t), 10, 50, -1)
     empty = np.full_like(frames[0], 200)
-    source = (
-        frames if from_frames else gt.detect(frames, "belt", background=empty)[["frame", "x", "y"]]
-    )
-    tracks = gt.track(source, "belt", background=empty)
+    options = {"background": empty, "settings": {"blobs.neck": 0}}
+    source = frames if from_frames else gt.detect(frames, "belt", **options)[["frame", "x", "y"]]
+    tracks = gt.track(source, "belt", **options)
     assert tracks.groupby("particle").size().tolist() == [15] * 4
     assert (~tracks["observed"]).sum() == 6
     assert tracks.query("frame == 14")["x"].tolist() == [34, 86, 140, 175]

@@ -1,0 +1,228 @@
+// Grains that touch, parted where their blob narrows. cpu_fallback/clumps.py explains the method.
+//
+// A block takes one blob, in a box of scratch memory with a margin of two pixels. Most blobs are
+// ellipses and get no box. Threads stride over the box's pixels, and every step is one whose result
+// does not depend on their order. A region is named by the pixel of its summit.
+#define THREADS 64
+#include "common.cuh"
+#include "moments.cuh"
+#include "runs.cuh"
+
+constexpr int STRAIGHT = 5, DIAGONAL = 7, KNIGHT = 11, DEEPEST = 30000, MARGIN = 2;
+constexpr int LEAST_SUMMIT = 12, LEAST_DIP = 7, LEAST_AREA = 30, SPARSEST = 256;
+constexpr double ELLIPSE = 0.985, CLEAN = 0.96, SURE = 0.95, GRAINLIKE = 0.88, LEFT_OVER = 0.6;
+constexpr u8 OWN = 1, FILLED = 2;
+
+DEVICE double bar_set_by(double simpler) { return 1 - LEFT_OVER * (1 - simpler); }
+
+struct Box {
+    int left, top, width, size;
+
+    DEVICE Box(const int* bounds) : left(FAR - bounds[0] - MARGIN), top(FAR - bounds[1] - MARGIN) {
+        width = bounds[2] - left + 1 + MARGIN, size = width * (bounds[3] - top + 1 + MARGIN);
+    }
+    DEVICE int x(int at) const { return left + at % width; }
+    DEVICE int y(int at) const { return top + at / width; }
+    DEVICE int bit(int at, int across) const { return y(at) * across * WARP + x(at); }
+
+    template <typename Visit>
+    DEVICE void each(Visit visit) const {
+        for (int at = threadIdx.x; at < size; at += BLOCK) visit(at);
+        __syncthreads();
+    }
+};
+
+KERNEL size_boxes(const double* sums, const int* bounds, int count, int* sizes) {
+    i64 blob = thread_index();
+    if (blob >= count) return;
+    Box box(bounds + BOUNDS * blob);
+    double area = sums[SUMS * blob];
+    double inner = (double)(box.width - 2 * MARGIN) * (box.size / box.width - 2 * MARGIN);
+    bool clump = area >= LEAST_AREA && inner <= SPARSEST * area && Shape(sums + SUMS * blob).fullness() < ELLIPSE;
+    sizes[blob] = clump ? box.size : 0;
+}
+
+DEVICE void measure_depth(Box box, const u8* inside, int* depth) {
+    int rows = box.size / box.width;
+    for (int row = threadIdx.x; row < rows; row += BLOCK) {
+        int first = row * box.width, last = first + box.width - 1;
+        for (int at = first, steps = 0; at <= last; ++at)
+            depth[at] = steps = inside[at] ? min(steps + STRAIGHT, DEEPEST) : 0;
+        for (int at = last - 1; at >= first; --at) depth[at] = min(depth[at], depth[at + 1] + STRAIGHT);
+    }
+    __syncthreads();
+    for (int step = 0, inner = rows - 2 * MARGIN; step < 2 * inner; ++step) {
+        int way = step < inner ? box.width : -box.width;
+        int row = MARGIN + (step < inner ? step : 2 * inner - 1 - step);
+        for (int x = MARGIN + threadIdx.x; x < box.width - MARGIN; x += BLOCK) {
+            int *own = depth + row * box.width + x, *near = own - way, *far = near - way;
+            int knight = min(min(near[-2], near[2]), min(far[-1], far[1])) + KNIGHT;
+            *own = min(min(*own, *near + STRAIGHT), min(min(near[-1], near[1]) + DIAGONAL, knight));
+        }
+        __syncthreads();
+    }
+}
+
+// Leaves each pixel's summit in `label`.
+DEVICE void join(Box box, const int* depth, double neck, int* label, u64* best) {
+    box.each([&](int at) {
+        int top = at;
+        while (depth[top] && depth[top] <= depth[top - 1]) --top;
+        while (depth[top] && depth[top + 1] > depth[top]) ++top;
+        label[at] = top;
+    });
+    auto rank = [&](int summit) { return (u64)depth[summit] << 32 | (FAR - summit); };
+    for (int joined = 1; joined;) {
+        box.each([&](int at) { best[at] = 0; });
+        box.each([&](int at) {
+            for (int side = 0; side < 4 && depth[at]; ++side) {
+                int other = at - (side ? box.width + side - 2 : 1);
+                if (!depth[other] || label[other] == label[at]) continue;
+                u64 height = side % 2 ? 1 : min(depth[at], depth[other]);
+                atomicMax(best + label[at], height << 48 | rank(label[other]));
+                atomicMax(best + label[other], height << 48 | rank(label[at]));
+            }
+        });
+        joined = 0;
+        box.each([&](int at) {
+            int height = best[at] >> 48, summit = depth[at];
+            if (best[at] << 16 >> 16 > rank(at) &&
+                (summit < LEAST_SUMMIT || height > summit - LEAST_DIP || height >= neck * summit))
+                label[at] = FAR - (int)(best[at] & FAR), joined = 1;
+        });
+        box.each([&](int at) {  // a label only ever moves towards its root
+            const volatile int* latest = label;
+            int root = latest[at];
+            while (latest[root] != root) root = latest[root];
+            label[at] = root;
+        });
+        joined = block_sum(joined);
+    }
+}
+
+// The disc around each summit claims its own pixels.
+DEVICE void share_out(Box box, const int* depth, int* label, u64* claims) {
+    box.each([&](int at) { claims[at] = ~0ull; });
+    box.each([&](int at) {
+        if (!depth[at] || label[at] != at) return;
+        int radius = depth[at] + STRAIGHT, reach = radius / STRAIGHT, x = at % box.width, y = at / box.width;
+        for (int dy = max(-reach, -y); dy <= min(reach, box.size / box.width - 1 - y); ++dy)
+            for (int dx = max(-reach, -x); dx <= min(reach, box.width - 1 - x); ++dx) {
+                int power = dx || dy ? STRAIGHT * STRAIGHT * (dx * dx + dy * dy) - radius * radius : -(1 << 30);
+                if (power < 0) atomicMin(claims + at + dy * box.width + dx, (u64)(power + (1 << 30)) << 32 | at);
+            }
+    });
+    box.each([&](int at) {
+        if (depth[at] && ~claims[at]) label[at] = claims[at] & FAR;
+    });
+}
+
+// The pieces' mean fullness. Each summit lies in a disc of its own, so `sums` has room for them.
+DEVICE double score_of(Box box, int* depth, const int* label, u64* sums, int* count) {
+    __shared__ int pieces;
+    if (threadIdx.x == 0) pieces = 0;
+    box.each([&](int at) { sums[at] = 0; });
+    box.each([&](int at) {
+        if (depth[at] && label[at] == at) depth[at] = 1 + atomicAdd(&pieces, 1);
+    });
+    box.each([&](int at) {
+        if (!depth[at]) return;
+        u64 x = box.x(at), y = box.y(at), parts[6] = {1, x, y, x * x, x * y, y * y};
+#pragma unroll
+        for (int part = 0; part < 6; ++part) atomicAdd(sums + 6 * (depth[label[at]] - 1) + part, parts[part]);
+    });
+    i64 weighted = 0, area = 0;
+    for (int piece = threadIdx.x; piece < pieces; piece += BLOCK) {
+        Shape shape(sums + 6 * piece);
+        weighted += (i64)(64. * sums[6 * piece] * shape.fullness()) * shape.stout(), area += sums[6 * piece];
+    }
+    *count = pieces;
+    return block_sum(weighted) / (64. * block_sum(area));
+}
+
+DEVICE double fullness_together(const u64* sums, int pieces) {
+    u64 together[6];
+#pragma unroll
+    for (int part = 0; part < 6; ++part) {
+        u64 own = 0;
+        for (int piece = threadIdx.x; piece < pieces; piece += BLOCK) own += sums[6 * piece + part];
+        together[part] = block_sum(own);
+    }
+    return Shape(together).fullness();
+}
+
+// Marks the gaps whose middle has the blob above it and below it, and counts them.
+DEVICE int fill(Box box, u8* inside, int* spans) {
+    int rows = box.size / box.width, gaps = 0;
+    for (int x = threadIdx.x; x < box.width; x += BLOCK) {
+        int first = rows, last = 0;
+        for (int row = 0; row < rows; ++row)
+            if (inside[row * box.width + x]) first = min(first, row), last = row;
+        spans[2 * x] = first, spans[2 * x + 1] = last;
+    }
+    __syncthreads();
+    for (int row = threadIdx.x; row < rows; row += BLOCK) {
+        u8* line = inside + row * box.width;
+        for (int x = 0, stop = 0; x < box.width; ++x) {
+            if (!line[x]) continue;
+            int middle = (stop + x) / 2;
+            if (stop && stop < x && spans[2 * middle] < row && row < spans[2 * middle + 1])
+                for (++gaps; stop < x; ++stop) line[stop] = FILLED;
+            stop = x + 1;
+        }
+    }
+    return block_sum(gaps);
+}
+
+// Leaves in `piece` the first pixel of each pixel's grain, or -1 where nothing changes.
+KERNEL split_clumps(const u32* words, int across, const int* parent, const u32* root_bits,
+                    const int* firsts, const int* bounds, const int* places,
+                    double neck, u8* inside, int* depth, int* label, u64* best, int* piece) {
+    int blob = blockIdx.x, place = places[blob];
+    if (place == places[blob + 1]) return;
+    Box box(bounds + BOUNDS * blob);
+    inside += place, depth += place, label += place, best += place, piece += place;
+    box.each([&](int at) {
+        int x = at % box.width, row = at / box.width, bit = box.bit(at, across);
+        bool inner = x >= MARGIN && x < box.width - MARGIN && row >= MARGIN && at < box.size - MARGIN * box.width;
+        u32 bits = inner ? words[bit / WARP] : 0;
+        inside[at] = inner && bits >> bit % WARP & 1 &&
+                     blob == blob_of(bit / WARP * WARP + start_of_run(run_starts(bits), bit % WARP),
+                                     parent, root_bits, firsts);
+    });
+    double score = 0, whole = 0;
+    for (int attempt = 0, count = 0, fewer; attempt < 2; ++attempt) {
+        if (attempt && (score >= CLEAN || !fill(box, inside, label))) break;
+        measure_depth(box, inside, depth);
+        join(box, depth, neck, label, best);
+        share_out(box, depth, label, best);
+        double other = score_of(box, depth, label, best, &fewer);
+        if (attempt && (score >= bar_set_by(other) || (score >= GRAINLIKE && count > 3 * fewer))) break;
+        score = other, count = fewer, whole = fullness_together(best, count);
+        box.each([&](int at) { depth[at] = FAR; });
+        box.each([&](int at) {
+            if (inside[at] == OWN) atomicMin(depth + label[at], at);
+        });
+        box.each([&](int at) { piece[at] = inside[at] == OWN ? depth[label[at]] : -1; });
+    }
+    if (score < min(max(GRAINLIKE, bar_set_by(whole)), SURE))
+        box.each([&](int at) { piece[at] = -1; });
+}
+
+// A launch of its own, since neighbouring boxes read the labels that it changes.
+KERNEL relabel_pieces(const int* bounds, const int* places, const int* piece, int across, u32* cuts,
+                      int* parent, u32* root_bits, int* roots) {
+    int blob = blockIdx.x;
+    if (places[blob] == places[blob + 1]) return;
+    Box box(bounds + BOUNDS * blob);
+    piece += places[blob];
+    for (int at = threadIdx.x; at < box.size; at += BLOCK) {
+        if (piece[at] < 0) continue;
+        int bit = box.bit(at, across);
+        u32 own = 1u << bit % WARP;
+        if (piece[at] == piece[at - 1] && own > 1) continue;
+        parent[bit] = box.bit(piece[at], across);
+        atomicOr(cuts + bit / WARP, own);
+        if (piece[at] == at && !(atomicOr(root_bits + bit / WARP, own) & own)) atomicAdd(roots + bit / WARP, 1);
+    }
+}
