@@ -4,6 +4,8 @@ import json
 import sys
 import tempfile
 import warnings
+from collections import Counter
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +15,11 @@ from typer.testing import CliRunner
 
 import gpu_tracker as gt
 from gpu_tracker.cli import app
+from gpu_tracker.config import load_settings
+from gpu_tracker.config.writing import write_config
+from gpu_tracker.fitting.recording import fit_recording
 from gpu_tracker.io.frames import open_recording
+from gpu_tracker.io.images import write_png
 from gpu_tracker.scenes import simulate
 from gpu_tracker.scenes.kiln import FUELS
 from tests.conftest import DATA
@@ -24,6 +30,13 @@ from tests.motions import MOTIONS
 from tests.pictures import PICTURES, f1
 
 CHALLENGE = "alpha", "beta", "jsc", "jsc_theta"
+COLLISIONS = (
+    "true_tracks",
+    "identity_switches",
+    "reinitialisations",
+    "reidentifications",
+    "collisions",
+)
 SCRATCH = tempfile.TemporaryDirectory()
 
 
@@ -207,44 +220,25 @@ def sorter():
 
 
 def peppercorns():
-    folder = Path(SCRATCH.name)
-    cli("simulate", "peppercorns", "--seed", 100, "--frames", 200, "-o", folder)
-    cli(
-        "fit",
-        folder / "frames.tif",
-        "--preset",
-        "belt",
-        "--background",
-        folder / "background.png",
-        "-o",
-        folder / "fitted.toml",
-    )
     methods = [("none", "ambiguous")] + [
         (measure, use) for use in ("ambiguous", "only") for measure in ("zncc", "kcf", "lmnn")
     ]
-    for seed in (3, 4):
-        scene = simulate("peppercorns", seed=seed)
-        frames = list(scene.frames())
-        for measure, use in methods:
-            settings = {"appearance.measure": measure, "appearance.use": use}
-            scores = gt.evaluate(
-                gt.track(frames, config=folder / "fitted.toml", settings=settings), scene.truth, 10
-            )
-            row(
-                seed,
-                measure,
-                use,
-                *(
-                    scores[key]
-                    for key in (
-                        "true_tracks",
-                        "identity_switches",
-                        "reinitialisations",
-                        "reidentifications",
-                        "collisions",
-                    )
-                ),
-            )
+    for grip in 1.0, 0.15:
+        corns = partial(simulate, "peppercorns", particles=20, width=900, grip=grip)
+        training, empty = corns(seed=100, frames=200), Path(SCRATCH.name, "empty.png")
+        write_png(training.pictures["background"], empty)
+        fitted = fit_recording(load_settings("belt", background=empty), training.frames(), {})
+        write_config(fitted, "belt", config := Path(SCRATCH.name, "fitted.toml"))
+        totals = {method: Counter() for method in methods}
+        for scene in corns(seed=3), corns(seed=4):
+            frames = list(scene.frames())
+            for (measure, use), total in totals.items():
+                settings = {"appearance.measure": measure, "appearance.use": use}
+                tracks = gt.track(frames, config=config, settings=settings, background=empty)
+                scores = gt.evaluate(tracks, scene.truth, 10)
+                total.update({key: scores[key] for key in COLLISIONS})
+        for method, total in totals.items():
+            row(grip, *method, *total.values())
 
 
 def kiln():

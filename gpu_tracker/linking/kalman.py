@@ -64,7 +64,7 @@ class _Gated(NamedTuple):
 
 
 class KalmanLinker(Linker):
-    VERSION = 2
+    VERSION = 3
     KEPT = "table", "diagnostics", "_gallery", "_velocities", "_samples", "_starts", "_young"
     COLUMNS: ClassVar[dict[str, Any]] = {"confidence": float}
 

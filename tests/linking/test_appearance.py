@@ -5,10 +5,12 @@ from scipy import ndimage, optimize, stats
 
 import gpu_tracker as gt
 from gpu_tracker.config import load_settings
+from gpu_tracker.config.belt import Appearance
 from gpu_tracker.config.writing import write_config
 from gpu_tracker.fitting.recording import fit_recording
 from gpu_tracker.io.images import write_png
 from gpu_tracker.linking.appearance import lmnn, measures
+from gpu_tracker.linking.appearance.trust import Trust
 from gpu_tracker.scenes import simulate
 from tests.helpers import points
 
@@ -84,21 +86,46 @@ def test_lmnn_has_the_right_gradient_and_learns_to_ignore_noise():
     assert weights[0] > 10 * weights[1:].max()
 
 
-def test_each_fitted_measure_beats_kinematics_on_another_seed(tmp_path):
-    training = simulate("peppercorns", frames=110, seed=100)
+CORNS = {"particles": 20, "width": 900}
+
+
+def faults(scene, frames, settings, **options):
+    tracks = gt.track(frames, "belt", settings=settings, **scene.pictures, **options)
+    scores = gt.evaluate(tracks, scene.truth, 10)
+    return scores["identity_switches"] + scores["reinitialisations"]
+
+
+def test_each_fitted_measure_beats_kinematics_on_corns_that_slide(tmp_path):
+    training = simulate("peppercorns", frames=110, seed=100, grip=0.15, **CORNS)
     write_png(training.pictures["background"], tmp_path / "empty.png")
     settings = load_settings("belt", background=tmp_path / "empty.png")
     write_config(fit_recording(settings, training.frames(), {}), "belt", tmp_path / "fitted.toml")
-    scene = simulate("peppercorns", seed=1)
-    frames, errors = list(scene.frames()), {}
-    for measure in ("none", "zncc", "kcf", "lmnn"):
-        chosen = {"appearance.measure": measure}
-        tracks = gt.track(
-            frames, config=tmp_path / "fitted.toml", settings=chosen, **scene.pictures
+    scene = simulate("peppercorns", seed=2, frames=300, grip=0.15, **CORNS)
+    frames = list(scene.frames())
+    alone, *others = (
+        faults(scene, frames, {"appearance.measure": measure}, config=tmp_path / "fitted.toml")
+        for measure in ("none", "zncc", "kcf", "lmnn")
+    )
+    assert alone > max(others)
+
+
+def test_looks_that_tell_little_do_no_harm_on_corns_that_roll():
+    scene = simulate("peppercorns", seed=1, frames=150, **CORNS)
+    frames = list(scene.frames())
+    alone = faults(scene, frames, {})
+    for measure, use in ("zncc", "ambiguous"), ("kcf", "always"), ("zncc", "only"):
+        assert (
+            faults(scene, frames, {"appearance.measure": measure, "appearance.use": use}) <= alone
         )
-        scores = gt.evaluate(tracks, scene.truth, 10)
-        errors[measure] = scores["identity_switches"] + scores["reinitialisations"]
-    assert errors.pop("none") > max(errors.values())
+
+
+@pytest.mark.parametrize(("strangers", "weight"), [(0.1, 0), (0.6, 1)])
+def test_trust_is_earned(strangers, weight):
+    trust, random = Trust(Appearance(measure="zncc")), np.random.default_rng(0)
+    assert trust.weight == 0
+    trust.learn(*random.lognormal(np.log([[0.1], [strangers]]), 0.3, (2, 100)))
+    assert trust.weight == weight
+    assert np.sign(trust.costs(np.array([0.1, 0.6]))).tolist() == [-weight, weight]
 
 
 def test_appearance_says_what_it_lacks():

@@ -8,20 +8,23 @@ from ...detection.detections import Detections
 from ...errors import InputError
 from ...support.resumable import Resumable, State
 from ..merges import doubled
-from .measures import SIDE, appearance_costs, dissimilarity
+from .measures import SIDE, dissimilarity
+from .trust import Trust
 
 _CLOSE_CALL = 10.0  # in log odds
-_BATCH = 4096
+_BATCH, _LESSONS = 4096, 16  # pairs
+_OUTGROWN = 1.4  # the factor by which the particles' size may stray from the patches'
 
 
 class Gallery(Resumable):
-    KEPT = "_templates", "_pitch"
+    KEPT = "_templates", "_pitch", "_trust"
 
     def __init__(self, settings: Appearance, backend: Backend) -> None:
         self._settings, self._backend = settings, backend
         self.bank = backend.zeros((0, SIDE, SIDE), np.float32)
         self._templates = self.fresh = np.empty(0, np.int32)  # slots of the tracks and the points
         self._pitch = (settings.patch or 0.0) / SIDE
+        self._trust = Trust(settings)
 
     def state(self) -> State:
         return super().state() | {"bank": self._backend.download(self.bank)}
@@ -35,7 +38,10 @@ class Gallery(Resumable):
             raise InputError(
                 "appearance needs frames, and these are points: set appearance.measure=none"
             )
-        self._pitch = self._pitch or self._settings.box * seen.known_diameter() / SIDE
+        pitch = (self._settings.patch or self._settings.box * seen.known_diameter()) / SIDE
+        if not pitch / _OUTGROWN < self._pitch < pitch * _OUTGROWN:
+            self._pitch = pitch
+            self.forget(len(self._templates))
         self._doubled = doubled(seen)
         count, used = len(seen.points), len(self.bank)
         if len(self._templates) + count > used:
@@ -43,7 +49,7 @@ class Gallery(Resumable):
             larger[:used] = self._backend.download(self.bank)
             self.bank = self._backend.upload(larger)
         free = np.ones(len(self.bank), bool)
-        free[self._templates] = False
+        free[self._templates[self._templates >= 0]] = False
         self.fresh = np.flatnonzero(free)[:count].astype(np.int32)
         centres = seen.points[:, :2] - seen.bounds[:2]
         self._backend.extract_patches(seen.image(), centres, self._pitch, self.fresh, self.bank)
@@ -62,15 +68,31 @@ class Gallery(Resumable):
         chosen = np.flatnonzero(
             np.isfinite(costs - alone) & ~self._doubled[columns] & (self._templates[rows] >= 0)
         )
+        extra = (costs - alone)[chosen]
+        doubtful = _ambiguous(rows[chosen], columns[chosen], extra)
+        sure = chosen[~doubtful & (extra < 0)]
+        self._learn(self._templates[rows[sure]], self.fresh[columns[sure]])
         if self._settings.use == "only":
-            costs[chosen] = alone[chosen]
+            # As far as looks are trusted, all points in a gate are as likely as its best one.
+            best = np.full(len(death), np.inf)
+            np.minimum.at(best, rows[chosen], costs[chosen])
+            costs[chosen] += self._trust.weight * (best[rows[chosen]] - costs[chosen])
         elif self._settings.use == "ambiguous":
-            chosen = chosen[_ambiguous(rows[chosen], columns[chosen], (costs - alone)[chosen])]
-        for first in range(0, len(chosen), _BATCH):
+            chosen = chosen[doubtful]
+        for first in range(0, len(chosen) if self._trust.weight else 0, _BATCH):
             pairs = chosen[first : first + _BATCH]
             slots = self._templates[rows[pairs]], self.fresh[columns[pairs]]
-            distances = dissimilarity(self._backend, self._settings, self.bank, *slots)
-            costs[pairs] += appearance_costs(self._settings, distances)
+            costs[pairs] += self._trust.costs(self._compare(*slots))
+
+    def _learn(self, templates: np.ndarray, patches: np.ndarray) -> None:
+        """Each sure track beside its own point, and beside the next one's."""
+        if len(patches) > 1:
+            own = np.arange(0, len(patches), -(-len(patches) // _LESSONS))
+            others = patches[np.append(own, own - 1)]
+            self._trust.learn(*self._compare(np.tile(templates[own], 2), others).reshape(2, -1))
+
+    def _compare(self, templates: np.ndarray, patches: np.ndarray) -> np.ndarray:
+        return dissimilarity(self._backend, self._settings, self.bank, templates, patches)
 
     def carry_on(self, sources: np.ndarray, tainted: np.ndarray) -> None:
         """Tracks take their point's patch, unless they have none or it shows two particles."""

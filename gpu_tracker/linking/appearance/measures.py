@@ -67,12 +67,12 @@ def log_likelihood(measure: str, distances: np.ndarray, centre: float, shape: fl
     return 0.5 * np.log(shape / (2 * np.pi * distances**3)) - exponent
 
 
-def appearance_costs(settings: Appearance, distances: np.ndarray) -> np.ndarray:
-    """The term of eq. 6, less what the same look would cost as a new particle."""
-    same, different = settings.likelihoods()
+def log_odds(measure: str, likelihoods: np.ndarray, distances: np.ndarray) -> np.ndarray:
+    """For one particle against two."""
+    same, different = likelihoods
     # Outside the two centres the fitted tails know nothing, and could even cross.
     distances = np.clip(distances, same[0], max(different[0], same[0]))
-    odds = log_likelihood(settings.measure, distances, *same)
-    return np.clip(
-        log_likelihood(settings.measure, distances, *different) - odds, -_STRONGEST, _STRONGEST
+    odds = log_likelihood(measure, distances, *same) - log_likelihood(
+        measure, distances, *different
     )
+    return np.clip(odds, -_STRONGEST, _STRONGEST)

@@ -1,0 +1,39 @@
+"""What a dissimilarity is worth on this material, learned from the links that motion is sure of."""
+
+import numpy as np
+
+from ...config.belt import Appearance
+from ...support.resumable import Resumable
+from .measures import fit_likelihood, log_odds
+
+_KEPT, _FEWEST, _REFIT = 512, 40, 32  # examples
+_USELESS, _PERFECT = 0.75, 0.98  # the chance that a true pair looks more alike than a false one
+_ODD = 0.05  # the share of true pairs that look like strangers, as after a knock
+
+
+class Trust(Resumable):
+    KEPT = "_examples", "_count", "_fitted_at", "_likelihoods", "weight"
+
+    def __init__(self, settings: Appearance) -> None:
+        self._measure = settings.measure
+        self._examples, self._count, self._fitted_at = np.zeros((2, _KEPT)), 0, 0
+        self._likelihoods = np.array(settings.likelihoods())
+        fitted = settings.likelihoods() != Appearance.model_fields[settings.measure].default
+        self.weight = float(fitted)
+
+    def learn(self, same: np.ndarray, different: np.ndarray) -> None:
+        self._examples[:, (self._count + np.arange(len(same))) % _KEPT] = same, different
+        self._count += len(same)
+        if self._count < max(_FEWEST, self._fitted_at + _REFIT):
+            return
+        self._fitted_at, (same, different) = self._count, self._examples[:, : self._count]
+        self._likelihoods = np.array(
+            [fit_likelihood(self._measure, each) for each in (same, different)]
+        )
+        beaten = np.searchsorted(np.sort(same), different).mean() / len(same)
+        self.weight = float(np.interp(beaten, (_USELESS, _PERFECT), (0, 1)))
+
+    def costs(self, distances: np.ndarray) -> np.ndarray:
+        """The term of eq. 6, less what the same look would cost as a new particle."""
+        odds = np.exp(log_odds(self._measure, self._likelihoods, distances))
+        return -self.weight * np.log(_ODD + (1 - _ODD) * odds)
