@@ -2,7 +2,9 @@
 
 import math
 import statistics
+import time
 from collections import deque
+from itertools import pairwise
 
 from ..errors import InputError
 
@@ -34,3 +36,28 @@ class Clock:
             return float(interval * self._fps)
         self._intervals.append(float(interval))
         return float(interval / statistics.median_low(self._intervals))
+
+
+class Age:
+    """Called, it gives the frame periods since the exposure, or 0 if nobody said when that was."""
+
+    def __init__(self, fps: float | None) -> None:
+        self._fps = fps
+        self._captured: float | None = None
+        self._stamps: deque[float] = deque(maxlen=32)
+
+    def begin(self, captured: float | None, timestamp: float | None) -> None:
+        if captured is not None and not -math.inf < captured <= time.perf_counter() + 1:
+            raise InputError(f"captured must be a past time.perf_counter(), and {captured} is not")
+        self._captured = captured
+        if captured is not None:
+            self._stamps.append(captured if timestamp is None else timestamp)
+
+    def __call__(self) -> float:
+        if self._captured is None:
+            return 0.0
+        intervals = (
+            later - earlier for earlier, later in pairwise(self._stamps) if later > earlier
+        )
+        period = 1 / self._fps if self._fps else statistics.median_low([*intervals] or [1e-9])
+        return max(time.perf_counter() - self._captured, 0.0) / period

@@ -2,12 +2,14 @@
 
 import os
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..engine import Engine
 from ..sorting.decisions import Decider
+from .clock import Age
 from .tracker import Stepper
 
 
@@ -30,7 +32,31 @@ class Sorter(Stepper[np.recarray]):
     ) -> None:
         engine = Engine.configured(preset, config, settings, **options)
         self._decider = Decider(engine.settings, classify)
-        super().__init__(engine, self._decider.step)
+        self.settings, self._age = engine.settings, Age(engine.settings.input.fps)
+        super().__init__(engine, partial(self._decider.step, age=self._age))
+
+    def step(
+        self,
+        frame: Any,
+        timestamp: float | None = None,
+        *,
+        depth: Any = None,
+        cue: Any = None,
+        captured: float | None = None,
+    ) -> np.recarray:
+        """Take the next frame, a NumPy or CuPy array. `timestamp` is in seconds.
+
+        `captured` is `time.perf_counter()` at the exposure. With it, `late` is judged by the clock.
+        """
+        self._age.begin(captured, timestamp)
+        return super().step(frame, timestamp, depth=depth, cue=cue)
+
+    def step_points(
+        self, xy: Any, timestamp: float | None = None, *, captured: float | None = None
+    ) -> np.recarray:
+        """Take the next frame's points: an (n, 2) array of x and y, or (n, 3) with z."""
+        self._age.begin(captured, timestamp)
+        return super().step_points(xy, timestamp)
 
     def stats(self) -> dict[str, float]:
         """Counts so far, of commands too, and percentiles of the time that a step took."""

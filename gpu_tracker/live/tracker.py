@@ -46,7 +46,7 @@ class Stepper(Generic[Result]):
     def __init__(self, engine: Engine, conclude: Callable[[Linked], Result]) -> None:
         self._engine, self._conclude = engine, conclude
         self._clock, self._latencies = Clock(engine.settings.input.fps), Latencies()
-        self._frame = 0
+        self._frame, self._ready = 0, False
 
     def step(
         self, frame: Any, timestamp: float | None = None, *, depth: Any = None, cue: Any = None
@@ -101,6 +101,7 @@ class Stepper(Generic[Result]):
             "frames": self._frame,
             "dropped_frames": self._clock.dropped,
             "dropped_detections": self._engine.dropped,
+            "background_ready": self._ready,
         }
         return counts | self._latencies.percentiles()
 
@@ -112,7 +113,7 @@ class Stepper(Generic[Result]):
         result = self._conclude(
             self._engine.advance(found.at(self._frame, self._clock.tick(timestamp)))
         )
-        self._frame += 1
+        self._frame, self._ready = self._frame + 1, found.ready
         self._latencies.add(time.perf_counter() - started)
         return result
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..config import Settings
 from ..detection.base import LOOKS
+from ..detection.detections import Detections
 from ..errors import InputError, warn
 from ..linking.base import Linked
 from ..linking.motion import MotionModel
@@ -35,12 +36,14 @@ COMMAND = np.dtype(
     + [(name, float) for name in ("open_frame", "duration", "hit_probability")]
     + [("label", object), ("fire", bool), ("held", bool), ("late", bool), ("sightings", np.int64)]
 )
+_COUNTS = "commands", "fired", "held", "late", "unseen_in_time", "held_for_background"
 _NEIGHBOURS_AHEAD = 2.0  # frames: particles this far short of the line can hold the fire
 _LANE_SETTLES = 500  # links
 
 
 class Decider(Stored, Resumable):
-    KEPT = "_table", "lane", "_kept"
+    VERSION = 2
+    KEPT = "_table", "lane", "_kept", "_unready"
 
     def __init__(self, settings: Settings, callback: Callable[[np.recarray], Any] | None) -> None:
         self._settings, self._callback = settings, callback
@@ -57,13 +60,17 @@ class Decider(Stored, Resumable):
             raise InputError(f"set sorter.eject to the classes to blow out, among {list(classes)}")
         self._table, self.lane = TrailTable(), Lane.of(settings, np.array([0.0, 1.0]))
         self._kept = Bodies(np.empty((0, 2)), np.empty((0, 2)))
-        self.counts = dict.fromkeys(("commands", "fired", "held", "late", "unseen_in_time"), 0)
+        self.counts = dict.fromkeys(_COUNTS, 0)
+        self._unready = -math.inf  # the last frame whose detections could not be trusted
         self.on_decision: Callable[[np.recarray, Arrival], None] | None = None
         """Shown each decision's particles and prediction, for fitting."""
 
-    def step(self, linked: Linked) -> np.recarray:
+    def step(self, linked: Linked, age: Callable[[], float] = float) -> np.recarray:
+        """`age` tells how many frame periods have passed since the exposure."""
         table, motion, frame, now = self._table, linked.motion, linked.seen.frame, linked.seen.time
         self._note(linked, frame, now)
+        if not linked.seen.ready:
+            self._unready = frame
         open_slots = table.slots[~table.entries["decided"][table.slots]]
         if motion is None or motion.speed == 0 or len(open_slots) == 0:
             return np.recarray(0, COMMAND)
@@ -84,7 +91,8 @@ class Decider(Stored, Resumable):
         near = due | (
             (short >= 0) & (short < _NEIGHBOURS_AHEAD * flow[0]) & real & self._tells_apart()
         )
-        return self._decide(open_slots[near], past[near], due[near], flow, noise, frame, now)
+        commands = self._decide(open_slots[near], past[near], due[near], flow, noise, linked.seen)
+        return self._released(commands, entries["frame"][due], frame + age())
 
     def stored(self) -> State:
         entries = self._table.entries[self._table.slots]
@@ -141,11 +149,10 @@ class Decider(Stored, Resumable):
         due: np.ndarray,
         flow: np.ndarray,
         noise: np.ndarray,
-        frame: int,
-        now: float,
-    ) -> np.recarray:
+        seen: Detections,
+    ) -> np.ndarray:
         """A particle that slipped over the line is decided from what was seen before it."""
-        bar, entries = self._bar, self._table.entries[slots]
+        bar, entries, frame, now = self._bar, self._table.entries[slots], seen.frame, seen.time
         trails, looks = self._table.trails(slots, past), self._table.looks(slots)
         course = Course.of(trails[..., :2] @ self.lane.axes, trails[..., 2], flow)
         arrival = predict(course, self.lane.nozzles, flow, noise, bar)
@@ -156,7 +163,7 @@ class Decider(Stored, Resumable):
             self.on_decision(particles[due], Arrival(*(part[due] for part in arrival)))
 
         targets, sigma = Bodies(*(part[due] for part in bodies)), arrival.sigma[due]
-        blasts = aim(targets, sigma, bar)
+        blasts = aim(targets, sigma, bar, self._ends(seen.bounds))
         commands = np.zeros(len(sigma), COMMAND)
         commands["particle"], commands["decided_frame"] = entries["particle"][due], frame
         commands["last_x"], commands["last_y"] = trails[due, 0, 3:].T
@@ -169,18 +176,31 @@ class Decider(Stored, Resumable):
         commands["duration"] = blasts.high[:, 0] - blasts.low[:, 0]
         commands["hit_probability"] = hit_probability(blasts, targets, sigma)
         commands["label"], commands["sightings"] = labels[due], (entries["hits"] - past)[due]
-        commands["late"] = eject[due] & (commands["open_frame"] < frame)
+        commands["fire"] = eject[due]
         if self._tells_apart():
-            commands["held"] = eject[due] & would_hit(
-                blasts, self._to_keep(bodies, ~eject, due, now)
-            )
-        commands["fire"] = (
-            eject[due] & ~commands["held"] & ~commands["late"] & (blasts[0] <= blasts[1])
-        )
+            commands["held"] = would_hit(blasts, self._to_keep(bodies, ~eject, due, now))
+        return commands
+
+    def _released(self, commands: np.ndarray, last_seen: np.ndarray, clock: float) -> np.recarray:
+        """Of those to eject, the ones that may fire. `clock` is the present, as a frame number."""
+        eject = commands["fire"].copy()
+        unready = eject & (last_seen <= self._unready)
+        commands["late"] = eject & (commands["open_frame"] < clock)
+        commands["held"] = eject & commands["held"] | unready
+        on_bar = commands["first_nozzle"] <= commands["last_nozzle"]
+        commands["fire"] = eject & on_bar & ~commands["held"] & ~commands["late"]
         self.counts["commands"] += len(commands)
+        self.counts["held_for_background"] += int(np.count_nonzero(unready))
         for count, column in ("fired", "fire"), ("held", "held"), ("late", "late"):
-            self.counts[count] += int(commands[column].sum())
+            self.counts[count] += int(np.count_nonzero(commands[column]))
         return commands.view(np.recarray)
+
+    def _ends(self, bounds: tuple[int, int, int, int] | None) -> tuple[float, float]:
+        if bounds is None:
+            return -math.inf, math.inf
+        x, y = np.array(bounds, float)[[[0, 0, 2, 2], [1, 3, 1, 3]]]
+        lateral = on_belt(self._settings, x, y) @ self.lane.axes[:, 1]
+        return lateral.min(), lateral.max()
 
     def _classes(self, particles: np.recarray) -> tuple[np.ndarray, np.ndarray]:
         if self._callback:

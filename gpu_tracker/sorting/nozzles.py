@@ -7,6 +7,7 @@ import numpy as np
 
 from ..config.belt import Sorter
 
+_MOST = 2**31 - 1
 _erf = np.vectorize(math.erf, [float])
 
 
@@ -25,16 +26,22 @@ class Blasts(NamedTuple):
     """The corners of the air, as (time, lateral)."""
 
 
-def aim(targets: Bodies, sigma: np.ndarray, bar: Sorter) -> Blasts:
-    """Cover each particle, and a margin of its uncertainty. Off the bar, no nozzle opens."""
+def aim(targets: Bodies, sigma: np.ndarray, bar: Sorter, ends: tuple[float, float]) -> Blasts:
+    """Cover each particle, and a margin of its uncertainty. Off the bar, no nozzle opens.
+
+    `ends` are the lateral edges of the view, where a bar without a count is taken to end.
+    """
     reach = targets.half + bar.margin * sigma
     reach[:, 0] = np.maximum(reach[:, 0], bar.min_duration / 2)
     low, high = targets.centre - reach, targets.centre + reach
-    first, last = (
-        np.floor((edge[:, 1] - bar.first_nozzle) / bar.nozzle_pitch + 0.5) for edge in (low, high)
+    first, last, lowest, highest = (
+        np.clip(np.floor((edge - bar.first_nozzle) / bar.nozzle_pitch + 0.5), -_MOST, _MOST)
+        for edge in (low[:, 1], high[:, 1], *ends)
     )
-    if bar.nozzle_count:
-        first, last = np.maximum(first, 0), np.minimum(last, bar.nozzle_count - 1)
+    lowest, highest = (0, bar.nozzle_count - 1) if bar.nozzle_count else (min(lowest, 0), highest)
+    known = np.isfinite(high - low).all(axis=1)
+    first = np.where(known, np.maximum(first, lowest), 0)
+    last = np.where(known, np.minimum(last, highest), -1)
     low[:, 1] = bar.first_nozzle + (first - 0.5) * bar.nozzle_pitch
     high[:, 1] = np.maximum(bar.first_nozzle + (last + 0.5) * bar.nozzle_pitch, low[:, 1])
     return Blasts(first.astype(np.int64), last.astype(np.int64), low, high)

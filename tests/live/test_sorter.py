@@ -1,15 +1,19 @@
 import json
 import subprocess
 import sys
+import time
 import tracemalloc
 from pathlib import Path
 
+import cv2
 import numpy as np
 import pandas as pd
 import pytest
 
 import gpu_tracker as gt
+from gpu_tracker.config import load_settings
 from gpu_tracker.scenes import simulate
+from gpu_tracker.sorting.nozzles import Bodies, aim
 
 LINES = {"sorter.decide_line": 500, "sorter.nozzle_line": 900}
 OPTIONS = [part for name, value in LINES.items() for part in ("--set", f"{name}={value}")]
@@ -240,3 +244,40 @@ def test_the_camera_thread_example():
     output = subprocess.check_output([sys.executable, example], text=True)
     assert "nozzles" in output
     assert "latency_p99_ms" in output
+
+
+def test_lateness_is_judged_by_the_clock_when_it_is_given():
+    frames = straight([(100, 10), (400, 20)])
+    for fps, age, late in (0.01, 0, 0), (0.01, 900, 2), (None, 1, 2):
+        sorter = gt.Sorter(settings=LINES, fps=fps)
+        commands = np.concatenate(
+            [sorter.step_points(xy, captured=time.perf_counter() - age) for xy in frames]
+        )
+        assert (commands["late"].sum(), commands["fire"].sum()) == (late, 2 - late)
+        assert sorter.stats()["late"] == late
+    with pytest.raises(gt.InputError, match="perf_counter"):
+        sorter.step_points(frames[0], captured=time.perf_counter() + 1e9)
+
+
+@pytest.mark.parametrize("method", ["median", "mean"])
+def test_fire_is_held_until_the_background_is_ready(method):
+    scene = simulate("belt", frames=20, particles=30, width=300, height=480)
+    cloth = cv2.GaussianBlur(np.random.default_rng(0).normal(0, 90, (1300, 300)), (0, 0), 2.5)
+    settings = {"sorter.decide_line": 300, "sorter.nozzle_line": 500, "background.method": method}
+    sorter, fired, ready = gt.Sorter(settings=settings), [], []
+    for t, frame in enumerate(scene.frames()):
+        woven = np.clip(frame + cloth[800 - 40 * t :][:480], 0, 255).astype(np.uint8)
+        fired.append(sorter.step(woven)["fire"].sum())
+        ready.append(sorter.stats()["background_ready"])
+    assert ready == [False] * 7 + [True] * 13
+    assert sum(fired[:7]) == 0 < sorter.stats()["held_for_background"] < 30
+    assert 20 < sum(fired) < 45  # 2.5 grains a frame
+
+
+def test_a_command_that_fires_is_finite_and_on_the_bar():
+    bar = load_settings("belt").sorter
+    centres = np.array([[5, 2.0], [5, 318], [5, 900], [np.nan, 50], [5, np.inf]])
+    with np.errstate(invalid="ignore"):
+        blasts = aim(Bodies(centres, np.full((5, 2), 12.0)), np.ones((5, 2)), bar, (0, 319))
+    assert np.transpose(blasts[:2])[:2].tolist() == [[0, 1], [19, 20]]
+    assert (blasts.first_nozzle > blasts.last_nozzle)[2:].all()
