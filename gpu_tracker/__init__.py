@@ -18,11 +18,15 @@ if TYPE_CHECKING:
     from .api import detect, link, stitch, track
     from .fusion import Fusion
     from .io.export import export
+    from .live.camera import Camera, Exposure
+    from .live.line import sort_live
     from .live.queue import FrameQueue
     from .live.sorter import Sorter
     from .live.tracker import Tracker
 
 __all__ = [
+    "Camera",
+    "Exposure",
     "FrameQueue",
     "Fusion",
     "InputError",
@@ -36,6 +40,7 @@ __all__ = [
     "link",
     "ops",
     "profiles",
+    "sort_live",
     "stitch",
     "track",
 ]
@@ -53,6 +58,9 @@ _HOMES = {
     "stitch": "api",
     "flights": "analysis.flights",
     "Sorter": "live.sorter",
+    "Camera": "live.camera",
+    "Exposure": "live.camera",
+    "sort_live": "live.line",
     "FrameQueue": "live.queue",
     "evaluate": "analysis.scoring",
     "profiles": "analysis.profiles",

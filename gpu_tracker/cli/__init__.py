@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from ..support.version import __version__
-from . import analysis, bench, doctor, fitting, results, scenes, tracking
+from . import analysis, bench, doctor, fitting, live, results, scenes, tracking
 from .reporting import command
 
 app = typer.Typer(
@@ -20,6 +20,7 @@ for each in (
     tracking.track,
     tracking.detect,
     tracking.sort,
+    live.live,
     fitting.fit,
     fitting.calibrate,
     analysis.evaluate,

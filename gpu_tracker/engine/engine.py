@@ -64,7 +64,7 @@ class Engine(Stored):
         self.backend = pick_backend(settings.run.backend)
         self._method = METHODS[settings.link.method]
         self.detection = self._method.stage(settings, self.backend, given)
-        self._given, self.survey = given, Survey(settings, self.detection.pictures)
+        self.given, self.survey = given, Survey(settings, self.detection.pictures)
         self.linker: Linker | None = None
         self.history, self.remembers, self.axes = History(settings.link), settings.run.history, "xy"
         self.recent: RecentRows | None = None
@@ -121,7 +121,7 @@ class Engine(Stored):
         """Detect from now on as it has chosen."""
         if self.survey.chosen:
             settings = self.settings.with_values(self.survey.chosen)
-            self.detection = self._method.stage(settings, self.backend, self._given)
+            self.detection = self._method.stage(settings, self.backend, self.given)
 
     def detect(self, frame: Frame, lap: Callable[[str], None] = lambda _: None) -> Detections:
         """One frame's detections, from it and earlier ones alone."""

@@ -2,12 +2,14 @@
 
 import logging
 import warnings
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from ..detection.detections import Detections
 from ..engine import Engine
+from ..errors import InputError
 from ..frames.pixels import as_pixels
 from ..io.frames import Frame
 from ..scenes import simulate
@@ -43,6 +45,9 @@ def warm_up(real: Engine, like: Any) -> None:
                 depth = scene.depth and scene.depth(index)
                 found = engine.detect(Frame(frame.astype(dtype), index, "warm-up", depth))
                 engine.advance(found.at(index, float(index)))
+            if like is not None and settings.detect.method == "blobs":
+                with suppress(InputError):  # the first real frame will say what is wrong
+                    Engine(settings, real.given).detect(Frame(like, 0, "warm-up"))
             points_alone = settings.changed(plain | {"appearance": {"measure": "none"}})
             _link_surprises(Engine(points_alone, {}))
     finally:

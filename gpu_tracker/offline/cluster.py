@@ -15,8 +15,8 @@ from ..detection.detections import Detections
 from ..engine import Engine
 from ..errors import InputError, log, warn
 from ..io.frames import Index, Mark
+from ..support import interrupts
 from ..support.allocator import keep_freed_memory
-from . import interrupts
 from .runs import Run, first_needed
 
 _MOST_WORKERS = 1024

@@ -14,8 +14,8 @@ from ..engine.recent import RecentRows
 from ..errors import InputError, log, warn
 from ..io.output import check_output
 from ..io.writing import as_arrow, write_parts
+from ..support import interrupts
 from ..support.resumable import State
-from . import interrupts
 from .checkpoint import Checkpoint
 from .checksums import file_checksum, fingerprint
 from .jobs import Job, Progress, salvaged
