@@ -72,12 +72,12 @@ class Gallery(Resumable):
         doubtful = _ambiguous(rows[chosen], columns[chosen], extra)
         sure = chosen[~doubtful & (extra < 0)]
         self._learn(self._templates[rows[sure]], self.fresh[columns[sure]])
-        if self._settings.use == "only":
-            # As far as looks are trusted, all points in a gate are as likely as its best one.
+        if self._settings.use == "only" and self._trust.weight == 1:
+            # All points in a gate are as likely as its best one.
             best = np.full(len(death), np.inf)
             np.minimum.at(best, rows[chosen], costs[chosen])
-            costs[chosen] += self._trust.weight * (best[rows[chosen]] - costs[chosen])
-        elif self._settings.use == "ambiguous":
+            costs[chosen] = best[rows[chosen]]
+        elif self._settings.use != "always":
             chosen = chosen[doubtful]
         for first in range(0, len(chosen) if self._trust.weight else 0, _BATCH):
             pairs = chosen[first : first + _BATCH]
