@@ -7,7 +7,6 @@ import numpy as np
 
 from .backend import Window, pick_backend
 from .config import load_settings
-from .detection.clustering import dbscan as clustering
 from .errors import InputError
 from .frames.background import checked_window
 from .frames.pixels import as_pixels
@@ -61,16 +60,15 @@ def dbscan(
     array = array.reshape(0, 2) if array.size == 0 else array
     if array.ndim != 2 or array.shape[1] not in (2, 3):
         raise InputError(f"points need the shape (n, 2) or (n, 3), not {array.shape}")
-    if not np.isfinite(array).all():
-        raise InputError(
-            f"row {np.isfinite(array).all(axis=1).argmin()} of the points is not finite"
-        )
     if not (0 < eps < math.inf and 1 <= min_samples < 2**31 and min_samples == int(min_samples)):
         raise InputError(f"eps and min_samples must be positive, not {eps} and {min_samples}")
     cuts = np.asarray([] if offsets is None else offsets).astype(np.int64)
     cuts = np.concatenate([[0], cuts.ravel(), [len(array)]])
     if (np.diff(cuts) < 0).any():
         raise InputError(f"offsets must rise from 0 to at most {len(array)}")
-    return clustering.dbscan(
-        pick_backend(backend), array, float(eps), int(min_samples), np.unique(cuts)
-    )[0]
+    chosen = pick_backend(backend)
+    try:
+        labels = chosen.dbscan(chosen.upload(array), np.unique(cuts), float(eps), int(min_samples))
+    except FloatingPointError as row:
+        raise InputError(f"row {row} of the points is not finite") from None
+    return chosen.download(labels)

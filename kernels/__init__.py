@@ -2,9 +2,10 @@
 
 from .blobs import find_blobs
 from .cells import cell_statistics, enlarge_cells
-from .dbscan import cluster_cells
+from .dbscan import dbscan
 from .device import device_name, now, seconds_between
 from .frames import each_frame, each_upload
+from .fuel import FuelSearch
 from .gate import gate_pairs
 from .islands import are_islands
 from .kalman import kalman_predict, kalman_update
@@ -17,18 +18,18 @@ from .patches import extract_patches, zncc
 from .ring import rim_measures, ring_correlation
 from .sample import sample_pixels
 from .spots import find_peaks, gaussian_differences
-from .tiles import gather_tiles
 
 NAME = "cuda"
 
 __all__ = [
     "NAME",
+    "FuelSearch",
     "SlidingMean",
     "SlidingMedian",
     "are_islands",
     "bytes_held",
     "cell_statistics",
-    "cluster_cells",
+    "dbscan",
     "device_name",
     "disc_extreme",
     "download",
@@ -40,7 +41,6 @@ __all__ = [
     "find_blobs",
     "find_peaks",
     "gate_pairs",
-    "gather_tiles",
     "gaussian_differences",
     "kalman_predict",
     "kalman_update",

@@ -59,7 +59,9 @@ def python():
             continue
         found[name] = _parameters(thing)
         for method in _public(thing) if inspect.isclass(thing) else ():
-            found[f"{name}.{method}"] = _parameters(getattr(thing, method))
+            member = getattr(thing, method)
+            if inspect.isfunction(member):
+                found[f"{name}.{method}"] = _parameters(member)
     return found
 
 

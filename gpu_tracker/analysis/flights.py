@@ -10,11 +10,10 @@ import pandas as pd
 from numpy.polynomial import polynomial
 
 from ..config import Settings, load_settings
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..io.output import written_whole
 from ..io.tables import read_table
-from ..support.compiled import jit
-from ..support.robust import middle, ranked
+from .polynomials import launch_before, robust_polynomial
 
 _COLUMNS = (
     "particle",
@@ -39,8 +38,9 @@ def flights(
 ) -> pd.DataFrame:
     """One row a track that has enough depth: its times, mean velocity and polynomials.
 
-    Times count from `first_frame`, in seconds where `fps` is given. `x0, x1, ...` are the
-    coefficients of rising powers of that time. Brightness over time stays in the tracks.
+    Times count from `launch_frame` for a flight through `flight.lance`, and else from
+    `first_frame`. They are seconds where `fps` is given. `x0, x1, ...` are the coefficients of
+    rising powers of that time. Brightness over time stays in the tracks.
     """
     chosen, table = load_settings("kiln", config, settings, **options), read_table(tracks)
     if not {"particle", "z"} <= set(table):
@@ -56,100 +56,80 @@ def flights(
         for particle, own in table.groupby("particle").indices.items()
         if np.count_nonzero(~np.isnan(columns["z"][own])) > degree + 1
     ]
-    return pd.DataFrame(
-        rows,
-        columns=[*_COLUMNS, *(f"{axis}{power}" for axis in "xyz" for power in range(degree + 1))],
-    )
+    powers = (f"{axis}{power}" for axis in "xyz" for power in range(degree + 1))
+    result = pd.DataFrame(rows, columns=[*_COLUMNS, *powers, "launch_frame"])
+    if len(table) and not rows:
+        warn("no track has enough depth for a flight: check --depth and depth.scale")
+    elif rows:
+        _warn_of_units(table, chosen)
+    if chosen.flight.lance and len(rows) > 4 and result["launch_frame"].count() < len(rows) / 5:
+        warn(
+            f"only {result['launch_frame'].count()} of {len(rows)} flights lead back to "
+            "flight.lance. It is x, y and z in millimetres, as seen from the camera."
+        )
+    return result
 
 
 def _flight(track: dict[str, np.ndarray], settings: Settings) -> list[Any]:
-    frames, z = track["frame"], track["z"]
-    times, (degree, lance) = (
-        (frames - frames[0]) / (settings.input.fps or 1),
-        (settings.flight.degree, settings.flight.lance),
-    )
-    origins = lance or (None, None, None)
-    depth = robust_polynomial(times, z, degree, origins[2])
-    # A pixel's ray is precise and its depth is not, so x and y ride on the fitted depth.
-    flat = np.column_stack([track["x"], track["y"]])
-    if settings.depth.intrinsics:
-        flat = (
-            (flat - settings.depth.intrinsics[2:])
-            / settings.depth.intrinsics[:2]
-            * polynomial.polyval(times, depth)[:, None]
-        )
-    elif "x3d" in track:
-        flat = (
-            np.column_stack([track["x3d"], track["y3d"]])
-            * (polynomial.polyval(times, depth) / z)[:, None]
-        )
-    fits = np.array(
-        [
-            *(robust_polynomial(times, flat[:, axis], degree, origins[axis]) for axis in (0, 1)),
-            depth,
-        ]
-    )
-    velocity = (polynomial.polyval(times[-1], fits.T) - fits[:, 0]) / times[-1]
+    frames, lance, rate = track["frame"], settings.flight.lance, settings.input.fps or 1
+    lead = np.nan if lance is None else _lead(track, np.array(lance), settings)
+    pinned = not np.isnan(lead)
+    times = (frames - frames[0] + (lead if pinned else 0)) / rate
+    fits = _fitted(track, times, lance if pinned else None, settings)
+    ends = polynomial.polyval(times[[0, -1]], fits.T)
+    velocity = (ends[:, 1] - ends[:, 0]) / (times[-1] - times[0])
     ignition = ignition_time(times, track["brightness"]) if "brightness" in track else np.nan
-    return [
-        frames[0],
-        frames[-1],
-        times[-1],
-        ignition,
-        *velocity,
-        np.linalg.norm(velocity),
-        *fits.ravel(),
-    ]
+    motion = *velocity, np.linalg.norm(velocity), *fits.ravel()
+    return [frames[0], frames[-1], times[-1], ignition, *motion, frames[0] - lead]
 
 
-def robust_polynomial(
-    times: np.ndarray, values: np.ndarray, degree: int, origin: float | None
+def _fitted(
+    track: dict[str, np.ndarray], times: np.ndarray, lance: Any, settings: Settings
 ) -> np.ndarray:
-    """By least absolute error and then Tukey's biweight, and through `origin` at time zero."""
-    known, fixed = np.isfinite(values), origin is not None
-    powers = polynomial.polyvander(times[known] / times[-1], degree)[:, int(fixed) :]
-    weights = _reweighted(np.ascontiguousarray(powers), values[known] - (origin or 0))
-    return np.append([origin] * fixed, weights) / times[-1] ** np.arange(degree + 1)
+    degree, (x0, y0, z0) = settings.flight.degree, lance or (None, None, None)
+    depth = robust_polynomial(times, track["z"], degree, z0)
+    # A pixel's ray is precise and its depth is not, so x and y ride on the fitted depth.
+    x, y = _flat(track, polynomial.polyval(times, depth), settings)
+    lateral = robust_polynomial(times, x, degree, x0), robust_polynomial(times, y, degree, y0)
+    return np.array([*lateral, depth])
 
 
-@jit
-def _reweighted(powers: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    trust, errors = np.ones(len(wanted)), np.empty(len(wanted))
-    for step in range(16):
-        weights = _least_squares(powers, wanted, trust)
-        for row in range(len(wanted)):
-            errors[row] = wanted[row]
-            for power in range(len(weights)):
-                errors[row] -= powers[row, power] * weights[power]
-            errors[row] = abs(errors[row])
-        usual = (ranked(errors, (len(errors) - 1) // 2) + middle(errors)) / 2 + 1e-9
-        for row, error in enumerate(errors):
-            biweight = max(1 - (error / (7 * usual)) ** 2, 1e-6)
-            trust[row] = (error + 0.01 * usual) ** -0.5 if step < 12 else biweight
-    return weights
+def _flat(track: dict[str, np.ndarray], depth: np.ndarray, settings: Settings) -> np.ndarray:
+    """x and y in millimetres, at these depths."""
+    if settings.depth.intrinsics:
+        fx, fy, cx, cy = settings.depth.intrinsics
+        return np.array([(track["x"] - cx) / fx * depth, (track["y"] - cy) / fy * depth])
+    if "x3d" in track:
+        return np.array([track["x3d"], track["y3d"]]) * (depth / track["z"])
+    return np.array([track["x"], track["y"]])
 
 
-@jit
-def _least_squares(columns: np.ndarray, wanted: np.ndarray, trust: np.ndarray) -> np.ndarray:
-    """By Gram and Schmidt. For so small a fit, a call of LAPACK would take many times as long."""
-    (count, size), weights = columns.shape, np.zeros(columns.shape[1])
-    basis, overlaps = np.empty((size + 1, count)), np.zeros((size, size + 1))
-    for own in range(size + 1):
-        for row in range(count):
-            basis[own, row] = (columns[row, own] if own < size else wanted[row]) * trust[row]
-        for earlier in range(own):
-            shared = length = 0.0
-            for row in range(count):
-                shared += basis[earlier, row] * basis[own, row]
-                length += basis[earlier, row] ** 2
-            overlaps[earlier, own] = shared / length if length > 1e-28 else 0.0
-            for row in range(count):
-                basis[own, row] -= overlaps[earlier, own] * basis[earlier, row]
-    for own in range(size - 1, -1, -1):
-        weights[own] = overlaps[own, size]
-        for later in range(own + 1, size):
-            weights[own] -= overlaps[own, later] * weights[later]
-    return weights
+def _lead(track: dict[str, np.ndarray], lance: np.ndarray, settings: Settings) -> float:
+    """The frames from the launch to the first detection, or NaN if the lance does not fit."""
+    times, z = (track["frame"] - track["frame"][0]).astype(float), track["z"]
+    smooth = polynomial.polyval(times, robust_polynomial(times, z, 1, None))
+    on_rays = settings.depth.intrinsics or "x3d" in track
+    # Measured from the lance's own ray, x and y hardly feel an error in depth.
+    aside = _flat(track, smooth, settings) - lance[:2, None] * (
+        smooth / lance[2] if on_rays and lance[2] else 1
+    )
+    return launch_before(times, np.vstack([aside, z - lance[2]]))
+
+
+def _warn_of_units(table: pd.DataFrame, settings: Settings) -> None:
+    if settings.depth.intrinsics:
+        return
+    if "x3d" not in table:
+        warn(
+            "depth.intrinsics is not set, so x and y are taken to be in the unit of z. If they are "
+            "pixels, set it to [fx, fy, cx, cy]."
+        )
+        return
+    rays = table.assign(ray=table["x3d"] / table["z"]).dropna(subset="ray")[:1000]
+    if rays["ray"].nunique() > 2:
+        focal, centre = np.polyfit(rays["ray"], rays["x"], 1)
+        if abs(focal - 2 * centre - 1) < 1e-3 * focal:  # as `intrinsics_of` guesses them
+            warn("x3d and y3d rest on a guessed focal length: set depth.intrinsics")
 
 
 def ignition_time(times: np.ndarray, brightness: np.ndarray) -> float:

@@ -21,8 +21,24 @@ class Window(Protocol):
     def push(self, frame: Device) -> Any: ...
 
 
+class Search(Protocol):
+    """A frame-sized operation, which keeps its own buffers, thresholds and counts.
+
+    It is made once, from a `plan` of named numbers and whatever arrays stay the same. A call starts
+    on one frame, and gives a function that waits for the result. Its file in `cpu_fallback/` has
+    the arguments, and its detector says what they mean.
+    """
+
+    def __init__(self, plan: np.ndarray, *fixed: Any) -> None: ...
+
+    def __call__(self, *frame: Any) -> Callable[[], Any]: ...
+
+
 class Backend(Protocol):
     NAME: str
+
+    FuelSearch: type[Search]
+    """Rows of x, y, z, x3d, y3d, size, brightness, and which detector saw it, in no fixed order."""
 
     SlidingMedian: type[Window]
     """`push` gives the two middle samples of each pixel: one image twice for an odd count."""
@@ -210,23 +226,8 @@ class Backend(Protocol):
     ) -> np.ndarray:
         """The best correlation of each template's middle with its patch, over shifts to `reach`."""
 
-    def gather_tiles(
-        self, frame: Device, background: Device, corners: np.ndarray, side: int
-    ) -> Device:
-        """`frame - background` in squares at int32 (x, y) corners, four abreast, or else zero."""
+    def dbscan(self, points: Device, offsets: np.ndarray, eps: float, min_samples: int) -> Device:
+        """scikit-learn's labels for each cloud between two `offsets`, of float64 points.
 
-    def cluster_cells(
-        self,
-        points: np.ndarray,
-        indices: np.ndarray,
-        keys: np.ndarray,
-        starts: np.ndarray,
-        rows: np.ndarray,
-        eps: float,
-        min_samples: int,
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """For points sorted by cell: the lowest core index of each one's cluster or -1, and cores.
-
-        Cell i has the key `keys[i]` and the points from `starts[i]`. Its neighbours have keys
-        within 2 of its own plus one of `rows`.
+        Raises `FloatingPointError` with the first row that is not finite.
         """

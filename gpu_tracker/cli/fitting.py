@@ -33,11 +33,11 @@ def fit(
         raise InputError("--example takes CLASS=SOURCE")
     examples = dict(each.split("=", 1) for each in example or [])
     keywords = shared.keywords()
-    del keywords["depth"], keywords["cue"]
+    depth, _ = keywords.pop("depth"), keywords.pop("cue")
     settings = load_settings(**keywords)
     _check_config_name(output)
-    check_output(output, [source, keywords["config"], *settings.files(), *examples.values()])
-    learned = fit_recording(settings, source, examples)
+    check_output(output, [source, depth, keywords["config"], *settings.files(), *examples.values()])
+    learned = fit_recording(settings, source, examples, depth)
     write_config(settings.chosen() | learned, settings.preset, output)
     say(f"Learned {', '.join(learned)}.\nWrote {output}")
 

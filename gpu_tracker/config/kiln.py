@@ -25,11 +25,20 @@ class Kiln(Section):
         None, "Corners of the region of interest.", min_length=3
     )
     edge_ratio: Real = setting(10.0, "SIFT's largest ratio of curvatures.", ge=1)
-    depth_weight: Real = setting(0.1, "Factor on depth in the clusterings' distances.", gt=0)
-    wall_eps: Real = setting(40.0, "Radius of the first clustering, in millimetres.", gt=0)
-    wall_min_samples: Whole = setting(4, "Of the first clustering.", ge=1)
-    eps: Real = setting(9.0, "Radius of the second clustering, in millimetres.", gt=0)
-    min_samples: Whole = setting(4, "Of the second clustering.", ge=1)
+    depth_weight: Real = setting(0.1, "Factor on depth, where a radius is set.", gt=0)
+    wall: Literal["surface", "dbscan"] | None = setting(
+        None,
+        "The wall is the farthest surface, or as in the paper a first clustering's largest. "
+        "Unset: the surface, unless `wall_eps` is set.",
+    )
+    wall_eps: Real | None = setting(
+        None, "Radius of the wall's clustering, in millimetres. Unset: from the cloud.", gt=0
+    )
+    wall_min_samples: Whole = setting(4, "Of the wall's clustering.", ge=1)
+    eps: Real | None = setting(
+        None, "Radius of the particles' clustering, in millimetres. Unset: from the cloud.", gt=0
+    )
+    min_samples: Whole = setting(4, "Of the particles' clustering.", ge=1)
     check: Real = setting(
         2.0, "What one detector saw alone must stand out by this many standard errors.", ge=0
     )
@@ -47,7 +56,7 @@ class Stitch(Section):
     )
     max_turn: Real = setting(30.0, "An outlier turns by more degrees than this,", ge=0)
     max_jerk: Real = setting(18.0, "and changes its velocity by more than this.", ge=0)
-    max_gap: Whole = setting(15, "Tracklets connect over fewer frames than this.", ge=2, le=1000)
+    max_gap: Whole = setting(30, "Tracklets connect over fewer frames than this.", ge=2, le=1000)
     max_overlap: Whole = setting(5, "They merge over fewer frames than this.", ge=1, le=1000)
     max_climb: Real = setting(1500.0, "Largest change of depth at a joint.", gt=0)
     radius: Real = setting(
@@ -58,8 +67,13 @@ class Stitch(Section):
         (2.0, 2.0, 0.1, 1.0, 2.0, 1e5), "a to f in eq. 4. f is in our unit of texture energy."
     )
     min_length: Whole = setting(6, "Stitched tracks with fewer detections are dropped.", ge=2)
+    keep_short: bool | None = setting(
+        None, "Keep those all the same. Unset: only if the fused detector had no depth."
+    )
 
 
 class Flight(Section):
     degree: Whole = setting(2, "Of the polynomials.", ge=1, le=6)
-    lance: Row | None = setting(None, "`[x, y, z]` at which every flight starts.")
+    lance: Row | None = setting(
+        None, "`[x, y, z]` in millimetres. Flights that lead back to it start there."
+    )

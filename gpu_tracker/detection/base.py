@@ -1,6 +1,7 @@
 """What every detector is given and gives back."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import ClassVar, NamedTuple
@@ -10,7 +11,6 @@ import numpy as np
 from ..backend import Backend, Device
 from ..config import Settings
 from ..frames.background import Background
-from ..frames.depth import Cloud
 from ..io.frames import Mark
 from ..support.resumable import Resumable
 from ..support.rows import Columns
@@ -34,6 +34,7 @@ class Scene:
     """For a binned picture, whose particles would pass for noise."""
     origin: tuple[int, int] = (0, 0)
     """Of the searched part, in the whole frame."""
+    frame_shape: tuple[int, int] | None = None
 
     def __post_init__(self) -> None:
         self.ignore = None if self.mask is None else self.backend.upload(self.mask)
@@ -57,7 +58,7 @@ class FrameInputs(NamedTuple):
     image: Device
     previous: Device | None = None
     colour: np.ndarray | None = None
-    cloud: Cloud | None = None
+    depth: Device | None = None
     mark: Mark = Mark(0, "")
 
 
@@ -81,8 +82,13 @@ class Detector(Resumable):
     def settled(self) -> bool:
         return True
 
+    def begin(self, inputs: FrameInputs, background: Background) -> Callable[[], Detections]:
+        """Start a frame's search. A device may go on to other frames before the result is asked."""
+        found = self.find(inputs, background)
+        return lambda: found
+
     def find(self, inputs: FrameInputs, background: Background) -> Detections:
-        raise NotImplementedError
+        return self.begin(inputs, background)()
 
     def select(self, columns: Columns) -> np.ndarray | None:
         """The rows that count, or None for all. It sees every frame, in order."""
@@ -91,3 +97,8 @@ class Detector(Resumable):
 
 def no_detections(columns: dict[str, type]) -> Columns:
     return {name: np.empty(0, kind) for name, kind in columns.items()}
+
+
+def plan_of(**values: float) -> np.ndarray:
+    """What a back end's search is told once, as one record that it reads by name."""
+    return np.array([tuple(values.values())], [(name, float) for name in values])

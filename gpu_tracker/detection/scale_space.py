@@ -4,10 +4,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..backend import Backend, Device
-from ..support.compiled import inline, jit_with_gil
+from ..support.compiled import jit_with_gil, summits
 
+summit, _spot_in = summits.summit, summits.spot_in
 SIGMA_PER_DIAMETER = 0.2
 ONE_SCALE_RATIO = 1.6
 OCTAVE_THIRD = 2 ** (1 / 3)
@@ -36,9 +38,7 @@ class ScaleSpace:
         self._taps = backend.upload(taps)
         self.gain = (ratio - 1) / (ratio + 1)
         kernels = np.concatenate([taps[:, :0:-1], taps], axis=1).astype(float)
-        overlap = (kernels @ kernels.T) ** 2
-        own = np.diag(overlap)
-        self.noise_gain = np.sqrt(own[:-1] + own[1:] - 2 * np.diag(overlap, 1)) / self.gain
+        self.noise_gain = noise_gains(taps) / self.gain
         """The contrast noise of each level, for white pixel noise of one."""
         self._edges = _overlaps_near_an_edge(kernels)
 
@@ -92,42 +92,14 @@ def _described(rows: np.ndarray, sigmas: np.ndarray, gain: float) -> tuple[np.nd
     levels = np.empty(len(rows), np.int64)
     for peak in range(len(rows)):
         level, patch = int(rows[peak, 0]), rows[peak, 3:]
-        height, positive = patch[4], True
         for place in range(9):
-            bent[place], positive = patch[place] / height, positive and patch[place] > 0
-        # The top of a response is closer to a parabola after a root, which keeps positions from
-        # leaning towards pixel centres.
-        for place in range(9 * positive):
-            bent[place] = math.sqrt(math.sqrt(bent[place]))
-        dx, dy, elongation[peak] = summit(bent)
+            bent[place] = patch[place]
+        dx, dy, elongation[peak], sigma[peak] = _spot_in(
+            bent, sigmas[level] ** 2, sigmas[level + 1] ** 2
+        )
         x[peak], y[peak] = rows[peak, 2] + dx, rows[peak, 1] + dy
-        curvature = (4 * height - patch[3] - patch[5] - patch[1] - patch[7]) / 2
-        sigma[peak] = _sigma(curvature / height, sigmas[level] ** 2, sigmas[level + 1] ** 2)
-        levels[peak], contrast[peak] = level, height / gain
+        levels[peak], contrast[peak] = level, patch[4] / gain
     return x, y, levels, contrast, sigma, elongation
-
-
-@inline
-def _sigma(sharpness: float, fine: float, coarse: float) -> float:
-    """For a Gaussian spot, curvature over height is 1/(s² + fine) + 1/(s² + coarse)."""
-    # A three-point difference understates the curvature of a narrow peak.
-    sharpness = max(sharpness * (1 + sharpness / 5), 1e-9)
-    mean = (1 + math.sqrt(1 + (sharpness * (coarse - fine) / 2) ** 2)) / sharpness
-    return math.sqrt(max(mean - (fine + coarse) / 2, 0))
-
-
-@inline
-def summit(patch: np.ndarray) -> tuple[float, float, float]:
-    """For the 3×3 around a maximum, flat: the paraboloid's top and the ratio of its curvatures."""
-    xx, yy = 2 * patch[4] - patch[3] - patch[5], 2 * patch[4] - patch[1] - patch[7]
-    xy = (patch[2] + patch[6] - patch[0] - patch[8]) / 4
-    slope_x, slope_y = (patch[5] - patch[3]) / 2, (patch[7] - patch[1]) / 2
-    determinant = max(xx * yy - xy * xy, 1e-30)
-    dx = min(max((yy * slope_x - xy * slope_y) / determinant, -0.75), 0.75)
-    dy = min(max((xx * slope_y - xy * slope_x) / determinant, -0.75), 0.75)
-    half_sum = (xx + yy) / 2
-    larger = half_sum + math.sqrt(max(half_sum**2 - determinant, 0))
-    return dx, dy, larger**2 / determinant
 
 
 @jit_with_gil
@@ -156,9 +128,17 @@ def _only(peaks: tuple[np.ndarray, ...], kept: np.ndarray) -> tuple[np.ndarray, 
     )
 
 
-def gaussian_taps(sigmas: np.ndarray) -> np.ndarray:
-    """Half of each kernel, centre first, cut at 3.5 sigma."""
-    offsets = np.arange(math.ceil(3.5 * sigmas.max()) + 1)
-    taps = np.exp(-0.5 * (offsets / sigmas[:, None]) ** 2)
-    taps[offsets > np.ceil(3.5 * sigmas[:, None])] = 0
+def gaussian_taps(sigmas: np.ndarray, reaches: ArrayLike | None = None) -> np.ndarray:
+    """Half of each kernel, centre first, cut at 3.5 sigma unless its reach is given."""
+    cuts = np.ceil(3.5 * sigmas) if reaches is None else np.asarray(reaches)
+    offsets = np.arange(cuts.max() + 1)
+    taps = np.exp(-0.5 * (offsets / sigmas[:, None]) ** 2) * (offsets <= cuts[:, None])
     return (taps / (2 * taps.sum(axis=1, keepdims=True) - taps[:, :1])).astype(np.float32)
+
+
+def noise_gains(taps: np.ndarray) -> np.ndarray:
+    """What each difference of two successive blurs leaves of white noise."""
+    kernels = np.concatenate([taps[:, :0:-1], taps], axis=1).astype(float)
+    overlap = (kernels @ kernels.T) ** 2
+    own = np.diag(overlap)
+    return np.sqrt(own[:-1] + own[1:] - 2 * np.diag(overlap, 1))

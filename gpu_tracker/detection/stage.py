@@ -11,7 +11,7 @@ from ..backend import Backend, Device
 from ..config import Settings
 from ..errors import InputError
 from ..frames.background import Background, BackgroundModel
-from ..frames.depth import as_cloud
+from ..frames.depth import as_depth, check_depth
 from ..frames.view import View, load_pictures
 from ..io.frames import Frame
 from ..support.resumable import Resumable, State
@@ -95,6 +95,7 @@ class DetectionStage(Stage):
         self._waiting: deque[FrameInputs | None] = deque()
         self._model: BackgroundModel | None = None
         self._previous: Device = None
+        self._checked = False  # the depth
         self._stranded: list[FrameInputs] = []
 
     def prepare(self, frame: Frame) -> None:
@@ -102,7 +103,13 @@ class DetectionStage(Stage):
         mask = view.mask(pictures.get("mask"))
         self._still = view.background(*pictures["background"]) if "background" in pictures else None
         scene = Scene(
-            self.settings, self._backend, view.shape, view.dtype, mask, origin=view.origin
+            self.settings,
+            self._backend,
+            view.shape,
+            view.dtype,
+            mask,
+            origin=view.origin,
+            frame_shape=view.frame_shape,
         )
         self.detector = self._kind(scene)
         self._view, self.started = view, True
@@ -187,15 +194,18 @@ class DetectionStage(Stage):
         if not self.started:
             self.prepare(frame)
         (pixels, colour), needs = self._view.frame(frame.pixels, frame.name), self._kind.NEEDS
-        if frame.depth is not None and "cloud" not in needs:
+        if frame.depth is not None and "depth" not in needs:
             raise InputError("this preset has no use for depth: the kiln and hand presets have")
-        cloud, colour = None, colour if "colour" in needs else None
+        depth, colour = None, colour if "colour" in needs else None
         if frame.depth is not None and wanted:
-            shape = np.shape(frame.pixels)[:2]
-            cloud = as_cloud(frame.depth, shape, self.settings.depth, frame.name)
+            depth = as_depth(frame.depth, self._view.frame_shape, self.settings.depth, frame.name)
+            self._checked = self._checked or check_depth(depth, self.settings.depth, frame.name)
+            depth = self._backend.upload(
+                self._view.cropped(depth.copy() if frame.lent and kept else depth)
+            )
         if frame.lent and kept:
             pixels, colour = pixels.copy(), None if colour is None else colour.copy()
-        return pixels, FrameInputs(None, None, colour, cloud, frame.mark)
+        return pixels, FrameInputs(None, None, colour, depth, frame.mark)
 
     def _completed(self, image: Device, rest: FrameInputs) -> FrameInputs:
         inputs = rest._replace(image=image, previous=self._previous)

@@ -5,16 +5,21 @@ never within it.
 """
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..backend import Backend, load_backend
+from ..config import load_settings
 from ..config.bedload import Bedload, Filter
-from ..detection.clustering.dbscan import dbscan
 from ..detection.scale_space import gaussian_taps
+from ..detection.stage import DetectionStage
+from ..io.frames import Frame
 from ..linking.bedload import motion_models
 from ..linking.model import AGE, ELAPSED, FARTHEST, FLOW, INPUT_ROWS, MOTION, ORIGIN, SPREAD
 from ..linking.particle_filter import RESAMPLERS, ParticleFilter
+from ..scenes import simulate
 
 TOLERANCE = 1e-4
 _PIXEL_TYPES = np.uint8, np.uint16, np.float32
@@ -42,7 +47,6 @@ def compare(name: str, backend: Backend) -> None:
 def pipeline_works(backend: str) -> bool:
     from ..engine import Engine
     from ..offline import Tracking, collect
-    from ..scenes import simulate
 
     scene = simulate("belt", frames=8, particles=10, width=200, height=160)
     engine = Engine.configured("belt", backend=backend, **scene.pictures)
@@ -199,11 +203,41 @@ def _patches(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarr
 
 
 @_case
-def _tiles_and_dbscan(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray]:
-    for dtype in _PIXEL_TYPES:
-        images = (backend.upload(_image(random, dtype)) for _ in range(2))
-        corners = random.integers(-9, 30, (5, 2), np.int32)
-        yield backend.download(backend.gather_tiles(next(images), next(images), corners, 12))
+def _dbscan(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray]:
     for dimensions in (2, 3):
-        points = random.normal(0, 4 / dimensions, (700, dimensions))
-        yield from dbscan(backend, points, 0.45, 4, np.array([0, 300, 700]))
+        points = backend.upload(random.normal(0, 4 / dimensions, (700, dimensions)))
+        yield backend.download(backend.dbscan(points, np.array([0, 300, 700]), 0.45, 4))
+
+
+@_case
+def _fuel(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray]:
+    scene = simulate("kiln", frames=3, particles=12, width=160, height=96, depth_points=900)
+    flake = np.hypot(*(np.indices((96, 160)) - np.reshape([60, 110], (2, 1, 1)))) < 11
+    still = np.min(list(scene.frames()), axis=0) + 2
+    for dtype, wall in zip(_PIXEL_TYPES, ("surface", "dbscan", "surface"), strict=True):
+        frames = [scene.render(0), scene.render(1), scene.render(2) + 40 * flake]
+        depths = [scene.depth(at).astype(dtype if wall == "dbscan" else "f4") for at in range(3)]  # type: ignore[misc]
+        settings = scene.settings | {"kiln.wall": wall}
+        yield from _detected(backend, "kiln", settings, frames, still, dtype, depths)
+
+
+def _detected(
+    backend: Backend,
+    preset: str,
+    settings: dict[str, Any],
+    frames: list[np.ndarray],
+    background: np.ndarray | None,
+    dtype: type,
+    depths: list[np.ndarray] | None = None,
+) -> Iterator[np.ndarray]:
+    """A whole search, as an offline run makes it."""
+    chosen = settings | ({} if background is None else {"background.method": "image"})
+    stage = DetectionStage(load_settings(preset, None, chosen), backend, {"background": background})
+    given = (
+        Frame(frame.astype(dtype), at, "the check", depths[at] if depths else None)
+        for at, frame in enumerate(frames)
+    )
+    for found in stage.search(given, 0, 0):
+        yield found.weak_peaks
+        for column in found.columns.values():
+            yield pd.factorize(column)[0] if column.dtype == object else np.nan_to_num(column)

@@ -64,7 +64,10 @@ class Engine(Stored):
         self.backend = pick_backend(settings.run.backend)
         self._method = METHODS[settings.link.method]
         self.detection = self._method.stage(settings, self.backend, given)
-        self.given, self.survey = given, Survey(settings, self.detection.pictures)
+        self.given, self.survey = (
+            given,
+            Survey(settings, self.detection.pictures, self.depth is not None),
+        )
         self.linker: Linker | None = None
         self.history, self.remembers, self.axes = History(settings.link), settings.run.history, "xy"
         self.recent: RecentRows | None = None

@@ -32,6 +32,7 @@ class PatchCollector:
             or len(rows["x"]) == 0
             or seen.image is None
             or seen.bounds is None
+            or seen.diameter is None
         ):
             return
         diameter, centres = seen.known_diameter(), seen.points[:, :2] - seen.bounds[:2]

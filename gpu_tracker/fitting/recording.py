@@ -31,9 +31,11 @@ _UNFITTED: dict[str, dict[str, Any]] = {
 }
 
 
-def fit_recording(settings: Settings, source: Any, examples: Mapping[str, Any]) -> dict[str, Any]:
+def fit_recording(
+    settings: Settings, source: Any, examples: Mapping[str, Any], depth: Any = None
+) -> dict[str, Any]:
     """`examples` holds a recording of each class on its own."""
-    engine = Engine(settings.changed(_UNFITTED), {})
+    engine = Engine(settings.changed(_UNFITTED), {"depth": depth})
     if settings.link.method == "bedload":
         return _fit_flume(engine, source)
     learned = _fit_belt(engine, source)

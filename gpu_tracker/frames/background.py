@@ -22,9 +22,9 @@ class Background(NamedTuple):
     """False while a window has too few frames to show the empty scene."""
 
     @property
-    def young(self) -> bool:
-        """A median of so few frames that it has much of this one's own noise."""
-        return 0 < self.samples < _GROWN
+    def young(self) -> int:
+        """The frames in a median so short that it has much of this one's own noise, or 0."""
+        return self.samples if self.samples < _GROWN else 0
 
     def behind(self, sign: int) -> Device:
         return self.lower if sign > 0 else self.upper

@@ -1,75 +1,93 @@
-"""Depth maps and per-pixel point clouds, as the few points that they hold."""
+"""Depth maps and point clouds, as the back ends take them, and the ways in which they mislead."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..config.kiln import Depth
-from ..errors import InputError
-from ..support.compiled import jit, on_host, simd
+from ..errors import InputError, warn
+from ..support.compiled import on_host
 
-_COMPILED_TYPES = tuple(map(np.dtype, (np.uint16, np.float32, np.float64)))
-
-
-class Cloud(NamedTuple):
-    pixels: np.ndarray
-    """(n, 2): x and y."""
-    points: np.ndarray
-    """(n, 3), in millimetres."""
+_NEAREST, _FARTHEST = 50, 1e6  # millimetres at which a usual point is plausible
+_FEWEST, _SAMPLES = 20, 2000
 
 
-def as_depth(image: Any, shape: tuple[int, ...], name: str) -> np.ndarray:
+def as_depth(image: Any, shape: tuple[int, ...], settings: Depth, name: str) -> np.ndarray:
+    """(rows, columns, 1) for a map and (rows, columns, 3) for a cloud, as uint16 or float32."""
     depth = on_host(image)
-    if depth.shape not in (shape, (*shape, 3)) or depth.dtype.kind not in "uif":
+    if depth.dtype.kind in "uif" and depth.shape != shape and depth.shape[1:] == (3,):
+        depth = _in_view(depth, shape, settings, name)
+    if depth.shape not in (shape, (*shape, 1), (*shape, 3)) or depth.dtype.kind not in "uif":
         raise InputError(f"the depth of {name} has shape {depth.shape}, but the frame has {shape}")
-    return depth
+    if depth.shape[2:] == (3,) and depth.dtype.kind == "u":
+        if (depth == depth[..., :1]).all():  # a grey picture that was saved as colour
+            depth = depth[..., 0]
+        elif depth.itemsize == 1:
+            raise _false_colour(name)
+    if depth.dtype != np.uint16:
+        with np.errstate(over="ignore"):
+            depth = depth.astype(np.float32, copy=False)
+    return depth.reshape(*shape, -1)
 
 
-def as_cloud(image: Any, shape: tuple[int, ...], settings: Depth, name: str) -> Cloud:
-    """Zero, negative and non-finite depths are holes."""
-    depth = as_depth(image, shape, name)
-    if depth.dtype not in _COMPILED_TYPES:
-        depth = depth.astype(np.float64)
-    layers, flat = (
-        depth.size // (shape[0] * shape[1]),
-        np.require(depth, None, ("C", "W")).reshape(-1),
-    )
-    present = (
-        _positive(flat)
-        if layers == 1 and len(flat) >= simd.LANES
-        else np.flatnonzero(flat[layers - 1 :: layers] > 0)
-    )
-    camera = tuple(map(float, intrinsics_of(settings, shape)))
-    return Cloud(*_points(flat, layers, present, shape[1], float(settings.scale), camera))
-
-
-@jit
-def _positive(values: np.ndarray) -> np.ndarray:
-    found, count = np.empty(len(values), np.int64), 0
-    for first in range(0, len(values), simd.LANES):
-        at = min(first, len(values) - simd.LANES)
-        word = simd.bits(simd.load(values, at) > 0) & -1 << first - at
-        while word:
-            found[count], count, word = at + simd.trailing_zeros(word), count + 1, word & word - 1
-    return found[:count]
-
-
-@jit
-def _points(
-    values: np.ndarray, layers: int, present: np.ndarray, width: int, scale: float, camera: Any
-) -> tuple[np.ndarray, np.ndarray]:
-    (fx, fy, cx, cy), count = camera, 0
-    pixels, points = np.empty((len(present), 2), np.int32), np.empty((len(present), 3))
-    for pixel in present:
-        row, column = divmod(np.uint32(pixel), np.uint32(width))
-        z = values[layers * pixel + layers - 1] * scale
-        x = (column - cx) / fx * z if layers == 1 else values[3 * pixel] * scale
-        y = (row - cy) / fy * z if layers == 1 else values[3 * pixel + 1] * scale
-        pixels[count, 0], pixels[count, 1] = column, row
-        points[count, 0], points[count, 1], points[count, 2] = x, y, z
-        count += np.isfinite(x + y + z)
-    return pixels[:count], points[:count]
+def check_depth(depth: np.ndarray, settings: Depth, name: str, rays_matter: bool = True) -> bool:
+    """Refuse or warn. False if it has too few points to tell."""
+    rows, columns = np.nonzero((depth[..., -1] > 0) & np.isfinite(depth).all(axis=2))
+    if len(rows) < _FEWEST:
+        return False
+    pixels = np.array([columns, rows])[:, :: len(rows) // _SAMPLES + 1]
+    points = depth[pixels[1], pixels[0]].astype(float)
+    if depth.shape[2] == 3:
+        rays, terms = points[:, :2] / points[:, 2:], np.vstack([pixels, 0 * pixels[0] + 1]).T
+        missed = rays - terms @ np.linalg.lstsq(terms, rays)[0]
+        if (
+            np.median(np.abs(missed))
+            > 0.3 * np.median(np.abs(rays - np.median(rays, axis=0))) + 1e-3
+        ):
+            raise _false_colour(name)
+    elif settings.intrinsics is None and rays_matter:
+        warn(
+            "depth.intrinsics is not set, so the focal length is guessed to be the frame's width. "
+            "z is right, but x3d, y3d and the flights are not: set it to [fx, fy, cx, cy]."
+        )
+    usual = np.median(points[:, -1]) * settings.scale
+    if not _NEAREST < usual < _FARTHEST:
+        hint = "For metres, set it to 1000." if usual <= _NEAREST else "For micrometres, 0.001."
+        warn(
+            f"the usual depth is {usual:.3g} mm, which is not plausible. depth.scale gives the "
+            f"millimetres in one unit of the maps. {hint}"
+        )
+    return True
 
 
 def intrinsics_of(settings: Depth, shape: tuple[int, ...]) -> tuple[float, ...]:
     return settings.intrinsics or (shape[1], shape[1], (shape[1] - 1) / 2, (shape[0] - 1) / 2)
+
+
+def _in_view(points: np.ndarray, shape: tuple[int, ...], settings: Depth, name: str) -> np.ndarray:
+    """A list with a point for every pixel, or else the map of the nearest point on each."""
+    if len(points) == shape[0] * shape[1]:
+        return points.reshape(*shape, 3).astype(np.float32)
+    if settings.intrinsics is None:
+        raise InputError(f"the cloud of {name} is a list of points, which needs depth.intrinsics")
+    points = points[np.isfinite(points).all(axis=1) & (points[:, 2] > 0)]
+    pixels = np.rint(
+        points[:, :2] / points[:, 2:] * settings.intrinsics[:2] + settings.intrinsics[2:]
+    )
+    seen = ((pixels >= 0) & (pixels < shape[::-1])).all(axis=1)
+    if len(points) >= _FEWEST and seen.mean() < 0.1:
+        raise InputError(
+            f"the cloud of {name} lies outside the frame: check depth.intrinsics, and that x "
+            "points right, y down and z away from the camera"
+        )
+    depth = np.full(shape, np.inf, np.float32)
+    np.minimum.at(depth, tuple(pixels[seen].astype(int).T[::-1]), points[seen, 2])
+    depth[depth == np.inf] = 0
+    return depth
+
+
+def _false_colour(name: str) -> InputError:
+    return InputError(
+        f"the depth of {name} has three channels that are not x, y and z, as in a false-colour "
+        "picture. Give --depth the maps or clouds themselves, with depth.scale for their unit."
+    )

@@ -41,7 +41,7 @@ class View:
     def __init__(self, settings: Settings, first: Any, name: str) -> None:
         self._input = settings.input
         grey = self._searched(self._developed(first, name), name)
-        self._frame_shape, self.dtype = grey.shape, grey.dtype
+        self.frame_shape, self.dtype = grey.shape, grey.dtype
         height, width = grey.shape
         if grey.size > settings.limits.frame_pixels:
             raise InputError(f"{name} is {width}×{height}, more than limits.frame_pixels allows")
@@ -65,6 +65,9 @@ class View:
         if grey.dtype != self.dtype:
             raise InputError(f"{name} is {grey.dtype}, but the frames before it are {self.dtype}")
         return grey, developed if developed.ndim == 3 and developed.shape[2] >= 3 else None
+
+    def cropped(self, image: np.ndarray) -> np.ndarray:
+        return image[self._window]
 
     def grey(self, colour: np.ndarray) -> np.ndarray:
         return self._cropped(as_grey(colour, "the frame"), "the frame")
@@ -109,7 +112,7 @@ class View:
         return within_hsv(pixels[..., :3], *self._input.hsv_range)
 
     def _cropped(self, grey: np.ndarray, name: str) -> np.ndarray:
-        if grey.shape != self._frame_shape:
-            sizes = ["{1}×{0}".format(*shape) for shape in (grey.shape, self._frame_shape)]
+        if grey.shape != self.frame_shape:
+            sizes = ["{1}×{0}".format(*shape) for shape in (grey.shape, self.frame_shape)]
             raise InputError(f"{name} is {sizes[0]}, but the first frame is {sizes[1]}")
         return np.ascontiguousarray(grey[self._window])

@@ -132,7 +132,7 @@ class DepthCue:
         return palm_in(mask.view(np.uint8), window, expected)
 
     def _millimetres(self, depth: np.ndarray) -> np.ndarray:
-        values = (depth if depth.ndim == 2 else depth[..., 2]) * np.float32(self._scale)
+        values = depth[..., -1] * np.float32(self._scale)
         return (
             np.nan_to_num(values.astype(np.float32), posinf=0)
             if depth.dtype != np.uint16

@@ -87,7 +87,11 @@ class HandStage(Stage):
             raise InputError(
                 f"{frame.name} is {image.shape} {image.dtype}, unlike the frames before it"
             )
-        depth = None if frame.depth is None else as_depth(frame.depth, image.shape[:2], frame.name)
+        depth = (
+            None
+            if frame.depth is None
+            else as_depth(frame.depth, image.shape[:2], self.settings.depth, frame.name)
+        )
         elapsed, self._tick = max(frame.tick - self._tick, 1), frame.tick
         cues = {name: np.full((len(self._particles), 2), np.nan) for name in self._names}
         for name, places in (frame.cues or {}).items():
@@ -161,7 +165,7 @@ class HandStage(Stage):
                 )
         if "depth_background" in pictures:
             picture, name = pictures["depth_background"]
-            behind = as_depth(picture, image.shape[:2], name)
+            behind = as_depth(picture, image.shape[:2], settings.depth, name)
         self._colours = [ColourCue(hand, background) for _ in self._particles]
         self._depth = DepthCue(hand, settings.depth.scale, behind)
         noises = {"colour": hand.colour_noise, "depth": hand.depth_noise} | dict.fromkeys(

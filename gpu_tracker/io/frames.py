@@ -13,6 +13,7 @@ import numpy as np
 
 from ..errors import InputError, warn
 from .cameras import CAMERA_SUFFIXES, camera_frames
+from .clouds import read_cloud
 from .images import IMAGE_SUFFIXES, TIFF_SUFFIXES, read_image
 from .sequences import frame_ticks, list_frames
 from .stacks import array_frames, npy_frames, tiff_frames, tiff_rate
@@ -126,7 +127,7 @@ def _open_path(path: Path) -> Recording:
     suffix = path.suffix.lower()
     if not path.is_file():
         return _open_files(list_frames(path))
-    if suffix in IMAGE_SUFFIXES or suffix == ".npy":
+    if suffix in IMAGE_SUFFIXES or suffix in (".npy", ".ply"):
         return _open_files([path])
     if suffix in CAMERA_SUFFIXES:
         count, _, fps = camera_frames(path)
@@ -201,7 +202,7 @@ def _images_in(path: Path, start: int = 0) -> tuple[int, Iterator[np.ndarray]]:
         return tiff_frames(path, start)
     if path.suffix.lower() == ".npy":
         return npy_frames(path, start)
-    return 1, iter([read_image(path)])
+    return 1, iter([(read_cloud if path.suffix.lower() == ".ply" else read_image)(path)])
 
 
 def _read_ahead(frames: Iterator[Frame]) -> Iterator[Frame]:

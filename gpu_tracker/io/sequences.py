@@ -20,7 +20,8 @@ def list_frames(source: Path) -> list[Path]:
     except OSError as error:
         raise InputError(f"cannot read {source}: {error.strerror}") from None
     pictures = [path for path in files if path.suffix.lower() in IMAGE_SUFFIXES]
-    pictures = pictures or [path for path in files if path.suffix.lower() == ".npy"]
+    for suffix in ".npy", ".ply":
+        pictures = pictures or [path for path in files if path.suffix.lower() == suffix]
     if not pictures:
         if not files and not source.is_dir():
             raise InputError(f"{source} does not exist")

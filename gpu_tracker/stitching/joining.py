@@ -7,11 +7,12 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..config.kiln import Stitch
+from .curves import meetings
 from .texture import Evidence
-from .tracklets import Points, is_sound, line_through, outliers, turns
+from .tracklets import Points, outliers, turns
 
-_END = 7  # detections from which an end's heading is taken
-_DRIFT = 0.25  # how far a heading may be off, as a share of the way flown
+_END = 7  # detections from which an end's depth is taken
+_MISS = 2.0  # the cost of a pixel between two curves
 
 
 class Joiner:
@@ -54,39 +55,12 @@ class Joiner:
         return rows[np.unique(self._points.frame[rows], return_index=True)[1]]
 
     def _successions(self, tracklets: list[np.ndarray]) -> list[tuple[float, int, int]]:
-        """Each end is flown on, frame by frame, and an index finds the starts that it meets."""
-        (frame, xy, _), settings = self._points, self._settings
-        first, last = (frame[[rows[end] for rows in tracklets]] for end in (0, -1))
-        starts = np.array([line_through(frame, xy, rows[:_END], rows[0]) for rows in tracklets])
-        ends = np.array([line_through(frame, xy, rows[-_END:], rows[-1]) for rows in tracklets])
-        gaps = np.arange(2 - settings.max_overlap, settings.max_gap)
-        radii = (
-            settings.radius + _DRIFT * np.abs(gaps) * np.linalg.norm(ends[:, 2:], axis=1)[:, None]
-        )
-        apart = 2 * radii.max()
-        flown = np.dstack(
-            [ends[:, None, :2] + ends[:, None, 2:] * gaps[:, None], (last[:, None] + gaps) * apart]
-        )
-        met = KDTree(np.column_stack([starts[:, :2], first * apart])).query_ball_point(flown, radii)
-        pairs = []
-        for one, index in zip(*np.nonzero(met.astype(bool)), strict=True):
-            for other in met[one, index]:
-                gap = first[other] - last[one]
-                # Flown to the middle of the gap from both sides, a steady curve cancels out.
-                miss = (
-                    ends[one, :2]
-                    - starts[other, :2]
-                    + (ends[one, 2:] + starts[other, 2:]) * gap / 2
-                )
-                allowed = settings.radius + 0.3 * (radii[one, index] - settings.radius)
-                if (
-                    first[one] < first[other]
-                    and last[one] < last[other]
-                    and math.hypot(*miss) < allowed
-                ):
-                    pairs.append(
-                        (self._cost(tracklets[one], tracklets[other], timed=True), one, other)
-                    )
+        settings = self._settings
+        gaps = 2 - settings.max_overlap, settings.max_gap
+        pairs = [
+            (self._cost(tracklets[one], tracklets[other], timed=True) + _MISS * miss, one, other)
+            for one, other, miss in meetings(tracklets, self._points, gaps, settings.radius)
+        ]
         return [pair for pair in pairs if math.isfinite(pair[0])]
 
     def _duplicates(self, tracklets: list[np.ndarray]) -> list[tuple[float, int, int]]:
@@ -125,7 +99,6 @@ class Joiner:
             len(part) < 3
             or self._kinds[one[0]] != self._kinds[other[0]]
             or len(outliers(frame[part], xy[part], settings))
-            or not is_sound(frame[part], xy[part], settings)
         ):
             return math.inf
         depths = [

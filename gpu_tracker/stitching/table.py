@@ -22,7 +22,7 @@ def stitch_table(
     seen = detections_of(table).sort_values(["frame", "particle"], ignore_index=True)
     points = points_of(seen)
     whole = joined(seen, points, settings, evidence)
-    kept = [rows for rows in whole if len(rows) >= settings.min_length]
+    kept = [rows for rows in whole if len(rows) >= shortest(seen, settings)]
     labels, used = seen["particle"], np.concatenate([np.empty(0, int), *kept])
     dropped = labels.nunique() - labels.iloc[used].nunique()
     report(labels.nunique(), len(kept), dropped, len(seen) - len(used))
@@ -44,6 +44,14 @@ def points_of(seen: pd.DataFrame) -> Points:
     )
 
 
+def shortest(seen: pd.DataFrame, settings: Stitch) -> int:
+    """Sparks that were filmed without depth live for a few frames, and are no faulty flights."""
+    keep = settings.keep_short
+    if keep is None:
+        keep = {"detector", "z"} <= set(seen) and bool(seen["z"].isna().all())
+    return 1 if keep else settings.min_length
+
+
 def joined(
     seen: pd.DataFrame,
     points: Points,
@@ -52,18 +60,18 @@ def joined(
     trusted: Collection[int] = (),
 ) -> list[np.ndarray]:
     """Each track's rows, by first row. A tracklet that starts at a `trusted` row is sound."""
-    sound = [
-        without_outliers(rows, points, settings)
-        for rows in seen.groupby("particle").indices.values()
-        if (rows[0] in trusted and len(rows) > 1)
-        or (
+    lenient, sound, short = shortest(seen, settings) == 1, [], []
+    for rows in seen.groupby("particle").indices.values():
+        if (rows[0] in trusted and len(rows) > 1) or (
             len(rows) > settings.min_duration
             and is_sound(points.frame[rows], points.xy[rows], settings)
-        )
-    ]
+        ):
+            sound.append(without_outliers(rows, points, settings))
+        elif lenient and len(rows) < settings.min_length:
+            short.append(rows)
     kinds = pd.factorize(seen["kind"])[0] if "kind" in seen else np.zeros(len(seen), int)
     joiner = Joiner(points, kinds, settings, evidence)
-    return sorted(joiner.fuse(joiner.connect(sound)), key=lambda rows: rows[0])
+    return sorted(joiner.fuse(joiner.connect(sound)) + short, key=lambda rows: rows[0])
 
 
 def report(tracklets: int, tracks: int, dropped: int, rows: int) -> None:
@@ -84,7 +92,7 @@ def rebuilt(
         x, y = (np.interp(frames, known, axis) for axis in points.xy[rows].T)
         z = np.interp(frames, known[deep], points.z[rows][deep]) if deep.any() else frames * np.nan
         z[source >= 0] = points.z[rows]
-        motion = x, y, z, np.gradient(x), np.gradient(y)
+        motion = x, y, z, *(np.gradient(axis) if len(x) > 1 else [0.0] for axis in (x, y))
         latest = np.maximum.accumulate(source)
         parts.append(np.column_stack([frames, 0 * x + particle, *motion, source, latest]))
     values = np.concatenate(parts)

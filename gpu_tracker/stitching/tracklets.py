@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..config.kiln import Stitch
-from ..support.compiled import jit
 
 
 class Points(NamedTuple):
@@ -54,21 +53,3 @@ def is_sound(frames: np.ndarray, xy: np.ndarray, settings: Stitch) -> bool:
     )
     smooth = powers @ np.linalg.lstsq(powers, centred)[0]
     return bool(np.linalg.norm(smooth) > settings.min_regularity * np.linalg.norm(centred))
-
-
-@jit
-def line_through(frame: np.ndarray, xy: np.ndarray, rows: np.ndarray, at: int) -> np.ndarray:
-    """The best straight flight, as its x and y at the frame of row `at` and its velocity."""
-    line, middle = np.zeros(4), 0.0
-    for row in rows:
-        middle += (frame[row] - frame[at]) / len(rows)
-    for axis in range(2):
-        spread = 0.0
-        for row in rows:
-            time = frame[row] - frame[at] - middle
-            line[axis] += xy[row, axis] / len(rows)
-            line[2 + axis] += time * xy[row, axis]
-            spread += time * time
-        line[2 + axis] /= spread
-        line[axis] -= line[2 + axis] * middle
-    return line

@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..config import Settings
 from ..support.resumable import Resumable, Stored
-from .table import detections_of, joined, points_of, rebuilt, report
+from .table import detections_of, joined, points_of, rebuilt, report, shortest
 from .texture import Evidence
 
 _GROWING = 100  # frames in which a new tracklet shows what it is
@@ -84,7 +84,7 @@ class Stitcher(Stored, Resumable):
         bounds = seen.groupby(tracklet)["frame"].agg(["min", "max"]).to_numpy()
         waits = np.where(bounds[:, 1] < ended, _END, np.where(bounds[:, 0] < stale, ended, -_END))
 
-        pieces, names, spans = [], [], []
+        pieces, names, spans, least = [], [], [], shortest(seen, self._stitch)
         trusted = set(np.flatnonzero(pinned).tolist())
         for rows in joined(seen, points, self._stitch, self._evidence, trusted):
             pin, members = rows[pinned[rows]][-1:], tracklet[rows]
@@ -94,7 +94,7 @@ class Stitcher(Stored, Resumable):
                 waits[members] = -_END
                 continue
             waits[members] = frame[before[-1]] if growing else _END
-            if len(rows) < self._stitch.min_length and len(pin) == 0:
+            if len(rows) < least and len(pin) == 0:
                 continue
             name = pins[numbers[pin[0]]] if len(pin) else numbers[rows[0]]
             pins[numbers[before[-1]]] = name

@@ -35,13 +35,16 @@ _OTHER_DETAIL, _OTHER_PARTICLES = 1.6, 2.0  # the ratios that make another scene
 class Survey(Stored):
     STORED: ClassVar[dict[str, str]] = {"settings": "chosen", "doubts": "doubts"}
 
-    def __init__(self, settings: Settings, pictures: Mapping[str, Any]) -> None:
+    def __init__(self, settings: Settings, pictures: Mapping[str, Any], has_depth: bool) -> None:
         self._settings, self._pictures, given = settings, pictures, Given.in_(settings)
         sized = bool(given.diameter and given.polarity)
         decided = sized and given.method and given.background
         self.wanted = can_be_surveyed(settings) and not decided
         self.watching = self.wanted and not sized
         """Whether a live run needs it, since it makes a few steps slow."""
+        # Without depth the kiln's detector cannot tell a running counter from sparks.
+        self._captions_alone = settings.detect.method == "fused" and not has_depth
+        self.wanted |= self._captions_alone and settings.input.ignore is None
         self.chosen: dict[str, Any] = {}
         """The settings that it has found out, which would repeat the run."""
         self.doubts: list[str] = []
@@ -57,6 +60,8 @@ class Survey(Stored):
         """A recording that can be entered anywhere."""
         bursts = bursts_at(near, SHARES)
         verdict = self._judged(bursts)
+        if self._captions_alone:
+            return self._take(verdict)
         usual = max((detail_in(burst[-1]) for burst in bursts if not verdict.strong), default=0.0)
         if verdict.candidate is None:  # particles may be rare, and must not be missed
             with warnings.catch_warnings(action="ignore", category=TrackingWarning):

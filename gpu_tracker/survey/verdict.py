@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..config import Settings
-from .candidates import Candidate, Given
+from .candidates import Candidate, Given, can_be_surveyed
 from .captions import caption_boxes
 from .evidence import POOR, Evidence, followed, glance
 from .fixtures import fixture_boxes, hot_pixel_boxes
@@ -61,7 +61,11 @@ def judged(
 ) -> Verdict:
     sample, captions = sample_of(settings, pictures, bursts)
     given = Given.in_(settings)
-    results = [each for each in ranked(sample, given) if stands_out(each)]
+    results = [
+        each
+        for each in (ranked(sample, given) if can_be_surveyed(settings) else ())
+        if stands_out(each)
+    ]
     boxes, verdict = {"caption": captions}, Verdict()
     if results:
         best, *others = results

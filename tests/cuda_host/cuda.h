@@ -64,6 +64,8 @@ UNINTERRUPTED T atomicCAS(T* at, T expected, T value) {
 }
 
 inline int __popc(unsigned word) { return __builtin_popcount(word); }
+inline int __popcll(unsigned long long word) { return __builtin_popcountll(word); }
+inline long long __double_as_longlong(double value) { return same_bits<long long>(value); }
 inline int __ffs(unsigned word) { return __builtin_ffs(word); }
 inline int __ffsll(unsigned long long word) { return __builtin_ffsll(word); }
 inline int __clz(unsigned word) { return word ? __builtin_clz(word) : 32; }

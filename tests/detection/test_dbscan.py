@@ -9,21 +9,17 @@ from sklearn.cluster import DBSCAN
 
 import gpu_tracker as gt
 from gpu_tracker.backend import pick_backend
-from gpu_tracker.config.kiln import Depth
-from gpu_tracker.detection.clustering import alternatives
-from gpu_tracker.detection.clustering.dbscan import dbscan
-from gpu_tracker.frames.depth import as_cloud
+from gpu_tracker.detection import clustering as alternatives
 
 
 def assert_like_sklearn(backend, points, eps, min_samples):
-    labels, core = dbscan(backend, points, eps, min_samples)
+    labels = backend.dbscan(backend.upload(points), np.array([0, len(points)]), eps, min_samples)
     reference = DBSCAN(eps, min_samples=min_samples, algorithm="kd_tree").fit(points)
-    np.testing.assert_array_equal(np.flatnonzero(core), reference.core_sample_indices_)
-    np.testing.assert_array_equal(labels, reference.labels_)
+    np.testing.assert_array_equal(backend.download(labels), reference.labels_)
 
 
 @given(st.integers(0, 9999), st.sampled_from([2, 3]), st.integers(1, 9), st.booleans())
-def test_labels_and_cores_equal_sklearn(backend, seed, dimensions, min_samples, on_lattice):
+def test_labels_equal_sklearn(backend, seed, dimensions, min_samples, on_lattice):
     random = np.random.default_rng(seed)
     points = random.normal(0, random.uniform(0.5, 6), (1 + seed % 400, dimensions))
     points[0] += 1e13 * (seed % 3 == 0)
@@ -58,10 +54,15 @@ def test_many_points_in_one_cell_and_bad_input():
 def test_real_depth(data, index):
     camera = json.loads((data / "rgbd/cam.json").read_text())
     depth = cv2.imread(str(sorted((data / "rgbd/depth").iterdir())[index]), cv2.IMREAD_UNCHANGED)
-    settings = Depth(intrinsics=[camera[key] for key in ("px", "py", "u0", "v0")])
-    cloud = as_cloud(depth, depth.shape, settings, "the map")
-    assert len(cloud.points) == np.count_nonzero(depth)
-    assert_like_sklearn(pick_backend("cpu"), cloud.points[::3], 4.0, 10)
+    y, x = np.nonzero(depth)
+    rays = (x - camera["u0"]) / camera["px"], (y - camera["v0"]) / camera["py"], 0 * x + 1
+    assert_like_sklearn(pick_backend("cpu"), (np.array(rays) * depth[y, x]).T[::3], 4.0, 10)
+
+
+def test_bands_are_joined_at_their_seams():
+    assert_like_sklearn(
+        pick_backend("cpu"), np.random.default_rng(0).normal(0, 14, (60_000, 3)), 1.0, 4
+    )
 
 
 @pytest.mark.parametrize("method", [alternatives.morphological, alternatives.quasi_cluster_centres])

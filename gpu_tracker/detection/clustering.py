@@ -6,6 +6,17 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 
+def leaders_by(name: str, min_samples: int, points: np.ndarray, clouds: np.ndarray) -> np.ndarray:
+    """The first point of each one's cluster, or -1. The radius is 1, and cloud -1 is left out."""
+    rows, leaders = np.flatnonzero(clouds == 0), np.full(len(points), -1, np.int32)
+    if len(rows):
+        method = morphological if name == "morphological" else quasi_cluster_centres
+        labels = method(points[rows], 1.0, min_samples)
+        _, firsts, which = np.unique(labels, return_index=True, return_inverse=True)
+        leaders[rows] = np.where(labels < 0, -1, rows[firsts[which]])
+    return leaders
+
+
 def morphological(points: np.ndarray, eps: float, min_samples: int) -> np.ndarray:
     """Voxels that are one component after a dilation by one voxel."""
     voxels, which = np.unique(np.floor(points / (eps / 3)), axis=0, return_inverse=True)
