@@ -5,12 +5,15 @@ blob at a time, so it costs in proportion to the particles and not to the frame.
 here, and a load that would pass their end starts earlier instead.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from .clumps import may_be_clump, split_clump
+from .levels import differences, offset_and_noise
 from .moments import AREA, CONTRAST, FIRST, INTENSITY, MEASURES, RED, describe, fullness, inner_span
+from .robust import middle
 from .runs import ROW, START, STOP, emit, find_runs, grouped, is_chain
 from .runtime import inline, jit, jit_with_gil
 from .simd import (
@@ -29,6 +32,39 @@ from .threads import in_bands
 
 _AHEAD = 24  # runs between a prefetch and its use
 _EXACT = 256  # 16-bit pixels whose sum a float32 still holds
+
+
+class BlobSearch:
+    def __init__(self, plan: np.ndarray, pixels: np.ndarray, ignore: np.ndarray | None) -> None:
+        asked, self._plan, self._pixels, self._ignore = plan[0], plan, pixels, ignore
+        self._rules = float(asked["trim"]), int(asked["least_area"]), float(asked["neck"])
+        self._corner = int(asked["left"]), int(asked["top"])
+
+    def __call__(
+        self, frame: np.ndarray, background: np.ndarray, colour: Any, sign: int, young: int
+    ) -> Callable[[], tuple[np.ndarray, float]]:
+        threshold, offset = _levels(frame, background, self._pixels, sign, young, self._plan)
+        scene = frame, background, self._ignore, sign, threshold, offset
+        rows = find_blobs(*scene, *self._rules, colour, self._corner)
+        return lambda: (rows, threshold - offset)
+
+
+@jit
+def _levels(
+    frame: np.ndarray,
+    background: np.ndarray,
+    pixels: np.ndarray,
+    sign: int,
+    young: int,
+    plans: np.ndarray,
+) -> tuple[float, float]:
+    """The threshold, and the contrast of nothing."""
+    plan, (bright, dim) = plans[0], (frame, background) if sign > 0 else (background, frame)
+    offset, noise = offset_and_noise(differences(bright, dim, pixels), young)
+    if not np.isnan(plan.threshold):
+        return plan.threshold + (0.0 if plan.levelled else offset), offset
+    floor = plan.min_contrast * abs(middle(differences(frame, frame[:0], pixels)))
+    return offset + max(plan.snr * max(noise, plan.least_noise), floor), offset
 
 
 def find_blobs(
@@ -222,7 +258,7 @@ def _light(
 ) -> tuple[int, float, float]:
     """How many runs a finite level leaves in `kept`, and their values and contrasts, summed."""
     edges, width, trimming = 0, scene[2], level > -np.inf
-    values = differences = full_like(_pixels(scene, 0, 0)[0], 0)
+    values = contrasts = full_like(_pixels(scene, 0, 0)[0], 0)
     intensity, contrast, added = 0.0, 0.0, 0
     for run in range(first, last):
         if not trimming:
@@ -234,14 +270,14 @@ def _light(
                 word &= bits(difference - scene[4] >= level)
                 edges = emit(word >> moved, HALF, row, index - row * width, kept, edges)
             values += where(half_mask(word), seen, 0)
-            differences += where(half_mask(word), difference, 0)
+            contrasts += where(half_mask(word), difference, 0)
             index, added = index + HALF, added + 1
             if added % _EXACT == 0:
                 intensity += total(convert(values, np.float64))
-                contrast += total(convert(differences, np.float64))
-                values = differences = full_like(values, 0)
+                contrast += total(convert(contrasts, np.float64))
+                values = contrasts = full_like(values, 0)
     intensity += total(convert(values, np.float64))
-    return edges // 2, intensity, contrast + total(convert(differences, np.float64))
+    return edges // 2, intensity, contrast + total(convert(contrasts, np.float64))
 
 
 @inline

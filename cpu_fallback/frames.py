@@ -14,6 +14,10 @@ def each_upload(frames: Iterable[tuple[Any, Any]]) -> Iterator[tuple[Any, Any]]:
     return ((upload(image), rest) for image, rest in frames)
 
 
+def each_search(begin: Callable[..., Any], frames: Iterable[tuple[Any, ...]]) -> Iterator[Any]:
+    return each_frame(lambda *frame: begin(*frame)(), frames)
+
+
 def each_frame(work: Callable[..., Any], frames: Iterable[tuple[Any, ...]]) -> Iterator[Any]:
     """Whole frames on the pool's threads, so that what is serial within one overlaps too."""
     if threads.THREADS == 1:

@@ -15,7 +15,7 @@ def differences(frame: np.ndarray, background: np.ndarray, pixels: np.ndarray) -
     )
     for sample in range(len(pixels)):
         at = np.uint64(pixels[sample])
-        samples[sample] = np.float32(seen[at]) - np.float32(behind[at])
+        samples[sample] = np.float32(seen[at]) - np.float32(behind[at] if len(behind) else 0)
     return samples
 
 

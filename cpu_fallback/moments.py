@@ -42,6 +42,15 @@ def fullness(blob: np.ndarray) -> float:
 
 
 @inline
+def axes_of(blob: np.ndarray) -> tuple[float, float, float]:
+    """The orientation and both axes of the ellipse with the same moments."""
+    xx, xy, yy = _covariance(blob)
+    mean, half_difference = (xx + yy) / 2, math.sqrt((xx - yy) ** 2 / 4 + xy * xy)
+    major, minor = math.sqrt(mean + half_difference), math.sqrt(max(mean - half_difference, 0))
+    return math.atan2(2 * xy, xx - yy) / 2, 4 * major, 4 * minor
+
+
+@inline
 def is_stout(blob: np.ndarray) -> bool:
     """At most ten times as long as wide, unlike a stretch of a rail's edge."""
     xx, xy, yy = _covariance(blob)
@@ -61,6 +70,7 @@ def inner_span(blob: np.ndarray, row: int) -> tuple[int, int]:
 
 @inline
 def _covariance(blob: np.ndarray) -> tuple[float, float, float]:
+    """A pixel is a square, hence the 1/12."""
     area = blob[AREA]
     x, y = blob[X] / area, blob[Y] / area
     xx, yy = blob[XX] / area - x * x + 1 / 12, blob[YY] / area - y * y + 1 / 12

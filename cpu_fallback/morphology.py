@@ -13,7 +13,6 @@ import numpy as np
 from .memory import aligned
 from .runtime import inline, jit
 from .simd import LANES, WIDE, full_like, load, load_wide, maximum, minimum, store
-from .threads import in_bands
 
 
 @lru_cache(maxsize=64)
@@ -23,22 +22,25 @@ def half_chords(radius: float) -> np.ndarray:
 
 
 def disc_extreme(image: np.ndarray, radius: float, highest: bool) -> np.ndarray:
-    height, width = image.shape
-    padded = image if width >= WIDE else np.pad(image, ((0, 0), (0, WIDE - width)), "edge")
-    out = aligned(padded.size, padded.dtype).reshape(padded.shape)
-    work = _highest if highest else _lowest
-    in_bands(work, height, 200_000 // width, padded, half_chords(radius), out)
-    return out if padded is image else np.ascontiguousarray(out[:, :width])
+    return disc_extreme_on(image, half_chords(radius), highest)
 
 
 @jit
-def _highest(start: int, stop: int, image: np.ndarray, chords: np.ndarray, out: np.ndarray) -> None:
-    _rows(start, stop, image, chords, True, out, *_scratch(image, chords))
-
-
-@jit
-def _lowest(start: int, stop: int, image: np.ndarray, chords: np.ndarray, out: np.ndarray) -> None:
-    _rows(start, stop, image, chords, False, out, *_scratch(image, chords))
+def disc_extreme_on(image: np.ndarray, chords: np.ndarray, highest: bool) -> np.ndarray:
+    (height, width), padded = image.shape, image
+    if width < WIDE:
+        padded = np.empty((height, WIDE), image.dtype)
+        for row in range(height):
+            for x in range(WIDE):
+                padded[row, x] = image[row, min(x, width - 1)]
+    out, (lines, line_of) = aligned(padded.size, image.dtype), _scratch(padded, chords)
+    if highest:  # each call is compiled for its own comparison
+        _rows(padded, chords, True, out, lines, line_of)
+    else:
+        _rows(padded, chords, False, out, lines, line_of)
+    for at in range(width, image.size if width < WIDE else 0):
+        out[at] = out[at // width * WIDE + at % width]
+    return out[: image.size].reshape(height, width)
 
 
 @jit
@@ -59,8 +61,6 @@ def _pick(highest: bool, one: Any, other: Any) -> Any:
 
 @inline
 def _rows(
-    start: int,
-    stop: int,
     image: np.ndarray,
     chords: np.ndarray,
     highest: bool,
@@ -71,7 +71,7 @@ def _rows(
     """The last vector of a row overlaps the one before it."""
     (height, width), length = image.shape, lines.shape[1]
     margin, blank = LANES * (len(chords) // LANES + 1), load(lines, 0)
-    for row in range(start, stop):
+    for row in range(height):
         for first in range(0, width, WIDE):
             left = min(first, width - WIDE)
             extreme = load_wide(image, row * width + left)

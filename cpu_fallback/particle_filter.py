@@ -63,14 +63,19 @@ def _band(start: int, stop: int, clouds: np.ndarray, *arguments: Any) -> None:
 
 
 @inline
+def _entry(models: np.ndarray, at: int, mode: Any) -> Any:
+    entry = full_like(mode, models[0, at])
+    for other in range(1, len(models)):
+        entry = where(mode == other, models[other, at], entry)
+    return entry
+
+
+@inline
 def _row_times(models: np.ndarray, used: int, at: int, mode: Any, vector: Any, result: Any) -> Any:
     """Add a row of each lane's own model times the vector. Most entries are zero in all models."""
     for column in range(4):
         if used >> (at + column) & 1:
-            entry = full_like(mode, models[0, at + column])
-            for other in range(1, len(models)):
-                entry = where(mode == other, models[other, at + column], entry)
-            result += entry * vector[column]
+            result += _entry(models, at + column, mode) * vector[column]
     return result
 
 
@@ -85,8 +90,9 @@ def _propagate(
     plan: np.void,
     cloud: np.ndarray,
     luck: np.ndarray,
+    guide: np.ndarray,
 ) -> None:
-    width = cloud.shape[1]
+    width, rate = cloud.shape[1], guide[3] * np.float32(2 * plan["guided"])
     for at in range(0, width, FEW):
         normals, switch, spare = draws(lane_numbers() + at, track, plan["frame"], plan["seed"])
         store(luck, at, spare)
@@ -107,14 +113,24 @@ def _propagate(
         x, y = load_few(old, X * width + at), load_few(old, Y * width + at)
         u, v = load_few(old, U * width + at), load_few(old, V * width + at)
         state = x - given[SHIFT], y - given[SHIFT + 1], u, v
+        weight, narrowed = load_few(old, LOG_WEIGHT * width + at), full_like(mode, 1)
         for row in range(4):
+            if row < U and rate > 0:
+                sigma = _entry(models, NOISE + 5 * row, mode) * given[NOISE_SCALE]
+                due = _row_times(models, used, MOVE + 4 * row, mode, state, full_like(mode, 0))
+                kept = 1 / (1 + sigma * sigma * rate)
+                drawn = (guide[row] - due) * sigma * rate * kept + sqrt(kept) * normals[row]
+                store(cloud, row * width + at, due + sigma * drawn)
+                weight += (normals[row] * normals[row] - drawn * drawn) * 0.5
+                narrowed *= kept
+                continue
             noise = _row_times(models, used, NOISE + 4 * row, mode, normals, full_like(mode, 0))
             moved = _row_times(
                 models, used, MOVE + 4 * row, mode, state, noise * given[NOISE_SCALE]
             )
             store(cloud, row * width + at, moved)
         store(cloud, MODE * width + at, mode)
-        store(cloud, LOG_WEIGHT * width + at, load_few(old, LOG_WEIGHT * width + at))
+        store(cloud, LOG_WEIGHT * width + at, weight + log(narrowed) * 0.5 if rate > 0 else weight)
 
 
 @inline
@@ -227,7 +243,8 @@ def _tracks(
             prefetch(clouds, sources[min(slot + 1, stop - 1)] * ROWS * width + at)
             prefetch(out, slot * ROWS * width + at)
         old, new = clouds[max(sources[slot], 0)], out[slot]
-        _propagate(old, sources[slot] < 0, ids[slot], inputs[slot], models, used, plan, cloud, luck)
+        born, guide = sources[slot] < 0, terms[slot, 0]
+        _propagate(old, born, ids[slot], inputs[slot], models, used, plan, cloud, luck, guide)
         _weigh(cloud, terms[slot], plan, weights)
         _estimate(cloud, plan, estimates[slot])
         if estimates[slot, 4] < plan["resample_below"] * count:

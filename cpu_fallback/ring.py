@@ -1,94 +1,176 @@
 """Normalised correlation of a clipped top-hat with a ring, and the test of a ring's rim.
 
-The model is flat inside and flat on the ring, so three sums over discs are all that it needs. A
-disc is a row of vertical chords, and each chord is the difference of two running sums down its
-column. Depths are whole numbers, so the sums may wrap around and their differences stay exact.
+Only tiles in which a pixel has grey all round are correlated. The model is flat inside and flat on
+the ring, so three sums over discs are all that it needs. A disc is a row of vertical chords, and
+each chord is the difference of two running sums down its column.
 """
 
+import math
 from typing import Any
 
 import numpy as np
 
+from .flat_field import WHITE
 from .memory import aligned
-from .morphology import half_chords
-from .runtime import inline, jit
+from .runtime import inline, jit, jit_no_alloc
 from .simd import (
-    FEW,
     HALF,
     LANES,
+    bits,
     convert,
+    full_like,
     load,
     load_half,
-    maximum,
-    minimum,
-    prefetch,
     reinterpret,
     sqrt,
     store,
+    trailing_zeros,
+    where,
 )
-from .threads import in_bands
+from .summits import summit
 
 DEEPEST = 255
 FLAT = 0.08 * DEEPEST  # a spread of depths that is added, so that noise in clear water scores low
-_STRIP = 2 * LANES  # columns, few enough for their sums to stay in the first cache
-
-
-def ring_correlation(
-    frame: np.ndarray, closed: np.ndarray, depth: float, inner: float, outer: float
-) -> np.ndarray:
-    height, width = frame.shape
-    scores = aligned(height * -(-width // LANES) * LANES, np.dtype(np.float32)).reshape(height, -1)
-    discs = half_chords(inner), half_chords(outer)
-    scale = np.float32(DEEPEST / depth)
-    in_bands(_correlate, height, 50_000 // width, frame, closed, scale, *discs, scores)
-    return np.ascontiguousarray(scores[:, :width])
+_HALO = 3  # two for the smoothing, and one for a peak's neighbours
+CORE = HALF - 2 * _HALO
+# Depths of a rim, as shares of the light.
+_PALEST, _DARKEST, _CLOSED, _MOST_UNEVEN = 0.12, 0.6, 0.1, 0.22
+_LEAST_RIM = 0.45  # the share that is grey, less 1.5 times the unevenness
+_PROBES, _LEAST_GREY = 10, 6
 
 
 @jit
-def _correlate(
-    start: int,
-    stop: int,
-    frame: np.ndarray,
-    closed: np.ndarray,
-    scale: float,
-    inner: np.ndarray,
-    outer: np.ndarray,
-    scores: np.ndarray,
+def find_rings(
+    flat: np.ndarray,
+    depths: np.ndarray,
+    ignore: np.ndarray,
+    discs: tuple[np.ndarray, np.ndarray],
+    rim: np.ndarray,
+    plan: Any,
+) -> np.ndarray:
+    """x, y and correlation. `depths` gives each grey level's share of the light that is lost."""
+    (height, width), reach = flat.shape, len(discs[1]) - 1
+    marks, stride = grey_tiles(flat, depths, rim), -(-(HALF + 2 * reach) // HALF) * HALF
+    sums = aligned(2 * (HALF + 2 * reach + 1) * stride, np.dtype(np.int32))
+    scores, lines = (
+        aligned((HALF + 1) * HALF, np.dtype(np.float32)),
+        aligned((HALF + 1) * HALF, np.dtype(np.float32)),
+    )
+    clipped, rings, count = (
+        np.empty(WHITE + 1, np.int32),
+        np.empty((4 * marks.size + CORE**2, 3)),
+        0,
+    )
+    for level in range(WHITE + 1):
+        clipped[level] = min(depths[level] / plan.h, 1.0) * DEEPEST
+    patch = np.empty(9)
+    for tile in range(marks.size):
+        if not marks.flat[tile]:
+            continue
+        top, left = tile // marks.shape[1] * CORE, tile % marks.shape[1] * CORE
+        _sum_columns(flat, clipped, top - _HALO - reach, left - _HALO - reach, reach, stride, sums)
+        _correlate(sums, stride, discs, scores)
+        _smooth(scores, lines, (_HALO - top, _HALO - left, height - top + 2, width - left + 2))
+        for y in range(max(top, 1), min(top + CORE, height - 1)):
+            line = (y - top + _HALO) * HALF + _HALO
+            value = load_half(scores, line)
+            word = bits(value > plan.least_score) & (1 << min(CORE, width - 1 - left)) - 1 - (
+                left == 0
+            )
+            for near in range(9 if word else 0):  # of equal neighbours, the first is the peak
+                other = load_half(scores, line + (near // 3 - 1) * HALF + near % 3 - 1)
+                word &= bits(value > other) if near < 4 else bits(value >= other)
+            while word:
+                x, word = left + trailing_zeros(word), word & word - 1
+                if (len(ignore) and ignore[y, x]) or not _is_even(flat, depths, rim, x, y):
+                    continue
+                for near in range(9):
+                    patch[near] = scores[line + x - left + (near // 3 - 1) * HALF + near % 3 - 1]
+                dx, dy, _ = summit(patch)
+                if count < len(rings) and _is_closed(
+                    flat, depths, rim, int(x + dx + 0.5), int(y + dy + 0.5)
+                ):
+                    rings[count, 0], rings[count, 1], rings[count, 2] = x + dx, y + dy, patch[4]
+                    count += 1
+    return rings[:count]
+
+
+@jit
+def grey_tiles(flat: np.ndarray, depths: np.ndarray, rim: np.ndarray) -> np.ndarray:
+    """On every second row, from a bright pixel most probes of the rim must meet grey."""
+    (height, width), palest, darkest, bright = flat.shape, 0, 0, 0
+    marks = np.zeros((-(-height // CORE), -(-width // CORE)), np.bool_)
+    for level in range(WHITE + 1):
+        palest, darkest = palest + (depths[level] > _PALEST), darkest + (depths[level] >= _DARKEST)
+        bright += depths[level] >= 0.5
+    offsets, reach = np.empty(_PROBES, np.int64), rim[0, 0, 0] + 1
+    for y in range(0, height, 2):
+        for probe in range(_PROBES):
+            row = y + rim[2 * probe, 0, 1]
+            offsets[probe] = (
+                row if 0 <= row < height else min(max(2 * y - row, 0), height - 1)
+            ) * width
+            offsets[probe] += rim[2 * probe, 0, 0]
+        for left in range(reach, width - reach, LANES):
+            own = load(flat, y * width + left)
+            grey = full_like(own, 0)
+            for offset in offsets:
+                value = load(flat, offset + left)
+                grey = where((value < palest) & (value >= darkest), grey + 1, grey)
+            word = bits((grey >= _LEAST_GREY) & (own >= bright)) & ~(
+                -2 << min(LANES, width - reach - left) - 1
+            )
+            while word:
+                x, word = left + trailing_zeros(word), word & word - 1
+                for corner in range(4):
+                    row = min(max(y - 2 + 4 * (corner // 2), 0), height - 1) // CORE
+                    marks[row, min(max(x - 2 + 4 * (corner % 2), 0), width - 1) // CORE] = True
+    for row in range(len(marks)):  # where the probes would leave the frame
+        for x in range(0, min(reach + CORE, width), CORE):
+            marks[row, min(x, reach, width - 1) // CORE] = True
+            marks[row, max(width - 1 - min(x, reach), 0) // CORE] = True
+    return marks
+
+
+@jit_no_alloc
+def _sum_columns(
+    flat: np.ndarray,
+    clipped: np.ndarray,
+    top: int,
+    left: int,
+    reach: int,
+    stride: int,
+    sums: np.ndarray,
 ) -> None:
-    reach = len(outer) - 1
-    margin, slots = -(-reach // FEW) * FEW, 2 * reach + 2
-    length = _STRIP + 2 * margin
-    sums, rows = aligned(2 * slots * length, np.dtype(np.int32)), np.empty(slots, np.int64)
-    chords, line = aligned(2 * len(outer) * length, sums.dtype), aligned(length, sums.dtype)
-    area, core_area = _area(outer), _area(inner)
-    used = np.zeros(len(outer), np.int64)
-    for halves in (inner, outer):
-        for half in halves:
-            used[half] = 1
-    for left in range(0, scores.shape[1], _STRIP):
-        for slot in range(slots):
-            rows[slot] = 2 * slot * length
-        for row in range(start - 2 * reach, stop):
-            _depths(frame, closed, row + reach, left - margin, scale, line)
-            _run_on(line, sums, rows)
-            if row < start:
-                continue
-            for half in range(len(outer)):
-                below, above = rows[np.uint64(reach + 1 + half)], rows[np.uint64(reach - half)]
-                for at in range(0, 2 * length * used[half], LANES):
-                    store(
-                        chords,
-                        2 * half * length + at,
-                        load(sums, below + at) - load(sums, above + at),
-                    )
-            for x in range(0, min(_STRIP, scores.shape[1] - left), LANES):
-                whole = _disc(chords, margin + x, outer, length)
-                squares = _disc(chords, length + margin + x, outer, length)
-                core = _disc(chords, margin + x, inner, length)
-                score = _score(whole, squares, core, area, core_area)
-                for ahead in range(x, x + LANES, FEW):
-                    prefetch(scores, (row + 2) * scores.shape[1] + left + ahead)
-                store(scores, row * scores.shape[1] + left + x, score)
+    """A row of depths, then one of their squares. Outside the frame its edge goes on."""
+    (height, width), side = flat.shape, HALF + 2 * reach
+    for x in range(2 * stride):
+        sums[x] = 0
+    for row in range(side):
+        line, at = flat[min(max(top + row, 0), height - 1)], 2 * (row + 1) * stride
+        if left >= 0 and left + side <= width:
+            for x in range(side):
+                sums[np.uint64(at + x)] = clipped[line[np.uint64(left + x)]]
+        else:
+            for x in range(side):
+                sums[np.uint64(at + x)] = clipped[line[min(max(left + x, 0), width - 1)]]
+        for x in range(at, at + stride, HALF):
+            depth = load_half(sums, x)
+            store(sums, x, load_half(sums, x - 2 * stride) + depth)
+            store(sums, x + stride, load_half(sums, x - stride) + depth * depth)
+
+
+@inline
+def _disc(sums: np.ndarray, middle: int, stride: int, halves: np.ndarray) -> Any:
+    down = 2 * stride
+    total = load_half(sums, middle + (halves[0] + 1) * down) - load_half(
+        sums, middle - halves[0] * down
+    )
+    for away in range(1, len(halves)):
+        below, above = middle + (halves[away] + 1) * down, middle - halves[away] * down
+        total += load_half(sums, below - away) + load_half(sums, below + away)
+        total -= load_half(sums, above - away) + load_half(sums, above + away)
+    return total
 
 
 @inline
@@ -99,95 +181,83 @@ def _area(chords: np.ndarray) -> int:
     return area
 
 
-@inline
-def _depths(
-    frame: np.ndarray, closed: np.ndarray, row: int, left: int, scale: float, line: np.ndarray
-) -> None:
-    """Outside the frame they repeat its edge."""
-    (height, width), zero = frame.shape, np.float32(0)
-    row, first, last = min(max(row, 0), height - 1), max(-left, 0), min(len(line), width - left)
-    for x in range(first, last if last - first >= HALF else 0, HALF):
-        at = row * width + left + min(x, last - HALF)
-        prefetch(frame, at + 2 * width), prefetch(closed, at + 2 * width)
-        dips = convert(load_half(closed, at), np.float32) - convert(
-            load_half(frame, at), np.float32
-        )
-        store(
-            line, min(x, last - HALF), convert(minimum(maximum(dips * scale, 0), DEEPEST), np.int32)
-        )
-    for x in range(first, last if last - first < HALF else 0):
-        dip = (np.float32(closed[row, left + x]) - np.float32(frame[row, left + x])) * scale
-        line[x] = np.int32(min(max(dip, zero), np.float32(DEEPEST)))
-    for x in range(first):
-        line[x] = line[first]
-    for x in range(last, len(line)):
-        line[x] = line[last - 1]
+@jit_no_alloc
+def _correlate(sums: np.ndarray, stride: int, discs: Any, scores: np.ndarray) -> None:
+    (inner, outer), reach = discs, len(discs[1]) - 1
+    each = np.float32(1) / np.float32(_area(outer))
+    share = np.float32(_area(inner)) * each
+    for row in range(HALF):
+        middle = 2 * (row + reach) * stride + reach
+        mean = convert(_disc(sums, middle, stride, outer), np.float32) * each
+        squares = reinterpret(_disc(sums, middle + stride, stride, outer), np.uint32)
+        variance = convert(squares, np.float32) * each - mean * mean + FLAT**2
+        covariance = mean * share - convert(_disc(sums, middle, stride, inner), np.float32) * each
+        store(scores, row * HALF, covariance / sqrt(variance * share * (np.float32(1) - share)))
+
+
+@jit_no_alloc
+def _smooth(scores: np.ndarray, lines: np.ndarray, frame: tuple[int, int, int, int]) -> None:
+    """A 3×3 mean twice. `frame` has its first and last row and column, as the tile counts them."""
+    top, left, bottom, right = frame
+    for row in range(HALF if left > 0 or right < HALF - 1 else 0):
+        for x in range(HALF):
+            scores[row * HALF + x] = scores[row * HALF + min(max(x, left), right)]
+    for row in range(2, HALF - 2):
+        total = load_half(scores, row * HALF) * (3 / 9)
+        for away in 1, 2:
+            above, below = min(max(row - away, top), bottom), min(max(row + away, top), bottom)
+            total += (load_half(scores, above * HALF) + load_half(scores, below * HALF)) * (
+                (3 - away) / 9
+            )
+        store(lines, row * HALF, total)
+    for at in range(2 * HALF, (HALF - 2) * HALF, HALF):
+        total = load_half(lines, at) * (3 / 9)
+        for away in 1, 2:
+            total += (load_half(lines, at - away) + load_half(lines, at + away)) * ((3 - away) / 9)
+        store(scores, at, total)
 
 
 @inline
-def _run_on(line: np.ndarray, sums: np.ndarray, rows: np.ndarray) -> None:
-    """Write the next row of sums, of depths and of their squares, over the oldest one."""
-    oldest, newest = rows[0], rows[-1]
-    for slot in range(len(rows) - 1):
-        rows[slot] = rows[slot + 1]
-    rows[-1] = oldest
-    for at in range(0, len(line), HALF):
-        depth, squared = load_half(line, at), len(line) + at
-        store(sums, oldest + at, load_half(sums, newest + at) + depth)
-        store(sums, oldest + squared, load_half(sums, newest + squared) + depth * depth)
+def _depth_at(flat: np.ndarray, depths: np.ndarray, x: int, y: int, dx: int, dy: int) -> float:
+    """An offset that leaves the frame gives way to its opposite."""
+    (height, width), column, row = flat.shape, x + dx, y + dy
+    if not (0 <= column < width and 0 <= row < height):
+        column, row = min(max(x - dx, 0), width - 1), min(max(y - dy, 0), height - 1)
+    return depths[flat[np.uint64(row), np.uint64(column)]]
+
+
+@jit_no_alloc
+def _crest(
+    flat: np.ndarray, depths: np.ndarray, rim: np.ndarray, x: int, y: int
+) -> tuple[float, float]:
+    """The mean and the deviation of the rim where it should be deepest."""
+    total = squares = 0.0
+    for ray in range(len(rim)):
+        depth = _depth_at(flat, depths, x, y, rim[ray, 0, 0], rim[ray, 0, 1])
+        total, squares = total + depth, squares + depth * depth
+    mean = total / len(rim)
+    return mean, math.sqrt(max(squares / len(rim) - mean * mean, 0))
 
 
 @inline
-def _disc(chords: np.ndarray, at: int, halves: np.ndarray, length: int) -> Any:
-    total = load(chords, 2 * halves[0] * length + at)
-    for away in range(1, len(halves)):
-        middle = 2 * halves[np.uint64(away)] * length + at
-        total += load(chords, middle - away) + load(chords, middle + away)
-    return total
+def _is_even(flat: np.ndarray, depths: np.ndarray, rim: np.ndarray, x: int, y: int) -> bool:
+    mean, unevenness = _crest(flat, depths, rim, x, y)
+    return _PALEST < mean < _DARKEST and unevenness < _MOST_UNEVEN
 
 
-@inline
-def _score(whole: Any, squares: Any, core: Any, area: int, core_area: int) -> Any:
-    share, mean = core_area / area, convert(whole, np.float32) * (1 / area)
-    power = convert(reinterpret(squares, np.uint32), np.float32) * (1 / area)
-    variance = power - mean * mean + FLAT**2
-    covariance = mean * share - convert(core, np.float32) * (1 / area)
-    return covariance / sqrt(variance * (share * (1 - share)))
-
-
-@jit
-def rim_measures(
-    frame: np.ndarray,
-    closed: np.ndarray,
-    centres: np.ndarray,
-    rim: np.ndarray,
-    palest: float,
-    darkest: float,
-) -> np.ndarray:
-    (height, width), (rays, radii, _) = frame.shape, rim.shape
-    measures, reach = np.empty((len(centres), 4)), 0
-    for offset in rim.flat:
-        reach = max(reach, abs(offset))
-    for ring in range(len(centres)):
-        x, y = centres[ring, 0], centres[ring, 1]
-        inside = reach <= x < width - reach and reach <= y < height - reach
-        total = squares = 0.0
-        grey, weakest, second = 0, np.inf, np.inf
-        for ray in range(rays):
-            deepest = -np.inf
-            for radius in range(radii):
-                column, row = x + rim[ray, radius, 0], y + rim[ray, radius, 1]
-                if not (inside or (0 <= column < width and 0 <= row < height)):
-                    column = min(max(2 * x - column, 0), width - 1)
-                    row = min(max(2 * y - row, 0), height - 1)
-                at = np.uint64(row), np.uint64(column)
-                depth = np.float64(closed[at]) - np.float64(frame[at])
-                if radius == 0:
-                    total, squares = total + depth, squares + depth * depth
-                grey += (radius < 3) & (depth > palest) & (depth < darkest)
-                deepest = max(deepest, depth)
-            weakest, second = min(weakest, deepest), min(second, max(weakest, deepest))
-        mean = total / rays
-        measures[ring, 0], measures[ring, 1] = mean, np.sqrt(max(squares / rays - mean * mean, 0))
-        measures[ring, 2], measures[ring, 3] = grey / (rays * min(radii, 3)), second
-    return measures
+@jit_no_alloc
+def _is_closed(flat: np.ndarray, depths: np.ndarray, rim: np.ndarray, x: int, y: int) -> bool:
+    """Mostly grey at the first three radii, and on all rays but one deep at some radius."""
+    grey = gaps = 0
+    for ray in range(len(rim)):
+        deepest = 0.0
+        for radius in range(rim.shape[1]):
+            depth = _depth_at(flat, depths, x, y, rim[ray, radius, 0], rim[ray, radius, 1])
+            grey, deepest = (
+                grey + ((radius < 3) & (_PALEST < depth < _DARKEST)),
+                max(deepest, depth),
+            )
+        gaps += deepest <= _CLOSED
+    return (
+        gaps < 2 and grey / (3 * len(rim)) - 1.5 * _crest(flat, depths, rim, x, y)[1] > _LEAST_RIM
+    )

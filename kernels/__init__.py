@@ -1,10 +1,11 @@
 """The CUDA back end. `gpu_tracker.backend.Backend` says what each operation does."""
 
-from .blobs import find_blobs
+from .beads import BeadSearch
+from .blobs import BlobSearch, find_blobs
 from .cells import cell_statistics, enlarge_cells
 from .dbscan import dbscan
 from .device import device_name, now, seconds_between
-from .frames import each_frame, each_upload
+from .frames import each_search, each_upload
 from .fuel import FuelSearch
 from .gate import gate_pairs
 from .islands import are_islands
@@ -15,7 +16,6 @@ from .memory import bytes_held, download, upload, zeros
 from .morphology import disc_extreme
 from .particle_filter import filter_step
 from .patches import extract_patches, zncc
-from .ring import rim_measures, ring_correlation
 from .sample import sample_pixels
 from .spots import find_peaks, gaussian_differences
 
@@ -23,6 +23,8 @@ NAME = "cuda"
 
 __all__ = [
     "NAME",
+    "BeadSearch",
+    "BlobSearch",
     "FuelSearch",
     "SlidingMean",
     "SlidingMedian",
@@ -33,7 +35,7 @@ __all__ = [
     "device_name",
     "disc_extreme",
     "download",
-    "each_frame",
+    "each_search",
     "each_upload",
     "enlarge_cells",
     "extract_patches",
@@ -45,8 +47,6 @@ __all__ = [
     "kalman_predict",
     "kalman_update",
     "now",
-    "rim_measures",
-    "ring_correlation",
     "sample_pixels",
     "seconds_between",
     "upload",

@@ -1,196 +1,175 @@
-// Subtract, threshold and measure connected components.
+// A frame's threshold, and the sums over its blobs.
 //
-// A warp turns 32 pixels of a row into one word with a ballot. Labelling then works on runs of set
-// bits, one thread a word, so empty background costs one load in 32 pixels. To measure, a warp looks
-// at 32 words and takes the few that are not empty in turn. Shuffles sum each run, so that only its
-// first lane touches the blob's atomics.
-#include "common.cuh"
+// A warp walks down a strip of 32×32 pixels, and each lane adds up its own column in registers.
+// Shuffles join the lanes of a blob when one of them leaves it for another, so a blob costs one
+// round of atomics a strip. Sums of whole pixels are integers, whose order does not matter.
 #include "moments.cuh"
+#include "robust.cuh"
 #include "runs.cuh"
-#include "union_find.cuh"
 
-constexpr int IN_FLIGHT = 4;  // words a warp: one load of a byte a thread would leave the bus idle
+struct Plan {
+    double threshold, levelled, snr, min_contrast, least_noise;
+};
 
-// Where a thread stands when a warp takes one word.
-struct Place {
-    int word, x, y;
-    i64 pixel;
+DEVICE i64 widened(u8 pixel) { return pixel; }
+DEVICE i64 widened(u16 pixel) { return pixel; }
+DEVICE double widened(float pixel) { return pixel; }
+typedef decltype(widened(PIXEL())) Light;
 
-    DEVICE Place(int word, int width) : word(word) {
-        int across = (width + WARP - 1) / WARP;
-        x = word % across * WARP + lane_index(), y = word / across;
-        pixel = (i64)y * width + x;
+// One block.
+KERNEL find_threshold(const PIXEL* frame, const PIXEL* background, const i64* pixels, int count,
+                      int sign, int young, const Plan* plan, double* levels) {
+    auto contrast = [&](int at) { return contrast_at(frame, background, pixels[at], sign); };
+    double offset = ranked(count, count / 2, contrast);
+    double threshold = plan->threshold + (plan->levelled ? 0 : offset);
+    if (threshold != threshold) {
+        double noise = fmax(spread(count, offset, young, contrast), plan->least_noise);
+        double light = fabs(ranked(count, count / 2, [&](int at) { return (float)frame[pixels[at]]; }));
+        threshold = offset + fmax(plan->snr * noise, plan->min_contrast * light);
+    }
+    if (threadIdx.x == 0) levels[THRESHOLD] = threshold, levels[OFFSET] = offset;
+}
+
+struct Strip {
+    int across, left, top, x;
+    u32 bits;  // of the row with this lane's number
+
+    DEVICE Strip(const u32* words, int height, int width) : across(words_in(width)) {
+        int strip = thread_index() / WARP;
+        left = strip % across * WARP, top = strip / across * WARP, x = left + lane_index();
+        bits = top + lane_index() < height ? words[word(lane_index())] : 0;
+    }
+    DEVICE int word(int row) const { return (top + row) * across + left / WARP; }
+
+    // Calls `visit(row, blob)` with the whole warp, for each row that is not empty.
+    template <typename Visit>
+    DEVICE void each_row(Labels labels, Visit visit) const {
+        for (u32 busy = __ballot_sync(EVERY_LANE, bits); busy; busy &= busy - 1) {
+            int row = __ffs(busy) - 1;
+            visit(row, labels.at(word(row), __shfl_sync(EVERY_LANE, bits, row), lane_index()));
+        }
+    }
+
+    // `add(parts, blob, row)` takes a pixel. One lane gets `hand_in(parts, blob, lanes, rows)`.
+    template <int PARTS, typename Add, typename HandIn>
+    DEVICE void sum(Labels labels, int first, Add add, HandIn hand_in) const {
+        Light own[PARTS] = {};
+        int held = -1;
+        u32 rows = 0;
+        auto flush = [&](int next) {
+            while (u32 leaving = __ballot_sync(EVERY_LANE, held >= 0 && next >= 0 && next != held)) {
+                int blob = __shfl_sync(EVERY_LANE, held, __ffs(leaving) - 1);
+                bool in = held == blob;
+                u32 lanes = __ballot_sync(EVERY_LANE, in);
+                u32 met = warp_reduce(in ? rows : 0, [](u32 one, u32 other) { return one | other; });
+                Light total[PARTS];
+#pragma unroll
+                for (int part = 0; part < PARTS; ++part) {
+                    total[part] = warp_sum(in ? own[part] : 0);
+                    if (in) own[part] = 0;
+                }
+                if (lane_index() == 0) hand_in(total, (i64)blob, lanes, met);
+                if (in) held = -1, rows = 0;
+            }
+        };
+        each_row(labels, [&](int row, int blob) {
+            flush(blob < first ? -1 : blob);
+            if (blob >= first) held = blob, rows |= 1u << row, add(own, (i64)blob, row);
+        });
+        flush(FAR);
     }
 };
 
-// Calls `visit(place, bits)` with the whole warp, for each of its 32 words that is not empty.
-template <typename Visit>
-DEVICE void each_busy_word(const u32* words, int count, int width, Visit visit) {
-    int own = thread_index();
-    u32 bits = own < count ? words[own] : 0;
-    for (u32 busy = __ballot_sync(EVERY_LANE, bits); busy; busy &= busy - 1) {
-        int lane = __ffs(busy) - 1;
-        visit(Place(own - lane_index() + lane, width), __shfl_sync(EVERY_LANE, bits, lane));
-    }
-}
-
-// For the first lane of a run, the sum over the run.
-DEVICE double run_sum(double value, int length) {
-    for (int distance = 1; distance < WARP; distance *= 2) {
-        double later = __shfl_down_sync(EVERY_LANE, value, distance);
-        if (distance < length) value += later;
-    }
-    return value;
-}
-
-DEVICE float contrast_at(const PIXEL* frame, const PIXEL* background, i64 pixel, int sign) {
-    return sign * ((float)frame[pixel] - (float)background[pixel]);
-}
-
-DEVICE void publish(bool foreground, int word, u32* words, int* parent) {
-    u32 bits = __ballot_sync(EVERY_LANE, foreground);
-    if (lane_index() == 0) words[word] = bits;
-    int run = word * WARP + lane_index();
-    if (run_starts(bits) >> lane_index() & 1) parent[run] = run;
-}
-
-KERNEL threshold_rows(const PIXEL* frame, const PIXEL* background, const u8* ignore, int width,
-                      int count, int sign, float threshold, u32* words, int* parent) {
-    int first = thread_index() / WARP * IN_FLIGHT;
-    bool foreground[IN_FLIGHT];
-#pragma unroll
-    for (int word = 0; word < IN_FLIGHT; ++word) {
-        Place at(min(first + word, count - 1), width);
-        i64 pixel = at.pixel - max(at.x - (width - 1), 0);
-        foreground[word] = (at.x < width) & (contrast_at(frame, background, pixel, sign) > threshold) &
-                           !(ignore && ignore[pixel]);
-    }
-#pragma unroll
-    for (int word = 0; word < IN_FLIGHT; ++word)
-        if (first + word < count) publish(foreground[word], first + word, words, parent);
-}
-
-DEVICE void join_touching(int run, u32 reach, const u32* words, int word, int* parent) {
-    u32 bits = words[word];
-    for (u32 met = run_starts(bits & reach); met; met &= met - 1)
-        unite(parent, run, word * WARP + start_of_run(run_starts(bits), __ffs(met) - 1));
-}
-
-KERNEL join_runs(const u32* words, int across, int count, int* parent) {
-    int word = thread_index();
-    if (word >= count) return;
-    u32 bits = words[word];
-    bool left = word % across > 0, right = word % across < across - 1, above = word >= across;
-    for (u32 starts = run_starts(bits); starts; starts &= starts - 1) {
-        int lane = __ffs(starts) - 1, run = word * WARP + lane;
-        u32 own = (u32)(((1ull << run_length(bits, 0, lane)) - 1) << lane);
-        if (left && lane == 0) join_touching(run, 1u << 31, words, word - 1, parent);
-        if (!above) continue;
-        join_touching(run, own | own << 1 | own >> 1, words, word - across, parent);
-        if (left && lane == 0) join_touching(run, 1u << 31, words, word - across - 1, parent);
-        if (right && own >> 31) join_touching(run, 1u, words, word - across + 1, parent);
-    }
-}
-
-KERNEL count_roots(const u32* words, int count, int* parent, u32* root_bits, int* roots) {
-    int word = thread_index();
-    if (word >= count) return;
-    u32 found = 0;
-    for (u32 starts = run_starts(words[word]); starts; starts &= starts - 1) {
-        int lane = __ffs(starts) - 1, run = word * WARP + lane, root = root_of(parent, run);
-        parent[run] = root;
-        found |= (u32)(root == run) << lane;
-    }
-    root_bits[word] = found;
-    roots[word] = __popc(found);
-}
-
-KERNEL sum_contrast(const PIXEL* frame, const PIXEL* background, int width, int count, int sign,
-                    float offset, const u32* words, const int* parent, const u32* root_bits,
-                    const int* firsts, double* sums) {
-    each_busy_word(words, count, width, [&](Place at, u32 bits) {
-        int lane = lane_index(), length = run_length(bits, 0, lane);
-        float contrast = length ? contrast_at(frame, background, at.pixel, sign) - offset : 0;
-        double total = run_sum(contrast, length), squares = run_sum(contrast * contrast, length);
-        if (!(run_starts(bits) >> lane & 1)) return;
-        int blob = blob_of(at.word * WARP + lane, parent, root_bits, firsts);
-        atomicAdd(sums + 2 * blob, total);
-        atomicAdd(sums + 2 * blob + 1, squares);
-    });
+KERNEL sum_contrast(const PIXEL* frame, const PIXEL* background, int height, int width, int sign,
+                    const double* levels, const u32* words, const int* parent, const int* numbers,
+                    double* lights) {
+    Strip strip(words, height, width);
+    double offset = (float)levels[OFFSET];
+    strip.sum<3>(
+        Labels{words, nullptr, parent, numbers}, 0,
+        [&](Light* parts, i64, int row) {
+            Light contrast = contrast_at(frame, background, (i64)(strip.top + row) * width + strip.x, sign);
+            parts[0] += 1, parts[1] += contrast, parts[2] += contrast * contrast;
+        },
+        [&](const Light* parts, i64 blob, u32, u32) {
+            atomicAdd(lights + LIGHTS * blob, parts[1] - offset * parts[0]);
+            atomicAdd(lights + LIGHTS * blob + 1, parts[2] - offset * (2 * parts[1] - offset * parts[0]));
+        });
 }
 
 // A warp rewrites only its own words and its own runs' parents, after it has read them.
-KERNEL trim_rows(const PIXEL* frame, const PIXEL* background, int width, int count, int sign,
-                 float offset, u32* words, int* parent, const u32* root_bits, const int* firsts,
-                 const double* sums, double trim) {
-    each_busy_word(words, count, width, [&](Place at, u32 bits) {
-        bool kept = false;
-        if (bits >> lane_index() & 1) {
-            int run = at.word * WARP + start_of_run(run_starts(bits), lane_index());
-            int blob = blob_of(run, parent, root_bits, firsts);
-            float level = trim * sums[2 * blob + 1] / sums[2 * blob];
-            kept = !(contrast_at(frame, background, at.pixel, sign) - offset < level);
-        }
-        __syncwarp();
-        publish(kept, at.word, words, parent);
+KERNEL trim_rows(const PIXEL* frame, const PIXEL* background, int height, int width, int sign,
+                 const double* levels, u32* words, int* parent, const int* numbers,
+                 const double* lights, double trim) {
+    Strip strip(words, height, width);
+    float offset = levels[OFFSET];
+    strip.each_row(Labels{words, nullptr, parent, numbers}, [&](int row, i64 blob) {
+        i64 pixel = (i64)(strip.top + row) * width + strip.x;
+        bool kept = blob >= 0 && contrast_at(frame, background, pixel, sign) - offset >=
+                                     (float)(trim * (lights[LIGHTS * blob + 1] / lights[LIGHTS * blob]));
+        publish(kept, strip.word(row), words, parent);
     });
 }
 
-// `cuts`, if given, are the starts of runs that splitting has added.
-KERNEL measure_blobs(const PIXEL* frame, const PIXEL* background, int width, int count, int sign,
-                     float offset, const u32* words, const int* parent, const u32* root_bits,
-                     const int* firsts, const u32* cuts, double* sums, int* bounds) {
-    each_busy_word(words, count, width, [&](Place at, u32 bits) {
-        u32 starts = run_starts(bits) | (cuts ? cuts[at.word] : 0);
-        int lane = lane_index(), length = run_length(bits, starts, lane);
-        double intensity = run_sum(length ? frame[at.pixel] : 0, length);
-        double behind = run_sum(length ? background[at.pixel] : 0, length);
-        if (!(starts >> lane & 1)) return;
-        int blob = blob_of(at.word * WARP + lane, parent, root_bits, firsts), last = at.x + length - 1;
-        double n = length, y = at.y, sum_x = (at.x + last) * n / 2;
-        double sum_xx = (double)at.x * last * n + (n - 1) * n * (2 * n - 1) / 6;
-        double parts[SUMS] = {n,         sum_x,     y * n,     sum_xx,
-                              y * sum_x, y * y * n, intensity, sign * (intensity - behind) - offset * n};
-        int edges[BOUNDS] = {FAR - at.x, FAR - at.y, last, at.y};
+// Of the blobs from number `first` on.
+KERNEL measure_blobs(const PIXEL* frame, const PIXEL* background, int height, int width, int sign,
+                     const u32* words, const int* parent, const int* numbers, const u32* cuts,
+                     int first, u64* sums, double* lights) {
+    Strip strip(words, height, width);
+    strip.sum<8>(
+        Labels{words, cuts, parent, numbers}, first,
+        [&](Light* parts, i64, int y) {
+            i64 pixel = (i64)(strip.top + y) * width + strip.x;
+            int x = lane_index();
+            parts[0] += 1, parts[1] += x, parts[2] += y, parts[3] += x * x, parts[4] += x * y, parts[5] += y * y;
+            parts[6] += frame[pixel], parts[7] += (Light)contrast_at(frame, background, pixel, sign);
+        },
+        [&](const Light* parts, i64 blob, u32 lanes, u32 rows) {
+            u64 left = strip.left, top = strip.top, n = parts[0], x = parts[1], y = parts[2], *own = sums + SUMS * blob;
+            u64 whole[6] = {n, x + left * n, y + top * n, (u64)parts[3] + left * (2 * x + left * n),
+                            (u64)parts[4] + left * y + top * (x + left * n), (u64)parts[5] + top * (2 * y + top * n)};
 #pragma unroll
-        for (int part = 0; part < SUMS; ++part) atomicAdd(sums + (i64)SUMS * blob + part, parts[part]);
+            for (int part = 0; part < 6; ++part) atomicAdd(own + part, whole[part]);
 #pragma unroll
-        for (int edge = 0; edge < BOUNDS; ++edge) atomicMax(bounds + BOUNDS * blob + edge, edges[edge]);
-    });
+            for (int axis = 0; axis < 2; ++axis) {
+                u64 corner = axis ? top : left;
+                atomicMin(own + LEFT + axis, corner + __ffs(axis ? rows : lanes) - 1);
+                atomicMax(own + RIGHT + axis, corner + 31 - __clz(axis ? rows : lanes));
+                atomicAdd(lights + LIGHTS * blob + axis, (double)parts[6 + axis]);
+            }
+        });
 }
 
 // The searched pixel (0, 0) is at `origin` of the colour image.
-KERNEL sum_colours(const PIXEL* colour, i64 origin, int stride, int channels, int width, int count,
-                   const u32* words, const int* parent, const u32* root_bits, const int* firsts,
-                   const u32* cuts, const double* sums, double* colours) {
-    each_busy_word(words, count, width, [&](Place at, u32 bits) {
-        u32 starts = run_starts(bits) | (cuts ? cuts[at.word] : 0);
-        int lane = lane_index(), length = run_length(bits, starts, lane);
-        int run = at.word * WARP + (length ? start_of_run(starts, lane) : 0);
-        i64 blob = length ? blob_of(run, parent, root_bits, firsts) : 0;
-        bool inner = length && Shape(sums + SUMS * blob).is_inner(at.x, at.y);
-        for (int part = 0; part < 4; ++part) {  // three channels, and the pixels counted
-            i64 place = origin + (i64)at.y * stride + at.x * channels + part;
-            double sum = run_sum(!inner ? 0. : part < 3 ? colour[place] : 1., length);
-            if (starts >> lane & 1) atomicAdd(colours + 4 * blob + part, sum);
-        }
-    });
+KERNEL sum_colours(const PIXEL* colour, i64 origin, int stride, int channels, int height, int width,
+                   const u32* words, const int* parent, const int* numbers, const u32* cuts,
+                   const u64* sums, double* lights) {
+    Strip strip(words, height, width);
+    strip.sum<4>(
+        Labels{words, cuts, parent, numbers}, 0,
+        [&](Light* parts, i64 blob, int row) {
+            if (!Shape(sums + SUMS * blob).is_inner(strip.x, strip.top + row)) return;
+            const PIXEL* pixel = colour + origin + (i64)(strip.top + row) * stride + strip.x * channels;
+            parts[0] += pixel[0], parts[1] += pixel[1], parts[2] += pixel[2], parts[3] += 1;
+        },
+        [&](const Light* parts, i64 blob, u32, u32) {
+#pragma unroll
+            for (int part = 0; part < 4; ++part) atomicAdd(lights + LIGHTS * blob + 2 + part, (double)parts[part]);
+        });
 }
 
-KERNEL mark_large(const double* sums, int count, int least_area, int* large) {
+// One thread a blob, or a piece of one. Specks stay on the device: noise makes them by the myriad.
+KERNEL list_blobs(const u64* sums, const double* lights, int blobs, int pieces, int least_area,
+                  const double* levels, int room, int* counts, double* rows) {
     i64 blob = thread_index();
-    if (blob < count) large[blob] = sums[SUMS * blob] >= least_area;
-}
-
-// With `places`, the scan of those marks, specks stay on the device: noise makes them by the myriad.
-KERNEL list_blobs(const double* sums, const int* bounds, const double* colours, int count,
-                  const int* places, double* rows) {
-    i64 blob = thread_index();
-    if (blob >= count || (places && places[blob + 1] == places[blob])) return;
-    double* row = rows + (SUMS + BOUNDS + (colours ? 3 : 0)) * (places ? places[blob] : blob);
-    for (int part = 0; part < SUMS; ++part) row[part] = sums[SUMS * blob + part];
-    for (int edge = 0; edge < BOUNDS; ++edge)
-        row[SUMS + edge] = edge < 2 ? FAR - bounds[BOUNDS * blob + edge] : bounds[BOUNDS * blob + edge];
-    for (int channel = 0; colours && channel < 3; ++channel)
-        row[SUMS + BOUNDS + channel] = colours[4 * blob + channel] / colours[4 * blob + 3];
+    if (blob < blobs ? blob >= counts[BLOBS] : blob - blobs >= min(counts[PIECES], pieces)) return;
+    const u64* own = sums + SUMS * blob;
+    const double* light = lights + LIGHTS * blob;
+    if (own[AREA] < max(least_area, 1)) return;
+    i64 place = atomicAdd(counts + ROWS, 1);
+    if (place >= room) return;
+    double* row = rows + 16 * place;
+    for (int part = 0; part < FIRST; ++part) row[part < LEFT ? part : part + 2] = own[part];
+    row[6] = light[0], row[7] = light[1] - levels[OFFSET] * own[AREA], row[15] = own[FIRST];
+    for (int channel = 0; channel < 3; ++channel) row[12 + channel] = light[2 + channel] / fmax(light[5], 1.);
 }

@@ -1,22 +1,71 @@
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from .clumps import split_clumps
-from .memory import download, empty, zeros
-from .runtime import WARP, Kernel
-from .scan import starts_of, total_of
+from .memory import empty, upload
+from .resident import Found, Resident
+from .runs import BLOBS, UNTRIMMED, Components
+from .runtime import Kernel, cleared, device_plan
 
-_threshold_rows = Kernel("blobs.cu", "threshold_rows")
-_join_runs = Kernel("blobs.cu", "join_runs")
-_count_roots = Kernel("blobs.cu", "count_roots")
+_find_threshold = Kernel("blobs.cu", "find_threshold")
 _sum_contrast = Kernel("blobs.cu", "sum_contrast")
 _trim_rows = Kernel("blobs.cu", "trim_rows")
-_measure_blobs = Kernel("blobs.cu", "measure_blobs")
 _sum_colours = Kernel("blobs.cu", "sum_colours")
-_mark_large = Kernel("blobs.cu", "mark_large")
 _list_blobs = Kernel("blobs.cu", "list_blobs")
-_IN_FLIGHT = 4
+
+
+class _Blobs(Resident):
+    """At given levels."""
+
+    def __init__(self, rules: Mapping[str, float], ignore: Any | None, room: int) -> None:
+        lists = {"blobs": 4 * room, "untrimmed": 4 * room, "clumps": 4, "boxes": 4096, "pieces": 16}
+        super().__init__(16, rows=room, **lists)
+        self._rules, self._ignore = rules, ignore
+
+    def run(self, rows: Any, *inputs: Any) -> tuple[Any, Any]:
+        (frame, background, colour, sign, levels), rules, room = inputs, self._rules, self.capacity
+        counts, blobs = cleared(len(room), np.int32), room["blobs"]
+        most = max(blobs + room["pieces"], room["untrimmed"])
+        found = Components(frame, background, self._ignore, sign, levels, most)
+        if rules["trim"] > 0:
+            found.label(room["untrimmed"], UNTRIMMED, counts)
+            scene = *found.images, levels, *found.labels, found.lights
+            _sum_contrast(found.strips, *scene)
+            _trim_rows(found.strips, *scene, rules["trim"])
+        found.label(blobs, BLOBS, counts)
+        found.measure()
+        if rules["neck"] > 0:
+            split_clumps(found, rules["neck"], room, counts)
+            found.measure(first=blobs)
+        sums = found.sums, found.lights
+        if colour is not None:
+            _, columns, channels = colour.shape
+            origin = int(rules["top"] * columns + rules["left"]) * channels
+            layout = origin, columns * channels, channels, *frame.shape
+            _sum_colours(found.strips, colour, *layout, *found.labels, found.cuts, *sums)
+        listed = blobs, room["pieces"], int(rules["least_area"]), levels, room["rows"]
+        _list_blobs(blobs + room["pieces"], *sums, *listed, counts, rows)
+        return counts, levels
+
+
+class BlobSearch(_Blobs):
+    def __init__(self, plan: np.ndarray, pixels: np.ndarray, ignore: np.ndarray | None) -> None:
+        super().__init__(plan[0], None if ignore is None else upload(ignore), 64)
+        self._plan, self._pixels = device_plan("blobs.cu", plan), upload(pixels)
+
+    def __call__(
+        self, frame: Any, background: Any, colour: Any | None, sign: int, young: int
+    ) -> Callable[[], tuple[np.ndarray, float]]:
+        found = self.submit(frame, background, colour, np.int32(sign), np.int32(young))
+        return lambda: _in_raster_order(found(), colour is not None)
+
+    def run(self, rows: Any, *inputs: Any) -> tuple[Any, Any]:
+        (frame, background, _, sign, young), levels = inputs, empty(2, np.float64)
+        samples = self._pixels, len(self._pixels)
+        _find_threshold.blocks(1, frame, background, *samples, sign, young, self._plan, levels)
+        return super().run(rows, *inputs[:-1], levels)
 
 
 def find_blobs(
@@ -32,48 +81,14 @@ def find_blobs(
     colour: Any | None = None,
     corner: tuple[int, int] = (0, 0),
 ) -> np.ndarray:
-    height, width = frame.shape
-    across = -(-width // WARP)
-    count = height * across
-    words, root_bits = empty(count, np.uint32), empty(count, np.uint32)
-    parent, roots = empty(count * WARP, np.int32), empty(count, np.int32)
+    left, top = corner
+    rules = {"trim": trim, "least_area": least_area, "neck": neck, "left": left, "top": top}
+    search = _Blobs(rules, ignore, 16 + frame.size // 1024)
+    search.repeatable, levels = False, upload(np.array([threshold, offset], float))
+    found = search.submit(frame, background, colour, np.int32(sign), levels)()
+    return _in_raster_order(found, colour is not None)[0]
 
-    images, labels = (frame, background, width, count, sign, offset), (words, parent, root_bits)
 
-    def label() -> Any:
-        _join_runs(count, words, across, count, parent)
-        _count_roots(count, words, count, parent, root_bits, roots)
-        return starts_of(roots)
-
-    def measure(firsts: Any, cuts: Any) -> tuple[Any, Any]:
-        blobs = total_of(firsts)
-        sums, bounds = zeros((blobs, 8), np.float64), zeros((blobs, 4), np.int32)
-        _measure_blobs(count, *images, *labels, firsts, cuts, sums, bounds)
-        return sums, bounds
-
-    scene = frame, background, ignore, width, count, sign, threshold
-    _threshold_rows(-(-count // _IN_FLIGHT) * WARP, *scene, words, parent)
-    firsts, cuts, colours = label(), None, None
-    if trim > 0 and (blobs := total_of(firsts)):
-        contrasts = zeros((blobs, 2), np.float64)
-        _sum_contrast(count, *images, *labels, firsts, contrasts)
-        _trim_rows(count, *images, *labels, firsts, contrasts, trim)
-        firsts = label()
-    sums, bounds = measure(firsts, None)
-    if neck > 0 and len(sums):
-        cuts = split_clumps((*labels, firsts), roots, across, sums, bounds, neck)
-    if cuts is not None:
-        sums, bounds = measure(firsts := starts_of(roots), cuts)
-    blobs = len(sums)
-    if colour is not None:
-        (_, columns, channels), colours = colour.shape, zeros((blobs, 4), np.float64)
-        layout = (corner[1] * columns + corner[0]) * channels, columns * channels, channels
-        _sum_colours(count, colour, *layout, width, count, *labels, firsts, cuts, sums, colours)
-    places, listed = None, blobs
-    if least_area > 1:
-        large = empty(blobs, np.int32)
-        _mark_large(blobs, sums, blobs, least_area, large)
-        listed = total_of(places := starts_of(large))
-    rows = empty((listed, 12 if colour is None else 15), np.float64)
-    _list_blobs(blobs, sums, bounds, colours, blobs, places, rows)
-    return download(rows)
+def _in_raster_order(found: Found, coloured: bool) -> tuple[np.ndarray, float]:
+    rows, (threshold, offset, *_) = found
+    return rows[rows[:, 15].argsort(), : 15 if coloured else 12], threshold - offset

@@ -18,8 +18,8 @@ DEVICE double bar_set_by(double simpler) { return 1 - LEFT_OVER * (1 - simpler);
 struct Box {
     int left, top, width, size;
 
-    DEVICE Box(const int* bounds) : left(FAR - bounds[0] - MARGIN), top(FAR - bounds[1] - MARGIN) {
-        width = bounds[2] - left + 1 + MARGIN, size = width * (bounds[3] - top + 1 + MARGIN);
+    DEVICE Box(const u64* sums) : left((int)sums[LEFT] - MARGIN), top((int)sums[TOP] - MARGIN) {
+        width = (int)sums[RIGHT] - left + 1 + MARGIN, size = width * ((int)sums[BOTTOM] - top + 1 + MARGIN);
     }
     DEVICE int x(int at) const { return left + at % width; }
     DEVICE int y(int at) const { return top + at / width; }
@@ -32,14 +32,15 @@ struct Box {
     }
 };
 
-KERNEL size_boxes(const double* sums, const int* bounds, int count, int* sizes) {
+// One thread a blob. A clump is listed with its box's place, or -1 if there is no room.
+KERNEL list_clumps(const u64* sums, int blobs, int room, int box_room, int* counts, int* clumps) {
     i64 blob = thread_index();
-    if (blob >= count) return;
-    Box box(bounds + BOUNDS * blob);
-    double area = sums[SUMS * blob];
+    if (blob >= min(counts[BLOBS], blobs)) return;
+    Box box(sums += SUMS * blob);
     double inner = (double)(box.width - 2 * MARGIN) * (box.size / box.width - 2 * MARGIN);
-    bool clump = area >= LEAST_AREA && inner <= SPARSEST * area && Shape(sums + SUMS * blob).fullness() < ELLIPSE;
-    sizes[blob] = clump ? box.size : 0;
+    if (sums[AREA] < LEAST_AREA || inner > SPARSEST * sums[AREA] || Shape(sums).fullness() >= ELLIPSE) return;
+    int clump = atomicAdd(counts + CLUMPS, 1), place = atomicAdd(counts + BOXES, box.size);
+    if (clump < room) clumps[2 * clump] = blob, clumps[2 * clump + 1] = place <= box_room - box.size ? place : -1;
 }
 
 DEVICE void measure_depth(Box box, const u8* inside, int* depth) {
@@ -175,20 +176,18 @@ DEVICE int fill(Box box, u8* inside, int* spans) {
 }
 
 // Leaves in `piece` the first pixel of each pixel's grain, or -1 where nothing changes.
-KERNEL split_clumps(const u32* words, int across, const int* parent, const u32* root_bits,
-                    const int* firsts, const int* bounds, const int* places,
-                    double neck, u8* inside, int* depth, int* label, u64* best, int* piece) {
-    int blob = blockIdx.x, place = places[blob];
-    if (place == places[blob + 1]) return;
-    Box box(bounds + BOUNDS * blob);
+KERNEL split_clumps(const int* clumps, const int* counts, const u64* sums, int across, const u32* words,
+                    const int* parent, const int* numbers, double neck, u8* inside, int* depth,
+                    int* label, u64* best, int* piece) {
+    int blob = clumps[2 * blockIdx.x], place = clumps[2 * blockIdx.x + 1];
+    if (blockIdx.x >= counts[CLUMPS] || place < 0) return;
+    Box box(sums + (i64)SUMS * blob);
+    Labels labels{words, nullptr, parent, numbers};
     inside += place, depth += place, label += place, best += place, piece += place;
     box.each([&](int at) {
         int x = at % box.width, row = at / box.width, bit = box.bit(at, across);
         bool inner = x >= MARGIN && x < box.width - MARGIN && row >= MARGIN && at < box.size - MARGIN * box.width;
-        u32 bits = inner ? words[bit / WARP] : 0;
-        inside[at] = inner && bits >> bit % WARP & 1 &&
-                     blob == blob_of(bit / WARP * WARP + start_of_run(run_starts(bits), bit % WARP),
-                                     parent, root_bits, firsts);
+        inside[at] = inner && blob == labels.at(bit / WARP, words[bit / WARP], bit % WARP);
     });
     double score = 0, whole = 0;
     for (int attempt = 0, count = 0, fewer; attempt < 2; ++attempt) {
@@ -210,19 +209,21 @@ KERNEL split_clumps(const u32* words, int across, const int* parent, const u32* 
 }
 
 // A launch of its own, since neighbouring boxes read the labels that it changes.
-KERNEL relabel_pieces(const int* bounds, const int* places, const int* piece, int across, u32* cuts,
-                      int* parent, u32* root_bits, int* roots) {
-    int blob = blockIdx.x;
-    if (places[blob] == places[blob + 1]) return;
-    Box box(bounds + BOUNDS * blob);
-    piece += places[blob];
+KERNEL number_pieces(const int* clumps, int* counts, u64* sums, int across, const int* piece, int first,
+                     int room, int* parent, int* numbers, u32* cuts, double* lights) {
+    int blob = clumps[2 * blockIdx.x], place = clumps[2 * blockIdx.x + 1];
+    if (blockIdx.x >= counts[CLUMPS] || place < 0) return;
+    Box box(sums + (i64)SUMS * blob);
+    piece += place;
     for (int at = threadIdx.x; at < box.size; at += BLOCK) {
-        if (piece[at] < 0) continue;
         int bit = box.bit(at, across);
-        u32 own = 1u << bit % WARP;
-        if (piece[at] == piece[at - 1] && own > 1) continue;
+        if (piece[at] < 0 || (piece[at] == piece[at - 1] && bit % WARP)) continue;
         parent[bit] = box.bit(piece[at], across);
-        atomicOr(cuts + bit / WARP, own);
-        if (piece[at] == at && !(atomicOr(root_bits + bit / WARP, own) & own)) atomicAdd(roots + bit / WARP, 1);
+        atomicOr(cuts + bit / WARP, 1u << bit % WARP);
+        if (piece[at] != at) continue;
+        int number = atomicAdd(counts + PIECES, 1);
+        numbers[bit] = number < room ? first + number : -1;
+        if (number < room) open_blob(first + number, bit, sums, lights);
+        sums[(i64)SUMS * blob + AREA] = 0;
     }
 }

@@ -1,28 +1,24 @@
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from .memory import empty, zeros
+from .memory import empty
+from .runs import Components
 from .runtime import Kernel
-from .scan import starts_of, total_of
 
-_size_boxes = Kernel("clumps.cu", "size_boxes")
+_list_clumps = Kernel("clumps.cu", "list_clumps")
 _split_clumps = Kernel("clumps.cu", "split_clumps")
-_relabel_pieces = Kernel("clumps.cu", "relabel_pieces")
+_number_pieces = Kernel("clumps.cu", "number_pieces")
 
 
-def split_clumps(
-    labels: tuple[Any, ...], roots: Any, across: int, sums: Any, bounds: Any, neck: float
-) -> Any | None:
-    """Give each grain a root of its own. Returns the new starts of runs, if there may be any."""
-    (words, parent, root_bits, firsts), blobs = labels, len(sums)
-    sizes, threads = empty(blobs, np.int32), blobs * _split_clumps.block
-    _size_boxes(blobs, sums, bounds, blobs, sizes)
-    if (room := total_of(places := starts_of(sizes))) == 0:
-        return None
-    kinds = np.uint8, np.int32, np.int32, np.uint64, np.int32
-    scratch, cuts = [empty(room, kind) for kind in kinds], zeros(len(words), np.uint32)
-    labelled = words, across, parent, root_bits, firsts
-    _split_clumps(threads, *labelled, bounds, places, neck, *scratch)
-    _relabel_pieces(threads, bounds, places, scratch[-1], across, cuts, parent, root_bits, roots)
-    return cuts
+def split_clumps(found: Components, neck: float, room: Mapping[str, int], counts: Any) -> None:
+    """Give each grain of a clump a number of its own, after those of all blobs."""
+    blobs, count, kinds = room["blobs"], room["clumps"], (np.uint8, np.int32, np.int32, np.uint64)
+    clumps, piece = empty((count, 2), np.int32), empty(room["boxes"], np.int32)
+    _list_clumps(blobs, found.sums, blobs, count, room["boxes"], counts, clumps)
+    scratch = [empty(room["boxes"], kind) for kind in kinds]
+    listed = clumps, counts, found.sums, found.across
+    _split_clumps.blocks(count, *listed, *found.labels, neck, *scratch, piece)
+    pieces = piece, blobs, room["pieces"]
+    _number_pieces.blocks(count, *listed, *pieces, *found.labels[1:], found.cuts, found.lights)

@@ -42,12 +42,23 @@ DEVICE T block_scan(T value, T* total) {
     return value + before;
 }
 
+// Every lane must call it, and every lane gets the result.
+template <typename T, typename Combine>
+DEVICE T warp_reduce(T value, Combine combine) {
+    for (int flip = WARP / 2; flip; flip /= 2) value = combine(value, __shfl_xor_sync(EVERY_LANE, value, flip));
+    return value;
+}
+
+template <typename T>
+DEVICE T warp_sum(T value) {
+    return warp_reduce(value, [](T one, T other) { return one + other; });
+}
+
 // Every thread of the block must call it, and every thread gets the result.
 template <typename T, typename Combine>
 DEVICE T block_reduce(T value, Combine combine) {
     __shared__ T partial[BLOCK / WARP];
-    for (int flip = WARP / 2; flip; flip /= 2)
-        value = combine(value, __shfl_xor_sync(EVERY_LANE, value, flip));
+    value = warp_reduce(value, combine);
     if (lane_index() == 0) partial[threadIdx.x / WARP] = value;
     __syncthreads();
     value = partial[0];

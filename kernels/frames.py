@@ -4,20 +4,29 @@ Frames go up in batches through two pinned buffers, on a stream of their own. Wh
 on one batch, the next is on the bus.
 """
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from itertools import chain, islice, starmap
+from itertools import chain, islice
 from typing import Any
 
 import cupy
 import numpy as np
 
 from .memory import empty, filled, pinned, upload, wait_for
+from .resident import BATCH
 
 _BATCH_FRAMES, _BATCH_BYTES = 4, 32 << 20
 
 
-def each_frame(work: Callable[..., Any], frames: Iterable[tuple[Any, ...]]) -> Iterator[Any]:
-    return starmap(work, frames)
+def each_search(begin: Callable[..., Any], frames: Iterable[tuple[Any, ...]]) -> Iterator[Any]:
+    """The device searches one batch while the host takes the results of the one before."""
+    waiting: deque[Callable[[], Any]] = deque()
+    for frame in frames:
+        waiting.append(begin(*frame))
+        if len(waiting) == 2 * BATCH:
+            yield from (waiting.popleft()() for _ in range(BATCH))
+    while waiting:
+        yield waiting.popleft()()
 
 
 def each_upload(frames: Iterable[tuple[Any, Any]]) -> Iterator[tuple[Any, Any]]:

@@ -1,4 +1,5 @@
 // A blob's place and shape from its sums, as in cpu_fallback/moments.py.
+#include "common.cuh"
 
 struct Shape {
     double area, x, y, xx, xy, yy;

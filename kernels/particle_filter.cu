@@ -20,7 +20,7 @@ constexpr float NEVER = -1e30f;
 
 struct Plan {
     u32 seed, frame;
-    int samples, resampler, best, product, first_mode, kinds[8];
+    int samples, resampler, best, product, first_mode, guided, kinds[8];
     float resample_below, floor, first_spread[4];
 
     // An index that is not a constant would move the whole plan to local memory.
@@ -41,19 +41,29 @@ DEVICE float add_row(float result, const float* row, const float* vector) {
 }
 
 DEVICE void propagate(const float* old, int width, const Draws& draws, const float* given,
-                      const float* models, int modes, Cloud cloud, int sample) {
+                      const float* models, int modes, const float* guide, float rate, Cloud cloud,
+                      int sample) {
     const float* switches = models + (int)old[MODE * width] * MODEL_SIZE + SWITCH;
     int mode = 0;
     for (int passed = 0; passed < modes - 1; ++passed) mode += draws.first * 0x1p-24f >= switches[passed];
     float state[4] = {old[0] - given[SHIFT], old[width] - given[SHIFT + 1], old[2 * width], old[3 * width]};
     const float* model = models + mode * MODEL_SIZE;
+    float weight = old[LOG_WEIGHT * width], narrowed = 1;
 #pragma unroll
     for (int row = 0; row < 4; ++row) {
+        if (row < U && rate > 0) {
+            float sigma = model[NOISE + 5 * row] * given[NOISE_SCALE], due = add_row(0, model + MOVE + 4 * row, state);
+            float kept = 1 / (1 + sigma * sigma * rate), normal = draws.normals[row];
+            float drawn = (guide[row] - due) * sigma * rate * kept + sqrtf(kept) * normal;
+            cloud[row][sample] = due + sigma * drawn;
+            weight += (normal * normal - drawn * drawn) * 0.5f, narrowed *= kept;
+            continue;
+        }
         float noise = add_row(0, model + NOISE + 4 * row, draws.normals) * given[NOISE_SCALE];
         cloud[row][sample] = add_row(noise, model + MOVE + 4 * row, state);
     }
     cloud[MODE][sample] = mode;
-    cloud[LOG_WEIGHT][sample] = old[LOG_WEIGHT * width];
+    cloud[LOG_WEIGHT][sample] = rate > 0 ? weight + plain_log(narrowed) * 0.5f : weight;
 }
 
 DEVICE float log_term(const Cloud cloud, int sample, int kind, const float* term) {
@@ -132,7 +142,9 @@ KERNEL filter_step(const float* clouds, float* out, int width, const int* source
         Draws draws(sample, ids[slot], plan.frame, plan.seed);
         luck[sample] = draws.second;
         if (source >= 0) {
-            propagate(clouds + source * ROWS * width + sample, width, draws, given, models, modes, cloud, sample);
+            const float* guide = terms + slot * term_count * 4;
+            propagate(clouds + source * ROWS * width + sample, width, draws, given, models, modes, guide,
+                      guide[3] * (2 * plan.guided), cloud, sample);
             continue;
         }
 #pragma unroll

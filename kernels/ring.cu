@@ -1,35 +1,49 @@
 // Normalised correlation of a clipped top-hat with a ring, from prefix sums of the rows, and the
-// test of a ring's rim.
-#include "common.cuh"
+// test of a ring's rim. cpu_fallback/ring.py explains the method.
+#include "beads.cuh"
+#include "summits.cuh"
 
-constexpr float DEEPEST = 255;
-constexpr double FLAT = 0.08 * 255;
+constexpr int DEEPEST = 255, SIDE = 32, HALO = 3, CORE = SIDE - 2 * HALO;
+constexpr int RAYS = 20, RADII = 5, PROBES = 10, LEAST_GREY = 6;
+constexpr double FLAT = 0.08 * DEEPEST, CLOSED = 0.1, MOST_UNEVEN = 0.22, LEAST_RIM = 0.45;
+
+// One thread a pixel of every second row.
+KERNEL mark_grey_tiles(const u8* __restrict__ flat, int height, int width, const int* rim,
+                       const double* levels, u8* marks) {
+    u32 pixel = thread_index();
+    int x = pixel % width, y = pixel / width * 2, reach = rim[0] + 1, grey = 0;
+    if (y >= height || x < reach || x >= width - reach || flat[(i64)y * width + x] < (int)levels[BRIGHT]) return;
+    int pale = levels[PALE], dark = levels[DARK];
+    for (int probe = 0; probe < PROBES; ++probe) {
+        const int* offset = rim + 2 * probe * RADII * 2;
+        int row = y + offset[1];
+        int value = flat[(i64)(row >= 0 && row < height ? row : clamped(2 * y - row, 0, height - 1)) * width + x + offset[0]];
+        grey += value < pale && value >= dark;
+    }
+    for (int corner = 0; corner < 4 && grey >= LEAST_GREY; ++corner) {
+        int row = clamped(y - 2 + corner / 2 * 4, 0, height - 1), column = clamped(x - 2 + corner % 2 * 4, 0, width - 1);
+        marks[row / CORE * ((width + CORE - 1) / CORE) + column / CORE] = 1;
+    }
+}
 
 // One block a row, scanning a stretch at a time. Sums wrap around, and their differences are exact.
-KERNEL sum_rows(const PIXEL* frame, const PIXEL* closed, int width, float scale, int margin,
+KERNEL sum_rows(const u8* flat, int width, const double* depths, const Plan* plan, int margin,
                 u32* prefixes) {
     int length = width + 2 * margin + 1;
-    i64 first = (i64)blockIdx.x * width;
-    u32* depths = prefixes + 2ll * blockIdx.x * length;
-    u32 carried = 0, carried_squares = 0;
+    u32 *sums = prefixes + 2ll * blockIdx.x * length, carried = 0, carried_squares = 0;
     for (int left = 0; left < length; left += BLOCK) {
-        int at = left + threadIdx.x;
-        i64 pixel = first + clamped(at - 1 - margin, 0, width - 1);
-        float dip = ((float)closed[pixel] - (float)frame[pixel]) * scale;
-        u32 depth = at ? (u32)fminf(fmaxf(dip, 0), DEEPEST) : 0, total, total_squares;
+        int at = left + threadIdx.x, level = flat[(i64)blockIdx.x * width + clamped(at - 1 - margin, 0, width - 1)];
+        u32 depth = at ? fmin(depths[level] / plan->h, 1.) * DEEPEST : 0, total, total_squares;
         u32 sum = block_scan(depth, &total), squares = block_scan(depth * depth, &total_squares);
-        if (at < length) depths[at] = carried + sum, depths[length + at] = carried_squares + squares;
+        if (at < length) sums[at] = carried + sum, sums[length + at] = carried_squares + squares;
         carried += total, carried_squares += total_squares;
     }
 }
 
-// One thread a pixel. Neighbours read neighbouring prefixes, so every load is coalesced.
-KERNEL correlate(const u32* __restrict__ prefixes, int height, int width, const int* inner,
-                 int inner_reach, const int* outer, int margin, float* scores) {
-    u32 pixel = thread_index();  // a 64-bit division would cost more than the sums
-    if (pixel >= (u32)height * width) return;
-    int x = pixel % width, y = pixel / width, length = width + 2 * margin + 1;
-    int area = 0, core_area = 0;
+// Neighbours read neighbouring prefixes, so every load is coalesced.
+DEVICE float correlation(const u32* __restrict__ prefixes, int height, int width, int y, int x,
+                         const int* inner, int inner_reach, const int* outer, int margin) {
+    int length = width + 2 * margin + 1, area = 0, core_area = 0;
     u32 whole = 0, squares = 0, core = 0;
     for (int away = -margin; away <= margin; ++away) {
         const u32* at = prefixes + 2ll * clamped(y + away, 0, height - 1) * length + margin + x;
@@ -44,31 +58,70 @@ KERNEL correlate(const u32* __restrict__ prefixes, int height, int width, const 
     }
     float each = 1.0f / area, share = core_area * each, mean = whole * each;
     float variance = squares * each - mean * mean + (float)(FLAT * FLAT);
-    scores[pixel] = (mean * share - core * each) / sqrtf(variance * share * (1 - share));
+    return (mean * share - core * each) / sqrtf(variance * share * (1 - share));
 }
 
-// One thread a ring. Its hundred loads are scattered, but over a few rows that stay in cache.
-KERNEL rim_measures(const PIXEL* __restrict__ frame, const PIXEL* __restrict__ closed, int height,
-                    int width, const int* centres, int count, const int* __restrict__ rim, int rays,
-                    int radii, double palest, double darkest, double* measures) {
-    i64 ring = thread_index();
-    if (ring >= count) return;
-    int x = centres[2 * ring], y = centres[2 * ring + 1], grey = 0;
-    double total = 0, squares = 0, weakest = infinity(), second = infinity();
-    for (int ray = 0; ray < rays; ++ray) {
-        double deepest = -infinity();
-        for (int radius = 0; radius < radii; ++radius, rim += 2) {
-            int column = x + rim[0], row = y + rim[1];
-            if (column < 0 || row < 0 || column >= width || row >= height)
-                column = clamped(x - rim[0], 0, width - 1), row = clamped(y - rim[1], 0, height - 1);
-            double depth = (double)closed[row * width + column] - frame[row * width + column];
-            if (radius == 0) total += depth, squares += depth * depth;
-            grey += radius < 3 && depth > palest && depth < darkest;
-            deepest = fmax(deepest, depth);
+DEVICE float smoothed(const float* middle, int step) {
+    return *middle * (float)(3. / 9) + (middle[-step] + middle[step]) * (float)(2. / 9) +
+           (middle[-2 * step] + middle[2 * step]) * (float)(1. / 9);
+}
+
+struct Rim {
+    double mean, unevenness, grey;
+    int gaps;
+
+    DEVICE Rim(const u8* flat, int height, int width, const double* depths, const int* rim, int x, int y) {
+        double total = 0, squares = 0;
+        int greys = gaps = 0;
+        for (int ray = 0; ray < RAYS; ++ray) {
+            double deepest = 0;
+            for (int radius = 0; radius < RADII; ++radius, rim += 2) {
+                int column = x + rim[0], row = y + rim[1];
+                if (column < 0 || row < 0 || column >= width || row >= height)
+                    column = clamped(x - rim[0], 0, width - 1), row = clamped(y - rim[1], 0, height - 1);
+                double depth = depths[flat[(i64)row * width + column]];
+                if (radius == 0) total += depth, squares += depth * depth;
+                greys += radius < 3 && depth > PALEST && depth < DARKEST;
+                deepest = fmax(deepest, depth);
+            }
+            gaps += deepest <= CLOSED;
         }
-        second = fmin(second, fmax(weakest, deepest)), weakest = fmin(weakest, deepest);
+        mean = total / RAYS, unevenness = sqrt(fmax(squares / RAYS - mean * mean, 0.)), grey = greys / (3. * RAYS);
     }
-    double mean = total / rays, *out = measures + 4 * ring;
-    out[0] = mean, out[1] = sqrt(fmax(squares / rays - mean * mean, 0.0));
-    out[2] = (double)grey / (rays * min(radii, 3)), out[3] = second;
+    DEVICE bool even() const { return PALEST < mean && mean < DARKEST && unevenness < MOST_UNEVEN; }
+    DEVICE bool closed() const { return gaps < 2 && grey - 1.5 * unevenness > LEAST_RIM; }
+};
+
+// One block a tile, whose scores stay in shared memory.
+KERNEL find_rings(const u8* flat, int height, int width, const u8* ignore, const u8* marks,
+                  const u32* prefixes, const int* inner, int inner_reach, const int* outer, int margin,
+                  const double* depths, const int* rim, const Plan* plan, int room, int* counts,
+                  double* rings) {
+    __shared__ float scores[SIDE * SIDE], lines[SIDE * SIDE];
+    int across = (width + CORE - 1) / CORE, column = blockIdx.x % across, reach = rim[0] + 1;
+    if (!marks[blockIdx.x] && column > reach / CORE && column < max(width - 1 - reach, 0) / CORE) return;
+    int top = blockIdx.x / across * CORE - HALO, left = column * CORE - HALO;
+    for (int at = threadIdx.x; at < SIDE * SIDE; at += BLOCK) {
+        int y = clamped(top + at / SIDE, 0, height - 1), x = clamped(left + at % SIDE, 0, width - 1);
+        scores[at] = correlation(prefixes, height, width, y, x, inner, inner_reach, outer, margin);
+    }
+    __syncthreads();
+    for (int at = 2 * SIDE + threadIdx.x; at < (SIDE - 2) * SIDE; at += BLOCK) lines[at] = smoothed(scores + at, SIDE);
+    __syncthreads();
+    for (int at = 2 * SIDE + 2 + threadIdx.x; at < (SIDE - 2) * SIDE - 2; at += BLOCK) scores[at] = smoothed(lines + at, 1);
+    __syncthreads();
+    for (int own = threadIdx.x; own < CORE * CORE; own += BLOCK) {
+        int y = top + HALO + own / CORE, x = left + HALO + own % CORE;
+        const float* score = scores + (y - top) * SIDE + x - left;
+        bool peak = y > 0 && x > 0 && y < height - 1 && x < width - 1 && *score > (float)plan->least_score;
+        for (int near = 0; near < 9 && peak; ++near) {
+            float other = score[(near / 3 - 1) * SIDE + near % 3 - 1];
+            peak = near < 4 ? *score > other : *score >= other;
+        }
+        if (!peak || (ignore && ignore[(i64)y * width + x]) || !Rim(flat, height, width, depths, rim, x, y).even()) continue;
+        Summit summit(score, SIDE);
+        if (!Rim(flat, height, width, depths, rim, x + summit.dx + 0.5, y + summit.dy + 0.5).closed()) continue;
+        int ring = atomicAdd(counts + RINGS, 1);
+        if (ring < room) rings[3 * ring] = x + summit.dx, rings[3 * ring + 1] = y + summit.dy, rings[3 * ring + 2] = *score;
+    }
 }

@@ -2,29 +2,31 @@ from typing import Any
 
 import numpy as np
 
-from .memory import download, empty, upload
-from .morphology import half_chords
-from .runtime import BLOCK, Kernel
+from .memory import empty
+from .runtime import Kernel, cleared
 
+_mark_grey_tiles = Kernel("ring.cu", "mark_grey_tiles")
 _sum_rows = Kernel("ring.cu", "sum_rows")
-_correlate = Kernel("ring.cu", "correlate")
-_rim_measures = Kernel("ring.cu", "rim_measures")
+_find_rings = Kernel("ring.cu", "find_rings")
+_CORE = 26
 
 
-def ring_correlation(frame: Any, closed: Any, depth: float, inner: float, outer: float) -> Any:
-    (height, width), margin = frame.shape, int(outer)
+def find_rings(
+    flat: Any,
+    tone: tuple[Any, Any],
+    ignore: Any | None,
+    discs: tuple[Any, Any],
+    rim: Any,
+    plan: Any,
+    counts: Any,
+    rings: Any,
+) -> None:
+    (height, width), (inner, outer), (depths, levels) = flat.shape, discs, tone
+    marks, margin = cleared(-(-height // _CORE) * -(-width // _CORE), np.uint8), len(outer) - 1
+    _mark_grey_tiles(-(-height // 2) * width, flat, height, width, rim, levels, marks)
     prefixes = empty((height, 2, width + 2 * margin + 1), np.uint32)
-    scores = empty(frame.shape, np.float32)
-    _sum_rows(height * BLOCK, frame, closed, width, 255 / depth, margin, prefixes)
-    discs = half_chords(inner), int(inner), half_chords(outer), margin
-    _correlate(scores.size, prefixes, height, width, *discs, scores)
-    return scores
-
-
-def rim_measures(
-    frame: Any, closed: Any, centres: np.ndarray, rim: Any, palest: float, darkest: float
-) -> np.ndarray:
-    count, measures = len(centres), empty((len(centres), 4), np.float64)
-    rings = upload(centres), count, rim, *rim.shape[:2]
-    _rim_measures(count, frame, closed, *frame.shape, *rings, palest, darkest, measures)
-    return download(measures)
+    _sum_rows.blocks(height, flat, width, depths, plan, margin, prefixes)
+    model = prefixes, inner, len(inner) - 1, outer, margin, depths, rim, plan
+    _find_rings.blocks(
+        len(marks), flat, *flat.shape, ignore, marks, *model, len(rings), counts, rings
+    )

@@ -9,6 +9,15 @@ from .public_interface import interface
 
 RELEASES = sorted(Path(__file__).with_name("stored").glob("interface-*.json"))
 
+# The released defaults gave wrong results on other rigs. The old values can still be given.
+CORRECTED = {
+    "beads.black_level": 0.2,
+    "bedload.position_variance": 1.0,
+    "kiln.eps": 9.0,
+    "kiln.wall_eps": 40.0,
+    "stitch.max_gap": 15,
+}
+
 
 def losses(released, current, where=""):
     """What `current` lacks or has changed. A list may gain items, and keeps its order."""
@@ -31,6 +40,9 @@ def losses(released, current, where=""):
 def test_nothing_released_is_gone_or_changed():
     current = interface()
     assert RELEASES
+    for name, former in CORRECTED.items():
+        schema = current["settings"][name]
+        schema |= schema.pop("anyOf", [{}])[0] | {"default": former}
     for release in RELEASES:
         assert list(losses(json.loads(release.read_text("utf-8")), current)) == []
 

@@ -42,7 +42,7 @@ def profiles(
     frames = np.ptp(table["frame"].to_numpy()) + 1
     room = frames * max(np.ptp(table["x"].to_numpy()), black) * layer
     size, fps = chosen.input.pixel_size or 1.0, chosen.input.fps or 1.0
-    velocities = table[["vx", "vy"]].to_numpy(float) * (size * fps, -size * fps)
+    velocities = _velocities(table) * (size * fps, -size * fps)
 
     parts = []
     for kind, rows in kinds.groupby(kinds).indices.items():
@@ -58,6 +58,17 @@ def profiles(
         }
         parts.append(pd.DataFrame(columns | {"flux": momentum[0] / room}))
     return pd.concat(parts, ignore_index=True)
+
+
+def _velocities(table: pd.DataFrame) -> np.ndarray:
+    """Tables from before `motion` have the filter's, which are zero for a bead that creeps."""
+    velocities = table[["vx", "vy"]]
+    if {"particle", "x_filtered"} <= set(table) and "motion" not in table:
+        tracks = table.sort_values("frame").groupby("particle")
+        steps = tracks[["x", "y"]].diff().div(tracks["frame"].diff(), axis=0)
+        steps = steps.groupby(table["particle"]).bfill().set_axis(["vx", "vy"], axis=1)
+        velocities = steps.reindex(table.index).fillna(velocities)
+    return velocities.to_numpy(float)
 
 
 def _sliced(

@@ -37,6 +37,12 @@ class Search(Protocol):
 class Backend(Protocol):
     NAME: str
 
+    BlobSearch: type[Search]
+    """The rows of `find_blobs`, and the least contrast, which it takes from the frame's noise."""
+
+    BeadSearch: type[Search]
+    """Rows of x, y, score and kind, in no fixed order: 0 black, 1 transparent, 2 too weak."""
+
     FuelSearch: type[Search]
     """Rows of x, y, z, x3d, y3d, size, brightness, and which detector saw it, in no fixed order."""
 
@@ -66,10 +72,10 @@ class Backend(Protocol):
     def each_upload(self, frames: Iterable[tuple[Any, Any]]) -> Iterator[tuple[Device, Any]]:
         """The pairs, with each one's image uploaded. It may read a few ahead."""
 
-    def each_frame(
-        self, work: Callable[..., Any], frames: Iterable[tuple[Any, ...]]
+    def each_search(
+        self, begin: Callable[..., Callable[[], Any]], frames: Iterable[tuple[Any, ...]]
     ) -> Iterator[Any]:
-        """`work(*frame)` for each frame, in order. Several may be worked on at once."""
+        """`begin(*frame)()` for each frame, in order. Several may be worked on at once."""
 
     def sample_pixels(
         self, image: Device, indices: Device, minus: Device | None = None
@@ -178,27 +184,6 @@ class Backend(Protocol):
 
     def disc_extreme(self, image: Device, radius: float, highest: bool) -> Device:
         """The highest or lowest pixel within `radius` of each, which may be up to 768."""
-
-    def ring_correlation(
-        self, frame: Device, closed: Device, depth: float, inner: float, outer: float
-    ) -> Device:
-        """How well `closed - frame`, clipped at `depth`, matches a ring within its outer disc."""
-
-    def rim_measures(
-        self,
-        frame: Device,
-        closed: Device,
-        centres: np.ndarray,
-        rim: Device,
-        palest: float,
-        darkest: float,
-    ) -> np.ndarray:
-        """Depths of `closed - frame` at (rays, radii, 2) int32 offsets from each int32 centre.
-
-        A row holds their mean and deviation at the first radius, the share of the first three radii
-        that lies between `palest` and `darkest`, and the second least of the rays' greatest depths.
-        An offset that leaves the frame gives way to its opposite.
-        """
 
     def filter_step(
         self,

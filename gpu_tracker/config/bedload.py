@@ -11,7 +11,7 @@ class Beads(Section):
     black_diameter: Real = setting(29, "In pixels. `detect.diameter` overrides it.", ge=4, le=1000)
     transparent_diameter: Real = setting(19, "In pixels.", ge=6, le=200)
     transparent: bool = setting(True, "Look for transparent beads at all.")
-    black_level: Real = setting(0.2, "Black is under this share of the light.", gt=0, lt=1)
+    black_level: Real = setting(0.4, "Black is under this share of the light.", gt=0, lt=1)
     h: Real = setting(0.2, "Depth of the h-transform, as a share of the light.", gt=0, le=1)
     ring_ratio: Real = setting(0.65, "The ring's inner radius over its outer one.", ge=0.3, le=0.85)
     threshold: Real = setting(0.25, "Least correlation of a transparent bead.", gt=0, le=1)
@@ -55,13 +55,25 @@ class Bedload(Section):
         ((0.05, 0.05), (2.0, 0.5), (6.0, 6.0)), "Variance in u and v for each state."
     )
     young_boost: Real = setting(1.5, "Factor on the variances in a track's first 3 frames.", ge=1)
-    position_variance: Real = setting(1.0, "Of a detection, in the weights.", gt=0)
+    position_variance: Real | None = setting(
+        None, "Of a detection, in the weights. Unset: from the beads at rest.", gt=0
+    )
+    guided: bool = setting(
+        True, "Draw samples towards the detection. Off: the paper's bootstrap filter."
+    )
     velocity_variance: Real = setting(6.0, "Of a measured velocity, in the weights.", gt=0)
     weights: Triple = setting((20.0, 1.0, 1.0), "Of position, velocity and confidence (eq. 4).")
     confidence_decay: Real = setting(1.0, "λ in eq. 1, in 1/pixel.", gt=0)
     distance_weight: Real = setting(0.75, "α in eq. 2. β is the rest.", ge=0, le=1)
     regain: Real = setting(
         0.3, "Highest cost at which a missed track takes a detection. The paper has 2.", gt=0, le=2
+    )
+
+    rest_speed: Real = setting(0.19, "Up to this mean speed, `motion` is resting.", ge=0)
+    flight_speed: Real = setting(10.5, "From this one on it is saltating,", ge=0)
+    contact: Real = setting(1.07, "as it is with no bead within so many times both radii.", ge=0)
+    motion_frames: Whole = setting(
+        5, "The last frames, over which that speed is taken.", ge=2, le=1000
     )
 
     @model_validator(mode="after")

@@ -1,18 +1,18 @@
 """Particles of any shape, as connected regions that differ from the background."""
 
 import math
+from collections.abc import Callable
 from typing import ClassVar
 
 import numpy as np
 
-from ..backend import Device
 from ..config import Settings
 from ..errors import InputError, log
 from ..frames.background import Background
 from ..support.compiled import jit_with_gil
-from ..support.robust import middle, ranked, spread
+from ..support.robust import middle
 from ..support.rows import Columns
-from .base import SIGNS, Detector, FrameInputs, Scene
+from .base import SIGNS, Detector, FrameInputs, Scene, plan_of
 from .detections import Detections
 from .usual_size import SPECK, UsualSize
 
@@ -37,7 +37,16 @@ class BlobDetector(Detector):
         self._detect, self._blobs = scene.settings.detect, scene.settings.blobs
         if self._detect.polarity == "both":
             raise InputError("blobs are either dark or bright: only spots can be both")
-        self._pixels = self._backend.upload(scene.scattered_pixels())
+        given, (left, top) = self._detect.threshold, scene.origin
+        plan = plan_of(
+            threshold=math.nan if given is None else given, snr=self._detect.snr,
+            # With no background to subtract, contrast counts from the frame's usual level.
+            levelled=scene.settings.background.method != "none",
+            min_contrast=self._blobs.min_contrast, least_noise=0.5 * (scene.dtype.kind != "f"),
+            trim=self._blobs.trim if given is None else 0, neck=self._blobs.neck,
+            least_area=_FEWEST_PIXELS if self._blobs.min_area is None else 1, left=left, top=top,
+        )  # fmt: skip
+        self._search = self._backend.BlobSearch(plan, scene.scattered_pixels(), scene.mask)
         self._signs = list(SIGNS[self._detect.polarity])
         self._evidence, self._usual = np.zeros(2), UsualSize()
         self._faint = True  # no solid blob has been seen yet
@@ -53,14 +62,20 @@ class BlobDetector(Detector):
     def settled(self) -> bool:
         return len(self._signs) == 1
 
-    def find(self, inputs: FrameInputs, background: Background) -> Detections:
+    def begin(self, inputs: FrameInputs, background: Background) -> Callable[[], Detections]:
         colour = None if inputs.colour is None else self._backend.upload(inputs.colour)
-        found = [self._segment(inputs.image, colour, background, sign) for sign in self._signs]
+        searches = [
+            self._search(inputs.image, background.behind(sign), colour, sign, background.young)
+            for sign in self._signs
+        ]
+        return lambda: self._described([search() for search in searches], colour is not None)
+
+    def _described(self, found: list[tuple[np.ndarray, float]], coloured: bool) -> Detections:
         sums, threshold = found[0 if self.settled else self._polarity(found)]
         blobs = describe_blobs(sums, self._scene.shape)
         if "size" in self.columns_for(self._scene.settings):
             blobs |= size_and_contrast(blobs, sums)
-        if colour is not None:
+        if coloured:
             blobs |= dict(zip(COLOURS, sums[:, 12:].T.copy(), strict=True))
         blobs["solid"] = _solid(sums, threshold)
         ready = self.settled or self._evidence.max() > _DECISIVE * self._evidence.min()
@@ -83,34 +98,6 @@ class BlobDetector(Detector):
         if self.diameter is None and wanted.any():
             self.diameter = 2 * math.sqrt(middle(area[wanted]) / math.pi)
         return np.flatnonzero(wanted)
-
-    def _segment(
-        self, frame: Device, colour: Device | None, background: Background, sign: int
-    ) -> tuple[np.ndarray, float]:
-        behind, scene = background.behind(sign), self._scene
-        sample, (bright, dim) = self._backend.sample_pixels, (frame, behind)[::sign]
-        contrast = sample(bright, self._pixels, dim)
-        offset, trim = middle(contrast), self._blobs.trim
-        if self._detect.threshold is not None:
-            # With no background to subtract, contrast counts from the frame's usual level.
-            unlevelled = scene.settings.background.method == "none"
-            threshold, trim = self._detect.threshold + (offset if unlevelled else 0.0), 0.0
-        else:
-            noise = spread(contrast, offset)
-            if background.young and background.samples > 1:
-                # One pixel in so many is its own median, and says nothing of the noise.
-                rank = int((len(contrast) - 1) * (1 + 1 / background.samples) / 2)
-                noise = 1.4826 * ranked(np.abs(contrast - offset), rank)
-            if scene.dtype.kind != "f":
-                noise = max(noise, 0.5)
-            floor = self._blobs.min_contrast * abs(middle(sample(frame, self._pixels)))
-            threshold = offset + max(self._detect.snr * noise, floor)
-        least = _FEWEST_PIXELS if self._blobs.min_area is None else 1
-        sums = self._backend.find_blobs(
-            frame, behind, scene.ignore, sign, threshold, offset, trim,
-            least, self._blobs.neck, colour, scene.origin,
-        )  # fmt: skip
-        return sums, threshold - offset
 
     def _polarity(self, found: list[tuple[np.ndarray, float]]) -> int:
         """Which of the two is ahead. Both are tried until one has clearly more contrast.

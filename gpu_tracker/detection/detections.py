@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -45,6 +46,8 @@ class Detections:
     """Each row's place as it came, once columns and points are in that order."""
     kinds: np.ndarray | None = None
     """Whole numbers. A track never changes kind."""
+    kind_names: tuple[Any, ...] = ()
+    """What each of those stands for."""
     features: np.ndarray | None = None
     """(n, 2): the logarithms of size and brightness, or NaN."""
     particles: np.ndarray | None = None

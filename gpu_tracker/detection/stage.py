@@ -123,7 +123,7 @@ class DetectionStage(Stage):
         lap("input")
         background = self._push(inputs)
         lap("background")
-        return self.accept(self._find(inputs, background))
+        return self.accept(self._begin(inputs, background)())
 
     def search(self, frames: Iterator[Frame], first: int, start: int) -> Iterator[Detections]:
         self._model, self._previous = None, None
@@ -132,17 +132,17 @@ class DetectionStage(Stage):
         pairs = self._with_backgrounds(frames, start - first, faults)
         for inputs, background in pairs:
             if self.detector.settled:
-                yield from self._backend.each_frame(
-                    self._find, chain([(inputs, background)], pairs)
+                yield from self._backend.each_search(
+                    self._begin, chain([(inputs, background)], pairs)
                 )
             else:
-                yield self._find(inputs, background)
+                yield self._begin(inputs, background)()
         if faults:
             self._stranded = [inputs for inputs in self._waiting if inputs]
             raise faults[0]
 
     def salvage(self) -> Iterator[Detections]:
-        return (self._find(inputs, self._background) for inputs in self._stranded)
+        return (self._begin(inputs, self._background)() for inputs in self._stranded)
 
     def accept(self, detections: Detections) -> Detections:
         (left, top), (height, width) = self._view.origin, self._view.shape
@@ -218,12 +218,15 @@ class DetectionStage(Stage):
             self._model = BackgroundModel(self.settings, self._backend, *form, self._still)
         return self._model.push(inputs.image)
 
-    def _find(self, inputs: FrameInputs, background: Background) -> Detections:
-        detections = self.detector.find(inputs, background)
+    def _begin(self, inputs: FrameInputs, background: Background) -> Callable[[], Detections]:
+        found = self.detector.begin(inputs, background)
+        return lambda: self._placed(found(), inputs, background.ready)
+
+    def _placed(self, detections: Detections, inputs: FrameInputs, ready: bool) -> Detections:
         found, (left, top) = detections.columns, self._view.origin
         if left or top:
             found["x"], found["y"] = found["x"] + left, found["y"] + top
-        detections.ready &= background.ready
+        detections.ready &= ready
         detections.image, detections.mark = self._grey(inputs.image, inputs.colour), inputs.mark
         return detections
 

@@ -104,6 +104,8 @@ def _blobs(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray
         images = pair, 0 * pair, np.dstack([x, y, x])
         grains, blank, colour = (backend.upload(each.astype(np.uint8)) for each in images)
         yield backend.find_blobs(grains, blank, None, 1, 0.5, 0.0, 0.0, 1, 0.85, colour)
+        frames = [random.normal(40, 2, pair.shape) + 90 * np.roll(pair, at, 1) for at in range(3)]
+        yield from _detected(backend, "belt", {}, frames, np.full(pair.shape, 40), dtype)
 
 
 @_case
@@ -165,26 +167,31 @@ def _kalman_and_gate(backend: Backend, random: np.random.Generator) -> Iterator[
 
 
 @_case
-def _morphology_and_ring(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray]:
-    for dtype in _PIXEL_TYPES:
-        frame = backend.upload(_image(random, dtype, (12, 270)))
-        closed = backend.disc_extreme(backend.disc_extreme(frame, 4.3, True), 4.3, False)
-        yield backend.download(closed)
-        yield backend.download(backend.ring_correlation(frame, closed, 90.0, 2.0, 3.6))
-        centres = random.integers(0, 12, (9, 2), np.int32)
-        rim = random.integers(-4, 5, (6, 4, 2), np.int32)
-        yield backend.rim_measures(frame, closed, centres, backend.upload(rim), 20.0, 90.0)
+def _morphology(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray]:
+    for dtype, radius in zip(_PIXEL_TYPES, (4.3, 25, 2), strict=True):
+        highest = backend.disc_extreme(backend.upload(_image(random, dtype)), radius, True)
+        yield backend.download(backend.disc_extreme(highest, radius, False))
+
+
+@_case
+def _beads(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray]:
+    frame = simulate("bedload", frames=1, width=130, height=150).render(0) / 255
+    for dtype, gamma, noise in zip(_PIXEL_TYPES, (1, 0.5, 1), (0, 0, 7), strict=True):
+        frames = [230 * frame**gamma + random.normal(0, noise, frame.shape)]
+        yield from _detected(backend, "bedload", {}, frames, None, dtype)
 
 
 @_case
 def _particle_filter(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray]:
-    models, ids = motion_models(Bedload(), 1.0), np.arange(5) << 31
+    models, ids = motion_models(Bedload(), 1.0).packed(), np.arange(5) << 31
     for index, resampler in enumerate(RESAMPLERS):
         estimate = "best_share" if index % 2 else "mean"
         values = {"resampler": resampler, "estimate": estimate, "resample_below": 0.5}
         settings = Filter.model_validate(values | {"samples": 90 + 60 * index})
         floor = (None, None, 0.0, 0.01)[index]
-        tracks = ParticleFilter(backend, settings, 7, (0, 1, 2), (1, 1, 1, 1), floor=floor)
+        tracks = ParticleFilter(
+            backend, settings, 7, (0, 1, 2), (1, 1, 1, 1), floor=floor, guided=index == 1
+        )
         for frame in range(4):
             sources = np.array([3, 0, -1, 1, 1]) if frame else np.full(5, -1)
             terms = random.normal(0, 1, (5, 3, 4)) ** (1, 1, 1, 2) * (1, 1, -0.1, 0.1)

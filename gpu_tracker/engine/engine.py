@@ -195,8 +195,9 @@ class Engine(Stored):
         """Rows of the history, stitched and with units."""
         table = self.with_units(stitcher.push(rows, last) if stitcher else rows)
         ours = "link_confidence" if "link_confidence" in rows else "confidence"
-        if "confidence" in self._method.linker.COLUMNS and ours in table.columns[:-1]:
-            table[ours] = table.pop(ours)  # last, so that no other column changes its place
+        for column, name in ("confidence", ours), ("motion", "motion"):
+            if column in self._method.linker.COLUMNS and name in table.columns[:-1]:
+                table[name] = table.pop(name)  # last, so that no other column changes its place
         return table
 
     def check(self) -> None:
@@ -250,6 +251,8 @@ class Engine(Stored):
                 codes, kinds = pd.factorize(columns["kind"], use_na_sentinel=False)
                 known = [self._kinds.setdefault(kind, len(self._kinds)) for kind in kinds.tolist()]
                 seen.kinds = np.array(known).take(codes)
+                names = seen.kind_names  # of a table, whose column holds only numbers
+                seen.kind_names = tuple(names[kind] if names else kind for kind in self._kinds)
             if self._features and seen.features is None:
                 seen.features = features_of(columns, self._features)
             links = linker.step(seen)

@@ -109,7 +109,7 @@ class Fusion:
         )
         models = Models(move[None], noise[None], np.ones((1, 1)))
         estimates = self._filter.step(
-            self._frame, models, np.where(afresh, -1, ids), ids, near, terms
+            self._frame, models.packed(), np.where(afresh, -1, ids), ids, near, terms
         )
 
         # With no cue the heaviest samples are no better than the rest, so the target just coasts.

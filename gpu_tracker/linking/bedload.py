@@ -5,7 +5,6 @@ eq. 2), and samples are weighted by position, velocity and the detector's confid
 """
 
 import math
-from functools import lru_cache
 from typing import Any, ClassVar
 
 import numpy as np
@@ -18,16 +17,26 @@ from ..errors import InputError
 from ..support.compiled import jit
 from .assignment import SOLVERS
 from .base import Linker, Links
+from .bead_motion import MOTIONS, detection_variance, measure_motion
 from .diagnostics import NO_CONFIDENCE
+from .grid import first_below
 from .merges import outside, view_of
-from .neighbours import pairs_within
-from .particle_filter import CONFIDENCE, NEAR_POSITION, NEAR_VELOCITY, Models, ParticleFilter
+from .neighbours import too_many_pairs
+from .pairs import longer
+from .particle_filter import (
+    CONFIDENCE,
+    NEAR_POSITION,
+    NEAR_VELOCITY,
+    Estimates,
+    Models,
+    ParticleFilter,
+)
+from .tracks import NO_IDS
 
 _YOUNG_FRAMES = 3
 _ABSENT = -1e28  # the gain of a term that has nothing to say
 
 
-@lru_cache(maxsize=16)
 def motion_models(bedload: Bedload, dt: float) -> Models:
     """Eq. 3. A single model is the saltating one with or without its velocity."""
     keeps = np.array([[0, 0], [1, 0], [1, 1]], float)
@@ -44,154 +53,171 @@ def motion_models(bedload: Bedload, dt: float) -> Models:
 
 
 class BedloadLinker(Linker):
-    VERSION = 2
-    KEPT = "table", "diagnostics", "_filter", "_state", "_time"
-    COLUMNS: ClassVar[dict[str, Any]] = {"state": object, "x_filtered": float, "y_filtered": float}
+    VERSION = 3
+    KEPT = "table", "diagnostics", "_filter", "_state", "_time", "_speeds", "_variance"
+    COLUMNS: ClassVar[dict[str, Any]] = {
+        "state": object, "x_filtered": float, "y_filtered": float, "motion": object,
+    }  # fmt: skip
 
     def __init__(self, settings: Settings, backend: Backend, dimensions: int) -> None:
         if settings.link.max_step is None or dimensions != 2:
             raise InputError("the bedload tracker needs --max-step, and works in x and y alone")
         if settings.link.assignment == "jpda" or settings.link.period:
             raise InputError("JPDA and link.period need the Kalman tracker: set link.method=kalman")
-        self._settings, self._bedload, self._backend = settings, settings.bedload, backend
+        self._settings, self._bedload = settings, (bedload := settings.bedload)
         super().__init__(settings, backend, dimensions)
-        self._reach = settings.link.max_step
-        spread = np.sqrt(
-            [*self._bedload.position_noise[0], *self._bedload.velocity_noise[1]]
-        ).tolist()
-        terms, rolling = (NEAR_POSITION, NEAR_VELOCITY, CONFIDENCE), self._bedload.models == "three"
+        self._reach, three = settings.link.max_step, bedload.models == "three"
+        spread = np.sqrt([*bedload.position_noise[0], *bedload.velocity_noise[1]]).tolist()
+        terms, seed = (NEAR_POSITION, NEAR_VELOCITY, CONFIDENCE), settings.run.seed
         self._filter = ParticleFilter(
-            backend, settings.filter, settings.run.seed, terms, spread, rolling
+            backend, settings.filter, seed, terms, spread, three, guided=bedload.guided
         )
+        self._names = np.array(STATES if three else ["unknown"], object)
+        self._gains = np.array([math.log(each) if each else _ABSENT for each in bedload.weights])
         self._state = np.zeros((0, 4))  # each track's estimate: x, y, u, v
-        self._time = -math.inf
+        self._speeds = np.zeros((0, bedload.motion_frames - 1))
+        self._time, self._variance, self._models = -math.inf, 1.0, (0.0, np.empty(0))
 
     def step(self, seen: Detections) -> Links:
-        count, old = len(seen.points), self._state
+        bedload, count, before = self._bedload, len(seen.points), self.table.tracks
         dt, self._time = min(seen.time - self._time, 1e6), seen.time
-        expected = old[:, :2] + old[:, 2:] * dt
-        kinds = np.zeros(count, np.int64) if seen.kinds is None else seen.kinds
+        expected = _expected(before, self._state, dt, seen.time, bedload.models != "null_velocity")
         if seen.particles is None:
-            matches = self._associate(seen, kinds, expected, dt)
+            matches = self._associate(seen, expected, dt)
         else:
             matches = self.table.matches_for(seen.particles)
-        before = self.table.tracks
         sources = self.table.advance(matches, seen.points, seen, outside(expected, view_of(seen)))
         self.diagnostics.note(before, matches, sources, seen.points, NO_CONFIDENCE, seen)
-        tracks, reach = self.table.tracks, 9 * dt * max(self._bedload.position_noise[2])
-        near, carried = _guesses(seen.points, sources, tracks["hits"], old, dt, reach)
-        terms = self._terms(seen, near, np.flatnonzero(sources[:count] >= 0))
-        boost = np.where(tracks["hits"] <= _YOUNG_FRAMES, math.sqrt(self._bedload.young_boost), 1)
-        models = motion_models(self._bedload, dt)
-        estimates = self._filter.step(
-            seen.frame, models, carried, tracks["particle"], near, terms, boost
+        tracks, rule = (
+            self.table.tracks,
+            (bedload.rest_speed, bedload.flight_speed, bedload.contact),
         )
+        velocity, motions, self._speeds = measure_motion(
+            before, tracks, sources, self._speeds, seen.points, self._radii(seen), rule
+        )
+        self._variance = bedload.position_variance or detection_variance(
+            tracks, count, self._variance
+        )
+        estimates, guided = self._filtered(seen, sources, dt)
+        self._state = state = np.column_stack([estimates.position, estimates.velocity])
+        if bedload.models == "null_velocity":
+            state[:, 2:] = 0
+        columns = {
+            "state": self._names[estimates.mode_shares[:count].argmax(axis=1)],
+            "x_filtered": state[:count, 0],
+            "y_filtered": state[:count, 1],
+            "motion": MOTIONS[motions],
+        }
+        particles = tracks["particle"].copy()
+        sensed = (particles[guided], state[guided, :2]) if len(guided) else None
+        return Links(particles[:count], velocity, columns, sensed)
 
-        self._state = np.column_stack([estimates.position, estimates.velocity])
-        states = estimates.mode_shares[:count].argmax(axis=1)
-        names = STATES if self._bedload.models == "three" else ["unknown"]
-        columns = {"state": np.array(names, object)[states]}
-        columns |= {"x_filtered": self._state[:count, 0], "y_filtered": self._state[:count, 1]}
-        velocity = self._state[:count, 2:]
-        if self._bedload.models == "null_velocity":
-            velocity, self._state = near[:count, 2:], self._state * (1, 1, 0, 0)
-        sensed = count + np.flatnonzero(terms[count:, 2, 2] > _ABSENT)
-        return Links(
-            tracks["particle"][:count],
-            velocity.T,
-            columns,
-            (tracks["particle"][sensed], self._state[sensed, :2]),
-        )
+    def _radii(self, seen: Detections) -> np.ndarray:
+        beads = self._settings.beads
+        black = (self._settings.detect.diameter or beads.black_diameter) / 2
+        if seen.kinds is None or "transparent" not in seen.kind_names:
+            return np.full(len(seen.points), black)
+        clear = seen.kinds == seen.kind_names.index("transparent")
+        return np.where(clear, beads.transparent_diameter / 2, black)
 
-    def _associate(
-        self, seen: Detections, kinds: np.ndarray, expected: np.ndarray, dt: float
-    ) -> np.ndarray:
-        link, tracks, radius = self._settings.link, self.table.tracks, self._reach * dt
-        missed = seen.frame - 1 - tracks["frame"]
-        limit = self._settings.limits.pairs
-        rows, columns = pairs_within(self._backend, expected, radius, seen.points, limit)
-        reach = np.where(missed <= link.max_gap, self._reach * (seen.time - tracks["time"]), -1)
-        places = tracks, self._state, expected, reach
-        costs = (
-            _costs(rows, columns, seen.points, kinds, *places, self._bedload.distance_weight)
-            / radius
-        )
-        # A track unseen for a while may only take what is very near its place: anything else is
-        # more likely a neighbour that has just come into view.
-        death = np.where(missed > 0, self._bedload.regain, 2.0)
-        if link.assignment == "optimal":
-            costs, death = costs**2, death**2
-        starts = np.searchsorted(rows, np.arange(len(expected) + 1)).astype(np.int32)
-        return SOLVERS[link.assignment](
-            starts, columns, costs.astype(np.float32), death, np.zeros(len(kinds))
-        )
+    def _associate(self, seen: Detections, expected: np.ndarray, dt: float) -> np.ndarray:
+        link, bedload, limit = self._settings.link, self._bedload, self._settings.limits.pairs
+        kinds = NO_IDS if seen.kinds is None else seen.kinds
+        now, power = (seen.frame, seen.time, dt, link.max_gap), 1 + (link.assignment == "optimal")
+        rule = self._reach, bedload.distance_weight, bedload.regain, power, limit
+        pairs = _pairs(self.table.tracks, self._state, expected, seen.points, kinds, now, rule)
+        if len(pairs[1]) > limit:
+            raise too_many_pairs(limit)
+        return SOLVERS[link.assignment](*pairs, np.zeros(len(seen.points)))
 
-    def _terms(self, seen: Detections, near: np.ndarray, matched: np.ndarray) -> np.ndarray:
-        """Eq. 4. Of the sum in eq. 1 only the nearest peak counts, since the rest vanish."""
-        bedload, count = self._bedload, len(seen.points)
-        gains = [math.log(weight) if weight else _ABSENT for weight in bedload.weights]
-        variances = bedload.position_variance, bedload.velocity_variance
-        terms = _motion_terms(near, matched, np.array(gains), np.array(variances))
-        scores = seen.columns.get("score")
-        if scores is None or gains[2] == _ABSENT:
-            return terms
-        weak, decay = seen.weak_peaks, bedload.confidence_decay
-        gain = gains[2] - math.log((scores.sum() + weak[:, 2].sum()) * 2 * math.pi / decay**2)
-        terms[matched, 2, 2], terms[matched, 2, 3] = gain + np.log(scores[matched]), decay
-        if len(near) == count or len(weak) == 0:
-            return terms
-        radius, limit = self._settings.beads.transparent_diameter / 2, self._settings.limits.pairs
-        rows, columns = pairs_within(self._backend, near[count:], radius, weak, limit)
-        order = np.argsort(
-            -np.hypot(*(near[count + rows, :2] - weak[columns, :2]).T), kind="stable"
+    def _filtered(
+        self, seen: Detections, sources: np.ndarray, dt: float
+    ) -> tuple[Estimates, np.ndarray]:
+        """And the tracks without a detection that a weak peak has guided."""
+        bedload, tracks = self._bedload, self.table.tracks
+        reach, boost = 9 * dt * max(bedload.position_noise[2]), math.sqrt(bedload.young_boost)
+        near, carried, boosts = _guesses(
+            seen.points, sources, tracks, self._state, dt, reach, boost
         )
-        rows, peaks = count + rows[order], weak[columns[order]]
-        terms[rows, 2] = np.column_stack(
-            [peaks[:, :2], gain + np.log(peaks[:, 2]), np.full(len(rows), decay)]
-        )
-        return terms
+        scores = np.asarray(seen.columns.get("score", ()), float)
+        spreads = self._variance, bedload.velocity_variance, bedload.confidence_decay
+        weak = np.ascontiguousarray(seen.weak_peaks), self._settings.beads.transparent_diameter / 2
+        terms, guided = _terms(near, sources, len(seen.points), self._gains, spreads, scores, *weak)
+        if self._models[0] != dt:
+            self._models = dt, motion_models(bedload, dt).packed()
+        ids = tracks["particle"].copy()
+        return self._filter.step(
+            seen.frame, self._models[1], carried, ids, near, terms, boosts
+        ), guided
 
 
 @jit
-def _costs(
-    rows: np.ndarray,
-    columns: np.ndarray,
-    points: np.ndarray,
-    kinds: np.ndarray,
+def _expected(
+    tracks: np.ndarray, state: np.ndarray, dt: float, now: float, moving: bool
+) -> np.ndarray:
+    """The measured step follows a bounce at once, where the filter's velocity lags by frames."""
+    expected = np.empty((len(tracks), 2))
+    for index, track in enumerate(tracks):
+        measured = moving and track.time >= now - 1.001 * dt
+        for axis in range(2):
+            velocity = track.step[axis] if measured else state[index, 2 + axis]
+            expected[index, axis] = state[index, axis] + velocity * dt
+    return expected
+
+
+@jit
+def _pairs(
     tracks: np.ndarray,
     state: np.ndarray,
     expected: np.ndarray,
-    reach: np.ndarray,
-    weight: float,
-) -> np.ndarray:
-    """Eq. 2, or infinity for another kind of bead and for a move beyond the track's reach."""
-    costs = np.empty(len(rows))
-    for pair in range(len(rows)):
-        track, point = np.uint64(rows[pair]), np.uint64(columns[pair])
-        x, y = points[point, 0], points[point, 1]
-        moved = math.sqrt((x - tracks[track].place[0]) ** 2 + (y - tracks[track].place[1]) ** 2)
-        off = math.sqrt((x - expected[track, 0]) ** 2 + (y - expected[track, 1]) ** 2)
-        speed = math.sqrt((x - state[track, 0]) ** 2 + (y - state[track, 1]) ** 2)
-        possible = tracks[track].kind == kinds[point] and moved <= reach[track]
-        costs[pair] = weight * off + (1 - weight) * speed if possible else np.inf
-    return costs
+    points: np.ndarray,
+    kinds: np.ndarray,
+    now: tuple[int, float, float, int],
+    rule: tuple[float, float, float, int, int],
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Eq. 2 for the beads of a track's kind within its reach, and the cost of taking none."""
+    (frame, time, dt, max_gap), (most, weight, regain, power, limit) = now, rule
+    starts, death, radius = np.zeros(len(tracks) + 1, np.int32), np.empty(len(tracks)), most * dt
+    columns, costs, used = np.empty(0, np.int32), np.empty(0, np.float32), 0
+    for index, track in enumerate(tracks):
+        missed, x, y = frame - 1 - track.frame, expected[index, 0], expected[index, 1]
+        # A track unseen for a while may only take what is very near its place: anything else is
+        # more likely a neighbour that has just come into view.
+        death[index] = (regain if missed > 0 else 2.0) ** power
+        first, stop = first_below(points, y - radius), first_below(points, y + radius + 1e-9)
+        if used + stop - first > len(columns):
+            columns, costs = longer(columns, used, stop - first), longer(costs, used, stop - first)
+        for point in range(first, stop if missed <= max_gap and used <= limit else first):
+            across, down = points[point, 0], points[point, 1]
+            off = (across - x) ** 2 + (down - y) ** 2
+            if off > radius * radius or (len(kinds) and kinds[point] != track.kind):
+                continue
+            if math.hypot(across - track.place[0], down - track.place[1]) <= most * (
+                time - track.time
+            ):
+                speed = math.sqrt((across - state[index, 0]) ** 2 + (down - state[index, 1]) ** 2)
+                costs[used] = ((weight * math.sqrt(off) + (1 - weight) * speed) / radius) ** power
+                columns[used], used = point, used + 1
+        starts[index + 1] = used
+    return starts, columns[:used], costs[:used], death
 
 
 @jit
 def _guesses(
     points: np.ndarray,
     sources: np.ndarray,
-    hits: np.ndarray,
+    tracks: np.ndarray,
     old: np.ndarray,
     dt: float,
     reach: float,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Roughly each track's position and velocity, and the cloud that it carries on, or -1.
+    boost: float,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each track's rough position and velocity, the cloud that it carries on or -1, and its noise.
 
-    Samples cannot reach a detection far outside their cloud, so such a track starts afresh with the
-    measured velocity. So does a track's second step, as in the paper.
+    A collision leaves a cloud behind, so such a track starts afresh with the measured velocity. So
+    does a track's second step, as in the paper.
     """
-    near, carried = np.zeros((len(sources), 4)), sources.copy()
+    near, carried, boosts = np.zeros((len(sources), 4)), sources.copy(), np.empty(len(sources))
     for track, source in enumerate(sources):
         surprise, detected = 0.0, track < len(points)
         for axis in range(2):
@@ -200,23 +226,52 @@ def _guesses(
             if detected and source >= 0:
                 near[track, 2 + axis] = (points[track, axis] - old[source, axis]) / dt
                 surprise += (points[track, axis] - expected) ** 2
-        if detected and (surprise > reach or hits[track] == 2):
+        if detected and (surprise > reach or tracks[track].hits == 2):
             carried[track] = -1
-    return near, carried
+        boosts[track] = boost if tracks[track].hits <= _YOUNG_FRAMES else 1.0
+    return near, carried, boosts
 
 
 @jit
-def _motion_terms(
-    near: np.ndarray, matched: np.ndarray, gains: np.ndarray, variances: np.ndarray
-) -> np.ndarray:
-    terms = np.zeros((len(near), 3, 4))
-    for term in range(3):
-        for track in range(len(near)):
-            terms[track, term, 0] = near[track, 2 * (term == 1)]
-            terms[track, term, 1] = near[track, 2 * (term == 1) + 1]
-            terms[track, term, 2] = _ABSENT
-    for term, variance in enumerate(variances):
-        gain = gains[term] - math.log(2 * math.pi * variance)
-        for track in matched:
-            terms[track, term, 2], terms[track, term, 3] = gain, 0.5 / variance
-    return terms
+def _terms(
+    near: np.ndarray,
+    sources: np.ndarray,
+    count: int,
+    gains: np.ndarray,
+    spreads: tuple[float, float, float],
+    scores: np.ndarray,
+    weak: np.ndarray,
+    radius: float,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Eq. 4. Of the sum in eq. 1 only the nearest peak counts, since the rest vanish."""
+    terms, guided, used = np.zeros((len(near), 3, 4)), np.empty(len(near) - count, np.int64), 0
+    total, decay, confident = 0.0, spreads[2], len(scores) > 0 and gains[2] > _ABSENT
+    for peak in range(len(scores) + len(weak)):
+        total += scores[peak] if peak < len(scores) else weak[peak - len(scores), 2]
+    gain = gains[2] - math.log(total * 2 * math.pi / decay**2)
+    heights = math.log(2 * math.pi * spreads[0]), math.log(2 * math.pi * spreads[1])
+    for track in range(len(near)):
+        own, nearest, best = terms[track], radius, -1
+        for term in range(3):
+            own[term, 0], own[term, 1] = (
+                near[track, 2 * (term == 1)],
+                near[track, 2 * (term == 1) + 1],
+            )
+            own[term, 2] = _ABSENT
+        if track < count and sources[track] >= 0:
+            for term in range(2):
+                own[term, 2], own[term, 3] = gains[term] - heights[term], 0.5 / spreads[term]
+            if confident:
+                own[2, 2], own[2, 3] = gain + math.log(scores[track]), decay
+        for peak in range(len(weak) if confident and track >= count else 0):
+            away = math.hypot(weak[peak, 0] - near[track, 0], weak[peak, 1] - near[track, 1])
+            nearest, best = (away, peak) if away < nearest else (nearest, best)
+        if best >= 0:
+            own[2, 0], own[2, 1] = weak[best, 0], weak[best, 1]
+            own[2, 2], own[2, 3], guided[used], used = (
+                gain + math.log(weak[best, 2]),
+                decay,
+                track,
+                used + 1,
+            )
+    return terms, guided[:used]

@@ -21,7 +21,7 @@ from ..support.rows import Rows, with_holes
 from .base import Links
 from .model import period_of
 
-LASTING = "kind", "state"  # columns that still hold while a track is unseen
+LASTING = "kind", "state", "motion"  # columns that still hold while a track is unseen
 _LONGEST_BRIDGE = 1000  # frames, for a track that outlives max_gap inside a shared blob
 _WORTH_THREADS = 100_000  # rows
 _NEVER = np.iinfo(np.int64).min
@@ -162,6 +162,8 @@ class History(Stored):
         firsts, lasts, lengths, seconds, gaps = _follow(track, seen["frame"], self._reach)
         for axis in axes:
             seen[f"v{axis}"][seconds[:, 0]] = seen[f"v{axis}"][seconds[:, 1]]
+        if "motion" in seen:
+            seen["motion"][seconds[:, 0]] = seen["motion"][seconds[:, 1]]
         if "confidence" in seen:
             seen["confidence"][firsts[lengths > 0]] = np.nan
         kept = lengths >= self._link.min_length

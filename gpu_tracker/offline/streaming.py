@@ -23,6 +23,14 @@ from .recording_feed import RecordingFeed
 from .resuming import resume, snapshot
 
 _CHECKPOINT_SHARE = 0.05  # of the time, at most
+# A run that left these alone goes on with today's defaults.
+_FORMER_DEFAULTS = {
+    "beads.black_level": 0.2,
+    "bedload.position_variance": 1.0,
+    "kiln.eps": 9.0,
+    "kiln.wall_eps": 40.0,
+    "stitch.max_gap": 15,
+}
 
 
 def decides_the_result(name: str) -> bool:
@@ -145,6 +153,9 @@ class Stream:
         # A setting that is newer than the checkpoint had its default.
         theirs = json.loads(json.dumps({name: field.default for name, field in FIELDS.items()}))
         theirs |= state["settings"]
+        for name, former in _FORMER_DEFAULTS.items():
+            if theirs[name] == former and name not in self._settings.chosen():
+                theirs[name] = ours[name]
         changed = [name for name, value in ours.items() if theirs[name] != value]
         if source != self._identity["source"]:
             # An input that had a fault may have been mended since, and any may have been copied.

@@ -51,6 +51,7 @@ class TableFeed(Feed):
         if "kind" in table:
             kinds = table.pop("kind") if link.method == "bedload" else table["kind"]
             self._columns["kind"], self._kinds = pd.factorize(kinds, use_na_sentinel=False)
+        self._kind_names = () if self._kinds is None else tuple(self._kinds)
         names = feature_names(name for name in table if _is_numeric(table, name))
         self._features = None
         if names and link.method == "kalman":
@@ -114,8 +115,9 @@ class TableFeed(Feed):
         found = {name: values.take(rows) for name, values in self._columns.items()}
         features = None if self._features is None else self._features.take(rows, axis=0)
         found |= {"row": rows} if self._numbered else {}
+        known: dict[str, Any] = {"features": features, "kind_names": self._kind_names}
         return Detections(
-            found, frame, float(frame), points=points, order=np.arange(len(rows)), features=features
+            found, frame, float(frame), points=points, order=np.arange(len(rows)), **known
         )
 
     def _steps(self) -> Iterator[tuple[np.ndarray, int]]:

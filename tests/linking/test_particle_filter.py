@@ -26,7 +26,7 @@ class Batch:
         sources = ids if self._frame else np.full(self._count, -1)
         self._frame += 1
         return self.filter.step(
-            self._frame, models, sources, ids, np.zeros((self._count, 4)), terms
+            self._frame, models.packed(), sources, ids, np.zeros((self._count, 4)), terms
         )
 
     def samples(self):

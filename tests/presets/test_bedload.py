@@ -34,19 +34,25 @@ def test_disc_extremes_equal_opencv(backend, seed, dtype, radius):
         np.testing.assert_array_equal(got, reference(image, disc(radius).astype(np.uint8)))
 
 
-def test_ring_correlation_equals_brute_force(backend):
-    frame, closed = np.random.default_rng(0).integers(0, 90, (2, 14, 75)).astype(np.uint8)
-    depths = np.clip(closed.astype(float) - frame, 0, 51) * 5
-    ring = ~disc(2.5, 4.2)[disc(4.2)]
+def test_a_rings_score_equals_brute_force(backend, with_cuda):
+    y, x = np.indices((40, 75))
+    rim = np.abs(np.hypot(x - 41, y - 22) - 7.6) < 1.9
+    frame = (255 - rim * np.random.default_rng(0).integers(58, 70, rim.shape)).astype(np.uint8)
+    beads = load_settings("bedload").beads
+    depths = (np.minimum((1 - frame / 255) / beads.h, 1) * 255).astype(int).astype(float)
+    outer = beads.transparent_diameter / 2 - 0.4
+    ring = ~disc(beads.ring_ratio * outer, outer)[disc(outer)]
 
     def correlation(values):
         return (
             np.cov(values, ring, bias=True)[0, 1] / ring.std() / np.hypot(values.std(), 0.08 * 255)
         )
 
-    expected = ndimage.generic_filter(depths, correlation, footprint=disc(4.2), mode="nearest")
-    got = backend.ring_correlation(backend.upload(frame), backend.upload(closed), 51, 2.5, 4.2)
-    np.testing.assert_allclose(backend.download(got), expected, atol=1e-4)
+    scores = ndimage.generic_filter(depths, correlation, footprint=disc(outer), mode="nearest")
+    expected = ndimage.uniform_filter(ndimage.uniform_filter(scores)).max()
+    found = gt.detect(frame, "bedload", backend=backend.NAME)
+    np.testing.assert_allclose(found[["x", "y"]], [[41, 22]], atol=0.1)
+    assert found["score"][0] == pytest.approx(expected, abs=1e-4)
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -199,21 +205,51 @@ def test_profiles_hold_each_beads_area_and_speed(cli):
     )
 
 
-def test_rim_measures_equal_plain_indexing(backend):
-    random = np.random.default_rng(0)
-    frame, closed = random.integers(0, 255, (2, 30, 40), np.uint8)
-    centres = np.array([[20, 15], [1, 15], [38, 28]], np.int32)
-    rim = random.integers(-5, 6, (8, 5, 2), np.int32)
-    places = centres[:, None, None] + rim
-    outside = ((places < 0) | (places >= (40, 30))).any(axis=3, keepdims=True)
-    x, y = (
-        np.where(outside, centres[:, None, None] - rim, places)
-        .clip(0, (39, 29))
-        .transpose(3, 0, 1, 2)
+@pytest.fixture(scope="module")
+def real(data):
+    frames = [cv2.imread(str(path), 0) for path in sorted((data / "beads/frames").iterdir())]
+    return np.array(frames), data / "beads/base_mask.tif", pd.read_csv(data / "beads/truth.csv")
+
+
+CAMERAS = {
+    "black level": lambda frame: 100 + 0.6 * frame,
+    "gamma 0.45": lambda frame: 255 * (frame / 255) ** 0.45,
+    "gamma 2": lambda frame: 255 * (frame / 255) ** 2,
+    "noise": lambda frame: np.random.default_rng(0).normal(frame, 8),
+    "light that falls off": lambda frame: frame * np.linspace(0.45, 1, frame.shape[1]),
+}
+
+
+@pytest.mark.parametrize("camera", CAMERAS)
+def test_levels_come_from_the_picture(real, camera):
+    frames, mask, truth = real
+    frame = CAMERAS[camera](frames[3].astype(float)).clip(0, 255).astype(np.uint8)
+    found = gt.detect(frame, "bedload", mask=mask)
+    assert gt.evaluate(found, truth.query("frame == 3").assign(frame=0), 5)["f1"] > 0.995
+
+
+def test_motion_is_the_authors_rule_on_their_own_positions(real):
+    truth = real[2]
+    tracks = gt.link(truth[["frame", "x", "y", "kind"]], "bedload")
+    both = tracks.merge(truth, on=["frame", "x", "y"], suffixes=("", "_true"))
+    both = both[both["state_true"] != "unknown"]
+    agrees = both["motion"] == both["state_true"]
+    assert agrees.mean() >= 0.9
+    assert agrees[both["state_true"] == "saltating"].mean() >= 0.8
+
+
+def test_a_creeping_bed_is_not_read_as_slower():
+    random, (frame, bead) = np.random.default_rng(0), np.indices((60, 40)).reshape(2, -1)
+    x, y = random.normal([30 * bead - 0.1 * frame, 0 * bead], 0.1)
+    tracks = gt.link(pd.DataFrame({"frame": frame, "x": x, "y": y}), "bedload")
+    assert tracks["vx"].mean() == pytest.approx(-0.1, rel=0.05)
+
+
+def test_guided_samples_follow_a_hop_more_closely_than_blind_ones():
+    frame = np.arange(60)
+    hops = pd.DataFrame({"frame": frame, "x": -9.0 * frame, "y": 30 * np.abs(np.sin(frame / 4))})
+    guided, blind = (
+        gt.link(hops, "bedload", settings={"bedload.guided": on}).eval("abs(y_filtered - y)").mean()
+        for on in (True, False)
     )
-    depths = closed[y, x].astype(float) - frame[y, x]
-    grey = ((depths > 10) & (depths < 90))[..., :3].mean(axis=(1, 2))
-    crest, weakest = depths[..., 0], np.sort(depths.max(axis=2))[:, 1]
-    images = map(backend.upload, (frame, closed))
-    got = backend.rim_measures(*images, centres, backend.upload(rim), 10.0, 90.0)
-    np.testing.assert_allclose(got.T, [crest.mean(axis=1), crest.std(axis=1), grey, weakest])
+    assert guided < 0.3 < blind
