@@ -272,14 +272,23 @@ def kiln():
 
 
 def hand():
-    for seeds in range(100, 120), range(500, 520):
-        print(seeds)
-        hand_table(seeds)
+    hand_table(range(500, 520))
+
+
+def papers_method(scene, frame, depth):
+    """Its bands are set for one person and room. Here they come from the true first palm."""
+    x, y = scene.truth[["x", "y"]].to_numpy()[0].round().astype(int)
+    palm, empty = np.s_[y - 4 : y + 5, x - 4 : x + 5], scene.pictures
+    changed = np.abs(frame[palm].astype(float) - empty["background"][palm])
+    grey = np.median(changed @ (0.299, 0.587, 0.114))
+    ahead = np.median(empty["depth_background"][palm].astype(float) - depth[palm])
+    bands = {"hand.colour_band": (0.6 * grey, 1.6 * grey), "hand.depth_band": (ahead - 150, 1e4)}
+    return bands | {"fusion.outvote": False}
 
 
 def hand_table(seeds):
     """The gate is wider than the frame, so that a lost hand counts in the RMSE."""
-    counts, results = (5, 10, 25, 50, 75, 100, 125, 150, 200, 250), {}
+    counts, results = (5, 25, 100, 250), {}
     for seed in seeds:
         scene = simulate("hand", seed=seed)
         frames, depths = list(scene.frames()), list(map(scene.depth, range(scene.count)))
@@ -293,6 +302,8 @@ def hand_table(seeds):
             "depth stuck": {"depth": [depths[frame] for frame in held]},
             "no device": {"cue": None},
             "no depth": {"depth": None},
+            "plain product": {"settings": {"fusion.outvote": False}},
+            "the paper's method": {"settings": papers_method(scene, frames[0], depths[0])},
         }
         for name, changes in runs.items():
             scores = gt.evaluate(

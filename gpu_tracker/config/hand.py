@@ -6,7 +6,7 @@ from .fields import Pair, Real, Section, Whole, setting
 class Fusion(Section):
     acceleration: Real = setting(2.5, "How far a target may leave its course in a frame.", gt=0)
     outvote: bool = setting(
-        True, "Distrust a cue that the rest contradict. Off: the plain product."
+        True, "Learn and vote on how far to trust each cue. Off: the plain product."
     )
 
 

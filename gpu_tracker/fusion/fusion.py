@@ -1,11 +1,12 @@
 """A particle filter whose weights are the product of the cues' likelihoods (Taşcı and Çelebi).
 
-Beyond the paper, the cues and the prediction first vote. A cue far from their consensus has its
-noise widened, and is trusted again only as it comes back.
+Beyond the paper, each cue's noise and bias are learned, the cues and the prediction vote, and the
+samples are drawn towards the cues.
 """
 
 import os
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,11 +15,11 @@ from ..backend import pick_backend
 from ..config import Settings, load_settings
 from ..errors import InputError, nearest
 from ..linking.particle_filter import NEAR_POSITION, Models, ParticleFilter
+from ..support.compiled import jit
 from ..support.resumable import State
+from .agreement import PAIR_VALUES, weighed
 
-_MOST_CUES = 8
-_AGREEMENT = 3.0  # in standard deviations
-_LASTING_DISTRUST = 0.6  # how much of a cue's widening lasts a frame
+_KEPT = "state", "before", "widening", "pairs", "frame"
 
 
 class Fused(NamedTuple):
@@ -53,73 +54,36 @@ class Fusion:
         if not (cues and targets > 0 and all(0 < sigma < np.inf for sigma in cues.values())):
             raise InputError("fusion needs a target and a cue, and each cue a positive noise")
         self._settings, push = chosen.fusion, chosen.fusion.acceleration
-        kinds = [NEAR_POSITION] * min(len(cues), _MOST_CUES)
-        backend, spread = pick_backend(chosen.run.backend), (push, push, 2 * push, 2 * push)
+        # A product of Gaussians is one Gaussian, so the filter has one term for all the cues.
         self._filter = ParticleFilter(
-            backend, chosen.filter, chosen.run.seed, kinds, spread, floor=0.0
-        )
+            pick_backend(chosen.run.backend), chosen.filter, chosen.run.seed, [NEAR_POSITION],
+            (push, push, 2 * push, 2 * push), floor=0.0, guided=self._settings.outvote,
+        )  # fmt: skip
         self._state, self._frame = np.full((targets, 4), np.nan), 0
-        self._before: np.ndarray = np.full((targets, len(cues), 2), np.nan)
-        self._widening = np.ones((targets, len(cues)))
+        self._before = np.full((targets, 2, len(cues), 2), np.nan)
+        self._widening, self._ids = np.ones((targets, len(cues))), np.arange(targets)
+        self._leanings, self._reference = np.zeros(len(cues)), -1
+        self._pairs = np.zeros((targets, len(cues), len(cues), PAIR_VALUES))
 
     def _kept(self) -> State:
         """For a checkpoint. This class is public, so it is not itself `Resumable`."""
-        own = {"state": self._state, "before": self._before, "widening": self._widening}
-        return own | {"frame": self._frame, "filter": self._filter.state()}
+        return {name: getattr(self, f"_{name}") for name in _KEPT} | {
+            "filter": self._filter.state()
+        }
 
     def _restore(self, kept: State) -> None:
-        self._state, self._before, self._widening = kept["state"], kept["before"], kept["widening"]
-        self._frame = kept["frame"]
+        for name in _KEPT:
+            setattr(self, f"_{name}", kept[name])
         self._filter.restore(kept["filter"])
+
+    def _restart(self, target: int) -> None:
+        self._state[target], self._before[target], self._widening[target] = np.nan, np.nan, 1
 
     def predicted(self, elapsed: float = 1.0) -> np.ndarray:
         return self._state[:, :2] + elapsed * self._state[:, 2:]
 
     def step(self, cues: Mapping[str, Any], elapsed: float = 1.0) -> Fused:
         """Each cue is (targets, 2) or one (x, y). Left out, None or NaN, it is missing."""
-        places, expected = self._gathered(cues), self.predicted(elapsed)
-        present = np.isfinite(places).all(axis=2)
-        places[~present] = 0
-        push = self._settings.acceleration * elapsed
-        if self._settings.outvote:
-            self._vote(places, present, expected, push)
-        trust = present / self._widening
-        precision = trust / self._variances
-        total, seen = precision.sum(axis=1, keepdims=True), present.any(axis=1)
-        meant = np.where(
-            seen[:, None],
-            (places * precision[..., None]).sum(axis=1) / np.maximum(total, 1e-300),
-            expected,
-        )
-
-        # Samples cannot reach cues that lie far outside their cloud, so there the cloud
-        # starts afresh.
-        afresh = ~(
-            np.hypot(*(meant - expected).T) <= 4 * (push + np.maximum(total[:, 0], 1e-300) ** -0.5)
-        )
-        near = np.hstack([meant, (meant - self._state[:, :2]) / elapsed])
-        near[np.isnan(near)] = 0
-        terms = np.dstack([places, 0 * precision, precision / 2])
-        if len(self._names) > _MOST_CUES:  # a product of Gaussians is one Gaussian
-            terms = np.hstack([near[:, :2], 0 * total, total / 2])[:, None]
-        ids = np.arange(len(near))
-        move = np.eye(4) + elapsed * np.eye(4, k=2)
-        noise = push * np.array(
-            [[0.6, 0, 0.8, 0], [0, 0.6, 0, 0.8], [0, 0, 0.8, 0], [0, 0, 0, 0.8]]
-        )
-        models = Models(move[None], noise[None], np.ones((1, 1)))
-        estimates = self._filter.step(
-            self._frame, models.packed(), np.where(afresh, -1, ids), ids, near, terms
-        )
-
-        # With no cue the heaviest samples are no better than the rest, so the target just coasts.
-        coasting = np.hstack([expected, 0.9 * self._state[:, 2:]])
-        self._state = np.where(seen[:, None], np.hstack(estimates[:2]), coasting)
-        self._frame += 1
-        x, y, vx, vy = self._state.T.copy()
-        return Fused(x, y, vx, vy, trust)
-
-    def _gathered(self, cues: Mapping[str, Any]) -> np.ndarray:
         places = np.full((len(self._state), len(self._names), 2), np.nan)
         for name, given in cues.items():
             if name not in self._names:
@@ -132,26 +96,86 @@ class Fusion:
                 )
             if given is not None:
                 places[:, self._names.index(name)] = np.reshape(given, (-1, 2))
-        return places
+        places[~np.isfinite(places).all(axis=2)] = np.nan
+        return self._fuse(places, self.predicted(elapsed), float(elapsed))
 
-    def _vote(
-        self, places: np.ndarray, present: np.ndarray, expected: np.ndarray, push: float
-    ) -> None:
-        # The prediction has less than one vote, and so has a noisy or a distrusted cue.
-        voters = np.concatenate([places, expected[:, None]], axis=1)
-        voters[np.isnan(voters)] = 0
-        worth = (self._variances.min() / self._variances / self._widening) ** 0.25
-        # A cue that repeats itself to the digit is more likely stuck than right.
-        worth *= np.where((places == self._before).all(axis=2), 0.1, 1)
-        self._before = places
-        votes = np.column_stack([present * worth, 0.5 * np.isfinite(expected[:, 0])])
-        variances = np.append(self._variances, push**2)
-        squared = np.square(voters[:, :-1, None] - voters[:, None]).sum(axis=3)
-        apart = squared / (variances[:-1, None] + variances)
-        # Measured by the voter's own noise, or a vague cue would seem to agree with everyone.
-        doubt = squared / (variances + variances.min()) / _AGREEMENT**2
-        support = (votes[:, None] / (1 + doubt**2)).sum(axis=2) * present
-        from_leader = apart[np.arange(len(apart)), support.argmax(axis=1), :-1]
-        widening = 1 + (2 * from_leader / _AGREEMENT**2) ** 3
-        lasting = np.minimum(np.maximum(widening, self._widening**_LASTING_DISTRUST), 1e6)
-        self._widening = np.where(present, lasting, self._widening)
+    def _fuse(self, places: np.ndarray, expected: np.ndarray, elapsed: float) -> Fused:
+        push, outvote = self._settings.acceleration * elapsed, self._settings.outvote
+        if outvote:
+            learned = self._leanings, self._reference, self._before, self._widening, self._pairs
+            places, variances = weighed(places, expected, push, self._variances, *learned)
+        else:
+            variances = self._variances * self._widening
+        sources, near, terms = _product(places, variances, expected, self._state, push, elapsed)
+        models = _models(push, elapsed, outvote)
+        estimates = self._filter.step(self._frame, models, sources, self._ids, near, terms)
+        self._state, trust = _moved(places, self._widening, expected, self._state, *estimates[:2])
+        self._frame += 1
+        x, y, vx, vy = self._state.T.copy()
+        return Fused(x, y, vx, vy, trust)
+
+
+@lru_cache(16)
+def _models(push: float, elapsed: float, guided: bool) -> np.ndarray:
+    """A push moves both place and velocity, but a guided filter draws the place on its own."""
+    tied = np.diag([0.6, 0.6, 0.8, 0.8]) + 0.8 * np.eye(4, k=2)
+    noise = np.diag([0.6, 0.6, 1, 1]) if guided else tied
+    move = np.eye(4) + elapsed * np.eye(4, k=2)
+    return Models(move[None], push * noise[None], np.ones((1, 1))).packed()
+
+
+@jit
+def _product(
+    places: np.ndarray,
+    variances: np.ndarray,
+    expected: np.ndarray,
+    state: np.ndarray,
+    push: float,
+    elapsed: float,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The filter's sources, rough states and terms."""
+    sources, near = np.empty(len(places), np.int32), np.zeros((len(places), 4))
+    terms = np.zeros((len(places), 1, 4))
+    for target in range(len(places)):
+        total, own, off = 0.0, near[target], 0.0
+        for cue in range(places.shape[1]):
+            if not np.isnan(places[target, cue, 0]):
+                total += 1 / variances[target, cue]
+                for axis in range(2):
+                    own[axis] += places[target, cue, axis] / variances[target, cue]
+        for axis in range(2):
+            meant = own[axis] / total if total else expected[target, axis]
+            speed, off = (
+                (meant - state[target, axis]) / elapsed,
+                off + (meant - expected[target, axis]) ** 2,
+            )
+            own[axis] = terms[target, 0, axis] = 0 if np.isnan(meant) else meant
+            own[2 + axis] = 0 if np.isnan(speed) else speed
+        terms[target, 0, 3] = max(total / 2, 1e-12)
+        # Samples cannot reach cues that lie far outside their cloud, so there it starts afresh.
+        sources[target] = target if off**0.5 <= 4 * (push + max(total, 1e-300) ** -0.5) else -1
+    return sources, near, terms
+
+
+@jit
+def _moved(
+    places: np.ndarray,
+    widening: np.ndarray,
+    expected: np.ndarray,
+    before: np.ndarray,
+    position: np.ndarray,
+    velocity: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """With no cue the heaviest samples are no better than the rest, so the target just coasts."""
+    state, trust = np.empty(before.shape), np.zeros(widening.shape)
+    for target in range(len(places)):
+        seen = False
+        for cue in range(places.shape[1]):
+            if not np.isnan(places[target, cue, 0]):
+                trust[target, cue], seen = 1 / widening[target, cue], True
+        for axis in range(2):
+            state[target, axis] = position[target, axis] if seen else expected[target, axis]
+            state[target, 2 + axis] = (
+                velocity[target, axis] if seen else 0.9 * before[target, 2 + axis]
+            )
+    return state, trust

@@ -1,5 +1,6 @@
 """The hand preset: it stands in for detection, and hands finished estimates to the history."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from itertools import islice
 from pathlib import Path
@@ -21,13 +22,19 @@ from ..io.frames import Frame
 from ..io.tables import read_table
 from ..linking.base import Linker, Links
 from ..support.resumable import State
-from .cues import MISSING, ColourCue, DepthCue, window_around
+from .bands import colour_in_band, depth_in_band
+from .cues import ColourCue, DepthCue, Place, window_around
 from .fusion import Fusion
+from .lookout import Lookout
+
+# Slow errors, in each cue's stated noise: shading moves the colour cue, and a device drifts.
+_SHADING, _DRIFT = 0.7, 1.4
 
 
 class HandStage(Stage):
     FOLLOWS_TRACKS = True
-    KEPT = "_tick", "_colours"
+    VERSION = 2
+    KEPT = "_tick", "_lookouts"
 
     def __init__(self, settings: Settings, backend: Backend, given: Mapping[str, Any]) -> None:
         super().__init__(settings, backend, given)
@@ -87,75 +94,70 @@ class HandStage(Stage):
             raise InputError(
                 f"{frame.name} is {image.shape} {image.dtype}, unlike the frames before it"
             )
-        depth = (
-            None
-            if frame.depth is None
-            else as_depth(frame.depth, image.shape[:2], self.settings.depth, frame.name)
-        )
-        elapsed, self._tick = max(frame.tick - self._tick, 1), frame.tick
-        cues = {name: np.full((len(self._particles), 2), np.nan) for name in self._names}
-        for name, places in (frame.cues or {}).items():
-            if places is not None and (name not in cues or np.size(places) != cues[name].size):
+        depth = None if frame.depth is None else self._as_depth(frame.depth, frame.name)
+        elapsed, self._tick = float(max(frame.tick - self._tick, 1)), frame.tick
+        places, expected = self._given(frame), self._fusion.predicted(elapsed)
+        for target, (due, device) in enumerate(
+            zip(expected.tolist(), places[:, 2].tolist(), strict=True)
+        ):
+            places[target, :2], afresh = self._search(image, depth, target, due, device)
+            if afresh:
+                self._fusion._restart(target)
+                expected[target] = np.nan
+        lap("detect")
+        fused = self._fusion._fuse(places, expected, elapsed)
+        lap("link")
+
+        known = fused.trust.sum(axis=1).nonzero()[0]
+        if len(known) == 0:
+            return Detections(no_detections({"x": float, "y": float}), mark=frame.mark)
+        columns = dict(zip(("x", "y", "vx", "vy"), fused, strict=False), particle=self._particles)
+        columns.update(zip(self.columns, places.reshape(len(places), -1).T, strict=True))
+        selected = None if len(known) == len(places) else known
+        return Detections(columns, selected=selected, mark=frame.mark)
+
+    def _given(self, frame: Frame) -> np.ndarray:
+        """(targets, cues, 2), with those that came with the frame filled in."""
+        places = np.full((len(self._particles), len(self._names), 2), np.nan)
+        for name, given in (frame.cues or {}).items():
+            if given is None:
+                continue
+            given = np.asarray(given, float)
+            if name not in self._names or given.size != 2 * len(places):
                 raise InputError(
                     f"the cue {name!r} of {frame.name} is not one x and y for each hand"
                 )
-            if places is not None:
-                cues[name] = np.reshape(places, (-1, 2)).astype(float)
-        for target, expected in enumerate(self._fusion.predicted(elapsed)):
-            found = self._search(image, depth, target, expected, cues[self._devices[0]][target])
-            cues["colour"][target], cues["depth"][target] = found
-        lap("detect")
-        fused = self._fusion.step(cues, elapsed)
-        lap("link")
-
-        known = np.flatnonzero(np.isfinite(fused.x) & fused.trust.any(axis=1))
-        for target in known[(fused.trust[known] > 0.5).sum(axis=1) > 1]:
-            self._colours[target].learn(image, np.array([fused.x[target], fused.y[target]]))
-        if len(known) == 0:
-            return Detections(no_detections({"x": float, "y": float}), mark=frame.mark)
-        columns = {
-            "x": fused.x,
-            "y": fused.y,
-            "vx": fused.vx,
-            "vy": fused.vy,
-            "particle": self._particles,
-        }
-        columns |= {
-            f"{name}_{axis}": cues[name][:, index]
-            for name in self._names
-            for index, axis in enumerate("xy")
-        }
-        return Detections(columns, selected=known, mark=frame.mark)
+            for target, (x, y) in enumerate(given.reshape(-1, 2).tolist()):
+                if math.isfinite(x + y):
+                    places[target, self._names.index(name)] = x, y
+        return places
 
     def _search(
-        self,
-        image: np.ndarray,
-        depth: np.ndarray | None,
-        target: int,
-        expected: np.ndarray,
-        device: np.ndarray,
-    ) -> tuple[np.ndarray, np.ndarray]:
-        side, colour = self.settings.hand.window, self._colours[target]
-        fresh = np.isnan(expected[0])
-        # A device that has strayed would drag the window off the hand.
-        strayed = self.settings.fusion.outvote and np.hypot(*(device - expected)) > side / 4
-        centre = expected if strayed or not np.isfinite(device).all() else device
-        if np.isnan(centre[0]) and depth is not None:
-            centre = self._depth.find(depth, (slice(0, None), slice(0, None)), MISSING)
-        if np.isnan(centre[0]):
-            return MISSING, MISSING
-        window, due = window_around(centre, side, image.shape), centre if fresh else expected
-        by_depth = MISSING if depth is None else self._depth.find(depth, window, due)
-        if fresh and np.isnan(by_depth[0]):
-            colour.discover(image, window, centre)
-        elif fresh:
-            colour.learn(image, by_depth)
-        return colour.find(image, window, due), by_depth
+        self, image: np.ndarray, depth: np.ndarray | None, target: int, due: Place, device: Place
+    ) -> tuple[list[Place], bool]:
+        """Both cues, and whether the hand is found away from its track."""
+        hand, outvote = self.settings.hand, self.settings.fusion.outvote
+        plain = not (outvote or math.isnan(device[0]))
+        seen, afresh = self._lookouts[target].look(image, depth, device if plain else due, device)
+        found = [seen.colour[:2], seen.depth[:2]]
+        if hand.colour_band or hand.depth_band:
+            centres = [device, due] if plain else [seen.palm[:2], device, due]
+            if centre := next((each for each in centres if not math.isnan(each[0])), None):
+                window = window_around(centre, hand.window, image.shape)
+                if hand.colour_band and self._background is not None:
+                    found[0] = colour_in_band(image, self._background, window, hand.colour_band)
+                if hand.depth_band and depth is not None and self._behind is not None:
+                    band = tuple(each / self.settings.depth.scale for each in hand.depth_band)
+                    found[1] = depth_in_band(depth, self._behind, window, band)
+        return found, afresh and outvote
+
+    def _as_depth(self, depth: Any, name: str) -> np.ndarray:
+        return _plain(as_depth(depth, self._form[0][:2], self.settings.depth, name)[..., -1])
 
     def prepare(self, frame: Frame) -> None:
         settings, hand, pictures = self.settings, self.settings.hand, self.pictures
         image = _as_colour(frame.pixels, frame.name)
-        background = behind = None
+        self._form, background, behind = (image.shape, image.dtype), None, None
         if "background" in pictures:
             background = _as_colour(*pictures["background"]).astype(image.dtype)
             if background.shape != image.shape:
@@ -164,15 +166,18 @@ class HandStage(Stage):
                     f"{image.shape}"
                 )
         if "depth_background" in pictures:
-            picture, name = pictures["depth_background"]
-            behind = as_depth(picture, image.shape[:2], settings.depth, name)
-        self._colours = [ColourCue(hand, background) for _ in self._particles]
-        self._depth = DepthCue(hand, settings.depth.scale, behind)
+            behind = self._as_depth(*pictures["depth_background"])
+        self._background, self._behind = background, behind
+        by_depth = DepthCue(settings.depth.scale, behind)
+        self._lookouts = [Lookout(hand, ColourCue(background), by_depth) for _ in self._particles]
         noises = {"colour": hand.colour_noise, "depth": hand.depth_noise} | dict.fromkeys(
             self._devices, hand.device_noise
         )
         self._fusion = Fusion(noises, len(self._particles), settings=settings)
-        self._form, self._tick, self.started = (image.shape, image.dtype), frame.tick, True
+        self._fusion._reference = 0
+        self._fusion._leanings[0] = (_SHADING * hand.colour_noise) ** 2
+        self._fusion._leanings[2:] = (_DRIFT * hand.device_noise) ** 2
+        self._tick, self.started = frame.tick, True
 
     def _by_frame(self, name: str, table: pd.DataFrame) -> dict[int, np.ndarray]:
         targets = (
@@ -206,7 +211,8 @@ class AlreadyLinked(Linker):
     def step(self, seen: Detections) -> Links:
         if "particle" not in seen.columns:
             raise InputError("the hand preset takes frames. To fuse tables alone, use gt.Fusion.")
-        self._particles = np.union1d(self._particles, seen.columns["particle"])
+        if not set(self._particles.tolist()).issuperset(seen.columns["particle"].tolist()):
+            self._particles = np.union1d(self._particles, seen.columns["particle"])
         return Links(seen.columns["particle"], np.array([seen.columns["vx"], seen.columns["vy"]]))
 
 
@@ -216,4 +222,9 @@ def _as_colour(image: Any, name: str) -> np.ndarray:
         return cv2.cvtColor(pixels, cv2.COLOR_GRAY2RGB)
     if pixels.ndim != 3 or pixels.shape[2] not in (3, 4):
         raise InputError(f"{name} has shape {pixels.shape}, and a frame is (rows, columns[, 3])")
-    return pixels[..., :3]
+    return _plain(pixels[..., :3])
+
+
+def _plain(image: np.ndarray) -> np.ndarray:
+    """Any other layout would be compiled for anew."""
+    return image if image.flags.c_contiguous and image.flags.writeable else image.copy()

@@ -98,6 +98,74 @@ def test_the_hand_is_kept(waving, fault):
     assert scores["rmse"] < scene.radius / 2
 
 
+def test_the_papers_method_takes_the_centroid_of_the_largest_region():
+    colour, depth = np.zeros((150, 200, 3), np.uint8), np.full((150, 200), 3000, np.uint16)
+    pictures = {"background": colour.copy(), "depth_background": depth.copy()}
+    for box, grey, far in [
+        (np.s_[60:80, 90:110], 90, 1500),  # a palm where the device is
+        (np.s_[100:110, 60:140], 90, 1500),  # something thin, but larger
+        (np.s_[10:50, 50:150], 200, 2500),  # the largest, outside both bands
+    ]:
+        colour[box], depth[box] = grey, far
+    bands = {"hand.colour_band": (60, 120), "hand.depth_band": (1000, 2000), "hand.window": 141}
+    device = pd.DataFrame({"frame": range(30), "x": 99.5, "y": 75.0})
+    settings = bands | {"fusion.outvote": False, "filter.samples": 1000}
+    tracks = gt.track(
+        [colour] * 30, "hand", depth=[depth] * 30, cue=device, settings=settings, **pictures
+    )
+    cues = tracks[["colour_x", "colour_y", "depth_x", "depth_y"]].to_numpy(float)
+    np.testing.assert_allclose(cues, [[99.5, 104.5] * 2] * 30)
+    product = np.average([104.5, 104.5, 75], weights=[1 / 4, 1 / 4, 1 / 25])
+    assert tracks["y"][10:].mean() == pytest.approx(product, abs=0.2)
+
+
+@pytest.mark.parametrize("device", [True, False])
+def test_a_hidden_hand_is_not_observed_and_is_found_again(waving, device):
+    scene, frames, depths = waving
+    away = np.arange(25, 35)
+    frames, depths = np.array(frames), np.array(depths)
+    frames[away], depths[away] = scene.pictures["background"], scene.pictures["depth_background"]
+    y, x = (
+        np.indices(depths.shape[1:])
+        - scene.truth.loc[24, ["y", "x"]].to_numpy(float)[:, None, None]
+    )
+    face, skin = np.hypot(x, y) / (1.7 * scene.radius), frames[24][np.hypot(x, y) < 3][0]
+    for frame in away:  # right where the hand was
+        frames[frame][face < 1], depths[frame][face < 1] = skin, 2000 + 80 * face[face < 1] ** 2
+    cue = scene.cue.drop(away) if device else None
+    tracks = gt.track(frames, **scene.keywords() | {"depth": depths, "cue": cue})
+    seen = tracks[tracks["observed"]]
+    assert not seen["frame"].isin(away).any()
+    assert gt.evaluate(seen, scene.truth.drop(away), scene.radius)["misses"] <= (0 if device else 5)
+
+
+def test_a_track_on_the_wrong_hand_returns_to_the_device():
+    y, x = np.indices((120, 320))
+    hands = (np.hypot(x - 60, y - 60) < 14) | (np.hypot(x - 250, y - 60) < 14)
+    colour = (hands[..., None] * [210, 160, 130] + 20).astype(np.uint8)
+    depth = np.where(hands, 1500, 3000).astype(np.uint16)
+    places = np.random.default_rng(0).normal([[60, 60]] * 10 + [[250, 60]] * 10, 1)
+    tracker = gt.Tracker("hand")
+    found = [tracker.step(colour, depth=depth, cue=place).x[0] for place in places]
+    np.testing.assert_allclose(found[:10] + found[14:], [60] * 10 + [250] * 6, atol=1.5)
+
+
+@pytest.mark.parametrize("fault", ["noisier than stated", "biased"])
+def test_noise_and_bias_are_learned(fault):
+    truth, random = circling(3, 150), np.random.default_rng(1)
+
+    def spoilt(frame, cues):
+        cues["b"] = random.normal(truth[frame], 0.3)
+        cues["a"] = cues["a"] + (random.normal(0, 4, (3, 2)) if fault != "biased" else 4)
+        return cues
+
+    learned, plain = (
+        fused_error(gt.Fusion(NOISES, 3, settings={"fusion.outvote": on}), truth, spoilt)
+        for on in (True, False)
+    )
+    assert learned < 0.7 < 2 < plain
+
+
 def test_the_command_and_live_steps_agree(cli):
     hint = cli("simulate", "hand", "--frames", 8, "-o", "sim").stderr
     cli(*hint.split("gpu-tracker ")[1].split(), "-o", "palm.csv")
