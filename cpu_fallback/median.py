@@ -1,10 +1,11 @@
-"""Exact sliding temporal median, 64 pixels a vector.
+"""Sliding temporal median, 64 pixels a vector: exact for 8 bits, and in steps for any type.
 
 Each pixel counts how many of its samples lie at or under each of `LEVELS` grey levels from a
 `base` near its median. A new frame adjusts those counts, and the median is read from them. One
 sample in and one out move the median by at most one place in sorted order, so when it leaves the
 counted levels it is the nearest sample beyond them: one pass over the window finds it, and a
-second counts again around it.
+second counts again around it. Levels one apart fit only 8-bit noise, so the exact median of other
+types is in `median_band.py`.
 """
 
 from typing import Any
@@ -12,7 +13,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .runtime import inline, jit_no_alloc
+from . import median_band
+from .runtime import inline, jit, jit_no_alloc
 from .simd import LANES, bits, count_ones, full_like, load, maximum, minimum, prefetch, store, where
 from .threads import in_bands
 
@@ -20,34 +22,53 @@ LEVELS = 8
 TILE = 4 * LANES  # pixels stored together, so that a recount reads one stretch of memory
 BLOCK = 256  # tiles
 AHEAD = 8  # vectors between a prefetch and its use
-_SIGN_BIT = np.uint32(1 << 31)
+_ZERO, _FARTHEST = 2**31, 2.0**30  # of floats, in steps
 
 
 class SlidingMedian:
-    def __init__(self, window: int, shape: tuple[int, ...], dtype: DTypeLike) -> None:
+    def __init__(
+        self, window: int, shape: tuple[int, ...], dtype: DTypeLike, step: float = 0
+    ) -> None:
+        dtype = np.dtype(dtype)
         self._window, self._shape, self._pushed = window, shape, 0
-        self._floating = np.dtype(dtype).kind == "f"
-        lane = np.uint32 if self._floating else dtype
-        tiles = -(-int(np.prod(shape)) // TILE)
-        self._ring = _aligned_zeros((tiles, window, TILE), lane)
-        self._base = _aligned_zeros((tiles * TILE,), lane)
-        self._counts = _aligned_zeros((tiles * TILE * LEVELS,), np.min_scalar_type(window))
+        self._step, self._floating = step or float(dtype == np.uint8), dtype.kind == "f"
+        lane = np.dtype(np.uint32) if self._floating and step else dtype
+        self._size = -(-int(np.prod(shape)) // TILE) * TILE
+        self._ring = _aligned_zeros((self._size // TILE, window, TILE), lane)
+        self._ends = np.array(
+            [-np.inf, np.inf] if lane.kind == "f" else [0, 256**lane.itemsize - 1], lane
+        )
+        if self._step:
+            self._base = _aligned_zeros((self._size,), lane)
+            self._counts = _aligned_zeros((self._size * LEVELS,), np.min_scalar_type(window))
+        else:
+            lanes = 64 // lane.itemsize
+            self._bands = _aligned_zeros((self._size // lanes, median_band.STATE, lanes), lane)
+            median_band.start(self._bands, *self._ends)
 
     def push(self, frame: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        pixels = (_ordered_keys(frame) if self._floating else frame).reshape(-1)
-        size = pixels.size
-        if size < self._base.size:
-            pixels = np.pad(pixels, (0, self._base.size - size))
+        pixels, step = frame.reshape(-1), self._step
+        if pixels.size < self._size:
+            pixels = np.concatenate([pixels, np.zeros(self._size - pixels.size, pixels.dtype)])
+        if self._floating and step:
+            pixels = _in_steps(pixels, step)
         lower = np.empty_like(pixels)
         upper = lower if min(self._pushed + 1, self._window) % 2 else np.empty_like(pixels)
-        state = self._ring, self._base, self._counts, self._pushed, np.iinfo(pixels.dtype).max
-        in_bands(_push, len(self._ring), 200_000 // TILE, pixels, lower, upper, *state)
+        images, grain = (pixels, lower, upper, self._ring), 200_000 // TILE
+        if step:
+            shift = 0 if self._floating else int(step).bit_length() - 1
+            state = self._base, self._counts, self._pushed, int(self._ends[1]), shift
+            in_bands(_push, len(self._ring), grain, *images, *state)
+        else:
+            bands = self._bands, self._pushed, self._ends
+            in_bands(median_band.push_band, len(self._ring), grain // 4, *images, *bands)
         self._pushed += 1
-        low = self._image(lower[:size])
-        return low, low if upper is lower else self._image(upper[:size])
+        low = self._image(lower[: frame.size])
+        return low, low if upper is lower else self._image(upper[: frame.size])
 
     def _image(self, pixels: np.ndarray) -> np.ndarray:
-        return (_from_keys(pixels) if self._floating else pixels).reshape(self._shape)
+        in_steps = self._floating and self._step
+        return (_from_steps(pixels, self._step) if in_steps else pixels).reshape(self._shape)
 
 
 def _aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
@@ -58,14 +79,21 @@ def _aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
     return block[start : start + size].view(dtype).reshape(shape)
 
 
-def _ordered_keys(floats: np.ndarray) -> np.ndarray:
-    """Integers that sort as the floats do."""
-    raw = floats.view(np.uint32)
-    return np.where(raw & _SIGN_BIT, ~raw, raw | _SIGN_BIT)
+@jit
+def _in_steps(floats: np.ndarray, step: float) -> np.ndarray:
+    keys, each = np.empty(len(floats), np.uint32), np.float32(1 / step)
+    for at in range(len(floats)):
+        steps = min(max(floats[at] * each, np.float32(-_FARTHEST)), np.float32(_FARTHEST))
+        keys[at] = np.int32(np.floor(steps)) + _ZERO
+    return keys
 
 
-def _from_keys(keys: np.ndarray) -> np.ndarray:
-    return np.where(keys & _SIGN_BIT, keys ^ _SIGN_BIT, ~keys).view(np.float32)
+@jit
+def _from_steps(keys: np.ndarray, step: float) -> np.ndarray:
+    floats = np.empty(len(keys), np.float32)
+    for at in range(len(keys)):
+        floats[at] = (np.float32(np.int32(keys[at] - _ZERO)) + np.float32(0.5)) * np.float32(step)
+    return floats
 
 
 @inline
@@ -136,6 +164,7 @@ def _push(
     counts: np.ndarray,
     pushed: int,
     top: int,
+    shift: int,
 ) -> None:
     window = ring.shape[1]
     filled, slot = min(pushed + 1, window), pushed % window
@@ -152,7 +181,7 @@ def _push(
             prefetch(ring, oldest + 2 * AHEAD * LANES * window)
             prefetch(frame, pixel + AHEAD * LANES), prefetch(bases, pixel + AHEAD * LANES)
             prefetch(lower, pixel + AHEAD * LANES)
-            new, old, base = load(frame, pixel), load(ring, oldest), load(bases, pixel)
+            new, old, base = load(frame, pixel) >> shift, load(ring, oldest), load(bases, pixel)
             store(ring, oldest, new)
             arriving, leaving = maximum(new, base) - base, maximum(old, base) - base
             for level in range(LEVELS):
@@ -169,11 +198,11 @@ def _push(
                 base = _new_base(median, base, top)
                 store(bases, pixel, base)
                 _recount(ring, first, filled, base, counts, at)
-            store(lower, pixel, median)
+            store(lower, pixel, (median << shift) + (1 << shift >> 1))
 
             if filled % 2 == 0:
                 median, _, too_high = _read_rank(base, counts, at, rank + 1)
                 if bits(too_high):
                     _, over = _neighbours(ring, first, filled, base, base + reach, top)
                     median = where(too_high, over, median)
-                store(upper, pixel, median)
+                store(upper, pixel, (median << shift) + (1 << shift >> 1))

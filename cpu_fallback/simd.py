@@ -63,10 +63,12 @@ def _mangled(vector: Vector) -> str:
     return f"v{vector.count}f{vector.lane.bitwidth}"
 
 
-def _loader(count: int) -> Any:
+def _loader(count: int | None) -> Any:
+    """With no count, a cache line."""
+
     @intrinsic
     def load(_typing: Any, array: Any, index: Any) -> Any:
-        vector = Vector(array.dtype, count)
+        vector = Vector(array.dtype, count or 512 // array.dtype.bitwidth)
 
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             return builder.load(_address(context, builder, signature, args, vector), align=1)
@@ -76,7 +78,7 @@ def _loader(count: int) -> Any:
     return load
 
 
-load_wide, load, load_half, load_few = map(_loader, (WIDE, LANES, HALF, FEW))
+load_wide, load, load_half, load_few, load_line = map(_loader, (WIDE, LANES, HALF, FEW, None))
 
 
 @intrinsic
@@ -170,7 +172,9 @@ def bits(_typing: Any, mask: Any) -> Any:
     """A comparison's result as one word, lane 0 in the lowest bit."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.zext(builder.bitcast(args[0], ir.IntType(mask.count)), ir.IntType(64))
+        word = builder.zext(builder.bitcast(args[0], ir.IntType(mask.count)), ir.IntType(64))
+        # Empty assembly keeps it a word. LLVM would go back to lanes, and move them one by one.
+        return builder.asm(ir.FunctionType(word.type, [word.type]), "", "=r,0", [word], False)
 
     return types.int64(mask), emit
 

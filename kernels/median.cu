@@ -1,4 +1,4 @@
-// Exact sliding temporal median.
+// Sliding temporal median, exact for 8 bits and in steps for any type.
 //
 // One thread a pixel. The ring is [slot][pixel], so every access of a warp is one stretch of memory.
 // A pixel counts its samples at or under eight grey levels near its median, and reads the window
@@ -8,23 +8,23 @@
 
 constexpr int LEVELS = 8;
 
-// Keys are unsigned integers that sort as the pixels do.
-DEVICE u32 key_of(u8 pixel) { return pixel; }
-DEVICE u32 key_of(u16 pixel) { return pixel; }
-DEVICE u32 key_of(float pixel) {
-    u32 raw = __float_as_uint(pixel);
-    return raw >> 31 ? ~raw : raw | 0x80000000u;
+constexpr float FARTHEST = 1 << 30;
+
+// A key is a pixel in whole steps, which are a power of two.
+DEVICE u32 key_of(float pixel, float step) { return (int)floorf(fminf(fmaxf(pixel / step, -FARTHEST), FARTHEST)) + 0x80000000u; }
+DEVICE u32 key_of(u8 pixel, float step) { return pixel >> (__ffs((u32)step) - 1); }
+DEVICE u32 key_of(u16 pixel, float step) { return pixel >> (__ffs((u32)step) - 1); }
+DEVICE PIXEL middle_of(u32 key, float step) {
+    return sizeof(PIXEL) < 4 ? key * (u32)step + (u32)step / 2 : ((int)(key - 0x80000000u) + 0.5f) * step;
 }
-DEVICE void put(u8* pixel, u32 key) { *pixel = key; }
-DEVICE void put(u16* pixel, u32 key) { *pixel = key; }
-DEVICE void put(float* pixel, u32 key) { *pixel = __uint_as_float(key >> 31 ? key << 1 >> 1 : ~key); }
 
 struct Window {
     const PIXEL* first;
     i64 stride;
     int filled;
+    float step;
 
-    DEVICE u32 operator[](int slot) const { return key_of(first[slot * stride]); }
+    DEVICE u32 operator[](int slot) const { return key_of(first[slot * stride], step); }
 };
 
 // One sample in and one out move the median by at most one place in sorted order. So if a rank
@@ -48,11 +48,11 @@ DEVICE u32 sample_of_rank(Window window, u32 base, const int (&counts)[LEVELS], 
 }
 
 KERNEL push_median(const PIXEL* frame, PIXEL* ring, u32* bases, u64* lows, u64* highs, int size,
-                   int slot, int filled, int full, PIXEL* lower, PIXEL* upper) {
+                   float step, int slot, int filled, int full, PIXEL* lower, PIXEL* upper) {
     i64 pixel = thread_index();
     if (pixel >= size) return;
     PIXEL* place = ring + (i64)slot * size + pixel;
-    u32 fresh = key_of(frame[pixel]), stale = key_of(*place), base = bases[pixel];
+    u32 fresh = key_of(frame[pixel], step), stale = key_of(*place, step), base = bases[pixel];
     *place = frame[pixel];
     u64 low = lows[pixel], high = highs ? highs[pixel] : 0;
     int counts[LEVELS];
@@ -61,10 +61,10 @@ KERNEL push_median(const PIXEL* frame, PIXEL* ring, u32* bases, u64* lows, u64* 
         counts[level] = (low >> 8 * level & 255) + (high >> 8 * level & 255) * 256 +
                         (fresh <= base + level) - (full && stale <= base + level);
 
-    Window window{ring + pixel, size, filled};
+    Window window{ring + pixel, size, filled, step};
     bool outside;
     u32 median = sample_of_rank(window, base, counts, (filled - 1) / 2, &outside);
-    put(lower + pixel, median);
+    lower[pixel] = middle_of(median, step);
     if (outside) {
         bases[pixel] = base = min(max(median, (u32)LEVELS / 2) - LEVELS / 2, 0u - LEVELS);
 #pragma unroll
@@ -75,7 +75,7 @@ KERNEL push_median(const PIXEL* frame, PIXEL* ring, u32* bases, u64* lows, u64* 
             for (int level = 0; level < LEVELS; ++level) counts[level] += key <= base + level;
         }
     }
-    if (upper) put(upper + pixel, sample_of_rank(window, base, counts, filled / 2, &outside));
+    if (upper) upper[pixel] = middle_of(sample_of_rank(window, base, counts, filled / 2, &outside), step);
     low = high = 0;
 #pragma unroll
     for (int level = 0; level < LEVELS; ++level) {

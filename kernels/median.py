@@ -7,13 +7,23 @@ from .memory import empty, zeros
 from .runtime import Kernel
 
 _push_median = Kernel("median.cu", "push_median")
+_push_band = Kernel("median_band.cu", "push_band")
+_BAND = 16
 
 
 class SlidingMedian:
-    def __init__(self, window: int, shape: tuple[int, ...], dtype: DTypeLike) -> None:
+    def __init__(
+        self, window: int, shape: tuple[int, ...], dtype: DTypeLike, step: float = 0
+    ) -> None:
         self._ring = zeros((window, *shape), dtype)
-        self._bases = zeros(shape, np.uint32)
-        self._counts = zeros(shape, np.uint64), zeros(shape, np.uint64) if window > 255 else None
+        self._state: tuple[Any, ...]
+        if step or np.dtype(dtype) == np.uint8:
+            counts = zeros(shape, np.uint64), zeros(shape, np.uint64) if window > 255 else None
+            self._kernel, bases = _push_median, zeros(shape, np.uint32)
+            self._state = bases, *counts, bases.size, np.float32(step or 1)
+        else:
+            bands, places = empty((_BAND, *shape), dtype), empty((2, *shape), np.uint8)
+            self._kernel, self._state = _push_band, (bands, places, places.size // 2)
         self._pushed = 0
 
     def push(self, frame: Any) -> tuple[Any, Any]:
@@ -21,8 +31,7 @@ class SlidingMedian:
         filled = min(self._pushed + 1, window)
         lower = empty(frame.shape, frame.dtype)
         upper = None if filled % 2 else empty(frame.shape, frame.dtype)
-        state = self._ring, self._bases, *self._counts, frame.size
         progress = self._pushed % window, filled, self._pushed >= window
-        _push_median(frame.size, frame, *state, *progress, lower, upper)
+        self._kernel(frame.size, frame, self._ring, *self._state, *progress, lower, upper)
         self._pushed += 1
         return lower, lower if upper is None else upper

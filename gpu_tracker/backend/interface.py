@@ -16,7 +16,9 @@ Device: TypeAlias = Any
 
 
 class Window(Protocol):
-    def __init__(self, window: int, shape: tuple[int, ...], dtype: DTypeLike) -> None: ...
+    def __init__(
+        self, window: int, shape: tuple[int, ...], dtype: DTypeLike, *step: float
+    ) -> None: ...
 
     def push(self, frame: Device) -> Any: ...
 
@@ -47,7 +49,10 @@ class Backend(Protocol):
     """Rows of x, y, z, x3d, y3d, size, brightness, and which detector saw it, in no fixed order."""
 
     SlidingMedian: type[Window]
-    """`push` gives the two middle samples of each pixel: one image twice for an odd count."""
+    """`push` gives the two middle samples of each pixel: one image twice for an odd count.
+
+    With a `step`, a power of two, each is rounded to the middle of its step, which is far quicker.
+    """
 
     SlidingMean: type[Window]
     """`push` gives the mean of each pixel, rounded to the frames' type."""

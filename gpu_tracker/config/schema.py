@@ -59,6 +59,9 @@ class Background(Section):
     centred: bool = setting(
         True, "Centre the window on the frame when a whole recording is given. Live, it trails."
     )
+    exact: bool = setting(
+        False, "Take the median of every frame and grey level. Off: coarser by 0.3 of the noise."
+    )
     image: str | None = setting(None, "Picture of the empty scene. Giving one selects `image`.")
 
 

@@ -12,6 +12,7 @@ from ..config import Settings
 from ..errors import InputError
 from ..frames.background import Background, BackgroundModel
 from ..frames.depth import as_depth, check_depth
+from ..frames.median import Spacing
 from ..frames.view import View, load_pictures
 from ..io.frames import Frame
 from ..support.resumable import Resumable, State
@@ -79,8 +80,8 @@ class Stage(Resumable):
 
 
 class DetectionStage(Stage):
-    VERSION = 3
-    KEPT = "detector", "threshold"
+    VERSION = 4
+    KEPT = "detector", "threshold", "_spacing"
     detector: Detector
 
     def __init__(self, settings: Settings, backend: Backend, given: Mapping[str, Any]) -> None:
@@ -94,9 +95,14 @@ class DetectionStage(Stage):
         self.behind = max(self._window - 1 - self.ahead, 1)
         self._waiting: deque[FrameInputs | None] = deque()
         self._model: BackgroundModel | None = None
+        self._spacing, self._first = Spacing(background.exact or background.method != "median"), 0
         self._previous: Device = None
         self._checked = False  # the depth
         self._stranded: list[FrameInputs] = []
+
+    @property
+    def settled(self) -> bool:
+        return super().settled and self._spacing.step is not None
 
     def prepare(self, frame: Frame) -> None:
         view, pictures = View(self.settings, frame.pixels, frame.name), self.pictures
@@ -126,7 +132,7 @@ class DetectionStage(Stage):
         return self.accept(self._begin(inputs, background)())
 
     def search(self, frames: Iterator[Frame], first: int, start: int) -> Iterator[Detections]:
-        self._model, self._previous = None, None
+        self._model, self._previous, self._first = None, None, first
         self._waiting.clear()
         faults: list[InputError] = []
         pairs = self._with_backgrounds(frames, start - first, faults)
@@ -214,8 +220,8 @@ class DetectionStage(Stage):
 
     def _push(self, inputs: FrameInputs) -> Background:
         if self._model is None:
-            form = self._view.shape, self._view.dtype
-            self._model = BackgroundModel(self.settings, self._backend, *form, self._still)
+            scene = self._view.shape, self._view.dtype, self._still, self._spacing, self._first
+            self._model = BackgroundModel(self.settings, self._backend, *scene)
         return self._model.push(inputs.image)
 
     def _begin(self, inputs: FrameInputs, background: Background) -> Callable[[], Detections]:

@@ -5,6 +5,7 @@ never within it.
 """
 
 from collections.abc import Callable, Iterator
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -62,10 +63,11 @@ def _image(
 
 @_case
 def _median(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray]:
-    for dtype in _PIXEL_TYPES:
-        median = backend.SlidingMedian(5, (21, 70), dtype)
-        for _ in range(9):
-            yield from map(backend.download, median.push(backend.upload(_image(random, dtype))))
+    for dtype, step in product(_PIXEL_TYPES, (0, 4)):
+        median = backend.SlidingMedian(20, (3, 70), dtype, step)
+        for frame in range(40):
+            image = backend.upload(_image(random, dtype, (3, 70)) + dtype(frame))
+            yield from map(backend.download, median.push(image))
 
 
 @_case

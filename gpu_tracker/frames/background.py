@@ -7,6 +7,7 @@ import numpy as np
 from ..backend import Backend, Device
 from ..config import Settings
 from ..errors import InputError
+from .median import Median, Spacing
 
 _GROWN = 8  # frames
 
@@ -38,6 +39,8 @@ class BackgroundModel:
         shape: tuple[int, int],
         dtype: np.dtype,
         image: np.ndarray | None,
+        spacing: Spacing,
+        first: int,
     ) -> None:
         self._method = method = settings.background.method
         self._pushed, self._window = 0, 2 if method == "previous" else 0
@@ -45,8 +48,10 @@ class BackgroundModel:
         if method in ("median", "mean"):
             self._window = settings.background.window
             checked_window(self._window, shape, dtype, settings.limits.window_gb)
-            sliding = backend.SlidingMedian if method == "median" else backend.SlidingMean
-            self._sliding = sliding(self._window, shape, dtype)
+            if method == "median":
+                self._median = Median(backend, self._window, shape, dtype, spacing, first)
+            else:
+                self._mean = backend.SlidingMean(self._window, shape, dtype)
         elif method == "image":
             if image is None:
                 raise InputError("background.method is 'image': name one with --background")
@@ -63,11 +68,11 @@ class BackgroundModel:
         self._pushed += 1
         ready = self._pushed >= min(self._window, _GROWN)
         if self._method == "median":
-            lower, upper = self._sliding.push(frame)
-            return Background(lower, upper, min(self._pushed, self._window), ready)
+            lower, upper = self._median.push(frame)
+            return Background(lower, upper, self._median.samples, ready)
         image = self._still
         if self._method == "mean":
-            image = self._sliding.push(frame)
+            image = self._mean.push(frame)
         elif self._method == "previous":
             image, self._still = frame if image is None else image, frame.copy()
         return Background(image, image, 0, ready)

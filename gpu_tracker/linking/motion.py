@@ -58,8 +58,10 @@ class MotionModel:
 
     def shape(self) -> np.ndarray:
         """The noise's covariance in x and y, for a variance of one."""
-        (xx, xy, yy, _), scale = self._model["precision"][0], self._model["scale"][0, :2]
-        return np.array([[yy, -xy], [-xy, xx]]) / (xx * yy - xy * xy) / np.outer(scale, scale)
+        (xx, xy, yy, _), (x, y, _) = (
+            self._model[name][0].tolist() for name in ("precision", "scale")
+        )
+        return np.array([[yy / x**2, -xy / x / y], [-xy / x / y, xx / y**2]]) / (xx * yy - xy * xy)
 
 
 @jit_no_alloc

@@ -21,9 +21,7 @@ def arrival_errors(
     the observed crossing is a blob's and not the particle's.
     """
     tracks = engine.tracks().query("observed").sort_values(["particle", "frame"])
-    places = (
-        on_belt(engine.settings, tracks["x"].to_numpy(), tracks["y"].to_numpy()) @ decider.lane.axes
-    )
+    places = on_belt(engine.settings, tracks[["x", "y"]].to_numpy(float)) @ decider.lane.axes
     particle, short = tracks["particle"].to_numpy(), places[:, 0] - decider.lane.nozzles
     follows = particle[:-1] == particle[1:]
     before = np.flatnonzero((short[:-1] < 0) & (short[1:] >= 0) & follows)

@@ -4,60 +4,77 @@ The base is constant velocity. A fitted linear correction then adds what a recor
 be systematic: particles still catching up with the belt, the lens, the end of the belt.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ..config.belt import Sorter
+from ..support.compiled import inline, jit_with_gil
+from .trails import TIME
 
 TERMS, SPREADS = 19, 4
 JUMP = 0.12  # a change of step by this share of the flow
+# A course's rows, as (along, lateral). Velocities are over the last 3, 1, 2, 5 and all steps.
+VELOCITY, LATEST, RECENT, LONGER, OVERALL, ACCELERATION, ROUGHNESS, PLACE, WHEN_AND_STEPS = range(9)
+_SPANS = 3, 1, 2, 5, 99
+_UNFITTED = np.empty((0, 0))
 
 
-class Course(NamedTuple):
-    """How particles have moved so far. Pairs are (along, lateral)."""
+@jit_with_gil
+def courses_of(trails: np.ndarray, axes: np.ndarray, flow: np.ndarray) -> np.ndarray:
+    """How particles have moved, as (n, 9, 2). One that was seen once moves with the `flow`.
 
-    place: np.ndarray
-    time: np.ndarray
-    velocity: np.ndarray
-    """Over the last three steps."""
-    latest: np.ndarray
-    """Over the last step."""
-    recent: np.ndarray
-    """Over two."""
-    longer: np.ndarray
-    """Over five."""
-    overall: np.ndarray
-    acceleration: np.ndarray
-    roughness: np.ndarray
-    """Root mean square of the changes in velocity."""
-    steps: np.ndarray
+    Roughness is the root mean square of the changes in velocity.
+    """
+    courses, longest = np.zeros((len(trails), 9, 2)), trails.shape[1] - 1
+    spans, speeds = np.empty(longest), np.empty((2, longest))
+    for particle in range(len(trails)):
+        trail, course, steps = trails[particle], courses[particle], 0
+        while steps < longest and trail[steps, TIME] > trail[steps + 1, TIME]:
+            spans[steps] = trail[steps, TIME] - trail[steps + 1, TIME]
+            dx, dy = trail[steps, 0] - trail[steps + 1, 0], trail[steps, 1] - trail[steps + 1, 1]
+            for axis in range(2):
+                speeds[axis, steps] = (dx * axes[0, axis] + dy * axes[1, axis]) / spans[steps]
+            steps += 1
+        if steps > 2:
+            _without_jumps(speeds, steps, JUMP * flow[0])
+        course[WHEN_AND_STEPS, 0], course[WHEN_AND_STEPS, 1] = trail[0, TIME], steps
+        for axis in range(2):
+            course[PLACE, axis] = trail[0, 0] * axes[0, axis] + trail[0, 1] * axes[1, axis]
+            for row, count in enumerate(_SPANS):
+                moved = span = 0.0
+                for step in range(min(count, steps)):
+                    moved, span = moved + speeds[axis, step] * spans[step], span + spans[step]
+                course[row, axis] = moved / span if steps else flow[axis]
+            for step in range(steps - 1):
+                change = speeds[axis, step] - speeds[axis, step + 1]
+                course[ACCELERATION, axis] += change / (steps - 1)
+                course[ROUGHNESS, axis] += change**2 / (steps - 1)
+            course[ROUGHNESS, axis] = math.sqrt(course[ROUGHNESS, axis])
+    return courses
 
-    @classmethod
-    def of(cls, places: np.ndarray, times: np.ndarray, flow: np.ndarray) -> "Course":
-        """From trails, newest first. A particle seen once is taken to move with the `flow`."""
-        spans = -np.diff(times)
-        known, steps = spans > 0, np.count_nonzero(spans, axis=1)
-        speeds = -np.diff(places, axis=1) / np.maximum(spans, 1e-300)[..., None]
-        # A blob that merges or parts makes its centroid jump, which is no motion of the particle.
-        ranked = np.sort(np.where(known[..., None], speeds, np.inf), axis=1)
-        usual = np.where(steps[:, None] > 2, ranked[np.arange(len(steps)), steps // 2], flow)
-        jumps = (np.linalg.norm(speeds - usual[:, None], axis=2) > JUMP * flow[0]) & known
-        alone = jumps & (steps[:, None] > 2) & ~(jumps[:, :1] & jumps[:, 1:2] & jumps[:, 2:3])
-        speeds = np.where(alone[..., None], usual[:, None], speeds)
 
-        def over(count: int) -> np.ndarray:
-            span = spans[:, :count].sum(axis=1, keepdims=True)
-            moved = (speeds * spans[..., None])[:, :count].sum(axis=1)
-            return np.divide(moved, span, out=np.tile(flow, (len(span), 1)), where=span > 0)
+@inline
+def _without_jumps(speeds: np.ndarray, steps: int, least: float) -> None:
+    """A blob that merges or parts makes its centroid jump. Three on end are the particle's own."""
+    along, lateral, jumps = _middle(speeds[0], steps), _middle(speeds[1], steps), 0
+    for step in range(steps):
+        jumps |= (math.hypot(speeds[0, step] - along, speeds[1, step] - lateral) > least) << step
+    for step in range(steps if jumps & 7 != 7 else 0):
+        if jumps >> step & 1:
+            speeds[0, step], speeds[1, step] = along, lateral
 
-        changes = -np.diff(speeds, axis=1) * known[:, 1:, None]
-        turns = np.maximum(steps - 1, 1)[:, None]
-        roughness = np.sqrt(np.square(changes).sum(axis=1) / turns)
-        velocities = over(3), over(1), over(2), over(5), over(spans.shape[1])
-        return cls(
-            places[:, 0], times[:, 0], *velocities, changes.sum(axis=1) / turns, roughness, steps
-        )
+
+@inline
+def _middle(values: np.ndarray, count: int) -> float:
+    found = -np.inf
+    for one in range(count):
+        under = 0
+        for other in range(count):
+            under += values[other] < values[one]
+        found = max(found, values[one]) if under <= count // 2 else found
+    return found
 
 
 class Arrival(NamedTuple):
@@ -72,55 +89,64 @@ class Arrival(NamedTuple):
 
 
 def predict(
-    course: Course, line: float, flow: np.ndarray, noise: np.ndarray, settings: Sorter
+    courses: np.ndarray, line: float, flow: np.ndarray, noise: np.ndarray, settings: Sorter
 ) -> Arrival:
     """`noise` holds, along and across, the variance of a step's change and of a first step."""
-    still = settings.model == "line_camera"
-    velocity = np.tile([flow[0], 0.0], (len(course.time), 1)) if still else course.velocity
-    speed = np.maximum(velocity[:, :1], 0.05 * flow[0])
-    flight = (line - course.place[:, :1]) / speed
-    mean = np.hstack(
-        [course.time[:, None] + flight, course.place[:, 1:] + velocity[:, 1:] * flight]
-    )
-
-    lateral, reach = course.place[:, 1:], line - course.place[:, :1]
-    # Slips are capped so that a collision in the trail is not extrapolated.
-    cap = 3 * np.sqrt(noise[0]) + 1e-3 * flow[0]
-    slips = (
-        *(
-            each - velocity
-            for each in (course.latest, course.recent, course.longer, course.overall)
-        ),
-        course.acceleration,
-    )
-    terms = (
-        np.hstack(
-            [
-                np.ones_like(speed),
-                reach,
-                velocity,
-                lateral,
-                lateral**2,
-                lateral**3,
-                lateral * velocity[:, :1],
-                lateral * velocity[:, 1:],
-            ]
-            + [np.clip(slip, -3 * cap, 3 * cap) for slip in slips]
-        )
-        * flight
-    )
-    young = np.broadcast_to(course.steps[:, None] < 3, (len(speed), 2))
-    parts = np.ones_like(course.roughness), course.roughness**2, (velocity - flow) ** 2, young
-    spreads = np.stack(parts, axis=2) * flight[..., None] ** 2
-
+    fit = _UNFITTED, _UNFITTED
     if settings.model == "fitted" and settings.correction and settings.variances:
-        mean += terms @ np.array(settings.correction).T
-        variance = (spreads * np.array(settings.variances)).sum(axis=2)
-    else:
-        unknown = (course.steps[:, None] == 0) | still
-        per_step = np.where(
-            unknown, noise[1], (noise[0] + course.roughness**2) / 2 * (0.3 + flight / 6)
-        )
-        variance = per_step * flight**2 + (course.acceleration * flight * (flight + 3) / 2) ** 2
-        variance[:, :1] /= speed**2
-    return Arrival(mean, np.sqrt(variance), terms, spreads)
+        fit = np.array(settings.correction, float), np.array(settings.variances, float)
+    return Arrival(
+        *_predict(courses, float(line), flow, noise, settings.model == "line_camera", *fit)
+    )
+
+
+@jit_with_gil
+def _predict(
+    courses: np.ndarray,
+    line: float,
+    flow: np.ndarray,
+    noise: np.ndarray,
+    still: bool,
+    correction: np.ndarray,
+    variances: np.ndarray,
+) -> tuple[np.ndarray, ...]:
+    count = len(courses)
+    mean, sigma = np.empty((count, 2)), np.empty((count, 2))
+    terms, spreads = np.empty((count, TERMS)), np.empty((count, 2, SPREADS))
+    for index, course in enumerate(courses):
+        vx, vy = (flow[0], 0.0) if still else (course[VELOCITY, 0], course[VELOCITY, 1])
+        speed, reach, side = max(vx, 0.05 * flow[0]), line - course[PLACE, 0], course[PLACE, 1]
+        flight, steps = reach / speed, course[WHEN_AND_STEPS, 1]
+        mean[index, 0], mean[index, 1] = course[WHEN_AND_STEPS, 0] + flight, side + vy * flight
+        for at, term in enumerate(
+            (1.0, reach, vx, vy, side, side**2, side**3, side * vx, side * vy)
+        ):
+            terms[index, at] = term * flight
+        for axis, velocity in enumerate((vx, vy)):
+            # Slips are capped so that a collision in the trail is not extrapolated.
+            cap = 3 * (3 * math.sqrt(noise[0, axis]) + 1e-3 * flow[0])
+            for row in range(LATEST, ACCELERATION + 1):
+                slip = course[row, axis] - velocity * (row != ACCELERATION)
+                terms[index, 7 + 2 * row + axis] = min(max(slip, -cap), cap) * flight
+            parts = (
+                1.0,
+                course[ROUGHNESS, axis] ** 2,
+                (velocity - flow[axis]) ** 2,
+                1.0 * (steps < 3),
+            )
+            for at, part in enumerate(parts):
+                spreads[index, axis, at] = part * flight**2
+        for axis in range(2):
+            variance = 0.0
+            if len(correction):
+                for at in range(TERMS):
+                    mean[index, axis] += terms[index, at] * correction[axis, at]
+                for at in range(SPREADS):
+                    variance += spreads[index, axis, at] * variances[axis, at]
+            else:
+                own = (noise[0, axis] + course[ROUGHNESS, axis] ** 2) / 2 * (0.3 + flight / 6)
+                variance = (noise[1, axis] if still or steps == 0 else own) * flight**2
+                variance += (course[ACCELERATION, axis] * flight * (flight + 3) / 2) ** 2
+                variance /= 1.0 if axis else speed**2
+            sigma[index, axis] = np.sqrt(variance)
+    return mean, sigma, terms, spreads

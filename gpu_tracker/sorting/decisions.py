@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,10 @@ from ..errors import InputError, warn
 from ..linking.base import Linked
 from ..linking.motion import MotionModel
 from ..support.resumable import Resumable, State, Stored
-from .arrival import Arrival, Course, predict
+from .arrival import ACCELERATION, OVERALL, ROUGHNESS, Arrival, courses_of, predict
 from .classifier import classify
 from .geometry import Lane, lines_of, on_belt
-from .nozzles import Bodies, aim, hit_probability, would_hit
+from .nozzles import Bodies, aim, would_hit
 from .trails import TrailTable
 
 COMMAND = np.dtype(
@@ -36,6 +37,8 @@ COMMAND = np.dtype(
     + [(name, float) for name in ("open_frame", "duration", "hit_probability")]
     + [("label", object), ("fire", bool), ("held", bool), ("late", bool), ("sightings", np.int64)]
 )
+_NONE = np.recarray(0, COMMAND)
+_VERDICTS = np.array(["keep", "eject"], object)
 _COUNTS = "commands", "fired", "held", "late", "unseen_in_time", "held_for_background"
 _NEIGHBOURS_AHEAD = 2.0  # frames: particles this far short of the line can hold the fire
 _LANE_SETTLES = 500  # links
@@ -71,28 +74,18 @@ class Decider(Stored, Resumable):
         self._note(linked, frame, now)
         if not linked.seen.ready:
             self._unready = frame
-        open_slots = table.slots[~table.entries["decided"][table.slots]]
+        open_slots = table.undecided()
         if motion is None or motion.speed == 0 or len(open_slots) == 0:
-            return np.recarray(0, COMMAND)
-        flow, noise = self._flow(motion, table.latest(open_slots[:1])[0, 3:])
-
-        entries, latest = table.entries[open_slots], table.latest(open_slots)
-        along = latest[:, :2] @ self.lane.axes[:, 0]
-        speed = np.where(entries["hits"] > 1, entries["velocity"] @ self.lane.axes[:, 0], flow[0])
-        short = self.lane.decide - (along + speed * (now + 1 - latest[:, 2]))
-        past = along > self.lane.decide
-        real = entries["score"] >= self._bar.min_score
-        table.entries["decided"][open_slots[short < 0]] = True
-        unseen = past & (entries["hits"] == 1)
-        self.counts["unseen_in_time"] += int(np.count_nonzero(unseen & (along < self.lane.nozzles)))
-        due = (short < 0) & real & ~unseen
+            return _NONE.copy()
+        flow, noise = self._flow(motion, table.latest(open_slots[0])[3:])
+        lane, reach = self.lane, _NEIGHBOURS_AHEAD * flow[0] * self._tells_apart()
+        rules = lane.decide, lane.nozzles, flow[0], now + 1, self._bar.min_score, reach
+        near, past, due, too_late = table.crossing(open_slots, lane.axes, *map(float, rules))
+        self.counts["unseen_in_time"] += int(too_late)
         if not due.any():
-            return np.recarray(0, COMMAND)
-        near = due | (
-            (short >= 0) & (short < _NEIGHBOURS_AHEAD * flow[0]) & real & self._tells_apart()
-        )
-        commands = self._decide(open_slots[near], past[near], due[near], flow, noise, linked.seen)
-        return self._released(commands, entries["frame"][due], frame + age())
+            return _NONE.copy()
+        commands = self._decide(near, past, due, flow, noise, linked.seen)
+        return self._released(commands, table.entries["frame"][near[due]], frame + age())
 
     def stored(self) -> State:
         entries = self._table.entries[self._table.slots]
@@ -118,29 +111,27 @@ class Decider(Stored, Resumable):
         if count == 0:
             return
         particles, detection, places = linked.placed()
-        seen = np.column_stack([rows["x"], rows["y"]])[detection]
-        looks = np.column_stack([rows.get(name, np.full(count, np.nan)) for name in LOOKS])
-        looks = looks[detection]
-        sightings = np.column_stack(
-            [on_belt(self._settings, *places.T), np.full(len(seen), now), seen]
-        )
-        slots = table.note(particles, frame, sightings, looks)[:count]
-        ahead = on_belt(self._settings, *(places[:count] + links.velocity[:2].T).T)
-        table.entries["velocity"][slots] = ahead - sightings[:count, :2]
-        table.entries["score"][slots] = links.scores
+        columns = np.empty((2 + len(LOOKS), count))
+        for index, name in enumerate(("x", "y", *LOOKS)):
+            columns[index] = rows.get(name, np.nan)
+        ahead = on_belt(self._settings, places[:count] + links.velocity[:2].T)
+        scores = np.ascontiguousarray(links.scores, float)
+        belt = on_belt(self._settings, places)
+        table.note(particles, frame, float(now), detection, belt, ahead, scores, columns)
 
     def _flow(self, motion: MotionModel, somewhere: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The flow, and the variances of a change of step and of a first step, in the lane."""
-        ends = on_belt(self._settings, *(somewhere + np.array([[0, 0], motion.flow[:2]])).T)
-        flow = ends[1] - ends[0]
+        flow = motion.flow[:2]
+        if self._settings.calibration.homography is not None:
+            flow = np.subtract(*on_belt(self._settings, np.array([somewhere + flow, somewhere])))
         if motion.learned < _LANE_SETTLES or flow @ self.lane.axes[:, 0] <= 0:
             self.lane = Lane.of(self._settings, flow)
-        shape = np.einsum("ia,ij,ja->a", self.lane.axes, motion.shape(), self.lane.axes)
-        sigmas = motion.sigmas[[2, 0]] * math.hypot(*flow) / motion.speed
+        shape = (self.lane.axes.T @ motion.shape() @ self.lane.axes).diagonal()
+        sigmas = motion.sigmas[2::-2] * (math.hypot(*flow.tolist()) / motion.speed)
         flow = flow @ self.lane.axes
         if flow[0] <= 0 and motion.learned > _LANE_SETTLES:
             raise InputError("the particles travel against sorter.direction")
-        return np.array([abs(flow[0]) or 1e-300, flow[1]]), np.outer(sigmas**2, shape)
+        return np.array([abs(flow[0]) or 1e-300, flow[1]]), sigmas[:, None] ** 2 * shape
 
     def _decide(
         self,
@@ -153,32 +144,31 @@ class Decider(Stored, Resumable):
     ) -> np.ndarray:
         """A particle that slipped over the line is decided from what was seen before it."""
         bar, entries, frame, now = self._bar, self._table.entries[slots], seen.frame, seen.time
-        trails, looks = self._table.trails(slots, past), self._table.looks(slots)
-        course = Course.of(trails[..., :2] @ self.lane.axes, trails[..., 2], flow)
-        arrival = predict(course, self.lane.nozzles, flow, noise, bar)
-        particles = _described(entries["particle"], trails[:, 0, 3:], looks, course, flow)
-        labels, eject = self._classes(particles)
+        trails, looks = self._table.gathered(slots, past)
+        courses = courses_of(trails, self.lane.axes, flow)
+        arrival = predict(courses, self.lane.nozzles, flow, noise, bar)
+        described = partial(_described, entries["particle"], trails[:, 0, 3:], looks, courses, flow)
+        labels, eject = self._classes(described, len(slots))
         bodies = Bodies(arrival.mean, self._sizes(looks) / 2 / (flow[0], 1))
         if self.on_decision:
-            self.on_decision(particles[due], Arrival(*(part[due] for part in arrival)))
+            self.on_decision(described()[due], Arrival(*(part[due] for part in arrival)))
 
         targets, sigma = Bodies(*(part[due] for part in bodies)), arrival.sigma[due]
         blasts = aim(targets, sigma, bar, self._ends(seen.bounds))
         commands = np.zeros(len(sigma), COMMAND)
         commands["particle"], commands["decided_frame"] = entries["particle"][due], frame
-        commands["last_x"], commands["last_y"] = trails[due, 0, 3:].T
-        commands["arrival_frame"], commands["lateral"] = (
-            targets.centre + np.array([frame - now, 0])
-        ).T
-        commands["arrival_sigma"], commands["lateral_sigma"] = sigma.T
+        commands["last_x"], commands["last_y"] = trails[due, 0, 3], trails[due, 0, 4]
+        commands["arrival_frame"] = targets.centre[:, 0] + (frame - now)
+        commands["lateral"] = targets.centre[:, 1]
+        commands["arrival_sigma"], commands["lateral_sigma"] = sigma[:, 0], sigma[:, 1]
         commands["first_nozzle"], commands["last_nozzle"] = blasts[:2]
         commands["open_frame"] = blasts.low[:, 0] - bar.valve_delay + frame - now
         commands["duration"] = blasts.high[:, 0] - blasts.low[:, 0]
-        commands["hit_probability"] = hit_probability(blasts, targets, sigma)
+        commands["hit_probability"] = blasts.hit_probability
         commands["label"], commands["sightings"] = labels[due], (entries["hits"] - past)[due]
         commands["fire"] = eject[due]
         if self._tells_apart():
-            commands["held"] = would_hit(blasts, self._to_keep(bodies, ~eject, due, now))
+            commands["held"] = would_hit(*blasts[2:4], *self._to_keep(bodies, ~eject, due, now))
         return commands
 
     def _released(self, commands: np.ndarray, last_seen: np.ndarray, clock: float) -> np.recarray:
@@ -198,24 +188,27 @@ class Decider(Stored, Resumable):
     def _ends(self, bounds: tuple[int, int, int, int] | None) -> tuple[float, float]:
         if bounds is None:
             return -math.inf, math.inf
-        x, y = np.array(bounds, float)[[[0, 0, 2, 2], [1, 3, 1, 3]]]
-        lateral = on_belt(self._settings, x, y) @ self.lane.axes[:, 1]
-        return lateral.min(), lateral.max()
+        left, top, right, bottom = bounds
+        corners = np.array([[left, top], [left, bottom], [right, top], [right, bottom]], float)
+        lateral = (on_belt(self._settings, corners) @ self.lane.axes[:, 1]).tolist()
+        return min(lateral), max(lateral)
 
-    def _classes(self, particles: np.recarray) -> tuple[np.ndarray, np.ndarray]:
+    def _classes(
+        self, described: Callable[[], np.recarray], count: int
+    ) -> tuple[np.ndarray, np.ndarray]:
         if self._callback:
-            labels = np.asarray(self._callback(particles))
-            if labels.shape != particles.shape or (labels.dtype != bool and not self._bar.eject):
+            labels = np.asarray(self._callback(described()))
+            if labels.shape != (count,) or (labels.dtype != bool and not self._bar.eject):
                 raise InputError(
                     "classify must give one value a particle: True to eject it, or a class that "
                     "sorter.eject may list"
                 )
         elif self._settings.classifier.classes:
-            labels = classify(self._settings.classifier, particles)
+            labels = classify(self._settings.classifier, described())
         else:
-            labels = np.ones(len(particles), bool)
+            labels = np.ones(count, bool)
         if labels.dtype == bool:
-            return np.where(labels, "eject", "keep"), labels
+            return _VERDICTS[labels.view(np.uint8)], labels
         return labels, np.isin(labels.astype(str), self._bar.eject)
 
     def _sizes(self, looks: np.ndarray) -> np.ndarray:
@@ -245,7 +238,7 @@ class Decider(Stored, Resumable):
 
 
 def _described(
-    particle: np.ndarray, xy: np.ndarray, looks: np.ndarray, course: Course, flow: np.ndarray
+    particle: np.ndarray, xy: np.ndarray, looks: np.ndarray, courses: np.ndarray, flow: np.ndarray
 ) -> np.recarray:
     """What a classifier is told. Motion is relative to the flow's speed, so it has no unit."""
     columns = {
@@ -255,10 +248,10 @@ def _described(
         **dict(zip(LOOKS, looks.T, strict=True)),
     }
     columns |= {
-        "speed": course.overall[:, 0],
-        "slip": course.overall[:, 0] / flow[0] - 1,
-        "sway": np.abs(course.overall[:, 1]) / flow[0],
-        "acceleration": course.acceleration[:, 0] / flow[0],
-        "roughness": np.hypot(*course.roughness.T) / flow[0],
+        "speed": courses[:, OVERALL, 0],
+        "slip": courses[:, OVERALL, 0] / flow[0] - 1,
+        "sway": np.abs(courses[:, OVERALL, 1]) / flow[0],
+        "acceleration": courses[:, ACCELERATION, 0] / flow[0],
+        "roughness": np.hypot(*courses[:, ROUGHNESS].T) / flow[0],
     }
     return np.rec.fromarrays(list(columns.values()), names=list(columns))  # type: ignore[call-overload]

@@ -12,10 +12,10 @@ from ..frames.calibration import to_world
 _SNAP = math.cos(math.radians(10))
 
 
-def on_belt(settings: Settings, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+def on_belt(settings: Settings, xy: np.ndarray) -> np.ndarray:
     """Millimetres where there is a calibration, and otherwise the coordinates as they are."""
-    xy = np.column_stack([x, y])
-    return xy if settings.calibration.homography is None else to_world(settings.calibration, xy)
+    calibration = settings.calibration
+    return np.ascontiguousarray(xy if calibration.homography is None else to_world(calibration, xy))
 
 
 class Lane(NamedTuple):

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..config.belt import Sorter
+from ..support.compiled import inline, jit_with_gil
 
 _MOST = 2**31 - 1
-_erf = np.vectorize(math.erf, [float])
 
 
 class Bodies(NamedTuple):
@@ -24,6 +24,8 @@ class Blasts(NamedTuple):
     low: np.ndarray
     high: np.ndarray
     """The corners of the air, as (time, lateral)."""
+    hit_probability: np.ndarray
+    """That the particle's centre passes through it."""
 
 
 def aim(targets: Bodies, sigma: np.ndarray, bar: Sorter, ends: tuple[float, float]) -> Blasts:
@@ -31,33 +33,60 @@ def aim(targets: Bodies, sigma: np.ndarray, bar: Sorter, ends: tuple[float, floa
 
     `ends` are the lateral edges of the view, where a bar without a count is taken to end.
     """
-    reach = targets.half + bar.margin * sigma
-    reach[:, 0] = np.maximum(reach[:, 0], bar.min_duration / 2)
-    low, high = targets.centre - reach, targets.centre + reach
-    first, last, lowest, highest = (
-        np.clip(np.floor((edge - bar.first_nozzle) / bar.nozzle_pitch + 0.5), -_MOST, _MOST)
-        for edge in (low[:, 1], high[:, 1], *ends)
-    )
-    lowest, highest = (0, bar.nozzle_count - 1) if bar.nozzle_count else (min(lowest, 0), highest)
-    known = np.isfinite(high - low).all(axis=1)
-    first = np.where(known, np.maximum(first, lowest), 0)
-    last = np.where(known, np.minimum(last, highest), -1)
-    low[:, 1] = bar.first_nozzle + (first - 0.5) * bar.nozzle_pitch
-    high[:, 1] = np.maximum(bar.first_nozzle + (last + 0.5) * bar.nozzle_pitch, low[:, 1])
-    return Blasts(first.astype(np.int64), last.astype(np.int64), low, high)
+    rules = bar.margin, bar.min_duration, bar.first_nozzle, bar.nozzle_pitch, bar.nozzle_count or 0
+    return Blasts(*_aim(*targets, sigma, *map(float, (*rules, *ends))))
 
 
-def hit_probability(blasts: Blasts, targets: Bodies, sigma: np.ndarray) -> np.ndarray:
-    """That the particle's centre passes through the air."""
-    scale = math.sqrt(2) * np.maximum(sigma, 1e-300)
-    return (
-        (_erf((blasts.high - targets.centre) / scale) - _erf((blasts.low - targets.centre) / scale))
-        / 2
-    ).prod(axis=1)
+@jit_with_gil
+def _aim(
+    centres: np.ndarray,
+    halves: np.ndarray,
+    sigmas: np.ndarray,
+    margin: float,
+    min_duration: float,
+    origin: float,
+    pitch: float,
+    nozzles: float,
+    left: float,
+    right: float,
+) -> tuple[np.ndarray, ...]:
+    count = len(centres)
+    valves, air, chances = np.empty((2, count), np.int64), np.empty((2, count, 2)), np.ones(count)
+    lowest = 0.0 if nozzles else min(_nozzle(left, origin, pitch), 0.0)
+    highest = nozzles - 1 if nozzles else _nozzle(right, origin, pitch)
+    for at, (time, side) in enumerate(centres):
+        lasting = max(halves[at, 0] + margin * sigmas[at, 0], min_duration / 2)
+        reach, first, last = halves[at, 1] + margin * sigmas[at, 1], 0.0, -1.0
+        if math.isfinite(time + side + halves[at, 0] + sigmas[at, 0] + reach):
+            first = max(_nozzle(side - reach, origin, pitch), lowest)
+            last = min(_nozzle(side + reach, origin, pitch), highest)
+        valves[0, at], valves[1, at] = first, last
+        air[0, at, 0], air[1, at, 0] = time - lasting, time + lasting
+        air[0, at, 1] = origin + (first - 0.5) * pitch
+        air[1, at, 1] = origin + max(last + 0.5, first - 0.5) * pitch
+        for axis in range(2):
+            scale, centre = math.sqrt(2) * max(sigmas[at, axis], 1e-300), centres[at, axis]
+            low, high = (air[0, at, axis] - centre) / scale, (air[1, at, axis] - centre) / scale
+            chances[at] *= (math.erf(high) - math.erf(low)) / 2
+    return valves[0], valves[1], air[0], air[1], chances
 
 
-def would_hit(blasts: Blasts, others: Bodies) -> np.ndarray:
-    reached = (blasts.low[:, None] < others.centre + others.half) & (
-        blasts.high[:, None] > others.centre - others.half
-    )
-    return reached.all(axis=2).any(axis=1)
+@inline
+def _nozzle(lateral: float, origin: float, pitch: float) -> float:
+    return min(max(np.floor((lateral - origin) / pitch + 0.5), -_MOST), _MOST)
+
+
+@jit_with_gil
+def would_hit(
+    low: np.ndarray, high: np.ndarray, centres: np.ndarray, halves: np.ndarray
+) -> np.ndarray:
+    """For each blast's air, whether any of these bodies is in it."""
+    hits = np.zeros(len(low), np.bool_)
+    for blast in range(len(low)):
+        for body in range(len(centres)):
+            reached = True
+            for axis in range(2):
+                reached &= low[blast, axis] < centres[body, axis] + halves[body, axis]
+                reached &= high[blast, axis] > centres[body, axis] - halves[body, axis]
+            hits[blast] |= reached
+    return hits

@@ -1,11 +1,15 @@
 """What the sorter remembers of each particle in view, in slots that are used again."""
 
+from typing import Any
+
 import numpy as np
 
 from ..detection.base import LOOKS
+from ..support.compiled import jit_with_gil
 from ..support.resumable import Resumable
 
 TRAIL = 10  # sightings
+BELT_X, BELT_Y, TIME, IMAGE_X, IMAGE_Y = range(5)
 _ENTRY = np.dtype(
     [
         ("particle", np.int64),
@@ -23,55 +27,138 @@ class TrailTable(Resumable):
 
     def __init__(self) -> None:
         self.entries: np.ndarray = np.zeros(0, _ENTRY)
-        self._trails: np.ndarray = np.zeros(
-            (0, TRAIL, 5)
-        )  # rings of belt x and y, time, image x and y
+        self._trails: np.ndarray = np.zeros((0, TRAIL, 5))  # rings
         self._looks: np.ndarray = np.zeros((0, len(LOOKS)))
         self.slots = np.empty(0, np.int64)  # in use, by rising particle
 
-    def note(
-        self, particles: np.ndarray, frame: int, sightings: np.ndarray, looks: np.ndarray
-    ) -> np.ndarray:
-        """Add one sighting to each particle, and give their slots."""
-        known = self.entries["particle"][self.slots]
-        places = np.searchsorted(known, particles)
-        new = np.append(known, -1)[places] != particles
-        slots = np.append(self.slots, -1)[places]
-        slots[new] = fresh = self._free(int(new.sum()))
-        self.entries[fresh], self._looks[fresh] = 0, 0
-        self.entries["particle"][fresh] = particles[new]
-        self.slots = np.concatenate([self.slots, fresh])
-        self.slots = self.slots[np.argsort(self.entries["particle"][self.slots], kind="stable")]
-        self._trails[slots, self.entries["hits"][slots] % TRAIL] = sightings
-        self._looks[slots] += looks
-        self.entries["hits"][slots] += 1
-        self.entries["frame"][slots] = frame
-        return slots
-
-    def forget(self, before: int) -> None:
-        self.slots = self.slots[self.entries["frame"][self.slots] >= before]
-
-    def latest(self, slots: np.ndarray) -> np.ndarray:
-        return self._trails[slots, (self.entries["hits"][slots] - 1) % TRAIL]
-
-    def trails(self, slots: np.ndarray, skipped: np.ndarray) -> np.ndarray:
-        """(n, TRAIL - 1, 5), newest first. A short trail repeats its oldest sighting."""
-        newest = self.entries["hits"][slots] - 1 - skipped
-        return self._trails[
-            slots[:, None], np.maximum(newest[:, None] - np.arange(TRAIL - 1), 0) % TRAIL
-        ]
-
-    def looks(self, slots: np.ndarray) -> np.ndarray:
-        """Averaged along the track, and NaN where the detector does not give them."""
-        return self._looks[slots] / self.entries["hits"][slots, None]
-
-    def _free(self, count: int) -> np.ndarray:
-        if len(self.slots) + count > len(self.entries):
-            extra = len(self.slots) + 2 * count
+    def note(self, particles: np.ndarray, frame: int, now: float, *seen: np.ndarray) -> None:
+        """Add a sighting to each particle. `_note` says what is `seen`."""
+        if len(self.slots) + len(particles) > len(self.entries):
+            extra = len(self.slots) + 2 * len(particles)
             self.entries, self._trails, self._looks = (
                 np.concatenate([each, np.zeros((extra, *each.shape[1:]), each.dtype)])
                 for each in (self.entries, self._trails, self._looks)
             )
-        free = np.ones(len(self.entries), bool)
-        free[self.slots] = False
-        return np.flatnonzero(free)[:count]
+        table = self.entries, self._trails, self._looks, self.slots
+        self.slots = _note(*table, particles, frame, now, *seen)
+
+    def forget(self, before: int) -> None:
+        self.slots = self.slots[self.entries["frame"][self.slots] >= before]
+
+    def undecided(self) -> np.ndarray:
+        return self.slots[~self.entries["decided"][self.slots]]
+
+    def latest(self, slot: int) -> np.ndarray:
+        return self._trails[slot, (self.entries["hits"][slot] - 1) % TRAIL]
+
+    def crossing(self, slots: np.ndarray, *rules: Any) -> tuple[np.ndarray, ...]:
+        """Mark those that cross the decide line by the next frame. See `_crossing`."""
+        return _crossing(self.entries, self._trails, slots, *rules)
+
+    def gathered(self, slots: np.ndarray, skipped: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Trails, (n, TRAIL - 1, 5) and newest first, and looks averaged along them.
+
+        A short trail repeats its oldest sighting. Looks are NaN where the detector gives none.
+        """
+        return _gathered(self.entries, self._trails, self._looks, slots, skipped)
+
+
+@jit_with_gil
+def _note(
+    entries: np.ndarray,
+    trails: np.ndarray,
+    sums: np.ndarray,
+    slots: np.ndarray,
+    particles: np.ndarray,
+    frame: int,
+    now: float,
+    detection: np.ndarray,
+    belt: np.ndarray,
+    ahead: np.ndarray,
+    scores: np.ndarray,
+    columns: np.ndarray,
+) -> np.ndarray:
+    """The slots now in use.
+
+    Each particle has a detection and a place on the belt. Each detection has the place a frame
+    `ahead`, a score, and `columns` of x, y and the looks.
+    """
+    count, taken, free = len(slots), np.zeros(len(entries), np.bool_), 0
+    used, known = np.empty(count + len(particles), np.int64), np.empty(count + 1, np.int64)
+    for at, slot in enumerate(slots):
+        used[at], known[at], taken[slot] = slot, entries[slot].particle, True
+    for index, particle in enumerate(particles):
+        at, width = 0, len(slots)
+        while width > 1:
+            at, width = at + width // 2 * (known[at + width // 2] <= particle), width - width // 2
+        if width and known[at] == particle:
+            slot = slots[at]
+        else:
+            while taken[free]:
+                free += 1
+            slot, taken[free], at = free, True, count
+            entries[slot].particle, entries[slot].hits, entries[slot].decided = particle, 0, False
+            entries[slot].score = entries[slot].velocity[0] = entries[slot].velocity[1] = 0
+            while at and entries[used[at - 1]].particle > particle:
+                used[at], at = used[at - 1], at - 1
+            used[at], count = slot, count + 1
+        entry, own = entries[slot], detection[index]
+        newest = entry.hits % TRAIL
+        trails[slot, newest, TIME] = now
+        for axis in range(2):
+            trails[slot, newest, axis] = belt[index, axis]
+            trails[slot, newest, IMAGE_X + axis] = columns[axis, own]
+            if index < len(ahead):
+                entry.velocity[axis], entry.score = ahead[own, axis] - belt[own, axis], scores[own]
+        for look in range(sums.shape[1]):
+            sums[slot, look] = columns[2 + look, own] + (sums[slot, look] if entry.hits else 0)
+        entry.hits, entry.frame = entry.hits + 1, frame
+    return used[:count]
+
+
+@jit_with_gil
+def _crossing(
+    entries: np.ndarray,
+    trails: np.ndarray,
+    slots: np.ndarray,
+    axes: np.ndarray,
+    decide: float,
+    nozzles: float,
+    flow: float,
+    then: float,
+    min_score: float,
+    reach: float,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
+    """Those due or within `reach`, which are past and which due, and the count seen too late."""
+    near, flags = np.empty(len(slots), np.int64), np.empty((2, len(slots)), np.bool_)
+    count = too_late = 0
+    for slot in slots:
+        entry = entries[slot]
+        latest = trails[slot, (entry.hits - 1) % TRAIL]
+        along = latest[BELT_X] * axes[0, 0] + latest[BELT_Y] * axes[1, 0]
+        speed = entry.velocity[0] * axes[0, 0] + entry.velocity[1] * axes[1, 0]
+        short = decide - (along + (speed if entry.hits > 1 else flow) * (then - latest[TIME]))
+        unseen, entry.decided = along > decide and entry.hits == 1, short < 0
+        too_late += unseen and along < nozzles
+        near[count], flags[0, count], flags[1, count] = slot, along > decide, short < 0
+        count += entry.score >= min_score and (not unseen if short < 0 else short < reach)
+    return near[:count], flags[0, :count], flags[1, :count], too_late
+
+
+@jit_with_gil
+def _gathered(
+    entries: np.ndarray,
+    trails: np.ndarray,
+    sums: np.ndarray,
+    slots: np.ndarray,
+    skipped: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    own, looks = np.empty((len(slots), TRAIL - 1, 5)), np.empty((len(slots), sums.shape[1]))
+    for index, slot in enumerate(slots):
+        for age in range(TRAIL - 1):
+            at = max(entries[slot].hits - 1 - skipped[index] - age, 0) % TRAIL
+            for part in range(5):
+                own[index, age, part] = trails[slot, at, part]
+        for look in range(sums.shape[1]):
+            looks[index, look] = sums[slot, look] / entries[slot].hits
+    return own, looks

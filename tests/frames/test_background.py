@@ -4,6 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpu_tracker as gt
+from gpu_tracker.backend import pick_backend
+from gpu_tracker.frames.median import Median, Spacing
 from tests.helpers import moving_spot
 
 PIXEL_TYPES = st.sampled_from([np.uint8, np.uint16, np.float32])
@@ -25,6 +27,39 @@ def test_median_equals_numpy(backend, with_cuda, seed, dtype, window, spread):
     for index, frame in enumerate(frames):
         expected = np.median(frames[max(index + 1 - window, 0) : index + 1], axis=0)
         np.testing.assert_array_equal(median.push(frame), expected)
+
+
+@pytest.mark.parametrize("dtype", [np.uint16, np.float32])
+@pytest.mark.parametrize(("window", "spread"), [(40, 0.6), (41, 30), (17, 9000)])
+def test_a_window_wider_than_the_sorted_band(backend, with_cuda, dtype, window, spread):
+    frames = recording(0, dtype, (2, 40), spread, 150)
+    frames[70:100, :, ::2] = frames[70:100, :, :1]  # a scene that changes at a stroke
+    median = gt.ops.SlidingMedian(window, backend=backend.NAME)
+    for index, frame in enumerate(frames):
+        expected = np.median(frames[max(index + 1 - window, 0) : index + 1], axis=0)
+        np.testing.assert_array_equal(median.push(frame), expected)
+
+
+@given(st.integers(0, 999), PIXEL_TYPES, st.sampled_from([1, 2, 16]))
+def test_a_median_in_steps_is_the_middle_of_the_exact_ones_step(backend, seed, dtype, step):
+    frames = recording(seed, dtype, (3, 37), 30)
+    median = backend.SlidingMedian(9, (3, 37), dtype, step)
+    *_, (got, _) = (median.push(backend.upload(frame)) for frame in frames)
+    expected = ((np.median(frames[-9:], axis=0) // step + 0.5) * step).astype(dtype)
+    np.testing.assert_array_equal(backend.download(got), expected)
+
+
+@pytest.mark.parametrize(("dtype", "noise"), [(np.uint8, 9), (np.uint16, 30), (np.float32, 0.01)])
+def test_a_presets_median_adds_little_noise_despite_a_black_first_frame(dtype, noise):
+    random = np.random.default_rng(0)
+    scene = noise * random.uniform(5, 22, (40, 50))
+    frames = (random.normal(scene, noise, (200, 40, 50)) + 0.5 * (noise > 1)).astype(dtype)
+    frames[0] = 0
+    scenery = pick_backend("cpu"), 151, (40, 50), np.dtype(dtype), Spacing(exact=False)
+    *_, (got, _) = map(Median(*scenery, first=0).push, frames)
+    assert np.std(got - scene) < 0.3 * noise
+    later = Median(*scenery, first=49)  # as a worker would
+    np.testing.assert_array_equal([*map(later.push, frames[49:])][-1][0], got)
 
 
 @pytest.mark.parametrize(("window", "shape"), [(300, (3, 70)), (5, (700, 611))])
