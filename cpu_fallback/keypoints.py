@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from .memory import aligned
-from .pyramid import CORE, FIRST_TILE, HEIGHT, START, WIDTH, contrast_at
+from .pyramid import CORE, FIRST_TILE, HEIGHT, START, WIDTH, contrast_at, pixel_of
 from .runtime import inline, jit, jit_no_alloc
-from .simd import FEW, bits, load_few, load_half, store, trailing_zeros
+from .simd import FEW, bits, convert, load_few, load_half, store, trailing_zeros
 from .summits import spot_in
 
 X, Y, STRENGTH, SIZE, REACH, EXTENT, OCTAVE, BLUR, STATE, FIELDS = range(10)
@@ -58,21 +58,18 @@ def find_keypoints(
 def _gather(scene: Any, level: int, top: int, left: int, tile: np.ndarray) -> None:
     frame, background, layout, pyramid = scene
     height, width = layout[level, HEIGHT], layout[level, WIDTH]
-    first, last = max(-left, 0), min(SIDE, width - left)
+    if top >= 0 and left >= 0 and top + SIDE <= height and left + SIDE <= width:
+        for row in range(SIDE):
+            at = (top + row) * width + left
+            if level:
+                store(tile, row * SIDE, load_half(pyramid, layout[level, START] + at))
+            else:
+                seen = convert(load_half(frame, at), np.float32)
+                store(tile, row * SIDE, seen - convert(load_half(background, at), np.float32))
+        return
     for row in range(SIDE):
-        y, out = min(max(top + row, 0), height - 1), tile[row * SIDE :]
-        if level:
-            line = pyramid[layout[level, START] + y * width + left + first :]
-            for x in range(last - first):
-                out[np.uint64(first + x)] = line[x]
-        else:
-            seen, behind = frame[y, left + first :], background[y, left + first :]
-            for x in range(last - first):
-                out[np.uint64(first + x)] = np.float32(seen[x]) - np.float32(behind[x])
-        for x in range(first):
-            out[x] = out[first]
-        for x in range(last, SIDE):
-            out[x] = out[last - 1]
+        for x in range(SIDE):
+            tile[row * SIDE + x] = pixel_of(scene, level, top + row, left + x)
 
 
 @inline

@@ -10,7 +10,7 @@ import numpy as np
 
 from .robust import middle
 from .runtime import inline, jit, jit_no_alloc
-from .simd import LANES, bits, load, trailing_zeros
+from .simd import LANES, bits, element, load, trailing_zeros
 
 START, HEIGHT, WIDTH, FIRST_TILE = range(4)
 CORE = 16  # a tile's side
@@ -55,18 +55,31 @@ def pixel_of(scene: Any, level: int, y: int, x: int) -> np.float32:
     return np.float32(frame[at]) - np.float32(background[at])
 
 
-@jit_no_alloc
+@inline
 def contrast_at(scene: Any, level: int, x: float, y: float) -> float:
     """Bilinear, at a place in the frame's own pixels."""
-    x, y = (x + 0.5) / (1 << level) - 0.5, (y + 0.5) / (1 << level) - 0.5
-    left, top, value = int(np.floor(x)), int(np.floor(y)), 0.0
-    for down in range(2):
-        one, other = (
-            pixel_of(scene, level, top + down, left),
-            pixel_of(scene, level, top + down, left + 1),
-        )
-        value += (one + (x - left) * (other - one)) * (y - top if down else 1 - (y - top))
-    return value
+    frame, background, layout, pyramid = scene
+    scale, last_y, last_x = 1 / (1 << level), layout[level, HEIGHT] - 1, layout[level, WIDTH] - 1
+    x, y = (
+        min(max((x + 0.5) * scale - 0.5, 0), last_x),
+        min(max((y + 0.5) * scale - 0.5, 0), last_y),
+    )
+    left, top = int(x), int(y)
+    at, right, down = top * (last_x + 1) + left, left < last_x, (last_x + 1) * (top < last_y)
+    if level:
+        a, b, c, d = _corners(pyramid, layout[level, START] + at, right, down)
+    else:
+        a, b, c, d = _corners(frame, at, right, down)
+        e, f, g, h = _corners(background, at, right, down)
+        a, b, c, d = a - e, b - f, c - g, d - h
+    return (a + (x - left) * (b - a)) * (1 - (y - top)) + (c + (x - left) * (d - c)) * (y - top)
+
+
+@inline
+def _corners(image: Any, at: int, right: int, down: int) -> tuple[np.float32, ...]:
+    a, b = element(image, at), element(image, at + right)
+    c, d = element(image, at + down), element(image, at + down + right)
+    return np.float32(a), np.float32(b), np.float32(c), np.float32(d)
 
 
 @jit_no_alloc

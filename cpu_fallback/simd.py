@@ -82,6 +82,14 @@ load_wide, load, load_half, load_few, load_line = map(_loader, (WIDE, LANES, HAL
 
 
 @intrinsic
+def element(_typing: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_element(context, builder, signature, args))
+
+    return array.dtype(array, types.intp), emit
+
+
+@intrinsic
 def store(_typing: Any, array: Any, index: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         builder.store(args[2], _address(context, builder, signature, args, vector), align=1)

@@ -17,7 +17,8 @@ from .morphology import disc_extreme
 from .particle_filter import filter_step
 from .patches import extract_patches, zncc
 from .sample import sample_pixels
-from .spots import find_peaks, gaussian_differences
+from .scale_space import gaussian_differences
+from .spots import SpotSearch
 
 NAME = "cuda"
 
@@ -28,6 +29,7 @@ __all__ = [
     "FuelSearch",
     "SlidingMean",
     "SlidingMedian",
+    "SpotSearch",
     "are_islands",
     "bytes_held",
     "cell_statistics",
@@ -41,7 +43,6 @@ __all__ = [
     "extract_patches",
     "filter_step",
     "find_blobs",
-    "find_peaks",
     "gate_pairs",
     "gaussian_differences",
     "kalman_predict",

@@ -17,9 +17,7 @@ KERNEL measure_light(const PIXEL* frame, i64 size, const i64* pixels, int count,
         float sides = (float)frame[max(pixels[at] - 1, 0ll)] + (float)frame[min(pixels[at] + 1, size - 1)];
         return fabsf(sides - (level(at) + level(at)));
     };
-    int own = 0;
-    for (int at = threadIdx.x; at < count; at += BLOCK) own += lit(at);
-    int kept = block_sum(own);
+    int kept = counted(count, lit);
     double noise = kept ? 1.4826 / sqrt(6.) * reaching(count, kept / 2 + 1, roughness, lit) / (light - dark) : 0;
     double side = fmin(fmax((noise - CLEAN) / (NOISY - CLEAN), 0.), 1.) * MOST_SMOOTHING;
     if (threadIdx.x == 0) levels[LIGHT] = light, levels[NOISE] = noise * (1 - 2 * side), levels[SMOOTHING] = side;

@@ -30,6 +30,13 @@ DEVICE float reaching(int count, u64 wanted, Value value, Weight weight) {
     return value_of(known);
 }
 
+template <typename Test>
+DEVICE int counted(int count, Test test) {
+    int own = 0;
+    for (int at = threadIdx.x; at < count; at += BLOCK) own += test(at);
+    return block_sum(own);
+}
+
 template <typename Value>
 DEVICE float ranked(int count, int rank, Value value) {
     return reaching(count, rank + 1, value, [](int) { return 1; });

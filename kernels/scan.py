@@ -2,7 +2,7 @@ from typing import Any
 
 import numpy as np
 
-from .memory import download, empty
+from .memory import empty
 from .runtime import BLOCK, Kernel
 
 _scan_blocks = Kernel("scan.cu", "scan_blocks")
@@ -17,8 +17,3 @@ def starts_of(counts: Any) -> Any:
     if totals.size > 1:
         _add_earlier_blocks(size + 1, starts, size, starts_of(totals))
     return starts
-
-
-def total_of(starts: Any) -> int:
-    """Waits for the device."""
-    return int(download(starts[-1:])[0])

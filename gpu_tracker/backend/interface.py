@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike
+from numpy.typing import DTypeLike
 
 Device: TypeAlias = Any
 
@@ -41,6 +41,9 @@ class Backend(Protocol):
 
     BlobSearch: type[Search]
     """The rows of `find_blobs`, and the least contrast, which it takes from the frame's noise."""
+
+    SpotSearch: type[Search]
+    """Rows of x, y, level, contrast, σ and elongation in memory order, and the least contrast."""
 
     BeadSearch: type[Search]
     """Rows of x, y, score and kind, in no fixed order: 0 black, 1 transparent, 2 too weak."""
@@ -116,14 +119,6 @@ class Backend(Protocol):
         """Differences between successive blurs of the contrast, (scales - 1, rows, columns).
 
         Each row of `taps` is half a kernel, centre first, padded with zeros.
-        """
-
-    def find_peaks(
-        self, responses: Device, ignore: Device | None, thresholds: ArrayLike
-    ) -> np.ndarray:
-        """Maxima over place and scale that pass their level's threshold, or the one for all.
-
-        They come in memory order, as level, row, column and the 3×3 around.
         """
 
     def are_islands(

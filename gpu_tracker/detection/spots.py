@@ -1,5 +1,7 @@
 """Round particles, as band-pass maxima that stand clear of the noise and of their surroundings."""
 
+import math
+from collections.abc import Callable
 from typing import ClassVar
 
 import numpy as np
@@ -8,12 +10,14 @@ from ..backend import Device
 from ..frames.background import Background
 from ..support.compiled import jit_with_gil
 from ..support.robust import typical
-from .base import SIGNS, Detector, FrameInputs, Scene, no_detections
+from .base import SIGNS, Detector, FrameInputs, Scene, no_detections, plan_of
 from .detections import Detections
-from .noise import LocalNoise
+from .noise import lag_for
 from .overlaps import strongest_around
-from .scale_space import OCTAVE_THIRD, ONE_SCALE_RATIO, SIGMA_PER_DIAMETER, Peaks, ScaleSpace
+from .scale_space import OCTAVE_THIRD, ONE_SCALE_RATIO, SIGMA_PER_DIAMETER, ScaleSpace
 
+PEAK = "x", "y", "level", "contrast", "size", "elongation"
+_LEVEL, _CONTRAST, _SIZE = range(2, 5)
 _HOT_PIXEL_SIGMA = 0.6
 _REACH = 2.5  # of a spot, in its level's blurs
 _RIDGE = 0.5  # the least fall of a response along any line through its peak
@@ -26,85 +30,71 @@ class SpotDetector(Detector):
 
     def __init__(self, scene: Scene) -> None:
         super().__init__(scene)
-        self._detect, self._spots = scene.settings.detect, scene.settings.spots
-        self._pixels = scene.scattered_pixels()
-        self._on_device = self._backend.upload(self._pixels)
-        self.diameter = self._detect.diameter
-        if self.diameter is not None:
-            self._space = _space_for(scene, self.diameter)
+        self._detect, self._spots = detect, spots = scene.settings.detect, scene.settings.spots
+        self.diameter = detect.diameter
+        if self.diameter is None:
+            return
+        self._space = space = _space_for(spots.scales, self.diameter)
+        plan = plan_of(
+            threshold=math.nan if detect.threshold is None else detect.threshold, snr=detect.snr,
+            gain=space.gain, lag=lag_for(space.sigmas[0]), most_noise=scene.most_noise,
+            max_elongation=spots.max_elongation, prominence=spots.prominence, reach=_REACH,
+            ridge=_RIDGE,
+        )  # fmt: skip
+        scales = np.column_stack([space.sigmas[:-1], space.sigmas[1:], space.noise_gain])
+        fixed = scene.scattered_pixels(), scene.mask, space.taps, scales, space.edges
+        self._search = self._backend.SpotSearch(plan, *fixed)
 
-    def find(self, inputs: FrameInputs, background: Background) -> Detections:
+    def begin(self, inputs: FrameInputs, background: Background) -> Callable[[], Detections]:
         if self.diameter is None:  # the survey has found nothing yet
-            return Detections(no_detections(self.COLUMNS))
-        peaks, threshold = self.peaks_in(inputs.image, background)
-        columns = {"x": peaks.x, "y": peaks.y, "size": peaks.sigma, "contrast": peaks.contrast}
-        return Detections(columns, threshold=threshold)
+            return lambda: Detections(no_detections(self.COLUMNS))
+        found = self.peaks_in(inputs.image, background)
 
-    def peaks_in(self, frame: Device, background: Background) -> tuple[Peaks, float]:
-        found, thresholds = zip(
-            *(
-                self._spots_of(frame, background.behind(sign), sign)
-                for sign in SIGNS[self._detect.polarity]
-            ),
-            strict=True,
-        )
-        peaks = found[0]
-        if len(found) > 1:  # a band-pass rings each spot with the other polarity, as optics do
-            peaks = Peaks(*map(np.concatenate, zip(*found, strict=True)))
-            sides = np.repeat([0, 1], [len(each.x) for each in found])
-            reach = self._space.sigmas[peaks.level] * _HALO / SIGMA_PER_DIAMETER
-            peaks = peaks.only(strongest_around(peaks.x, peaks.y, reach, peaks.contrast, sides))
-        return peaks, thresholds[-1]
+        def described() -> Detections:
+            peaks, threshold = found()
+            columns = {name: peaks[PEAK.index(name)] for name in self.COLUMNS}
+            return Detections(columns, threshold=threshold)
 
-    def _spots_of(self, frame: Device, background: Device, sign: int) -> tuple[Peaks, float]:
-        """The spots of one polarity, and the least contrast that one usually needs."""
-        space, given = self._space, self._detect.threshold
-        responses = space.respond(frame, background, sign)
-        if given is None:
-            peaks, least = self._above_noise(frame, background, responses)
-        else:
-            least, thresholds = given, np.full(len(space.noise_gain), given)
-            peaks = space.peaks(
-                responses, self._scene.ignore, thresholds, self._spots.max_elongation
-            )
-        if len(peaks.x) == 0:
+        return described
+
+    def peaks_in(
+        self, frame: Device, background: Background
+    ) -> Callable[[], tuple[np.ndarray, float]]:
+        """A row for each of `PEAK`, and the least contrast that a spot usually needs."""
+        signs = SIGNS[self._detect.polarity]
+        searches = [self._search(frame, background.behind(sign), sign) for sign in signs]
+        return lambda: self._joined([self._sifted(*search()) for search in searches])
+
+    def _sifted(self, rows: np.ndarray, least: float) -> tuple[np.ndarray, float]:
+        peaks = rows.T.copy()
+        if self._spots.scales > 1:  # a large disc's rim, and a group of small ones, peak too
+            peaks = self._strongest(peaks, _BODY * _REACH, np.arange(len(rows)))
+        if self._detect.threshold is not None or len(rows) == 0:
             return peaks, least
-        reach = _REACH * space.sigmas[peaks.level]
-        falls = _RIDGE * space.gain * peaks.contrast, self._spots.prominence * peaks.contrast
-        asked = np.array([peaks.level, peaks.y, peaks.x, reach, *falls], np.float32).T.copy()
-        kept = self._backend.are_islands(frame, background, sign, responses, asked)
-        if len(space.noise_gain) > 1:  # a large disc's rim, and a group of small ones, peak too
-            rows = np.flatnonzero(kept)
-            apart = peaks.x[rows], peaks.y[rows], _BODY * reach[rows], peaks.contrast[rows]
-            kept[rows] = strongest_around(*apart, rows)
-        peaks = peaks.only(kept)
-        if given is not None or len(peaks.x) == 0:
-            return peaks, least
-        kept, faintest = _plausible(peaks.contrast, peaks.sigma, self._spots.faintest)
-        return peaks.only(kept), max(least, faintest)
+        kept, faintest = _plausible(peaks[_CONTRAST], peaks[_SIZE], self._spots.faintest)
+        return peaks.compress(kept, axis=1), max(least, faintest)
 
-    def _above_noise(
-        self, frame: Device, background: Device, responses: Device
-    ) -> tuple[Peaks, float]:
-        space, sample = self._space, self._backend.sample_pixels
-        noise = LocalNoise(self._scene, frame, background, space.sigmas[0])
-        needed = self._detect.snr * space.noise_gain
-        for level, gain in enumerate((space.noise_gain * space.gain).tolist()):
-            samples = sample(responses[level], self._on_device)
-            needed[level] *= noise.excess(samples, self._pixels, gain)
-        peaks = space.peaks(
-            responses, self._scene.ignore, needed * noise.least, self._spots.max_elongation
+    def _joined(self, found: list[tuple[np.ndarray, float]]) -> tuple[np.ndarray, float]:
+        """A band-pass rings each spot with the other polarity, as optics do."""
+        if len(found) == 1:
+            return found[0]
+        (bright, _), (dark, least) = found
+        sides = np.repeat([0, 1], [bright.shape[1], dark.shape[1]])
+        return self._strongest(np.hstack([bright, dark]), _HALO / SIGMA_PER_DIAMETER, sides), least
+
+    def _strongest(self, peaks: np.ndarray, blurs: float, groups: np.ndarray) -> np.ndarray:
+        reach = blurs * self._space.sigmas[peaks[_LEVEL].astype(int)]
+        return peaks.compress(
+            strongest_around(peaks[0], peaks[1], reach, peaks[_CONTRAST], groups), axis=1
         )
-        own = noise.at(peaks.x, peaks.y) * space.noise_near_edges(peaks, self._scene.shape)
-        return peaks.only(peaks.contrast > needed[peaks.level] * own), needed.min() * noise.usual
 
 
-def _space_for(scene: Scene, diameter: float) -> ScaleSpace:
-    sigma, scales = max(SIGMA_PER_DIAMETER * diameter, 0.7), scene.settings.spots.scales
+def _space_for(scales: int, diameter: float) -> ScaleSpace:
+    sigma = max(SIGMA_PER_DIAMETER * diameter, 0.7)
     if scales == 1:
-        return ScaleSpace(scene.backend, sigma, ONE_SCALE_RATIO, 1)
+        return ScaleSpace.of(sigma, ONE_SCALE_RATIO, 1)
     finest = max(sigma * OCTAVE_THIRD ** (1 - scales / 2), 0.7)
-    return ScaleSpace(scene.backend, finest, OCTAVE_THIRD, scales)
+    return ScaleSpace.of(finest, OCTAVE_THIRD, scales)
 
 
 @jit_with_gil

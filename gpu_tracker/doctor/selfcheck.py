@@ -117,7 +117,13 @@ def _spots(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray
         frame, background = (backend.upload(_image(random, dtype, (20, 300))) for _ in range(2))
         responses = backend.gaussian_differences(frame, background, -1, taps)
         yield backend.download(responses)
-        yield backend.find_peaks(responses, None, [2.0, 1.0])
+        scene = simulate("spots", frames=2, particles=9, width=90, height=70)
+        asked = {
+            "detect.diameter": 7,
+            "detect.polarity": "both",
+            "spots.scales": np.dtype(dtype).itemsize,
+        }
+        yield from _detected(backend, "spots", asked, list(scene.frames()), None, dtype)
         peaks = random.uniform((0, 0, 0, 1, -9, 0), (2, 19, 299, 9, 9, 90), (90, 6)).astype(
             np.float32
         )

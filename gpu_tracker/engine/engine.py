@@ -248,8 +248,8 @@ class Engine(Stored):
         columns, linker = seen.columns, self.linker
         if len(order) and linker:
             if "kind" in columns:
-                codes, kinds = pd.factorize(columns["kind"], use_na_sentinel=False)
-                known = [self._kinds.setdefault(kind, len(self._kinds)) for kind in kinds.tolist()]
+                codes, kinds = _factorized(columns["kind"])
+                known = [self._kinds.setdefault(kind, len(self._kinds)) for kind in kinds]
                 seen.kinds = np.array(known).take(codes)
                 names = seen.kind_names  # of a table, whose column holds only numbers
                 seen.kind_names = tuple(names[kind] if names else kind for kind in self._kinds)
@@ -273,3 +273,10 @@ class Engine(Stored):
         ):
             rows |= {axis: links.columns[f"{axis}_filtered"] for axis in "xy"}
         return Linked(seen, rows, links, order, linker.motion if linker else None)
+
+
+def _factorized(kinds: np.ndarray) -> tuple[np.ndarray, list[Any]]:
+    codes, names = pd.factorize(kinds)
+    if codes.min() < 0:  # to keep a blank as a kind takes several times as long
+        codes, names = pd.factorize(kinds, use_na_sentinel=False)
+    return codes, names.tolist()

@@ -14,7 +14,7 @@ def _part(name: str) -> Any:
 
 _runtime, _frames, _memory = map(_part, ("runtime", "frames", "memory"))
 gate, grid, kalman, robust, simd = map(_part, ("gate", "grid", "kalman", "robust", "simd"))
-summits, vector_math = _part("summits"), _part("vector_math")
+noise, vector_math = _part("noise"), _part("vector_math")
 jit, inline = _runtime.jit, _runtime.inline
 jit_with_gil, jit_no_alloc = _runtime.jit_with_gil, _runtime.jit_no_alloc
 each_frame, on_host = _frames.each_frame, _memory.on_host

@@ -13,7 +13,7 @@ from ..backend import load_backend
 from ..config import Settings
 from ..detection.base import FrameInputs, Scene
 from ..detection.noise import LocalNoise
-from ..detection.spots import SpotDetector
+from ..detection.spots import PEAK, SpotDetector
 from ..detection.stage import DETECTORS
 from ..errors import InputError
 from ..frames.background import Background
@@ -94,8 +94,8 @@ class Sample:
             self._kept["detector", candidate, bins] = DETECTORS[candidate.method](scene)
         detector = self._kept["detector", candidate, bins]
         if isinstance(detector, SpotDetector):
-            peaks, threshold = detector.peaks_in(image, Background(behind, behind))
-            found = peaks._asdict() | {"size": peaks.sigma}
+            peaks, threshold = detector.peaks_in(image, Background(behind, behind))()
+            found = dict(zip(PEAK, peaks, strict=True))
         else:
             detections = detector.find(FrameInputs(image), Background(behind, behind))
             found, threshold = detections.columns, detections.threshold

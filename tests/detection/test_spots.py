@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 import gpu_tracker as gt
+from gpu_tracker.detection.base import plan_of
 from gpu_tracker.detection.scale_space import gaussian_taps
 from gpu_tracker.io.frames import open_recording
 from tests.helpers import distances, spot_frame
@@ -20,8 +21,8 @@ def test_responses_and_peaks_equal_scipy(backend, seed, dtype, width):
     random = np.random.default_rng(seed)
     frame, background = (random.random((2, 3 + seed % 9, width)) * 200).astype(dtype)
     sigmas = np.array([0.9, 1.4, 2.1, 80.0][: 2 + seed % 3])
-    images = map(backend.upload, (frame, background))
-    on_device = backend.gaussian_differences(*images, -1, backend.upload(gaussian_taps(sigmas)))
+    images, taps = [*map(backend.upload, (frame, background))], gaussian_taps(sigmas)
+    on_device = backend.gaussian_differences(*images, -1, backend.upload(taps))
     responses = backend.download(on_device)
     blurs = [
         ndimage.gaussian_filter(background - frame.astype(float), s, mode="nearest", radius=int(r))
@@ -32,9 +33,15 @@ def test_responses_and_peaks_equal_scipy(backend, seed, dtype, width):
     ignore = (random.random(frame.shape) < 0.2).astype(np.uint8)
     peak = (responses == ndimage.maximum_filter(responses, 3)) & (responses > 1) & (ignore == 0)
     peak[:, [0, -1]] = peak[:, :, [0, -1]] = False
-    peaks = backend.find_peaks(on_device, backend.upload(ignore), 1.0)
-    np.testing.assert_array_equal(peaks[:, :3], np.argwhere(peak))
-    np.testing.assert_array_equal(peaks[:, 7], responses[peak])
+    plan = plan_of(
+        threshold=1, snr=0, gain=1, lag=1, most_noise=0, max_elongation=np.inf, reach=1,
+        prominence=-1e9, ridge=-1e9,
+    )  # fmt: skip
+    scales, edges = np.column_stack([sigmas[:-1], sigmas[1:], sigmas[1:]]), np.ones((3, 3, 1))
+    search = backend.SpotSearch(plan, np.arange(9), ignore, taps, scales, edges)
+    spots, _ = search(*images, -1)()
+    np.testing.assert_allclose(spots[:, 2::-1], np.argwhere(peak), atol=0.75)
+    np.testing.assert_array_equal(spots[:, 3], responses[peak])
 
 
 def test_a_spot_between_four_pixels_is_found_once():
