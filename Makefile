@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench trials
+.PHONY: demo test lint bench trials mutants
 
 demo: $(VENV)/.runs
 	$(BIN)/gpu-tracker demo
@@ -21,6 +21,9 @@ bench: $(VENV)/.develops
 
 trials: $(VENV)/.develops
 	$(BIN)/python ../shared/trials/run.py $(TRIALS)
+
+mutants: $(VENV)/.develops
+	$(BIN)/python -m tests.cuda_host.mutants
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -18,3 +18,11 @@ def device_name() -> str:
 
 def seconds_between(earlier: float, later: float) -> float:
     return later - earlier
+
+
+def device_count() -> int:
+    return 1
+
+
+def use_device(number: int) -> None:
+    """There is only the one."""

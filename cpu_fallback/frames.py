@@ -11,7 +11,8 @@ from .memory import upload
 
 
 def each_upload(frames: Iterable[tuple[Any, Any]]) -> Iterator[tuple[Any, Any]]:
-    return ((upload(image), rest) for image, rest in frames)
+    for images, rest in frames:
+        yield tuple(None if each is None else upload(each) for each in images), rest
 
 
 def each_search(begin: Callable[..., Any], frames: Iterable[tuple[Any, ...]]) -> Iterator[Any]:

@@ -7,6 +7,11 @@ from .runtime import jit
 from .threads import in_bands
 
 
+def midway(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    mean = np.add(one, other, dtype=np.float32)
+    return np.multiply(mean, 0.5, out=mean)
+
+
 class SlidingMean:
     def __init__(self, window: int, shape: tuple[int, ...], dtype: DTypeLike) -> None:
         self._ring = np.zeros((window, int(np.prod(shape))), dtype)

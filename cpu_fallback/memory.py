@@ -1,5 +1,7 @@
 """Arrays, which here are NumPy's own."""
 
+import sys
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -20,8 +22,20 @@ def aligned(size: int, dtype: np.dtype) -> np.ndarray:
     return block[start : start + size]
 
 
+def on_device(array: Any) -> bool:
+    """By either protocol. DLPack numbers CUDA's plain and managed memory 2 and 13."""
+    if isinstance(array, np.ndarray):
+        return False
+    where = array.__dlpack_device__()[0] if hasattr(array, "__dlpack_device__") else None
+    return where in (2, 13) or hasattr(array, "__cuda_array_interface__")
+
+
 def on_host(array: Any) -> np.ndarray:
-    return np.asarray(array.get() if hasattr(array, "__cuda_array_interface__") else array)
+    if on_device(array):
+        own = array if hasattr(array, "get") else import_module("gpu_tracker.kernels").upload(array)
+        return own.get()
+    only_dlpack = hasattr(array, "__dlpack__") and not hasattr(array, "__array__")
+    return np.from_dlpack(array) if only_dlpack else np.asarray(array)
 
 
 def upload(array: Any) -> np.ndarray:
@@ -40,3 +54,7 @@ def zeros(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
 
 def bytes_held() -> int:
     return 0
+
+
+def bytes_free() -> int:
+    return sys.maxsize

@@ -9,15 +9,22 @@ from .backend import Window, pick_backend
 from .config import load_settings
 from .errors import InputError
 from .frames.background import checked_window
-from .frames.pixels import as_pixels
+from .frames.pixels import as_pixels, holder_of
+from .support.compiled import on_host
 
 __all__ = ["SlidingMedian", "dbscan"]
 
 
 class SlidingMedian:
-    """The exact median of each pixel over the last `window` frames."""
+    """The exact median of each pixel over the last `window` frames.
 
-    def __init__(self, window: int = 151, backend: str = "auto") -> None:
+    Frames may be on a GPU. With `on_device`, the CUDA back end gives CuPy arrays.
+    """
+
+    def __init__(
+        self, window: int = 151, backend: str = "auto", *, on_device: bool = False
+    ) -> None:
+        self._on_device = on_device
         self._settings = load_settings(settings={"background.window": window}, backend=backend)
         self._backend = pick_backend(backend)
         self._median: Window | None = None
@@ -28,7 +35,7 @@ class SlidingMedian:
         An odd count gives the frame's own type (uint8, uint16, or else float32). An even count
         gives the mean of the two middle samples, as float32.
         """
-        pixels = as_pixels(frame, "the frame")
+        pixels = as_pixels(frame, "the frame", self._backend)
         if self._median is None:
             self._form = pixels.shape, pixels.dtype
             window = self._settings.background.window
@@ -41,22 +48,29 @@ class SlidingMedian:
                 )
             )
         lower, upper = self._median.push(self._backend.upload(pixels))
-        if lower is upper:
-            return self._backend.download(lower)
-        mean = np.add(*map(self._backend.download, (lower, upper)), dtype=np.float32)
-        return np.multiply(mean, 0.5, out=mean)
+        median = lower if lower is upper else self._backend.midway(lower, upper)
+        return median if self._on_device else self._backend.download(median)
 
 
 def dbscan(
-    points: Any, eps: float, min_samples: int, offsets: Any = None, backend: str = "auto"
+    points: Any,
+    eps: float,
+    min_samples: int,
+    offsets: Any = None,
+    backend: str = "auto",
+    *,
+    on_device: bool = False,
 ) -> np.ndarray:
     """Cluster (n, 2) or (n, 3) points exactly as scikit-learn does. -1 is noise.
 
     `offsets`, such as `[0, 120, 500]`, split the points into clouds. Each is clustered alone, and
-    its labels count from 0.
+    its labels count from 0. Points may be on a GPU, and with `on_device` the CUDA back end leaves
+    the labels there.
     """
     load_settings(backend=backend)
-    array = np.asarray(points, float)
+    chosen = pick_backend(backend)
+    array = chosen.upload(points) if holder_of(points, chosen).NAME == "cuda" else on_host(points)
+    array = array if array.dtype == float else array.astype(float)
     array = array.reshape(0, 2) if array.size == 0 else array
     if array.ndim != 2 or array.shape[1] not in (2, 3):
         raise InputError(f"points need the shape (n, 2) or (n, 3), not {array.shape}")
@@ -66,9 +80,8 @@ def dbscan(
     cuts = np.concatenate([[0], cuts.ravel(), [len(array)]])
     if (np.diff(cuts) < 0).any():
         raise InputError(f"offsets must rise from 0 to at most {len(array)}")
-    chosen = pick_backend(backend)
     try:
         labels = chosen.dbscan(chosen.upload(array), np.unique(cuts), float(eps), int(min_samples))
     except FloatingPointError as row:
         raise InputError(f"row {row} of the points is not finite") from None
-    return chosen.download(labels)
+    return labels if on_device else chosen.download(labels)

@@ -40,7 +40,7 @@ KERNEL list_clumps(const u64* sums, int blobs, int room, int box_room, int* coun
     double inner = (double)(box.width - 2 * MARGIN) * (box.size / box.width - 2 * MARGIN);
     if (sums[AREA] < LEAST_AREA || inner > SPARSEST * sums[AREA] || Shape(sums).fullness() >= ELLIPSE) return;
     int clump = atomicAdd(counts + CLUMPS, 1), place = atomicAdd(counts + BOXES, box.size);
-    if (clump < room) clumps[2 * clump] = blob, clumps[2 * clump + 1] = place <= box_room - box.size ? place : -1;
+    if (clump < room) clumps[2 * clump] = blob, clumps[2 * clump + 1] = place >= 0 && place <= box_room - box.size ? place : -1;
 }
 
 DEVICE void measure_depth(Box box, const u8* inside, int* depth) {

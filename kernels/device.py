@@ -16,3 +16,14 @@ def now() -> Any:
 def seconds_between(earlier: Any, later: Any) -> float:
     later.synchronize()
     return cupy.cuda.get_elapsed_time(earlier, later) / 1e3
+
+
+def device_count() -> int:
+    try:
+        return cupy.cuda.runtime.getDeviceCount()
+    except RuntimeError:  # CuPy's, where a driver has no device or is too old
+        return 0
+
+
+def use_device(number: int) -> None:
+    cupy.cuda.runtime.setDevice(number % device_count())

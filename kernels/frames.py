@@ -1,12 +1,13 @@
-"""A recording's frames on their way to the device.
+"""A recording's frames on their way to the device, and its searches in batches.
 
-Frames go up in batches through two pinned buffers, on a stream of their own. While the kernels work
-on one batch, the next is on the bus.
+Frames go up in batches through three pinned buffers, on a stream of their own. While the kernels
+work on one batch, the next is on the bus, and another thread fills the buffer of the third.
 """
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from itertools import chain, islice
+from concurrent.futures import ThreadPoolExecutor
+from itertools import cycle, islice
 from typing import Any
 
 import cupy
@@ -15,7 +16,7 @@ import numpy as np
 from .memory import empty, filled, pinned, upload, wait_for
 from .resident import BATCH
 
-_BATCH_FRAMES, _BATCH_BYTES = 4, 32 << 20
+Parcel = tuple[tuple[Any, ...], Any]
 
 
 def each_search(begin: Callable[..., Any], frames: Iterable[tuple[Any, ...]]) -> Iterator[Any]:
@@ -29,43 +30,59 @@ def each_search(begin: Callable[..., Any], frames: Iterable[tuple[Any, ...]]) ->
         yield waiting.popleft()()
 
 
-def each_upload(frames: Iterable[tuple[Any, Any]]) -> Iterator[tuple[Any, Any]]:
-    frames = iter(frames)
-    if (first := next(frames, None)) is None:
-        return
-    size, frames = first[0].nbytes, chain([first], frames)
-    count = min(max(_BATCH_BYTES // size, 1), _BATCH_FRAMES)
+def each_upload(frames: Iterable[Parcel]) -> Iterator[Parcel]:
+    frames, buffers = iter(frames), [_Buffer() for _ in range(3)]
     computing, copying = cupy.cuda.get_current_stream(), cupy.cuda.Stream(non_blocking=True)
-    sending, sent = _Buffer(count, size), _Buffer(count, size)
-    try:
-        sent.send(frames, computing, copying)
-        while sent.batch:
-            sending.send(frames, computing, copying)
-            computing.wait_event(sent.arrived)
-            yield from sent.batch
-            sending, sent = sent, sending
-    finally:
-        wait_for(copying)  # before the buffers are given back
+    with ThreadPoolExecutor(1, thread_name_prefix="gpu-tracker-filler") as filler:
+        try:
+            for buffer in buffers[:2]:
+                buffer.fill(frames, filler)
+            buffers[0].send(computing, copying)
+            for turn in cycle(range(3)):
+                sent, full, free = buffers[turn], buffers[turn - 2], buffers[turn - 1]
+                if not sent.batch:
+                    break
+                full.send(computing, copying)
+                free.fill(frames, filler)
+                computing.wait_event(sent.arrived)
+                yield from sent.batch
+        finally:
+            wait_for(copying)  # before the buffers are given back
 
 
 class _Buffer:
-    def __init__(self, count: int, size: int) -> None:
-        self._slots = pinned(count * size).reshape(count, size)
-        self.batch: list[tuple[Any, Any]] = []
+    def __init__(self) -> None:
+        self._bytes = np.empty(0, np.uint8)
+        self.batch: list[Parcel] = []
         self.arrived: Any = None
 
-    def send(self, frames: Iterator[tuple[Any, Any]], computing: Any, copying: Any) -> None:
+    def fill(self, frames: Iterator[Parcel], filler: ThreadPoolExecutor) -> None:
         if self.arrived is not None:  # a copy does not say when it has read its source
             wait_for(self.arrived)
-        self.batch, copies = [], []
-        for slot, (image, rest) in zip(self._slots, islice(frames, len(self._slots)), strict=False):
-            if isinstance(image, np.ndarray):
-                staged = slot.view(image.dtype).reshape(image.shape)
-                staged[...], image = image, empty(image.shape, image.dtype)
-                copies.append((image, staged))
-            self.batch.append((upload(image), rest))
+        self.batch = list(islice(frames, BATCH))
+        hosts = [
+            each for images, _ in self.batch for each in images if isinstance(each, np.ndarray)
+        ]
+        starts = np.cumsum([0, *(-(-each.nbytes // 256) * 256 for each in hosts)]).tolist()
+        if starts[-1] > len(self._bytes):
+            self._bytes = pinned(starts[-1])
+        self._staged = [
+            self._bytes[start : start + each.nbytes].view(each.dtype).reshape(each.shape)
+            for start, each in zip(starts, hosts, strict=False)
+        ]
+        self._filling = filler.submit(list, map(np.copyto, self._staged, hosts))
+
+    def send(self, computing: Any, copying: Any) -> None:
+        targets = [empty(each.shape, each.dtype) for each in self._staged]
         # The pool may have given out memory that a pending kernel still reads.
         copying.wait_event(computing.record())
-        for image, staged in copies:
-            filled(image, staged, copying)
+        self._filling.result()
+        sent = (filled(*pair, copying) for pair in zip(targets, self._staged, strict=True))
+
+        def moved(image: Any) -> Any:
+            if isinstance(image, np.ndarray):
+                return next(sent)
+            return None if image is None else upload(image)
+
+        self.batch = [(tuple(map(moved, images)), rest) for images, rest in self.batch]
         self.arrived = copying.record()

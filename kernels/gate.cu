@@ -50,7 +50,8 @@ DEVICE float density_at(Column<const double> forecast, const double* point, cons
 KERNEL gate_tracks(const double* __restrict__ forecasts, int count, int width,
                    const double* __restrict__ points, int size, Motion motion, double cell,
                    int buckets, const int* firsts, const int* members, const u64* keys,
-                   int* lengths, u64* total, const int* starts, int* columns, float* costs) {
+                   int* lengths, u64* total, const int* starts, int room, int* columns, float* costs) {
+    if (starts && *total > room) return;
     i64 track = thread_index();
     int found = 0;
     if (track < count) {

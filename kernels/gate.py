@@ -2,13 +2,14 @@ from typing import Any
 
 import numpy as np
 
-from .memory import download, download_all, empty, zeros
+from .memory import download_all, empty, zeros
 from .runtime import Kernel
 from .scan import starts_of
 
 _count_points = Kernel("gate.cu", "count_points")
 _sort_points = Kernel("gate.cu", "sort_points")
 _gate_tracks = Kernel("gate.cu", "gate_tracks")
+_USUAL_PAIRS = 8  # of a track: more cost a second wait
 
 
 def gate_pairs(
@@ -25,11 +26,14 @@ def gate_pairs(
     lengths, total = empty(count, np.int32), zeros(1, np.uint64)
     scene = forecast, count, forecast.shape[1], points, size, model, cell
     grid = buckets, firsts, members, keys
-    _gate_tracks(count, *scene, *grid, lengths, total, None, None, None)
-    pairs = int(download(total)[0])
-    if pairs > max_pairs:
-        raise OverflowError(f"more than {max_pairs} pairs")
-    starts, columns, costs = starts_of(lengths), empty(pairs, np.int32), empty(pairs, np.float32)
-    _gate_tracks(count, *scene, *grid, lengths, total, starts, columns, costs)
-    starts, columns, costs = download_all(starts, columns, costs)
-    return starts, columns, costs
+    _gate_tracks(count, *scene, *grid, lengths, total, None, 0, None, None)
+    starts, room = starts_of(lengths), min(_USUAL_PAIRS * count + 1024, max_pairs)
+    while True:
+        lists = empty(room, np.int32), empty(room, np.float32)
+        _gate_tracks(count, *scene, *grid, lengths, total, starts, room, *lists)
+        (pairs,), row_starts, columns, costs = download_all(total, starts, *lists)
+        if pairs > max_pairs:
+            raise OverflowError(f"more than {max_pairs} pairs")
+        if pairs <= room:
+            return row_starts, columns[:pairs], costs[:pairs]
+        room = int(pairs)

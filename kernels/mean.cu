@@ -10,3 +10,8 @@ KERNEL push_mean(const PIXEL* frame, PIXEL* oldest, double* sums, PIXEL* mean, i
     oldest[pixel] = frame[pixel];
     mean[pixel] = (PIXEL)(sum / filled + rounding);
 }
+
+KERNEL midway(const PIXEL* one, const PIXEL* other, int size, float* mean) {
+    i64 pixel = thread_index();
+    if (pixel < size) mean[pixel] = ((float)one[pixel] + (float)other[pixel]) * 0.5f;
+}

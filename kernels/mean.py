@@ -7,6 +7,12 @@ from .memory import empty, zeros
 from .runtime import Kernel
 
 _push_mean = Kernel("mean.cu", "push_mean")
+_midway = Kernel("mean.cu", "midway")
+
+
+def midway(one: Any, other: Any) -> Any:
+    _midway(one.size, one, other, one.size, mean := empty(one.shape, np.float32))
+    return mean
 
 
 class SlidingMean:

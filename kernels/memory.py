@@ -14,7 +14,13 @@ _own = threading.local()
 
 
 def empty(shape: tuple[int, ...] | int, dtype: DTypeLike) -> Any:
-    return cupy.empty(shape, dtype)
+    try:
+        return cupy.empty(shape, dtype)
+    except MemoryError:
+        raise MemoryError(
+            "the GPU's memory is full. Shorten background.window, set input.roi, "
+            "or use --backend cpu."
+        ) from None
 
 
 def zeros(shape: tuple[int, ...] | int, dtype: DTypeLike) -> Any:
@@ -31,9 +37,13 @@ def pinned(size: int) -> np.ndarray:
 
 
 def upload(array: Any) -> Any:
-    if isinstance(array, cupy.ndarray):
-        return array if array.flags.c_contiguous else array.copy()
-    return filled(empty(array.shape, array.dtype), np.ascontiguousarray(array))
+    """CuPy waits for the stream of another library's array, and fetches from another device."""
+    if isinstance(array, np.ndarray):
+        return filled(empty(array.shape, array.dtype), np.ascontiguousarray(array))
+    if not isinstance(array, cupy.ndarray) and not hasattr(array, "__cuda_array_interface__"):
+        array = cupy.from_dlpack(array)
+    array = cupy.asarray(array)
+    return array if array.flags.c_contiguous else array.copy()
 
 
 def filled(array: Any, host: np.ndarray, stream: Any = None) -> Any:
@@ -76,3 +86,7 @@ def wait_for(stream_or_event: Any) -> None:
 def bytes_held() -> int:
     """CuPy keeps what it has taken from the device, so this is also the peak."""
     return cupy.get_default_memory_pool().total_bytes()
+
+
+def bytes_free() -> int:
+    return cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes()

@@ -22,6 +22,10 @@ class Components:
         height, width = frame.shape
         self.across = -(-width // WARP)
         count, self.strips = height * self.across, -(-height // WARP) * self.across * WARP
+        if count * WARP >= 2**31:
+            raise ValueError(
+                f"the CUDA back end cannot label {width}×{height} pixels: set input.roi"
+            )
         self.words, self.cuts = empty(count, np.uint32), empty(count, np.uint32)
         parent, numbers = empty(count * WARP, np.int32), empty(count * WARP, np.int32)
         self.images = frame, background, height, width, sign

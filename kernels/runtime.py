@@ -38,6 +38,10 @@ class _Recording(threading.local):
 _recording = _Recording()
 
 
+def text_of(file: str) -> str:
+    return resources.files(__package__).joinpath(file).read_text("utf-8")
+
+
 @cache
 def source_of(file: str) -> str:
     """The file with its headers joined in, because CuPy's cache does not watch included files."""
@@ -47,8 +51,7 @@ def source_of(file: str) -> str:
         if name in seen:
             return ""
         seen.add(name)
-        text = resources.files(__package__).joinpath(name).read_text("utf-8")
-        return re.sub(r'#include "(.+)"', lambda include: joined(include[1]), text)
+        return re.sub(r'#include "(.+)"', lambda include: joined(include[1]), text_of(name))
 
     return joined(file)
 

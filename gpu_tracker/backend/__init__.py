@@ -1,6 +1,6 @@
 """What a back end offers, and which one a run gets."""
 
 from .interface import Backend, Device, Window
-from .picker import cuda_obstacle, load_backend, pick_backend
+from .picker import cuda_absence, load_backend, pick_backend
 
-__all__ = ["Backend", "Device", "Window", "cuda_obstacle", "load_backend", "pick_backend"]
+__all__ = ["Backend", "Device", "Window", "cuda_absence", "load_backend", "pick_backend"]

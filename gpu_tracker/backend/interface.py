@@ -61,13 +61,20 @@ class Backend(Protocol):
     """`push` gives the mean of each pixel, rounded to the frames' type."""
 
     def upload(self, array: Any) -> Device:
-        """From NumPy or CuPy."""
+        """From NumPy, or any array with the CUDA array interface or DLPack."""
 
     def download(self, array: Device) -> np.ndarray: ...
 
     def zeros(self, shape: tuple[int, ...], dtype: DTypeLike) -> Device: ...
 
     def device_name(self) -> str: ...
+
+    def device_count(self) -> int: ...
+
+    def use_device(self, number: int) -> None:
+        """For this thread. Numbers past the last device start again."""
+
+    def bytes_free(self) -> int: ...
 
     def bytes_held(self) -> int:
         """In memory of its own, apart from the host's."""
@@ -78,12 +85,29 @@ class Backend(Protocol):
     def seconds_between(self, earlier: Any, later: Any) -> float: ...
 
     def each_upload(self, frames: Iterable[tuple[Any, Any]]) -> Iterator[tuple[Device, Any]]:
-        """The pairs, with each one's image uploaded. It may read a few ahead."""
+        """The pairs, with each one's tuple of images and Nones uploaded. It may read ahead."""
 
     def each_search(
         self, begin: Callable[..., Callable[[], Any]], frames: Iterable[tuple[Any, ...]]
     ) -> Iterator[Any]:
         """`begin(*frame)()` for each frame, in order. Several may be worked on at once."""
+
+    def first_not_finite(self, values: Device) -> int:
+        """A flat index, or -1."""
+
+    def demosaic(self, mosaic: Device, pattern: str) -> Device:
+        """Bilinear red, green and blue, for a pattern such as RGGB."""
+
+    def to_grey(self, image: Device, box: tuple[int, int, int, int], channel: int) -> Device:
+        """One channel, or with -1 their luma, in a box of left, top, width and height."""
+
+    def within_hsv(
+        self, image: Device, box: tuple[int, int, int, int], bounds: np.ndarray
+    ) -> Device:
+        """255 between two rows of hue, saturation and value. Hues may pass through red."""
+
+    def midway(self, one: Device, other: Device) -> Device:
+        """Their mean, as float32."""
 
     def sample_pixels(
         self, image: Device, indices: Device, minus: Device | None = None

@@ -8,20 +8,27 @@ from typing import cast
 
 import numpy as np
 
-from ..errors import InputError, log
+from ..errors import InputError, log, warn
 from .interface import Backend
+
+worker_number: int | None = None
+"""In a cluster on one machine, whose workers take its GPUs in turn."""
 
 
 @cache
 def pick_backend(name: str) -> Backend:
     if name == "cpu":
         return load_backend("cpu_fallback")
-    obstacle = cuda_obstacle()
+    absent = cuda_absence()
+    obstacle = absent or _fault()
     if obstacle is None:
         return load_backend("kernels")
     if name == "cuda":
         raise InputError(f"the CUDA back end cannot run: {obstacle}. Use --backend cpu or auto.")
-    log.info("Using the CPU back end: %s.", obstacle)
+    if absent:
+        log.info("Using the CPU back end: %s.", absent)
+    else:
+        warn(f"the GPU is not used, because {obstacle}. `gpu-tracker doctor` checks every kernel.")
     return load_backend("cpu_fallback")
 
 
@@ -29,15 +36,22 @@ def load_backend(package: str) -> Backend:
     return cast(Backend, import_module(f"gpu_tracker.{package}"))
 
 
-def cuda_obstacle() -> str | None:
-    """Why CUDA cannot be used here, or None when it can."""
+def cuda_absence() -> str | None:
+    """What CUDA lacks here, or None if it is all there."""
     if not _has_driver():
         return "no NVIDIA driver was found"
     try:
         cuda = load_backend("kernels")
     except ImportError:
         return 'CuPy is not installed (pip install ".[cuda12]" or ".[cuda13]" in the checkout)'
+    return None if cuda.device_count() else "the NVIDIA driver shows no GPU that CuPy can use"
+
+
+def _fault() -> str | None:
+    cuda = load_backend("kernels")
     try:
+        if worker_number is not None:
+            cuda.use_device(worker_number)
         _quick_check(cuda)
     except Exception as error:  # a driver can fail in any way, and the CPU still works
         return f"its self-check failed ({' '.join(str(error).split())[:200]})"

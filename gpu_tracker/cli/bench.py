@@ -28,7 +28,7 @@ def bench(
 
     import numba
 
-    from ..backend import cuda_obstacle, pick_backend
+    from ..backend import cuda_absence, pick_backend
     from ..bench import showing
     from ..bench.measuring import measure_quietly
     from ..config import load_settings
@@ -40,7 +40,7 @@ def bench(
         raise InputError(f"cannot write {plot}: a plot's name ends in .png, .svg or .pdf")
     if plot:
         check_output(plot)
-    backends, obstacle = [load_settings(backend=backend).run.backend], cuda_obstacle()
+    backends, obstacle = [load_settings(backend=backend).run.backend], cuda_absence()
     if backend == "auto":
         backends = ["cpu"] if obstacle else ["cpu", "cuda"]
         say(f"CUDA is left out: {obstacle}." if obstacle else "CUDA is timed with its own events.")

@@ -12,7 +12,7 @@ def doctor() -> None:
     """Say what this machine offers, and check every CUDA kernel against the CPU."""
     import numba
 
-    from ..backend import cuda_obstacle, load_backend
+    from ..backend import cuda_absence, load_backend
     from ..doctor.selfcheck import CASES, compare, pipeline_works
 
     typer.echo(
@@ -22,7 +22,7 @@ def doctor() -> None:
     typer.echo(", ".join(f"{name} {metadata.version(name)}" for name in libraries))
     healthy = pipeline_works("cpu")
     typer.echo(f"CPU: {numba.config.NUMBA_NUM_THREADS} threads, {'ok' if healthy else 'FAILED'}")
-    if obstacle := cuda_obstacle():
+    if obstacle := cuda_absence():
         typer.echo(f"CUDA: not used, because {obstacle}")
         raise typer.Exit(0 if healthy else 1)
     for name in CASES:

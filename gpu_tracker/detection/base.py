@@ -57,7 +57,7 @@ class FrameInputs(NamedTuple):
 
     image: Device
     previous: Device | None = None
-    colour: np.ndarray | None = None
+    colour: Device | None = None
     depth: Device | None = None
     mark: Mark = Mark(0, "")
 

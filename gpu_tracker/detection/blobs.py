@@ -63,7 +63,7 @@ class BlobDetector(Detector):
         return len(self._signs) == 1
 
     def begin(self, inputs: FrameInputs, background: Background) -> Callable[[], Detections]:
-        colour = None if inputs.colour is None else self._backend.upload(inputs.colour)
+        colour = inputs.colour
         searches = [
             self._search(inputs.image, background.behind(sign), colour, sign, background.young)
             for sign in self._signs

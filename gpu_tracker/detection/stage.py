@@ -1,5 +1,6 @@
 """Frames through the view, the background and the detector."""
 
+import math
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from itertools import chain, starmap
@@ -7,14 +8,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..backend import Backend, Device
+from ..backend import Backend, Device, pick_backend
 from ..config import Settings
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..frames.background import Background, BackgroundModel
 from ..frames.depth import as_depth, check_depth
 from ..frames.median import Spacing
 from ..frames.view import View, load_pictures
-from ..io.frames import Frame
+from ..io.frames import Frame, Mark
 from ..support.resumable import Resumable, State
 from .base import Detector, FrameInputs, Scene
 from .beads import BeadDetector
@@ -31,6 +32,7 @@ DETECTORS: dict[str, type[Detector]] = {
     "beads": BeadDetector,
     "fused": FusedDetector,
 }
+_IN_FLIGHT, _SCRATCH = 20, 64  # frames, and bytes a pixel
 
 
 class Stage(Resumable):
@@ -46,7 +48,7 @@ class Stage(Resumable):
 
     def __init__(self, settings: Settings, backend: Backend, given: Mapping[str, Any]) -> None:
         """`given` holds what came as arrays or tables, and not as paths in the settings."""
-        self.settings, self._backend = settings, backend
+        self.settings, self.backend = settings, backend
         self.pictures = load_pictures(settings, given)
 
     @property
@@ -105,12 +107,15 @@ class DetectionStage(Stage):
         return super().settled and self._spacing.step is not None
 
     def prepare(self, frame: Frame) -> None:
-        view, pictures = View(self.settings, frame.pixels, frame.name), self.pictures
+        view, pictures = View(self.settings, frame.pixels, frame.name, self.backend), self.pictures
+        if self.backend.NAME == "cuda" and not self._fits(view, frame):
+            self.backend = pick_backend("cpu")
+            view = View(self.settings, frame.pixels, frame.name)
         mask = view.mask(pictures.get("mask"))
         self._still = view.background(*pictures["background"]) if "background" in pictures else None
         scene = Scene(
             self.settings,
-            self._backend,
+            self.backend,
             view.shape,
             view.dtype,
             mask,
@@ -120,12 +125,30 @@ class DetectionStage(Stage):
         self.detector = self._kind(scene)
         self._view, self.started = view, True
 
+    def _fits(self, view: View, frame: Frame) -> bool:
+        """In the device's memory: the window, the frames that wait or travel, and scratch."""
+        depth = 0 if frame.depth is None else 4 * math.prod(np.shape(frame.depth)[2:3])
+        each = view.dtype.itemsize * self._window + (view.dtype.itemsize + depth) * (
+            self.ahead + _IN_FLIGHT
+        )
+        needed, free = math.prod(view.shape) * (each + _SCRATCH), self.backend.bytes_free()
+        if needed > free:
+            lack = (
+                f"the run needs about {needed / 1e9:.1f} GB of the GPU's memory, and "
+                f"{free / 1e9:.1f} GB is free. Shorten background.window or set input.roi"
+            )
+            if self.settings.run.backend == "cuda":
+                raise InputError(f"{lack}, or use --backend cpu.")
+            warn(f"{lack}. It runs on the CPU instead.")
+        return needed <= free
+
     def state(self) -> State:
         return super().state() if self.started else {}
 
     def step(self, frame: Frame, lap: Callable[[str], None] = lambda _: None) -> Detections:
-        pixels, inputs = self._developed(frame, kept="previous" in self._kind.NEEDS, wanted=True)
-        inputs = self._completed(self._backend.upload(pixels), inputs)
+        images, mark = self._developed(frame, kept="previous" in self._kind.NEEDS, wanted=True)
+        uploaded = (None if each is None else self.backend.upload(each) for each in images)
+        inputs = self._completed(tuple(uploaded), mark)
         lap("input")
         background = self._push(inputs)
         lap("background")
@@ -138,7 +161,7 @@ class DetectionStage(Stage):
         pairs = self._with_backgrounds(frames, start - first, faults)
         for inputs, background in pairs:
             if self.detector.settled:
-                yield from self._backend.each_search(
+                yield from self.backend.each_search(
                     self._begin, chain([(inputs, background)], pairs)
                 )
             else:
@@ -172,7 +195,7 @@ class DetectionStage(Stage):
         Frames are read ahead, so a fault waits in `faults` until those before it are through.
         """
 
-        def developed() -> Iterator[tuple[Any, FrameInputs]]:
+        def developed() -> Iterator[tuple[Any, Mark]]:
             try:
                 for count, frame in enumerate(frames, 1):
                     yield self._developed(frame, kept=True, wanted=count > skipped)
@@ -181,7 +204,7 @@ class DetectionStage(Stage):
 
         waiting, filled = self._waiting, self._window if self.ahead else 1
         for count, inputs in enumerate(
-            starmap(self._completed, self._backend.each_upload(developed())), 1
+            starmap(self._completed, self.backend.each_upload(developed())), 1
         ):
             self._background = self._push(inputs)
             waiting.append(inputs if count > skipped else None)
@@ -192,10 +215,10 @@ class DetectionStage(Stage):
             if due := waiting.popleft():
                 yield due, self._background
 
-    def _developed(self, frame: Frame, kept: bool, wanted: bool) -> tuple[Any, FrameInputs]:
-        """The image to upload, and the rest of its inputs.
+    def _developed(self, frame: Frame, kept: bool, wanted: bool) -> tuple[tuple[Any, ...], Mark]:
+        """The image, the colour and the depth to upload.
 
-        A `kept` one outlives the next frame, and one not `wanted` only feeds the background.
+        `kept` ones outlive the next frame, and a frame not `wanted` only feeds the background.
         """
         if not self.started:
             self.prepare(frame)
@@ -204,24 +227,25 @@ class DetectionStage(Stage):
             raise InputError("this preset has no use for depth: the kiln and hand presets have")
         depth, colour = None, colour if "colour" in needs else None
         if frame.depth is not None and wanted:
-            depth = as_depth(frame.depth, self._view.frame_shape, self.settings.depth, frame.name)
-            self._checked = self._checked or check_depth(depth, self.settings.depth, frame.name)
-            depth = self._backend.upload(
-                self._view.cropped(depth.copy() if frame.lent and kept else depth)
-            )
+            settings, holder = self.settings.depth, self.backend if self._checked else None
+            depth = as_depth(frame.depth, self._view.frame_shape, settings, frame.name, holder)
+            self._checked = self._checked or check_depth(depth, settings, frame.name)
+            depth = self._view.cropped(depth)
+        images: tuple[Any, ...] = pixels, colour, depth
         if frame.lent and kept:
-            pixels, colour = pixels.copy(), None if colour is None else colour.copy()
-        return pixels, FrameInputs(None, None, colour, depth, frame.mark)
+            images = tuple(None if each is None else each.copy() for each in images)
+        return images, frame.mark
 
-    def _completed(self, image: Device, rest: FrameInputs) -> FrameInputs:
-        inputs = rest._replace(image=image, previous=self._previous)
+    def _completed(self, images: tuple[Device, ...], mark: Mark) -> FrameInputs:
+        image, colour, depth = images
+        inputs = FrameInputs(image, self._previous, colour, depth, mark)
         self._previous = image if "previous" in self._kind.NEEDS else None
         return inputs
 
     def _push(self, inputs: FrameInputs) -> Background:
         if self._model is None:
             scene = self._view.shape, self._view.dtype, self._still, self._spacing, self._first
-            self._model = BackgroundModel(self.settings, self._backend, *scene)
+            self._model = BackgroundModel(self.settings, self.backend, *scene)
         return self._model.push(inputs.image)
 
     def _begin(self, inputs: FrameInputs, background: Background) -> Callable[[], Detections]:
@@ -236,9 +260,9 @@ class DetectionStage(Stage):
         detections.image, detections.mark = self._grey(inputs.image, inputs.colour), inputs.mark
         return detections
 
-    def _grey(self, image: Any, colour: np.ndarray | None) -> Callable[[], Device]:
+    def _grey(self, image: Any, colour: Any) -> Callable[[], Device]:
         """It does not refer to the stage, whose window must be freed as soon as a run ends."""
-        upload, view = self._backend.upload, self._view
+        upload, view = self.backend.upload, self._view
         if colour is not None and self.settings.input.hsv_range:  # the image is only a mask
             return lambda: upload(view.grey(colour))
         return lambda: upload(image)

@@ -35,11 +35,15 @@ def _case(run: Case) -> Case:
 
 
 def compare(name: str, backend: Backend) -> None:
-    results = (
-        list(CASES[name](each, np.random.default_rng(0)))
-        for each in (backend, load_backend("cpu_fallback"))
-    )
-    for got, expected in zip(*results, strict=True):
+    hold_equal(name, results(name, backend), results(name, load_backend("cpu_fallback")))
+
+
+def results(name: str, backend: Backend) -> list[np.ndarray]:
+    return list(CASES[name](backend, np.random.default_rng(0)))
+
+
+def hold_equal(name: str, *both: list[np.ndarray]) -> None:
+    for got, expected in zip(*both, strict=True):
         slack = TOLERANCE if expected.dtype.kind == "f" else 0
         if got.shape != expected.shape or not np.allclose(got, expected, slack, slack):
             raise AssertionError(f"{name} differs from the CPU back end")
@@ -56,7 +60,7 @@ def pipeline_works(backend: str) -> bool:
 
 
 def _image(
-    random: np.random.Generator, dtype: type, shape: tuple[int, int] = (21, 70)
+    random: np.random.Generator, dtype: type, shape: tuple[int, ...] = (21, 70)
 ) -> np.ndarray:
     return (random.random(shape) * 200).astype(dtype)
 
@@ -89,8 +93,26 @@ def _sample(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarra
 
 @_case
 def _uploads(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray]:
-    for image, _ in backend.each_upload((_image(random, np.uint8), None) for _ in range(14)):
-        yield backend.download(image)
+    frames = [((_image(random, np.uint8, (200, 300)), None), at) for at in range(22)]
+    # Nothing is asked back until all are sent, and then a run stops early.
+    yield from map(
+        backend.download, [images[0].copy() for images, _ in backend.each_upload(frames)]
+    )
+    yield backend.download(next(backend.each_upload(frames))[0][0])
+
+
+@_case
+def _develop(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray]:
+    box, bounds = (3, 2, 40, 9), np.array([[150, 0.2, 30], [40, 200, 190]])
+    for dtype, pattern in zip(_PIXEL_TYPES, ("GRBG", "BGGR", None), strict=True):
+        colour = backend.upload(_image(random, dtype, (12, 50, 3)))
+        if pattern:
+            colour = backend.demosaic(backend.upload(_image(random, dtype)), pattern)
+        images = backend.to_grey(colour, box, -1), backend.to_grey(colour, box, 2)
+        masks = backend.within_hsv(colour, box, np.rint(bounds)), backend.midway(*images)
+        yield from map(backend.download, (colour, *images, *masks))
+    faulty = np.where(np.arange(2000) % 7 == 5, np.nan, 1).astype(np.float32)
+    yield np.array(backend.first_not_finite(backend.upload(faulty)))
 
 
 @_case

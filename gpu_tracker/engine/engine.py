@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..analysis.checks import NOTHING_FOUND, doubts
-from ..backend import pick_backend
+from ..backend import Backend, pick_backend
 from ..config import Settings, load_settings
 from ..detection.detections import Detections
 from ..detection.stage import DetectionStage, Stage
@@ -61,9 +61,8 @@ class Engine(Stored):
     def __init__(self, settings: Settings, given: Mapping[str, Any]) -> None:
         """`given` holds `depth`, `cue`, and the pictures that are arrays."""
         self.settings, self.depth, self.cue = settings, given.get("depth"), given.get("cue")
-        self.backend = pick_backend(settings.run.backend)
         self._method = METHODS[settings.link.method]
-        self.detection = self._method.stage(settings, self.backend, given)
+        self.detection = self._method.stage(settings, pick_backend(settings.run.backend), given)
         self.given, self.survey = (
             given,
             Survey(settings, self.detection.pictures, self.depth is not None),
@@ -83,6 +82,11 @@ class Engine(Stored):
         self._first_columns: list[str] = []
         self._found: Columns = {}
         self._kinds: dict[Any, int] = {}
+
+    @property
+    def backend(self) -> Backend:
+        """The stage's, which may have left a device that is too small."""
+        return self.detection.backend
 
     @classmethod
     def configured(

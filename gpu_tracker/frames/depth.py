@@ -4,16 +4,25 @@ from typing import Any
 
 import numpy as np
 
+from ..backend import Backend
 from ..config.kiln import Depth
 from ..errors import InputError, warn
 from ..support.compiled import on_host
+from .pixels import holder_of
 
 _NEAREST, _FARTHEST = 50, 1e6  # millimetres at which a usual point is plausible
 _FEWEST, _SAMPLES = 20, 2000
 
 
-def as_depth(image: Any, shape: tuple[int, ...], settings: Depth, name: str) -> np.ndarray:
+def as_depth(
+    image: Any, shape: tuple[int, ...], settings: Depth, name: str, backend: Backend | None = None
+) -> Any:
     """(rows, columns, 1) for a map and (rows, columns, 3) for a cloud, as uint16 or float32."""
+    if (holder := holder_of(image, backend)).NAME == "cuda":
+        image = holder.upload(image)
+        kinds = (shape, "uint16"), (shape, "float32"), ((*shape, 3), "float32")
+        if (image.shape, image.dtype.name) in kinds:
+            return image.reshape(*shape, -1)
     depth = on_host(image)
     if depth.dtype.kind in "uif" and depth.shape != shape and depth.shape[1:] == (3,):
         depth = _in_view(depth, shape, settings, name)

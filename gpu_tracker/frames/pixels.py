@@ -2,56 +2,61 @@
 
 from typing import Any
 
-import cv2
 import numpy as np
 
+from ..backend import Backend, pick_backend
 from ..errors import InputError
-from ..support.compiled import on_host
+from ..support.compiled import on_device, on_host
 
 _CHANNELS = {"red": 0, "green": 1, "blue": 2}
 
 
-def as_pixels(image: Any, name: str) -> np.ndarray:
+def holder_of(array: Any, backend: Backend | None) -> Backend:
+    """What works on an array where it is. Without a CUDA back end, it comes to the host."""
+    return (
+        backend if backend and backend.NAME == "cuda" and on_device(array) else pick_backend("cpu")
+    )
+
+
+def as_pixels(image: Any, name: str, backend: Backend | None = None) -> Any:
     """The image as uint8, uint16 or float32, whichever holds its values."""
-    pixels = on_host(image)
-    if pixels.dtype.kind not in "buif" or pixels.size == 0:
+    holder = holder_of(image, backend)
+    try:
+        pixels = holder.upload(image) if holder.NAME == "cuda" else on_host(image)
+    except ImportError:
+        raise InputError(f"{name} is on a GPU, and CuPy is needed to read it there") from None
+    kind, size = pixels.dtype.kind, pixels.dtype.itemsize
+    if kind not in "buif" or pixels.size == 0:
         raise InputError(f"{name} is not an image: it holds {pixels.size} of {pixels.dtype}")
-    if pixels.dtype.kind in "bu" and pixels.dtype.itemsize <= 2:
-        return pixels.astype(f"u{pixels.dtype.itemsize}", copy=False)
-    with np.errstate(over="ignore"):
-        pixels = pixels.astype(np.float32, copy=False)
-    if not np.isfinite(pixels).all():
-        row, column = (*np.argwhere(~np.isfinite(np.atleast_2d(pixels)))[0],)[:2]
+    dtype = np.dtype(f"u{size}" if kind in "bu" and size <= 2 else np.float32)
+    if pixels.dtype != dtype:
+        with np.errstate(over="ignore"):
+            pixels = pixels.astype(dtype)
+    if kind == "f" and (fault := holder.first_not_finite(pixels)) >= 0:
+        row, column = np.unravel_index(fault, (1, 1, *pixels.shape)[min(pixels.ndim, 2) :])[:2]
         raise InputError(f"{name} has NaN or inf at x={column}, y={row}")
     return pixels
 
 
-def as_grey(image: Any, name: str, channel: str = "grey") -> np.ndarray:
-    pixels = as_pixels(image, name)
-    if pixels.ndim == 2:
-        return pixels
-    if pixels.ndim != 3 or pixels.shape[2] > 4:
+def channel_of(pixels: Any, name: str, channel: str = "grey") -> int:
+    """The one to search, or -1 for a mix of three."""
+    if pixels.ndim != 2 and (pixels.ndim != 3 or pixels.shape[2] > 4):
         raise InputError(f"{name} has shape {pixels.shape}, and a frame is (rows, columns[, 3])")
-    if pixels.shape[2] < 3:
-        return pixels[..., 0]
-    if channel in _CHANNELS:
-        return pixels[..., _CHANNELS[channel]]
-    return cv2.cvtColor(pixels, cv2.COLOR_RGB2GRAY if pixels.shape[2] == 3 else cv2.COLOR_RGBA2GRAY)
+    return _CHANNELS.get(channel, -1) if has_colour(pixels) else 0
 
 
-def within_hsv(rgb: np.ndarray, low: tuple[float, ...], high: tuple[float, ...]) -> np.ndarray:
-    """255 inside the range. Hues are in degrees, and pass through red if the first is larger."""
-    if rgb.dtype == np.uint8:
-        hsv, scale = cv2.cvtColor(rgb, cv2.COLOR_RGB2HSV), np.array([0.5, 255, 255])
-    else:
-        top = 65535 if rgb.dtype == np.uint16 else 1
-        hsv, scale = (
-            cv2.cvtColor(rgb.astype(np.float32), cv2.COLOR_RGB2HSV),
-            np.array([1.0, 1, top]),
-        )
-    spans = [(low[0], high[0])] if low[0] <= high[0] else [(low[0], 360), (0, high[0])]
-    masks = [
-        cv2.inRange(hsv, scale * (first, *low[1:]), scale * (last, *high[1:]))
-        for first, last in spans
-    ]
-    return cv2.bitwise_or(masks[0], masks[-1])
+def has_colour(pixels: Any) -> bool:
+    return pixels.ndim == 3 and pixels.shape[2] >= 3
+
+
+def as_grey(image: Any, name: str) -> np.ndarray:
+    pixels = as_pixels(image, name)
+    channel = channel_of(pixels, name)
+    return pick_backend("cpu").to_grey(pixels, (0, 0, pixels.shape[1], len(pixels)), channel)
+
+
+def hsv_bounds(hsv_range: Any, dtype: np.dtype) -> np.ndarray:
+    """From degrees and shares to OpenCV's own units for this type."""
+    if dtype == np.uint8:
+        return np.rint(np.multiply(hsv_range, (0.5, 255, 255)))
+    return np.multiply(hsv_range, (1.0, 1, 65535 if dtype == np.uint16 else 1))

@@ -5,22 +5,16 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import cv2
 import numpy as np
 
+from ..backend import Backend
 from ..config import Settings
 from ..config.loading import OPTIONS
 from ..errors import InputError
 from ..io.images import read_image
-from .pixels import as_grey, as_pixels, within_hsv
+from .pixels import as_grey, as_pixels, channel_of, has_colour, holder_of, hsv_bounds
 
 PICTURES = "mask", "background", "depth_background"
-_BAYER = {
-    "RGGB": cv2.COLOR_BayerRGGB2RGB,
-    "BGGR": cv2.COLOR_BayerBGGR2RGB,
-    "GRBG": cv2.COLOR_BayerGRBG2RGB,
-    "GBRG": cv2.COLOR_BayerGBRG2RGB,
-}
 
 
 def load_pictures(settings: Settings, given: Mapping[str, Any]) -> dict[str, tuple[Any, str]]:
@@ -38,12 +32,16 @@ def load_pictures(settings: Settings, given: Mapping[str, Any]) -> dict[str, tup
 class View:
     """The part of each frame that is searched. The first frame fixes its size and type."""
 
-    def __init__(self, settings: Settings, first: Any, name: str) -> None:
-        self._input = settings.input
-        grey = self._searched(self._developed(first, name), name)
-        self.frame_shape, self.dtype = grey.shape, grey.dtype
-        height, width = grey.shape
-        if grey.size > settings.limits.frame_pixels:
+    def __init__(
+        self, settings: Settings, first: Any, name: str, backend: Backend | None = None
+    ) -> None:
+        """With a CUDA `backend`, frames that are on the device stay there."""
+        self._input, self._backend = settings.input, backend
+        pixels = as_pixels(first, name, backend)
+        channel_of(pixels, name)
+        self.frame_shape = height, width = pixels.shape[:2]
+        self.dtype = np.dtype(np.uint8) if settings.input.hsv_range else pixels.dtype
+        if height * width > settings.limits.frame_pixels:
             raise InputError(f"{name} is {width}×{height}, more than limits.frame_pixels allows")
         x, y, across, down = settings.input.roi or (0, 0, width, height)
         if min(x, y) < 0 or min(across, down) < 1 or x + across > width or y + down > height:
@@ -52,30 +50,30 @@ class View:
                 f"{name}, which is {width}×{height}"
             )
         self.origin, self.shape = (x, y), (down, across)
-        self._window = slice(y, y + down), slice(x, x + across)
+        self._box = x, y, across, down
 
-    def frame(self, image: Any, name: str) -> tuple[Any, np.ndarray | None]:
+    def frame(self, image: Any, name: str) -> tuple[Any, Any]:
         """The image to search, and the whole frame in colour if it has any."""
-        plain = not (self._input.roi or self._input.bayer or self._input.hsv_range)
-        on_device = hasattr(image, "__cuda_array_interface__")
-        if on_device and plain and (image.shape, image.dtype) == (self.shape, self.dtype):
-            return image, None
         developed = self._developed(image, name)
-        grey = self._cropped(self._searched(developed, name), name)
+        grey = self._searched(developed, name)
         if grey.dtype != self.dtype:
             raise InputError(f"{name} is {grey.dtype}, but the frames before it are {self.dtype}")
-        return grey, developed if developed.ndim == 3 and developed.shape[2] >= 3 else None
+        return grey, developed if has_colour(developed) else None
 
-    def cropped(self, image: np.ndarray) -> np.ndarray:
-        return image[self._window]
+    def cropped(self, image: Any) -> Any:
+        (left, top), (height, width) = self.origin, self.shape
+        if self.shape == self.frame_shape:
+            return image
+        return image[top : top + height, left : left + width]
 
-    def grey(self, colour: np.ndarray) -> np.ndarray:
-        return self._cropped(as_grey(colour, "the frame"), "the frame")
+    def grey(self, colour: Any) -> Any:
+        return holder_of(colour, self._backend).to_grey(colour, self._box, -1)
 
     def background(self, image: Any, name: str) -> np.ndarray:
-        if self._input.bayer and np.ndim(image) == 2 and self.dtype.kind == "u":
+        image = as_pixels(image, name)
+        if self._input.bayer and image.ndim == 2 and self.dtype.kind == "u":
             image = np.rint(image).astype(self.dtype)
-        grey = self._cropped(self._searched(self._developed(image, name), name), name)
+        grey = self._searched(self._developed(image, name), name)
         if grey.dtype == self.dtype or self.dtype.kind == "f":
             return grey.astype(self.dtype, copy=False)
         if grey.min() < 0 or grey.max() > np.iinfo(self.dtype).max:
@@ -90,29 +88,34 @@ class View:
         if picture is not None:
             pixels, name = as_pixels(*picture), picture[1]
             pixels = pixels[..., :3].max(axis=2) if pixels.ndim == 3 else pixels
-            mask[self._cropped(as_grey(pixels, name), name) != 0] = 1
+            mask[self.cropped(self._checked(as_grey(pixels, name), name)) != 0] = 1
         for x, y, across, down in self._input.ignore or ():
             x, y = x - self.origin[0], y - self.origin[1]
             mask[max(y, 0) : max(y + down, 0), max(x, 0) : max(x + across, 0)] = 1
         return mask
 
-    def _developed(self, image: Any, name: str) -> np.ndarray:
-        pixels = as_pixels(image, name)
+    def _developed(self, image: Any, name: str) -> Any:
+        pixels = as_pixels(image, name, self._backend)
         if self._input.bayer is None:
             return pixels
-        if pixels.ndim != 2 or pixels.dtype.kind == "f":
+        if pixels.ndim != 2 or pixels.dtype.kind == "f" or min(pixels.shape) < 3:
             raise InputError(f"{name} is no raw mosaic of 8 or 16 bits, but input.bayer is set")
-        return cv2.cvtColor(pixels, _BAYER[self._input.bayer])
+        return holder_of(pixels, self._backend).demosaic(pixels, self._input.bayer)
 
-    def _searched(self, pixels: np.ndarray, name: str) -> np.ndarray:
+    def _searched(self, pixels: Any, name: str) -> Any:
+        channel, holder = (
+            channel_of(pixels, name, self._input.channel),
+            holder_of(pixels, self._backend),
+        )
         if self._input.hsv_range is None:
-            return as_grey(pixels, name, self._input.channel)
-        if pixels.ndim != 3 or pixels.shape[2] < 3:
+            return holder.to_grey(self._checked(pixels, name), self._box, channel)
+        if not has_colour(pixels):
             raise InputError(f"{name} has no colour, which input.hsv_range needs")
-        return within_hsv(pixels[..., :3], *self._input.hsv_range)
+        bounds = hsv_bounds(self._input.hsv_range, pixels.dtype)
+        return holder.within_hsv(self._checked(pixels, name), self._box, bounds)
 
-    def _cropped(self, grey: np.ndarray, name: str) -> np.ndarray:
-        if grey.shape != self.frame_shape:
-            sizes = ["{1}×{0}".format(*shape) for shape in (grey.shape, self.frame_shape)]
+    def _checked(self, pixels: Any, name: str) -> Any:
+        if pixels.shape[:2] != self.frame_shape:
+            sizes = ["{1}×{0}".format(*shape) for shape in (pixels.shape, self.frame_shape)]
             raise InputError(f"{name} is {sizes[0]}, but the first frame is {sizes[1]}")
-        return np.ascontiguousarray(grey[self._window])
+        return pixels

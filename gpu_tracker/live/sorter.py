@@ -58,6 +58,16 @@ class Sorter(Stepper[np.recarray]):
         self._age.begin(captured, timestamp)
         return super().step_points(xy, timestamp)
 
+    def warm_up(self, frame: Any = None, *, depth: Any = None) -> None:
+        """Compile and load everything now, so that no step waits for it.
+
+        Give a frame like the camera's unless those are 8 bit. It is not tracked.
+        """
+        from .warm_up import warm_up_sorting
+
+        super().warm_up(frame, depth=depth)
+        warm_up_sorting()
+
     def stats(self) -> dict[str, float]:
         """Counts so far, of commands too, and percentiles of the time that a step took."""
         return super().stats() | self._decider.counts

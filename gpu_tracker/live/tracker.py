@@ -85,14 +85,15 @@ class Stepper(Generic[Result]):
             found = Detections(dict(zip("xyz", points.T.copy(), strict=True)))
         return self._advance(found, timestamp, started)
 
-    def warm_up(self, frame: Any = None) -> None:
+    def warm_up(self, frame: Any = None, *, depth: Any = None) -> None:
         """Compile and load everything now, so that no step waits for it.
 
-        Give a frame like the camera's unless those are 8 bit. It is not tracked.
+        Give a frame like the camera's unless those are 8 bit, and the same for `depth`. They
+        are not tracked.
         """
         from .warm_up import warm_up
 
-        warm_up(self._engine, frame)
+        warm_up(self._engine, frame, depth)
         _inverse(_sorted(np.zeros((1, 2)))[0])
 
     def stats(self) -> dict[str, float]:

@@ -13,29 +13,38 @@ from ..errors import InputError
 from ..frames.pixels import as_pixels
 from ..io.frames import Frame
 from ..scenes import simulate
+from ..sorting.decisions import Decider
 
 _BELT = "belt", {"frames": 16, "particles": 40, "width": 240, "height": 160}
 # For the linkers and detectors that would find nothing on a belt.
 _SCENES = {
     "fusion": ("hand", {"frames": 3, "width": 128, "height": 96}),
     "beads": ("bedload", {"frames": 6, "width": 200, "height": 200}),
+    "fused": (
+        "kiln",
+        {"frames": 14, "particles": 8, "width": 160, "height": 96, "depth_points": 900},
+    ),
 }
 
 
-def warm_up(real: Engine, like: Any) -> None:
+def warm_up(real: Engine, like: Any, depth_like: Any = None) -> None:
     settings, log = real.settings, logging.getLogger("gpu_tracker")
     dtype = np.dtype(np.uint8) if like is None else as_pixels(like, "the frame").dtype
+    fused = settings.detect.method == "fused"
     plain: dict[str, dict[str, Any]] = {
         "input": {"roi": None, "mask": None, "ignore": None, "bayer": None, "hsv_range": None},
         "background": {"image": None},
         "depth": {"background": None},
-        "detect": {"threshold": None, "polarity": "dark", "diameter": None},
+        "kiln": {"burner": None, "polygon": None},
+        "detect": {"threshold": None, "polarity": "bright" if fused else "dark", "diameter": None},
         "blobs": {"min_area": None, "max_area": None},
         "link": {"max_step": settings.link.max_step and 31.0, "capacity": None},
     }
     name, size = _SCENES.get(settings.link.method) or _SCENES.get(settings.detect.method, _BELT)
     scene = simulate(name, **size)
     empty = scene.pictures.get("background", scene.render(0)).astype(dtype)
+    if fused:
+        plain["depth"] |= {"intrinsics": scene.settings["depth.intrinsics"], "scale": 1.0}
     engine = Engine(settings.changed(plain), {"background": empty, "mask": 0 * empty})
     level = log.level
     log.setLevel(logging.ERROR)
@@ -43,9 +52,14 @@ def warm_up(real: Engine, like: Any) -> None:
         with warnings.catch_warnings(action="ignore"):
             for index, frame in enumerate(scene.frames()):
                 depth = scene.depth and scene.depth(index)
+                if depth is not None and getattr(depth_like, "dtype", None) in (
+                    np.uint16,
+                    np.float32,
+                ):
+                    depth = depth.astype(depth_like.dtype)
                 found = engine.detect(Frame(frame.astype(dtype), index, "warm-up", depth))
                 engine.advance(found.at(index, float(index)))
-            if like is not None and settings.detect.method == "blobs":
+            if like is not None and settings.link.method != "fusion":
                 with suppress(InputError):  # the first real frame will say what is wrong
                     Engine(settings, real.given).detect(Frame(like, 0, "warm-up"))
             points_alone = settings.changed(plain | {"appearance": {"measure": "none"}})
@@ -55,6 +69,17 @@ def warm_up(real: Engine, like: Any) -> None:
     if settings.appearance.measure == "zncc":  # which a scene with no close call would not reach
         slots = np.zeros(1, np.int32)
         real.backend.zncc(real.backend.zeros((1, 16, 16), np.float32), slots, slots, 1)
+
+
+def warm_up_sorting() -> None:
+    """Points that cross a line, and a class to keep."""
+    lines = {"sorter.decide_line": 100, "sorter.nozzle_line": 150}
+    engine = Engine.configured("belt", settings=lines, backend="cpu")
+    decider = Decider(engine.settings, lambda particles: particles.x > 100)
+    x, y = np.random.default_rng(0).uniform(0, 200, (2, 60))
+    for frame in range(8):
+        found = Detections({"x": x, "y": y + 5.0 * frame}).at(frame, float(frame))
+        decider.step(engine.advance(found))
 
 
 def _link_surprises(engine: Engine) -> None:

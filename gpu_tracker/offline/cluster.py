@@ -9,8 +9,10 @@ from asyncio import CancelledError
 from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from importlib import import_module
 from typing import Any
 
+from ..backend import picker
 from ..detection.detections import Detections
 from ..engine import Engine
 from ..errors import InputError, log, warn
@@ -100,6 +102,8 @@ class _Sealed:
 def _call(sealed: _Sealed) -> Any:
     # Dask has glibc give memory back at once, and then page faults cost more than detection.
     keep_freed_memory(128 << 20)
+    name = import_module("distributed").get_worker().name
+    picker.worker_number = name if isinstance(name, int) else None
     return sealed.task()
 
 

@@ -17,7 +17,7 @@ gate, grid, kalman, robust, simd = map(_part, ("gate", "grid", "kalman", "robust
 noise, vector_math = _part("noise"), _part("vector_math")
 jit, inline = _runtime.jit, _runtime.inline
 jit_with_gil, jit_no_alloc = _runtime.jit_with_gil, _runtime.jit_no_alloc
-each_frame, on_host = _frames.each_frame, _memory.on_host
+each_frame, on_host, on_device = _frames.each_frame, _memory.on_host, _memory.on_device
 
 
 class _CompileNotice(event.Listener):

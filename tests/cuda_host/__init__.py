@@ -5,13 +5,17 @@ from functools import cache
 
 from gpu_tracker.backend import picker
 from tests.cuda_host import strict_cupy
+from tests.cuda_host.build import SANITIZED
 
 
 @cache
-def cuda_backend():
-    """Real CuPy where there is a GPU, and the host harness elsewhere."""
-    if picker.cuda_obstacle() is None:
+def cuda_backend(stand_in=SANITIZED):
+    """Real CuPy where there is a GPU, and the host harness elsewhere. A process has one of them."""
+    if not stand_in and picker.cuda_absence() is None:
         return picker.load_backend("kernels")
+    if getattr(sys.modules.get("gpu_tracker.kernels.memory"), "cupy", None) is not strict_cupy:
+        for name in [name for name in sys.modules if name.startswith("gpu_tracker.kernels")]:
+            del sys.modules[name]  # a driver with no GPU has had them bound to real CuPy
     real = sys.modules.get("cupy")
     sys.modules["cupy"] = strict_cupy
     try:

@@ -12,7 +12,16 @@ from pathlib import Path
 
 HERE = Path(__file__).parent
 SANITIZED = "GPU_TRACKER_TEST_SANITIZED" in os.environ
-_COMMON = ["g++", "-std=c++17", "-fPIC", "-O1", "-g1", "-ffp-contract=off", "-fcf-protection=none"]
+_COMMON = [
+    "g++",
+    "-std=c++17",
+    "-fPIC",
+    "-O1",
+    "-g1",
+    "-ffp-contract=off",
+    "-fcf-protection=none",
+    "-fno-gnu-unique",
+]
 _INTERRUPTED = ["-fsanitize=thread", "--param=tsan-instrument-func-entry-exit=0"]
 # ASan cannot follow the fibers' stacks; UBSan still checks the bounds of local arrays.
 _CHECKED = [
@@ -37,20 +46,20 @@ def _compile(*arguments):
 
 
 @cache
-def _fibers():
-    _compile("-c", HERE / "fibers.cpp", "-o", _folder() / "fibers.o")
-    return _folder() / "fibers.o"
+def fibers():
+    _compile("-shared", HERE / "fibers.cpp", "-o", _folder() / "fibers.so")
+    return ctypes.CDLL(str(_folder() / "fibers.so"))
 
 
 @cache
 def build(code):
     exports = "".join(f"EXPORT({name})\n" for name in re.findall(r"KERNEL (\w+)\(", code))
-    source = _folder() / f"kernels{build.cache_info().misses}.cpp"
+    source = _folder() / f"kernels{os.getpid()}-{build.cache_info().misses}.cpp"
     source.write_text(f'#include "cuda.h"\n{code}\n{exports}')
     checks, compiled = _CHECKED if SANITIZED else _INTERRUPTED, source.with_suffix(".o")
     _compile(*checks, "-Wno-unknown-pragmas", "-I", HERE, "-c", source, "-o", compiled)
     library, linked = source.with_suffix(".so"), checks if SANITIZED else []
-    _compile(*linked, "-shared", "-Wl,-Bsymbolic", compiled, _fibers(), "-o", library)
+    _compile(*linked, "-shared", "-Wl,-Bsymbolic", compiled, fibers()._name, "-o", library)
     return ctypes.CDLL(str(library))
 
 

@@ -8,14 +8,13 @@
 #define __device__
 #define __forceinline__ inline
 #define __launch_bounds__(...)
-#define __shared__ static  // blocks run one after another
+#define __shared__ static  // fibers.cpp swaps it between blocks
 #define UNINTERRUPTED __attribute__((noinline, no_sanitize("thread")))
 
 struct Index { unsigned x; };
 extern Index threadIdx, blockIdx, blockDim, gridDim;
 
-extern "C" int run_grid(void (*thread)(void**), void** args, unsigned blocks, unsigned threads,
-                        unsigned long long seed);
+void before_atomic();
 void __syncthreads();
 void __syncwarp(unsigned mask = 0xffffffffu);
 unsigned __ballot_sync(unsigned mask, bool vote);
@@ -50,18 +49,22 @@ T __shfl_xor_sync(unsigned mask, T value, int flip) {
 template <typename T> T min(T a, T b) { return b < a ? b : a; }
 template <typename T> T max(T a, T b) { return b > a ? b : a; }
 
-#define ATOMIC(name, result) \
-    template <typename T> UNINTERRUPTED T name(T* at, T value) { T old = *at; *at = result; return old; }
-ATOMIC(atomicAdd, old + value)
-ATOMIC(atomicOr, old | value)
-ATOMIC(atomicMin, value < old ? value : old)
-ATOMIC(atomicMax, value > old ? value : old)
-template <typename T>
-UNINTERRUPTED T atomicCAS(T* at, T expected, T value) {
-    T old = *at;
-    if (old == expected) *at = value;
-    return old;
-}
+// Each atomic has a plain twin, which is what a mutant gets.
+#define ATOMIC(name, result)                                                                          \
+    template <typename T> UNINTERRUPTED T atomic##name(T* at, T value, T other = T()) {               \
+        before_atomic();                                                                              \
+        T old = *at;                                                                                  \
+        return *at = result, old;                                                                     \
+    }                                                                                                 \
+    template <typename T> T plain##name(T* at, T value, T other = T()) {                              \
+        T old = *(volatile T*)at;                                                                     \
+        return *(volatile T*)at = result, old;                                                        \
+    }
+ATOMIC(Add, old + value)
+ATOMIC(Or, old | value)
+ATOMIC(Min, value < old ? value : old)
+ATOMIC(Max, value > old ? value : old)
+ATOMIC(CAS, old == value ? other : old)
 
 inline int __popc(unsigned word) { return __builtin_popcount(word); }
 inline int __popcll(unsigned long long word) { return __builtin_popcountll(word); }
@@ -92,3 +95,8 @@ size_t size_of_argument(void (*)(Args...), size_t index) {
 #define EXPORT(kernel)                                                                     \
     extern "C" void thread_##kernel(void** args) { call(kernel, args); }                   \
     extern "C" size_t size_##kernel(size_t index) { return size_of_argument(kernel, index); }
+
+// The library's only uninitialised data is its kernels' shared memory.
+extern "C" char __bss_start[] __attribute__((visibility("hidden"))), _end[] __attribute__((visibility("hidden")));
+static volatile char never_empty __attribute__((used));
+extern "C" void shared_memory(size_t* bounds) { bounds[0] = (size_t)__bss_start, bounds[1] = _end - __bss_start; }

@@ -1,8 +1,10 @@
 // Runs a grid on one host thread: blocks in random order, and a block's threads as fibers.
 //
-// A fiber gives way at barriers and, when the kernel is built with -fsanitize=thread, at random
-// writes, through the hooks at the end. The next fiber is always drawn at random. So a missing
-// barrier reads stale values, and a missing atomic loses updates.
+// A fiber gives way at barriers, before atomics and, when the kernel is built with -fsanitize=thread,
+// at writes, through the hooks at the end. Each block draws a schedule: any thread next, or always
+// the first or last warp that can run, so that one warp gets as far ahead as barriers let it. Before
+// an atomic, and between a read and a write of one address, a whole other block may run. So a
+// missing barrier reads stale values, and a missing atomic loses updates.
 #include <stdlib.h>
 #include <ucontext.h>
 
@@ -12,21 +14,35 @@ Index threadIdx, blockIdx, blockDim, gridDim;
 
 namespace {
 
-constexpr unsigned MOST = 1024, STACK = 128 << 10;
+constexpr unsigned MOST = 1024, WARPS = MOST / 32, STACK = 64 << 10, SCHEDULER = MOST;
 enum Outcome { FINISHED, DEADLOCK, BAD_SHUFFLE };
+enum Schedule { ANY, FIRST_WARP, LAST_WARP, FROM_A_WARP, SCHEDULES };
 
 struct Barrier {
     unsigned alive, waiting, waiters[MOST];
 };
 
 // ucontext starts each fiber once. After that, jumps switch them without a system call.
-void* places[MOST + 1][5];
-unsigned started, ready[MOST], ready_count;
-bool running, done[MOST];
-Barrier whole_block, warps[MOST / 32];
-unsigned long long random_state, offered[MOST];
-void (*thread_body)(void**);
-void** thread_args;
+struct Block {
+    void* places[MOST + 1][5];
+    void* last_read[MOST];
+    unsigned started, ready[WARPS][32], ready_count[WARPS], ready_warps, done[WARPS];
+    Barrier whole, warps[WARPS];
+    unsigned long long offered[2][MOST];
+    unsigned char turn[MOST];
+    bool overtaken;
+} outer, inner, *block;
+
+struct Grid {
+    void (*body)(void**);
+    void** args;
+    unsigned *order, next;
+    char* shared;
+    size_t shared_size;
+} grid;
+
+bool running;
+unsigned long long random_state;
 Outcome outcome;
 
 unsigned draw(unsigned bound) {
@@ -34,18 +50,23 @@ unsigned draw(unsigned bound) {
     return (random_state >> 32) * bound >> 32;
 }
 
-__attribute__((noinline)) void jump(unsigned to) { __builtin_longjmp(places[to], 1); }
+__attribute__((noipa)) void jump(unsigned to) { __builtin_longjmp(block->places[to], 1); }
 
-__attribute__((noinline)) void switch_from(unsigned from, unsigned to) {
-    if (!__builtin_setjmp(places[from])) jump(to);
+__attribute__((noipa)) void switch_from(unsigned from, unsigned to) {
+    if (!__builtin_setjmp(block->places[from])) jump(to);
 }
 
-void give_way() { switch_from(threadIdx.x, MOST); }
+void give_way() { switch_from(threadIdx.x, SCHEDULER); }
+
+void make_ready(unsigned thread) {
+    block->ready[thread / 32][block->ready_count[thread / 32]++] = thread;
+    block->ready_warps |= 1u << thread / 32;
+}
 
 // Threads that have returned no longer count, as on a GPU.
 void open_if_complete(Barrier& barrier) {
     if (barrier.waiting < barrier.alive) return;
-    while (barrier.waiting) ready[ready_count++] = barrier.waiters[--barrier.waiting];
+    while (barrier.waiting) make_ready(barrier.waiters[--barrier.waiting]);
 }
 
 void wait_at(Barrier& barrier) {
@@ -62,95 +83,114 @@ void leave(Barrier& barrier) {
 void fiber() {
     while (true) {
         give_way();
-        thread_body(thread_args);
-        done[threadIdx.x] = true;
-        leave(whole_block);
-        leave(warps[threadIdx.x / 32]);
+        grid.body(grid.args);
+        block->done[threadIdx.x / 32] |= 1u << threadIdx.x % 32;
+        leave(block->whole);
+        leave(block->warps[threadIdx.x / 32]);
     }
 }
 
-__attribute__((noinline)) void enter(ucontext_t* context) {
-    if (!__builtin_setjmp(places[MOST])) setcontext(context);
+__attribute__((noipa)) void enter(ucontext_t* context) {
+    if (!__builtin_setjmp(block->places[SCHEDULER])) setcontext(context);
 }
 
 void start_fibers(unsigned threads) {
-    for (; started < threads; ++started) {
+    for (; block->started < threads; ++block->started) {
         ucontext_t context;
         getcontext(&context);
         context.uc_stack = {malloc(STACK), 0, STACK};
         makecontext(&context, fiber, 0);
-        threadIdx.x = started;
+        threadIdx.x = block->started;
         enter(&context);
     }
 }
 
-void run_block(unsigned threads) {
-    whole_block.alive = ready_count = threads, whole_block.waiting = 0;
-    for (unsigned thread = 0; thread < threads; ++thread) {
-        ready[thread] = thread, done[thread] = false;
-        warps[thread / 32].alive = thread % 32 + 1, warps[thread / 32].waiting = 0;
-    }
-    while (ready_count) {
-        unsigned pick = draw(ready_count);
-        threadIdx.x = ready[pick];
-        ready[pick] = ready[--ready_count];
-        switch_from(MOST, threadIdx.x);
-    }
-    if (whole_block.alive) outcome = DEADLOCK, started = 0;  // the stuck fibers are abandoned
+unsigned next_thread(unsigned schedule, unsigned favourite) {
+    unsigned warps = block->ready_warps, from = schedule == ANY ? draw(blockDim.x / 32) : schedule == FROM_A_WARP ? favourite : 0;
+    unsigned warp = schedule == LAST_WARP ? 31 - __builtin_clz(warps) : warps >> from ? from + __builtin_ctz(warps >> from) : __builtin_ctz(warps);
+    unsigned &count = block->ready_count[warp], &pick = block->ready[warp][draw(count)], thread = pick;
+    pick = block->ready[warp][--count];
+    if (!count) block->ready_warps &= ~(1u << warp);
+    return thread;
 }
 
-void maybe_interrupt() {
-    if (!running || draw(4)) return;
-    ready[ready_count++] = threadIdx.x;
+void run_block(Block& own);
+
+void overtake() {
+    unsigned paused = blockIdx.x;
+    void* shared = memcpy(malloc(grid.shared_size), grid.shared, grid.shared_size);
+    run_block(inner);
+    memcpy(grid.shared, shared, grid.shared_size), free(shared);
+    block = &outer, blockIdx.x = paused;
+}
+
+void run_block(Block& own) {
+    block = &own, blockIdx.x = grid.order[grid.next++];
+    start_fibers(blockDim.x);
+    memset(grid.shared, 0x7B, grid.shared_size);
+    own.whole.alive = blockDim.x, own.whole.waiting = 0;
+    for (unsigned thread = 0; thread < blockDim.x; ++thread) {
+        own.warps[thread / 32].alive = 32, own.warps[thread / 32].waiting = own.done[thread / 32] = own.turn[thread] = 0;
+        make_ready(thread);
+    }
+    for (unsigned schedule = draw(SCHEDULES), favourite = draw(blockDim.x / 32); own.ready_warps;) {
+        switch_from(SCHEDULER, threadIdx.x = next_thread(schedule, favourite));
+        if (own.overtaken) own.overtaken = false, overtake();
+    }
+    if (own.whole.alive) outcome = DEADLOCK, own.started = 0;  // the stuck fibers are abandoned
+}
+
+void interrupt(bool by_a_block) {
+    block->overtaken = by_a_block && block == &outer && grid.shared_size && grid.next < gridDim.x;
+    make_ready(threadIdx.x);
     give_way();
+}
+
+// Two rows take turns, so that a lane may offer again while a slower one still reads.
+const unsigned long long* offer_in_warp(unsigned mask, unsigned long long value) {
+    unsigned long long* row = block->offered[block->turn[threadIdx.x] ^= 1];
+    row[threadIdx.x] = value;
+    if (block->done[threadIdx.x / 32]) outcome = BAD_SHUFFLE;
+    __syncwarp(mask);
+    for (unsigned gone = block->done[threadIdx.x / 32]; gone; gone &= gone - 1)  // did it offer before it left?
+        if (block->turn[threadIdx.x / 32 * 32 + __builtin_ctz(gone)] != block->turn[threadIdx.x]) outcome = BAD_SHUFFLE;
+    return row + threadIdx.x / 32 * 32;
 }
 
 }  // namespace
 
-void __syncthreads() { wait_at(whole_block); }
+void __syncthreads() { wait_at(block->whole); }
 
 void __syncwarp(unsigned mask) {
     if (mask != 0xffffffffu) outcome = BAD_SHUFFLE;
-    wait_at(warps[threadIdx.x / 32]);
+    wait_at(block->warps[threadIdx.x / 32]);
 }
 
+void before_atomic() { interrupt(draw(2)); }
+
 unsigned long long exchange_in_warp(unsigned mask, unsigned long long value, int lane) {
-    offered[threadIdx.x] = value;
-    __syncwarp(mask);
-    unsigned other = threadIdx.x / 32 * 32 + lane;
-    if (done[other]) outcome = BAD_SHUFFLE;
-    value = offered[other];
-    __syncwarp(mask);
-    return value;
+    return offer_in_warp(mask, value)[lane];
 }
 
 unsigned __ballot_sync(unsigned mask, bool vote) {
-    offered[threadIdx.x] = vote;
-    __syncwarp(mask);
+    const unsigned long long* votes = offer_in_warp(mask, vote);
     unsigned word = 0;
-    for (unsigned lane = 0, first = threadIdx.x / 32 * 32; lane < 32; ++lane)
-        word |= (unsigned)(!done[first + lane] && offered[first + lane]) << lane;
-    __syncwarp(mask);
+    for (unsigned lane = 0; lane < 32; ++lane) word |= (unsigned)votes[lane] << lane;
     return word;
 }
 
+// `shared` is all of the kernels' shared memory. With none given, blocks run strictly in turn.
 extern "C" int run_grid(void (*thread)(void**), void** args, unsigned blocks, unsigned threads,
-                        unsigned long long seed) {
-    thread_body = thread, thread_args = args, random_state = seed, outcome = FINISHED;
-    gridDim.x = blocks, blockDim.x = threads;
-    start_fibers(threads);
-    unsigned* order = (unsigned*)malloc(blocks * sizeof(unsigned));
-    for (unsigned block = 0; block < blocks; ++block) {
-        unsigned other = draw(block + 1);
-        order[block] = other < block ? order[other] : block, order[other] = block;
+                        unsigned long long seed, char* shared, size_t shared_size) {
+    grid = {thread, args, (unsigned*)malloc(blocks * sizeof(unsigned)), 0, shared, shared_size};
+    gridDim.x = blocks, blockDim.x = threads, random_state = seed * 0x9E3779B97F4A7C15ull, outcome = FINISHED;
+    for (unsigned at = 0; at < blocks; ++at) {
+        unsigned other = draw(at + 1);
+        grid.order[at] = other < at ? grid.order[other] : at, grid.order[other] = at;
     }
-    running = true;
-    for (unsigned block = 0; block < blocks && outcome == FINISHED; ++block) {
-        blockIdx.x = order[block];
-        run_block(threads);
-    }
+    for (running = true; grid.next < blocks && outcome == FINISHED;) run_block(outer);
     running = false;
-    free(order);
+    free(grid.order);
     return outcome;
 }
 
@@ -169,12 +209,26 @@ static void touch(void* address, int bit) {
         }
 }
 
-#define HOOKS(size)                                                                     \
-    extern "C" void __tsan_read##size(void* at) { touch(at, 1); }                       \
-    extern "C" void __tsan_unaligned_read##size(void* at) { touch(at, 1); }             \
-    extern "C" void __tsan_write##size(void* at) { touch(at, 2), maybe_interrupt(); }   \
-    extern "C" void __tsan_unaligned_write##size(void* at) { touch(at, 2), maybe_interrupt(); }
+static bool is_private(void* address) { return (size_t)address - (size_t)__builtin_frame_address(0) < 4096; }
+
+static void read(void* address) {
+    touch(address, 1);
+    if (running && !is_private(address)) block->last_read[threadIdx.x] = address;
+}
+
+static void write(void* address) {
+    touch(address, 2);
+    if (!running || is_private(address)) return;
+    bool updates = address == block->last_read[threadIdx.x];
+    if (updates || !draw(4)) interrupt(updates && draw(2));
+}
+
+#define HOOKS(size)                                                             \
+    extern "C" void __tsan_read##size(void* at) { read(at); }                   \
+    extern "C" void __tsan_unaligned_read##size(void* at) { read(at); }         \
+    extern "C" void __tsan_write##size(void* at) { write(at); }                 \
+    extern "C" void __tsan_unaligned_write##size(void* at) { write(at); }
 HOOKS(1) HOOKS(2) HOOKS(4) HOOKS(8) HOOKS(16)
 extern "C" void __tsan_read_range(void*, size_t) {}
-extern "C" void __tsan_write_range(void*, size_t) { maybe_interrupt(); }
+extern "C" void __tsan_write_range(void* at, size_t) { write(at); }
 extern "C" void __tsan_init() {}

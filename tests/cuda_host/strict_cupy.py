@@ -1,37 +1,57 @@
 """A stand-in for the little of CuPy that the launchers use, as unforgiving as a GPU.
 
-Device arrays do no arithmetic and never turn into host arrays, and fresh memory is not zero. A copy
-that does not block happens as late as it may: when something waits for it.
+Device arrays do no arithmetic and never turn into host arrays. Streams queue their work: the
+current one does it as late as it may, and another either so or at once. Fresh memory may still be
+in use by earlier work on its stream, so that stream fills it with rubbish.
 """
 
 import ctypes
 import itertools
+import random
 import time
-from collections import Counter
+import weakref
+from collections import Counter, deque
+from functools import partial, wraps
 from types import SimpleNamespace
 
 import numpy as np
 
-from tests.cuda_host.build import SANITIZED, build
+from tests.cuda_host.build import SANITIZED, build, fibers
 
 copies = []
 """The direction, shape and stream of every copy. Tests empty it."""
 counts = Counter()
-"""Allocations, and the bytes in the 32-byte sectors that each launch reads and writes."""
-_seeds = itertools.count(1)
+"""Bytes allocated, bytes in the 32-byte sectors that launches touch, and seconds spent in here."""
+machine = SimpleNamespace(devices=1, current=0, free=1 << 40, depth=0)
+_seeds, _luck, _streams = itertools.count(1), random.Random(0), []
+
+
+def _timed(function):
+    @wraps(function)
+    def timed(*args, **named):
+        machine.depth, started = machine.depth + 1, time.thread_time()
+        try:
+            return function(*args, **named)
+        finally:
+            machine.depth -= 1
+            counts["seconds"] += (time.thread_time() - started) * (machine.depth == 0)
+
+    return timed
 
 
 class ndarray:
     __array_ufunc__ = __cuda_array_interface__ = None
 
-    def __init__(self, shape, dtype=None, memptr=None):
-        # A block of the pool is larger than its array, and would hide an overrun.
-        self._memory = np.ndarray(shape, dtype, None if SANITIZED else memptr)
-        self._memory.reshape(-1).view(np.uint8)[:] = 0x7B
-        counts.update({"allocations": 1, "allocated": self.nbytes} if memptr is None else {})
+    @_timed
+    def __init__(self, shape, dtype=None):
+        self._memory, self.device = np.empty(shape, dtype), SimpleNamespace(id=machine.current)
+        if self.nbytes > machine.free:
+            raise MemoryError(f"Out of memory allocating {self.nbytes:,} bytes")
+        _MAIN.put(partial(self._memory.reshape(-1).view(np.uint8).fill, 0x7B))
+        counts["allocated"] += self.nbytes
 
     def __getattr__(self, name):
-        if name in ("shape", "dtype", "size", "ndim", "flags", "nbytes", "fill", "data"):
+        if name in ("shape", "dtype", "size", "ndim", "flags", "nbytes"):
             return getattr(self._memory, name)
         raise AttributeError(name)
 
@@ -44,76 +64,133 @@ class ndarray:
     def __getitem__(self, index):
         if not isinstance(index, int | slice) or np.ndim(self._memory[index]) == 0:
             raise TypeError("only views along the first axis stay on the device")
+        return self._view(self._memory[index])
+
+    def reshape(self, *shape):
+        return self._view(self._memory.reshape(*shape, copy=False))
+
+    def _view(self, memory):
         view = object.__new__(ndarray)
-        view._memory = self._memory[index]
+        view._memory, view.device = memory, self.device
         return view
 
-    def copy(self):
-        twin = ndarray(self.shape, self.dtype)
-        twin._memory[...] = self._memory
+    @_timed
+    def fill(self, value):
+        _MAIN.put(partial(self._memory.fill, value))
+
+    @_timed
+    def astype(self, dtype):
+        twin = ndarray(self.shape, dtype)
+        _MAIN.put(partial(np.copyto, twin._memory, self._memory, "unsafe"))
         return twin
 
+    def copy(self):
+        return self.astype(self.dtype)
+
+    @_timed
     def set(self, host, stream=None):
         assert (host.shape, host.dtype) == (self.shape, self.dtype)
         copies.append(("up", self.shape, stream or _MAIN))
         if stream is None:  # from pageable memory, which the driver stages at once
-            self._memory[...] = host
-        else:
-            stream.pending.append((self._memory, host))
+            _MAIN.put(partial(np.copyto, self._memory, host.copy()))
+            return
+        block = host.base
+        while not isinstance(block, _Pinned):
+            block = block.obj if isinstance(block, memoryview) else block.base
+        stream.put(partial(self._fetch, weakref.ref(block), host.ctypes.data))
 
+    def _fetch(self, block, address):
+        assert block(), "pinned memory was given back before its copy"
+        ctypes.memmove(self._memory.ctypes.data, address, self.nbytes)
+
+    @_timed
     def get(self, out=None, blocking=True):
         copies.append(("down", self.shape, _MAIN))
         out = np.empty(self.shape, self.dtype) if out is None else out
-        _MAIN.pending.append((out, self._memory.copy()))
+        _MAIN.put(partial(np.copyto, out, self._memory))
         if blocking:
             _MAIN.synchronize()
         return out
 
 
+class _Pinned(bytearray):
+    pass
+
+
 empty = ndarray
 
 
+def asarray(array):
+    """Tests give another library's array as its `array` and `stream`."""
+    if not isinstance(array, ndarray):
+        _MAIN.wait_event(array.stream.record())
+        array = array.array
+    return array if array.device.id == machine.current else array.copy()
+
+
+from_dlpack = asarray
+
+
 def get_default_memory_pool():
-    return SimpleNamespace(total_bytes=lambda: counts["allocated"])
+    return SimpleNamespace(total_bytes=lambda: counts["allocated"], free_bytes=lambda: 0)
 
 
 class Event:
+    @_timed
     def synchronize(self):
         self.stream.carry_out(self.count)
 
 
 class Stream:
-    ptr = 0
-
     def __init__(self, non_blocking):
-        self.pending, self._done = [], 0
+        self._pending, self._done, self._eager = deque(), 0, non_blocking and _luck.random() < 0.5
+        _streams.append(self)
+
+    def put(self, work):
+        self._pending.append(work)
+        if self._eager:
+            self.carry_out(self._done + len(self._pending))
 
     def carry_out(self, count):
         while self._done < count:
-            np.copyto(*self.pending.pop(0))
             self._done += 1
+            self._pending.popleft()()
 
+    @_timed
     def record(self, event=None):
         event = event or Event()
-        event.stream, event.count = self, self._done + len(self.pending)
-        event.time = time.perf_counter()
+        self.put(lambda: setattr(event, "time", time.perf_counter()))
+        event.stream, event.count = self, self._done + len(self._pending)
         return event
 
+    @_timed
     def wait_event(self, event):
-        event.synchronize()
+        self.put(event.synchronize)
 
     def synchronize(self):
         self.record().synchronize()
+
+
+def settle():
+    """Do all that is still queued."""
+    for stream in _streams:
+        stream.synchronize()
+    del _streams[1:]
 
 
 _MAIN = Stream(False)
 cuda = SimpleNamespace(
     Event=Event,
     Stream=Stream,
-    alloc_pinned_memory=bytearray,
+    alloc_pinned_memory=_timed(_Pinned),
     get_current_stream=lambda: _MAIN,
     get_elapsed_time=lambda earlier, later: 1e3 * (later.time - earlier.time),
-    runtime=SimpleNamespace(getDevice=lambda: 0),
+    runtime=SimpleNamespace(
+        getDevice=lambda: machine.current,
+        getDeviceCount=lambda: machine.devices,
+        setDevice=partial(setattr, machine, "current"),
+        memGetInfo=lambda: (machine.free, machine.free),
+    ),
 )
 
 
@@ -121,41 +198,46 @@ class RawModule:
     watching = False
     """Whether to count the memory that kernels touch, which is slow."""
 
+    @_timed
     def __init__(self, code, options):
-        self._library = build(code)
+        self._library, bounds = build(code), (ctypes.c_size_t * 2)()
+        self._library.shared_memory(bounds)
+        # The address sanitizer's own marks lie between the variables.
+        self._shared = ctypes.c_void_p(bounds[0]), ctypes.c_size_t(0 if SANITIZED else bounds[1])
 
+    @_timed
     def get_function(self, name):
-        thread, size_of = self._library[f"thread_{name}"], self._library[f"size_{name}"]
+        size_of = self._library[f"size_{name}"]
 
+        @_timed
         def launch(grid, block, args):
             values = [_packed(arg) for arg in args]
             sizes = [size_of(ctypes.c_size_t(index)) for index in range(len(args) + 1)]
             assert sizes == [*(value.nbytes for value in values), 0], f"arguments of {name}"
             assert grid[0] > 0
-            pointers = (ctypes.c_void_p * len(values))(*(value.ctypes.data for value in values))
-            seed, sectors = ctypes.c_uint64(next(_seeds)), self._watch(args)
-            outcome = self._library.run_grid(thread, pointers, *grid, *block, seed)
-            assert outcome == 0, (
-                f"{name}: {['', 'deadlock', 'shuffle with a missing lane'][outcome]}"
-            )
-            counts.update(moved=32 * sum(int(np.bitwise_count(each).sum()) for each in sectors))
+            arrays = [arg._memory for arg in args if isinstance(arg, ndarray)]
+            _MAIN.put(partial(self._run, name, (*grid, *block), values, arrays, self.watching))
 
         return launch
 
-    def _watch(self, args):
-        arrays = [arg._memory for arg in args if self.watching and isinstance(arg, ndarray)]
-        sectors = [np.zeros(array.nbytes // 32 + 1, np.uint8) for array in arrays]
+    def _run(self, name, sizes, values, arrays, watching):
+        sectors = [np.zeros(array.nbytes // 32 + 1, np.uint8) for array in arrays if watching]
         rows = [
             (array.ctypes.data, array.nbytes, marks.ctypes.data)
-            for array, marks in zip(arrays, sectors, strict=True)
+            for array, marks in zip(arrays, sectors, strict=False)
         ]
-        self._spans = np.array(rows, np.uintp)
-        self._library.watch(ctypes.c_void_p(self._spans.ctypes.data), len(rows))
-        return sectors
+        spans, seed = np.array(rows, np.uintp), ctypes.c_uint64(next(_seeds))
+        fibers().watch(ctypes.c_void_p(spans.ctypes.data), len(rows))
+        pointers = (ctypes.c_void_p * len(values))(*(value.ctypes.data for value in values))
+        thread = self._library[f"thread_{name}"]
+        outcome = fibers().run_grid(thread, pointers, *sizes, seed, *self._shared)
+        assert outcome == 0, f"{name}: {['', 'deadlock', 'shuffle with a missing lane'][outcome]}"
+        counts.update(moved=32 * sum(int(np.bitwise_count(each).sum()) for each in sectors))
 
 
 def _packed(arg):
     if arg is None or isinstance(arg, ndarray):
+        assert arg is None or arg.device.id == machine.current, "an array on another device"
         return np.array(0 if arg is None else arg._memory.ctypes.data, np.uintp)
     assert isinstance(arg, np.generic | np.ndarray), "CuPy would widen a Python number"
     assert arg.size == 1, "a host array is no device pointer"
