@@ -1,71 +1,72 @@
-"""Counts what a warm frame asks of a GPU: python -m benchmarks.traffic NAME...
+"""What a warm offline frame costs on the CUDA path: python -m benchmarks.traffic [--json] [NAME...]
 
-The CUDA source runs on the host, at the papers' sizes, for some minutes a workload. Nothing is
-timed. The last column is a calculation from the counts and the assumptions below, for the device
-alone. The host's own work allows far less.
+The CUDA source runs on the host at the papers' sizes, which takes some minutes. `host_ms` is the
+linking thread's own processor time, less that inside the stand-in for CuPy, with the linker where
+`--backend auto` puts it. `cpu_ms` is the CPU back end on one thread. No device is timed: the
+ceilings are calculations from the counts and the assumptions below.
 """
 
+import json
 import sys
+import time
 from collections import Counter
 from importlib import import_module
 from unittest.mock import patch
 
+import numpy as np
+
+from gpu_tracker.backend import pick_backend
 from gpu_tracker.bench.workloads import WORKLOADS
 from gpu_tracker.engine import engine
-from gpu_tracker.fusion import fusion
-from gpu_tracker.io.frames import Frame
+from gpu_tracker.offline import Tracking
 from gpu_tracker.scenes import simulate
 from tests.cuda_host import cuda_backend, strict_cupy
 
 MEMORY, BUS = 400e9, 12e9  # bytes a second: a mid-range card, on PCIe 3.0 ×16
-LAUNCH, WAIT = 5e-6, 10e-6
-STEPS = 3
+LAUNCH, WAIT = 8e-6, 10e-6
+WARM, COUNTED, AFTER = 12, 16, 20  # frames; the last keep the queues full
+WINDOW = 9  # a short one soon fills, and a frame then takes the launches of a long one
 
 
-def count(name):
-    """The CPU back end runs the first frames, and hands what it has learned to the other."""
-    workload = WORKLOADS.get(name)
-    scene = simulate(name, **(workload.scene if workload else {}) | {"frames": 12})
-    keywords = scene.keywords() | {"cue": None}
-    # A short window soon fills, and the median then touches about the bytes of a long one.
-    keywords["settings"] = keywords["settings"] | {"background.window": 9}
-    cuda, memory = cuda_backend(), import_module("gpu_tracker.kernels.memory")
-
-    def step(on, number):
-        cue = None if scene.cue is None else scene.cue[["x", "y"]].to_numpy()[number]
-        depth = scene.depth and scene.depth(number)
-        frame = Frame(scene.render(number), number, "", depth, {"device": cue})
-        detect = on.detect if on is first else on.detection.step
-        on.advance(detect(frame).at(number, float(number)))
-        return frame
-
-    first = engine.Engine.configured(**keywords, backend="cpu")
-    for number in range(12 - STEPS):
-        frame = step(first, number)
-    with (
-        patch.object(engine, "pick_backend", lambda _: cuda),
-        patch.object(fusion, "pick_backend", lambda _: cuda),
-    ):
-        second = engine.Engine.configured(**keywords, backend="cuda")
-        second.reopen(first.stored())
-        second.detection.prepare(frame)
-    second.detection.restore(first.detection.state())
-    second.linker.restore(first.linker.state())
-    for number in range(12 - STEPS, 12):
-        before = Counter(memory.traffic + strict_cupy.counts)
-        strict_cupy.RawModule.watching = number == 11
-        step(second, number)
-    return memory.traffic + strict_cupy.counts - before
+def spent(name, backend, scene, frames, depths):
+    """Counts and seconds, for each of the counted frames."""
+    keywords = scene.keywords() | {"depth": depths}
+    keywords["settings"] = keywords["settings"] | {"background.window": WINDOW}
+    traffic = import_module("gpu_tracker.kernels.memory").traffic
+    with patch.object(engine, "pick_backend", lambda _: backend):
+        job = Tracking.over(engine.Engine.configured(**keywords), frames)
+    feed, marks = iter(job.feed), []
+    for count in WARM, COUNTED:
+        for _ in range(count):
+            job.take(next(feed))
+        marks.append(traffic + strict_cupy.counts + Counter(thread=time.thread_time()))
+    return Counter({key: value / COUNTED for key, value in (marks[1] - marks[0]).items()})
 
 
-def row(name, spent):
-    device = spent["moved"] / MEMORY + spent["launches"] * LAUNCH + spent["synchronisations"] * WAIT
-    bus = (spent["uploaded"] + spent["downloaded"]) / BUS
-    megabytes = (f"{spent[key] / 1e6:.2f}" for key in ("moved", "uploaded", "downloaded"))
-    cells = name, spent["launches"], spent["synchronisations"], *megabytes
-    print("|", " | ".join(map(str, cells)), f"| {1 / max(device, bus):,.0f} |", flush=True)
+def measure(name, with_bytes):
+    cuda, threads = cuda_backend(stand_in=True), import_module("gpu_tracker.cpu_fallback.threads")
+    size = WORKLOADS[name].scene if name in WORKLOADS else {}
+    scene = simulate(name, **size | {"frames": WARM + COUNTED + AFTER})
+    film = scene, list(scene.frames()), scene.depth and list(map(scene.depth, range(scene.count)))
+    with patch.object(threads, "THREADS", 1):
+        cpu = np.min([spent(name, pick_backend("cpu"), *film)["thread"] for _ in range(3)])
+        strict_cupy.RawModule.watching = with_bytes
+        own = spent(name, cuda, *film)
+    host = own["thread"] - own["seconds"]
+    found = {"launches": own["launches"], "waits": own["synchronisations"]}
+    found |= {"host_ms": 1e3 * host, "cpu_ms": 1e3 * cpu}
+    if with_bytes:
+        device = own["moved"] / MEMORY + own["synchronisations"] * WAIT
+        slowest = max(device, (own["uploaded"] + own["downloaded"]) / BUS)
+        found |= {f"{key}_mb": own[key] / 1e6 for key in ("moved", "uploaded", "downloaded")}
+        found |= {"device_fps": 1 / slowest, "host_fps": 1 / (host + own["launches"] * LAUNCH)}
+    return found
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:]:
-        row(name, count(name))
+    as_json = "--json" in sys.argv
+    names = [name for name in sys.argv[1:] if name != "--json"] or ["belt", "bedload", "kiln"]
+    if as_json:
+        print(json.dumps({name: measure(name, False) for name in names}, indent=2))
+    for name in () if as_json else names:
+        print(name, *(f"{key} {value:.4g}" for key, value in measure(name, True).items()), sep=", ")

@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("gpu_tracker")
 _collected = threading.local()
+# As OpenCV, C++, threads and the loader of libraries say it.
+_NO_MEMORY = "Insufficient memory", "bad_alloc", "can't start new thread", "failed to map segment"
 
 
 class InputError(ValueError):
@@ -26,6 +28,19 @@ class InputError(ValueError):
 
 class TrackingWarning(UserWarning):
     """The run goes on, but its input or settings deserve a look."""
+
+
+def cause_of(error: Exception) -> str | None:
+    """In the user's words, unless it is a fault of ours."""
+    if isinstance(error, InputError):
+        return str(error)
+    if isinstance(error, MemoryError) and "GPU" in str(error):
+        return f"out of memory: {error}"
+    if isinstance(error, MemoryError) or any(sign in str(error) for sign in _NO_MEMORY):
+        return "out of memory. Set input.roi, shorten background.window, or use fewer workers."
+    if isinstance(error, OSError) and error.strerror and not isinstance(error, BrokenPipeError):
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    return None
 
 
 def warn(message: str) -> None:

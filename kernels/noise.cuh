@@ -12,6 +12,7 @@ struct Cells {
 };
 
 // With the whole block, on the spread of the least roughness. Gives the middle, and the `least`.
+// Other threads see the bounded cells after the next barrier, which `excess` begins with.
 DEVICE double bound_noise(const float* levels, int count, bool floating, double most, float* noise, double* least) {
     double floor = floating ? 0 : ROUNDING, lowest = infinity();
     for (int at = threadIdx.x; at < count; at += BLOCK) {
@@ -27,7 +28,6 @@ DEVICE double bound_noise(const float* levels, int count, bool floating, double 
     int known = counted(samples, noisy);
     double usual = reaching(samples, known / 2 + 1, [&](int at) { return fmax(fmin((double)noise[at * stride], most), floor); }, noisy);
     for (int at = threadIdx.x; at < count; at += BLOCK) noise[at] = fmax(fmin((double)noise[at], most), *least);
-    __syncthreads();
     return known ? usual : *least;
 }
 

@@ -5,12 +5,13 @@ DEVICE int root_of(const volatile int* parent, int member) {
     return member;
 }
 
-// Halves the path on its way, or a large set would become one long chain. Parents only ever fall.
+// Halves the path on its way, or a large set would become one long chain. Any ancestor will do
+// as a parent, and only a root is ever joined, so a plain store is enough.
 DEVICE int shortened_root(int* parent, int member) {
-    const volatile int* latest = parent;
+    volatile int* latest = parent;
     for (int above = latest[member]; above != member; above = latest[member]) {
         int beyond = latest[above];
-        if (beyond != above) atomicMin(parent + member, beyond);
+        if (beyond != above) latest[member] = beyond;
         member = beyond;
     }
     return member;

@@ -10,6 +10,7 @@ from .options import Shared, with_shared_options
 from .reporting import say
 
 if TYPE_CHECKING:
+    from ..io.stacks import Reading
     from ..live.camera import Camera
 
 _SOURCE = "basler, basler:SERIAL, basler-emulator:FOLDER, or a recording to replay at --fps."
@@ -32,6 +33,7 @@ def live(
 ) -> None:
     """Sort from a camera, and send the commands to the valves. The preset is belt unless named."""
     from ..io.output import check_output
+    from ..io.stacks import Reading
     from ..live.line import sort_live
     from ..live.sorter import Sorter
 
@@ -39,7 +41,7 @@ def live(
     keywords["preset"] = keywords["preset"] or "belt"
     keywords["settings"]["run.history"] = False
     # Wrong settings are refused before a camera is touched.
-    camera = _opened(source, Sorter(**keywords).settings.input.fps)
+    camera = _opened(source, Reading.of(Sorter(**keywords).settings))
     with ExitStack() as on_failure:
         on_failure.callback(camera.close)
         keywords["settings"].pop("input.fps", None)
@@ -58,16 +60,16 @@ def live(
         say(f"Wrote {output}")
 
 
-def _opened(source: str, fps: float | None) -> "Camera":
+def _opened(source: str, reading: "Reading") -> "Camera":
     from ..live.basler import Basler, Emulator
     from ..live.camera import Replay
 
     kind, _, which = source.partition(":")
     if kind == "basler":
-        return Basler.found(which, fps)
+        return Basler.found(which, reading.fps)
     if kind == "basler-emulator" and which:
-        return Emulator(Path(which).expanduser(), fps)
-    return Replay(source, fps)
+        return Emulator(Path(which).expanduser(), reading.fps)
+    return Replay(source, reading)
 
 
 def _show(figures: dict[str, float]) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 
 import typer
 
-from ..errors import InputError, TrackingWarning
+from ..errors import TrackingWarning, cause_of
 
 
 def say(message: str) -> None:
@@ -36,8 +36,10 @@ def command(run: Callable[..., None]) -> Callable[..., None]:
                 warnings.simplefilter("always", TrackingWarning)
                 warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
                 run(*args, **kwargs)
-        except InputError as error:
-            say(f"Error: {error}")
+        except Exception as error:
+            if (cause := cause_of(error)) is None:
+                raise
+            say(f"Error: {cause}")
             raise typer.Exit(2) from None
         except KeyboardInterrupt as interrupt:
             say(str(interrupt) or "Interrupted.")

@@ -3,6 +3,7 @@
 import json
 import os
 import time
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
     from ..offline import Job
     from ..offline.task import Task
 
-_FRAMES = "A video, a folder or quoted glob of pictures, a TIFF stack or a .npy file"
+_FRAMES = "A video, a folder or quoted glob of pictures, or a stack such as TIFF or HDF5"
 _OUTPUT = "A .csv or .parquet file, or for several sources a folder/."
 Output = Annotated[str, typer.Option("--output", "-o", metavar="PATH", help=_OUTPUT)]
 Sources = Annotated[list[Path], typer.Argument(help=f"{_FRAMES}; or a table of detections.")]
@@ -52,18 +53,28 @@ def detect(
     if preview is None:
         _carry_out(tasks, shared)
         return
+    from ..io.frames import open_recording
     from ..io.images import write_png
+    from ..io.stacks import Reading
     from ..reporting.preview import comparison, three_frames
 
     task = _only(tasks, "--preview")
-    check_output(preview, task.inputs(task.engine))
-    if preview.suffix.lower() != ".png" or preview.parent.resolve() == task.source.resolve():
+    reading = Reading.of(task.engine.settings)
+    with warnings.catch_warnings(action="ignore"):  # the run will say the same
+        sources = open_recording(task.source, reading).files
+    check_output(preview, [*task.inputs(task.engine), *sources])
+    among = preview.parent.resolve() == task.source.resolve() or preview.absolute().match(
+        str(task.source.absolute())
+    )
+    if preview.suffix.lower() != ".png" or among:
         raise InputError(f"cannot write {preview}: name a .png outside the folder of frames")
     stage = _one(task, shared).engine.detection
     picture = comparison(task.source, stage.settings)[0]
     if picture is None:
         diameter = (stage.detector and stage.detector.diameter) or 12
-        picture = three_frames(read_table(task.output), task.source, diameter)
+        picture = three_frames(
+            read_table(task.output), open_recording(task.source, reading), diameter
+        )
     write_png(picture, preview)
     say(f"Wrote {preview}")
 

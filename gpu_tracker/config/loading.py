@@ -90,9 +90,9 @@ def _read_preset(name: Any) -> dict[str, Any]:
 
 def _read_config(path: Path) -> dict[str, Any]:
     try:
-        values = _flatten(tomllib.loads(read_text(path, _LARGEST_CONFIG)))
+        values = _flatten(tomllib.loads(text := read_text(path, _LARGEST_CONFIG)))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        hint = " Write paths with / or in 'single quotes'." if "\\" in str(error) else ""
+        hint = " Write paths with / or in 'single quotes'." if "\\" in text else ""
         raise InputError(f"{path} is not valid TOML: {error}.{hint}") from None
     version = values.pop("version", FORMAT_VERSION)
     if str(version) != str(FORMAT_VERSION):

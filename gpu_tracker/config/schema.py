@@ -1,9 +1,9 @@
 """The settings that all presets share, and the whole. `docs/settings.md` is generated from it."""
 
 import os
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import PrivateAttr
+from pydantic import Field, PrivateAttr
 
 from .bedload import Beads, Bedload, Filter
 from .belt import Appearance, Calibration, Classifier, Live, Sorter
@@ -13,6 +13,7 @@ from .kiln import Depth, Flight, Kiln, Stitch
 
 FORMAT_VERSION = 1
 PATHS = "input.mask", "background.image", "depth.background"
+Side = Annotated[Whole, Field(ge=1)]
 
 
 class Run(Section):
@@ -39,6 +40,15 @@ class Input(Section):
         "Particles are the pixels between `[[h, s, v], [h, s, v]]`, with hues in degrees and the "
         "rest from 0 to 1. No background is then needed.",
     )
+    axes: str | None = setting(
+        None,
+        "For a file with channels, slices or positions: which to take, as `C=1,Z=0` or `Z=time`.",
+    )
+    raw_size: tuple[Side, Side] | None = setting(None, "`[width, height]` of headerless frames.")
+    raw_type: Literal["uint8", "uint16", ">u2", "int16", "uint32", "float32", "float64"] = setting(
+        "uint8", "Of their pixels. `>u2` is 16 bits with the high byte first."
+    )
+    raw_offset: Whole = setting(0, "Bytes before the first of them.", ge=0)
     columns: str | None = setting(None, "A table's own names, as `frame=t,x=cx,y=cy`.")
     roi: tuple[Whole, Whole, Whole, Whole] | None = setting(
         None, "Region of interest as `[x, y, width, height]`. Positions stay those of the frame."

@@ -13,8 +13,11 @@ from ..support.version import __version__
 from .schema import FORMAT_VERSION
 
 
-def write_config(values: Mapping[str, Any], preset: str | None, path: Path) -> None:
-    lines = [f"# Written by gpu-tracker {__version__}.", f"version = {FORMAT_VERSION}"]
+def write_config(values: Mapping[str, Any], preset: str | None, path: Path, note: str = "") -> None:
+    lines = [
+        f"# Written by gpu-tracker {__version__}. {note}".rstrip(),
+        f"version = {FORMAT_VERSION}",
+    ]
     lines += [f"preset = {as_toml(preset)}"] if preset else []
     for section, names in groupby(sorted(values), lambda name: name.split(".")[0]):
         lines += ["", f"[{section}]"]

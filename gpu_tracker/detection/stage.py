@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
-from itertools import chain, starmap
+from itertools import chain, islice, starmap
 from typing import Any, ClassVar
 
 import numpy as np
@@ -112,6 +112,8 @@ class DetectionStage(Stage):
             self.backend = pick_backend("cpu")
             view = View(self.settings, frame.pixels, frame.name)
         mask = view.mask(pictures.get("mask"))
+        if self.settings.input.mask and mask is not None and not mask.any():
+            warn(f"the mask {self.settings.input.mask} is empty, so it hides nothing")
         self._still = view.background(*pictures["background"]) if "background" in pictures else None
         scene = Scene(
             self.settings,
@@ -203,9 +205,10 @@ class DetectionStage(Stage):
                 faults.append(error)
 
         waiting, filled = self._waiting, self._window if self.ahead else 1
-        for count, inputs in enumerate(
-            starmap(self._completed, self.backend.each_upload(developed())), 1
-        ):
+        rest = developed()
+        opening = list(islice(rest, 1))  # the first frame may change the back end
+        uploaded = self.backend.each_upload(chain(opening, rest))
+        for count, inputs in enumerate(starmap(self._completed, uploaded), 1):
             self._background = self._push(inputs)
             waiting.append(inputs if count > skipped else None)
             while count >= filled and len(waiting) > self.ahead:

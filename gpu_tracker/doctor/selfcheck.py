@@ -123,13 +123,20 @@ def _blobs(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray
         yield backend.find_blobs(frame, background, None, 1, 20.0, 0.0, 0.0)
         yield backend.find_blobs(frame, background, ignore, -1, 10.0, 2.0, 0.5)
         yield backend.find_blobs(frame, background, None, 1, 60.0, 0.0, 0.0, least_area=3)
-        y, x = np.indices((24, 44))
-        pair = np.minimum(np.hypot(x - 12, y - 10), np.hypot(x - 28, y - 13)) < 9
-        images = pair, 0 * pair, np.dstack([x, y, x])
-        grains, blank, colour = (backend.upload(each.astype(np.uint8)) for each in images)
-        yield backend.find_blobs(grains, blank, None, 1, 0.5, 0.0, 0.0, 1, 0.85, colour)
-        frames = [random.normal(40, 2, pair.shape) + 90 * np.roll(pair, at, 1) for at in range(3)]
-        yield from _detected(backend, "belt", {}, frames, np.full(pair.shape, 40), dtype)
+        heap, (y, x) = _heap(random), np.indices((70, 150))
+        images = 90 * heap + x % 7, 0 * heap, np.dstack([x, y, x])
+        grains, blank, colour = (backend.upload(each.astype(dtype)) for each in images)
+        yield backend.find_blobs(grains, blank, None, 1, 9.0, 0.0, 0.97, 1, 0.85, colour)
+        frames = [random.normal(40, 2, heap.shape) + 90 * np.roll(heap, at, 1) for at in range(2)]
+        yield from _detected(backend, "belt", {}, frames, np.full(heap.shape, 40), dtype)
+
+
+def _heap(random: np.random.Generator) -> np.ndarray:
+    """Grains that touch, and two wide ones with a highlight."""
+    y, x = np.indices((70, 150))
+    centres = [*random.uniform((0, 0), (60, 70), (9, 2)), (88, 32), (126, 40)]
+    away = np.array([np.hypot(x - across, y - down) for across, down in centres])
+    return (away[:9].min(axis=0) < 8) | ((away[9:].min(axis=0) < 22) & (away[9:].min(axis=0) > 5))
 
 
 @_case
@@ -244,6 +251,11 @@ def _dbscan(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarra
     for dimensions in (2, 3):
         points = backend.upload(random.normal(0, 4 / dimensions, (700, dimensions)))
         yield backend.download(backend.dbscan(points, np.array([0, 300, 700]), 0.45, 4))
+    faulty = np.where(np.arange(1400).reshape(-1, 2) % 9 == 7, np.nan, 1)
+    try:
+        backend.dbscan(backend.upload(faulty), np.array([0, 700]), 1.0, 4)
+    except FloatingPointError as row:
+        yield np.array(row.args)
 
 
 @_case
@@ -256,6 +268,26 @@ def _fuel(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray]
         depths = [scene.depth(at).astype(dtype if wall == "dbscan" else "f4") for at in range(3)]  # type: ignore[misc]
         settings = scene.settings | {"kiln.wall": wall}
         yield from _detected(backend, "kiln", settings, frames, still, dtype, depths)
+
+
+@_case
+def _flame(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray]:
+    """Flames that flicker, one just over half the size of the largest and one just under.
+
+    The wall is so rough that each of its points counts.
+    """
+    (y, x), flames = np.indices((96, 160)), np.zeros((96, 160))
+    flames[6:90, 6:48], flames[6:90, 66:93], flames[6:90, 120:141] = 100, 100, 100
+    frames = [
+        random.normal(20 + flames * (frame % 2), 1)
+        + 90
+        * sum(np.exp(-((x - at) ** 2 + (y - 20 * frame - 20) ** 2) / 8) for at in (27, 80, 131))
+        for frame in range(4)
+    ]
+    rough = [random.uniform(-3e4, 3e3, flames.shape).astype(np.float32) for _ in frames]
+    settings = {"kiln.burner": (0, 0, 160, 96), "detect.diameter": 5}
+    settings |= {"depth.intrinsics": (160, 160, 80, 48)}
+    yield from _detected(backend, "kiln", settings, frames, 20 + flames, np.uint8, rough)
 
 
 def _detected(

@@ -225,7 +225,12 @@ class Engine(Stored):
         if times is None and self.settings.input.fps:
             times = self.history.time_of(table["frame"].to_numpy())
         added = derived_columns(table, self.settings, self.axes, times)
-        return table.assign(**{name: added[name] for name in added if name not in table})
+        for name in added.keys() & set(table.columns):  # an input's own, from other settings
+            kept = f"input_{name}"
+            while kept in table:
+                kept = f"input_{kept}"
+            table = table.rename(columns={name: kept})
+        return table.assign(**added)
 
     def _start_linker(self, axes: str) -> None:
         self.axes, self._features = axes, feature_names(self._names)

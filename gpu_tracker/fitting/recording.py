@@ -47,7 +47,11 @@ def fit_recording(
 
 
 def _fit_flume(engine: Engine, source: Any) -> dict[str, Any]:
-    table = read_table(source, columns=engine.settings.input.columns) if is_table(source) else None
+    table = (
+        read_table(source, columns=engine.settings.input.columns, fps=engine.settings.input.fps)
+        if is_table(source)
+        else None
+    )
     if table is not None and "particle" in table:
         # Our own `state` is an estimate made with the very settings that are being replaced.
         return fit_bedload(table, engine.settings.bedload, use_states="x_filtered" not in table)

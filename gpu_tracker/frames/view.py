@@ -11,7 +11,7 @@ from ..backend import Backend
 from ..config import Settings
 from ..config.loading import OPTIONS
 from ..errors import InputError
-from ..io.images import read_image
+from ..io.images import read_image, read_mask
 from .pixels import as_grey, as_pixels, channel_of, has_colour, holder_of, hsv_bounds
 
 PICTURES = "mask", "background", "depth_background"
@@ -23,7 +23,10 @@ def load_pictures(settings: Settings, given: Mapping[str, Any]) -> dict[str, tup
     for role in PICTURES:
         picture, name = given.get(role, settings.value(OPTIONS[role])), role.replace("_", " ")
         if isinstance(picture, str | os.PathLike):
-            pictures[role] = read_image(Path(picture).expanduser()), f"the {name} {picture}"
+            pictures[role] = (
+                (read_mask if role == "mask" else read_image)(Path(picture).expanduser()),
+                f"the {name} {picture}",
+            )
         elif picture is not None:
             pictures[role] = picture, f"the {name}"
     return pictures

@@ -4,18 +4,22 @@ import csv
 import io
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from ..errors import InputError
+from ..errors import InputError, warn
+from .numerals import as_numbers, decimal_mark, is_text
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _LINES_SEARCHED = 100
 FORMULA = r"[=+\-@\t\r]"
-NUMBER = r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
 _MISSING = ["", "NaN", "nan", "NAN", "-nan", "#N/A"]
+_ABSENT = ["na", "n/a", "<na>", "null", "none", "-", "--"]  # among numbers or switches
+_PLAIN = r"[+-]?(0|[1-9]\d{0,14}|[1-9]\d{0,2}([.,'\s]\d{3}){1,4})([.,]\d+)?([eE][+-]?\d+)?"
+_CELLS_SAMPLED = 2000
 
 
 def read_csv(text: str, path: Path, is_header: Callable[[list[str]], bool]) -> pd.DataFrame:
@@ -27,6 +31,7 @@ def read_csv(text: str, path: Path, is_header: Callable[[list[str]], bool]) -> p
         raise InputError(f"{path} is empty")
     skipped, separator, names = _find_header(text, is_header, path)
     body = "".join(text.split("\n", skipped + 1)[skipped + 1 :])
+    separator = _separator_of(body, separator)
     if separator == " ":
         body = re.sub(r"(?m)^ +| +$", "", body)
     options: dict[str, Any] = {
@@ -40,31 +45,114 @@ def read_csv(text: str, path: Path, is_header: Callable[[list[str]], bool]) -> p
     }
     if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1):  # later ones always read exactly
         options["float_precision"] = "round_trip"
-    lines = body.split("\n", _LINES_SEARCHED)[:_LINES_SEARCHED]
-    widest = max(line.count(separator) + 1 for line in body.split("\n"))
-    options["names"] = range(max(widest, len(names)))
-    padded = _zero_padded(lines, separator)
+    lines = body.split("\n")
+    options["names"] = range(max(*(line.count(separator) + 1 for line in lines), len(names)))
+    rows = _cells(
+        [*lines[:_LINES_SEARCHED], *lines[_LINES_SEARCHED :: len(lines) // _LINES_SEARCHED + 1]],
+        separator,
+    )
+    mark = _mark_of(rows, separator, path)
+    # Labels such as 007 must not turn into 7, nor 1.020 into 1.02 where the mark is a comma.
+    padded = {at for row in rows for at, cell in enumerate(row) if re.fullmatch(r"0\d+", cell)}
+    options["dtype"] = str if mark == "," else dict.fromkeys(padded, str)
+    table = _parsed(body, options, len(names), path)
+    table.index = pd.RangeIndex(skipped + 2, skipped + 2 + len(table), name="line")
+    table = table.apply(_tidy)
+    if _has_row_names(table, len(names), lines[0]):
+        names = ["row_name", *names]
+    return _without_filler(_named(table, names, path)).apply(_typed, mark=mark)
+
+
+def _parsed(body: str, options: dict[str, Any], width: int, path: Path) -> pd.DataFrame:
+    """A quote that is never closed would swallow the rows after it."""
+    separator = options["sep"]
+    if '"' in body and any(line.count('"') % 2 for line in body.split("\n")):
+        cells = re.findall(rf'(?m)(?:^|{re.escape(separator)}) *"((?:[^"]|"")*)("|\Z)', body)
+        if any(
+            not end
+            or (
+                "\n" in cell
+                and cell.split("\n")[1].count(separator) >= width - 1
+                and re.match(r"[\d-]", cell.split("\n")[1])
+            )
+            for cell, end in cells
+        ):
+            warn(f"{path} has a quote that is not closed on its line, and it is read as text")
+            body = "\n".join(
+                line.replace('"', "\ue000") if line.count('"') % 2 else line
+                for line in body.split("\n")
+            )
+            return _parsed(body, options, width, path).replace("\ue000", '"', regex=True)
     try:
-        table = pd.read_csv(io.StringIO(body), dtype=dict.fromkeys(padded, str), **options)
+        return pd.read_csv(io.StringIO(body), **options)
     except (ValueError, OverflowError) as error:
         raise InputError(f"{path} cannot be read as a table: {str(error).strip()}") from None
-    table.index = pd.RangeIndex(skipped + 2, skipped + 2 + len(table), name="line")
-    table = _named(table.apply(_tidy), names, path)
-    return _without_filler(table).apply(_typed)
 
 
-def as_numbers(column: pd.Series) -> pd.Series:
-    """Numbers in any usual spelling, and NaN for what is none."""
-    if not _is_text(column):
-        return pd.to_numeric(column, errors="coerce")
-    text = column.astype(str).str.replace("[ \u00a0\u202f']", "", regex=True)
-    text = text.str.replace("\u2212", "-")
-    last_marks = set(text.str.extract(r"([.,])\d*(?:[eE][+-]?\d+)?$")[0].dropna())
-    if last_marks == {","}:
-        text = text.str.replace(r"\.(?=\d{3}\b)", "", regex=True).str.replace(",", ".")
-    else:
-        text = text.str.replace(r",(?=\d{3}\b)", "", regex=True)
-    return text.where(text.str.fullmatch(NUMBER).fillna(False).astype(bool)).astype(float)
+def _cells(lines: list[str], separator: str) -> list[list[str]]:
+    try:
+        return [
+            next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+            for line in lines
+        ]
+    except csv.Error:
+        return []
+
+
+def _separator_of(body: str, of_header: str) -> str:
+    """The header's, unless another clearly cuts the rows into more numbers."""
+    lines = [line.strip() for line in body.split("\n", 20)[:20] if re.match(r'\s*"?[\d+-]', line)]
+
+    def numbers(separator: str) -> float:
+        cells = [cell.strip() for row in _cells(lines, separator) for cell in row]
+        sound = sum(
+            re.fullmatch(r"(?i)[+-]?[\d.,]*\d(e[+-]?\d+)?|nan|", cell) is not None for cell in cells
+        )
+        return sound / len(cells) * (len(cells) >= 2 * len(lines)) if cells else 0
+
+    best = max((of_header, "\t", ";", "|", ",", " "), key=numbers)
+    return (
+        best
+        if numbers(best) > 0.9
+        and numbers(of_header) < 0.75 * numbers(best)
+        and all(best in line for line in lines)
+        and (of_header not in lines[0] or of_header in ", ")
+        else of_header
+    )
+
+
+def _mark_of(rows: list[list[str]], separator: str, path: Path) -> str:
+    cells = [cell for row in rows for cell in row[: _CELLS_SAMPLED // 10]]
+    if mark := decimal_mark(cells):
+        return mark
+    commas = [cell for cell in cells if re.fullmatch(r"-?\d{1,3},\d{3}", cell)]
+    points = any(re.fullmatch(r"-?\d{1,3}\.\d{3}", cell) for cell in cells)
+    if commas and separator != "," and (points or separator != ";"):
+        mark = "," if separator == ";" or not points else "."
+        warn(f"in {path}, {commas[0]} could be either: {mark!r} is taken for the decimal mark")
+        return mark
+    return "," if commas and separator == ";" else "."
+
+
+def _has_row_names(table: pd.DataFrame, width: int, first_line: str) -> bool:
+    """R writes them with no name in the header."""
+    if (
+        table.shape[1] <= width
+        or table[width].isna().all()
+        or table.iloc[:, width + 1 :].notna().any(axis=None)
+    ):
+        return False
+    names = table[0].dropna()
+    counted = len(names) > 2 and names.astype(str).tolist() == [
+        str(at + 1) for at in range(len(names))
+    ]
+    return names.is_unique and (first_line.startswith('"') or (counted and " " in first_line))
+
+
+def has_header(text: str, is_header: Callable[[list[str]], bool]) -> bool:
+    with suppress(InputError, StopIteration):
+        return bool(_find_header(text, is_header, Path()))
+    return False
 
 
 def _find_header(
@@ -73,7 +161,7 @@ def _find_header(
     lines = text.split("\n", _LINES_SEARCHED)[:_LINES_SEARCHED]
     for number, line in enumerate(lines):
         for separator in _SEPARATORS:
-            row = csv.reader([line.strip(" #")], delimiter=separator, skipinitialspace=True)
+            row = csv.reader([line.strip(" #%")], delimiter=separator, skipinitialspace=True)
             try:
                 names = [name.strip() for name in next(row, [])]
             except csv.Error:
@@ -85,15 +173,6 @@ def _find_header(
         f"{path} needs the columns frame, x and y, but begins with {first[:100]!r}. "
         "Name them with --columns."
     )
-
-
-def _zero_padded(lines: list[str], separator: str) -> set[int]:
-    """Columns with labels such as 007, which must not turn into 7."""
-    try:
-        rows = list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
-    except csv.Error:
-        return set()
-    return {i for row in rows for i, cell in enumerate(row) if re.fullmatch(r"0\d+", cell)}
 
 
 def _named(table: pd.DataFrame, names: list[str], path: Path) -> pd.DataFrame:
@@ -112,7 +191,7 @@ def _without_filler(table: pd.DataFrame) -> pd.DataFrame:
     """Drop empty rows, comments, and the header again where files were joined."""
     filler = table.isna().all(axis=1)
     first = table.iloc[:, 0]
-    if _is_text(first):
+    if is_text(first):
         comment = first.astype(str).str.startswith("#") & table.iloc[:, -1].isna()
         filler |= comment | (table.astype(str) == list(table.columns)).all(axis=1)
     filled = table.iloc[:1].dropna(axis=1).astype(str)
@@ -121,23 +200,26 @@ def _without_filler(table: pd.DataFrame) -> pd.DataFrame:
     return table[~filler]
 
 
-def _is_text(column: pd.Series) -> bool:
-    return column.dtype.kind == "O" or isinstance(column.dtype, pd.StringDtype)
-
-
 def _tidy(column: pd.Series) -> pd.Series:
-    if not _is_text(column):
+    if not is_text(column):
         return column
     return column.where(column.astype(str).str.strip().ne("") & column.notna())
 
 
-def _typed(column: pd.Series) -> pd.Series:
-    if not _is_text(column) or column.isna().all():
+def _typed(column: pd.Series, mark: str) -> pd.Series:
+    if not is_text(column) or column.isna().all():
         return column
     text = column.dropna().astype(str)
-    if text.str.strip().str.lower().isin(["true", "false"]).all():
-        return (text.str.strip().str.lower() == "true").reindex(column.index).astype("boolean")
-    plain = text.str.strip().str.fullmatch(r"-?(0|[1-9]\d{0,14})([.,]\d+)?([eE][+-]?\d+)?")
-    if plain.all():
-        return as_numbers(column)
+    words = text.str.strip().str.lower()
+    words = words[~words.isin(_ABSENT)]
+    if len(words) and words.isin(["true", "false"]).all():
+        return (words == "true").reindex(column.index).astype("boolean")
+    if len(words) and words.str.fullmatch(_PLAIN).all():
+        numbers = as_numbers(column, decimal_mark(words.iloc[:_CELLS_SAMPLED]) or mark)
+        whole = (
+            len(words) == len(column)
+            and (numbers % 1 == 0).all()
+            and not words.str.contains(rf"[{mark}e]").any()
+        )
+        return numbers.astype("int64") if whole else numbers
     return text.str.replace(f"^'(?={FORMULA})", "", regex=True).reindex(column.index)

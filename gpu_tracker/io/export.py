@@ -11,6 +11,8 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, nearest
+from .layouts import is_mot
+from .numerals import as_numbers
 from .output import check_output, written_whole
 from .tables import axes_of, read_table
 
@@ -62,15 +64,22 @@ def _trackmate(table: pd.DataFrame, path: Path) -> None:
 
 
 def _mot(table: pd.DataFrame, path: Path) -> None:
-    """Frames, ids and pixels all count from one."""
-    width, height = (
-        table.get(side, pd.Series(_BOX, table.index)).ffill() for side in ("width", "height")
-    )
+    """Frames, ids and pixels all count from one, as they already do in what came from MOT."""
+    boxed = is_mot(table)
+    width, height = (_side(table, f"bb_{side}" if boxed else side) for side in ("width", "height"))
     corners = table["x"] + 1 - width / 2, table["y"] + 1 - height / 2
-    columns = table["frame"] + 1, table["particle"] + 1, *corners, width, height, 1, -1, -1, -1
+    ids = table["particle"] + int(not (boxed and table["particle"].min() > 0))
+    sure = as_numbers(table["conf"]).fillna(1) if boxed and "conf" in table else 1
+    columns = table["frame"] + int(not boxed), ids, *corners, width, height, sure, -1, -1, -1
     pd.DataFrame(dict(enumerate(columns))).sort_values([0, 1]).to_csv(
         path, header=False, index=False
     )
+
+
+def _side(table: pd.DataFrame, name: str) -> pd.Series:
+    """A blank takes the nearest size on its track."""
+    sides = as_numbers(table[name]) if name in table else pd.Series(np.nan, table.index)
+    return sides.groupby(table["particle"]).ffill().groupby(table["particle"]).bfill().fillna(_BOX)
 
 
 def _napari(table: pd.DataFrame, path: Path) -> None:
@@ -138,7 +147,7 @@ def _write_zarr(root: Path, arrays: dict[str, np.ndarray], attributes: dict[str,
         }
         (root / name / ".zarray").write_text(json.dumps(layout | plain))
         if values.size:
-            values.tofile(root / name / ".".join("0" * values.ndim))
+            (root / name / ".".join("0" * values.ndim)).write_bytes(values.tobytes())
         for group in Path(name).parents:
             (root / group / ".zgroup").write_text('{"zarr_format": 2}')
     (root / ".zattrs").write_text(json.dumps(attributes))

@@ -4,16 +4,16 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ..errors import InputError, nearest
-from .csv_dialect import as_numbers
+from .numerals import as_numbers
+from .sorter_logs import from_log
+from .times import TIME_NAMES
 
 OUR_COLUMNS = "frame", "x", "y", "z", "particle", "observed"
 MOT_COLUMNS = ["frame", "id", "bb_left", "bb_top", "bb_width", "bb_height", "conf"]
 _TRACKMATE = {"position_x": "x", "position_y": "y", "position_z": "z", "track_id": "particle"}
-_WIDE_POINT = re.compile(r"midpoint_(\d+)_x")
 _SIGNATURES = (
     {"frame", "x", "y"},
     {"framenr", "numbermidpoints"},
@@ -36,17 +36,31 @@ def is_header(names: list[str], renames: Mapping[str, str]) -> bool:
     bare = set(map(_bare, names))
     if renames:
         return bool(bare & set(map(_bare, renames))) and len(names) > 2
-    return any(bare >= signature for signature in _SIGNATURES)
+    timed = bare >= {"x", "y"} and not bare.isdisjoint(TIME_NAMES)
+    return timed or any(bare >= signature for signature in _SIGNATURES)
+
+
+def time_column(table: pd.DataFrame, renames: Mapping[str, str]) -> Any:
+    """The one that stands in for frame numbers, if it may hold times."""
+    chosen = [_bare(theirs) for theirs, ours in renames.items() if ours == "frame"]
+    bare = {_bare(column): column for column in table.columns}
+    if chosen:
+        return bare.get(chosen[0]) if "frame" not in chosen[0] else None
+    if bare.keys() & {"frame", "framenr"}:
+        return None
+    return next((bare[name] for name in TIME_NAMES if name in bare), None)
 
 
 def in_our_layout(table: pd.DataFrame, name: str, renames: Mapping[str, str]) -> pd.DataFrame:
-    if table.columns.has_duplicates:
-        twice = table.columns[table.columns.duplicated()][0]
-        raise InputError(f"{name} has two columns called {twice!r}")
+    for twice in table.columns[table.columns.duplicated()]:
+        # trackpy writes `frame` both as the index and as a column.
+        if not table[twice].iloc[:, 0].equals(table[twice].iloc[:, -1]):
+            raise InputError(f"{name} has two columns called {twice!r}")
+    table = table.loc[:, ~table.columns.duplicated()]
     table = _with_our_names(_renamed(table, name, renames), name)
     bare = set(map(_bare, table.columns))
     if "frame" not in table and "framenr" in bare:
-        return _from_wide(table.rename(columns=_bare))
+        return from_log(table.rename(columns=_bare), name)
     if "x" not in table and bare >= _SIGNATURES[2]:
         return _from_trackmate(table)
     if "x" not in table and bare >= _SIGNATURES[3]:
@@ -84,16 +98,19 @@ def _with_our_names(table: pd.DataFrame, name: str) -> pd.DataFrame:
     return table.rename(columns=renames)
 
 
-def _from_wide(table: pd.DataFrame) -> pd.DataFrame:
-    """A sorter's log: one row a frame, with its points side by side and NaN for padding."""
-    slots = [found[1] for found in map(_WIDE_POINT.fullmatch, table.columns) if found]
-    cells = {
-        axis: table.reindex(columns=[f"midpoint_{slot}_{axis}" for slot in slots]).to_numpy()
-        for axis in "xy"
-    }
-    rows, places = np.nonzero(pd.notna(cells["x"]) | pd.notna(cells["y"]))
-    points = {axis: values[rows, places] for axis, values in cells.items()}
-    return pd.DataFrame({"frame": table["framenr"].to_numpy()[rows], **points}, table.index[rows])
+def from_deeplabcut(table: pd.DataFrame, heads: list[list[str]]) -> pd.DataFrame:
+    """One row a frame, and for each body part its x, y and likelihood. `heads` name the columns."""
+    parts: dict[str, dict[str, pd.Series]] = {}
+    for at, (*part, field) in enumerate(zip(*heads, strict=False)):
+        if field in ("x", "y", "z", "likelihood"):
+            parts.setdefault(" ".join(part), {})[field] = as_numbers(table.iloc[:, at])
+    frames = as_numbers(table.iloc[:, 0])
+    frames = frames if frames.notna().all() else pd.Series(range(len(table)), table.index)
+    each = (
+        pd.DataFrame({"frame": frames, "particle": particle, **fields, "kind": part})
+        for particle, (part, fields) in enumerate(parts.items())
+    )
+    return pd.concat(each).dropna(subset=["x", "y"]).sort_values("frame", kind="stable")
 
 
 def _from_trackmate(table: pd.DataFrame) -> pd.DataFrame:
@@ -107,6 +124,11 @@ def _from_trackmate(table: pd.DataFrame) -> pd.DataFrame:
         if numbers.count() == table[column].count():
             table[column] = numbers
     return table.drop(columns="z") if "z" in table and not table["z"].any() else table
+
+
+def is_mot(table: pd.DataFrame) -> bool:
+    """Its frames then count from 1."""
+    return set(MOT_COLUMNS[2:6]) <= set(table.columns)
 
 
 def _from_mot(table: pd.DataFrame) -> pd.DataFrame:

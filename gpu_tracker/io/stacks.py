@@ -1,131 +1,136 @@
-"""Many frames in one array or file: arrays, `.npy` and TIFF. Each reader gives a count first."""
+"""Many frames in one file, any of which can be read alone, and which of its axes is time."""
 
-import logging
-import re
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import islice
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import cv2
 import numpy as np
 
 from ..errors import InputError
 
-_SECONDS = {"s": 1, "sec": 1, "ms": 1e-3, "msec": 1e-3, "us": 1e-6, "µs": 1e-6, "min": 60}
+_AXES = {"C": "channels", "Z": "slices", "P": "positions", "T": "times"}
+_MOST_CHANNELS = 7
 
 
-def array_frames(array: np.ndarray, name: str) -> tuple[int, Iterator[np.ndarray]]:
-    if array.ndim == 2 or (array.ndim == 3 and array.shape[2] in (3, 4)):
-        return 1, iter([array])
-    if array.ndim not in (3, 4):
-        raise InputError(
-            f"{name} has shape {array.shape}, and frames need (frames, rows, columns[, 3])"
-        )
-    return len(array), iter(array)
+class Reading(NamedTuple):
+    """The `input` settings that say how to read a file."""
+
+    fps: float | None = None
+    axes: str | None = None
+    raw_size: tuple[int, int] | None = None
+    raw_type: str = "uint8"
+    raw_offset: int = 0
+
+    @classmethod
+    def of(cls, settings: Any) -> "Reading":
+        return cls(*(getattr(settings.input, name) for name in cls._fields))
 
 
-def npy_frames(path: Path, start: int = 0) -> tuple[int, Iterator[np.ndarray]]:
-    def mapped() -> Any:
-        try:
-            return np.lib.format.open_memmap(path, mode="r")
-        except (OSError, ValueError, EOFError) as error:
-            raise InputError(f"{path} is truncated or not a NumPy array: {error}") from None
-
-    count, frames = array_frames(mapped(), str(path))
-    if count == 1:
-        return count, map(np.array, islice(frames, start, None))
-    # Mapped anew for each frame, so that the pages read do not pile up in memory.
-    return count, (np.array(mapped()[index]) for index in range(start, count))
-
-
-def tiff_frames(path: Path, start: int = 0) -> tuple[int, Iterator[np.ndarray]]:
-    """Every axis but rows, columns and colour samples is time, however it is tagged."""
-    import tifffile
-
-    with _blaming(path), tifffile.TiffFile(path) as tiff:
-        layout, series = _ImageLayout(tiff.pages[0]), tiff.series[0]
-        if "C" in series.axes and len(series.shape) > 3:
-            raise InputError(
-                f"{path} has several channels (axes {series.axes}): save the one to track alone"
-            )
-        pages, declared = len(tiff.pages), series.size // tiff.pages[0].size
-        thumbnails = pages > 1 and tiff.pages.get(1).is_reduced
-        # Past 4 GB ImageJ writes one page header, and then all frames back to back.
-        offset = series.dataoffset if pages == 1 and declared > 1 else None
-        dtype = np.dtype(tiff.byteorder + series.dtype.char)
-
-    # Thumbnails between the pages are no frames, so then only counting finds the start.
-    first_page = 0 if thumbnails else start // layout.frames
-
-    def frames() -> Iterator[np.ndarray]:
-        with _blaming(path), tifffile.TiffFile(path) as tiff:
-            for index in range(first_page, pages if offset is None else declared):
-                if offset is not None:
-                    tiff.filehandle.seek(offset + index * layout.size * dtype.itemsize)
-                    pixels = tiff.filehandle.read_array(dtype, layout.size)
-                    yield from layout.split(pixels.reshape(layout.shape))
-                elif not tiff.pages[index].is_reduced:
-                    yield from layout.split(_decode_page(tiff.pages[index], path, index))
-        if _ends_early(path):
-            raise InputError(f"{path} is truncated or damaged after frame {pages - 1}")
-
-    skipped = start - first_page * layout.frames
-    return max(pages, declared) * layout.frames, islice(frames(), skipped, None)
+@dataclass
+class Stack:
+    count: int
+    read: Callable[[int], np.ndarray]
+    fps: float | None = None
+    """As its header says."""
+    stamps: Callable[[], np.ndarray] | None = None
+    """Each frame's own time, in seconds and rounded to `unit`."""
+    unit: float = 1e-6
+    files: list[Path] = field(default_factory=list)
+    """Where it has more than one, or is a folder."""
+    doubts: list[str] = field(default_factory=list)
+    """To be said once."""
+    note: str = ""
+    is_cut: bool = False
+    """Whether it breaks off after its last frame."""
 
 
-def tiff_rate(path: Path) -> float | None:
-    """Frames a second, where ImageJ or OME recorded an interval."""
-    import tifffile
+class Axes:
+    """An array's axes by letter. Y, X and the colour samples S are the picture."""
 
-    with _blaming(path), tifffile.TiffFile(path) as tiff:
-        imagej, ome = tiff.imagej_metadata or {}, tiff.ome_metadata or ""
-    step, unit = (re.search(f'TimeIncrement{part}="([^"]+)"', ome) for part in ("", "Unit"))
-    interval = float(step[1] if step else imagej.get("finterval", 0))
-    seconds = _SECONDS.get(unit[1] if unit else imagej.get("tunit", "s"), 0) * interval
-    return 1 / seconds if seconds > 0 else None
+    def __init__(self, letters: str, shape: Sequence[int], name: object, asked: str | None) -> None:
+        self._letters, self._shape, self._chosen = letters, tuple(shape), _parsed(asked)
+        others = [at for at, letter in enumerate(letters) if letter not in "YXS" and shape[at] > 1]
+        named = [at for at in others if self._chosen.get(letters[at]) == "time"]
+        timed = [at for letter in "TIQ" for at in others if letters[at] == letter]
+        free = [at for at in others if letters[at] not in self._chosen]
+        # Programs tag a plain stack as slices, and some as channels.
+        lone = len(others) == 1 and free and (
+            letters[free[0]] == "Z" or (letters[free[0]] == "C" and shape[free[0]] > _MOST_CHANNELS)
+        )  # fmt: skip
+        timed = [at for at in timed if letters[at] != "T" or at in free]
+        self.time = next(iter(named or timed or (free if lone else [])), None)
+        self.count = 1 if self.time is None else shape[self.time]
+        self.tagged = "" if self.time is None else letters[self.time]
+        shown = letters.removeprefix("P" if shape[0] == 1 else "")
+        for at in others:
+            letter, choice = letters[at], self._chosen.get(letters[at])
+            if at != self.time and not (isinstance(choice, int) and choice < shape[at]):
+                raise InputError(
+                    f"{name} has {shape[at]} {_AXES.get(letter, 'entries')} along its axis "
+                    f"{letter} (axes {shown}). Choose one of 0 to {shape[at] - 1}, as with "
+                    f"--set input.axes={letter}=0, or make them the frames with {letter}=time."
+                )
+
+    def index(self, frame: int) -> tuple[Any, ...]:
+        return tuple(
+            slice(None) if letter in "YXS" else frame if at == self.time
+            else self._chosen[letter] if self._shape[at] > 1 else 0
+            for at, letter in enumerate(self._letters)
+        )  # fmt: skip
+
+    def picture(self, pixels: Any) -> np.ndarray:
+        """From what `index` picks, as rows, columns and colours."""
+        order = [letter for letter in self._letters if letter in "YXS"]
+        return np.asarray(pixels).transpose([order.index(each) for each in "YXS" if each in order])
 
 
-class _ImageLayout:
-    def __init__(self, page: Any) -> None:
-        self.shape, self.size = page.shape, page.size
-        self._colour = page.axes.endswith("S") and page.shape[-1] <= 4
-        # Writers store a stack of 3 or 4 grey frames as the planes of one colour page.
-        self.frames = 1 if self._colour else int(np.prod(page.shape[:-2]))
-
-    def split(self, pixels: np.ndarray) -> Iterator[np.ndarray]:
-        return iter([pixels] if self._colour else pixels.reshape(-1, *pixels.shape[-2:]))
-
-
-def _decode_page(page: Any, path: Path, index: int) -> np.ndarray:
-    import tifffile
-
-    codecs = tifffile.TIFF
-    if page.compression in codecs.DECOMPRESSORS and page.predictor in codecs.UNPREDICTORS:
-        return page.asarray()
-    # OpenCV has LZW and JPEG built in, for which tifffile needs another large package.
-    read, images = cv2.imreadmulti(str(path), index, 1, flags=cv2.IMREAD_UNCHANGED)
-    if not read:
-        raise ValueError(f"page {index} cannot be decoded")
-    return images[0] if images[0].ndim == 2 else images[0][..., 2::-1]
+def _parsed(asked: str | None) -> dict[str, int | str]:
+    pairs = (
+        [pair.upper().replace(" ", "").partition("=")[::2] for pair in asked.split(",")]
+        if asked
+        else []
+    )
+    if not all(
+        len(axis) == 1 and (choice.isdecimal() or choice == "TIME") for axis, choice in pairs
+    ):
+        raise InputError(f"input.axes takes pairs such as C=1,Z=0 or Z=time, not {asked!r}")
+    return {axis: "time" if choice == "TIME" else int(choice) for axis, choice in pairs}
 
 
-def _ends_early(path: Path) -> bool:
-    """Whether the last readable page points to another. tifffile only logs that."""
-    import tifffile
+def array_stack(array: Any, name: object, asked: str | None = None, letters: str = "") -> Stack:
+    """Of anything that can be sliced. Without `letters`, a last axis of 3 or 4 is colour."""
+    shape = array.shape
+    if len(letters) != len(shape) or not {"Y", "X"} <= set(letters):
+        colour = len(shape) > 2 and shape[-1] in ((3, 4) if len(shape) == 3 else (1, 2, 3, 4))
+        letters = "TQRU"[: max(len(shape) - 2 - colour, 0)] + "YX" + "S" * colour
+    if len(letters) != len(shape):
+        raise InputError(f"{name} has shape {shape}, and frames need (frames, rows, columns[, 3])")
+    axes = Axes(letters, shape, name, asked)
+    count = axes.count if math.prod(shape) else 0
+    return Stack(count, lambda frame: axes.picture(array[axes.index(frame)]))
 
-    with _blaming(path), tifffile.TiffFile(path) as tiff:
-        tiff.filehandle.seek(tiff.pages.next_page_offset)
-        return any(tiff.filehandle.read(tiff.tiff.offsetsize))
+
+def oriented(pixels: np.ndarray, orientation: int) -> np.ndarray:
+    """As a viewer shows it, by the numbers of TIFF and EXIF."""
+    pixels = pixels.swapaxes(0, 1) if orientation in (5, 6, 7, 8) else pixels
+    pixels = pixels[:, ::-1] if orientation in (2, 3, 6, 7) else pixels
+    return pixels[::-1] if orientation in (3, 4, 7, 8) else pixels
 
 
 @contextmanager
-def _blaming(path: Path) -> Iterator[None]:
-    logging.getLogger("tifffile").setLevel(logging.CRITICAL)
+def blaming(path: object, extra: str = "", where: str = "") -> Iterator[None]:
+    """Each library fails in its own way on a bad file."""
     try:
         yield
-    except InputError:
+    except (InputError, MemoryError):
         raise
-    except Exception as error:  # each codec has an error type of its own
-        raise InputError(f"{path} is truncated, damaged or not a TIFF: {error}") from None
+    except Exception as error:
+        if isinstance(error, ImportError) and extra:
+            hint = f'needs the {extra} extra: pip install ".[{extra}]" in the checkout'
+            raise InputError(f"{path} {hint}") from None
+        if isinstance(error, PermissionError | FileNotFoundError):
+            raise InputError(f"cannot read {path}: {error.strerror or error}") from None
+        raise InputError(f"{path} is truncated or damaged{where}: {error}") from None

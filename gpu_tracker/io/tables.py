@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,30 +10,58 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, warn
+from ..errors import InputError, log, warn
 from .challenge_xml import read_challenge_xml
-from .csv_dialect import as_numbers, read_csv
-from .layouts import MOT_COLUMNS, in_our_layout, is_header, parse_columns
+from .csv_dialect import has_header, read_csv
+from .layouts import (
+    MOT_COLUMNS,
+    from_deeplabcut,
+    in_our_layout,
+    is_header,
+    parse_columns,
+    time_column,
+)
+from .numerals import as_numbers
+from .stacks import blaming
 from .text import read_text
+from .times import frames_from
 
 PARQUET_SUFFIXES = {".parquet", ".pq"}
-TABLE_SUFFIXES = PARQUET_SUFFIXES | {".csv", ".tsv", ".txt", ".dat", ".xml", ".xlsx"}
+_WORKBOOKS = {".xlsx", ".xlsm", ".xls", ".ods"}
+TABLE_SUFFIXES = PARQUET_SUFFIXES | _WORKBOOKS | {".csv", ".tsv", ".txt", ".dat", ".xml"}
 _FARTHEST, _LAST_FRAME = 1e15, 2**53
 
 
 def is_table(source: Any) -> bool:
     if isinstance(source, str | os.PathLike):
-        return Path(source).suffix.lower() in TABLE_SUFFIXES and not Path(source).is_dir()
+        return Path(source).suffix.lower() in TABLE_SUFFIXES and not os.path.isdir(source)
     return isinstance(source, pd.DataFrame)
 
 
-def read_table(source: Any, holes: bool = False, columns: str | None = None) -> pd.DataFrame:
+def read_table(
+    source: Any, holes: bool = False, columns: str | None = None, fps: float | None = None
+) -> pd.DataFrame:
     """A copy with whole `frame` numbers and finite `x`, `y` and `z`, one row a point.
 
     With `holes`, rows with an empty position are passed over instead of refused.
+    Frames that come from times leave their rate in `attrs["fps"]`.
     """
     renames = parse_columns(columns)
-    return _checked(*_loaded(source, renames), holes, renames)
+    (table, name), rate = _loaded(source, renames), None
+    if "kind" in table and "frame" in table:  # DeepLabCut's own name for it is gone
+        renames.pop("coords", None)
+    timed = None if "frame" in table.index.names else time_column(table, renames)
+    if timed is not None and not table.columns.has_duplicates:
+        times = _finite(table, timed, name, 1e30).astype(float)
+        frames, rate = frames_from(times, str(timed), fps)
+        if frames is not times or not renames:
+            renames = {theirs: ours for theirs, ours in renames.items() if ours != "frame"}
+            table = table.rename(columns={"frame": "input_frame"}).assign(frame=frames)
+    table = _checked(table, name, holes, renames)
+    if "observed" in table and table["observed"].dtype == "boolean":
+        table["observed"] = table["observed"].fillna(True)
+    table.attrs = {"fps": rate} if rate else {}
+    return table
 
 
 def _loaded(source: Any, renames: dict[str, str]) -> tuple[pd.DataFrame, str]:
@@ -44,7 +73,7 @@ def _loaded(source: Any, renames: dict[str, str]) -> tuple[pd.DataFrame, str]:
     if path.suffix.lower() == ".xml":
         return read_challenge_xml(path), str(path)
     if path.suffix.lower() not in PARQUET_SUFFIXES:
-        return read_csv(_as_text(path), path, partial(is_header, renames=renames)), str(path)
+        return _from_text(path, partial(is_header, renames=renames)), str(path)
     try:
         table = pd.read_parquet(path.absolute())
     except (OSError, ValueError) as error:
@@ -52,30 +81,54 @@ def _loaded(source: Any, renames: dict[str, str]) -> tuple[pd.DataFrame, str]:
     return table, str(path)
 
 
-def _as_text(path: Path) -> str:
-    if path.suffix.lower() != ".xlsx":
-        text = read_text(path)
-        # MOTChallenge's files have no header, and 9 or 10 numbers a line.
-        if re.match(r"\d+, ?-?\d+(, ?-?[\d.]+){7,8}\n", text):
-            extra = [
-                f"field_{number}" for number in range(8, text.partition("\n")[0].count(",") + 2)
-            ]
-            return ",".join(MOT_COLUMNS + extra) + "\n" + text
-        return text
-    try:
-        sheets = pd.read_excel(
-            path.absolute(), None, header=None, dtype=object, keep_default_na=False
+def _from_text(path: Path, is_header: Callable[[list[str]], bool]) -> pd.DataFrame:
+    text = _sheet(path, is_header) if _is_workbook(path) else read_text(path)
+    if found := re.match(r"scorer([,;\t]).*\n((?:(?:individuals|bodyparts).*\n)+coords.*)\n", text):
+        heads = [line.split(found[1]) for line in found[2].split("\n")]
+        numbered = found[1].join(f"c{at}" for at in range(len(heads[0])))
+        body = "\n" * len(heads) + numbered + "\n" + text[found.end() :]
+        return from_deeplabcut(read_csv(body, path, lambda names: names[:2] == ["c0", "c1"]), heads)
+    # MOTChallenge's files have no header, and 7 to 10 numbers a line.
+    if re.match(r"\d+(\.0*)?, ?-?\d+(\.0*)?(, ?-?[\d.]+(e[+-]?\d+)?){5,8}(\n|$)", text):
+        log.info(
+            "%s has no header, and is read as MOTChallenge's boxes: %s.",
+            path,
+            ", ".join(MOT_COLUMNS),
         )
+        extra = [f"field_{at}" for at in range(8, text.partition("\n")[0].count(",") + 2)]
+        text = ",".join(MOT_COLUMNS + extra) + "\n" + text
+    return read_csv(text, path, is_header)
+
+
+def _is_workbook(path: Path) -> bool:
+    """ImageJ's .xls is plain text."""
+    if path.suffix.lower() not in _WORKBOOKS:
+        return False
+    with blaming(path), path.open("rb") as file:
+        head = file.read(4)
+    if head == b"\xd0\xcf\x11\xe0" or path.suffix.lower() == ".ods":
+        raise InputError(f"{path} is in a format that is not supported: save it as .xlsx or CSV")
+    return head == b"PK\3\4" or path.suffix.lower() != ".xls"
+
+
+def _sheet(path: Path, is_header: Callable[[list[str]], bool]) -> str:
+    """The first that has a table's header, as text."""
+    try:
+        with path.open("rb") as file:
+            sheets = pd.read_excel(file, None, header=None, dtype=object, keep_default_na=False)
     except Exception as error:  # a damaged workbook fails in many ways
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', '') or error}") from None
-    filled = [name for name, sheet in sheets.items() if sheet.size]
-    if len(filled) > 1:
-        warn(f"{path} has {len(filled)} sheets, and only the first, {filled[0]!r}, is read")
-    return (
-        sheets[filled[0]].to_csv(sep="\t", header=False, index=False, lineterminator="\n")
-        if filled
-        else ""
-    )
+    texts = {
+        name: sheet.to_csv(sep="\t", header=False, index=False, lineterminator="\n")
+        for name, sheet in sheets.items()
+        if sheet.size
+    }
+    tables = [name for name, text in texts.items() if has_header(text, is_header)]
+    if len(tables) > 1:
+        warn(
+            f"{path} has {len(tables)} sheets of points, and only the first, {tables[0]!r}, is read"
+        )
+    return texts[tables[0]] if tables else next(iter(texts.values()), "")
 
 
 def axes_of(table: pd.DataFrame) -> list[str]:

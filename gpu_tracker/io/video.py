@@ -1,9 +1,11 @@
-"""Video through FFmpeg, in display order and at its own bit depth."""
+"""Video through FFmpeg, as a player shows it and at its own bit depth."""
 
 from array import array
+from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import dropwhile
+from copy import copy
+from itertools import dropwhile, islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,6 +13,9 @@ import av
 import numpy as np
 
 from ..errors import InputError, warn
+from .clock import Clock
+
+_SAMPLE, _SAMPLE_BYTES = 600, 256 << 20  # of the packets that give the period
 
 
 class Entry(NamedTuple):
@@ -18,6 +23,7 @@ class Entry(NamedTuple):
 
     number: int
     tick: int
+    offset: float
     stamp: int
     key_stamp: int
 
@@ -25,101 +31,137 @@ class Entry(NamedTuple):
 class VideoIndex:
     """Every frame's timestamp, read from the packets without decoding them."""
 
-    def __init__(self, stamps: np.ndarray, keys: np.ndarray, ticks: np.ndarray) -> None:
-        self._stamps, self._keys, self._ticks, self.count = stamps, keys, ticks, len(stamps)
+    def __init__(self, stamps: np.ndarray, keys: np.ndarray, times: np.ndarray) -> None:
+        self._stamps, self._keys, self._times, self.count = stamps, keys, times, len(stamps)
 
     def entry(self, number: int) -> Entry:
-        stamp = int(self._stamps[number])
+        stamp, (tick, offset) = int(self._stamps[number]), self._times[:, number].tolist()
         key = self._keys[max(int(np.searchsorted(self._keys, stamp, "right")) - 1, 0)]
-        return Entry(number, int(self._ticks[number]), stamp, int(key))
+        return Entry(number, int(tick), offset, stamp, int(key))
 
 
-def video_length(path: Path) -> int | None:
-    """The header's frame count, which is only a hint."""
-    with _open(path) as container:
-        return container.streams.video[0].frames or None
+class Video:
+    def __init__(self, path: Path, name: str, fps: float | None) -> None:
+        self._path, self.name, stamps, size = path, name, [], 0
+        with self._opened() as container:
+            stream = container.streams.video[0]
+            self.declared: int | None = stream.frames or None
+            """The header's frame count, which is only a hint."""
+            # AVI has a slot for each frame in the order of decoding, and no times of display.
+            self._slots, self._unit = container.format.name == "avi", float(stream.time_base or 0)
+            self._reordered = self._slots and bool(stream.codec_context.has_b_frames)
+            with suppress(av.FFmpegError):  # decoding will name the damage
+                for packet in islice(container.demux(stream), _SAMPLE):
+                    stamps += [self._stamp_of(packet)] * (packet.size > 0)
+                    if (size := size + packet.size) > _SAMPLE_BYTES and len(stamps) > 16:
+                        break
+        self._clock = Clock(np.array(stamps, float) * self._unit, self._unit, fps)
 
+    def index(self) -> VideoIndex | None:
+        """None unless each frame has a timestamp of its own, and there are several key frames."""
+        stamps, keys = array("q"), array("q")
+        with self._opened() as container, suppress(av.FFmpegError):
+            for packet in container.demux(container.streams.video[0]):
+                if self._reordered or (packet.size and packet.pts is None):
+                    return None
+                if packet.size and packet.is_keyframe:
+                    keys.append(packet.pts)
+                if packet.size and not packet.is_discard:
+                    stamps.append(packet.pts)
+        ordered = np.unique(stamps)
+        if len(keys) < 2 or len(ordered) < len(stamps):
+            return None
+        return VideoIndex(ordered, np.sort(keys), copy(self._clock).through(ordered * self._unit))
 
-def video_index(path: Path) -> VideoIndex | None:
-    """None unless each frame has a timestamp of its own, and there are several key frames."""
-    stamps, keys = array("q"), array("q")
-    with _open(path) as container, suppress(av.FFmpegError):  # decoding will name the damage
-        stream = container.streams.video[0]
-        clock, seconds = _Clock(stream), stream.time_base
-        for packet in container.demux(stream):
-            if packet.size and packet.pts is None:
-                return None
-            if packet.size and packet.is_keyframe:
-                keys.append(packet.pts)
-            if packet.size and not packet.is_discard:
-                stamps.append(packet.pts)
-    ordered = np.unique(stamps)
-    if len(keys) < 2 or len(ordered) < len(stamps):
-        return None
-    ticks = (clock.tick(float(int(stamp) * seconds)) for stamp in ordered)
-    return VideoIndex(ordered, np.sort(keys), np.fromiter(ticks, np.int64))
+    def frames(self, entry: Entry | None = None) -> Iterator[tuple[np.ndarray, int, float]]:
+        """Each with its tick and offset."""
+        clock, count, slots, stamp = copy(self._clock), 0, deque[Any](), None
+        with self._opened() as container:
+            decoded = self._decoded(container, slots)
+            try:
+                if entry:
+                    clock.enter(entry.tick, entry.offset)
+                    count, decoded = entry.number, _entered(container, decoded, entry)
+                for frame in decoded:
+                    stamp = slots.popleft() if self._reordered and slots else frame.pts
+                    yield (
+                        _pixels(frame),
+                        *clock.advance(None if stamp is None else stamp * self._unit),
+                    )
+                    count += 1
+            except (av.FFmpegError, EOFError):
+                raise InputError(f"{self.name} is truncated or damaged at frame {count}") from None
+            if count == 0:
+                raise InputError(f"{self.name} holds no frame that can be decoded")
+            if missing := self._missing(container, stamp, clock.period):
+                declared = count + missing
+                warn(f"{self.name} ends after {count} frames, though its header says {declared}")
+        if clock.dropped:
+            warn(f"{self.name} skips {clock.dropped} frames; the real intervals are used")
 
+    def near(self, share: float) -> Iterator[tuple[np.ndarray, int]]:
+        """From the key frame before that share of its length, with rough ticks, to any damage."""
+        with self._opened() as container, suppress(av.FFmpegError, EOFError):
+            first, period = None, self._clock.period or np.inf
+            if share:
+                container.seek((container.start_time or 0) + int(share * (container.duration or 0)))
+            for count, frame in enumerate(self._decoded(container, deque())):
+                first = round((frame.time or 0) / period) if first is None else first
+                yield _pixels(frame), first + count
 
-def _open(path: Path) -> Any:
-    try:
-        # A playlist in disguise must not make FFmpeg fetch anything.
-        container = av.open(str(path.absolute()), options={"protocol_whitelist": "file"})
-    except (av.FFmpegError, UnicodeError) as error:
-        reason = getattr(error, "strerror", error)
-        raise InputError(f"{path} is damaged, or not a video, picture or table: {reason}") from None
-    if not container.streams.video or container.format.name == "tty":
-        container.close()
-        raise InputError(f"{path} holds no video")
-    return container
+    def _missing(self, container: Any, last: int | None, period: float) -> int:
+        """The frames between the last one and the end that the header gives."""
+        stream, end = container.streams.video[0], 0.0
+        if self._slots:
+            end = stream.frames * self._unit
+        elif stream.duration:
+            end = ((stream.start_time or 0) + stream.duration) * self._unit
+        elif "DURATION" in stream.metadata:
+            with suppress(ValueError):
+                end = float(
+                    np.dot([*map(float, stream.metadata["DURATION"].split(":"))], (3600, 60, 1))
+                )
+        elif len(container.streams) == 1:
+            end = (container.duration or 0) / av.time_base
+        missing = (
+            round((end - last * self._unit) / period) - 1 if period and last is not None else 0
+        )
+        return missing if missing > 2 else 0
 
+    def _stamp_of(self, packet: Any) -> int | None:
+        return packet.dts if self._slots else packet.pts
 
-def video_frames(path: Path, entry: Entry | None = None) -> Iterator[tuple[np.ndarray, int]]:
-    """Each frame with its camera tick."""
-    with _open(path) as container:
-        stream = container.streams.video[0]
-        clock, count = _Clock(stream), 0
-        try:
-            if entry:
-                clock.ticks, count = entry.tick - 1, entry.number
-            for frame in _decoded_from(container, entry) if entry else _decoded(container):
-                yield _pixels(frame), clock.tick(frame.time)
-                count += 1
-        except (av.FFmpegError, EOFError):
-            raise InputError(f"{path} is truncated or damaged at frame {count}") from None
-        if count == 0:
-            raise InputError(f"{path} holds no frame that can be decoded")
-        declared = max(stream.frames, round((container.duration or 0) / av.time_base * clock.rate))
-        if declared > clock.ticks + 2 and len(container.streams) == 1:
-            warn(f"{path} ends after {count} frames, though its header says {declared}")
-        if clock.ticks >= count:
-            warn(f"{path} skips {clock.ticks + 1 - count} frames; the real intervals are used")
-
-
-def video_near(path: Path, share: float) -> Iterator[tuple[np.ndarray, int]]:
-    """From the key frame before that share of its length, with rough ticks, up to any damage."""
-    with _open(path) as container, suppress(av.FFmpegError, EOFError):
-        first, rate = None, _Clock(container.streams.video[0]).rate
-        if share:
-            container.seek((container.start_time or 0) + int(share * (container.duration or 0)))
-        for count, frame in enumerate(_decoded(container)):
-            first = round((frame.time or 0) * rate) if first is None else first
-            yield _pixels(frame), first + count
-
-
-def _decoded(container: Any) -> Iterator[Any]:
-    for packet in container.demux(container.streams.video[0]):
-        if packet.is_corrupt:
-            raise EOFError
-        for frame in packet.decode():
-            if frame.is_corrupt:
+    def _decoded(self, container: Any, slots: deque[Any]) -> Iterator[Any]:
+        for packet in container.demux(container.streams.video[0]):
+            if packet.is_corrupt:
                 raise EOFError
-            yield frame
+            if packet.size and self._reordered:
+                slots.append(packet.dts)
+            for frame in packet.decode():
+                if frame.is_corrupt:
+                    raise EOFError
+                yield frame
+
+    def _opened(self) -> Any:
+        try:
+            # A playlist in disguise must not make FFmpeg fetch anything.
+            options = {"protocol_whitelist": "file"}
+            container = av.open(str(self._path), options=options, metadata_errors="replace")
+        except av.FFmpegError as error:
+            raise InputError(
+                f"{self.name} is damaged, or in a format that is not supported ({error.strerror}). "
+                "Convert it to a TIFF stack, a video or a CSV table."
+            ) from None
+        if not container.streams.video or container.format.name == "tty":
+            container.close()
+            raise InputError(f"{self.name} holds no video")
+        return container
 
 
-def _decoded_from(container: Any, entry: Entry) -> Iterator[Any]:
+def _entered(container: Any, decoded: Iterator[Any], entry: Entry) -> Iterator[Any]:
     """Raises `EOFError` unless decoding starts at a key frame and comes to the very entry."""
     container.seek(entry.key_stamp, stream=container.streams.video[0])
-    frames = dropwhile(lambda frame: not frame.key_frame, _decoded(container))
+    frames = dropwhile(lambda frame: not frame.key_frame, decoded)
     first = next((frame for frame in frames if frame.pts is None or frame.pts >= entry.stamp), None)
     if first is None or first.pts != entry.stamp:
         raise EOFError
@@ -127,30 +169,25 @@ def _decoded_from(container: Any, entry: Entry) -> Iterator[Any]:
     yield from frames
 
 
-class _Clock:
-    """Timestamps as whole frame periods, since containers round them."""
-
-    def __init__(self, stream: Any) -> None:
-        self.rate = float(stream.guessed_rate or stream.average_rate or 0)
-        self.ticks = -1
-        self._last: float | None = None
-        # Timestamps coarser than the frames say nothing about drops.
-        self._usable = 0 < self.rate * float(stream.time_base or 0) <= 1
-
-    def tick(self, seconds: float | None) -> int:
-        periods = 1
-        if self._usable and seconds is not None and self._last is not None:
-            periods = max(1, round((seconds - self._last) * self.rate))
-        self._last = seconds
-        self.ticks += periods
-        return self.ticks
-
-
 def _pixels(frame: Any) -> np.ndarray:
     layout = frame.format
-    deep = max(component.bits for component in layout.components) > 8
+    bits = max(component.bits for component in layout.components)
     if layout.name.startswith("grayf"):
-        return frame.to_ndarray(format="grayf32le")
-    if len(layout.components) <= 2 and not layout.has_palette:
-        return frame.to_ndarray(format="gray16le" if deep else "gray")
-    return frame.to_ndarray(format="rgb48le" if deep else "rgb24")
+        return _turned(frame.to_ndarray(format="grayf32le"), frame)
+    grey = len(layout.components) <= 2 and not layout.has_palette
+    if bits <= 8:
+        return _turned(frame.to_ndarray(format="gray" if grey else "rgb24"), frame)
+    return _turned(
+        frame.to_ndarray(format="gray16le" if grey else "rgb48le") >> max(16 - bits, 0), frame
+    )
+
+
+def _turned(pixels: np.ndarray, frame: Any) -> np.ndarray:
+    """By its display matrix, which takes (x, y) to (a·x + c·y, b·x + d·y)."""
+    matrix = frame.side_data.get("DISPLAYMATRIX")
+    if matrix is None:
+        return pixels
+    a, b, _, c, d = np.frombuffer(bytes(matrix), np.int32, 5).tolist()
+    if abs(b) > abs(a):
+        pixels, a, d = pixels.swapaxes(0, 1), c, b
+    return np.ascontiguousarray(pixels[:: -1 if d < 0 else 1, :: -1 if a < 0 else 1])

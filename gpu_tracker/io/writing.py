@@ -11,7 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..errors import InputError
-from .csv_dialect import FORMULA, NUMBER
+from .csv_dialect import FORMULA
+from .numerals import NUMBER
 from .output import written_whole
 from .tables import PARQUET_SUFFIXES
 

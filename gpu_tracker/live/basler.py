@@ -14,7 +14,7 @@ import numpy as np
 
 from ..errors import InputError, log, warn
 from ..io.images import read_image
-from ..io.sequences import list_frames
+from ..io.sequences import list_files, one_series
 from .camera import Exposure
 
 _POLL_MS, _BUFFERS, _MOST_FAILED = 50, 32, 20
@@ -112,7 +112,10 @@ class Emulator(Basler):
 
     def __init__(self, folder: Path, fps: float | None) -> None:
         os.environ["PYLON_CAMEMU"] = "1"
-        factory, self.files = _pylon().TlFactory.GetInstance(), list_frames(folder)
+        factory, self.files = (
+            _pylon().TlFactory.GetInstance(),
+            one_series(list_files(folder), folder),
+        )
         self._links = tempfile.TemporaryDirectory(prefix="gpu-tracker-")
         # The emulator takes every file in a folder, and f10 before f2.
         for index, path in enumerate(self.files):

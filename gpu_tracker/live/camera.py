@@ -9,6 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..io.frames import open_recording
+from ..io.stacks import Reading
 
 
 class Exposure(NamedTuple):
@@ -38,9 +39,9 @@ class Camera(Protocol):
 class Replay:
     """A recording at the pace of a camera."""
 
-    def __init__(self, source: Any, fps: float | None) -> None:
-        recording = open_recording(source)
-        if not (rate := fps or recording.fps):
+    def __init__(self, source: Any, reading: Reading) -> None:
+        recording = open_recording(source, reading)
+        if not (rate := reading.fps or recording.fps):
             raise InputError(f"{source} does not say how fast to replay it: give --fps")
         if (first := next(recording.frames, None)) is None:
             raise InputError(f"{source} has no frames")

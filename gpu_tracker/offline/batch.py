@@ -10,7 +10,7 @@ from typing import Any
 from ..config import load_settings
 from ..config.loading import FIELDS
 from ..config.schema import PATHS
-from ..errors import InputError, notes_of_this_thread
+from ..errors import InputError, cause_of, notes_of_this_thread
 from ..survey.candidates import SURVEYED
 from .checkpoint import Checkpoint
 from .cluster import result_of, submitted
@@ -91,14 +91,12 @@ def _attempt(task: Task) -> tuple[bool, list[str]]:
         if task.resume and _is_done(task, job):
             return True, [f"{task.output} is already whole."]
         return True, task.run(job)
-    except InputError as error:
-        return False, [f"Error: {error}"]
     except Exception as error:  # whatever it is, the other recordings go on
-        return False, [f"Error: {type(error).__name__}: {error}"]
+        return False, [f"Error: {cause_of(error) or f'{type(error).__name__}: {error}'}"]
 
 
 def _is_done(task: Task, job: Job) -> bool:
-    """Whether the output is newer than its inputs, and came from these settings."""
+    """Whether the output is newer than its inputs, and is of this command, input and settings."""
     with suppress(OSError, InputError):
         saved, ours = load_settings(config=settings_beside(task.output)), job.engine.settings
         learned = set(SURVEYED if job.engine.survey.wanted else ()) - set(ours.chosen())
@@ -106,6 +104,7 @@ def _is_done(task: Task, job: Job) -> bool:
         inputs = [*job.feed.files, *map(Path, ours.files())]
         return (
             not Checkpoint(task.output).exists()
+            and task.origin(job) in settings_beside(task.output).read_text("utf-8")
             and max(map(os.path.getmtime, inputs)) <= task.output.stat().st_mtime
             and all(
                 saved.value(name) == values[name]

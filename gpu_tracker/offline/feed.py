@@ -19,6 +19,8 @@ class Feed(Stored):
     rows = 0
     """Detections in all, where that is known beforehand."""
     files: list[Path]
+    inside = ""
+    """The array's name, in a file that holds several."""
 
     @property
     def columns(self) -> dict[str, type]:
@@ -45,3 +47,7 @@ class Feed(Stored):
     def tracks(self, rows: pd.DataFrame) -> pd.DataFrame:
         """The engine's rows, with what the feed knows besides."""
         return rows
+
+    def renumbered(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Finished tracks, with the source's own frame numbers."""
+        return table

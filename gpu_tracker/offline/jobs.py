@@ -113,18 +113,18 @@ class Tracking(Job):
             return None
         rows = history.release(engine.axes, engine.alive())
         self._due = [max(PORTION_ROWS, 2 * len(history)), self.feed.done + _PORTION_FRAMES]
-        table = (
-            None
-            if rows is None
-            else engine.finished(self.feed.tracks(rows), self._stitcher, last=False)
-        )
+        table = None if rows is None else self._finished(rows, last=False)
         if self._stitcher and engine.evidence:
             engine.evidence.forget(min(self._stitcher.earliest(), history.released))
         return table
 
     def rest(self) -> pd.DataFrame:
-        rows = self.engine.tracks(self.feed.columns)
-        return self.engine.finished(self.feed.tracks(rows), self._stitcher)
+        return self._finished(self.engine.tracks(self.feed.columns), last=True)
+
+    def _finished(self, rows: pd.DataFrame, last: bool) -> pd.DataFrame:
+        return self.feed.renumbered(
+            self.engine.finished(self.feed.tracks(rows), self._stitcher, last)
+        )
 
     def counts(self) -> dict[str, int]:
         return super().counts() | {"tracks": (self._stitcher or self.engine.history).tracks}

@@ -3,13 +3,16 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain, islice
+from pathlib import Path
 from typing import Any, ClassVar
 
 from ..detection.detections import Detections
 from ..detection.stage import Stage
 from ..engine import Engine
 from ..errors import InputError
+from ..io.formats import split_inside
 from ..io.frames import Frame, Index, Mark, Recording, open_recording, with_depth
+from ..io.stacks import Reading
 from ..support.resumable import Resumable, State
 from ..survey.bursts import bursts_among, entrance_to, opening_of
 from . import cluster
@@ -24,9 +27,10 @@ class RecordingFeed(Feed):
     STORED: ClassVar[dict[str, str]] = {"frames": "done", "last": "_last", "checksum": "_checksum"}
 
     def __init__(self, engine: Engine, source: Any, client: Any = None) -> None:
-        self._engine, self._source = engine, source
+        self._engine, self._source, self._reading = engine, source, Reading.of(engine.settings)
         self._client, self._recording = client, self._opened()
         self.total, self.files = self._recording.count, self._recording.files
+        self.inside = split_inside(Path(source))[1] if isinstance(source, str | Path) else ""
         self.checked = client is not None
         """Whether frames get checksums, which a run in memory and in one process does not need."""
         self._last, self._checksum = Mark(0, ""), 0
@@ -84,8 +88,8 @@ class RecordingFeed(Feed):
         return checksum == position["checksum"]
 
     def _opened(self) -> Recording:
-        recording, depth = open_recording(self._source), self._engine.depth
-        return recording if depth is None else with_depth(recording, depth)
+        recording, depth = open_recording(self._source, self._reading), self._engine.depth
+        return recording if depth is None else with_depth(recording, depth, self._reading)
 
     def _accepted(self, detections: Detections) -> Detections:
         return self._counted(self._stage.accept(detections))
@@ -94,7 +98,7 @@ class RecordingFeed(Feed):
         self._last = found.mark
         self._checksum = chained(self._checksum, self._last.tick, self._last.checksum)
         self.done += 1
-        return found.at(self.done - 1, float(self._last.tick))
+        return found.at(self.done - 1, self._last.tick + self._last.offset)
 
     def _surveyed_on_the_way(self) -> Iterator[Detections]:
         """A source that can be read only once: by its opening frames, and then as if live."""

@@ -29,7 +29,7 @@ def settings_beside(output: Path) -> Path:
     return output.with_suffix(".settings.toml")
 
 
-def save_settings(engine: Engine, path: Path) -> None:
+def save_settings(engine: Engine, path: Path, note: str = "") -> None:
     settings = engine.settings
     values: dict[str, Any] = {
         name: settings.value(name) for name in FIELDS if name != "run.backend"
@@ -38,4 +38,5 @@ def save_settings(engine: Engine, path: Path) -> None:
         values | settings.chosen() | engine.survey.chosen,
         settings.preset,
         path,
+        note,
     )

@@ -17,7 +17,7 @@ from ..io.writing import as_arrow, write_parts
 from ..support import interrupts
 from ..support.resumable import State
 from .checkpoint import Checkpoint
-from .checksums import file_checksum, fingerprint
+from .checksums import chained, file_checksum, fingerprint
 from .jobs import Job, Progress, salvaged
 from .recording_feed import RecordingFeed
 from .resuming import resume, snapshot
@@ -143,6 +143,7 @@ class Stream:
                 values[name] = values[name] and file_checksum(Path(values[name]).expanduser())
             values["cue"] = list(map(file_checksum, self._job.engine.cue or []))
             source = fingerprint(self._feed.files)
+            source["content"] = chained(source["content"], *self._feed.inside.encode())
         except OSError as error:
             raise InputError(f"cannot read {error.filename}: {error.strerror}") from None
         values |= {"depth": self._job.engine.depth is not None, "command": self._job.COMMAND}

@@ -13,7 +13,8 @@ import pandas as pd
 from ..detection.base import LOOKS
 from ..detection.detections import Detections
 from ..engine import Engine
-from ..io.csv_dialect import as_numbers
+from ..errors import log, warn
+from ..io.numerals import as_numbers
 from ..io.tables import axes_of, read_table
 from ..linking.features import feature_names, features_of
 from ..support.compiled import each_frame
@@ -28,7 +29,10 @@ class TableFeed(Feed):
     """For `sorting`, frames without rows come too, while a track may be waiting through them."""
 
     def __init__(self, engine: Engine, source: Any, sorting: bool = False) -> None:
-        table = read_table(source, columns=engine.settings.input.columns)
+        given = engine.settings.input
+        table = read_table(source, columns=given.columns, fps=given.fps)
+        if "fps" in table.attrs and not given.fps:
+            engine.settings = engine.settings.changed({"input": {"fps": table.attrs["fps"]}})
         link = engine.settings.link
         self._relinked = (
             "particle" in table and "observed" in table and table["observed"].dtype.kind == "b"
@@ -69,7 +73,17 @@ class TableFeed(Feed):
         ordered = frames if rising else frames.take(order)
         cuts = np.flatnonzero(ordered[1:] != ordered[:-1]) + 1
         self._groups = np.split(order, cuts) if len(order) else []
-        self.total = len(self._groups)
+        self.total, self._stride, self._phase = len(self._groups), 1, 0
+        steps = np.diff(ordered[np.append(0, cuts)]) if len(cuts) else cuts
+        if len(steps) > 2 and steps.min() > link.max_gap + 1:
+            if sorting or engine.settings.stitch.enabled or np.gcd.reduce(steps) != steps.min():
+                warn(
+                    f"the table's frames are {steps.min()} or more apart, so nothing can link: "
+                    "raise --max-gap, or number the frames one by one"
+                )
+            else:
+                self._stride, self._phase = int(steps.min()), int(ordered[0] % steps.min())
+                log.info("The table has one frame in %d. Gaps count in those.", self._stride)
 
     @property
     def columns(self) -> dict[str, type]:
@@ -105,6 +119,11 @@ class TableFeed(Feed):
             carried[name] = take_with_holes(self._table[column], sources)
         return pd.concat([rows, pd.DataFrame(carried, rows.index, copy=False)], axis=1)
 
+    def renumbered(self, table: pd.DataFrame) -> pd.DataFrame:
+        if self._stride > 1:
+            table["frame"] = table["frame"] * self._stride + self._phase
+        return table
+
     @cached_property
     def _checksum(self) -> int:
         return file_checksum(self.files[0])
@@ -117,7 +136,12 @@ class TableFeed(Feed):
         found |= {"row": rows} if self._numbered else {}
         known: dict[str, Any] = {"features": features, "kind_names": self._kind_names}
         return Detections(
-            found, frame, float(frame), points=points, order=np.arange(len(rows)), **known
+            found,
+            frame // self._stride,
+            float(frame),
+            points=points,
+            order=np.arange(len(rows)),
+            **known,
         )
 
     def _steps(self) -> Iterator[tuple[np.ndarray, int]]:

@@ -9,6 +9,7 @@ from typing import Any
 from ..analysis.checks import doubtful_share
 from ..engine import Engine
 from ..io.output import check_output
+from .checksums import chained, fingerprint
 from .jobs import Job, Progress
 from .saved_settings import described, save_settings, settings_beside
 from .streaming import Stream
@@ -36,7 +37,14 @@ class Task:
         engine = self.engine
         del self.engine  # it is the job's now, or each of many tasks would keep its frames
         check_output(self.output, self.inputs(engine))
-        return self.kind.over(engine, self.source, client)
+        job = self.kind.over(engine, self.source, client)
+        check_output(self.output, job.feed.files)
+        return job
+
+    def origin(self, job: Job) -> str:
+        """What made the output, so that no other command or source takes it for its own."""
+        content = chained(fingerprint(job.feed.files)["content"], *job.feed.inside.encode())
+        return f"Made by {job.COMMAND} from the input {content:08x}."
 
     def run(self, job: Job, progress: Progress | None = None) -> list[str]:
         """Write the output, and give the summary."""
@@ -48,12 +56,12 @@ class Task:
     def conclude(self, job: Job) -> list[str]:
         saved = settings_beside(self.output)
         # Repeating a run from its own saved settings must not write over them.
-        if not any(Path(each).resolve() == saved.resolve() for each in self.inputs(job.engine)):
-            save_settings(job.engine, saved)
-        return [
-            *described(job.engine),
-            f"Wrote {self.output}, and its settings are in {saved.name}",
-        ]
+        if any(Path(each).resolve() == saved.resolve() for each in self.inputs(job.engine)):
+            where = f". Its settings are not saved, because {saved.name} is an input."
+        else:
+            save_settings(job.engine, saved, self.origin(job))
+            where = f", and its settings are in {saved.name}"
+        return [*described(job.engine), f"Wrote {self.output}{where}"]
 
 
 def summary(job: Job, rate: float | None) -> list[str]:

@@ -17,7 +17,9 @@ import pandas as pd
 from ..analysis.checks import doubts_about, steps_of
 from ..config import Settings
 from ..errors import InputError
+from ..io.frames import open_recording
 from ..io.output import written_whole
+from ..io.stacks import Reading
 from .drawing import displayed
 from .plots import plots
 from .preview import comparison
@@ -50,7 +52,8 @@ def write_report(
             jpeg = cv2.imencode(".jpg", picture[..., ::-1], [cv2.IMWRITE_JPEG_QUALITY, 92])[1]
             source = f"data:image/jpeg;base64,{_text(jpeg)}"
             preview = f'<img id="preview" alt="The detector and its runners-up" src="{source}">'
-    data = _packed(tracks[:_MOST_ROWS], observed[:_MOST_ROWS]) | _pictures(frames)
+    shown = None if frames is None else open_recording(frames, Reading.of(settings))
+    data = _packed(tracks[:_MOST_ROWS], observed[:_MOST_ROWS]) | _pictures(shown)
     notes = [f"The player has the first {_MOST_ROWS:,} rows."] * (len(tracks) > _MOST_ROWS)
     if data["pictures"] and len(tracks) and len(data["pictures"]) <= tracks["frame"].max():
         notes.append(f"The first {len(data['pictures'])} frames have pictures.")

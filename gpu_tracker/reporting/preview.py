@@ -10,6 +10,7 @@ import pandas as pd
 from ..config import Settings
 from ..frames.view import load_pictures
 from ..io.frames import open_recording
+from ..io.stacks import Reading
 from ..survey.bursts import SHARES, bursts_among, bursts_at, entrance_to, opening_of
 from ..survey.candidates import Candidate, Given, can_be_surveyed
 from ..survey.evidence import Evidence, followed, glance
@@ -25,7 +26,7 @@ def comparison(source: Any, settings: Settings) -> tuple[np.ndarray | None, list
     """The picture, and the doubts about the settings' own choice. None for another detector."""
     if not can_be_surveyed(settings):
         return None, []
-    recording, chosen = open_recording(source), Candidate.of(settings)
+    recording, chosen = open_recording(source, Reading.of(settings)), Candidate.of(settings)
     near = entrance_to(recording)
     bursts = bursts_at(near, SHARES) if near else bursts_among(opening_of(recording.frames)[0])
     if not bursts:

@@ -15,7 +15,6 @@ from gpu_tracker.backend import picker
 from gpu_tracker.doctor import selfcheck
 from gpu_tracker.scenes import simulate
 from tests.conftest import needs
-from tests.cuda_host import strict_cupy
 from tests.cuda_host.build import sanitized_environment
 
 ROOT = Path(__file__).parents[2]
@@ -83,30 +82,19 @@ def run_sanitized(script):
     return subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True)
 
 
-@pytest.mark.parametrize(
-    ("case", "sound", "planted"),
-    [
-        ("spots", "__syncthreads();\n        float total", "float total"),
-        (
-            "blobs",
-            "atomicAdd(sums + (i64)SUMS * blob + part, parts[part])",
-            "sums[SUMS * blob + part] += parts[part]",
-        ),
-    ],
-    ids=["missing barrier", "missing atomic"],
-)
-def test_the_harness_catches_a_planted_fault(cuda, runtime, monkeypatch, case, sound, planted):
-    if runtime.cupy is not strict_cupy:
-        pytest.skip("on a GPU a race need not show")
-
-    def faulty(file, pixel):
-        code = f"#define PIXEL {pixel}\n{runtime.source_of(file)}"
-        return strict_cupy.RawModule(code.replace(sound, planted), ())
-
-    assert sound in runtime.source_of(f"{case}.cu")
-    monkeypatch.setattr(runtime, "_module", faulty)
-    with pytest.raises(AssertionError, match="differs"):
-        selfcheck.compare(case, cuda)
+def test_the_harness_catches_a_sample_of_the_mutants(cuda):
+    """In a process of its own, since it forks. `make mutants` tries them all."""
+    script = (
+        "from tests.cuda_host.mutants import mutants, survivors\n"
+        "files = 'common.cuh', 'gate.cu', 'union_find.cuh', 'frames.py'\n"
+        "chosen = [each for each in mutants() if each.file in files]\n"
+        "cases = 'uploads', 'kalman_and_gate', 'dbscan', 'flame'\n"
+        "print(len(chosen) > 10, list(survivors(chosen, cases)))"
+    )
+    result = subprocess.run(
+        [sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True
+    )
+    assert result.stdout.strip() == "True []", result.stderr[-4000:]
 
 
 def test_the_launcher_holds_calls_to_the_signature(cuda, runtime):
@@ -140,9 +128,11 @@ def test_auto_takes_a_working_device_and_says_why_not_otherwise(cuda, monkeypatc
     monkeypatch.setattr(picker, "_has_driver", lambda: True)
     assert pick("auto") is cuda
     monkeypatch.setattr(cuda, "find_blobs", lambda *_: np.zeros((0, 12)))
-    assert pick("auto").NAME == "cpu"
-    assert "self-check failed" in caplog.text
+    with pytest.warns(gt.TrackingWarning, match="self-check failed"):
+        assert pick("auto").NAME == "cpu"
     monkeypatch.setattr(picker, "_has_driver", lambda: False)
+    assert pick("auto").NAME == "cpu"
+    assert "no NVIDIA driver" in caplog.text
     with pytest.raises(gt.InputError, match="no NVIDIA driver"):
         pick("cuda")
 

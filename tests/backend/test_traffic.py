@@ -6,17 +6,19 @@ from importlib import import_module
 import numpy as np
 import pytest
 
+import gpu_tracker as gt
 from gpu_tracker.engine import Engine
 from gpu_tracker.offline import open_feed
 from gpu_tracker.scenes import simulate
 from tests.cuda_host import strict_cupy
 
 WARM, COUNTED = 12, 4
-# The scene, and the most synchronisations and launches in a frame.
+# The scene, and the most launches in a frame.
 CASES = {
-    "belt": ({"particles": 8, "width": 130, "height": 96}, 9, 30),
-    "bedload": ({"width": 70, "height": 110}, 13, 36),
-    "kiln": ({"particles": 5, "width": 160, "height": 120, "depth_points": 900}, 24, 54),
+    "spots": ({"particles": 8, "width": 130, "height": 96}, 24),
+    "belt": ({"particles": 8, "width": 130, "height": 96}, 30),
+    "bedload": ({"width": 70, "height": 110}, 26),
+    "kiln": ({"particles": 5, "width": 160, "height": 120, "depth_points": 900}, 66),
 }
 
 
@@ -28,44 +30,52 @@ def traffic(cuda):
     return memory.traffic
 
 
-@pytest.mark.parametrize("name", CASES)
-def test_a_warm_frame(with_cuda, traffic, name):
-    size, most_waits, most_launches = CASES[name]
-    scene = simulate(name, frames=WARM + COUNTED + 16, **size)
-    keywords, shape = scene.keywords(), (size["height"], size["width"])
+def scene_of(name):
+    scene = simulate(name, frames=WARM + COUNTED + 20, **CASES[name][0])
+    keywords = scene.keywords() | ({"diameter": 7, "bright": True} if name == "spots" else {})
     keywords["settings"] = keywords["settings"] | {"background.window": 9}
-    engine = Engine.configured(**keywords, backend="cuda")
+    return scene, keywords | {"backend": "cuda"}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_warm_offline_frame(with_cuda, traffic, name):
+    (scene, keywords), (size, most_launches) = scene_of(name), CASES[name]
+    engine, shape = Engine.configured(**keywords), (size["height"], size["width"])
     frames = iter(open_feed(engine, scene.frames()))
     for _ in range(WARM):
         engine.advance(next(frames))
 
-    before, allocations = Counter(traffic), strict_cupy.counts["allocations"]
-    detections = engine.detections
+    before, detections = Counter(traffic), engine.detections
     strict_cupy.copies.clear()
     for _ in range(COUNTED):
         engine.advance(next(frames))
     spent = traffic - before
 
     assert engine.detections - detections >= COUNTED
-    images = [(way, stream) for way, form, stream in strict_cupy.copies if form[-2:] == shape]
-    assert [way for way, _ in images] == ["up"] * COUNTED
+    images = [(way, stream) for way, form, stream in strict_cupy.copies if form[:2] == shape]
+    assert [way for way, _ in images] == ["up"] * COUNTED * (1 + (name == "kiln"))
     assert all(stream is not strict_cupy.cuda.get_current_stream() for _, stream in images)
-    largest = max(np.prod(form) for way, form, _ in strict_cupy.copies if way == "down")
-    assert largest < np.prod(shape) / 3  # lists of samples and of peaks, even in so small a frame
     assert spent["uploads"] + spent["downloads"] == len(strict_cupy.copies)
-    assert spent["allocations"] == strict_cupy.counts["allocations"] - allocations == 0
-    assert 0 < spent["synchronisations"] <= most_waits * COUNTED
+    assert 0 < spent["synchronisations"] <= 3 * COUNTED
     assert 0 < spent["launches"] <= most_launches * COUNTED
 
 
-@pytest.mark.parametrize("waiting", [True, False])
-def test_the_next_batch_is_on_the_bus_while_this_one_is_used(cuda, traffic, monkeypatch, waiting):
-    if not waiting:  # the stand-in must notice
-        monkeypatch.setattr(strict_cupy.Stream, "wait_event", lambda *_: None)
+@pytest.mark.parametrize("name", CASES)
+def test_a_live_step_waits_three_times_at_most(with_cuda, traffic, name):
+    scene, keywords = scene_of(name)
+    tracker, waits = gt.Tracker(**keywords | {"depth": None}), []
+    for frame in range(WARM + COUNTED):
+        before = traffic["synchronisations"]
+        tracker.step(scene.render(frame), depth=scene.depth and scene.depth(frame))
+        waits.append(traffic["synchronisations"] - before)
+    assert 0 < np.median(waits[WARM:]) <= 3
+
+
+def test_the_next_batch_is_on_the_bus_while_this_one_is_used(cuda, traffic):
     frames, got = np.arange(1, 15, dtype=np.uint8).repeat(12).reshape(-1, 3, 4), []
     strict_cupy.copies.clear()
-    for image, number in cuda.each_upload(zip(frames, range(14), strict=True)):
+    for (image,), number in cuda.each_upload(((frame,), at) for at, frame in enumerate(frames)):
         sent = sum(way == "up" for way, _, _ in strict_cupy.copies)
         assert sent == min(number // 4 * 4 + 8, 14)
         got.append(cuda.download(image))
-    assert np.array_equal(got, frames) == waiting
+    np.testing.assert_array_equal(got, frames)

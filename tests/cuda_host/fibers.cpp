@@ -3,8 +3,8 @@
 // A fiber gives way at barriers, before atomics and, when the kernel is built with -fsanitize=thread,
 // at writes, through the hooks at the end. Each block draws a schedule: any thread next, or always
 // the first or last warp that can run, so that one warp gets as far ahead as barriers let it. Before
-// an atomic, and between a read and a write of one address, a whole other block may run. So a
-// missing barrier reads stale values, and a missing atomic loses updates.
+// an atomic, and between a read and a write of one address, a whole other block may run, or
+// the thread may wait until no other can go on. So a missing barrier reads stale values, and a missing atomic loses updates.
 #include <stdlib.h>
 #include <ucontext.h>
 
@@ -27,7 +27,7 @@ struct Block {
     void* places[MOST + 1][5];
     void* last_read[MOST];
     unsigned started, ready[WARPS][32], ready_count[WARPS], ready_warps, done[WARPS];
-    Barrier whole, warps[WARPS];
+    Barrier whole, held, warps[WARPS];
     unsigned long long offered[2][MOST];
     unsigned char turn[MOST];
     bool overtaken;
@@ -136,13 +136,15 @@ void run_block(Block& own) {
     for (unsigned schedule = draw(SCHEDULES), favourite = draw(blockDim.x / 32); own.ready_warps;) {
         switch_from(SCHEDULER, threadIdx.x = next_thread(schedule, favourite));
         if (own.overtaken) own.overtaken = false, overtake();
+        if (!own.ready_warps) open_if_complete(own.held);
     }
     if (own.whole.alive) outcome = DEADLOCK, own.started = 0;  // the stuck fibers are abandoned
 }
 
 void interrupt(bool by_a_block) {
     block->overtaken = by_a_block && block == &outer && grid.shared_size && grid.next < gridDim.x;
-    make_ready(threadIdx.x);
+    if (by_a_block && draw(2)) block->held.waiters[block->held.waiting++] = threadIdx.x;
+    else make_ready(threadIdx.x);
     give_way();
 }
 

@@ -19,7 +19,7 @@ from gpu_tracker.doctor import selfcheck
 from tests.cuda_host import cuda_backend, strict_cupy
 
 KERNELS = Path(__file__).parents[2] / "kernels"
-ROUNDS, PATIENCE = 12, 600  # of random schedules; seconds, after which a mutant is taken to hang
+ROUNDS, PATIENCE = 12, 90  # of random schedules; seconds, after which a case is taken to hang
 _FAULTS = {
     r"__sync(threads|warp)\(\)": "(void)0",
     r"\batomic(?=[A-Z]\w+\()": "plain",
@@ -105,9 +105,9 @@ def start(mutant, cases):
         return child
     try:
         signal.signal(signal.SIGALRM, signal.SIG_DFL)
-        signal.alarm(PATIENCE)
         _plant(mutant)
         for case in cases * ROUNDS:
+            signal.alarm(PATIENCE)
             _check(case)
         os._exit(0)
     except BaseException as error:

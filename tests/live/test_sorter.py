@@ -227,6 +227,14 @@ def loaded():
 before = loaded()
 assert sum(len(sorter.step(frame)) for frame in frames) > 50
 assert loaded() == before
+for name in "kiln", "bedload", "hand":
+    scene = simulate(name, frames=12, width=320, height=240)
+    tracker = gt.Tracker(**scene.keywords() | {"depth": None, "cue": None})
+    tracker.warm_up(scene.render(0), depth=scene.depth and scene.depth(0))
+    before = loaded()
+    for at, frame in enumerate(scene.frames()):
+        tracker.step(frame, depth=scene.depth and scene.depth(at))
+    assert loaded() == before, name
 from tests import motions
 gt.Tracker().warm_up()
 before = loaded()

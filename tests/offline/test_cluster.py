@@ -16,8 +16,9 @@ import tifffile
 import gpu_tracker as gt
 from gpu_tracker.io.frames import open_recording
 from gpu_tracker.io.images import write_png
-from gpu_tracker.offline import cluster
+from gpu_tracker.offline import Tracking, cluster
 from gpu_tracker.offline.batch import outputs_for
+from tests.io.writers import LAZY
 from tests.pictures import PICTURES
 from tests.recordings import SCENES, at_frame, ctrl_c, record, write_video
 
@@ -162,6 +163,32 @@ def test_video_is_split_only_where_it_is_exact(
     assert same("tracks.csv", "alone.csv")
     if split is not None:
         assert (len(worked), "workers are not used" in notes) == (37 * split, not split)
+
+
+@pytest.mark.parametrize("kind", LAZY)
+def test_arrays_run_on_workers_and_resume(cli, tmp_path, client, worked, monkeypatch, kind):
+    frames = np.load(record("spots", tmp_path / "in")[0])
+    track = (
+        "track",
+        LAZY[kind](tmp_path, frames),
+        "--set",
+        f"input.raw_size={[*frames.shape[:0:-1]]}",
+    )
+    cli(*track, "-o", "alone.csv")
+    cli(*track, *on(client, 6))
+    assert same("tracks.csv", "alone.csv")
+    assert len(worked) > len(frames) - 3
+
+    def take(job, detections, plain=Tracking.take):
+        plain(job, detections)
+        if job.feed.done == 20:
+            signal.raise_signal(signal.SIGINT)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Tracking, "take", take)
+        cli(*track, "-o", "resumed.csv", code=130)
+    assert "20" in cli(*track, "-o", "resumed.csv", "--resume").stderr.splitlines()[0]
+    assert same("resumed.csv", "alone.csv")
 
 
 def test_excerpts_of_files_are_the_frames_that_reading_on_gives(tmp_path):

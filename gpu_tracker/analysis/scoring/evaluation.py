@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, nearest
+from ...io.layouts import is_mot
 from ...io.tables import axes_of, read_table
 from .challenge import challenge_scores, pair_tracks
 from .clear import clear_matches
@@ -28,6 +29,7 @@ def evaluate(tracks: Any, truth: Any, gate: float, *, by: str | None = None) -> 
     if not 0 < gate < math.inf:
         raise InputError(f"the gate must be a positive distance, not {gate}")
     true, ours = _rows(truth, "the truth"), _rows(tracks, "the tracks")
+    true, ours = _by_mot_rules(true, ours, gate)
     if by is not None and by not in true.table:
         known = list(map(str, true.table.columns))
         raise InputError(f"the truth has no column {by!r}. Did you mean {nearest(by, known)!r}?")
@@ -62,6 +64,23 @@ def _rows(source: Any, role: str) -> Rows:
         raise InputError(f"particle {particle} is twice in frame {frame} of {name}")
     track, ids = pd.factorize(table["particle"])
     return Rows(table, table["frame"].to_numpy(), track, len(ids))
+
+
+def _by_mot_rules(true: Rows, ours: Rows, gate: float) -> tuple[Rows, Rows]:
+    """Its frames count from 1, and a true box flagged 0 is neither missed nor wrongly found."""
+    tables = [true.table, ours.table]
+    for one, other in (0, 1), (1, 0):
+        if is_mot(tables[one]) and not is_mot(tables[other]) and tables[other]["frame"].min() == 0:
+            tables[one] = tables[one].assign(frame=tables[one]["frame"] - 1)
+    if not any(map(is_mot, tables)):
+        return true, ours
+    true, ours = _rows(tables[0], "the truth"), _rows(tables[1], "the tracks")
+    if not is_mot(true.table) or "conf" not in true.table:
+        return true, ours
+    ignored = (true.table["conf"] == 0).to_numpy()
+    partner = _judge(true, ours, ["x", "y"], gate)[0]["partner"].to_numpy()
+    excused = np.isin(np.arange(len(ours.table)), partner[ignored])
+    return _rows(true.table[~ignored], "the truth"), _rows(ours.table[~excused], "the tracks")
 
 
 def _judge(true: Rows, ours: Rows, axes: list[str], gate: float) -> tuple[pd.DataFrame, ...]:
