@@ -43,6 +43,8 @@ def test_nothing_released_is_gone_or_changed():
     for name, former in CORRECTED.items():
         schema = current["settings"][name]
         schema |= schema.pop("anyOf", [{}])[0] | {"default": former}
+        if "gt" in schema:  # as pydantic spells it for a setting that may be unset
+            schema["exclusiveMinimum"] = schema.pop("gt")
     for release in RELEASES:
         assert list(losses(json.loads(release.read_text("utf-8")), current)) == []
 

@@ -13,7 +13,7 @@ import pandas as pd
 from ..detection.base import LOOKS
 from ..detection.detections import Detections
 from ..engine import Engine
-from ..errors import log, warn
+from ..errors import log
 from ..io.numerals import as_numbers
 from ..io.tables import axes_of, read_table
 from ..linking.features import feature_names, features_of
@@ -75,15 +75,10 @@ class TableFeed(Feed):
         self._groups = np.split(order, cuts) if len(order) else []
         self.total, self._stride, self._phase = len(self._groups), 1, 0
         steps = np.diff(ordered[np.append(0, cuts)]) if len(cuts) else cuts
-        if len(steps) > 2 and steps.min() > link.max_gap + 1:
-            if sorting or engine.settings.stitch.enabled or np.gcd.reduce(steps) != steps.min():
-                warn(
-                    f"the table's frames are {steps.min()} or more apart, so nothing can link: "
-                    "raise --max-gap, or number the frames one by one"
-                )
-            else:
-                self._stride, self._phase = int(steps.min()), int(ordered[0] % steps.min())
-                log.info("The table has one frame in %d. Gaps count in those.", self._stride)
+        sparse = len(steps) > 2 and link.max_gap + 1 < steps.min() == np.gcd.reduce(steps)
+        if sparse and not (sorting or engine.settings.stitch.enabled):
+            self._stride, self._phase = int(steps.min()), int(ordered[0] % steps.min())
+            log.info("The table has one frame in %d. Gaps count in those.", self._stride)
 
     @property
     def columns(self) -> dict[str, type]:

@@ -7,7 +7,7 @@ import numpy as np
 from ..support.compiled import inline, jit
 from .tracklets import Points
 
-_END = 20  # detections from which an end's curve is taken
+FITTED = 20  # detections from which an end's curve is taken
 _LEAST_NOISE = 0.3  # pixels
 _BEND, _FLUTTER = 0.03, 0.012  # usual and random acceleration, as shares of the speed, a frame
 _SIGMAS = 3.0
@@ -33,8 +33,8 @@ def _curves(frames: np.ndarray, xy: np.ndarray, bounds: np.ndarray) -> np.ndarra
     curves = np.zeros((2, len(bounds) - 1, _FIELDS))
     for index in range(len(bounds) - 1):
         first, stop = bounds[index], bounds[index + 1]
-        _fit(frames, xy, first, min(first + _END, stop), first, curves[0, index])
-        _fit(frames, xy, max(stop - _END, first), stop, stop - 1, curves[1, index])
+        _fit(frames, xy, first, min(first + FITTED, stop), first, curves[0, index])
+        _fit(frames, xy, max(stop - FITTED, first), stop, stop - 1, curves[1, index])
     return curves
 
 

@@ -2,7 +2,8 @@
 
 Every `span` frames the waiting tracklets are joined. A track that ended well before the window's
 edge is final, and the others are joined again next time. A track that has waited for longer than a
-span is final up to one of its rows, which stays behind as a *pin* to give the rest the same id.
+span is final up to one of its rows, which stays behind as a *pin* to give the rest the same id,
+with as many before it as an end's curve needs.
 """
 
 from typing import ClassVar
@@ -12,6 +13,7 @@ import pandas as pd
 
 from ..config import Settings
 from ..support.resumable import Resumable, Stored
+from .curves import FITTED
 from .table import detections_of, joined, points_of, rebuilt, report, shortest
 from .texture import Evidence
 
@@ -93,7 +95,7 @@ class Stitcher(Stored, Resumable):
             if growing and not (frame[rows[0]] < stale and len(before) >= self._stitch.min_length):
                 waits[members] = -_END
                 continue
-            waits[members] = frame[before[-1]] if growing else _END
+            waits[members] = frame[before[-FITTED:][0]] if growing else _END
             if len(rows) < least and len(pin) == 0:
                 continue
             name = pins[numbers[pin[0]]] if len(pin) else numbers[rows[0]]

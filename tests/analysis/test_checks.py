@@ -17,7 +17,12 @@ UNRELATED = motions.table(np.random.default_rng(0), np.random.default_rng(1).ran
 FAULTS = {
     "cut off": (WALK, {"max_step": 3}, "cut off at 3. Raise --max-step", {"max_step": 12}),
     "restarts": (BLINKS, {}, r"start where another had ended.* --max-gap 1\d", {"max_gap": 12}),
-    "far apart": (WALK.eval("frame = 10 * frame"), {}, "give --max-gap 9", {"max_gap": 9}),
+    "far apart": (
+        WALK.eval("frame = 10 * frame - frame // 15"),
+        {},
+        "give --max-gap [89]",
+        {"max_gap": 9},
+    ),
     "chance": (UNRELATED, {}, "no better than chance|could be linked", None),
 }
 

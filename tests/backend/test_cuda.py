@@ -88,7 +88,7 @@ def test_the_harness_catches_a_sample_of_the_mutants(cuda):
         "from tests.cuda_host.mutants import mutants, survivors\n"
         "files = 'common.cuh', 'gate.cu', 'union_find.cuh', 'frames.py'\n"
         "chosen = [each for each in mutants() if each.file in files]\n"
-        "cases = 'uploads', 'kalman_and_gate', 'dbscan', 'flame'\n"
+        "cases = 'uploads', 'kalman_and_gate', 'dbscan', 'beads'\n"
         "print(len(chosen) > 10, list(survivors(chosen, cases)))"
     )
     result = subprocess.run(

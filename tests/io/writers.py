@@ -100,7 +100,7 @@ def nd2(path, frames, seconds):
     data, listing = chunk("ND2 FILE SIGNATURE CHUNK NAME01!", b"Ver3.0".ljust(64, b"\0")), b""
     for name, body in chunks.items():
         listing += name.encode() + struct.pack("<QQ", len(data), len(body))
-        data += chunk(name, body)
+        data += chunk(name.ljust(4072, "\0"), body)
     listing += b"ND2 CHUNK MAP SIGNATURE 0000001!" + struct.pack("<Q", len(data))
     path.write_bytes(data + chunk("ND2 FILEMAP SIGNATURE NAME 0001!", listing))
     return path

@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
+import gpu_tracker as gt
 from gpu_tracker.cli import app
 from gpu_tracker.config import load_settings
 from gpu_tracker.offline.checkpoint import FORMAT_VERSION, Checkpoint
@@ -36,6 +37,25 @@ CASES = {
 }
 
 
+# Their stored rows come from detectors that have been corrected since, and must stay as they are.
+CORRECTED = "bedload", "kiln", "hand"
+
+
+def assert_carried_on(resumed, whole, stored):
+    """Stored rows up to the checkpoint, today's after it, and the same tracks on both sides."""
+    stop, columns = stored["position"]["frames"], ["frame", "x", "y"]
+    before, after = (resumed.query(f"observed and frame {side} {stop}") for side in ("<", ">="))
+    rows = pd.DataFrame(stored["tracks"]["unfinished"]["rows"])[columns]
+    assert len(before[columns].round(6).merge(rows.round(6))) == len(before)
+    assert len(before) == len(rows) or "stitching" in stored["stages"]  # which drops short tracks
+    scores = gt.evaluate(after, whole.query(f"observed and frame >= {stop}"), 0.5)
+    assert scores["mota"] == 1
+    across = gt.evaluate(
+        resumed.query(f"{stop} - 1 <= frame"), whole.query(f"{stop} - 1 <= frame"), 50
+    )
+    assert across["switches"] == 0
+
+
 @pytest.mark.parametrize("archive", sorted(STORED.glob("*.zip")), ids=lambda path: path.stem)
 def test_a_checkpoint_resumes_whichever_stages_are_foreign(cli, archive):
     shutil.unpack_archive(archive)
@@ -57,6 +77,9 @@ def test_a_checkpoint_resumes_whichever_stages_are_foreign(cli, archive):
         assert all(name in notes.partition("was rebuilt")[2] for name in foreign)
         resumed = pd.read_csv("out.csv")
         assert list(resumed) == list(whole)
+        if archive.stem.endswith(CORRECTED):
+            assert_carried_on(resumed, whole, stored)
+            continue
         for name in whole:
             rows = whole.index
             if name == "confidence":  # which rows stored by version 1 lack
