@@ -18,11 +18,11 @@ def test_filter(versus, count):
     ids, near = np.arange(count), np.zeros((count, 4))
     terms = np.tile([[0.5, 0, 0, 0.5], [0.5, 0, -3, 0.1], [0.5, 0, -6, 1]], (count, 1, 1))
     ours = ParticleFilter(pick_backend("cpu"), Filter(), 0, (0, 1, 2), (1, 1, 1, 1), 1)
-    ours.step(0, models, np.full(count, -1), ids, near, terms)
+    ours.step(0, packed := models.packed(), np.full(count, -1), ids, near, terms)
     frames = iter(range(1, 10**6))
 
     def compiled():
-        return [ours.step(next(frames), models, ids, ids, near, terms) for _ in range(steps)][-1][0]
+        return [ours.step(next(frames), packed, ids, ids, near, terms) for _ in range(steps)][-1][0]
 
     cloud = [random.standard_normal((4, count, 100), np.float32), np.ones((count, 100), np.intp)]
     switch = models.transitions.cumsum(axis=1).T.astype(np.float32)

@@ -4,8 +4,6 @@ import pytest
 from dbscan import DBSCAN
 
 import gpu_tracker as gt
-from gpu_tracker.config.kiln import Depth
-from gpu_tracker.frames.depth import as_cloud
 from gpu_tracker.scenes import simulate
 
 from .conftest import note, resident_mb
@@ -17,8 +15,9 @@ def scene():
 
 
 def cloud_of(scene, frame):
-    settings = Depth(intrinsics=scene.settings["depth.intrinsics"])
-    return as_cloud(scene.depth(frame), (1536, 2048), settings, "").points * (1, 1, 0.1)
+    depth, (fx, fy, cx, cy) = scene.depth(frame), scene.settings["depth.intrinsics"]
+    y, x = np.nonzero(depth > 0)
+    return np.column_stack([(x - cx) / fx, (y - cy) / fy, 0.1 + 0 * x]) * depth[y, x, None]
 
 
 def test_dbscan(versus, scene):

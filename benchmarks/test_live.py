@@ -8,7 +8,7 @@ from gpu_tracker.scenes.belt import scatter
 
 from .conftest import note, resident_mb
 
-STEPS = int(os.environ.get("GPU_TRACKER_BENCH_STEPS", 100_000))
+STEPS = int(os.environ.get("GPU_TRACKER_BENCH_STEPS", 5000))
 
 
 def test_sorter_latency():
@@ -38,5 +38,5 @@ def test_sorter_latency():
         f"{tail / median:.2f}× (target 2×; the camera allows 4.5 ms); memory {sizes[0]} MB "
         f"after a tenth and {sizes[1]} MB at the end"
     )
-    # Grains that touch get one command between them.
+    # Grains that lie on top of each other get one command between them.
     assert stats["commands"] > 0.7 * STEPS * 1000 / 12

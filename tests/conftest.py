@@ -15,6 +15,7 @@ from gpu_tracker.offline import runs
 
 from .cuda_host import cuda_backend
 
+os.environ["GPU_TRACKER_COMPILE_ALONE"] = "1"  # the test workers fill the cores themselves
 settings.register_profile(
     "quick",
     max_examples=25,

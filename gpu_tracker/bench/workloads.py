@@ -11,7 +11,7 @@ class Workload(NamedTuple):
 
 
 WORKLOADS = {
-    # Grains that touch are one blob, which costs a fifth of the MOTA at this density.
+    # Grains are strewn at random, and those that lie on top of each other cannot be parted.
     "belt": Workload(
         {
             "frames": 100,
@@ -22,7 +22,7 @@ WORKLOADS = {
             "touching": True,
         },
         220,
-        0.75,
+        0.85,
     ),
     # The appearance paper gives neither a resolution nor a rate.
     "peppercorns": Workload({"frames": 100}, None, 0.9, {"appearance.measure": "zncc"}),

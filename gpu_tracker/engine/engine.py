@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Container, Iterator, Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -22,10 +23,12 @@ from ..linking.bedload import BedloadLinker
 from ..linking.features import feature_names, features_of
 from ..linking.history import History
 from ..linking.kalman import KalmanLinker
+from ..support.compiled import first_run
 from ..support.ordering import in_reading_order
 from ..support.resumable import State, Stored
 from ..support.rows import Columns
 from ..survey import Survey
+from .head_start import start_helper
 from .recent import RecentRows
 
 if TYPE_CHECKING:  # stitching brings SciPy, which takes long to import
@@ -62,6 +65,7 @@ class Engine(Stored):
         """`given` holds `depth`, `cue`, and the pictures that are arrays."""
         self.settings, self.depth, self.cue = settings, given.get("depth"), given.get("cue")
         self._method = METHODS[settings.link.method]
+        first_run.begins = partial(start_helper, settings.link.method)
         self.detection = self._method.stage(settings, pick_backend(settings.run.backend), given)
         self.given, self.survey = (
             given,

@@ -15,7 +15,7 @@ import pandas as pd
 from ..config.schema import Link
 from ..errors import log
 from ..support.compiled import each_frame, jit
-from ..support.ordering import ranks, table_order
+from ..support.ordering import highest, ranks, table_order
 from ..support.resumable import Stored
 from ..support.rows import Rows, with_holes
 from .base import Links
@@ -237,7 +237,7 @@ class History(Stored):
 @jit
 def _follow(track: np.ndarray, frame: np.ndarray, reach: int) -> tuple[np.ndarray, ...]:
     """Each track's first row, last row and length; then pairs of first two rows, and of gaps."""
-    count = track.max() + 1
+    count = highest(track) + 1
     firsts, lasts = np.zeros(count, np.int64), np.zeros(count, np.int64)
     lengths = np.zeros(count, np.int64)
     seconds, gaps = np.empty((count, 2), np.int64), np.empty((len(frame), 2), np.int64)

@@ -1,5 +1,8 @@
 """Host code is compiled and spread over threads as the CPU back end is, whichever runs the rest."""
 
+import gc
+import time
+from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
@@ -18,21 +21,39 @@ noise, vector_math = _part("noise"), _part("vector_math")
 jit, inline = _runtime.jit, _runtime.inline
 jit_with_gil, jit_no_alloc = _runtime.jit_with_gil, _runtime.jit_no_alloc
 each_frame, on_host, on_device = _frames.each_frame, _memory.on_host, _memory.on_device
+THREADS: int = _part("threads").THREADS
+_PROGRESS_SECONDS = 5
 
 
-class _CompileNotice(event.Listener):
-    """Numba compiles only what is not in its cache, so this explains a slow first run."""
+class _FirstRun(event.Listener):
+    """Numba compiles only what is not in its cache, so this explains and shortens a slow run."""
 
-    said = False
+    def __init__(self) -> None:
+        self.begins: Callable[[], None] = lambda: None
+        self._depth, self._done, self._started, self._said = 0, 0, 0.0, 0.0
+        self._ours = self._collecting = False
 
     def on_start(self, started: Any) -> None:
-        module = started.data["dispatcher"].py_func.__module__ or ""
-        if not self.said and module.startswith("gpu_tracker"):
-            self.said = True
+        self._depth += 1
+        if self._depth > 1:
+            return
+        self._ours = (started.data["dispatcher"].py_func.__module__ or "").startswith("gpu_tracker")
+        self._collecting = self._ours and gc.isenabled()
+        if self._collecting:  # the compiler's objects would be searched again and again
+            gc.disable()
+        if self._ours and not self._started:
+            self._started = self._said = time.monotonic()
             log.info("Compiling for this machine. Later runs start from the cache.")
+            self.begins()
 
     def on_end(self, ended: Any) -> None:
-        pass
+        self._depth, self._done = self._depth - 1, self._done + self._ours
+        if self._depth == 0 and self._collecting:
+            gc.enable()
+        if self._ours and (now := time.monotonic()) > self._said + _PROGRESS_SECONDS:
+            self._said = now
+            log.info("Compiling: %d functions in %.0f s.", self._done, now - self._started)
 
 
-event.register("numba:compile", _CompileNotice())
+first_run = _FirstRun()
+event.register("numba:compile", first_run)

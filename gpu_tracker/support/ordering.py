@@ -96,11 +96,20 @@ def ranks(values: np.ndarray) -> np.ndarray:
 
 
 @jit
+def highest(numbers: np.ndarray) -> int:
+    """To load code that calls `max()`, Numba would import SciPy's linear algebra."""
+    top = -1
+    for number in numbers:
+        top = max(top, number)
+    return top
+
+
+@jit
 def table_order(
     frame: np.ndarray, rank: np.ndarray, track: np.ndarray, kept: np.ndarray, first: int, end: int
 ) -> np.ndarray:
     """The kept tracks' rows in these frames, by frame and then, while in cache, by track."""
-    ends, rows = np.zeros(rank.max() + 2, np.int64), np.empty(len(frame), np.int64)
+    ends, rows = np.zeros(highest(rank) + 2, np.int64), np.empty(len(frame), np.int64)
     for row in range(len(frame)):
         ends[rank[row] + 1] += kept[track[row]] and first <= frame[row] < end
     for at in range(len(ends) - 1):

@@ -96,7 +96,10 @@ def profiles_of(picture: np.ndarray, ellipses: np.ndarray, polarity: int) -> np.
         profile["symmetry"] = 1 / (
             1 + _STRICT * stray / (_RINGS * _RAYS) / profile["contrast"] ** 2
         )
-        profile["standing"] = 1 + sign * (means[edge] - around.mean()) / profile["contrast"]
+        total = 0.0
+        for value in around:
+            total += value
+        profile["standing"] = 1 + sign * (means[edge] - total / _RAYS) / profile["contrast"]
         profile["clutter"] = spread(around, middle(around)) / profile["contrast"]
     return profiles
 
