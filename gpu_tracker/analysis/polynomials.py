@@ -7,7 +7,9 @@ from ..support.compiled import jit
 from ..support.robust import middle, ranked
 
 _LEADS, _LONGEST_LEAD = 121, 3.0  # launch times tried, up to so many times the track's own span
-_MODEL_ERROR = 0.004  # of the way from the lance, by which a parabola misses a flight with drag
+# Of the way from the lance, by which a parabola misses a flight with drag: surely, and at most,
+# where the noise can hide that much.
+_LEAST_ERROR, _MODEL_ERROR = 0.004, 0.016
 _INDEPENDENT = 10  # such errors along one track
 _CHANGE = 0.3  # of the velocity, between the launch and the first detection
 _MOST_MISFIT = 25.0  # in χ²
@@ -73,7 +75,8 @@ def launch_before(times: np.ndarray, places: np.ndarray) -> float:
     noises = 1.4826 * np.nanmedian(np.abs(errors), axis=1, keepdims=True) + 1e-9
     known &= ~(np.abs(errors) > 4 * noises)
     way = np.nanmax(np.hypot(*places[:2]))
-    weights = known / (noises**2 + (_MODEL_ERROR * way) ** 2 * len(times) / _INDEPENDENT)
+    missed = np.clip(50 * noises[:2].max(), _LEAST_ERROR * way, _MODEL_ERROR * way)
+    weights = known / (noises**2 + missed**2 * len(times) / _INDEPENDENT)
     places, unpinned = np.where(known, places, 0), np.nansum(weights * errors**2)
 
     def misfits(leads: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Whether the frames show a streak where two tracklets would join.
 
 The paper sums difference images. Keeping those would cost a frame each, so what is kept is their
-sparse part: every speck of foreground, however far under the detector's threshold.
+sparse part: the peaks that were too weak to be detections.
 """
 
 from typing import ClassVar
@@ -9,6 +9,7 @@ from typing import ClassVar
 import cv2
 import numpy as np
 
+from ..support.compiled import jit
 from ..support.resumable import Stored
 from ..support.rows import Rows
 
@@ -38,18 +39,25 @@ class Evidence(Stored):
     ) -> float:
         """The mean square of Laws' level-edge mask in a parallelogram from `start` to `end`."""
         frames, *values = self._specks.columns.values()
-        during = slice(*np.searchsorted(frames, (first, last + 1)))
-        specks = np.column_stack([column[during] for column in values]).astype(float)
-        along = int(abs(end[1] - start[1]) > abs(end[0] - start[0]))
-        span = end[along] - start[along]
-        share = (specks[:, along] - start[along]) / (span or 1)
-        across = (
-            specks[:, 1 - along] - start[1 - along] - share * (end[1 - along] - start[1 - along])
-        )
-        length = int(abs(span)) + 1
-        bins = (length, 2 * half_width + 1)
-        limits = ((-1e-9, 1), (-half_width - 0.5, half_width + 0.5))
-        window = np.histogram2d(share, across, bins, limits, weights=specks[:, 2])[0]
+        during = slice(*frames.searchsorted((first, last + 1)))
+        window = _gathered(*(column[during] for column in values), start, end, half_width)
         return float(
             np.mean(cv2.sepFilter2D(window, -1, _EDGE, _LEVEL, borderType=cv2.BORDER_CONSTANT) ** 2)
         )
+
+
+@jit
+def _gathered(
+    x: np.ndarray, y: np.ndarray, sums: np.ndarray, start: np.ndarray, end: np.ndarray, half: int
+) -> np.ndarray:
+    """The specks in a row for each pixel of the way, and a column for each to its side."""
+    along = int(abs(end[1] - start[1]) > abs(end[0] - start[0]))
+    span, aside = end[along] - start[along], end[1 - along] - start[1 - along]
+    window = np.zeros((int(abs(span)) + 1, 2 * half + 1))
+    for speck in range(len(x)):
+        ahead, beside = (y[speck], x[speck]) if along else (x[speck], y[speck])
+        share = (ahead - start[along]) / (span or 1.0)
+        across = beside - start[1 - along] - share * aside + half + 0.5
+        if 0 <= share <= 1 and 0 <= across < window.shape[1]:
+            window[min(int(share * len(window)), len(window) - 1), int(across)] += sums[speck]
+    return window
