@@ -1,5 +1,6 @@
 """The `gpu-tracker` command. Heavy imports wait inside the commands, so that help is instant."""
 
+import gc
 from typing import Annotated
 
 import typer
@@ -52,4 +53,8 @@ def _root(
 
 
 def main() -> None:
-    app(prog_name="gpu-tracker")
+    gc.set_threshold(50_000)  # imports make objects by the hundred thousand, and hardly any garbage
+    try:
+        app(prog_name="gpu-tracker")
+    finally:
+        gc.freeze()  # or the interpreter would search them all again as it ends

@@ -40,7 +40,9 @@ def write_parts(
         if path.suffix.lower() in PARQUET_SUFFIXES:
             from pyarrow.parquet import ParquetWriter
 
-            with ParquetWriter(file, schema) as writer:
+            # Floats never repeat, and to look them up in a dictionary takes most of the time.
+            labels = [field.name for field in schema if not pa.types.is_floating(field.type)]
+            with ParquetWriter(file, schema, use_dictionary=labels) as writer:
                 for part in parts:
                     writer.write_table(part.cast(schema))
             return

@@ -12,6 +12,7 @@ from .texture import Evidence
 from .tracklets import Points, outliers, turns
 
 _END = 7  # detections from which an end's depth is taken
+_NOISE_ENERGY = 1e4  # our unit of texture, in which the paper's term only breaks ties
 _MISS = 2.0  # the cost of a pixel between two curves
 
 
@@ -114,11 +115,15 @@ class Joiner:
             cost += d * max(frame[other[0]] - frame[one[-1]], 0) + e * len(
                 np.intersect1d(frame[one], frame[other])
             )
-        if self._evidence:
-            cost += f / max(
-                self._evidence.energy(
-                    xy[one[-1]], xy[other[0]], frame[part[0]], frame[part[-1]], settings.window
-                ),
-                1,
+        if f and self._evidence:
+            cost += (
+                f
+                / max(
+                    self._evidence.energy(
+                        xy[one[-1]], xy[other[0]], frame[part[0]], frame[part[-1]], settings.window
+                    ),
+                    1,
+                )
+                / _NOISE_ENERGY
             )
         return float(cost)
