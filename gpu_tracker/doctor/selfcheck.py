@@ -94,7 +94,8 @@ def _sample(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarra
 @_case
 def _uploads(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray]:
     frames = [((_image(random, np.uint8, (200, 300)), None), at) for at in range(22)]
-    # Nothing is asked back until all are sent, and then a run stops early.
+    # Each is asked back at once; then none until all are sent; and then a run stops early.
+    yield from (backend.download(images[0]) for images, _ in backend.each_upload(frames))
     yield from map(
         backend.download, [images[0].copy() for images, _ in backend.each_upload(frames)]
     )

@@ -116,14 +116,6 @@ class Joiner:
                 np.intersect1d(frame[one], frame[other])
             )
         if f and self._evidence:
-            cost += (
-                f
-                / max(
-                    self._evidence.energy(
-                        xy[one[-1]], xy[other[0]], frame[part[0]], frame[part[-1]], settings.window
-                    ),
-                    1,
-                )
-                / _NOISE_ENERGY
-            )
+            ends = xy[one[-1]], xy[other[0]], frame[part[0]], frame[part[-1]]
+            cost += f / max(self._evidence.energy(*ends, settings.window), 1) / _NOISE_ENERGY
         return float(cost)

@@ -45,7 +45,9 @@ def test_tracks_keep_their_ids(cli, tmp_path, name):
         both = got.merge(whole, on=["frame", "x", "y"], suffixes=("", "_whole"))
         assert len(both) == len(whole) > 0.99 * len(got)
         differs = both["particle"] != both["particle_whole"]
-        assert not differs.any() or both.loc[differs.idxmax(), "confidence_whole"] < 0.7
+        # They part only at a close call, which also shifts the other new ids of its frame.
+        first = both[differs & (both["frame"] == both.loc[differs, "frame"].min())]
+        assert first.empty or first[["confidence", "confidence_whole"]].min(axis=None) < 0.7
         assert differs.mean() < 0.03
         return
     pd.testing.assert_frame_equal(

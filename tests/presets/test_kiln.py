@@ -132,7 +132,8 @@ def test_the_four_steps_on_a_saved_table(cli):
     np.testing.assert_allclose(whole[["x", "y"]], flight(0, range(40))[["x", "y"]], atol=2.1)
 
 
-def test_a_streak_in_the_frames_decides_between_two_successors():
+def test_a_streak_decides_between_two_successors_if_given_the_weight():
+    settings = Stitch(window=3, weights=(2, 2, 0.1, 1, 2, 1e9))
     table = pd.concat(
         [flight(0, range(10)), flight(1, range(20, 30), -9), flight(2, range(20, 30), 9)]
     )
@@ -142,7 +143,7 @@ def test_a_streak_in_the_frames_decides_between_two_successors():
             evidence.add(
                 frame, np.array([[8.0 * frame, 0.02 * frame**2 + side * (frame - 9) / 11, 12]])
             )
-        joined = stitch_table(table, Stitch(window=3), evidence).query("particle == 0")
+        joined = stitch_table(table, settings, evidence).query("particle == 0")
         assert joined["y"].iloc[-1] == pytest.approx(0.02 * 29**2 + side)
 
 

@@ -41,7 +41,7 @@ def test_flakes_of_any_size_give_one_detection_each(with_depth):
     wanted = [(40, 40, 4, 5000), (110, 50, 10, 5500), (90, 180, 25, 6000), (280, 150, 55, 6500)]
     images, depths = flakes(*wanted, frames=2)
     found = detected(images, depths if with_depth else None).query("frame == 1").sort_values("size")
-    np.testing.assert_allclose(found[["x", "y"]] - (2, 0), np.array(wanted)[:, :2], atol=1)
+    np.testing.assert_allclose(found[["x", "y"]] - [2, 0], np.array(wanted)[:, :2], atol=1)
     if with_depth:
         np.testing.assert_allclose(found["z"], np.array(wanted)[:, 3], atol=25)
         np.testing.assert_allclose(found["x3d"], (found["x"] - 210) / FOCAL * found["z"])
