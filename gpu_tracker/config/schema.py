@@ -70,7 +70,7 @@ class Background(Section):
         True, "Centre the window on the frame when a whole recording is given. Live, it trails."
     )
     exact: bool = setting(
-        False, "Take the median of every frame and grey level. Off: coarser by 0.3 of the noise."
+        False, "Take the median of every frame and grey level. Off: in steps of half the noise."
     )
     image: str | None = setting(None, "Picture of the empty scene. Giving one selects `image`.")
 
