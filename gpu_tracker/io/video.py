@@ -186,7 +186,7 @@ def _turned(pixels: np.ndarray, frame: Any) -> np.ndarray:
     """By its display matrix, which takes (x, y) to (a·x + c·y, b·x + d·y)."""
     matrix = frame.side_data.get("DISPLAYMATRIX")
     if matrix is None:
-        return pixels
+        return np.ascontiguousarray(pixels)  # or each later stage would unpad the rows again
     a, b, _, c, d = np.frombuffer(bytes(matrix), np.int32, 5).tolist()
     if abs(b) > abs(a):
         pixels, a, d = pixels.swapaxes(0, 1), c, b
