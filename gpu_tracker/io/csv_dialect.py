@@ -55,8 +55,11 @@ def read_csv(text: str, path: Path, is_header: Callable[[list[str]], bool]) -> p
     # Labels such as 007 must not turn into 7, nor 1.020 into 1.02 where the mark is a comma.
     padded = {at for row in rows for at, cell in enumerate(row) if re.fullmatch(r"0\d+", cell)}
     options["dtype"] = str if mark == "," else dict.fromkeys(padded, str)
-    table = _parsed(body, options, len(names), path)
-    table.index = pd.RangeIndex(skipped + 2, skipped + 2 + len(table), name="line")
+    # An empty row would turn whole numbers into floats, but an empty line in quotes is text.
+    quoted = '"' in body and any(line.count('"') % 2 for line in lines)
+    kept = [at for at, line in enumerate(lines) if quoted or line.strip(f" \t{separator}")]
+    table = _parsed("\n".join(map(lines.__getitem__, kept)), options, len(names), path)
+    table.index = pd.Index(kept[: len(table)], int, name="line") + skipped + 2
     table = table.apply(_tidy)
     if _has_row_names(table, len(names), lines[0]):
         names = ["row_name", *names]

@@ -21,7 +21,7 @@ from .layouts import (
     parse_columns,
     time_column,
 )
-from .numerals import as_numbers
+from .numerals import as_numbers, is_text
 from .stacks import blaming
 from .text import read_text
 from .times import frames_from
@@ -58,6 +58,8 @@ def read_table(
             renames = {theirs: ours for theirs, ours in renames.items() if ours != "frame"}
             table = table.rename(columns={"frame": "input_frame"}).assign(frame=frames)
     table = _checked(table, name, holes, renames)
+    if "kind" in table and not isinstance(source, pd.DataFrame) and is_text(table["kind"]):
+        table["kind"] = table["kind"].replace(r"^\s+|\s+$", "", regex=True)  # or they never link
     if "observed" in table and table["observed"].dtype == "boolean":
         table["observed"] = table["observed"].fillna(True)
     table.attrs = {"fps": rate} if rate else {}

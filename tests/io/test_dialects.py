@@ -127,3 +127,12 @@ def test_a_log_must_agree_with_its_own_counts(tmp_path):
         gt.InputError, match=r"line 3 .* has 1 points, but its NumberMidPoints is 2"
     ):
         table_in(tmp_path, header + "0,2,1,2,3,4\n1,2,1,3,NaN,NaN\n")
+
+
+def test_empty_rows_and_padded_kinds_change_nothing(tmp_path):
+    (tmp_path / "a.csv").write_text("frame,x,y,area,kind\n0,1,2,30,a\n1,2,2,31,a\n")
+    (tmp_path / "b.csv").write_text("frame,x,y,area,kind\n0,1,2,30,a \n,,,,\n \n1,2,2,31,a\n\n\n")
+    pd.testing.assert_frame_equal(read_table(tmp_path / "b.csv"), read_table(tmp_path / "a.csv"))
+    (tmp_path / "c.csv").write_text("frame,x,y\n0,1,2\n\n\n1,far,2\n")
+    with pytest.raises(gt.InputError, match="line 5"):
+        read_table(tmp_path / "c.csv")
