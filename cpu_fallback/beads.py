@@ -7,20 +7,21 @@ well, so a second test asks for a rim that is grey, even and closed all round.
 
 import math
 from collections.abc import Callable
-from functools import partial
-from typing import Any
 
 import numpy as np
 
 from .flat_field import WHITE, flattened, tone_exponent
 from .moments import AREA, BOTTOM, LEFT, MEASURES, RIGHT, TOP, X, Y, axes_of, describe
 from .morphology import disc_extreme, disc_extreme_on, half_chords
-from .ring import find_rings
+from .ring import find_rings, grey_tiles
 from .robust import middle
 from .runs import find_runs, grouped
 from .runtime import inline, jit
 from .simd import LANES
-from .threads import side_by_side
+from .threads import in_bands
+
+_PIXELS_A_TILE = 9000  # the black beads in so many take as long as the rings in one tile
+_GRAIN = 20  # tiles
 
 
 class BeadSearch:
@@ -39,40 +40,36 @@ class BeadSearch:
     def __call__(self, frame: np.ndarray) -> Callable[[], np.ndarray]:
         if len(self._blank) == 0:
             self._blank = np.zeros(max(frame.size, LANES), np.uint8)
-        flat, depths = _prepared(frame, self._pixels, self._closing, self._plan)
-        cores = flat, depths, self._erosion, self._near_mask, self._blank, self._plan
-        rings = flat, depths, self._ignore, self._discs, self._rim, self._plan
-        found = side_by_side(partial(_transparent_beads, *rings), partial(_black_beads, *cores))
-        rows = _listed(*found, self._plan)
+        flat, depths, tiles = _prepared(frame, self._pixels, self._closing, self._rim, self._plan)
+        cores = frame.size // _PIXELS_A_TILE + 1
+        (black, *_), rings = zip(
+            *in_bands(self._band, cores + len(tiles), _GRAIN, cores, tiles, flat, depths),
+            strict=True,
+        )
+        rows = _listed(np.concatenate(rings), black, self._plan)
         return lambda: rows
+
+    def _band(
+        self, start: int, stop: int, cores: int, tiles: np.ndarray, *scene: np.ndarray
+    ) -> tuple[np.ndarray | None, np.ndarray]:
+        """The black beads go to the first band, where they count for as much as `cores` tiles."""
+        black, own = None, tiles[max(start - cores, 0) : max(stop - cores, 0)]
+        if start == 0:
+            black = _black_beads(*scene, self._erosion, self._near_mask, self._blank, self._plan)
+        return black, find_rings(own, *scene, self._ignore, self._discs, self._rim, self._plan)
 
 
 @jit
 def _prepared(
-    frame: np.ndarray, pixels: np.ndarray, closing: np.ndarray, plans: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+    frame: np.ndarray, pixels: np.ndarray, closing: np.ndarray, rim: np.ndarray, plans: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     flat, noise = flattened(frame, pixels, closing, plans[0])
     exponent = tone_exponent(flat, noise, plans[0]) if plans[0].transparent else 1.0
     depths = np.empty(WHITE + 1)
     for level in range(WHITE + 1):
         depths[level] = 1 - (level / WHITE) ** exponent
-    return flat, depths
-
-
-@jit
-def _transparent_beads(
-    flat: np.ndarray,
-    depths: np.ndarray,
-    ignore: np.ndarray,
-    discs: Any,
-    rim: np.ndarray,
-    plans: np.ndarray,
-) -> np.ndarray:
-    return (
-        find_rings(flat, depths, ignore, discs, rim, plans[0])
-        if plans[0].transparent
-        else np.empty((0, 3))
-    )
+    tiles = grey_tiles(flat, depths, rim) if plans[0].transparent else np.empty(0, np.int64)
+    return flat, depths, tiles
 
 
 @jit

@@ -41,16 +41,17 @@ _PROBES, _LEAST_GREY = 10, 6
 
 @jit
 def find_rings(
+    tiles: np.ndarray,
     flat: np.ndarray,
     depths: np.ndarray,
     ignore: np.ndarray,
     discs: tuple[np.ndarray, np.ndarray],
     rim: np.ndarray,
-    plan: Any,
+    plans: np.ndarray,
 ) -> np.ndarray:
-    """x, y and correlation. `depths` gives each grey level's share of the light that is lost."""
-    (height, width), reach = flat.shape, len(discs[1]) - 1
-    marks, stride = grey_tiles(flat, depths, rim), -(-(HALF + 2 * reach) // HALF) * HALF
+    """x, y and correlation in these tiles. `depths` is each grey level's share of lost light."""
+    (height, width), reach, plan = flat.shape, len(discs[1]) - 1, plans[0]
+    across, stride = -(-width // CORE), -(-(HALF + 2 * reach) // HALF) * HALF
     sums = aligned(2 * (HALF + 2 * reach + 1) * stride, np.dtype(np.int32))
     scores, lines = (
         aligned((HALF + 1) * HALF, np.dtype(np.float32)),
@@ -58,16 +59,14 @@ def find_rings(
     )
     clipped, rings, count = (
         np.empty(WHITE + 1, np.int32),
-        np.empty((4 * marks.size + CORE**2, 3)),
+        np.empty((4 * across * -(-height // CORE) + CORE**2, 3)),
         0,
     )
     for level in range(WHITE + 1):
         clipped[level] = min(depths[level] / plan.h, 1.0) * DEEPEST
     patch = np.empty(9)
-    for tile in range(marks.size):
-        if not marks.flat[tile]:
-            continue
-        top, left = tile // marks.shape[1] * CORE, tile % marks.shape[1] * CORE
+    for tile in tiles:
+        top, left = tile // across * CORE, tile % across * CORE
         _sum_columns(flat, clipped, top - _HALO - reach, left - _HALO - reach, reach, stride, sums)
         _correlate(sums, stride, discs, scores)
         _smooth(scores, lines, (_HALO - top, _HALO - left, height - top + 2, width - left + 2))
@@ -129,7 +128,11 @@ def grey_tiles(flat: np.ndarray, depths: np.ndarray, rim: np.ndarray) -> np.ndar
         for x in range(0, min(reach + CORE, width), CORE):
             marks[row, min(x, reach, width - 1) // CORE] = True
             marks[row, max(width - 1 - min(x, reach), 0) // CORE] = True
-    return marks
+    tiles, count = np.empty(marks.size, np.int64), 0
+    for tile in range(marks.size):
+        tiles[count] = tile
+        count += marks.flat[tile]
+    return tiles[:count]
 
 
 @jit_no_alloc

@@ -66,13 +66,6 @@ def in_bands(work: Callable[..., Result], count: int, grain: int, *args: Any) ->
     return [work(*first, *args), *(job.result() for job in jobs)]
 
 
-def side_by_side(own: Callable[[], Any], other: Callable[[], Any]) -> tuple[Any, Any]:
-    if THREADS == 1 or _busy.frames:
-        return own(), other()
-    job = Job(other)
-    return own(), job.result()
-
-
 def alone(work: Callable[..., Result], *args: Any) -> Result:
     """With no bands, unless there are more threads than frames."""
     _busy.frames = THREADS <= FRAMES_AT_ONCE

@@ -187,17 +187,23 @@ def _pairs(
         first, stop = first_below(points, y - radius), first_below(points, y + radius + 1e-9)
         if used + stop - first > len(columns):
             columns, costs = longer(columns, used, stop - first), longer(costs, used, stop - first)
+        near = used
+        # A flume is wide and low, so few points of the band are near: list them without a branch.
         for point in range(first, stop if missed <= max_gap and used <= limit else first):
+            at, columns[np.uint64(near)] = np.uint64(point), point
+            near += (points[at, 0] - x) ** 2 + (points[at, 1] - y) ** 2 <= radius * radius
+        for candidate in range(used, near):
+            point = columns[candidate]
             across, down = points[point, 0], points[point, 1]
-            off = (across - x) ** 2 + (down - y) ** 2
-            if off > radius * radius or (len(kinds) and kinds[point] != track.kind):
-                continue
-            if math.hypot(across - track.place[0], down - track.place[1]) <= most * (
-                time - track.time
+            way = (across - track.place[0]) ** 2 + (down - track.place[1]) ** 2
+            if way > (most * (time - track.time)) ** 2 or (
+                len(kinds) and kinds[point] != track.kind
             ):
-                speed = math.sqrt((across - state[index, 0]) ** 2 + (down - state[index, 1]) ** 2)
-                costs[used] = ((weight * math.sqrt(off) + (1 - weight) * speed) / radius) ** power
-                columns[used], used = point, used + 1
+                continue
+            off = math.sqrt((across - x) ** 2 + (down - y) ** 2)
+            speed = math.sqrt((across - state[index, 0]) ** 2 + (down - state[index, 1]) ** 2)
+            costs[used] = ((weight * off + (1 - weight) * speed) / radius) ** power
+            columns[used], used = point, used + 1
         starts[index + 1] = used
     return starts, columns[:used], costs[:used], death
 
