@@ -229,7 +229,8 @@ def _pixels(scene: Any, index: int, end: int) -> Any:
 
 @inline
 def _ask_ahead(runs: np.ndarray, run: int, scene: Any) -> None:
-    for index in _span(runs, min(run + _AHEAD, len(runs) - 1), scene[2]):
+    first, end = _span(runs, min(run + _AHEAD, len(runs) - 1), scene[2])
+    for index in first, max(end, first + HALF - 1):  # a short run's load reaches past its end
         prefetch(scene[0], index), prefetch(scene[1], index)
 
 

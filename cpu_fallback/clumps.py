@@ -5,6 +5,8 @@ depth, and two that touch have a pass between theirs. Rows are cut into *hills*,
 depth rises and then falls, so that a clump is a few dozen nodes and not its pixels.
 """
 
+from typing import Any
+
 import numpy as np
 
 from .moments import AREA, BOTTOM, LEFT, MEASURES, RIGHT, TOP, describe, fullness, is_stout
@@ -27,6 +29,7 @@ from .simd import (
 
 _STRAIGHT, _DIAGONAL, _KNIGHT = 5, 7, 11  # steps of the chamfer distance
 _DEEPEST, _MARGIN = 30_000, 2
+_BEYOND = _DEEPEST // _STRAIGHT + 2  # every disc, and near enough for a power to fit 32 bits
 _LEAST_SUMMIT, _LEAST_DIP = 12, 7  # less than these is the pixels' own raggedness
 _ELLIPSE, _CLEAN, _SURE, _GRAINLIKE = 0.985, 0.96, 0.95, 0.88  # fullness
 _LEFT_OVER = 0.6  # the most that the pieces may keep of their blob's lack of fullness
@@ -107,7 +110,7 @@ def _shared_out(
             discs[grains, 2], numbers[hill] = summits[hill, 0] + _STRAIGHT, grains
             widest, grains = max(widest, discs[grains, 2] // _STRAIGHT), grains + 1
     runs, labels = np.empty((area, 3), np.int32), np.empty(area, np.uint32)
-    near = np.empty(grains, np.int64)
+    near, claims = np.empty(grains, np.int64), np.empty(FEW + 1, np.int32)
     for hill in range(len(hills)):
         row, x, stop = hills[hill, ROW], hills[hill, START], hills[hill, STOP]
         own, found, contested = np.int64(numbers[roots[hill]]), 0, False
@@ -118,16 +121,22 @@ def _shared_out(
                 break
             if _power(discs, grain, min(max(discs[grain, 0], x), stop - 1), row) < 0:
                 near[found], found, contested = grain, found + 1, contested or grain != own
-        while x < stop:
-            label, least, end = own, 0, x + 1 if contested else stop
-            for index in range(found if contested else 0):
-                power = _power(discs, near[index], x, row)
-                if power < least:
-                    label, least = near[index], power
-            if x == hills[hill, START] or labels[count - 1] != label:
-                runs[count, ROW], runs[count, START], labels[count] = row, x, label
-                count += 1
-            runs[count - 1, STOP] = x = end
+        if not contested:
+            runs[count, ROW], runs[count, START], runs[count, STOP] = row, x, stop
+            labels[count], count = own, count + 1
+            continue
+        claims[FEW] = -1
+        for left in range(x, stop, FEW):
+            claims[0] = claims[FEW]
+            store(claims, 1, _claims(discs, near, found, own, left, row))
+            changes = ~bits(load_few(claims, 0) == load_few(claims, 1))
+            changes &= (1 << min(stop - left, FEW)) - 1
+            while changes:
+                lane, changes = trailing_zeros(changes), changes & changes - 1
+                if left + lane > x:
+                    runs[count - 1, STOP] = left + lane
+                runs[count, ROW], runs[count, START], runs[count, STOP] = row, left + lane, stop
+                labels[count], count = claims[lane + 1], count + 1
     return runs[:count], labels[:count], grains
 
 
@@ -135,6 +144,20 @@ def _shared_out(
 def _power(discs: np.ndarray, grain: int, x: int, y: int) -> int:
     square = (x - discs[grain, 0]) ** 2 + (y - discs[grain, 1]) ** 2
     return _STRAIGHT**2 * square - discs[grain, 2] ** 2 if square else -(2**30)
+
+
+@inline
+def _claims(discs: np.ndarray, near: np.ndarray, found: int, own: int, left: int, y: int) -> Any:
+    """For the pixels from `left` on, the near grain with the least power, or else their own."""
+    grains, least = full_like(lane_numbers(), own), full_like(lane_numbers(), 0)
+    for index in range(found):
+        grain = near[index]
+        across = lane_numbers() + (left - discs[grain, 0])
+        across = minimum(maximum(across, -_BEYOND), _BEYOND)
+        square = across * across + (y - discs[grain, 1]) ** 2
+        power = where(square == 0, -(2**30), square * _STRAIGHT**2 - discs[grain, 2] ** 2)
+        grains, least = where(power < least, grain, grains), minimum(power, least)
+    return grains
 
 
 @jit_no_alloc
