@@ -17,8 +17,9 @@ from .union_find import root_of
 _NONE = np.iinfo(np.int32).max
 _SIDES = {2: 0.66, 3: 0.54}  # of a cell, in eps: over a half, and its diagonal under one
 _PRECISE = 2.0**46  # cells; farther out only equal coordinates are neighbours
-_X, _Y, _Z, _CLOUD, _NEXT, _MASK, _FIRST_CELL = range(7)  # of a block
-_GRAIN = 3000  # blocks
+# Of a block. `_EXTRA` counts the points beyond one a cell.
+_X, _Y, _Z, _CLOUD, _NEXT, _MASK, _FIRST_CELL, _EXTRA, _FIELDS = range(9)
+_GRAIN = 4000  # cells
 
 
 def _surroundings() -> np.ndarray:
@@ -61,13 +62,14 @@ def leaders_of(points: np.ndarray, clouds: np.ndarray, eps: float, min_samples: 
     beside, core = np.empty((count, 27), np.int32), np.zeros(size, np.bool_)
     leaders, labels = np.full(cells, _NONE, np.int32), np.full(size, -1, np.int32)
     grid = blocks, beside, _AROUND, starts, ordered, eps * eps
-    in_bands(_mark_cores, count, _GRAIN, grid, table, min_samples, order, core, leaders)
+    grain = _GRAIN * count // max(cells, 1)
+    in_bands(_mark_cores, count, grain, grid, table, min_samples, order, core, leaders)
     parent = np.arange(cells, dtype=np.int32)
-    # Each band joins its own cells, and leaves its seams to one thread.
-    seams = in_bands(_join_cells, count, _GRAIN, grid, core, leaders, parent, np.zeros(0, np.int32))
-    _join_cells(0, 0, grid, core, leaders, parent, np.concatenate(seams))
+    # Each band joins its own cells, and then one thread joins it to those before.
+    for band in in_bands(_join_cells, count, grain, grid, core, leaders, parent, False)[1:]:
+        _join_cells(*band, grid, core, leaders, parent, True)
     _spread_leaders(parent, leaders)
-    in_bands(_label, count, _GRAIN, grid, core, leaders, order, labels)
+    in_bands(_label, count, grain, grid, core, leaders, order, labels)
     return labels
 
 
@@ -98,6 +100,19 @@ def _block_at(table: np.ndarray, blocks: np.ndarray, x: int, y: int, z: int, clo
 
 
 @inline
+def _block_or_empty(
+    table: np.ndarray, blocks: np.ndarray, x: int, y: int, z: int, cloud: int
+) -> np.uint32:
+    """It branches only where a slot has several blocks, which is rare."""
+    empty = np.uint32(len(blocks) - 1)
+    own = min(np.uint32(table[_slot(table, x, y, z, cloud)]), empty)
+    if blocks[own, _NEXT] >= 0:
+        return min(np.uint32(_block_at(table, blocks, x, y, z, cloud)), empty)
+    off = (blocks[own, _X] ^ x) | (blocks[own, _Y] ^ y) | (blocks[own, _Z] ^ z)
+    return max(own, np.uint32(empty * (off | (blocks[own, _CLOUD] ^ cloud) != 0)))
+
+
+@inline
 def _cell_number(blocks: np.ndarray, block: int, bit: int) -> int:
     own = np.uint64(block)
     return blocks[own, _FIRST_CELL] + count_ones(blocks[own, _MASK] & (1 << bit) - 1)
@@ -109,7 +124,7 @@ def _sorted_into_cells(points: np.ndarray, clouds: np.ndarray, scale: float) -> 
     size, slots, count = len(points), 64, 0
     while slots < size:
         slots *= 2
-    table, found = np.empty(slots, np.int32), np.empty((size, 7), np.int64)
+    table, found = np.empty(slots, np.int32), np.empty((size, _FIELDS), np.int64)
     places = np.empty(size, np.int64)
     for slot in range(slots):
         table[slot] = -1
@@ -123,22 +138,23 @@ def _sorted_into_cells(points: np.ndarray, clouds: np.ndarray, scale: float) -> 
         if block < 0:
             own, slot = found[count], _slot(table, x >> 2, y >> 2, z >> 2, cloud)
             own[_X], own[_Y], own[_Z], own[_CLOUD] = x >> 2, y >> 2, z >> 2, cloud
-            own[_NEXT], own[_MASK], table[slot] = table[slot], 0, count
+            own[_NEXT], own[_MASK], own[_EXTRA], table[slot] = table[slot], 0, 0, count
             block, count = count, count + 1
         bit += 4 * (y & 3) + 16 * (z & 3)
+        found[block, _EXTRA] += found[block, _MASK] >> bit & 1
         found[block, _MASK] |= 1 << bit
         places[point] = block << 6 | bit
 
-    blocks, count, cells = np.zeros((count + 1, 7), np.int64), 0, 0
+    blocks, count, cells = np.zeros((count + 1, _FIELDS), np.int64), 0, 0
     for slot in range(slots):  # in the table's order
         block, table[slot] = table[slot], count if table[slot] >= 0 else -1
         while block >= 0:
             found[block, _FIRST_CELL] = cells
-            for field in range(7):
+            for field in range(_FIELDS):
                 blocks[count, field] = found[block, field]
             cells, block = cells + count_ones(found[block, _MASK]), np.int32(found[block, _NEXT])
             blocks[count, _NEXT], count = count + 1 if block >= 0 else -1, count + 1
-    blocks[count, _FIRST_CELL] = cells
+    blocks[count, _FIRST_CELL], blocks[count, _NEXT] = cells, -1
 
     starts = np.zeros(cells + 2, np.int32)
     for point in range(size):
@@ -173,12 +189,12 @@ def _part(grid: Any, block: int, bit: int, part: int) -> tuple[int, int]:
 
 
 @inline
-def _cells_around(grid: Any, block: int, bit: int, below: int, cells: np.ndarray) -> int:
-    """Those in blocks up to `below`."""
+def _cells_around(grid: Any, block: int, bit: int, low: int, high: int, cells: np.ndarray) -> int:
+    """Those in the blocks from `low` to before `high`."""
     count = 0
     for part in range(8):
         other, mask = _part(grid, block, bit, part)
-        mask &= -(other <= below)
+        mask &= -((low <= other) & (other < high))
         while mask:
             cells[np.uint64(count)] = _cell_number(grid[0], other, trailing_zeros(mask))
             count, mask = count + 1, mask & mask - 1
@@ -197,40 +213,39 @@ def _mark_cores(
     leaders: np.ndarray,
 ) -> None:
     blocks, beside, _, starts, _, _ = grid
-    cells, empty = np.empty(125, np.uint32), len(blocks) - 1
     for block in range(start, stop):
-        x, y, z, cloud = (
-            blocks[block, _X],
-            blocks[block, _Y],
-            blocks[block, _Z],
-            blocks[block, _CLOUD],
-        )
+        x, y, z = blocks[block, _X] - 1, blocks[block, _Y] - 1, blocks[block, _Z] - 1
+        cloud, mask = blocks[block, _CLOUD], blocks[block, _MASK]
         for dz in range(3):
             for dy in range(3):
                 for dx in range(3):
-                    other = _block_at(table, blocks, x + dx - 1, y + dy - 1, z + dz - 1, cloud)
-                    beside[block, 9 * dz + 3 * dy + dx] = other if other >= 0 else empty
-        mask = blocks[block, _MASK]
+                    other = _block_or_empty(table, blocks, x + dx, y + dy, z + dz, cloud)
+                    beside[block, 9 * dz + 3 * dy + dx] = other
         for cell in range(blocks[block, _FIRST_CELL], blocks[block + 1, _FIRST_CELL]):
-            bit, mask = trailing_zeros(mask), mask & mask - 1
-            own, count, most = starts[cell + 1] - starts[cell], 0, 0
-            if own < min_samples:
-                count = _cells_around(grid, block, bit, empty, cells)
-                for index in range(count):
-                    most += starts[cells[index] + np.uint32(1)] - starts[cells[index]]
-                if most < min_samples:
-                    continue
-            for point in range(starts[cell], starts[cell + 1]):
-                near = 0 if count else own
-                for index in range(count):
-                    for partner in range(starts[cells[index]], starts[cells[index] + np.uint32(1)]):
-                        near += _near(grid, point, partner)
-                        if near >= min_samples:
-                            break
-                    if near >= min_samples:
-                        break
-                if near >= min_samples:
+            bit, mask, most = trailing_zeros(mask), mask & mask - 1, 0
+            for part in range(8):
+                other, near = _part(grid, block, bit, part)
+                most += count_ones(near) + blocks[np.uint64(other), _EXTRA]
+            wanted = min_samples - (starts[cell + 1] - starts[cell])
+            for point in range(starts[cell], starts[cell + 1] * (most >= min_samples)):
+                if wanted <= 0 or _has_neighbours(grid, block, bit, point, wanted):
                     core[point], leaders[cell] = True, min(leaders[cell], order[point])
+
+
+@inline
+def _has_neighbours(grid: Any, block: int, bit: int, point: int, wanted: int) -> bool:
+    """So many, outside its own cell."""
+    for part in range(8):
+        other, mask = _part(grid, block, bit, part)
+        mask &= ~((other == block) << bit)
+        while mask:
+            cell = np.uint64(_cell_number(grid[0], other, trailing_zeros(mask)))
+            for partner in range(grid[3][cell], grid[3][cell + np.uint64(1)]):
+                wanted -= _near(grid, point, partner)
+                if wanted == 0:
+                    return True
+            mask &= mask - 1
+    return False
 
 
 @inline
@@ -249,24 +264,19 @@ def _join_cells(
     core: np.ndarray,
     leaders: np.ndarray,
     parent: np.ndarray,
-    seams: np.ndarray,
-) -> np.ndarray:
-    """These blocks' cells with each other, or those of `seams` with any. Gives the seams."""
-    blocks, starts, lowest = grid[0], grid[3], grid[0][start, _FIRST_CELL]
-    cells, left, used = np.empty(125, np.uint32), np.empty(stop - start, np.int32), 0
-    for index in range(stop - start + len(seams)):
-        block = seams[index] if len(seams) else start + index
-        mask, crosses = blocks[block, _MASK], False
+    backwards: bool,
+) -> tuple[int, int]:
+    """These blocks' cells with each other, or with those of earlier blocks. Gives the band."""
+    blocks, starts, cells = grid[0], grid[3], np.empty(125, np.uint32)
+    for block in range(start, stop):
+        mask, (low, high) = blocks[block, _MASK], (0, start) if backwards else (start, block + 1)
         for cell in range(blocks[block, _FIRST_CELL], blocks[block + 1, _FIRST_CELL]):
             bit, mask = trailing_zeros(mask), mask & mask - 1
             if leaders[cell] == _NONE:
                 continue
             root = root_of(parent, cell)
-            for near in range(_cells_around(grid, block, bit, block, cells)):
+            for near in range(_cells_around(grid, block, bit, low, high, cells)):
                 other = np.int64(cells[near])
-                if other < lowest:
-                    crosses = True
-                    continue
                 if other >= cell or parent[other] == root or leaders[other] == _NONE:
                     continue
                 joined = root_of(parent, other)
@@ -275,9 +285,7 @@ def _join_cells(
                         parent[max(root, joined)] = min(root, joined)
                         root = min(root, joined)
                         break
-        if crosses:
-            left[used], used = block, used + 1
-    return left[:used]
+    return start, stop
 
 
 @jit_no_alloc
@@ -315,7 +323,9 @@ def _label(
                 label = leaders[cell]
                 if not core[point]:
                     count = (
-                        _cells_around(grid, block, bit, len(blocks), cells) if count < 0 else count
+                        _cells_around(grid, block, bit, 0, len(blocks), cells)
+                        if count < 0
+                        else count
                     )
                     for near in range(count):
                         other = np.int64(cells[near])

@@ -9,6 +9,7 @@ from sklearn.cluster import DBSCAN
 
 import gpu_tracker as gt
 from gpu_tracker.backend import pick_backend
+from gpu_tracker.cpu_fallback import threads
 from gpu_tracker.detection import clustering as alternatives
 
 
@@ -59,7 +60,9 @@ def test_real_depth(data, index):
     assert_like_sklearn(pick_backend("cpu"), (np.array(rays) * depth[y, x]).T[::3], 4.0, 10)
 
 
-def test_bands_are_joined_at_their_seams():
+@pytest.mark.parametrize("bands", [2, 7])
+def test_bands_are_joined_at_their_seams(monkeypatch, bands):
+    monkeypatch.setattr(threads, "THREADS", bands)
     assert_like_sklearn(
         pick_backend("cpu"), np.random.default_rng(0).normal(0, 14, (60_000, 3)), 1.0, 4
     )
