@@ -2,6 +2,7 @@ import cv2
 import numpy as np
 import pandas as pd
 import pytest
+from gpu_tracker.cpu_fallback import threads
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
@@ -53,6 +54,18 @@ def test_a_rings_score_equals_brute_force(backend, with_cuda):
     found = gt.detect(frame, "bedload", backend=backend.NAME)
     np.testing.assert_allclose(found[["x", "y"]], [[41, 22]], atol=0.1)
     assert found["score"][0] == pytest.approx(expected, abs=1e-4)
+
+
+@pytest.mark.parametrize("bands", [2, 5])
+def test_a_frame_in_bands_gives_the_same_beads(monkeypatch, bands):
+    scene, found = simulate("bedload", frames=1), []
+    for count in 1, bands:
+        monkeypatch.setattr(threads, "THREADS", count)
+        tracker = gt.Tracker(**scene.keywords(), backend="cpu")
+        tracker.step(scene.render(0))
+        found.append(tracker.finish())
+    assert set(found[0]["kind"]) == {"black", "transparent"}
+    pd.testing.assert_frame_equal(*found, check_exact=True)
 
 
 @pytest.mark.parametrize("seed", range(5))
