@@ -7,9 +7,11 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..config.kiln import Stitch
+from ..support.compiled import jit
+from ..support.robust import ranked
 from .curves import meetings
 from .texture import Evidence
-from .tracklets import Points, outliers, turns
+from .tracklets import Points, turns, united
 
 _END = 7  # detections from which an end's depth is taken
 _NOISE_ENERGY = 1e4  # our unit of texture, in which the paper's term only breaks ties
@@ -44,16 +46,11 @@ class Joiner:
             for one, other in after.items():
                 if before[other] == one and not used & {one, other}:
                     used |= {one, other}
-                    joined.append(self._united(tracklets[one], tracklets[other]))
+                    joined.append(united(self._points.frame, tracklets[one], tracklets[other]))
             if not joined:
                 break
             tracklets = joined + [rows for index, rows in enumerate(tracklets) if index not in used]
         return tracklets
-
-    def _united(self, one: np.ndarray, other: np.ndarray) -> np.ndarray:
-        """Where both have a detection, the longer tracklet's stays."""
-        rows = np.concatenate(sorted((one, other), key=len, reverse=True))
-        return rows[np.unique(self._points.frame[rows], return_index=True)[1]]
 
     def _successions(self, tracklets: list[np.ndarray]) -> list[tuple[float, int, int]]:
         settings = self._settings
@@ -92,30 +89,62 @@ class Joiner:
     def _cost(self, one: np.ndarray, other: np.ndarray, timed: bool) -> float:
         """Eq. 4 over the connected part, or infinity if that part is no plausible flight."""
         (frame, xy, z), settings = self._points, self._settings
-        begins, ends = sorted((frame[other[0]], min(frame[one[-1]], frame[other[-1]])))
-        rows = self._united(one, other)
-        low, high = np.searchsorted(frame[rows], (begins, ends))
-        part = rows[max(low - 2, 0) : high + 3]
-        if (
-            len(part) < 3
-            or self._kinds[one[0]] != self._kinds[other[0]]
-            or len(outliers(frame[part], xy[part], settings))
-        ):
+        if self._kinds[one[0]] != self._kinds[other[0]]:
             return math.inf
-        depths = [
-            z[end][np.isfinite(z[end])] for end in (one[frame[one] <= ends][-_END:], other[:_END])
-        ]
-        climb = abs(np.median(depths[0]) - np.median(depths[1])) if all(map(len, depths)) else 0.0
-        if climb > settings.max_climb:
+        limits = float(settings.max_turn), float(settings.max_jerk)
+        angle, change, climb, overlap, first, last = _junction(frame, xy, z, one, other, *limits)
+        if math.isinf(angle) or climb > settings.max_climb:
             return math.inf
-        angle, change = turns(frame[part], xy[part])
         a, b, c, d, e, f = settings.weights
-        cost = a * angle.mean() + b * change.mean() + c * climb / (frame[part[-1]] - frame[part[0]])
+        cost = a * angle + b * change + c * climb / (last - first)
         if timed:
-            cost += d * max(frame[other[0]] - frame[one[-1]], 0) + e * len(
-                np.intersect1d(frame[one], frame[other])
-            )
+            cost += d * max(frame[other[0]] - frame[one[-1]], 0) + e * overlap
         if f and self._evidence:
-            ends = xy[one[-1]], xy[other[0]], frame[part[0]], frame[part[-1]]
+            ends = xy[one[-1]], xy[other[0]], first, last
             cost += f / max(self._evidence.energy(*ends, settings.window), 1) / _NOISE_ENERGY
         return float(cost)
+
+
+@jit
+def _junction(
+    frame: np.ndarray,
+    xy: np.ndarray,
+    z: np.ndarray,
+    one: np.ndarray,
+    other: np.ndarray,
+    max_turn: float,
+    max_jerk: float,
+) -> tuple[float, float, float, int, int, int]:
+    """The mean turn and jerk, the climb, the frames that both have, and the part's two ends.
+
+    The part takes in two more detections on each side. With an outlier its turn is infinite.
+    """
+    start, end = frame[other[0]], min(frame[one[-1]], frame[other[-1]])
+    rows, low, high, earlier = united(frame, one, other), 0, 0, 0
+    for row in rows:
+        low, high = low + (frame[row] < min(start, end)), high + (frame[row] < max(start, end))
+    part = rows[max(low - 2, 0) : high + 3]
+    frames, places = np.empty(len(part), frame.dtype), np.empty((len(part), 2))
+    for at, row in enumerate(part):
+        frames[at], places[at, 0], places[at, 1] = frame[row], xy[row, 0], xy[row, 1]
+    angles, changes = turns(frames, places)
+    angle, change = 0.0 if len(angles) else math.inf, 0.0
+    for at in range(len(angles)):
+        outlier = angles[at] > max_turn and changes[at] > max_jerk
+        angle += math.inf if outlier else angles[at] / len(angles)
+        change += changes[at] / len(angles)
+    for row in one:
+        earlier += frame[row] <= max(start, end)
+    climb = abs(_depth(z, one[max(earlier - _END, 0) : earlier]) - _depth(z, other[:_END]))
+    overlap = len(one) + len(other) - len(rows)
+    return angle, change, 0.0 if math.isnan(climb) else climb, overlap, frames[0], frames[-1]
+
+
+@jit
+def _depth(z: np.ndarray, rows: np.ndarray) -> float:
+    """The median of those that are known, or NaN."""
+    known, count = np.empty(len(rows)), 0
+    for row in rows:
+        known[count] = z[row]
+        count += math.isfinite(z[row])
+    return (ranked(known[:count], (count - 1) // 2) + ranked(known[:count], count // 2)) / 2

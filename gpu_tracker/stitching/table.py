@@ -40,7 +40,7 @@ def points_of(seen: pd.DataFrame) -> Points:
     return Points(
         seen["frame"].to_numpy(copy=True),
         np.column_stack([seen["x"], seen["y"]]).astype(float),
-        depth,
+        depth.copy(),  # a read-only view would be compiled for anew
     )
 
 

@@ -1,10 +1,12 @@
 """A tracklet's motion, and the paper's two tests of it (eq. 1 and 2)."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ..config.kiln import Stitch
+from ..support.compiled import inline, jit
 
 
 class Points(NamedTuple):
@@ -15,14 +17,36 @@ class Points(NamedTuple):
     z: np.ndarray
 
 
-def velocities(frames: np.ndarray, xy: np.ndarray) -> np.ndarray:
-    return np.diff(xy, axis=0) / np.diff(frames)[:, None]
-
-
+@jit
 def turns(frames: np.ndarray, xy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """At each inner point, the degrees between its two velocities, and their difference."""
-    steps = velocities(frames, xy) @ np.array([1, 1j])
-    return np.abs(np.angle(steps[1:] * steps[:-1].conj(), deg=True)), np.abs(np.diff(steps))
+    angle, change = np.empty(max(len(frames) - 2, 0)), np.empty(max(len(frames) - 2, 0))
+    for at in range(len(angle)):
+        (u, v), (next_u, next_v) = _velocity(frames, xy, at), _velocity(frames, xy, at + 1)
+        turn = math.atan2(u * next_v - v * next_u, u * next_u + v * next_v)
+        angle[at], change[at] = abs(math.degrees(turn)), math.hypot(next_u - u, next_v - v)
+    return angle, change
+
+
+@inline
+def _velocity(frames: np.ndarray, xy: np.ndarray, at: int) -> tuple[float, float]:
+    elapsed = frames[at + 1] - frames[at]
+    return (xy[at + 1, 0] - xy[at, 0]) / elapsed, (xy[at + 1, 1] - xy[at, 1]) / elapsed
+
+
+@jit
+def united(frame: np.ndarray, one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """Where both have a detection, the longer tracklet's stays."""
+    kept, rest = (one, other) if len(one) >= len(other) else (other, one)
+    rows, count, waiting = np.empty(len(one) + len(other), np.int64), 0, 0
+    for at in range(len(kept) + 1):
+        due = frame[kept[at]] if at < len(kept) else math.inf
+        while waiting < len(rest) and frame[rest[waiting]] <= due:
+            rows[count] = rest[waiting]
+            count, waiting = count + (frame[rest[waiting]] < due), waiting + 1
+        if at < len(kept):
+            rows[count], count = kept[at], count + 1
+    return rows[:count]
 
 
 def outliers(frames: np.ndarray, xy: np.ndarray, settings: Stitch) -> np.ndarray:
@@ -42,10 +66,8 @@ def without_outliers(rows: np.ndarray, points: Points, settings: Stitch) -> np.n
 
 def is_sound(frames: np.ndarray, xy: np.ndarray, settings: Stitch) -> bool:
     """Fast enough, and well correlated with a parabola."""
-    if (
-        len(frames) < 2
-        or np.linalg.norm(velocities(frames, xy), axis=1).mean() <= settings.min_speed
-    ):
+    speeds = np.hypot(*np.diff(xy, axis=0).T) / np.diff(frames)
+    if len(frames) < 2 or speeds.mean() <= settings.min_speed:
         return False
     centred, powers = (
         xy - xy.mean(axis=0),
