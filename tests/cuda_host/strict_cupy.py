@@ -231,6 +231,7 @@ class RawModule:
         pointers = (ctypes.c_void_p * len(values))(*(value.ctypes.data for value in values))
         thread = self._library[f"thread_{name}"]
         outcome = fibers().run_grid(thread, pointers, *sizes, seed, *self._shared)
+        fibers().watch(None, 0)  # or the next module to load would touch the freed spans
         assert outcome == 0, f"{name}: {['', 'deadlock', 'shuffle with a missing lane'][outcome]}"
         counts.update(moved=32 * sum(int(np.bitwise_count(each).sum()) for each in sectors))
 
