@@ -1,8 +1,7 @@
 """Subtract, threshold and measure connected components, with no label image.
 
 One vector pass over the frame emits runs of foreground pixels. All later work is on those runs, a
-blob at a time, so it costs in proportion to the particles and not to the frame. Images are flat
-here, and a load that would pass their end starts earlier instead.
+blob at a time, so it costs in proportion to the particles and not to the frame.
 """
 
 from collections.abc import Callable
@@ -10,28 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from .clumps import may_be_clump, split_clump
+from .clumps import may_be_clump
+from .contrast import sum_light, usual_contrast
 from .levels import differences, offset_and_noise
-from .moments import AREA, CONTRAST, FIRST, INTENSITY, MEASURES, RED, describe, fullness, inner_span
+from .moments import AREA, CONTRAST, FIRST, INTENSITY, MEASURES, RED, describe, inner_span
 from .robust import middle
-from .runs import ROW, START, STOP, emit, find_runs, grouped, is_chain
+from .runs import ROW, START, STOP, area_of, find_runs, grouped, is_chain
 from .runtime import inline, jit, jit_with_gil
-from .simd import (
-    HALF,
-    LANES,
-    bits,
-    convert,
-    full_like,
-    half_mask,
-    load_half,
-    prefetch,
-    total,
-    where,
-)
+from .shadows import grains_of
+from .simd import LANES
 from .threads import in_bands
-
-_AHEAD = 24  # runs between a prefetch and its use
-_EXACT = 256  # 16-bit pixels whose sum a float32 still holds
 
 
 class BlobSearch:
@@ -149,15 +136,15 @@ def _measure_blobs(
     blobs, kept, count = np.empty((stop - start, MEASURES)), np.empty((256, 3), np.int32), 0
     for blob in range(start, stop):
         own, first, last, level = runs, starts[blob], starts[blob + 1], np.float32(-np.inf)
-        if last - first < least_area and _area(runs, first, last) < least_area:
+        if last - first < least_area and area_of(runs, first, last) < least_area:
             continue
         if trim > 0:
-            usual, room = _usual_contrast(runs, first, last, scene)
+            usual, room = usual_contrast(runs, first, last, scene)
             level = np.float32(trim * usual)
             if room >= len(kept):
                 kept = np.empty((2 * room, 3), np.int32)
             own = kept
-        used, intensity, contrast = _light(runs, first, last, scene, level, kept)
+        used, intensity, contrast = sum_light(runs, first, last, scene, level, kept)
         if trim > 0:
             first, last = 0, used
         if trim == 0 or (used and is_chain(kept, used)):
@@ -168,7 +155,7 @@ def _measure_blobs(
                 _mean_colour(own, first, last, colour, out)
                 count += out[AREA] >= least_area
                 continue
-        rules = offset, least_area, neck
+        rules = offset, least_area, neck, trim > 0
         blobs, count = _add_pieces(own[first:last], scene, colour, rules, blobs, count, stop - blob)
     return blobs[:count]
 
@@ -178,12 +165,14 @@ def _add_pieces(
     runs: np.ndarray, scene: Any, colour: Any, rules: Any, blobs: np.ndarray, count: int, spare: int
 ) -> tuple[np.ndarray, int]:
     """Of a blob that trimming has broken, or that may be a clump. `spare` rows are left free."""
-    (offset, least_area, neck), (runs, parts) = rules, grouped(runs)
+    (offset, least_area, neck, shaded), (runs, parts) = rules, grouped(runs)
     for part in range(len(parts) - 1):
         describe(runs, parts[part], parts[part + 1], blobs[count])
         pieces, starts = runs, parts[part : part + 2]
         if neck > 0 and may_be_clump(blobs[count]):
-            pieces, starts = split_clump(runs[starts[0] : starts[1]], fullness(blobs[count]), neck)
+            pieces, starts = grains_of(
+                runs[starts[0] : starts[1]], blobs[count], scene, neck, shaded
+            )
         if count + len(starts) + spare > len(blobs):
             larger = np.empty((2 * len(blobs) + len(starts), MEASURES))
             for row in range(count):
@@ -192,8 +181,8 @@ def _add_pieces(
             blobs = larger
         for piece in range(len(starts) - 1):
             first, last, out = starts[piece], starts[piece + 1], blobs[count]
-            if _area(pieces, first, last) >= max(least_area, 1):
-                _, intensity, contrast = _light(
+            if area_of(pieces, first, last) >= max(least_area, 1):
+                _, intensity, contrast = sum_light(
                     pieces, first, last, scene, np.float32(-np.inf), runs
                 )
                 describe(pieces, first, last, out)
@@ -201,84 +190,6 @@ def _add_pieces(
                 _mean_colour(pieces, first, last, colour, out)
                 count += 1
     return blobs, count
-
-
-@inline
-def _area(runs: np.ndarray, first: int, last: int) -> int:
-    area = 0
-    for run in range(first, last):
-        area += runs[run, STOP] - runs[run, START]
-    return area
-
-
-@inline
-def _span(runs: np.ndarray, run: int, width: int) -> tuple[int, int]:
-    first = runs[np.uint64(run), ROW] * width
-    return first + runs[np.uint64(run), START], first + runs[np.uint64(run), STOP]
-
-
-@inline
-def _pixels(scene: Any, index: int, end: int) -> Any:
-    """Values and contrasts from `index` on, the lanes before `end` as bits, and the first lane."""
-    frame, background, _, sign, _ = scene
-    at = min(index, len(frame) - HALF)
-    seen = convert(load_half(frame, at), np.float32)
-    inside = (1 << min(end - index, HALF)) - 1 << index - at
-    return seen, (seen - convert(load_half(background, at), np.float32)) * sign, inside, index - at
-
-
-@inline
-def _ask_ahead(runs: np.ndarray, run: int, scene: Any) -> None:
-    first, end = _span(runs, min(run + _AHEAD, len(runs) - 1), scene[2])
-    for index in first, max(end, first + HALF - 1):  # a short run's load reaches past its end
-        prefetch(scene[0], index), prefetch(scene[1], index)
-
-
-@inline
-def _usual_contrast(runs: np.ndarray, first: int, last: int, scene: Any) -> tuple[float, int]:
-    """The contrast weighted by itself, and the most runs that trimming can leave."""
-    sums = squares = full_like(_pixels(scene, 0, 0)[0], 0)
-    whole, whole_squares, added = 0.0, 0.0, 0
-    for run in range(first, last):
-        _ask_ahead(runs, run, scene)
-        index, end = _span(runs, run, scene[2])
-        while index < end:
-            _, difference, inside, _ = _pixels(scene, index, end)
-            contrast = where(half_mask(inside), difference - scene[4], 0)
-            sums, squares = sums + contrast, squares + contrast * contrast
-            index, added = index + HALF, added + 1
-            if added % _EXACT == 0:
-                whole, whole_squares = whole + total(sums), whole_squares + total(squares)
-                sums = squares = full_like(sums, 0)
-    return (whole_squares + total(squares)) / (whole + total(sums)), added * HALF // 2
-
-
-@inline
-def _light(
-    runs: np.ndarray, first: int, last: int, scene: Any, level: float, kept: np.ndarray
-) -> tuple[int, float, float]:
-    """How many runs a finite level leaves in `kept`, and their values and contrasts, summed."""
-    edges, width, trimming = 0, scene[2], level > -np.inf
-    values = contrasts = full_like(_pixels(scene, 0, 0)[0], 0)
-    intensity, contrast, added = 0.0, 0.0, 0
-    for run in range(first, last):
-        if not trimming:
-            _ask_ahead(runs, run, scene)
-        (index, end), row = _span(runs, run, width), runs[np.uint64(run), ROW]
-        while index <= end:  # one lane past the end, where the last kept run stops
-            seen, difference, word, moved = _pixels(scene, index, end)
-            if trimming:
-                word &= bits(difference - scene[4] >= level)
-                edges = emit(word >> moved, HALF, row, index - row * width, kept, edges)
-            values += where(half_mask(word), seen, 0)
-            contrasts += where(half_mask(word), difference, 0)
-            index, added = index + HALF, added + 1
-            if added % _EXACT == 0:
-                intensity += total(convert(values, np.float64))
-                contrast += total(convert(contrasts, np.float64))
-                values = contrasts = full_like(values, 0)
-    intensity += total(convert(values, np.float64))
-    return edges // 2, intensity, contrast + total(convert(contrasts, np.float64))
 
 
 @inline

@@ -31,9 +31,10 @@ _STRAIGHT, _DIAGONAL, _KNIGHT = 5, 7, 11  # steps of the chamfer distance
 _DEEPEST, _MARGIN = 30_000, 2
 _BEYOND = _DEEPEST // _STRAIGHT + 2  # every disc, and near enough for a power to fit 32 bits
 _LEAST_SUMMIT, _LEAST_DIP = 12, 7  # less than these is the pixels' own raggedness
-_ELLIPSE, _CLEAN, _SURE, _GRAINLIKE = 0.985, 0.96, 0.95, 0.88  # fullness
+_ELLIPSE, CLEAN, SURE, _GRAINLIKE = 0.985, 0.96, 0.95, 0.88  # fullness
 _LEFT_OVER = 0.6  # the most that the pieces may keep of their blob's lack of fullness
 _LEAST_AREA, _SPARSEST = 30, 256
+_CRUMB = 12  # a piece with fewer pixels does not count as a grain
 
 
 @inline
@@ -43,34 +44,36 @@ def may_be_clump(blob: np.ndarray) -> bool:
 
 
 @jit
-def split_clump(runs: np.ndarray, whole: float, neck: float) -> tuple[np.ndarray, np.ndarray]:
-    """One blob's runs by grain, and where each grain starts. `whole` is the blob's fullness.
+def split_clump(
+    runs: np.ndarray, whole: float, neck: float
+) -> tuple[np.ndarray, np.ndarray, float, int]:
+    """A blob of fullness `whole`: its runs by grain, where each starts, their fullness and number.
 
     A hole may be a gap between grains or a highlight on one. Where the pieces are not plainly
     grains, the blob is parted again with its holes filled, which stands unless it is clearly worse.
     """
     hills, labels, count = _parted(runs, neck)
     pieces, starts = by_label(hills, labels, count)
-    score = _mean_fullness(pieces, starts)
-    filled = _filled(runs) if score < _CLEAN else runs
+    score, grains = _judged(pieces, starts)
+    filled = _filled(runs) if score < CLEAN else runs
     if len(filled) < len(runs):
         hills, labels, fewer = _parted(filled, neck)
-        other = _mean_fullness(*by_label(hills, labels, fewer))
+        other, others = _judged(*by_label(hills, labels, fewer))
         heap = score >= _GRAINLIKE and count > 3 * fewer
-        if score < _bar_set_by(other) and not heap:
+        if score < bar_set_by(other) and not heap:
             hills, labels = _within(hills, labels, runs)
-            (pieces, starts), score = by_label(hills, labels, fewer), other
+            (pieces, starts), score, grains = by_label(hills, labels, fewer), other, others
             blob = np.empty(MEASURES)
             describe(filled, 0, len(filled), blob)
             whole = fullness(blob)
-    if score < min(max(_GRAINLIKE, _bar_set_by(whole)), _SURE):
+    if score < min(max(_GRAINLIKE, bar_set_by(whole)), SURE):
         starts[1] = len(runs)
-        return runs, starts[:2]
-    return pieces, starts
+        return runs, starts[:2], whole, 1
+    return pieces, starts, score, grains
 
 
 @inline
-def _bar_set_by(simpler: float) -> float:
+def bar_set_by(simpler: float) -> float:
     return 1 - _LEFT_OVER * (1 - simpler)
 
 
@@ -281,14 +284,14 @@ def _join(summits: np.ndarray, passes: np.ndarray, neck: float, nodes: np.ndarra
 
 
 @jit
-def _mean_fullness(pieces: np.ndarray, starts: np.ndarray) -> float:
-    """By area. Whole numbers add up alike in any order, and so on both back ends."""
-    blob, weighted, area = np.empty(MEASURES), 0, 0.0
+def _judged(pieces: np.ndarray, starts: np.ndarray) -> tuple[float, int]:
+    """Their mean fullness by area, and how many are grains. Integers add up alike on a GPU."""
+    blob, weighted, area, grains = np.empty(MEASURES), 0, 0.0, 0
     for piece in range(len(starts) - 1):
         describe(pieces, starts[piece], starts[piece + 1], blob)
         weighted += int(64 * blob[AREA] * fullness(blob)) * is_stout(blob)
-        area += blob[AREA]
-    return weighted / (64 * area)
+        area, grains = area + blob[AREA], grains + (blob[AREA] >= _CRUMB)
+    return weighted / (64 * area), grains
 
 
 @jit

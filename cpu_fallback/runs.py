@@ -92,6 +92,14 @@ def emit(word: int, lanes: int, row: int, left: int, runs: np.ndarray, edges: in
 
 
 @inline
+def area_of(runs: np.ndarray, first: int, last: int) -> int:
+    area = 0
+    for run in range(first, last):
+        area += runs[run, STOP] - runs[run, START]
+    return area
+
+
+@inline
 def is_chain(runs: np.ndarray, count: int) -> bool:
     """Whether each run touches the one before it from the next row, as in a convex blob."""
     chained = True

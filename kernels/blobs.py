@@ -37,7 +37,7 @@ class _Blobs(Resident):
         found.label(blobs, BLOBS, counts)
         found.measure()
         if rules["neck"] > 0:
-            split_clumps(found, rules["neck"], room, counts)
+            split_clumps(found, levels, rules["neck"], rules["trim"] > 0, room, counts)
             found.measure(first=blobs)
         sums = found.sums, found.lights
         if colour is not None:

@@ -1,4 +1,4 @@
-// Grains that touch, parted where their blob narrows. cpu_fallback/clumps.py explains the method.
+// Grains that touch, parted where their blob narrows. cpu_fallback/clumps.py and shadows.py explain how.
 //
 // A block takes one blob, in a box of scratch memory with a margin of two pixels. Most blobs are
 // ellipses and get no box. Threads stride over the box's pixels, and every step is one whose result
@@ -9,8 +9,10 @@
 #include "runs.cuh"
 
 constexpr int STRAIGHT = 5, DIAGONAL = 7, KNIGHT = 11, DEEPEST = 30000, MARGIN = 2;
-constexpr int LEAST_SUMMIT = 12, LEAST_DIP = 7, LEAST_AREA = 30, SPARSEST = 256;
+constexpr int LEAST_SUMMIT = 12, LEAST_DIP = 7, LEAST_AREA = 30, SPARSEST = 256, CRUMB = 12;
 constexpr double ELLIPSE = 0.985, CLEAN = 0.96, SURE = 0.95, GRAINLIKE = 0.88, LEFT_OVER = 0.6;
+constexpr double LOWEST = 0.8, RISE = 0.06, LEAST_LEFT = 0.6, LITTLE_CHANGE = 0.93;
+constexpr int CUTS = 3, UNCHANGED = -1, SHADOW = -2;
 constexpr u8 OWN = 1, FILLED = 2;
 
 DEVICE double bar_set_by(double simpler) { return 1 - LEFT_OVER * (1 - simpler); }
@@ -118,11 +120,16 @@ DEVICE void share_out(Box box, const int* depth, int* label, u64* claims) {
     });
 }
 
-// The pieces' mean fullness. Each summit lies in a disc of its own, so `sums` has room for them.
-DEVICE double score_of(Box box, int* depth, const int* label, u64* sums, int* count) {
+struct Parting {
+    double score;  // the pieces' mean fullness
+    int pieces, grains;
+};
+
+// No two summits touch, so `sums` has room for the pieces in twice the box.
+DEVICE Parting judged(Box box, int* depth, const int* label, u64* sums) {
     __shared__ int pieces;
     if (threadIdx.x == 0) pieces = 0;
-    box.each([&](int at) { sums[at] = 0; });
+    box.each([&](int at) { sums[2 * at] = sums[2 * at + 1] = 0; });
     box.each([&](int at) {
         if (depth[at] && label[at] == at) depth[at] = 1 + atomicAdd(&pieces, 1);
     });
@@ -133,12 +140,13 @@ DEVICE double score_of(Box box, int* depth, const int* label, u64* sums, int* co
         for (int part = 0; part < 6; ++part) atomicAdd(sums + 6 * (depth[label[at]] - 1) + part, parts[part]);
     });
     i64 weighted = 0, area = 0;
-    for (int piece = threadIdx.x; piece < pieces; piece += BLOCK) {
+    int count = pieces, grains = 0;
+    for (int piece = threadIdx.x; piece < count; piece += BLOCK) {
         Shape shape(sums + 6 * piece);
         weighted += (i64)(64. * sums[6 * piece] * shape.fullness()) * shape.stout(), area += sums[6 * piece];
+        grains += sums[6 * piece] >= CRUMB;
     }
-    *count = pieces;
-    return block_sum(weighted) / (64. * block_sum(area));
+    return {block_sum(weighted) / (64. * block_sum(area)), count, block_sum(grains)};
 }
 
 DEVICE double fullness_together(const u64* sums, int pieces) {
@@ -175,37 +183,67 @@ DEVICE int fill(Box box, u8* inside, int* spans) {
     return block_sum(gaps);
 }
 
-// Leaves in `piece` the first pixel of each pixel's grain, or -1 where nothing changes.
-KERNEL split_clumps(const int* clumps, const int* counts, const u64* sums, int across, const u32* words,
-                    const int* parent, const int* numbers, double neck, u8* inside, int* depth,
-                    int* label, u64* best, int* piece) {
-    int blob = clumps[2 * blockIdx.x], place = clumps[2 * blockIdx.x + 1];
-    if (blockIdx.x >= counts[CLUMPS] || place < 0) return;
-    Box box(sums + (i64)SUMS * blob);
-    Labels labels{words, nullptr, parent, numbers};
-    inside += place, depth += place, label += place, best += place, piece += place;
-    box.each([&](int at) {
-        int x = at % box.width, row = at / box.width, bit = box.bit(at, across);
-        bool inner = x >= MARGIN && x < box.width - MARGIN && row >= MARGIN && at < box.size - MARGIN * box.width;
-        inside[at] = inner && blob == labels.at(bit / WARP, words[bit / WARP], bit % WARP);
-    });
-    double score = 0, whole = 0;
-    for (int attempt = 0, count = 0, fewer; attempt < 2; ++attempt) {
-        if (attempt && (score >= CLEAN || !fill(box, inside, label))) break;
+// Leaves in `piece` the first pixel of each pixel's grain, unless the blob stays whole.
+DEVICE Parting split(Box box, double neck, u8* inside, int* depth, int* label, u64* best, int* piece) {
+    Parting kept = {};
+    double whole = 0;
+#pragma unroll 1
+    for (int attempt = 0; attempt < 2; ++attempt) {
+        if (attempt && (kept.score >= CLEAN || !fill(box, inside, label))) break;
         measure_depth(box, inside, depth);
         join(box, depth, neck, label, best);
         share_out(box, depth, label, best);
-        double other = score_of(box, depth, label, best, &fewer);
-        if (attempt && (score >= bar_set_by(other) || (score >= GRAINLIKE && count > 3 * fewer))) break;
-        score = other, count = fewer, whole = fullness_together(best, count);
+        Parting other = judged(box, depth, label, best);
+        bool heap = kept.score >= GRAINLIKE && kept.pieces > 3 * other.pieces;
+        if (attempt && (kept.score >= bar_set_by(other.score) || heap)) break;
+        kept = other, whole = fullness_together(best, kept.pieces);
         box.each([&](int at) { depth[at] = FAR; });
         box.each([&](int at) {
             if (inside[at] == OWN) atomicMin(depth + label[at], at);
         });
-        box.each([&](int at) { piece[at] = inside[at] == OWN ? depth[label[at]] : -1; });
+        box.each([&](int at) { piece[at] = inside[at] == OWN ? depth[label[at]] : UNCHANGED; });
     }
-    if (score < min(max(GRAINLIKE, bar_set_by(whole)), SURE))
-        box.each([&](int at) { piece[at] = -1; });
+    if (kept.score >= min(max(GRAINLIKE, bar_set_by(whole)), SURE)) return kept;
+    box.each([&](int at) { piece[at] = UNCHANGED; });
+    return {whole, 1, 1};
+}
+
+// The blob as it is, and then if it is `shaded` at higher contrasts, whose pieces go to `cores`.
+KERNEL split_clumps(const int* clumps, const int* counts, const u64* sums, int across, const u32* words,
+                    const int* parent, const int* numbers, const PIXEL* frame, const PIXEL* background,
+                    int width, int sign, const double* levels, const double* lights, double neck,
+                    int shaded, u8* inside, int* depth, int* label, int* cores, u64* best, int* piece) {
+    int blob = clumps[2 * blockIdx.x], place = clumps[2 * blockIdx.x + 1];
+    if (blockIdx.x >= counts[CLUMPS] || place < 0) return;
+    Box box(sums += (i64)SUMS * blob);
+    Labels labels{words, nullptr, parent, numbers};
+    inside += place, depth += place, label += place, cores += place, best += 2 * (i64)place, piece += place;
+    auto own = [&](int at) {
+        int x = at % box.width, row = at / box.width, bit = box.bit(at, across);
+        bool inner = x >= MARGIN && x < box.width - MARGIN && row >= MARGIN && at < box.size - MARGIN * box.width;
+        return inner && blob == labels.at(bit / WARP, words[bit / WARP], bit % WARP);
+    };
+    float offset = levels[OFFSET];
+    double mean = lights[(i64)LIGHTS * blob + 1] / sums[AREA] - offset;
+    Parting plain = {};
+#pragma unroll 1
+    for (int cut = 0, last = 0; cut <= CUTS; ++cut) {
+        float level = (LOWEST + RISE * cut) * mean;
+        int area = 0;
+        box.each([&](int at) {
+            i64 pixel = (i64)box.y(at) * width + box.x(at);
+            area += inside[at] = own(at) && (!cut || contrast_at(frame, background, pixel, sign) - offset >= level);
+        });
+        area = block_sum(area);
+        if (area < LEAST_LEFT * sums[AREA]) return;
+        if (cut && area > LITTLE_CHANGE * last) continue;
+        last = area;
+        Parting parting = split(box, neck, inside, depth, label, best, cut ? cores : piece);
+        if (!cut) plain = parting;
+        if (plain.score >= CLEAN || !shaded) return;
+        if (parting.grains > max(plain.grains, 1) && parting.score >= max(SURE, bar_set_by(plain.score)))
+            return box.each([&](int at) { piece[at] = cores[at] == UNCHANGED && own(at) ? SHADOW : cores[at]; });
+    }
 }
 
 // A launch of its own, since neighbouring boxes read the labels that it changes.
@@ -217,9 +255,10 @@ KERNEL number_pieces(const int* clumps, int* counts, u64* sums, int across, cons
     piece += place;
     for (int at = threadIdx.x; at < box.size; at += BLOCK) {
         int bit = box.bit(at, across);
-        if (piece[at] < 0 || (piece[at] == piece[at - 1] && bit % WARP)) continue;
-        parent[bit] = box.bit(piece[at], across);
+        if (piece[at] == UNCHANGED || (piece[at] == piece[at - 1] && bit % WARP)) continue;
+        parent[bit] = piece[at] == SHADOW ? bit : box.bit(piece[at], across);
         atomicOr(cuts + bit / WARP, 1u << bit % WARP);
+        if (piece[at] == SHADOW) numbers[bit] = -1;
         if (piece[at] != at) continue;
         int number = atomicAdd(counts + PIECES, 1);
         numbers[bit] = number < room ? first + number : -1;

@@ -128,6 +128,9 @@ def _blobs(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray
         images = 90 * heap + x % 7, 0 * heap, np.dstack([x, y, x])
         grains, blank, colour = (backend.upload(each.astype(dtype)) for each in images)
         yield backend.find_blobs(grains, blank, None, 1, 9.0, 0.0, 0.97, 1, 0.85, colour)
+        smeared = 9 * np.sum([np.roll(heap, at, 1) for at in range(11)], axis=0)
+        grains = backend.upload(smeared.astype(dtype))
+        yield backend.find_blobs(grains, blank, None, 1, 9.0, 0.0, 0.5, 1, 0.85)
         frames = [random.normal(40, 2, heap.shape) + 90 * np.roll(heap, at, 1) for at in range(2)]
         yield from _detected(backend, "belt", {}, frames, np.full(heap.shape, 40), dtype)
 

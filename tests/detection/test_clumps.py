@@ -121,3 +121,48 @@ def test_colour_comes_from_a_grains_own_pixels():
         [(120, 40, 40), (40, 70, 80), (60, 60, 100)],
         atol=1.5,
     )
+
+
+def shaded(grains, depth, noise, seed=0, marbled=0):
+    """Grains whose shadows multiply where they meet, so that the necks are nearly as dark."""
+    random, light = np.random.default_rng(seed), np.full((150, 170), 200.0)
+    covers = [(200 - picture(**grain)) / 150 for grain in grains]
+    for cover in covers:
+        light *= 1 - depth * ndimage.gaussian_filter(ndimage.grey_dilation(cover, 7), 4)
+    veins = ndimage.gaussian_filter(random.normal(size=light.shape), 3)
+    light += np.max(covers, axis=0) * (60 + marbled * veins / veins.std() - light)
+    return random.normal(light, noise).clip(0, 255).round().astype(np.uint8)
+
+
+def trimmed(backend, frame, empty=200, sign=-1):
+    images = backend.upload(frame), backend.upload(np.full_like(frame, empty))
+    return backend.find_blobs(*images, None, sign, 0.1 * empty, 0.0, 0.75, 20, 0.85)
+
+
+@pytest.mark.parametrize("count", [3, 4])
+def test_grains_whose_shadows_fill_their_necks_are_parted(backend, count):
+    discs = ring(count)
+    rows = trimmed(backend, shaded([{"discs": [disc]} for disc in discs], 0.45, 2))
+    found = pd.DataFrame(rows[:, 1:3] / rows[:, :1], columns=["x", "y"])
+    assert len(found) == count
+    assert distances(pd.DataFrame(discs, columns=["x", "y", "radius"]), found).max() < 2
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_marbled_long_grain_in_its_shadow_stays_whole(backend, seed):
+    wheat = {"ellipses": [(85, 75, 30, 10, 23 * seed)]}
+    assert len(trimmed(backend, shaded([wheat], 0.5, 2, seed, marbled=12))) == 1
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_both_back_ends_cut_shadows_alike(cuda, seed):
+    random = np.random.default_rng(seed)
+    grains = [
+        {"discs": [(x + across - 85, y + down - 75, radius)]}
+        for across in (0, 55, 110, 160)
+        for down in (10, 75, 140)
+        for x, y, radius in ring(random.integers(2, 5), random.uniform(5, 10), random.random())
+    ]
+    frame = shaded(grains, 0.45, 2 + 4 * (seed % 3), seed)
+    scene = (frame, 200, -1) if seed % 2 else (16 * (255 - frame.astype(np.uint16)), 880, 1)
+    np.testing.assert_array_equal(trimmed(pick_backend("cpu"), *scene), trimmed(cuda, *scene))
