@@ -5,8 +5,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..frames.background import Background
+from ..support.resumable import State
 from .base import Detector, FrameInputs, Scene, plan_of
 from .detections import Detections
 
@@ -15,6 +16,10 @@ _EROSION, _CLOSING = 0.69, 1.5  # radii of the discs, in black beads' radii
 _RAYS, _RIM_RADII = 20, np.array([0.74, 0.63, 0.84, 0.95, 1.05])  # in the transparent bead's own
 _CLEARANCE = 0.72  # of touching distance: beads overlap a little in a flume wider than they are
 _LARGEST = 1000
+_FULL_SCALES, _MOST_CLIPPED = (
+    2 ** np.arange(8, 17, 2) - 1,
+    0.75,
+)  # of the pixels that show the light
 
 
 class BeadDetector(Detector):
@@ -42,10 +47,34 @@ class BeadDetector(Detector):
             clearance=_CLEARANCE * (radius + black), apart=0.8 * radius,
         )  # fmt: skip
         self._search = scene.backend.BeadSearch(plan, scene.scattered_pixels(), scene.mask, rim)
+        self._check_exposure = beads.transparent
+
+    @property
+    def settled(self) -> bool:
+        return not self._check_exposure
+
+    def restore(self, state: State) -> None:
+        self._check_exposure = False  # the run that it carries on has seen the first frame
 
     def begin(self, inputs: FrameInputs, background: Background) -> Callable[[], Detections]:
+        if self._check_exposure:
+            self._check_exposure, pixels = False, self._scene.scattered_pixels()
+            _warn_if_clipped(
+                self._backend.sample_pixels(inputs.image, self._backend.upload(pixels))
+            )
         found = self._search(inputs.image)
         return lambda: _described(found())
+
+
+def _warn_if_clipped(levels: np.ndarray) -> None:
+    top = levels.max()
+    light = levels[levels > (levels.min() + top) / 2]
+    if top in _FULL_SCALES and np.sum(light == top) > _MOST_CLIPPED * len(light):
+        warn(
+            f"the backlight is overexposed: {np.mean(light == top):.0%} of it is clipped at "
+            f"{top:.0f}, which erases the rims of transparent beads. Shorten the exposure, or set "
+            "beads.transparent=false if there are none."
+        )
 
 
 def _described(rows: np.ndarray) -> Detections:

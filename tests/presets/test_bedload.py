@@ -266,3 +266,18 @@ def test_guided_samples_follow_a_hop_more_closely_than_blind_ones():
         for on in (True, False)
     )
     assert guided < 0.3 < blind
+
+
+@pytest.mark.parametrize(("gain", "top"), [(1.0, 255), (1.1, 255), (1.5, 255), (24.0, 4095)])
+def test_a_clipped_backlight_warns(backend, with_cuda, recwarn, gain, top):
+    frame = simulate("bedload", frames=1, width=200, height=200).render(0)
+    frame = (gain * frame).clip(0, top).astype(np.min_scalar_type(top))
+    gt.detect(frame, "bedload", backend=backend.NAME)
+    assert any("overexposed" in str(each.message) for each in recwarn) == (gain >= 1.5)
+
+
+def test_a_clipped_backlight_warns_once():
+    frames = np.array(list(simulate("bedload", frames=8, width=200, height=200).frames()))
+    with pytest.warns(gt.TrackingWarning) as said:
+        gt.track((1.5 * frames).clip(0, 255).astype(np.uint8), "bedload")
+    assert sum("overexposed" in str(each.message) for each in said) == 1
