@@ -94,6 +94,10 @@ class Detector(Resumable):
         """The rows that count, or None for all. It sees every frame, in order."""
         return None
 
+    def doubts(self) -> list[str]:
+        """What looks wrong in the frames so far."""
+        return []
+
 
 def no_detections(columns: dict[str, type]) -> Columns:
     return {name: np.empty(0, kind) for name, kind in columns.items()}

@@ -22,6 +22,7 @@ COLOURS = "red", "green", "blue"
 _FEWEST_PIXELS = 3
 _DECISIVE = 3.0  # one polarity has this many times the other's contrast
 _TRIAL_FRAMES = 20
+_MOST_CLUMPED, _ENOUGH = 0.1, 200  # a share of the material, and usual particles in all
 
 
 class BlobDetector(Detector):
@@ -50,6 +51,7 @@ class BlobDetector(Detector):
         self._signs = list(SIGNS[self._detect.polarity])
         self._evidence, self._usual = np.zeros(2), UsualSize()
         self._faint = True  # no solid blob has been seen yet
+        self._material = np.zeros(2)  # in all blobs, and in those that look like clumps
 
     @classmethod
     def columns_for(cls, settings: Settings) -> dict[str, type]:
@@ -97,7 +99,20 @@ class BlobDetector(Detector):
             wanted &= (area >= max(SPECK * size, _FEWEST_PIXELS)) & (widths >= _SLIVER * width)
         if self.diameter is None and wanted.any():
             self.diameter = 2 * math.sqrt(middle(area[wanted]) / math.pi)
-        return np.flatnonzero(wanted)
+        rows = np.flatnonzero(wanted)
+        if usual.diameter:
+            _weigh(self._material, rows, area, columns["major_axis"], widths, usual.diameter)
+        return rows
+
+    def doubts(self) -> list[str]:
+        material, clumped = self._material
+        if material < _ENOUGH or clumped < _MOST_CLUMPED * material or not self._blobs.neck:
+            return []
+        return [
+            f"about {clumped / material:.0%} of the material is in large, lumpy blobs, which may "
+            "be particles that touch and could not be parted. Shorten the exposure, soften the "
+            "shadows or raise blobs.trim. If they are single particles, set blobs.neck=0."
+        ]
 
     def _polarity(self, found: list[tuple[np.ndarray, float]]) -> int:
         """Which of the two is ahead. Both are tried until one has clearly more contrast.
@@ -125,6 +140,23 @@ class BlobDetector(Detector):
 def _solid(sums: np.ndarray, threshold: float) -> np.ndarray:
     """The blobs that are clearly more than noise or the fringe of a shadow."""
     return sums[:, 7] > _SOLID * threshold * sums[:, 0]
+
+
+@jit_with_gil
+def _weigh(
+    material: np.ndarray,
+    rows: np.ndarray,
+    areas: np.ndarray,
+    lengths: np.ndarray,
+    widths: np.ndarray,
+    diameter: float,
+) -> None:
+    """Adds them in usual particles, four at most. A clump is large, stout and no ellipse."""
+    for row in rows:
+        count = min(areas[row] / (math.pi / 4 * diameter**2), 4.0)
+        lumpy = areas[row] < 0.945 * math.pi / 4 * lengths[row] * widths[row]
+        material[0] += count
+        material[1] += count * (count > 1.7 and lumpy and lengths[row] < 2 * widths[row])
 
 
 def describe_blobs(sums: np.ndarray, shape: tuple[int, int]) -> Columns:

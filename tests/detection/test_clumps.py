@@ -166,3 +166,18 @@ def test_both_back_ends_cut_shadows_alike(cuda, seed):
     frame = shaded(grains, 0.45, 2 + 4 * (seed % 3), seed)
     scene = (frame, 200, -1) if seed % 2 else (16 * (255 - frame.astype(np.uint16)), 880, 1)
     np.testing.assert_array_equal(trimmed(pick_backend("cpu"), *scene), trimmed(cuda, *scene))
+
+
+@pytest.mark.parametrize(
+    ("corners", "settings", "warns"),
+    [
+        ([(20, 20), (70, 20), (45, 65)], {}, True),
+        ([(20, 20), (70, 20), (45, 65)], {"blobs.neck": 0}, False),
+        ([(10, 20), (90, 20), (90, 40), (10, 40)], {}, False),
+    ],
+)
+def test_large_lumpy_blobs_warn_and_long_grains_do_not(recwarn, corners, settings, warns):
+    frame = picture([(20 + 30 * at, 110, 10) for at in range(5)])
+    frames = np.stack([cv2.fillPoly(frame, [np.int32(corners)], 50)] * 40)
+    gt.track(frames, "belt", background=np.full_like(frame, 200), settings=settings)
+    assert any("lumpy" in str(each.message) for each in recwarn) == warns
