@@ -16,10 +16,8 @@ _EROSION, _CLOSING = 0.69, 1.5  # radii of the discs, in black beads' radii
 _RAYS, _RIM_RADII = 20, np.array([0.74, 0.63, 0.84, 0.95, 1.05])  # in the transparent bead's own
 _CLEARANCE = 0.72  # of touching distance: beads overlap a little in a flume wider than they are
 _LARGEST = 1000
-_FULL_SCALES, _MOST_CLIPPED = (
-    2 ** np.arange(8, 17, 2) - 1,
-    0.75,
-)  # of the pixels that show the light
+_FULL_SCALES = 2 ** np.arange(8, 17, 2) - 1
+_MOST_CLIPPED = 0.75  # of the pixels that show the light
 
 
 class BeadDetector(Detector):
@@ -46,7 +44,8 @@ class BeadDetector(Detector):
             least_score=min(beads.confidence_threshold, beads.threshold),
             clearance=_CLEARANCE * (radius + black), apart=0.8 * radius,
         )  # fmt: skip
-        self._search = scene.backend.BeadSearch(plan, scene.scattered_pixels(), scene.mask, rim)
+        self._pixels = scene.scattered_pixels()
+        self._search = scene.backend.BeadSearch(plan, self._pixels, scene.mask, rim)
         self._check_exposure = beads.transparent
 
     @property
@@ -58,10 +57,8 @@ class BeadDetector(Detector):
 
     def begin(self, inputs: FrameInputs, background: Background) -> Callable[[], Detections]:
         if self._check_exposure:
-            self._check_exposure, pixels = False, self._scene.scattered_pixels()
-            _warn_if_clipped(
-                self._backend.sample_pixels(inputs.image, self._backend.upload(pixels))
-            )
+            self._check_exposure, pixels = False, self._backend.upload(self._pixels)
+            _warn_if_clipped(self._backend.sample_pixels(inputs.image, pixels))
         found = self._search(inputs.image)
         return lambda: _described(found())
 

@@ -23,6 +23,8 @@ _FEWEST_PIXELS = 3
 _DECISIVE = 3.0  # one polarity has this many times the other's contrast
 _TRIAL_FRAMES = 20
 _MOST_CLUMPED, _ENOUGH = 0.1, 200  # a share of the material, and usual particles in all
+_LARGE, _HEAVIEST = 1.7, 4.0  # in usual particles: a clump, and the most that one blob counts for
+_LUMPY = 0.945  # of the area of the ellipse with the same moments
 
 
 class BlobDetector(Detector):
@@ -151,12 +153,12 @@ def _weigh(
     widths: np.ndarray,
     diameter: float,
 ) -> None:
-    """Adds them in usual particles, four at most. A clump is large, stout and no ellipse."""
+    """Adds them in usual particles. A clump is large, stout and no ellipse."""
     for row in rows:
-        count = min(areas[row] / (math.pi / 4 * diameter**2), 4.0)
-        lumpy = areas[row] < 0.945 * math.pi / 4 * lengths[row] * widths[row]
+        count = min(areas[row] / (math.pi / 4 * diameter**2), _HEAVIEST)
+        lumpy = areas[row] < _LUMPY * math.pi / 4 * lengths[row] * widths[row]
         material[0] += count
-        material[1] += count * (count > 1.7 and lumpy and lengths[row] < 2 * widths[row])
+        material[1] += count * (count > _LARGE and lumpy and lengths[row] < 2 * widths[row])
 
 
 def describe_blobs(sums: np.ndarray, shape: tuple[int, int]) -> Columns:

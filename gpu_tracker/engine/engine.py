@@ -212,7 +212,7 @@ class Engine(Stored):
         """Warn of whatever looks wrong so far."""
         if self.detections == 0 and self.detection.started:
             warn(NOTHING_FOUND)
-        detector = self.detection.detector if self.detection.started else None
+        detector = self.detection.detector
         for doubt in (*self.survey.doubts, *(detector.doubts() if detector else ())):
             warn(doubt)
         if self.linker:
