@@ -1,7 +1,8 @@
 """How the CPU back end compiles.
 
-Three shortcuts reach into Numba: private options, a quicker way into its cache, and one compilation
-for all constant arguments. None changes a result, and each is left out where this Numba lacks it.
+Four shortcuts reach into Numba: private options, a quicker way into its cache, one compilation for
+all constant arguments, and callees that are optimised once. None changes a result, and each is left
+out where this Numba lacks it.
 """
 
 from collections.abc import Callable
@@ -49,10 +50,48 @@ def _ignore_constants(dispatcher: Any) -> None:
     dispatcher.get_call_template = get_call_template
 
 
+def _optimising_once() -> dict[str, Any]:
+    """Numba would optimise a function again inside each caller, and each caller's caller."""
+    try:
+        library: Any = import_module("numba.core.codegen").JITCodeLibrary
+        pipeline: Any = import_module("numba.core.compiler").Compiler
+        optimise, code_of = library._optimize_final_module, library._get_module_for_linking
+    except (ImportError, AttributeError):
+        return {}
+
+    class Library(library):
+        def __init__(self, *arguments: Any) -> None:
+            super().__init__(*arguments)
+            self._finished: dict[Any, None] = {}
+
+        def add_linking_library(self, callee: Any) -> None:
+            # One that Python can call is a whole step, and gains nothing from being inlined.
+            if any(each.name.startswith("_ZN7cpython") for each in code_of(callee).functions):
+                self._finished[callee] = None
+            else:
+                super().add_linking_library(callee)
+
+        def _optimize_final_module(self) -> None:
+            optimise(self)
+            for callee in self._finished:
+                self._final_module.link_in(code_of(callee), preserve=True)
+
+    class Pipeline(pipeline):
+        def compile_extra(self, function: Callable[..., Any]) -> Any:
+            with suppress(AttributeError, TypeError):
+                ours = Library(self.state.targetctx.codegen(), function.__qualname__)
+                ours.enable_object_caching()
+                self.state.library = ours
+            return super().compile_extra(function)
+
+    return {"pipeline_class": Pipeline}
+
+
 def _compiler(
     cached: bool = True, nogil: bool = True, **private: Any
 ) -> Callable[[Callable[..., Any]], Any]:
     options = _USUAL | {"nogil": nogil} | _known({"no_cfunc_wrapper": True, **private})
+    options |= _optimising_once()
 
     def compiled(function: Callable[..., Any]) -> Any:
         try:

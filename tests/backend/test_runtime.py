@@ -35,6 +35,16 @@ def get_call_type(self, context, args, kws):
     return template(context).apply(args, kws).replace(pysig=pysig)
 types.Dispatcher.get_call_type = get_call_type
 """,
+    "a library is optimised by another method": """
+import inspect, textwrap
+from numba.core import codegen
+Library = codegen.CPUCodeLibrary
+Library.optimise = Library._optimize_final_module
+del Library._optimize_final_module
+source = textwrap.dedent(inspect.getsource(Library.finalize))
+exec(source.replace("_optimize_final_module", "optimise"), vars(codegen))
+Library.finalize = codegen.finalize
+""",
 }
 WORK = """
 from gpu_tracker.support import ordering, robust
