@@ -12,10 +12,19 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numba
 import numpy as np
 
 from ..config import load_settings
 from ..detection.detections import Detections
+from ..linking.diagnostics import COUNTS
+from ..linking.features import NO_FEATURES
+from ..linking.merges import NO_BLOBS
+from ..linking.model import MODEL, MOTION
+from ..linking.step import associate, conclude
+from ..linking.tracks import NO_IDS, NONE_GONE, TRACK
+from ..linking.unexpected import OFFER
+from ..linking.whole_step import whole_step
 from ..support.compiled import THREADS
 
 _ALONE = "GPU_TRACKER_COMPILE_ALONE"
@@ -39,18 +48,29 @@ def start_helper(method: str) -> None:
 
 
 def link(engine_type: Any, method: str) -> None:
-    """Points at rest. The cold start is left out, since the run itself comes to that first."""
-    from ..linking import restart
-
-    vars(restart)["find_shift"] = lambda *_: ((0.0, 0.0, 0.0), 1.0, 1e9)
-    vars(restart)["match_patches"] = lambda origins, *_: np.full(len(origins), -1, np.int32)
-    vars(restart)["drop_aliases"] = lambda *_: None
-    engine = engine_type(
-        load_settings("bedload" if method == "bedload" else None, backend="cpu"), {}
-    )
+    """The run itself comes to the Kalman linker's cold start first, so that is left to it."""
+    bedload = method == "bedload"
+    engine = engine_type(load_settings("bedload" if bedload else None, backend="cpu"), {})
     random = np.random.default_rng(0)
     places = random.uniform(0, 300, (2, 60))
-    for frame in range(6):
+    for frame in range(6 if bedload else 1):
         x, y = random.normal(places, 0.1)
         engine.advance(Detections({"x": x, "y": y}).at(frame, float(frame)))
+    for step, arguments in () if bedload else late_steps():
+        step.compile(tuple(map(numba.typeof, arguments)))
     engine.tracks()
+
+
+def late_steps() -> list[tuple[Any, tuple[Any, ...]]]:
+    """With arguments of the right types. The run meets the first two the other way round."""
+    line, table, tracks = np.empty(0), np.empty((0, 3)), np.empty(0, TRACK)
+    models, ids = np.empty(0, MODEL), np.empty(0, np.int32)
+    pairs, traits = (ids, ids, np.empty(0, np.float32)), (NO_IDS, line, NO_FEATURES)
+    known = models, tracks, tracks, table, table, np.empty(0, np.int8), table, traits, pairs
+    found = (line, line, NONE_GONE), np.empty(0, OFFER), ids
+    own = models, np.empty(0, MOTION), np.empty(0, COUNTS), tracks, tracks, *[table] * 5, tracks
+    return [
+        (conclude, (*known, *found, True)),
+        (associate, known),
+        (whole_step, (*own, table, *traits, NO_BLOBS, line, 0, 0.0, 0)),
+    ]
