@@ -5,7 +5,6 @@ import os
 import secrets
 import threading
 import warnings
-from asyncio import CancelledError
 from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -130,6 +129,8 @@ def worked_runs(
     client: Any, engine: Engine, index: Index, start: int, seam: Mark
 ) -> Iterator[Detections]:
     """Detections in order from `start`, short of the last frame or of a run that goes wrong."""
+    from asyncio import CancelledError  # slow to import, and only a cluster needs it
+
     stage, settings, last = engine.detection, engine.detection.settings, index.count - 1
     pictures = {role: picture for role, (picture, _) in stage.pictures.items()}
     overlap = stage.behind + stage.ahead
