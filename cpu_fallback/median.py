@@ -19,8 +19,7 @@ from .simd import LANES, bits, count_ones, full_like, load, maximum, minimum, pr
 from .threads import in_bands
 
 LEVELS = 8
-TILE = 4 * LANES  # pixels stored together, so that a recount reads one stretch of memory
-BLOCK = 256  # tiles
+BLOCK = 1024  # vectors
 AHEAD = 8  # vectors between a prefetch and its use
 _ZERO, _FARTHEST = 2**31, 2.0**30  # of floats, in steps
 
@@ -32,43 +31,42 @@ class SlidingMedian:
         dtype = np.dtype(dtype)
         self._window, self._shape, self._pushed = window, shape, 0
         self._step, self._floating = step or float(dtype == np.uint8), dtype.kind == "f"
-        lane = np.dtype(np.uint32) if self._floating and step else dtype
-        self._size = -(-int(np.prod(shape)) // TILE) * TILE
-        self._ring = _aligned_zeros((self._size // TILE, window, TILE), lane)
-        self._ends = np.array(
-            [-np.inf, np.inf] if lane.kind == "f" else [0, 256**lane.itemsize - 1], lane
-        )
+        lane = np.dtype(np.uint32) if self._floating else dtype
+        lanes = LANES if self._step else 64 // lane.itemsize
+        self._size = -(-int(np.prod(shape)) // lanes) * lanes
+        # A vector's samples lie together, so that a pass over them reads one stretch of memory.
+        self._ring = _aligned_zeros((self._size // lanes, window, lanes), lane)
         if self._step:
             self._base = _aligned_zeros((self._size,), lane)
             self._counts = _aligned_zeros((self._size * LEVELS,), np.min_scalar_type(window))
         else:
-            lanes = 64 // lane.itemsize
-            self._bands = _aligned_zeros((self._size // lanes, median_band.STATE, lanes), lane)
-            median_band.start(self._bands, *self._ends)
+            self._bands = _aligned_zeros((len(self._ring), median_band.STATE, lanes), lane)
+            median_band.start(self._bands)
 
     def push(self, frame: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         pixels, step = frame.reshape(-1), self._step
         if pixels.size < self._size:
             pixels = np.concatenate([pixels, np.zeros(self._size - pixels.size, pixels.dtype)])
-        if self._floating and step:
-            pixels = _in_steps(pixels, step)
+        if self._floating:
+            pixels = _in_steps(pixels, step) if step else pixels.view(np.uint32)
         lower = np.empty_like(pixels)
         upper = lower if min(self._pushed + 1, self._window) % 2 else np.empty_like(pixels)
-        images, grain = (pixels, lower, upper, self._ring), 200_000 // TILE
+        images, grain = (pixels, lower, upper, self._ring), 200_000 // self._ring.shape[2]
         if step:
             shift = 0 if self._floating else int(step).bit_length() - 1
-            state = self._base, self._counts, self._pushed, int(self._ends[1]), shift
+            state = self._base, self._counts, self._pushed, 256**pixels.itemsize - 1, shift
             in_bands(_push, len(self._ring), grain, *images, *state)
         else:
-            bands = self._bands, self._pushed, self._ends
+            bands = self._bands, self._pushed
             in_bands(median_band.push_band, len(self._ring), grain // 4, *images, *bands)
         self._pushed += 1
         low = self._image(lower[: frame.size])
         return low, low if upper is lower else self._image(upper[: frame.size])
 
     def _image(self, pixels: np.ndarray) -> np.ndarray:
-        in_steps = self._floating and self._step
-        return (_from_steps(pixels, self._step) if in_steps else pixels).reshape(self._shape)
+        if self._floating:
+            pixels = _from_steps(pixels, self._step) if self._step else pixels.view(np.float32)
+        return pixels.reshape(self._shape)
 
 
 def _aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
@@ -108,7 +106,7 @@ def _neighbours(ring: np.ndarray, first: int, filled: int, low: Any, high: Any, 
     # Differences on the wrong side wrap around to large values, so a minimum passes them over.
     drop = rise = full_like(low, top)
     for slot in range(filled):
-        sample = load(ring, first + slot * TILE)
+        sample = load(ring, first + slot * LANES)
         drop, rise = minimum(drop, low - sample), minimum(rise, sample - (high + 1))
     return low - drop, high + 1 + rise
 
@@ -133,7 +131,7 @@ def _recount(
     for level in range(0, LEVELS, 4):
         a = b = c = d = full_like(load(counts, at), 0)
         for slot in range(filled):
-            sample = load(ring, first + slot * TILE)
+            sample = load(ring, first + slot * LANES)
             a = where(sample <= base + level, a + one, a)
             b = where(sample <= base + (level + 1), b + one, b)
             c = where(sample <= base + (level + 2), c + one, c)
@@ -174,35 +172,37 @@ def _push(
     for step in range(blocks * BLOCK):
         # Every other frame goes backwards, and so begins with the counts that are still in cache.
         block = step // BLOCK if pushed % 2 else blocks - 1 - step // BLOCK
-        tile = start + block * BLOCK + step % BLOCK
-        for offset in range(0, TILE * (tile < stop), LANES):
-            pixel, first = tile * TILE + offset, tile * window * TILE + offset
-            at, oldest = pixel * LEVELS, first + slot * TILE
-            prefetch(ring, oldest + 2 * AHEAD * LANES * window)
-            prefetch(frame, pixel + AHEAD * LANES), prefetch(bases, pixel + AHEAD * LANES)
-            prefetch(lower, pixel + AHEAD * LANES)
-            new, old, base = load(frame, pixel) >> shift, load(ring, oldest), load(bases, pixel)
-            store(ring, oldest, new)
-            arriving, leaving = maximum(new, base) - base, maximum(old, base) - base
-            for level in range(LEVELS):
-                prefetch(counts, at + (AHEAD * LEVELS + level) * LANES)
-                count = load(counts, at + level * LANES)
-                count = where(arriving <= level, count + one, count)
-                count = where(leaving <= level, count - gone, count)
-                store(counts, at + level * LANES, count)
+        vector = start + block * BLOCK + step % BLOCK
+        if vector >= stop:
+            continue
+        pixel, first = vector * LANES, vector * window * LANES
+        at, oldest = pixel * LEVELS, first + slot * LANES
+        for line in range(0, LANES, 64 // frame.itemsize):
+            ahead = pixel + AHEAD * LANES + line
+            prefetch(ring, oldest + 2 * AHEAD * LANES * window + line)
+            prefetch(frame, ahead), prefetch(bases, ahead), prefetch(lower, ahead)
+        new, old, base = load(frame, pixel) >> shift, load(ring, oldest), load(bases, pixel)
+        store(ring, oldest, new)
+        arriving, leaving = maximum(new, base) - base, maximum(old, base) - base
+        for level in range(LEVELS):
+            prefetch(counts, at + (AHEAD * LEVELS + level) * LANES)
+            count = load(counts, at + level * LANES)
+            count = where(arriving <= level, count + one, count)
+            count = where(leaving <= level, count - gone, count)
+            store(counts, at + level * LANES, count)
 
-            median, too_low, too_high = _read_rank(base, counts, at, rank)
-            if bits(too_low | too_high):
-                under, over = _neighbours(ring, first, filled, base, base + reach, top)
-                median = where(too_low, under, where(too_high, over, median))
-                base = _new_base(median, base, top)
-                store(bases, pixel, base)
-                _recount(ring, first, filled, base, counts, at)
-            store(lower, pixel, (median << shift) + (1 << shift >> 1))
+        median, too_low, too_high = _read_rank(base, counts, at, rank)
+        if bits(too_low | too_high):
+            under, over = _neighbours(ring, first, filled, base, base + reach, top)
+            median = where(too_low, under, where(too_high, over, median))
+            base = _new_base(median, base, top)
+            store(bases, pixel, base)
+            _recount(ring, first, filled, base, counts, at)
+        store(lower, pixel, (median << shift) + (1 << shift >> 1))
 
-            if filled % 2 == 0:
-                median, _, too_high = _read_rank(base, counts, at, rank + 1)
-                if bits(too_high):
-                    _, over = _neighbours(ring, first, filled, base, base + reach, top)
-                    median = where(too_high, over, median)
-                store(upper, pixel, (median << shift) + (1 << shift >> 1))
+        if filled % 2 == 0:
+            median, _, too_high = _read_rank(base, counts, at, rank + 1)
+            if bits(too_high):
+                _, over = _neighbours(ring, first, filled, base, base + reach, top)
+                median = where(too_high, over, median)
+            store(upper, pixel, (median << shift) + (1 << shift >> 1))

@@ -40,6 +40,24 @@ def test_a_window_wider_than_the_sorted_band(backend, with_cuda, dtype, window, 
         np.testing.assert_array_equal(median.push(frame), expected)
 
 
+@pytest.mark.parametrize("window", [8, 23, 30])
+@pytest.mark.parametrize(
+    "levels",
+    [
+        np.array([0, 1, 2, 32767, 32768, 65534, 65535], np.uint16),
+        np.array([-1e38, -1, -1e-30, -0.0, 0, 1e-30, 1, 1e38], np.float32),
+    ],
+)
+def test_ties_and_both_ends_of_the_range(backend, with_cuda, levels, window):
+    random = np.random.default_rng(window)
+    lowest = random.integers(-3, len(levels), (6, 1, 3, 33)).repeat(20, 0)[:, 0]
+    frames = levels.take(lowest + random.integers(0, 4, lowest.shape), mode="clip")
+    median = gt.ops.SlidingMedian(window, backend=backend.NAME)
+    for index, frame in enumerate(frames):
+        expected = np.median(frames[max(index + 1 - window, 0) : index + 1], axis=0)
+        np.testing.assert_array_equal(median.push(frame), expected)
+
+
 @given(st.integers(0, 999), PIXEL_TYPES, st.sampled_from([1, 2, 16]))
 def test_a_median_in_steps_is_the_middle_of_the_exact_ones_step(backend, seed, dtype, step):
     frames = recording(seed, dtype, (3, 37), 30)
