@@ -23,6 +23,7 @@ USUAL = {
     "hand": {"frames": 60},
 }
 CLIFF = 2.0  # times the growth of the work
+NO_HAND = "empty, in depth too"
 
 
 def noise(frames):
@@ -77,12 +78,16 @@ def scenes(preset):
         yield name, crowd, np.array(list(crowd.frames()))
     for name, change in CHANGES.items():
         yield name, usual, change(frames)
+    if preset == "hand":
+        yield NO_HAND, usual, CHANGES["empty"](frames)
 
 
 def timed(scene, frames, name):
     keywords = scene.keywords() | {"backend": "cpu"}
     keywords = {key: value for key, value in keywords.items() if key != "background"}
     keywords["depth"] = list(keywords.get("depth", ())) or None
+    if name == NO_HAND:
+        keywords["depth"] = [keywords["depth_background"]] * len(frames)
     if scene.preset == "bedload" and "large" in name:
         keywords["settings"] = {"beads.black_diameter": 58, "beads.transparent_diameter": 38}
     seconds = []

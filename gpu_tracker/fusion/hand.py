@@ -23,7 +23,9 @@ from ..io.tables import read_table
 from ..linking.base import Linker, Links
 from ..support.resumable import State
 from .bands import colour_in_band, depth_in_band
-from .cues import ColourCue, DepthCue, Place, window_around
+from .colour_cue import ColourCue
+from .cues import Place, window_around
+from .depth_cue import DepthCue
 from .fusion import Fusion
 from .lookout import Lookout
 

@@ -9,7 +9,9 @@ import numpy as np
 
 from ..config.hand import Hand
 from ..support.resumable import Resumable
-from .cues import NOWHERE, ColourCue, DepthCue, Palm, Place, Size, window_around
+from .colour_cue import ColourCue
+from .cues import NOWHERE, Palm, Place, Size, window_around
+from .depth_cue import DepthCue
 
 _SMALLEST = 3.0  # radius, in pixels
 _SMALLER, _LARGER = 0.6, 1.3  # times the usual radius
@@ -55,7 +57,8 @@ class Lookout(Resumable):
                 place = self._depth.nearest(depth, size)
             rival = self._at(image, depth, place, size._replace(usual=0.0))
             # It may have come back nearer or farther, or been mistaken from the start.
-            if not rival.cues and self._unseen >= _PATIENCE and not stuck:
+            assumed = usual or self._colour.known
+            if assumed and not rival.cues and self._unseen >= _PATIENCE and not stuck:
                 rival = self._at(image, depth, device, any_size, strange=True)
         elif not stuck and math.dist(own.palm[:2], device) > 1.5 * usual:
             rival = self._at(image, depth, device, Size(0.0, _SMALLEST, size.most))

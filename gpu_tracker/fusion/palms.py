@@ -20,14 +20,16 @@ def palm_in(
         line = inside[at_y]
         for at_x in range(_MARGIN + 1, len(line) - _MARGIN - 1):
             own = line[at_x]
-            if own < _STRAIGHT * least or own < max(line[at_x - 1], line[at_x + 1]):
+            if own < _STRAIGHT * least or own > _STRAIGHT * most:
+                continue
+            if own < max(line[at_x - 1], line[at_x + 1]):
                 continue
             radius, off = own / _STRAIGHT, math.hypot(at_x - _MARGIN - x, at_y - _MARGIN - y)
             off = 0.0 if math.isnan(off) else off
             # A face is skin too, and larger: being where the hand is due counts as well.
             worth = radius * min(radius, usual or radius) / (1 + (off / (2 * usual or leeway)) ** 4)
             near = not usual or off < _REACH * usual
-            if worth > best and near and radius <= most and _is_summit(inside, at_y, at_x):
+            if worth > best and near and _is_summit(inside, at_y, at_x):
                 best, row, column = worth, at_y, at_x
     if best == 0:
         return np.nan, np.nan, np.nan
@@ -71,6 +73,8 @@ def _distances(mask: np.ndarray) -> np.ndarray:
         for x in range(width if busy else 0):
             pixels[np.uint64(count)] = (y + _MARGIN) * stride + x + _MARGIN
             count += line[x + _MARGIN] > 0
+    if count == mask.size:  # there is no edge to be distant from
+        return inside
     for index in range(count):
         _relax(flat, pixels[index], -1, -stride)
     for index in range(count):

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import gpu_tracker as gt
+from gpu_tracker.fusion.colour_cue import ColourCue
 from gpu_tracker.scenes import simulate
 
 NOISES = {"a": 1.5, "b": 2.0, "c": 3.0}
@@ -182,3 +183,19 @@ def test_the_command_and_live_steps_agree(cli):
     assert json.loads(result.stdout)["cues"]["device"]["rmse"] == pytest.approx(
         np.sqrt(np.mean(error**2))
     )
+
+
+@pytest.mark.parametrize("other_half", [(200, 150, 120), (40, 40, 60)])
+def test_a_bare_wall_is_not_searched_for_each_of_its_colours(monkeypatch, other_half):
+    wall = np.full((8, 200, 200, 3), (200.0, 150, 120))
+    wall[:, :, 95:] = other_half
+    y, x = np.indices((200, 200))
+    wall[5:, np.hypot(x - 120, y - 85) < 14] = 150, 90, 70
+    frames = np.random.default_rng(0).normal(wall, 2).astype(np.uint8)
+    searches, find = [], ColourCue.find
+    monkeypatch.setattr(ColourCue, "find", lambda *given: searches.append(1) or find(*given))
+    cue = pd.DataFrame({"frame": range(8), "x": 100.0 + np.arange(8), "y": 100.0})
+    seen = gt.track(frames, "hand", cue=cue).dropna(subset="colour_x")
+    assert seen["frame"].tolist() == [5, 6, 7]
+    np.testing.assert_allclose(seen[["colour_x", "colour_y"]], [[120, 85]] * 3, atol=1)
+    assert len(searches) < 5 * len(frames)
