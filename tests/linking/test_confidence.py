@@ -3,6 +3,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.sparse import csr_array
 
 import gpu_tracker as gt
 from gpu_tracker.linking.assignment import optimal_assignment
@@ -27,6 +28,36 @@ def test_it_is_close_to_the_marginals_of_all_assignments(seed):
             total, held = total + odds, held + odds * (np.array(choice) == matches)
     confidence = weigh_links(pairs, death, birth, matches)[0]
     np.testing.assert_allclose(confidence[matches >= 0], held[matches >= 0] / total, atol=0.1)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_in_a_crowd_it_sums_every_chain_of_three_moves(seed):
+    random, shape = np.random.default_rng(seed), (9, 8 + seed % 3)
+    matrix = csr_array(random.uniform(0.1, 3, shape).astype("f4") * (random.random(shape) < 0.7))
+    pairs = matrix.indptr, matrix.indices, matrix.data
+    death, birth = np.ones(shape[0]), np.full(shape[1], 0.2)
+    matches = optimal_assignment(*pairs, death, birth)
+    odds = np.where(matrix.toarray() > 0, np.exp(1.2 - matrix.toarray()), 0)
+    owner = {point: track for track, point in enumerate(matches) if point >= 0}
+    held = np.where(matches >= 0, odds[range(9), matches], 1)
+
+    def chains(track, own, moves):
+        """The odds of those that leave `own` free, and of those that take it."""
+        total = np.zeros(2)
+        for point in set(range(shape[1])) - {matches[track]}:
+            if point == own or point not in owner:
+                total[int(point == own)] += odds[track, point]
+            elif moves > 1:
+                onward = chains(owner[point], own, moves - 1) + np.array([1, 0])
+                total += odds[track, point] / held[owner[point]] * onward
+        return total
+
+    confidence = weigh_links(pairs, death, birth, matches)[0]
+    for point, track in owner.items():
+        opened, closed = chains(track, point, 3)
+        taken = 1 + np.delete(odds[:, point] / held, track).sum()
+        expected = held[track] / (held[track] + closed + (1 + opened) * taken)
+        assert confidence[track] == pytest.approx(expected, rel=1e-4)
 
 
 @pytest.mark.filterwarnings("ignore::gpu_tracker.TrackingWarning")
