@@ -4,6 +4,7 @@ import cv2
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.ndimage import correlate
 
 import gpu_tracker as gt
 from gpu_tracker.config.kiln import Stitch
@@ -145,6 +146,26 @@ def test_a_streak_decides_between_two_successors_if_given_the_weight():
             )
         joined = stitch_table(table, settings, evidence).query("particle == 0")
         assert joined["y"].iloc[-1] == pytest.approx(0.02 * 29**2 + side)
+
+
+@pytest.mark.parametrize("stored", [False, True])
+def test_a_streaks_energy_takes_in_every_speck_on_the_way(stored):
+    random, evidence = np.random.default_rng(0), Evidence()
+    frames, specks = np.repeat(np.arange(8), 300), random.uniform(0, 60, (2400, 3)).astype("f4")
+    if stored:
+        columns = dict(zip(("x", "y", "sum"), specks.T, strict=True))
+        evidence.reopen({"specks": {"frame": frames} | columns})
+    for frame in range(0 if stored else 8):
+        evidence.add(frame, specks[frames == frame])
+    near = specks[(frames >= 2) & (frames <= 5)].astype(float)
+    for start, end in random.uniform(0, 60, (30, 2, 2)):
+        side, along = np.argsort(abs(end - start))
+        share = (near[:, along] - start[along]) / (end - start)[along]
+        across = near[:, side] - start[side] - share * (end - start)[side]
+        bins, limits = (int(abs(end - start)[along]) + 1, 7), ((0, 1), (-3.5, 3.5))
+        window = np.histogram2d(share, across, bins, limits, weights=near[:, 2])[0]
+        laws = correlate(window, np.outer([1, 4, 6, 4, 1], [-1, -2, 0, 2, 1]), mode="constant")
+        assert evidence.energy(start, end, 2, 5, 3) == pytest.approx(np.mean(laws**2))
 
 
 @pytest.mark.parametrize("lance", [None, (0, 0, 6000)])
