@@ -47,6 +47,14 @@ def flickering(frames):
     return eight_bits((frames.T * gains).T)
 
 
+def speckled(frames):
+    """Half way through, a hundredth of the pixels begin to be black or white at random."""
+    frames, chance = frames.copy(), np.random.default_rng(0).random(frames.shape[:3], np.float32)
+    chance[: len(frames) // 2] = 0.5
+    frames[chance < 0.005], frames[chance > 0.995] = 0, 255
+    return frames
+
+
 def enlarged(frames):
     """Particles of twice the size, in the same number of pixels."""
     height, width = frames.shape[1:3]
@@ -59,6 +67,7 @@ CHANGES = {
     "particles twice as large": enlarged,
     "noise of 10": lambda frames: eight_bits(frames + 10 * noise(frames)),
     "flicker": flickering,
+    "sudden speckle": speckled,
     "12 bits": lambda frames: (16 * (frames + noise(frames) / 2)).clip(0).astype(np.uint16),
     "float": lambda frames: (frames + noise(frames) / 2) / np.float32(255),
     "colour": lambda frames: frames if frames.ndim == 4 else np.repeat(frames[..., None], 3, 3),
@@ -95,8 +104,9 @@ def timed(scene, frames, name):
         for _ in range(3):
             started, tracks = time.perf_counter(), gt.track(frames, **keywords)
             seconds.append(time.perf_counter() - started)
-        # Stitching drops most of what a huge blob's rim is detected as, but that is work too.
-        found = tracks if scene.preset != "kiln" else gt.detect(frames, **keywords)
+        # Clutter, such as speckle or a huge blob's rim, makes few tracks, but it is work too.
+        cluttered = scene.preset in ("spots", "kiln")
+        found = gt.detect(frames, **keywords) if cluttered else tracks
     return min(seconds), len(found)
 
 
