@@ -83,10 +83,11 @@ def optimal_assignment(
     distance, reached_by = np.empty(nodes), np.zeros(nodes, np.int32)
     via_row, via_cost = np.empty(nodes, np.int32), np.empty(nodes)
     settled = np.empty(nodes, np.int32)
-    heap_keys, heap_nodes = (
-        np.empty(len(columns) + height),
-        np.empty(len(columns) + height, np.int64),
-    )
+    room = len(columns) + height
+    heap_keys, heap_nodes = np.empty(room), np.empty(room, np.int64)
+    # In a crowd, searches pass a row many times. The first lists its pairs that beat staying alone.
+    spans, listed = np.zeros((height, 2), np.uint32), 0
+    targets, extras = np.empty(room, np.uint32), np.empty(room)
 
     for start in range(height):
         # Most rows simply take their cheapest column, and need no search.
@@ -106,16 +107,18 @@ def optimal_assignment(
         queued = visited = np.int64(0)
         end, nearest_end = -1, np.inf
         while True:
-            for edge in range(starts[row], starts[row + 1] + 1):
-                if edge < starts[row + 1]:
-                    node = np.int64(columns[edge])
-                    cost = costs[edge] - birth[node] - death[row]
-                    if cost >= 0:
-                        continue
-                else:
-                    node, cost = nodes - 1 - row, 0.0
+            if spans[row, 1] == 0:
+                spans[row, 0] = listed
+                for edge in range(starts[row], starts[row + 1]):
+                    extra = costs[edge] - birth[columns[edge]] - death[row]
+                    targets[listed], extras[listed] = columns[edge], extra
+                    listed += extra < 0
+                targets[listed], extras[listed] = nodes - 1 - row, 0.0
+                spans[row, 1] = listed = listed + 1
+            for entry in range(spans[row, 0], spans[row, 1]):
+                node, cost = np.int64(targets[entry]), extras[entry]
                 length = base + cost - price[node]
-                if reached_by[node] == -stamp or length > nearest_end:
+                if length > nearest_end or reached_by[node] == -stamp:
                     continue
                 if reached_by[node] == stamp and length >= distance[node]:
                     continue
