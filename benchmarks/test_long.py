@@ -54,8 +54,11 @@ def test_ten_times_the_frames(tmp_path, name):
         peak = subprocess.check_output(command, cwd=tmp_path, stderr=subprocess.DEVNULL)
         return int(peak), time.perf_counter() - started
 
-    run(scene.count // 10)  # compiles
-    (_, start), (low, short), (high, long) = map(run, (20, scene.count // 10, scene.count))
+    def quickest(count):
+        """The first run compiles, and one slow start would swamp a short run's own time."""
+        return min((run(count) for _ in range(3)), key=lambda result: result[1])
+
+    (_, start), (low, short), (high, long) = map(quickest, (20, scene.count // 10, scene.count))
     rows = len(pd.read_csv(tmp_path / f"{scene.count}.csv", usecols=["frame"]))
     note(
         f"{name}, {scene.count // 10:,} and {scene.count:,} frames ({rows:,} rows): peak {low} and "
