@@ -11,32 +11,54 @@ from .resumable import Resumable, State
 Columns: TypeAlias = dict[str, np.ndarray]
 """A table as arrays of one length."""
 
-_HUGE, _BATCH = 1 << 19, 2048
+_HUGE, _BLOCK, _BATCH = 1 << 19, 1 << 16, 2048
 
 
 class Rows(Resumable):
-    """A struct of arrays with spare capacity."""
+    """A struct of arrays with spare capacity.
+
+    Full arrays are set aside, and joined only when read, since a live step cannot wait for a copy.
+    """
 
     def __init__(self) -> None:
-        self._columns: dict[str, np.ndarray] = {}
-        self._size = self._capacity = self._promised = 0
+        self._columns: Columns = {}
+        self._full: dict[str, list[np.ndarray]] = {}
+        self._size = self._capacity = self._aside = self._promised = 0
         self._waiting: list[tuple[int, Mapping[str, Any]]] = []
 
     def __len__(self) -> int:
-        return self._size + self._promised
+        return self._aside + self._size + self._promised
 
     @property
     def columns(self) -> dict[str, np.ndarray]:
         self._catch_up()
+        self._join()
         return {name: column[: self._size] for name, column in self._columns.items()}
 
     def reserve(self, count: int) -> None:
         if count > self._capacity:
-            # From this size NumPy asks for huge pages, and small ones are slow to come.
-            self._capacity = count = max(count, _HUGE) if count > _HUGE // 8 else count
-            for name, column in self._columns.items():
-                self._columns[name] = np.empty(count, column.dtype)
-                self._columns[name][: self._size] = column[: self._size]
+            self._move(max(count, len(self)))
+
+    def _join(self) -> None:
+        if self._aside:
+            self._move(2 * len(self))
+
+    def _move(self, capacity: int) -> None:
+        # From this size NumPy asks for huge pages, and small ones are slow to come.
+        self._capacity = max(capacity, _HUGE) if capacity > _HUGE // 8 else capacity
+        size = self._aside + self._size
+        for name, column in self._columns.items():
+            self._columns[name] = np.empty(self._capacity, column.dtype)
+            parts = *self._full.pop(name, ()), column[: self._size]
+            np.concatenate(parts, out=self._columns[name][:size])
+        self._size, self._aside = size, 0
+
+    def _set_aside(self, capacity: int) -> None:
+        for name, column in self._columns.items():
+            if self._size:
+                self._full.setdefault(name, []).append(column[: self._size])
+            self._columns[name] = np.empty(capacity, column.dtype)
+        self._aside, self._size, self._capacity = self._aside + self._size, 0, capacity
 
     def append_soon(self, count: int, rows: Mapping[str, Any]) -> None:
         """As `append`, for arrays that will not change. Few rows are quicker to copy in batches."""
@@ -49,6 +71,7 @@ class Rows(Resumable):
                 self._catch_up()
 
     def truncate(self, size: int) -> None:
+        self._join()
         self._size = size
 
     def _catch_up(self) -> None:
@@ -68,9 +91,11 @@ class Rows(Resumable):
         if count == 0:
             return
         self._catch_up()
+        if self._size + count > self._capacity:
+            self._set_aside(max(count, _BLOCK))
+        if not rows.keys() <= self._columns.keys() and self._aside:
+            self._move(2 * (len(self) + count))
         end = self._size + count
-        if end > self._capacity:
-            self.reserve(2 * end)
         for name, values in rows.items():
             if name not in self._columns:
                 self._columns[name] = np.empty(self._capacity, np.result_type(values))
@@ -80,9 +105,8 @@ class Rows(Resumable):
         self._size = end
 
     def keep(self, wanted: np.ndarray) -> None:
-        self._catch_up()
         rows = np.flatnonzero(wanted)
-        for column in self._columns.values():
+        for column in self.columns.values():
             column[: len(rows)] = column.take(rows)
         self._size = len(rows)
 
@@ -90,7 +114,7 @@ class Rows(Resumable):
         return self.columns
 
     def restore(self, state: State) -> None:
-        self._columns = dict(state)
+        self._columns, self._full, self._aside = dict(state), {}, 0
         self._size = self._capacity = len(next(iter(state.values()), ()))
 
 
