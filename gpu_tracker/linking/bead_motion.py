@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..support.compiled import jit
-from .grid import first_below
+from ..support.ordering import first_below
 
 MOTIONS = np.array(["resting", "rolling", "saltating", "unknown"], object)
 RESTING, ROLLING, SALTATING, UNKNOWN = range(4)
@@ -49,7 +49,9 @@ def measure_motion(
         motions[slot] = RESTING if total <= rest * steps else SALTATING
         if rest * steps < total < flight * steps:
             x, y, reach = points[slot, 0], points[slot, 1], contact * (radii[slot] + widest)
-            for other in range(first_below(points, y - reach), first_below(points, y + reach)):
+            for other in range(
+                first_below(points[:, 1], y - reach), first_below(points[:, 1], y + reach)
+            ):
                 square = (points[other, 0] - x) ** 2 + (points[other, 1] - y) ** 2
                 if square <= (contact * (radii[slot] + radii[other])) ** 2 and other != slot:
                     motions[slot] = ROLLING

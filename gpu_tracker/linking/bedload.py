@@ -15,11 +15,11 @@ from ..config.bedload import STATES, Bedload
 from ..detection.detections import Detections
 from ..errors import InputError
 from ..support.compiled import jit
+from ..support.ordering import first_below
 from .assignment import SOLVERS
 from .base import Linker, Links
 from .bead_motion import MOTIONS, detection_variance, measure_motion
 from .diagnostics import NO_CONFIDENCE
-from .grid import first_below
 from .merges import outside, view_of
 from .neighbours import too_many_pairs
 from .pairs import longer
@@ -184,7 +184,10 @@ def _pairs(
         # A track unseen for a while may only take what is very near its place: anything else is
         # more likely a neighbour that has just come into view.
         death[index] = (regain if missed > 0 else 2.0) ** power
-        first, stop = first_below(points, y - radius), first_below(points, y + radius + 1e-9)
+        first, stop = (
+            first_below(points[:, 1], y - radius),
+            first_below(points[:, 1], y + radius + 1e-9),
+        )
         if used + stop - first > len(columns):
             columns, costs = longer(columns, used, stop - first), longer(costs, used, stop - first)
         near = used

@@ -10,8 +10,8 @@ import numpy as np
 from ..config.schema import Link
 from ..detection.detections import Detections
 from ..support.compiled import inline, jit, jit_no_alloc
+from ..support.ordering import first_below
 from ..support.resumable import Resumable
-from .grid import first_below
 from .model import period_of
 from .spacing import spacing_of
 from .vectors import (
@@ -156,7 +156,7 @@ def _look_beyond_reach(
         if number % stride:
             continue
         for point in range(
-            first_below(points, place[1] - outer), first_below(points, place[1] + outer)
+            first_below(points[:, 1], place[1] - outer), first_below(points[:, 1], place[1] + outer)
         ):
             away = math.sqrt(squared(minus(row(points, point), place)))
             if sources[point] < 0 and reach < away < outer:

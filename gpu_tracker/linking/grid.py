@@ -77,16 +77,6 @@ def _span(centre: float, radius: float, density: float) -> tuple[int, int]:
     return _cell_of((centre - radius) * density), _cell_of((centre + radius) * density)
 
 
-@inline
-def first_below(points: np.ndarray, y: float) -> int:
-    """Of points in reading order."""
-    low, high = 0, len(points)
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if points[middle, 1] < y else (low, middle)
-    return low
-
-
 @jit
 def with_images(points: np.ndarray, period: np.ndarray, margin: float) -> tuple[np.ndarray, ...]:
     """The points, then their copies across the edges that wrap; and each one's original."""

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..detection.detections import Detections
 from ..support.compiled import inline, jit
+from ..support.ordering import first_below
 from .birth_death import LEAVING
-from .grid import first_below
 from .pairs import Pairs, longer, with_pairs
 from .vectors import Vector, dot, minus, plus, put_row, row, scaled, squared, vector
 
@@ -58,7 +58,8 @@ def with_partings(
             continue
         centre, reach = row(expected, track), math.sqrt(12 * variance)
         for point in range(
-            first_below(points, centre[1] - reach), first_below(points, centre[1] + reach)
+            first_below(points[:, 1], centre[1] - reach),
+            first_below(points[:, 1], centre[1] + reach),
         ):
             square = squared(minus(row(points, point), centre)) / variance
             if square < 12:
@@ -106,7 +107,8 @@ def share_blobs(
     for number, track in enumerate(lost[:missing]):
         best, centre = (np.inf, -1, -1), row(expected, track)
         for point in range(
-            first_below(points, centre[1] - reach), first_below(points, centre[1] + reach)
+            first_below(points[:, 1], centre[1] - reach),
+            first_below(points[:, 1], centre[1] + reach),
         ):
             # A blob of one particle's size can still hide another right behind it.
             limit = slack if diameter and not blobs[point, 0] else reach

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ..support.compiled import inline, jit
+from ..support.ordering import first_below
 from ..support.robust import middle
-from .grid import first_below
 from .vectors import ball, minus, root, row, squared
 
 _SAMPLE, _RANK = 48, 4
@@ -24,7 +24,7 @@ def spacing_of(points: np.ndarray, dimensions: int) -> float:
         own = row(points, number * len(points) // sample)
         for at in range(rank):
             nearest[at] = np.inf
-        centre = first_below(points, own[1])
+        centre = first_below(points[:, 1], own[1])
         for step in range(2 * len(points)):
             other = centre + (step // 2 if step % 2 else -1 - step // 2)
             if step % 16 == 0 and _beyond(points, centre, step // 2, own[1], nearest[rank - 1]):

@@ -9,7 +9,8 @@ from typing import ClassVar
 import cv2
 import numpy as np
 
-from ..support.compiled import inline, jit
+from ..support.compiled import jit
+from ..support.ordering import first_below
 from ..support.resumable import State, Stored
 from ..support.rows import Rows
 
@@ -71,8 +72,8 @@ def _gathered(
     window = np.zeros((int(abs(span)) + 1, 2 * half + 1))
     top, bottom = min(start[1], end[1]) - half - 1, max(start[1], end[1]) + half + 1
     for frame in range(len(bounds) - 1):
-        stop = bounds[frame + 1]
-        for speck in range(_first_below(y, bounds[frame], stop, top), stop):
+        first, stop = bounds[frame], bounds[frame + 1]
+        for speck in range(first + first_below(y[first:stop], top), stop):
             if y[speck] > bottom:
                 break
             ahead, beside = (y[speck], x[speck]) if along else (x[speck], y[speck])
@@ -81,11 +82,3 @@ def _gathered(
             if 0 <= share <= 1 and 0 <= across < window.shape[1]:
                 window[min(int(share * len(window)), len(window) - 1), int(across)] += sums[speck]
     return window
-
-
-@inline
-def _first_below(y: np.ndarray, low: int, high: int, top: float) -> int:
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if y[middle] < top else (low, middle)
-    return low

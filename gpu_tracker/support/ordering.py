@@ -19,6 +19,16 @@ def in_reading_order(
     return settled(*bucket_sort(x, y, z, _ALL_ROWS if rows is None else rows, rows is None))
 
 
+@inline
+def first_below(ys: np.ndarray, y: float) -> int:
+    """Of points in reading order, the first that is not above `y`."""
+    low, high = 0, len(ys)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if ys[middle] < y else (low, middle)
+    return low
+
+
 def settled(
     order: np.ndarray, points: np.ndarray, outcome: int
 ) -> tuple[np.ndarray, np.ndarray, bool]:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ..support.compiled import inline, jit
+from ..support.ordering import first_below
 from ..support.rows import Columns
 
 _CHANGE = 0.3  # of a particle's log contrast or log size, from one frame to the next
@@ -19,17 +20,8 @@ def packed(found: Columns) -> np.ndarray:
 
 
 @inline
-def _row_at(others: np.ndarray, y: float) -> int:
-    low, high = 0, others.shape[1]
-    while low < high:
-        half = (low + high) // 2
-        low, high = (half + 1, high) if others[1, half] < y else (low, half)
-    return low
-
-
-@inline
 def _nearest(others: np.ndarray, x: float, y: float) -> tuple[int, float]:
-    low, best, least = _row_at(others, y), -1, np.inf
+    low, best, least = first_below(others[1], y), -1, np.inf
     for step in -1, 1:
         at = low - (step < 0)
         while 0 <= at < others.shape[1] and (others[1, at] - y) ** 2 < least:
@@ -93,7 +85,7 @@ def in_a_line(own: np.ndarray, before: np.ndarray, after: np.ndarray, area: floa
     rivals = min(math.pi * _FARTHEST**2, before.shape[1])
     for row in range(own.shape[1] if after.shape[1] else 0):
         for first in range(
-            _row_at(before, own[1, row] - reach), _row_at(before, own[1, row] + reach)
+            first_below(before[1], own[1, row] - reach), first_below(before[1], own[1, row] + reach)
         ):
             dx, dy = own[0, row] - before[0, first], own[1, row] - before[1, first]
             unlike = _unlikeness(own, row, before, first)
