@@ -35,8 +35,11 @@ def palm_in(
         return np.nan, np.nan, np.nan
     top = inside[row, column]
     reach, total, dx, dy = top // (2 * _STRAIGHT), 0.0, 0.0, 0.0
-    for down in range(max(-reach, -row), min(reach + 1, len(inside) - row)):
-        for across in range(max(-reach, -column), min(reach + 1, inside.shape[1] - column)):
+    # What the window cuts off one side is left out of the other too, or it would pull.
+    tall = min(reach, row - _MARGIN, len(inside) - _MARGIN - 1 - row)
+    wide = min(reach, column - _MARGIN, inside.shape[1] - _MARGIN - 1 - column)
+    for down in range(-tall, tall + 1):
+        for across in range(-wide, wide + 1):
             weight = max(inside[row + down, column + across] - 0.7 * top, 0) ** 2
             total, dx, dy = total + weight, dx + weight * across, dy + weight * down
     return column - _MARGIN + dx / total, row - _MARGIN + dy / total, top / _STRAIGHT
