@@ -97,9 +97,11 @@ def _by_colour(
         shades = _shades_of(skin, light, slack)
         for row in range(top, bottom):
             seen, out = frame[row].reshape(-1)[3 * left :], mask[row - top]
+            busy = np.uint8(0)
             for at in range(len(out)):
                 out[at] = _is_among(shades, seen, 3 * at)
-            if len(background):
+                busy |= out[at]
+            if busy and len(background):
                 behind = background[row].reshape(-1)[3 * left :]
                 for at in range(len(out)):
                     out[at] &= _has_changed(seen, behind, 3 * at, noise)

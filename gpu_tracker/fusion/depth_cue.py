@@ -59,10 +59,11 @@ def _by_depth(
     for deep in thickness, thickness / 2:
         nearest, farthest = np.float32(max(front - 2 * thickness, 0)), np.float32(front + deep)
         for row in range(top, bottom):
-            seen, out = depth[row][left:], mask[row - top]
+            seen, out, busy = depth[row][left:], mask[row - top], np.uint8(0)
             for at in range(len(out)):
                 out[at] = (np.float32(seen[at]) > nearest) & (np.float32(seen[at]) < farthest)
-            if len(limit):
+                busy |= out[at]
+            if busy and len(limit):
                 behind = limit[row][left:]
                 for at in range(len(out)):
                     out[at] &= np.float32(seen[at]) < behind[at]
