@@ -1,10 +1,11 @@
 """The palm in a mask: the middle of the largest disc in it, so fingers and wrist do not pull."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from ..support.compiled import inline, jit
+from ..support.compiled import inline, jit, simd
 
 _STRAIGHT, _DIAGONAL, _KNIGHT, _FAR, _MARGIN = 5, 7, 11, 10_000, 2
 _REACH = 2.5  # palms' radii from where it is due
@@ -15,10 +16,10 @@ def palm_in(
     mask: np.ndarray, x: float, y: float, leeway: float, usual: float, least: float, most: float
 ) -> tuple[float, float, float]:
     """x, y and radius of one near (x, y), or NaN. Near is `leeway` while no radius is `usual`."""
-    inside, best, row, column = _distances(mask), 0.0, 0, 0
+    (inside, spans), best, row, column = _distances(mask), 0.0, 0, 0
     for at_y in range(_MARGIN + 1, len(inside) - _MARGIN - 1):
-        line = inside[at_y]
-        for at_x in range(_MARGIN + 1, len(line) - _MARGIN - 1):
+        line, first, end = inside[at_y], spans[at_y, 0], spans[at_y, 1]
+        for at_x in range(max(first, _MARGIN + 1), min(end, len(line) - _MARGIN - 1)):
             own = line[at_x]
             if own < _STRAIGHT * least or own > _STRAIGHT * most:
                 continue
@@ -58,12 +59,17 @@ def _is_summit(inside: np.ndarray, row: int, column: int) -> bool:
 
 
 @jit
-def _distances(mask: np.ndarray) -> np.ndarray:
-    """Chamfer distances once specks and holes are gone, with a margin where the region goes on."""
+def _distances(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Chamfer distances once specks and holes are gone, and each row's span of the region.
+
+    They have a margin, where the region goes on. The steps of a shortest path may come in any
+    order, so those along a row are taken first, and the rest a whole row at a time.
+    """
     height, width = mask.shape
-    inside, stride = np.full((height + 4, width + 4), _FAR, np.int16), width + 4
-    sums, flat = np.empty(width + 2, np.uint8), inside.reshape(-1)
-    pixels, count = np.empty(mask.size + 1, np.uint32), 0
+    rows, stride = height + 2 * _MARGIN, width + 2 * _MARGIN
+    flat = np.full(rows * stride + simd.FEW, _FAR, np.int16)
+    inside = flat[: rows * stride].reshape(rows, stride)
+    sums, spans = np.empty(width + 2, np.uint8), np.zeros((rows, 2), np.int64)
     for y in range(height):
         above, own, below = mask[max(y - 1, 0)], mask[y], mask[min(y + 1, height - 1)]
         line, busy = inside[y + _MARGIN], np.int16(0)
@@ -73,26 +79,42 @@ def _distances(mask: np.ndarray) -> np.ndarray:
         for x in range(width):
             line[x + _MARGIN] = _FAR * (np.uint8(sums[x] + sums[x + 1] + sums[x + 2]) > 3)
             busy |= line[x + _MARGIN]
-        for x in range(width if busy else 0):
-            pixels[np.uint64(count)] = (y + _MARGIN) * stride + x + _MARGIN
-            count += line[x + _MARGIN] > 0
-    if count == mask.size:  # there is no edge to be distant from
-        return inside
-    for index in range(count):
-        _relax(flat, pixels[index], -1, -stride)
-    for index in range(count):
-        _relax(flat, pixels[count - 1 - index], 1, stride)
-    return inside
+        if busy:
+            spans[y + _MARGIN, 0], spans[y + _MARGIN, 1] = _along_row(line)
+    for y in range(rows):
+        _from_rows(flat, y * stride + spans[y, 0], y * stride + spans[y, 1], -stride)
+    for y in range(rows - 1, 0, -1):
+        _from_rows(flat, y * stride + spans[y, 0], y * stride + spans[y, 1], stride)
+    return inside, spans
 
 
 @inline
-def _relax(flat: np.ndarray, at: int, across: int, down: int) -> None:
-    near, far = at + down, at + 2 * down
-    knight = min(_lower(flat, near - 2, near + 2), _lower(flat, far - 1, far + 1)) + _KNIGHT
-    best = min(knight, _lower(flat, near - 1, near + 1) + _DIAGONAL, flat[np.uint64(at)])
-    flat[np.uint64(at)] = min(best, _lower(flat, near, at + across) + _STRAIGHT)
+def _along_row(line: np.ndarray) -> tuple[int, int]:
+    first, end = _MARGIN, len(line) - _MARGIN
+    while not simd.element(line, first):
+        first += 1
+    while not simd.element(line, end - 1):
+        end -= 1
+    left, right = np.int64(line[first - 1]), np.int64(line[end])
+    for x in range(first, end):
+        line[np.uint64(x)] = left = min(simd.element(line, x), left + _STRAIGHT)
+    for x in range(end - 1, first - 1, -1):
+        line[np.uint64(x)] = right = min(simd.element(line, x), right + _STRAIGHT)
+    return first, end
 
 
 @inline
-def _lower(flat: np.ndarray, one: int, other: int) -> int:
-    return min(flat[np.uint64(one)], flat[np.uint64(other)])
+def _from_rows(flat: np.ndarray, first: int, end: int, down: int) -> None:
+    for at in range(first, end, simd.FEW):
+        near, own = at + down, simd.load_few(flat, at)
+        knight = simd.minimum(_beside(flat, near, 2), _beside(flat, near + down, 1)) + _KNIGHT
+        king = simd.minimum(
+            _beside(flat, near, 1) + _DIAGONAL, simd.load_few(flat, near) + _STRAIGHT
+        )
+        best = simd.minimum(simd.minimum(knight, king), own)
+        simd.store(flat, at, simd.where(simd.lane_numbers() < end - at, best, own))
+
+
+@inline
+def _beside(flat: np.ndarray, at: int, columns: int) -> Any:
+    return simd.minimum(simd.load_few(flat, at - columns), simd.load_few(flat, at + columns))
