@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .chamfer import STRAIGHT, relaxed
 from .moments import AREA, BOTTOM, LEFT, MEASURES, RIGHT, TOP, describe, fullness, is_stout
 from .runs import ROW, START, STOP, by_label
 from .runtime import inline, jit, jit_no_alloc
@@ -27,9 +28,8 @@ from .simd import (
     where,
 )
 
-_STRAIGHT, _DIAGONAL, _KNIGHT = 5, 7, 11  # steps of the chamfer distance
 _DEEPEST, _MARGIN = 30_000, 2
-_BEYOND = _DEEPEST // _STRAIGHT + 2  # every disc, and near enough for a power to fit 32 bits
+_BEYOND = _DEEPEST // STRAIGHT + 2  # every disc, and near enough for a power to fit 32 bits
 _LEAST_SUMMIT, _LEAST_DIP = 12, 7  # less than these is the pixels' own raggedness
 _ELLIPSE, CLEAN, SURE, _GRAINLIKE = 0.985, 0.96, 0.95, 0.88  # fullness
 _LEFT_OVER = 0.6  # the most that the pieces may keep of their blob's lack of fullness
@@ -110,8 +110,8 @@ def _shared_out(
     for hill in range(len(hills)):
         if roots[hill] == hill:
             discs[grains, 0], discs[grains, 1] = summits[hill, 1], hills[hill, ROW]
-            discs[grains, 2], numbers[hill] = summits[hill, 0] + _STRAIGHT, grains
-            widest, grains = max(widest, discs[grains, 2] // _STRAIGHT), grains + 1
+            discs[grains, 2], numbers[hill] = summits[hill, 0] + STRAIGHT, grains
+            widest, grains = max(widest, discs[grains, 2] // STRAIGHT), grains + 1
     runs, labels = np.empty((area, 3), np.int32), np.empty(area, np.uint32)
     near, claims = np.empty(grains, np.int64), np.empty(FEW + 1, np.int32)
     for hill in range(len(hills)):
@@ -146,7 +146,7 @@ def _shared_out(
 @inline
 def _power(discs: np.ndarray, grain: int, x: int, y: int) -> int:
     square = (x - discs[grain, 0]) ** 2 + (y - discs[grain, 1]) ** 2
-    return _STRAIGHT**2 * square - discs[grain, 2] ** 2 if square else -(2**30)
+    return STRAIGHT**2 * square - discs[grain, 2] ** 2 if square else -(2**30)
 
 
 @inline
@@ -158,7 +158,7 @@ def _claims(discs: np.ndarray, near: np.ndarray, found: int, own: int, left: int
         across = lane_numbers() + (left - discs[grain, 0])
         across = minimum(maximum(across, -_BEYOND), _BEYOND)
         square = across * across + (y - discs[grain, 1]) ** 2
-        power = where(square == 0, -(2**30), square * _STRAIGHT**2 - discs[grain, 2] ** 2)
+        power = where(square == 0, -(2**30), square * STRAIGHT**2 - discs[grain, 2] ** 2)
         grains, least = where(power < least, grain, grains), minimum(power, least)
     return grains
 
@@ -171,20 +171,13 @@ def _measure_depth(runs: np.ndarray, depth: np.ndarray, origin: int, stride: int
         length = runs[run, STOP] - runs[run, START]
         for done in range(0, length, FEW):
             along = lane_numbers() + done
-            steps = maximum(minimum(along + 1, length - along), 0) * _STRAIGHT
+            steps = maximum(minimum(along + 1, length - along), 0) * STRAIGHT
             store(depth, at + done, convert(minimum(steps, _DEEPEST), np.int16))
     first, rows = (_MARGIN + 1) * stride, runs[-1, ROW] - runs[0, ROW] + 1
     for way, start in (stride, first), (-stride, first + (rows - 1) * stride):
         for row in range(rows):
             for at in range(start + row * way, start + row * way + stride, FEW):
-                near, far = at - way, at - 2 * way
-                knight = minimum(
-                    minimum(load_few(depth, near - 2), load_few(depth, near + 2)),
-                    minimum(load_few(depth, far - 1), load_few(depth, far + 1)),
-                )
-                diagonal = minimum(load_few(depth, near - 1), load_few(depth, near + 1))
-                own = minimum(load_few(depth, at), load_few(depth, near) + _STRAIGHT)
-                store(depth, at, minimum(own, minimum(diagonal + _DIAGONAL, knight + _KNIGHT)))
+                store(depth, at, relaxed(depth, at, -way))
 
 
 @inline

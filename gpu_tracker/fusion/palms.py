@@ -1,13 +1,12 @@
 """The palm in a mask: the middle of the largest disc in it, so fingers and wrist do not pull."""
 
 import math
-from typing import Any
 
 import numpy as np
 
-from ..support.compiled import inline, jit, simd
+from ..support.compiled import chamfer, inline, jit, simd
 
-_STRAIGHT, _DIAGONAL, _KNIGHT, _FAR, _MARGIN = 5, 7, 11, 10_000, 2
+_STRAIGHT, _FAR, _MARGIN = chamfer.STRAIGHT, 10_000, 2
 _REACH = 2.5  # palms' radii from where it is due
 
 
@@ -106,15 +105,5 @@ def _along_row(line: np.ndarray) -> tuple[int, int]:
 @inline
 def _from_rows(flat: np.ndarray, first: int, end: int, down: int) -> None:
     for at in range(first, end, simd.FEW):
-        near, own = at + down, simd.load_few(flat, at)
-        knight = simd.minimum(_beside(flat, near, 2), _beside(flat, near + down, 1)) + _KNIGHT
-        king = simd.minimum(
-            _beside(flat, near, 1) + _DIAGONAL, simd.load_few(flat, near) + _STRAIGHT
-        )
-        best = simd.minimum(simd.minimum(knight, king), own)
+        best, own = chamfer.relaxed(flat, at, down), simd.load_few(flat, at)
         simd.store(flat, at, simd.where(simd.lane_numbers() < end - at, best, own))
-
-
-@inline
-def _beside(flat: np.ndarray, at: int, columns: int) -> Any:
-    return simd.minimum(simd.load_few(flat, at - columns), simd.load_few(flat, at + columns))

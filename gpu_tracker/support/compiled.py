@@ -17,7 +17,7 @@ def _part(name: str) -> Any:
 
 _runtime, _frames, _memory = map(_part, ("runtime", "frames", "memory"))
 gate, grid, kalman, robust, simd = map(_part, ("gate", "grid", "kalman", "robust", "simd"))
-noise, vector_math = _part("noise"), _part("vector_math")
+chamfer, noise, vector_math = map(_part, ("chamfer", "noise", "vector_math"))
 jit, inline = _runtime.jit, _runtime.inline
 jit_with_gil, jit_no_alloc = _runtime.jit_with_gil, _runtime.jit_no_alloc
 each_frame, on_host, on_device = _frames.each_frame, _memory.on_host, _memory.on_device
