@@ -1,16 +1,18 @@
 """Everything that a user's program can rely on, as plain data.
 
-`python -m tests.public_interface > tests/stored/interface-VERSION.json` records a release.
+`python -m tests.public_interface > tests/stored/interface-RELEASE.json` records a release.
 """
 
 import inspect
 import json
 import logging
+import socket
 import tempfile
 import tomllib
 import warnings
 from contextlib import chdir
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -137,7 +139,34 @@ def outputs():
         found["sort --score keys"] = [f"{group}.{key}" for group in scores for key in scores[group]]
         saved = tomllib.loads(Path("commands.settings.toml").read_text("utf-8"))
         found["saved settings"] = list(saved)
+        found |= _live_outputs(scene)
     return found
+
+
+def _live_outputs(scene):
+    camera = SimpleNamespace(
+        fps=1.0,  # so slow that no command is late
+        blank=lambda: scene.render(0),
+        exposures=lambda: map(gt.Exposure, scene.frames(), range(16)),
+        close=lambda: None,
+    )
+    lines = _LINES | {"sorter.nozzle_line": 1500}
+    sorter, datagrams = gt.Sorter(settings=lines, **scene.pictures), []
+    with socket.socket(type=socket.SOCK_DGRAM) as valves:
+        valves.bind(("127.0.0.1", 0))
+        valves.settimeout(10)
+        address = "{}:{}".format(*valves.getsockname())
+        figures = gt.sort_live(camera, sorter, udp=address, log="live.csv")
+        while not (datagrams and datagrams[-1]["commands"]):
+            datagrams.append(json.loads(valves.recv(2000)))
+    return {
+        "sort_live": list(figures),
+        "sort_live log": list(pd.read_csv("live.csv")),
+        "datagram": list(datagrams[-1]),
+        "datagram version": datagrams[-1]["version"],
+        "datagram command": list(datagrams[-1]["commands"][0]),
+        "Camera": [*gt.Camera.__annotations__, *_public(gt.Camera)],
+    }
 
 
 def interface():

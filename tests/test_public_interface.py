@@ -1,5 +1,6 @@
 """A program written against a release keeps working. Later releases only add."""
 
+import copy
 import json
 from pathlib import Path
 
@@ -7,9 +8,10 @@ import pytest
 
 from .public_interface import interface
 
-RELEASES = sorted(Path(__file__).with_name("stored").glob("interface-*.json"))
+STORED = Path(__file__).with_name("stored")
+RELEASES = "0.1.0", "8e4e68c"
 
-# The released defaults gave wrong results on other rigs. The old values can still be given.
+# The defaults of 0.1.0 gave wrong results on other rigs. The old values can still be given.
 CORRECTED = {
     "beads.black_level": 0.2,
     "bedload.position_variance": 1.0,
@@ -37,16 +39,26 @@ def losses(released, current, where=""):
         yield f"{where} was {released!r}, and is {current!r}"
 
 
-def test_nothing_released_is_gone_or_changed():
-    current = interface()
-    assert RELEASES
+def with_former_defaults(current):
+    current = copy.deepcopy(current)
     for name, former in CORRECTED.items():
         schema = current["settings"][name]
         schema |= schema.pop("anyOf", [{}])[0] | {"default": former}
         if "gt" in schema:  # as pydantic spells it for a setting that may be unset
             schema["exclusiveMinimum"] = schema.pop("gt")
-    for release in RELEASES:
-        assert list(losses(json.loads(release.read_text("utf-8")), current)) == []
+    return current
+
+
+@pytest.fixture(scope="module")
+def today():
+    return interface()
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_nothing_released_is_gone_or_changed(today, release):
+    released = json.loads((STORED / f"interface-{release}.json").read_text("utf-8"))
+    current = with_former_defaults(today) if release == "0.1.0" else today
+    assert list(losses(released, current)) == []
 
 
 @pytest.mark.parametrize(
