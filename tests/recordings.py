@@ -48,6 +48,12 @@ def record(name, folder, **options):
     return list(map(str, arguments))
 
 
+def chessboard():
+    """7×5 inner corners, 20 pixels apart."""
+    squares = np.pad(np.indices((6, 8)).sum(axis=0) % 2, 1, constant_values=1)
+    return (20 + 200 * squares).astype(np.uint8).repeat(20, 0).repeat(20, 1)
+
+
 @contextmanager
 def at_frame(number, action, feed=RecordingFeed):
     """Calls `action` when a run has got that many frames."""

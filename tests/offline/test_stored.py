@@ -1,42 +1,19 @@
-"""What users stored with a release opens in this one. Files in `stored/` are never made again.
+"""What users stored with a release opens in this one. `tests/store.py` made the files."""
 
-For a new format version, `python -m tests.offline.test_stored` adds its checkpoints.
-"""
-
-import os
 import shutil
-import tempfile
 from pathlib import Path
 
 import pandas as pd
 import pytest
-from typer.testing import CliRunner
 
 import gpu_tracker as gt
-from gpu_tracker.cli import app
 from gpu_tracker.config import load_settings
-from gpu_tracker.offline.checkpoint import FORMAT_VERSION, Checkpoint
-from tests.recordings import at_frame, ctrl_c, declare_foreign, record
+from gpu_tracker.offline.checkpoint import Checkpoint
+from tests.recordings import declare_foreign
 
 STORED = Path(__file__).parents[1] / "stored"
-LINES = "--set", "sorter.decide_line=50", "--set", "sorter.nozzle_line=80"
 # Another release's filter has other estimates, from which a rebuilt one starts.
 TOLERANCES = {"vx": 0.35, "vy": 0.35, "duration": 0.1}
-CASES = {
-    "spots": ({"frames": 8, "particles": 6, "width": 96, "height": 64}, ["track"]),
-    "belt": (
-        {"frames": 14, "particles": 6, "width": 96, "height": 96},
-        ["sort", *LINES, "--set", "appearance.measure=zncc"],
-    ),
-    "bedload": ({"frames": 8, "width": 70, "height": 110}, ["track"]),
-    "kiln": (
-        {"frames": 24, "particles": 5, "width": 96, "height": 96, "depth_points": 300},
-        ["track"],
-    ),
-    "hand": ({"frames": 4, "width": 128, "height": 96}, ["track"]),
-}
-
-
 # Their stored rows come from detectors that have been corrected since, and must stay as they are.
 CORRECTED = "bedload", "kiln", "hand"
 
@@ -56,7 +33,7 @@ def assert_carried_on(resumed, whole, stored):
     assert across["switches"] == 0
 
 
-@pytest.mark.parametrize("archive", sorted(STORED.glob("*.zip")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("archive", sorted(STORED.glob("checkpoint-*.zip")), ids=lambda path: path.stem)
 def test_a_checkpoint_resumes_whichever_stages_are_foreign(cli, archive):
     shutil.unpack_archive(archive)
     arguments = Path("command.txt").read_text().split()
@@ -91,15 +68,3 @@ def test_a_checkpoint_resumes_whichever_stages_are_foreign(cli, archive):
 def test_saved_settings():
     settings = load_settings(config=STORED / "settings-1.toml")
     assert (settings.preset, settings.link.max_gap, settings.link.merges) == ("belt", 5, True)
-
-
-if __name__ == "__main__":
-    for name, (size, command) in CASES.items():
-        with tempfile.TemporaryDirectory() as folder:
-            os.chdir(folder)
-            arguments = [*command, *record(name, Path(), **size)]
-            with at_frame(size["frames"] * 2 // 3, ctrl_c):
-                assert CliRunner().invoke(app, [*arguments, "-o", "out.csv"]).exit_code == 130
-            Path("command.txt").write_text(" ".join(arguments))
-            Path("out.csv.checkpoint/lock").unlink()
-            shutil.make_archive(f"{STORED}/checkpoint-{FORMAT_VERSION}-{name}", "zip")
