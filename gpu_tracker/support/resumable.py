@@ -3,6 +3,8 @@
 from collections import deque
 from typing import Any, ClassVar, TypeAlias
 
+import numpy as np
+
 State: TypeAlias = dict[str, Any]
 """Numbers, text, None, arrays and DataFrames, in lists and in dictionaries with text for keys."""
 
@@ -59,6 +61,8 @@ def _restored(fresh: Any, saved: Any) -> Any:
         return fresh
     if hasattr(fresh, "_asdict"):
         return type(fresh)(**saved)
+    if isinstance(fresh, np.ndarray) and fresh.dtype.names:
+        return saved.astype(fresh.dtype)  # a file drops the flag `align`, which Numba's types keep
     if isinstance(fresh, deque):
         return deque(saved, fresh.maxlen)
     if isinstance(fresh, list) and fresh and isinstance(fresh[0], Resumable):
