@@ -11,11 +11,16 @@ from typing import Any, NamedTuple
 
 import av
 import numpy as np
+from av.video.reformatter import VideoReformatter
 
 from ..errors import InputError, warn
 from .clock import Clock
 
 _SAMPLE, _SAMPLE_BYTES = 600, 256 << 20  # of the packets that give the period
+# Before version 19, PyAV refuses a file whose title is not UTF-8 unless it is told otherwise.
+_ANY_METADATA: dict[str, Any] = (
+    {"metadata_errors": "replace"} if int(av.__version__.partition(".")[0]) < 19 else {}
+)
 
 
 class Entry(NamedTuple):
@@ -77,7 +82,7 @@ class Video:
         """Each with its tick and offset."""
         clock, count, slots, stamp = copy(self._clock), 0, deque[Any](), None
         with self._opened() as container:
-            decoded = self._decoded(container, slots)
+            decoded, scaler = self._decoded(container, slots), VideoReformatter()
             try:
                 if entry:
                     clock.enter(entry.tick, entry.offset)
@@ -85,7 +90,7 @@ class Video:
                 for frame in decoded:
                     stamp = slots.popleft() if self._reordered and slots else frame.pts
                     yield (
-                        _pixels(frame),
+                        _pixels(frame, scaler),
                         *clock.advance(None if stamp is None else stamp * self._unit),
                     )
                     count += 1
@@ -102,12 +107,12 @@ class Video:
     def near(self, share: float) -> Iterator[tuple[np.ndarray, int]]:
         """From the key frame before that share of its length, with rough ticks, to any damage."""
         with self._opened() as container, suppress(av.FFmpegError, EOFError):
-            first, period = None, self._clock.period or np.inf
+            first, period, scaler = None, self._clock.period or np.inf, VideoReformatter()
             if share:
                 container.seek((container.start_time or 0) + int(share * (container.duration or 0)))
             for count, frame in enumerate(self._decoded(container, deque())):
                 first = round((frame.time or 0) / period) if first is None else first
-                yield _pixels(frame), first + count
+                yield _pixels(frame, scaler), first + count
 
     def _missing(self, container: Any, last: int | None, period: float) -> int:
         """The frames between the last one and the end that the header gives."""
@@ -146,7 +151,7 @@ class Video:
         try:
             # A playlist in disguise must not make FFmpeg fetch anything.
             options = {"protocol_whitelist": "file"}
-            container = av.open(str(self._path), options=options, metadata_errors="replace")
+            container = av.open(str(self._path), options=options, **_ANY_METADATA)
         except av.FFmpegError as error:
             raise InputError(
                 f"{self.name} is damaged, or in a format that is not supported ({error.strerror}). "
@@ -169,17 +174,19 @@ def _entered(container: Any, decoded: Iterator[Any], entry: Entry) -> Iterator[A
     yield from frames
 
 
-def _pixels(frame: Any) -> np.ndarray:
+def _pixels(frame: Any, scaler: VideoReformatter) -> np.ndarray:
+    """PyAV's own scaler outlives the video, and in a forked process it waits for lost threads."""
     layout = frame.format
     bits = max(component.bits for component in layout.components)
-    if layout.name.startswith("grayf"):
-        return _turned(frame.to_ndarray(format="grayf32le"), frame)
     grey = len(layout.components) <= 2 and not layout.has_palette
-    if bits <= 8:
-        return _turned(frame.to_ndarray(format="gray" if grey else "rgb24"), frame)
-    return _turned(
-        frame.to_ndarray(format="gray16le" if grey else "rgb48le") >> max(16 - bits, 0), frame
-    )
+    if layout.name.startswith("grayf"):
+        wanted = "grayf32le"
+    elif bits <= 8:
+        wanted = "gray" if grey else "rgb24"
+    else:
+        wanted = "gray16le" if grey else "rgb48le"
+    pixels = scaler.reformat(frame, format=wanted).to_ndarray()
+    return _turned(pixels >> 16 - bits if 8 < bits < 16 else pixels, frame)
 
 
 def _turned(pixels: np.ndarray, frame: Any) -> np.ndarray:
