@@ -2,17 +2,17 @@
 
 import difflib
 import logging
-import threading
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     import pandas as pd
 
 log = logging.getLogger("gpu_tracker")
-_collected = threading.local()
+_notes = ContextVar[list[str] | None]("notes", default=None)
 # As OpenCV, C++, threads and the loader of libraries say it.
 _NO_MEMORY = "Insufficient memory", "bad_alloc", "can't start new thread", "failed to map segment"
 
@@ -44,29 +44,32 @@ def cause_of(error: Exception) -> str | None:
 
 
 def warn(message: str) -> None:
-    if hasattr(_collected, "notes"):
-        _collected.notes.append(f"Warning: {message}")
-    else:
+    if (notes := _notes.get()) is None:
         warnings.warn(message, TrackingWarning, stacklevel=2)
+    else:
+        notes.append(f"Warning: {message}")
 
 
 @contextmanager
-def notes_of_this_thread() -> Iterator[list[str]]:
-    """Collects our warnings and those of the log. `warnings` cannot keep threads apart."""
-    notes, thread = list[str](), threading.get_ident()
+def collected_notes() -> Iterator[list[str]]:
+    """Our warnings and log lines go into this list, and nowhere else.
 
-    def divert(record: logging.LogRecord) -> bool:
-        if record.thread == thread:
-            notes.append(record.getMessage())
-        return record.thread != thread
-
-    _collected.notes = notes
-    log.addFilter(divert)
+    Other threads are not affected, as they would be by a log level or `warnings.catch_warnings`.
+    """
+    token = _notes.set(notes := list[str]())
     try:
         yield notes
     finally:
-        log.removeFilter(divert)
-        del _collected.notes
+        _notes.reset(token)
+
+
+def _goes_to_the_log(record: logging.LogRecord) -> bool:
+    if (notes := _notes.get()) is not None:
+        notes.append(record.getMessage())
+    return notes is None
+
+
+log.addFilter(_goes_to_the_log)
 
 
 def nearest(name: str, known: Iterable[str]) -> str:

@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 from pathlib import Path
@@ -16,6 +17,7 @@ from gpu_tracker.offline import runs
 from .cuda_host import cuda_backend
 
 os.environ["GPU_TRACKER_COMPILE_ALONE"] = "1"  # the test workers fill the cores themselves
+gc.set_threshold(50_000)  # as the commands have it, or compiling takes longer
 settings.register_profile(
     "quick",
     max_examples=25,

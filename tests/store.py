@@ -1,4 +1,4 @@
-"""`python -m tests.store RELEASE` adds what users keep to `stored/`. Nothing there is made twice."""
+"""`python -m tests.store RELEASE` adds what users keep to `stored/`. No file is made twice."""
 
 import shutil
 import subprocess

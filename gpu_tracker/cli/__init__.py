@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from ..support import process
 from ..support.version import __version__
 from . import analysis, bench, doctor, fitting, live, results, scenes, tracking
 from .reporting import command
@@ -53,8 +54,8 @@ def _root(
 
 
 def main() -> None:
-    gc.set_threshold(50_000)  # imports make objects by the hundred thousand, and hardly any garbage
+    process.take_over()
     try:
         app(prog_name="gpu-tracker")
     finally:
-        gc.freeze()  # or the interpreter would search them all again as it ends
+        gc.freeze()  # or the interpreter would search all objects again as it ends

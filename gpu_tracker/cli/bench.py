@@ -33,6 +33,7 @@ def bench(
     from ..bench.measuring import measure_quietly
     from ..config import load_settings
     from ..io.output import check_output
+    from ..support.process import take_over
 
     for name in set(workloads or ()) - set(WORKLOADS):
         raise InputError(f"unknown workload {name!r}. Did you mean {nearest(name, WORKLOADS)!r}?")
@@ -52,7 +53,7 @@ def bench(
         workload = workload._replace(scene=workload.scene | ({"frames": frames} if frames else {}))
         for each in backends:
             say(f"Simulating, checking and timing {name} on {each}.")
-            with ProcessPoolExecutor(1, fresh) as process:
+            with ProcessPoolExecutor(1, fresh, take_over) as process:
                 results.append(process.submit(measure_quietly, name, workload, each).result())
 
     facts = {"version": 1, "gpu_tracker": __version__, "python": platform.python_version()}

@@ -3,13 +3,12 @@
 import json
 import os
 import time
-import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..errors import InputError
+from ..errors import InputError, collected_notes
 from .options import Shared, with_shared_options
 from .reporting import progress_bar, say
 
@@ -60,7 +59,7 @@ def detect(
 
     task = _only(tasks, "--preview")
     reading = Reading.of(task.engine.settings)
-    with warnings.catch_warnings(action="ignore"):  # the run will say the same
+    with collected_notes():  # the run will say the same
         sources = open_recording(task.source, reading).files
     check_output(preview, [*task.inputs(task.engine), *sources])
     among = preview.parent.resolve() == task.source.resolve() or preview.absolute().match(

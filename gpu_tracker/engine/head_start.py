@@ -1,4 +1,4 @@
-"""On a first run, a second process compiles the linker's steady steps while this one detects.
+"""On a command's first run, a second process compiles the linker's steps while this one detects.
 
 It only fills Numba's cache. If it fails or comes late, the run compiles them itself.
 """
@@ -25,6 +25,7 @@ from ..linking.step import associate, conclude
 from ..linking.tracks import NO_IDS, NONE_GONE, TRACK
 from ..linking.unexpected import OFFER
 from ..linking.whole_step import whole_step
+from ..support import process
 from ..support.compiled import THREADS
 
 _ALONE = "GPU_TRACKER_COMPILE_ALONE"
@@ -32,10 +33,12 @@ _ALONE = "GPU_TRACKER_COMPILE_ALONE"
 
 @cache
 def start_helper(method: str) -> None:
-    if THREADS == 1 or method == "fusion" or os.environ.get(_ALONE) or hasattr(sys, "frozen"):
+    allowed = process.is_ours and not (os.environ.get(_ALONE) or hasattr(sys, "frozen"))
+    if not allowed or THREADS == 1 or method == "fusion":
         return
     script = (
         f"import sys; sys.path.insert(0, {str(Path(__file__).parents[2])!r})\n"
+        "from gpu_tracker.support import process; process.take_over()\n"
         f"from gpu_tracker.engine import Engine, head_start; head_start.link(Engine, {method!r})"
     )
     quiet: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)

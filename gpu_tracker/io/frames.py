@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from contextvars import copy_context
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -293,10 +294,11 @@ def _pages(
 def _read_ahead(frames: Iterator[Frame]) -> Iterator[Frame]:
     """The same frames and errors in the same order, decoded on another thread."""
     reader = ThreadPoolExecutor(1, thread_name_prefix="gpu-tracker-reader")
+    read = partial(copy_context().run, next, frames, None)  # its warnings go where the caller's do
     try:
-        waiting = deque(reader.submit(next, frames, None) for _ in range(READ_AHEAD))
+        waiting = deque(reader.submit(read) for _ in range(READ_AHEAD))
         while (frame := waiting.popleft().result()) is not None:
-            waiting.append(reader.submit(next, frames, None))
+            waiting.append(reader.submit(read))
             yield frame
     finally:
         reader.shutdown(cancel_futures=True)

@@ -19,9 +19,6 @@ IMAGE_SUFFIXES = TIFF_SUFFIXES | {
 }  # fmt: skip
 TIFF_MARKS = b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"
 
-# Its complaints about a file would repeat ours, in worse words.
-cv2.utils.logging.setLogLevel(cv2.utils.logging.LOG_LEVEL_SILENT)
-
 
 @contextmanager
 def picture_stack(path: Path, reading: Reading, inside: str = "") -> Iterator[Stack]:

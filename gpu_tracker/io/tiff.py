@@ -1,6 +1,5 @@
 """TIFF in all its dialects, through tifffile and imagecodecs, as a viewer shows it."""
 
-import logging
 import math
 import re
 from collections.abc import Iterator
@@ -35,7 +34,6 @@ def tiff_stack(
     """`alone` is False for a file among others, whose planes are then a picture's colours."""
     import tifffile
 
-    logging.getLogger("tifffile").setLevel(logging.CRITICAL)
     with path.open("rb") as file:
         # For ScanImage's small files tifffile guesses where the pages are, and can lose the last.
         flags: dict[str, Any] = {} if b"+" in file.read(4) else {"is_scanimage": False}

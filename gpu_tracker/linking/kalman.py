@@ -12,7 +12,6 @@ from ..backend import Backend, Device, pick_backend
 from ..config import Settings
 from ..detection.detections import Detections
 from ..errors import warn
-from ..support.allocator import keep_freed_memory
 from ..support.resumable import State
 from . import flow, jpda
 from .appearance.gallery import Gallery
@@ -34,7 +33,6 @@ from .whole_step import MOST_TRACKS, whole_step
 
 WORTH_A_DEVICE = 50_000  # tracks: for fewer, `auto` links on the host, which is quicker
 _STATE_ROWS, _FORECAST_ROWS = 13, 18
-_SCRATCH_BYTES, _KEPT_ANYWAY = 256, 64 << 20  # for a track or point, and by the allocator
 _CROWDED_GATE = 10  # points within one step's reach
 _EVIDENT = 4.0  # log odds over unrelated frames, for a cold start to replace the tracks' motion
 _UNKNOWN = 0.3  # a usual fit under which no motion has been found
@@ -326,8 +324,6 @@ class KalmanLinker(Linker):
     def _make_room(self, points: int) -> None:
         tracks, old = len(self.table.tracks) + points, self._state.shape[1]
         state = np.zeros((_STATE_ROWS, 16 * (tracks // 12 + 1)))  # the back ends take whole vectors
-        if _SCRATCH_BYTES * tracks > _KEPT_ANYWAY:  # or page faults take a third of the time
-            keep_freed_memory(_SCRATCH_BYTES * tracks)
         if old:
             state[:, :old] = self._backend.download(self._state)
         self._hold(state)

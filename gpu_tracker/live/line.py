@@ -13,7 +13,7 @@ import numpy as np
 from ..errors import InputError, warn
 from ..io.output import check_output
 from ..io.writing import check_table_name
-from ..support import interrupts
+from ..support import interrupts, process
 from .camera import Camera
 from .command_log import CommandLog
 from .intake import Intake, Taken
@@ -55,7 +55,8 @@ def sort_live(
         stack.callback(line.close)
         if show:
             stack.enter_context(_shown(show, line.figures))
-        stack.enter_context(_without_collections())
+        if process.is_ours:
+            stack.enter_context(_without_collections())
         line.run(Intake(camera, sorter.settings.live), frames)
     return line.figures()
 
@@ -80,7 +81,7 @@ class _Line:
             self._step(taken, frame)
             if frame + 1 == frames:
                 break
-            if self._frames - swept >= (_SWEEP if intake.idle else _LONGEST):
+            if process.is_ours and self._frames - swept >= (_SWEEP if intake.idle else _LONGEST):
                 swept = self._frames
                 gc.collect()
 
@@ -120,7 +121,6 @@ class _Line:
 @contextmanager
 def _without_collections() -> Iterator[None]:
     """What exists by now is set aside, so that a collection between two frames is brief."""
-    enabled = gc.isenabled()
     gc.collect()
     gc.freeze()
     gc.disable()
@@ -128,8 +128,7 @@ def _without_collections() -> Iterator[None]:
         yield
     finally:
         gc.unfreeze()
-        if enabled:
-            gc.enable()
+        gc.enable()
 
 
 @contextmanager

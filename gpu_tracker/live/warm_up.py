@@ -1,7 +1,5 @@
 """A throwaway run on a small simulated scene, which loads or compiles all that a real one uses."""
 
-import logging
-import warnings
 from contextlib import suppress
 from typing import Any
 
@@ -9,7 +7,7 @@ import numpy as np
 
 from ..detection.detections import Detections
 from ..engine import Engine
-from ..errors import InputError
+from ..errors import InputError, collected_notes
 from ..frames.pixels import as_pixels
 from ..io.frames import Frame
 from ..scenes import simulate
@@ -28,7 +26,7 @@ _SCENES = {
 
 
 def warm_up(real: Engine, like: Any, depth_like: Any = None) -> None:
-    settings, log = real.settings, logging.getLogger("gpu_tracker")
+    settings = real.settings
     dtype = np.dtype(np.uint8) if like is None else as_pixels(like, "the frame").dtype
     fused = settings.detect.method == "fused"
     plain: dict[str, dict[str, Any]] = {
@@ -46,26 +44,18 @@ def warm_up(real: Engine, like: Any, depth_like: Any = None) -> None:
     if fused:
         plain["depth"] |= {"intrinsics": scene.settings["depth.intrinsics"], "scale": 1.0}
     engine = Engine(settings.changed(plain), {"background": empty, "mask": 0 * empty})
-    level = log.level
-    log.setLevel(logging.ERROR)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            for index, frame in enumerate(scene.frames()):
-                depth = scene.depth and scene.depth(index)
-                if depth is not None and getattr(depth_like, "dtype", None) in (
-                    np.uint16,
-                    np.float32,
-                ):
-                    depth = depth.astype(depth_like.dtype)
-                found = engine.detect(Frame(frame.astype(dtype), index, "warm-up", depth))
-                engine.advance(found.at(index, float(index)))
-            if like is not None and settings.link.method != "fusion":
-                with suppress(InputError):  # the first real frame will say what is wrong
-                    Engine(settings, real.given).detect(Frame(like, 0, "warm-up"))
-            points_alone = settings.changed(plain | {"appearance": {"measure": "none"}})
-            _link_surprises(Engine(points_alone, {}))
-    finally:
-        log.setLevel(level)
+    with collected_notes():  # they are about this scene, and not the user's
+        for index, frame in enumerate(scene.frames()):
+            depth = scene.depth and scene.depth(index)
+            if depth is not None and getattr(depth_like, "dtype", None) in (np.uint16, np.float32):
+                depth = depth.astype(depth_like.dtype)
+            found = engine.detect(Frame(frame.astype(dtype), index, "warm-up", depth))
+            engine.advance(found.at(index, float(index)))
+        if like is not None and settings.link.method != "fusion":
+            with suppress(InputError):  # the first real frame will say what is wrong
+                Engine(settings, real.given).detect(Frame(like, 0, "warm-up"))
+        points_alone = settings.changed(plain | {"appearance": {"measure": "none"}})
+        _link_surprises(Engine(points_alone, {}))
     if settings.appearance.measure == "zncc":  # which a scene with no close call would not reach
         slots = np.zeros(1, np.int32)
         real.backend.zncc(real.backend.zeros((1, 16, 16), np.float32), slots, slots, 1)

@@ -10,7 +10,7 @@ from typing import Any
 from ..config import load_settings
 from ..config.loading import FIELDS
 from ..config.schema import PATHS
-from ..errors import InputError, cause_of, notes_of_this_thread
+from ..errors import InputError, cause_of, collected_notes
 from ..survey.candidates import SURVEYED
 from .checkpoint import Checkpoint
 from .cluster import result_of, submitted
@@ -68,7 +68,7 @@ class _Remote:
         self._task = Task(task.kind, keywords, *paths, task.resume)
 
     def __call__(self) -> tuple[bool, list[str]]:
-        with notes_of_this_thread() as notes:
+        with collected_notes() as notes:
             succeeded, lines = _attempt(self._task)
         return succeeded, notes + lines
 

@@ -16,12 +16,18 @@ from ..detection.detections import Detections
 from ..engine import Engine
 from ..errors import InputError, log, warn
 from ..io.frames import Index, Mark
-from ..support import interrupts
-from ..support.allocator import keep_freed_memory
+from ..support import interrupts, process
 from .runs import Run, first_needed
 
 _MOST_WORKERS = 1024
 _PATIENCE = 10  # seconds for a scheduler to answer
+# Ctrl-C reaches the workers too, and this process closes them once it has its checkpoint.
+_PRELOAD = """
+import signal
+from gpu_tracker.support import process
+signal.signal(signal.SIGINT, signal.SIG_IGN)
+process.take_over()
+"""
 
 
 @contextmanager
@@ -43,6 +49,8 @@ def connected(workers: Any = None, scheduler: Any = None) -> Iterator[Any]:
             'workers need the cluster extra: pip install ".[cluster]" in the checkout'
         ) from None
     with ExitStack() as stack:
+        if not scheduler:
+            stack.callback(_restore_environment, dict(os.environ))
         try:
             cluster = scheduler or stack.enter_context(_local_cluster(int(workers or 0)))
             patience = {"timeout": _PATIENCE} if scheduler else {}
@@ -55,6 +63,13 @@ def connected(workers: Any = None, scheduler: Any = None) -> Iterator[Any]:
         yield client
 
 
+def _restore_environment(before: dict[str, str]) -> None:
+    """Dask sets its workers' variables, such as OMP_NUM_THREADS=1, in this process too."""
+    for name in os.environ.keys() - before.keys():
+        del os.environ[name]
+    os.environ.update(before)
+
+
 def _local_cluster(workers: int) -> Any:
     import numba
     from distributed import LocalCluster
@@ -65,6 +80,7 @@ def _local_cluster(workers: int) -> Any:
     environment = {
         "NUMBA_NUM_THREADS": str(threads),
         "OPENCV_FOR_THREADS_NUM": str(threads),
+        "GPU_TRACKER_COMPILE_ALONE": "1",  # the workers fill the cores themselves
         "PYTHONWARNINGS": "ignore",  # this process says the same
     }
     return LocalCluster(
@@ -74,8 +90,7 @@ def _local_cluster(workers: int) -> Any:
         dashboard_address="127.0.0.1:0",
         scheduler_kwargs={"dashboard": False},
         worker_dashboard_address="127.0.0.1:0",
-        # Ctrl-C reaches them too, and this process closes them once it has its checkpoint.
-        preload="import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)",
+        preload=_PRELOAD,
         memory_limit=None,
         silence_logs=logging.CRITICAL,
         env=environment,
@@ -95,12 +110,12 @@ class _Sealed:
     """Keeps Dask from taking a task's fields apart in search of its own collections."""
 
     def __init__(self, task: Any) -> None:
-        self.task = task
+        self.task, self.from_command = task, process.is_ours
 
 
 def _call(sealed: _Sealed) -> Any:
-    # Dask has glibc give memory back at once, and then page faults cost more than detection.
-    keep_freed_memory(128 << 20)
+    if sealed.from_command:  # Dask has glibc give memory back at once
+        process.keep_freed_memory()
     name = import_module("distributed").get_worker().name
     picker.worker_number = name if isinstance(name, int) else None
     return sealed.task()

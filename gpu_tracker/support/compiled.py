@@ -1,6 +1,5 @@
 """Host code is compiled and spread over threads as the CPU back end is, whichever runs the rest."""
 
-import gc
 import time
 from collections.abc import Callable
 from importlib import import_module
@@ -31,16 +30,13 @@ class _FirstRun(event.Listener):
     def __init__(self) -> None:
         self.begins: Callable[[], None] = lambda: None
         self._depth, self._done, self._started, self._said = 0, 0, 0.0, 0.0
-        self._ours = self._collecting = False
+        self._ours = False
 
     def on_start(self, started: Any) -> None:
         self._depth += 1
         if self._depth > 1:
             return
         self._ours = (started.data["dispatcher"].py_func.__module__ or "").startswith("gpu_tracker")
-        self._collecting = self._ours and gc.isenabled()
-        if self._collecting:  # the compiler's objects would be searched again and again
-            gc.disable()
         if self._ours and not self._started:
             self._started = self._said = time.monotonic()
             log.info("Compiling for this machine. Later runs start from the cache.")
@@ -48,8 +44,6 @@ class _FirstRun(event.Listener):
 
     def on_end(self, ended: Any) -> None:
         self._depth, self._done = self._depth - 1, self._done + self._ours
-        if self._depth == 0 and self._collecting:
-            gc.enable()
         if self._ours and (now := time.monotonic()) > self._said + _PROGRESS_SECONDS:
             self._said = now
             log.info("Compiling: %d functions in %.0f s.", self._done, now - self._started)

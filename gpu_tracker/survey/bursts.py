@@ -1,6 +1,5 @@
 """Which frames a survey looks at."""
 
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
@@ -8,7 +7,7 @@ from itertools import islice
 import cv2
 import numpy as np
 
-from ..errors import InputError, TrackingWarning
+from ..errors import InputError, collected_notes
 from ..frames.pixels import as_grey
 from ..io.frames import Frame, Recording
 from ..support.compiled import on_host
@@ -45,7 +44,7 @@ def readable(frames: Callable[[], Iterable[Frame]], count: int | None) -> Iterat
 
 
 def bursts_at(near: Entrance, shares: Sequence[float]) -> list[Burst]:
-    with warnings.catch_warnings(action="ignore", category=TrackingWarning):
+    with collected_notes():  # the run will say the same
         read = (list(readable(lambda: near(share), LENGTH)) for share in shares)  # noqa: B023
         bursts: dict[int, Burst] = {burst[0].tick: burst for burst in read if burst}
         if len(bursts) < len(SHARES) and shares == SHARES:  # a video with few key frames

@@ -1,6 +1,5 @@
 """When to judge: once for a whole recording, and live for as long as there is doubt."""
 
-import warnings
 from collections import deque
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
@@ -8,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..config import Settings
-from ..errors import InputError, TrackingWarning, log
+from ..errors import InputError, collected_notes, log
 from ..io.frames import Frame
 from ..support.resumable import Stored
 from ..support.rows import Columns
@@ -64,7 +63,7 @@ class Survey(Stored):
             return self._take(verdict)
         usual = max((detail_in(burst[-1]) for burst in bursts if not verdict.strong), default=0.0)
         if verdict.candidate is None:  # particles may be rare, and must not be missed
-            with warnings.catch_warnings(action="ignore", category=TrackingWarning):
+            with collected_notes():  # the run will say the same
                 for burst in lively_bursts(readable(lambda: near(0), None), usual):
                     if (verdict := self._judged([burst, *bursts[:2]])).candidate:
                         break

@@ -18,6 +18,7 @@ from gpu_tracker.live import basler
 from gpu_tracker.live.valves import Valves
 from gpu_tracker.scenes import simulate
 from gpu_tracker.sorting.decisions import COMMAND
+from gpu_tracker.support import process
 from tests.conftest import needs
 
 LINES = {"sorter.decide_line": 120, "sorter.nozzle_line": 1500}
@@ -155,7 +156,9 @@ def test_drops_are_counted_by_the_cameras_numbers_and_no_listener_is_no_error(tm
     assert pd.read_parquet(log)["fire"].sum() == figures["fired"]
 
 
-def test_a_loop_that_stays_too_slow_takes_the_newest_frames():
+@pytest.mark.parametrize("command", [False, True])
+def test_a_loop_that_stays_too_slow_takes_the_newest_frames(monkeypatch, command):
+    monkeypatch.setattr(process, "is_ours", command)
     collecting = []
 
     def slow(particles):
@@ -165,7 +168,7 @@ def test_a_loop_that_stays_too_slow_takes_the_newest_frames():
 
     figures = gt.sort_live(Scripted(range(150), pause=0.001), sorter(classify=slow))
     assert figures["dropped_frames"] > 16
-    assert (set(collecting), gc.isenabled()) == ({False}, True)
+    assert (set(collecting), gc.isenabled()) == ({not command}, True)
 
 
 @pytest.mark.parametrize(

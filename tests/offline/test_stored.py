@@ -33,7 +33,9 @@ def assert_carried_on(resumed, whole, stored):
     assert across["switches"] == 0
 
 
-@pytest.mark.parametrize("archive", sorted(STORED.glob("checkpoint-*.zip")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "archive", sorted(STORED.glob("checkpoint-*.zip")), ids=lambda path: path.stem
+)
 def test_a_checkpoint_resumes_whichever_stages_are_foreign(cli, archive):
     shutil.unpack_archive(archive)
     arguments = Path("command.txt").read_text().split()
