@@ -12,6 +12,7 @@ from .errors import InputError
 from .io.tables import is_table, read_table
 from .offline import Detecting, Job, TableFeed, Tracking, collect
 from .offline.cluster import connected
+from .support.signals import uninterrupted, unmasked
 
 
 def track(
@@ -48,6 +49,7 @@ def detect(
     return _run(Detecting, source, preset, config, settings, **options)
 
 
+@uninterrupted
 def link(
     detections: Any,
     preset: str | None = None,
@@ -63,6 +65,7 @@ def link(
     return collect(Tracking(engine, TableFeed(engine, detections)))
 
 
+@unmasked
 def stitch(
     tracks: Any,
     *,
@@ -75,6 +78,7 @@ def stitch(
     return stitch_table(read_table(tracks), load_settings(None, config, settings).stitch)
 
 
+@uninterrupted
 def _run(
     kind: type[Job],
     source: Any,

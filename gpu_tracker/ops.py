@@ -11,11 +11,13 @@ from .errors import InputError
 from .frames.background import checked_window
 from .frames.pixels import as_pixels, holder_of
 from .support.compiled import on_host
+from .support.exclusive import Exclusive, exclusive
+from .support.signals import uninterrupted
 
 __all__ = ["SlidingMedian", "dbscan"]
 
 
-class SlidingMedian:
+class SlidingMedian(Exclusive):
     """The exact median of each pixel over the last `window` frames.
 
     Frames may be on a GPU. With `on_device`, the CUDA back end gives CuPy arrays.
@@ -24,17 +26,20 @@ class SlidingMedian:
     def __init__(
         self, window: int = 151, backend: str = "auto", *, on_device: bool = False
     ) -> None:
+        super().__init__()
         self._on_device = on_device
         self._settings = load_settings(settings={"background.window": window}, backend=backend)
         self._backend = pick_backend(backend)
         self._median: Window | None = None
 
+    @exclusive
     def push(self, frame: Any) -> np.ndarray:
         """Add a frame and get `np.median` of those in the window.
 
         An odd count gives the frame's own type (uint8, uint16, or else float32). An even count
         gives the mean of the two middle samples, as float32.
         """
+        self._require_whole()
         pixels = as_pixels(frame, "the frame", self._backend)
         if self._median is None:
             self._form = pixels.shape, pixels.dtype
@@ -52,6 +57,7 @@ class SlidingMedian:
         return median if self._on_device else self._backend.download(median)
 
 
+@uninterrupted
 def dbscan(
     points: Any,
     eps: float,

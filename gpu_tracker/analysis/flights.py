@@ -13,6 +13,7 @@ from ..config import Settings, load_settings
 from ..errors import InputError, warn
 from ..io.output import written_whole
 from ..io.tables import read_table
+from ..support.signals import unmasked
 from .polynomials import launch_before, robust_polynomial
 
 _COLUMNS = (
@@ -29,6 +30,7 @@ _COLUMNS = (
 _IGNITION = 1.4  # least ratio of brightness after to before
 
 
+@unmasked
 def flights(
     tracks: Any,
     *,

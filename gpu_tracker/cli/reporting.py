@@ -11,6 +11,7 @@ from typing import Any
 import typer
 
 from ..errors import TrackingWarning, cause_of
+from ..support.signals import unmasked
 
 
 def say(message: str) -> None:
@@ -35,7 +36,7 @@ def command(run: Callable[..., None]) -> Callable[..., None]:
             with warnings.catch_warnings():
                 warnings.simplefilter("always", TrackingWarning)
                 warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
-                run(*args, **kwargs)
+                unmasked(run)(*args, **kwargs)
         except Exception as error:
             if (cause := cause_of(error)) is None:
                 raise

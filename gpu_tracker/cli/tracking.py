@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..errors import InputError, collected_notes
+from ..support.signals import uninterrupted
 from .options import Shared, with_shared_options
 from .reporting import progress_bar, say
 
@@ -113,6 +114,7 @@ def sort(
     typer.echo(json.dumps(score_commands(job.decider, job.engine, commands), indent=2))
 
 
+@uninterrupted
 def in_memory(job: "Job", timed: bool = True) -> "pd.DataFrame":
     """Do the job under a progress bar, and close with the summary."""
     from ..offline import collect

@@ -17,6 +17,8 @@ from ..sorting.arrival import Arrival
 from ..sorting.classifier import train
 from ..sorting.decisions import COMMAND, Decider
 from ..sorting.geometry import lines_of
+from ..support import interrupts
+from ..support.signals import uninterrupted
 from .appearance import PatchCollector
 from .arrival import FEWEST_CROSSINGS, fit_arrival
 from .bedload import fit_bedload
@@ -31,6 +33,7 @@ _UNFITTED: dict[str, dict[str, Any]] = {
 }
 
 
+@uninterrupted
 def fit_recording(
     settings: Settings, source: Any, examples: Mapping[str, Any], depth: Any = None
 ) -> dict[str, Any]:
@@ -69,7 +72,7 @@ def _fit_belt(engine: Engine, source: Any) -> dict[str, Any]:
     commands, arrivals, noises = [np.zeros(0, COMMAND)], [], []
     if decider:
         decider.on_decision = lambda _, arrival: arrivals.append(arrival)
-    for found in open_feed(engine, source, sorting=True):
+    for found in interrupts.checked(open_feed(engine, source, sorting=True)):
         linked = engine.advance(found)
         if decider:
             commands.append(decider.step(linked))

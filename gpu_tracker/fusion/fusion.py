@@ -16,6 +16,7 @@ from ..config import Settings, load_settings
 from ..errors import InputError, nearest
 from ..linking.particle_filter import NEAR_POSITION, Models, ParticleFilter
 from ..support.compiled import jit
+from ..support.exclusive import Exclusive, exclusive
 from ..support.resumable import State
 from .agreement import PAIR_VALUES, weighed
 
@@ -33,7 +34,7 @@ class Fused(NamedTuple):
     """(targets, cues): 1 if taken at its word, near 0 if outvoted, 0 if missing."""
 
 
-class Fusion:
+class Fusion(Exclusive):
     """Fuses named cues, given with the standard deviation of each. The preset is hand."""
 
     def __init__(
@@ -45,6 +46,7 @@ class Fusion:
         settings: Mapping[str, Any] | Settings | None = None,
         **options: Any,
     ) -> None:
+        super().__init__()
         chosen = (
             settings
             if isinstance(settings, Settings)
@@ -80,10 +82,13 @@ class Fusion:
         self._state[target], self._before[target], self._widening[target] = np.nan, np.nan, 1
 
     def predicted(self, elapsed: float = 1.0) -> np.ndarray:
-        return self._state[:, :2] + elapsed * self._state[:, 2:]
+        state = self._state  # which a step on another thread replaces, and never changes
+        return state[:, :2] + elapsed * state[:, 2:]
 
+    @exclusive
     def step(self, cues: Mapping[str, Any], elapsed: float = 1.0) -> Fused:
         """Each cue is (targets, 2) or one (x, y). Left out, None or NaN, it is missing."""
+        self._require_whole()
         places = np.full((len(self._state), len(self._names), 2), np.nan)
         for name, given in cues.items():
             if name not in self._names:

@@ -15,6 +15,7 @@ import numpy as np
 
 from ..errors import InputError, log, warn
 from ..support.compiled import on_device
+from ..support.signals import interruptibly
 from .clock import Clock
 from .formats import is_zarr, opened, reader_for, split_inside
 from .sequences import counter_in, frame_ticks, list_files, one_series
@@ -98,7 +99,8 @@ def open_recording(source: Any, reading: Reading = Reading()) -> Recording:  # n
         named = source and isinstance(source[0], str | os.PathLike)
         return _open_files(list(map(Path, source)), reading) if named else _open_images(source)
     # The user's own iterator is not read on a thread: it may reuse one buffer, or need this one.
-    return Recording((frame._replace(lent=True) for frame in _numbered(source, 0)), None)
+    frames = _numbered(interruptibly(source), 0)
+    return Recording((frame._replace(lent=True) for frame in frames), None)
 
 
 def with_depth(recording: Recording, source: Any, reading: Reading) -> Recording:

@@ -20,23 +20,25 @@ class FrameQueue:
             raise InputError(f"a queue holds at least one frame, not {size}")
         self.dropped = 0
         self._waiting: deque[tuple[Any, float]] = deque(maxlen=size)
-        self._changed, self._closed = threading.Condition(), False
+        # Entered as a lock and not as a condition, which Ctrl-C could leave held.
+        self._lock = threading.RLock()
+        self._changed, self._closed = threading.Condition(self._lock), False
 
     def put(self, frame: Any, timestamp: float) -> None:
         """The queue keeps `frame` itself: copy it if the camera reuses its buffer."""
-        with self._changed:
+        with self._lock:
             self.dropped += len(self._waiting) == self._waiting.maxlen
             self._waiting.append((frame, timestamp))
             self._changed.notify()
 
     def close(self) -> None:
-        with self._changed:
+        with self._lock:
             self._closed = True
             self._changed.notify_all()
 
     def __iter__(self) -> Iterator[tuple[Any, float]]:
         while True:
-            with self._changed:
+            with self._lock:
                 self._changed.wait_for(lambda: self._waiting or self._closed)
                 if not self._waiting:
                     return

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..engine import Engine
 from ..sorting.decisions import Decider
+from ..support.exclusive import exclusive
 from .clock import Age
 from .tracker import Stepper
 
@@ -35,6 +36,7 @@ class Sorter(Stepper[np.recarray]):
         self.settings, self._age = engine.settings, Age(engine.settings.input.fps)
         super().__init__(engine, partial(self._decider.step, age=self._age))
 
+    @exclusive
     def step(
         self,
         frame: Any,
@@ -49,14 +51,15 @@ class Sorter(Stepper[np.recarray]):
         `captured` is `time.perf_counter()` at the exposure. With it, `late` is judged by the clock.
         """
         self._age.begin(captured, timestamp)
-        return super().step(frame, timestamp, depth=depth, cue=cue)
+        return self._step(frame, timestamp, depth, cue)
 
+    @exclusive
     def step_points(
         self, xy: Any, timestamp: float | None = None, *, captured: float | None = None
     ) -> np.recarray:
         """Take the next frame's points: an (n, 2) array of x and y, or (n, 3) with z."""
         self._age.begin(captured, timestamp)
-        return super().step_points(xy, timestamp)
+        return self._step_points(xy, timestamp)
 
     def warm_up(self, frame: Any = None, *, depth: Any = None) -> None:
         """Compile and load everything now, so that no step waits for it.

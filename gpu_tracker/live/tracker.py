@@ -15,7 +15,9 @@ from ..errors import InputError
 from ..io.frames import Frame
 from ..linking.base import Linked
 from ..support.compiled import jit
+from ..support.exclusive import Exclusive, exclusive
 from ..support.ordering import bucket_sort, settled
+from ..support.signals import uninterrupted
 from .clock import Clock
 from .latencies import Latencies
 
@@ -40,14 +42,16 @@ class Live:
         return len(self.particle)
 
 
-class Stepper(Generic[Result]):
+class Stepper(Exclusive, Generic[Result]):
     """What `Tracker` and `Sorter` share."""
 
     def __init__(self, engine: Engine, conclude: Callable[[Linked], Result]) -> None:
+        super().__init__()
         self._engine, self._conclude = engine, conclude
         self._clock, self._latencies = Clock(engine.settings.input.fps), Latencies()
         self._frame, self._ready = 0, False
 
+    @exclusive
     def step(
         self, frame: Any, timestamp: float | None = None, *, depth: Any = None, cue: Any = None
     ) -> Result:
@@ -55,36 +59,14 @@ class Stepper(Generic[Result]):
 
         The kiln and hand presets take its `depth`, and hand the device's (x, y) as `cue`.
         """
-        started = time.perf_counter()
-        found = self._engine.detect(
-            Frame(frame, self._frame, f"frame {self._frame}", depth, {"device": cue}, lent=True)
-        )
-        return self._advance(found, timestamp, started)
+        return self._step(frame, timestamp, depth, cue)
 
+    @exclusive
     def step_points(self, xy: Any, timestamp: float | None = None) -> Result:
         """Take the next frame's points: an (n, 2) array of x and y, or (n, 3) with z."""
-        started = time.perf_counter()
-        try:
-            points = np.ascontiguousarray(xy, float)
-        except (TypeError, ValueError) as error:
-            raise InputError(
-                f"the points of frame {self._frame} are not numbers: {error}"
-            ) from None
-        if points.size == 0:
-            points = np.empty((0, len(self._engine.axes)))
-        if points.ndim != 2 or points.shape[1] not in (2, 3):
-            raise InputError(f"points need the shape (n, 2) or (n, 3), not {points.shape}")
-        order, places, outcome, row = _sorted(points if points.flags.writeable else points.copy())
-        if row >= 0:
-            raise InputError(f"row {row} of frame {self._frame} is {points[row]}: not finite")
-        order, places, _ = settled(order, places, outcome)
-        columns = {"x": places[:, 0], "y": places[:, 1]}
-        if points.shape[1] == 2:
-            found = Detections(columns, points=places, order=order)
-        else:  # the engine knows whether z is an axis
-            found = Detections(dict(zip("xyz", points.T.copy(), strict=True)))
-        return self._advance(found, timestamp, started)
+        return self._step_points(xy, timestamp)
 
+    @uninterrupted
     def warm_up(self, frame: Any = None, *, depth: Any = None) -> None:
         """Compile and load everything now, so that no step waits for it.
 
@@ -106,9 +88,42 @@ class Stepper(Generic[Result]):
         }
         return counts | self._latencies.percentiles()
 
+    @exclusive
     def finish(self) -> pd.DataFrame:
-        """The tracks so far. Stepping may go on afterwards."""
+        """The tracks so far. Stepping may go on afterwards, and on another thread it waits."""
         return self._engine.result()
+
+    def _step(self, frame: Any, timestamp: float | None, depth: Any, cue: Any) -> Result:
+        self._require_whole()
+        started = time.perf_counter()
+        found = self._engine.detect(
+            Frame(frame, self._frame, f"frame {self._frame}", depth, {"device": cue}, lent=True)
+        )
+        return self._advance(found, timestamp, started)
+
+    def _step_points(self, xy: Any, timestamp: float | None) -> Result:
+        self._require_whole()
+        started = time.perf_counter()
+        try:
+            points = np.ascontiguousarray(xy, float)
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"the points of frame {self._frame} are not numbers: {error}"
+            ) from None
+        if points.size == 0:
+            points = np.empty((0, len(self._engine.axes)))
+        if points.ndim != 2 or points.shape[1] not in (2, 3):
+            raise InputError(f"points need the shape (n, 2) or (n, 3), not {points.shape}")
+        order, places, outcome, row = _sorted(points if points.flags.writeable else points.copy())
+        if row >= 0:
+            raise InputError(f"row {row} of frame {self._frame} is {points[row]}: not finite")
+        order, places, _ = settled(order, places, outcome)
+        columns = {"x": places[:, 0], "y": places[:, 1]}
+        if points.shape[1] == 2:
+            found = Detections(columns, points=places, order=order)
+        else:  # the engine knows whether z is an axis
+            found = Detections(dict(zip("xyz", points.T.copy(), strict=True)))
+        return self._advance(found, timestamp, started)
 
     def _advance(self, found: Detections, timestamp: float | None, started: float) -> Result:
         result = self._conclude(

@@ -12,6 +12,8 @@ from ..frames.pixels import as_pixels
 from ..io.frames import Frame
 from ..scenes import simulate
 from ..sorting.decisions import Decider
+from ..support import interrupts
+from ..support.signals import uninterrupted
 
 _BELT = "belt", {"frames": 16, "particles": 40, "width": 240, "height": 160}
 # For the linkers and detectors that would find nothing on a belt.
@@ -45,7 +47,7 @@ def warm_up(real: Engine, like: Any, depth_like: Any = None) -> None:
         plain["depth"] |= {"intrinsics": scene.settings["depth.intrinsics"], "scale": 1.0}
     engine = Engine(settings.changed(plain), {"background": empty, "mask": 0 * empty})
     with collected_notes():  # they are about this scene, and not the user's
-        for index, frame in enumerate(scene.frames()):
+        for index, frame in enumerate(interrupts.checked(scene.frames())):
             depth = scene.depth and scene.depth(index)
             if depth is not None and getattr(depth_like, "dtype", None) in (np.uint16, np.float32):
                 depth = depth.astype(depth_like.dtype)
@@ -61,6 +63,7 @@ def warm_up(real: Engine, like: Any, depth_like: Any = None) -> None:
         real.backend.zncc(real.backend.zeros((1, 16, 16), np.float32), slots, slots, 1)
 
 
+@uninterrupted
 def warm_up_sorting() -> None:
     """Points that cross a line, and a class to keep."""
     lines = {"sorter.decide_line": 100, "sorter.nozzle_line": 150}

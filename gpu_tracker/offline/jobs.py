@@ -12,6 +12,7 @@ from ..detection.detections import Detections
 from ..engine import Engine
 from ..errors import InputError
 from ..io.tables import is_table
+from ..support import interrupts
 from ..support.resumable import Resumable, Stored
 from ..support.rows import Rows
 from .feed import Feed
@@ -74,7 +75,7 @@ def collect(job: Job, progress: Progress | None = None) -> pd.DataFrame:
     """The whole table, in memory."""
     job.engine.history.reserve(job.feed.rows * 9 // 8)
     try:
-        for detections in job.feed:
+        for detections in interrupts.checked(job.feed):
             job.take(detections)
             if progress:
                 progress(job.feed.done, job.feed.total)

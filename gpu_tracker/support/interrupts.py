@@ -2,9 +2,11 @@
 
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
+
+from .signals import let_through
 
 _asked = threading.Event()
 
@@ -14,11 +16,13 @@ class Interrupted(KeyboardInterrupt):
 
 
 def check() -> None:
+    """Here a run may stop, a command's or a library call's."""
+    let_through()
     if _asked.is_set() and threading.current_thread() is threading.main_thread():
         raise Interrupted
 
 
-def checked(items: Iterator[Any]) -> Iterator[Any]:
+def checked(items: Iterable[Any]) -> Iterator[Any]:
     for item in items:
         check()
         yield item

@@ -10,6 +10,7 @@ import numpy as np
 from ..errors import InputError, collected_notes
 from ..frames.pixels import as_grey
 from ..io.frames import Frame, Recording
+from ..support import interrupts
 from ..support.compiled import on_host
 from .sample import Burst
 
@@ -40,7 +41,7 @@ def entrance_to(recording: Recording) -> Entrance | None:
 def readable(frames: Callable[[], Iterable[Frame]], count: int | None) -> Iterator[Frame]:
     """The run itself will come to any fault, and name it."""
     with suppress(InputError):
-        yield from islice(frames(), count)
+        yield from interrupts.checked(islice(frames(), count))
 
 
 def bursts_at(near: Entrance, shares: Sequence[float]) -> list[Burst]:

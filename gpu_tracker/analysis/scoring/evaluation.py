@@ -10,6 +10,7 @@ import pandas as pd
 from ...errors import InputError, nearest
 from ...io.layouts import is_mot
 from ...io.tables import axes_of, read_table
+from ...support.signals import unmasked
 from .challenge import challenge_scores, pair_tracks
 from .clear import clear_matches
 from .collisions import identity_events
@@ -19,6 +20,7 @@ from .pairs import Rows, best_pairing, near_pairs, track_pairs
 _CORRECT = 0.95
 
 
+@unmasked
 def evaluate(tracks: Any, truth: Any, gate: float, *, by: str | None = None) -> dict[str, Any]:
     """Score tracks or detections against the truth. Points match within `gate` of each other.
 
