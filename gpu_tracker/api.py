@@ -1,12 +1,12 @@
 """Whole recordings and tables in one call."""
 
-import os
 from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
 from .config import load_settings
+from .config.keywords import Pathname, Picture, keywords_of
 from .engine import Engine
 from .errors import InputError
 from .io.tables import is_table, read_table
@@ -19,34 +19,106 @@ def track(
     source: Any,
     preset: str | None = None,
     *,
-    config: str | os.PathLike[str] | None = None,
+    config: Pathname | None = None,
     settings: Mapping[str, Any] | None = None,
+    diameter: float | None = None,
+    dark: bool | None = None,
+    bright: bool | None = None,
+    max_step: float | None = None,
+    max_gap: int | None = None,
+    mask: Picture | None = None,
+    background: Picture | None = None,
+    depth: Any = None,
+    depth_background: Picture | None = None,
+    cue: Any = None,
+    columns: str | None = None,
+    fps: float | None = None,
+    pixel_size: float | None = None,
+    backend: str | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    client: Any = None,
     **options: Any,
 ) -> pd.DataFrame:
     """Frames, or a table of detections, to `frame, particle, x, y, vx, vy, observed, ...`.
 
-    `source` is a path, an array (frames, rows, columns[, 3]) or any iterable of frames. Later
-    wins among `preset` (by default `spots`), the `config` file, `settings={"section.key": value}`
-    and the options: `backend`, `diameter`, `dark`, `bright`, `max_step`, `max_gap`, `mask`,
-    `background`, `depth`, `depth_background`, `cue`, `fps`, `pixel_size` and `seed`. Frames are
-    searched on a Dask cluster with `workers=N`, `scheduler=ADDRESS` or `client=CLIENT`. Bad input
-    raises `InputError`.
+    Bad input raises `InputError`, and a doubtful result gives a `TrackingWarning`.
+
+    Args:
+        source: A file, folder or glob, an array (frames, rows, columns[, 3]), or an iterable
+            of frames. Or a table, as `link` takes it.
+        preset: `"spots"` (the default), `"belt"`, `"bedload"`, `"kiln"` or `"hand"`.
+        config: A TOML file of settings, which go over the preset's.
+        settings: `{"section.key": value}`, over the file's. The keywords below go over both.
+        diameter: Particle size in pixels, blur included. Unset: from the frames.
+        dark: The particles are darker than their background. Unset: from the frames.
+        bright: The opposite of `dark`.
+        max_step: Farthest move in a frame, in the unit of x. Unset: learned.
+        max_gap: Missed frames that a track survives.
+        mask: A file or array that is non-zero where nothing is detected.
+        background: A file or array that shows the empty scene.
+        depth: A depth map or per-pixel point cloud for each frame, in any form of `source`.
+        depth_background: A file or array with the depth of the empty scene.
+        cue: For the hand preset, a device's own positions: a table, or a list of tables.
+        columns: A table's own names, as `"frame=t,x=cx,y=cy"`.
+        fps: Frames a second. Adds columns in seconds.
+        pixel_size: Length of a pixel. Adds columns in that unit.
+        backend: `"auto"` (the default), `"cpu"` or `"cuda"`.
+        seed: Seed of every random draw.
+        workers: Search the frames on a Dask cluster of so many local processes.
+        scheduler: Or on the Dask scheduler at this address.
+        client: Or through this Dask client.
+        **options: None is known: each raises `InputError`, which names what is close.
     """
-    return _run(Tracking, source, preset, config, settings, **options)
+    return _run(Tracking, **keywords_of(locals()))
 
 
 def detect(
     source: Any,
     preset: str | None = None,
     *,
-    config: str | os.PathLike[str] | None = None,
+    config: Pathname | None = None,
     settings: Mapping[str, Any] | None = None,
+    diameter: float | None = None,
+    dark: bool | None = None,
+    bright: bool | None = None,
+    mask: Picture | None = None,
+    background: Picture | None = None,
+    depth: Any = None,
+    fps: float | None = None,
+    pixel_size: float | None = None,
+    backend: str | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    client: Any = None,
     **options: Any,
 ) -> pd.DataFrame:
-    """Frames to `frame, x, y` and the detector's columns. It takes the keywords of `track`."""
+    """Frames to `frame, x, y` and the detector's columns.
+
+    Args:
+        source: A file, folder or glob, an array (frames, rows, columns[, 3]), or an iterable
+            of frames.
+        preset: `"spots"` (the default), `"belt"`, `"bedload"` or `"kiln"`.
+        config: A TOML file of settings, which go over the preset's.
+        settings: `{"section.key": value}`, over the file's. The keywords below go over both.
+        diameter: Particle size in pixels, blur included. Unset: from the frames.
+        dark: The particles are darker than their background. Unset: from the frames.
+        bright: The opposite of `dark`.
+        mask: A file or array that is non-zero where nothing is detected.
+        background: A file or array that shows the empty scene.
+        depth: A depth map or per-pixel point cloud for each frame, in any form of `source`.
+        fps: Frames a second. Adds columns in seconds.
+        pixel_size: Length of a pixel. Adds columns in that unit.
+        backend: `"auto"` (the default), `"cpu"` or `"cuda"`.
+        workers: Search the frames on a Dask cluster of so many local processes.
+        scheduler: Or on the Dask scheduler at this address.
+        client: Or through this Dask client.
+        **options: Keywords of `track` that have no effect here. Any other raises `InputError`.
+    """
     if is_table(source):
         raise InputError("detect takes frames, and this is a table: use track or link")
-    return _run(Detecting, source, preset, config, settings, **options)
+    return _run(Detecting, **keywords_of(locals()))
 
 
 @uninterrupted
@@ -54,14 +126,39 @@ def link(
     detections: Any,
     preset: str | None = None,
     *,
-    config: str | os.PathLike[str] | None = None,
+    config: Pathname | None = None,
     settings: Mapping[str, Any] | None = None,
+    max_step: float | None = None,
+    max_gap: int | None = None,
+    diameter: float | None = None,
+    columns: str | None = None,
+    fps: float | None = None,
+    pixel_size: float | None = None,
+    backend: str | None = None,
+    seed: int | None = None,
     **options: Any,
 ) -> pd.DataFrame:
-    """A DataFrame or file with `frame, x, y[, z]` to tracks. It takes the keywords of `track`."""
-    for name in "workers", "scheduler", "client":  # linking is sequential
-        options.pop(name, None)
-    engine = Engine.configured(preset, config, settings, **options)
+    """Detections to tracks, with the table's other columns carried along.
+
+    Args:
+        detections: A DataFrame or a file with `frame, x, y[, z]`.
+        preset: `"spots"` (the default), `"belt"`, `"bedload"` or `"kiln"`.
+        config: A TOML file of settings, which go over the preset's.
+        settings: `{"section.key": value}`, over the file's. The keywords below go over both.
+        max_step: Farthest move in a frame, in the unit of x. Unset: learned.
+        max_gap: Missed frames that a track survives.
+        diameter: For the bedload preset, a black bead's size in pixels.
+        columns: A table's own names, as `"frame=t,x=cx,y=cy"`.
+        fps: Frames a second. Adds columns in seconds.
+        pixel_size: Length of a pixel. Adds columns in that unit.
+        backend: `"auto"` (the default), `"cpu"` or `"cuda"`.
+        seed: Seed of every random draw.
+        **options: Keywords of `track` that have no effect here. Any other raises `InputError`.
+    """
+    keywords = keywords_of(locals())
+    for name in "detections", "workers", "scheduler", "client":  # linking is sequential
+        keywords.pop(name, None)
+    engine = Engine.configured(**keywords)
     return collect(Tracking(engine, TableFeed(engine, detections)))
 
 
@@ -69,7 +166,7 @@ def link(
 def stitch(
     tracks: Any,
     *,
-    config: str | os.PathLike[str] | None = None,
+    config: Pathname | None = None,
     settings: Mapping[str, Any] | None = None,
 ) -> pd.DataFrame:
     """Join the broken tracks of any tracker, and drop faulty ones. Ids are given anew."""
@@ -82,7 +179,6 @@ def stitch(
 def _run(
     kind: type[Job],
     source: Any,
-    *layers: Any,
     workers: int | None = None,
     scheduler: Any = None,
     client: Any = None,
@@ -91,7 +187,7 @@ def _run(
 ) -> pd.DataFrame:
     if resume:
         raise InputError("only a run that writes a file can resume: use the gpu-tracker command")
-    engine = Engine.configured(*layers, **options)
+    engine = Engine.configured(**options)
     wanted = () if is_table(source) else (workers, client or scheduler)
     with connected(*wanted) as client:
         return collect(kind.over(engine, source, client))

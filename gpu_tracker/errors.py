@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("gpu_tracker")
 _notes = ContextVar[list[str] | None]("notes", default=None)
+_CLOSE = 0.75  # two swapped letters in a word of four
+_LISTED = 24  # names
 # As OpenCV, C++, threads and the loader of libraries say it.
 _NO_MEMORY = "Insufficient memory", "bad_alloc", "can't start new thread", "failed to map segment"
 
@@ -72,12 +74,26 @@ def _goes_to_the_log(record: logging.LogRecord) -> bool:
 log.addFilter(_goes_to_the_log)
 
 
-def nearest(name: str, known: Iterable[str]) -> str:
-    """The known name that the user most likely meant."""
+def did_you_mean(name: str, known: Iterable[str]) -> str:
+    """For the end of a message, and empty unless a known name is close."""
 
-    def likeness(candidate: str) -> float:
-        whole = difflib.SequenceMatcher(None, name.lower(), candidate).ratio()
-        tails = name.lower().rpartition(".")[2], candidate.rpartition(".")[2]
-        return whole + difflib.SequenceMatcher(None, *tails).ratio()
+    def likeness(one: str, other: str) -> float:
+        return difflib.SequenceMatcher(None, one.lower(), other.lower()).ratio()
 
-    return max(known, key=likeness)
+    def is_close(candidate: str) -> bool:
+        # All settings of a section begin alike, so that says nothing.
+        keys = name.rpartition(".")[2], candidate.rpartition(".")[2]
+        return likeness(*keys) >= _CLOSE or (
+            "." not in name and likeness(name, candidate) >= _CLOSE
+        )
+
+    if close := list(filter(is_close, known)):
+        return f" Did you mean {max(close, key=lambda each: likeness(name, each))!r}?"
+    return ""
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A known name that is close, or else all of them if they are few."""
+    names = list(known)
+    listed = f" The choices are {', '.join(names)}." if 0 < len(names) <= _LISTED else ""
+    return did_you_mean(name, names) or listed

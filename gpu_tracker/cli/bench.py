@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from ..bench.workloads import WORKLOADS
-from ..errors import InputError, nearest
+from ..errors import InputError, suggestion
 from ..support.version import __version__
 from .reporting import say
 
@@ -36,7 +36,7 @@ def bench(
     from ..support.process import take_over
 
     for name in set(workloads or ()) - set(WORKLOADS):
-        raise InputError(f"unknown workload {name!r}. Did you mean {nearest(name, WORKLOADS)!r}?")
+        raise InputError(f"unknown workload {name!r}.{suggestion(name, WORKLOADS)}")
     if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"cannot write {plot}: a plot's name ends in .png, .svg or .pdf")
     if plot:

@@ -2,7 +2,7 @@
 
 import os
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from importlib import resources
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
@@ -10,7 +10,7 @@ from typing import Any, Literal, get_args, get_origin
 import numpy as np
 from pydantic import ValidationError
 
-from ..errors import InputError, nearest
+from ..errors import InputError, did_you_mean, suggestion
 from ..io.text import read_text
 from .schema import FORMAT_VERSION, PATHS, Settings
 
@@ -32,6 +32,7 @@ OPTIONS = {
     "max_step": "link.max_step",
     "max_gap": "link.max_gap",
 }
+KEYWORDS = *OPTIONS, "dark", "bright"
 _SEGMENTED = {"background.method": "none", "detect.polarity": "bright", "detect.threshold": 127}
 _LARGEST_CONFIG = 16 << 20
 
@@ -80,10 +81,7 @@ def preset_names() -> list[str]:
 def _read_preset(name: Any) -> dict[str, Any]:
     known = preset_names()
     if name not in known:
-        raise InputError(
-            f"unknown preset {name!r}. Did you mean {nearest(str(name), known)!r}? "
-            f"The presets are {', '.join(known)}."
-        )
+        raise InputError(f"unknown preset {name!r}.{suggestion(str(name), known)}")
     text = resources.files("gpu_tracker.config.presets").joinpath(f"{name}.toml").read_text("utf-8")
     return _flatten(tomllib.loads(text))
 
@@ -119,8 +117,8 @@ def _flatten(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
 def _from_options(options: dict[str, Any]) -> dict[str, Any]:
     values = {}
     for name, value in options.items():
-        if name not in (known := [*OPTIONS, "dark", "bright"]):
-            raise InputError(f"unknown option {name!r}. Did you mean {nearest(name, known)!r}?")
+        if name not in KEYWORDS:
+            raise unknown_option(name, KEYWORDS)
         if value is None:
             continue
         if name in OPTIONS:
@@ -132,11 +130,19 @@ def _from_options(options: dict[str, Any]) -> dict[str, Any]:
     return values
 
 
+def unknown_option(name: str, known: Iterable[str]) -> InputError:
+    if settings := [each for each in FIELDS if name in (each, each.partition(".")[2])]:
+        hint = f" There is a setting of that name: give settings={{{settings[0]!r}: ...}}."
+    else:
+        hint = suggestion(name, known)
+    return InputError(f"unknown option {name!r}.{hint}")
+
+
 def _validate(values: dict[str, Any]) -> Settings:
     sections: dict[str, dict[str, Any]] = {section: {} for section in Settings.model_fields}
     for name, value in values.items():
         if name not in FIELDS:
-            raise InputError(f"unknown setting {name!r}. Did you mean {nearest(name, FIELDS)!r}?")
+            raise InputError(f"unknown setting {name!r}.{suggestion(name, FIELDS)}")
         section, key = name.split(".")
         sections[section][key] = _plain(value, optional=FIELDS[name].default is None)
     try:
@@ -163,6 +169,6 @@ def _explain(problem: Any, values: dict[str, Any]) -> str:
     if problem["type"] in ("missing", "too_long", "tuple_type"):
         reason = f"it has the wrong form. {FIELDS[name].description}".rstrip(".")
     message = f"{name} cannot be {value!r}: {reason}."
-    if get_origin(annotation) is Literal:
-        message += f" Did you mean {nearest(str(value), get_args(annotation))!r}?"
+    if get_origin(annotation) is Literal:  # whose reason lists the choices
+        message += did_you_mean(str(value), get_args(annotation))
     return message

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..backend import pick_backend
 from ..config import Settings, load_settings
-from ..errors import InputError, nearest
+from ..errors import InputError, suggestion
 from ..linking.particle_filter import NEAR_POSITION, Models, ParticleFilter
 from ..support.compiled import jit
 from ..support.exclusive import Exclusive, exclusive
@@ -92,9 +92,7 @@ class Fusion(Exclusive):
         places = np.full((len(self._state), len(self._names), 2), np.nan)
         for name, given in cues.items():
             if name not in self._names:
-                raise InputError(
-                    f"unknown cue {name!r}. Did you mean {nearest(name, self._names)!r}?"
-                )
+                raise InputError(f"unknown cue {name!r}.{suggestion(name, self._names)}")
             if given is not None and np.size(given) != 2 * len(places):
                 raise InputError(
                     f"the cue {name!r} needs an x and a y for each of {len(places)} targets"

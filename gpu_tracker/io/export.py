@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, nearest
+from ..errors import InputError, suggestion
 from .layouts import is_mot
 from .numerals import as_numbers
 from .output import check_output, written_whole
@@ -22,7 +22,7 @@ _BOX = 10.0  # a MOTChallenge box's side, where the tracks have no size
 def export(tracks: Any, path: str | os.PathLike[str], format: str) -> None:
     """Write tracks as `challenge`, `trackmate`, `mot`, `geff` or `napari`."""
     if format not in _WRITERS:
-        raise InputError(f"unknown format {format!r}. Did you mean {nearest(format, _WRITERS)!r}?")
+        raise InputError(f"unknown format {format!r}.{suggestion(format, _WRITERS)}")
     table, target = read_table(tracks), Path(path)
     if "particle" not in table or table["particle"].isna().any():
         raise InputError("only tracks can be exported, and some rows have no particle")

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..errors import InputError, nearest
+from ..errors import InputError, suggestion
 from .numerals import as_numbers
 from .sorter_logs import from_log
 from .times import TIME_NAMES
@@ -79,10 +79,8 @@ def _renamed(table: pd.DataFrame, name: str, renames: Mapping[str, str]) -> pd.D
     }
     for theirs in renames:
         if theirs not in known and _bare(theirs) not in known:
-            raise InputError(
-                f"{name} has no column {theirs!r}. Did you mean "
-                f"{nearest(theirs, map(str, table.columns))!r}?"
-            )
+            hint = suggestion(theirs, map(str, table.columns))
+            raise InputError(f"{name} has no column {theirs!r}.{hint}")
     chosen = {known.get(theirs, known.get(_bare(theirs))): ours for theirs, ours in renames.items()}
     return table.rename(columns={ours: f"input_{ours}" for ours in renames.values()} | chosen)
 

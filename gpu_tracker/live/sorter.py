@@ -1,12 +1,12 @@
 """Sorting one frame at a time."""
 
-import os
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from ..config.keywords import Pathname, Picture, keywords_of
 from ..engine import Engine
 from ..sorting.decisions import Decider
 from ..support.exclusive import exclusive
@@ -15,11 +15,29 @@ from .tracker import Stepper
 
 
 class Sorter(Stepper[np.recarray]):
-    """Turns frames into nozzle commands, one step at a time. It takes the keywords of `track`.
+    """Turns frames into nozzle commands, one step at a time.
 
-    A step gives a record array with a row for each particle that was decided in it. `classify` is
-    given a record array of particles and says for each whether to eject it, or its class.
-    `docs/belt.md` lists the fields of both.
+    A step gives a record array with a row for each particle that was decided in it. Ctrl-C waits
+    for the end of a step, and calls from several threads take turns.
+
+    Args:
+        preset: `"belt"`, or another that links with the Kalman tracker.
+        classify: Is given a record array of particles, and says for each whether to eject it, or
+            its class. `docs/belt.md` lists the fields, and those of the commands.
+        config: A TOML file of settings, which go over the preset's.
+        settings: `{"section.key": value}`, over the file's. The keywords below go over both.
+        diameter: Particle size in pixels, blur included. Unset: from the frames.
+        dark: The particles are darker than their background. Unset: from the frames.
+        bright: The opposite of `dark`.
+        max_step: Farthest move in a frame, in the unit of x. Unset: learned.
+        max_gap: Missed frames that a track survives.
+        mask: A file or array that is non-zero where nothing is detected.
+        background: A file or array that shows the empty scene.
+        fps: Frames a second, by which timestamps and `captured` become frames.
+        pixel_size: Length of a pixel. Adds columns in that unit.
+        backend: `"auto"` (the default), `"cpu"` or `"cuda"`.
+        seed: Seed of every random draw.
+        **options: Keywords of `track` that have no effect here. Any other raises `InputError`.
     """
 
     def __init__(
@@ -27,11 +45,24 @@ class Sorter(Stepper[np.recarray]):
         preset: str | None = "belt",
         *,
         classify: Callable[[np.recarray], Any] | None = None,
-        config: str | os.PathLike[str] | None = None,
+        config: Pathname | None = None,
         settings: Mapping[str, Any] | None = None,
+        diameter: float | None = None,
+        dark: bool | None = None,
+        bright: bool | None = None,
+        max_step: float | None = None,
+        max_gap: int | None = None,
+        mask: Picture | None = None,
+        background: Picture | None = None,
+        fps: float | None = None,
+        pixel_size: float | None = None,
+        backend: str | None = None,
+        seed: int | None = None,
         **options: Any,
     ) -> None:
-        engine = Engine.configured(preset, config, settings, **options)
+        keywords = keywords_of(locals())
+        del keywords["classify"]
+        engine = Engine.configured(**keywords)
         self._decider = Decider(engine.settings, classify)
         self.settings, self._age = engine.settings, Age(engine.settings.input.fps)
         super().__init__(engine, partial(self._decider.step, age=self._age))

@@ -1,6 +1,5 @@
 """Tracking one frame at a time, for live loops."""
 
-import os
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -9,6 +8,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 import pandas as pd
 
+from ..config.keywords import Pathname, Picture, keywords_of
 from ..detection.detections import Detections
 from ..engine import Engine
 from ..errors import InputError
@@ -135,17 +135,50 @@ class Stepper(Exclusive, Generic[Result]):
 
 
 class Tracker(Stepper[Live]):
-    """Tracks a recording one frame at a time. It takes the keywords of `track`."""
+    """Tracks a recording one frame at a time.
+
+    Ctrl-C waits for the end of a step, and calls from several threads take turns.
+
+    Args:
+        preset: `"spots"` (the default), `"belt"`, `"bedload"`, `"kiln"` or `"hand"`.
+        config: A TOML file of settings, which go over the preset's.
+        settings: `{"section.key": value}`, over the file's. The keywords below go over both.
+        diameter: Particle size in pixels, blur included. Unset: from the frames.
+        dark: The particles are darker than their background. Unset: from the frames.
+        bright: The opposite of `dark`.
+        max_step: Farthest move in a frame, in the unit of x. Unset: learned.
+        max_gap: Missed frames that a track survives.
+        mask: A file or array that is non-zero where nothing is detected.
+        background: A file or array that shows the empty scene.
+        depth_background: A file or array with the depth of the empty scene.
+        fps: Frames a second. Adds columns in seconds.
+        pixel_size: Length of a pixel. Adds columns in that unit.
+        backend: `"auto"` (the default), `"cpu"` or `"cuda"`.
+        seed: Seed of every random draw.
+        **options: Keywords of `track` that have no effect here. Any other raises `InputError`.
+    """
 
     def __init__(
         self,
         preset: str | None = None,
         *,
-        config: str | os.PathLike[str] | None = None,
+        config: Pathname | None = None,
         settings: Mapping[str, Any] | None = None,
+        diameter: float | None = None,
+        dark: bool | None = None,
+        bright: bool | None = None,
+        max_step: float | None = None,
+        max_gap: int | None = None,
+        mask: Picture | None = None,
+        background: Picture | None = None,
+        depth_background: Picture | None = None,
+        fps: float | None = None,
+        pixel_size: float | None = None,
+        backend: str | None = None,
+        seed: int | None = None,
         **options: Any,
     ) -> None:
-        super().__init__(Engine.configured(preset, config, settings, **options), _live)
+        super().__init__(Engine.configured(**keywords_of(locals())), _live)
 
 
 @jit

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from ..errors import InputError, nearest
+from ..errors import InputError, suggestion
 from .base import Simulation
 from .bedload import bedload
 from .belt import belt
@@ -24,5 +24,5 @@ SCENES: dict[str, Callable[..., Simulation]] = {
 
 def simulate(scene: str, **options: Any) -> Simulation:
     if scene not in SCENES:
-        raise InputError(f"unknown scene {scene!r}. Did you mean {nearest(scene, SCENES)!r}?")
+        raise InputError(f"unknown scene {scene!r}.{suggestion(scene, SCENES)}")
     return SCENES[scene](**{name: value for name, value in options.items() if value is not None})

@@ -1,7 +1,11 @@
+import inspect
+import re
+
 import pytest
 
 import gpu_tracker as gt
 from gpu_tracker.config import load_settings, parse_assignment
+from gpu_tracker.config.loading import KEYWORDS
 
 
 def test_later_wins(tmp_path):
@@ -54,3 +58,41 @@ def test_bad_files_are_refused(tmp_path, text, message):
 )
 def test_assignments(text, value):
     assert parse_assignment(f"a.b={text}") == ("a.b", value)
+
+
+@pytest.mark.parametrize(
+    ("keywords", "ending"),
+    [
+        ({"worker": 2}, "Did you mean 'workers'?"),
+        ({"Diamter": 2}, "Did you mean 'diameter'?"),
+        ({"threshold": 2}, "give settings={'detect.threshold': ...}."),
+        ({"search_range": 2}, "workers, scheduler, client."),
+        ({"memory": 2}, "workers, scheduler, client."),
+        ({"settings": {"link.banana": 1}}, "unknown setting 'link.banana'."),
+        ({"settings": {"lnik.max_step": 1}}, "Did you mean 'link.max_step'?"),
+        ({"settings": {"link.method": "gnu"}}, "or 'fusion'."),
+        ({"preset": "zebra"}, "The choices are bedload, belt, hand, kiln, spots."),
+    ],
+)
+def test_only_what_is_close_is_offered(keywords, ending):
+    with pytest.raises(gt.InputError) as refusal:
+        gt.track([], **keywords)
+    assert str(refusal.value).endswith(ending)
+
+
+@pytest.mark.parametrize("name", ["track", "detect", "link", "Tracker", "Sorter"])
+def test_each_keyword_is_named_and_explained(name):
+    function = getattr(gt, name)
+    parameters = inspect.signature(function).parameters
+    explained = re.findall(r"^    \**(\w+): \S", inspect.getdoc(function), re.MULTILINE)
+    assert explained == list(parameters)
+    assert {"backend", "fps", "options"} <= set(parameters)
+    source = [] if inspect.isclass(function) else [[]]
+    with pytest.raises(gt.InputError, match="unknown option 'colour'"):
+        function(*source, colour=1)
+    with pytest.raises(gt.InputError, match=r"run\.seed cannot be -1"):
+        function(*source, seed=-1)
+
+
+def test_track_names_every_option():
+    assert set(KEYWORDS) <= set(inspect.signature(gt.track).parameters)

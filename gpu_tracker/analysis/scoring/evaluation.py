@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, nearest
+from ...errors import InputError, suggestion
 from ...io.layouts import is_mot
 from ...io.tables import axes_of, read_table
 from ...support.signals import unmasked
@@ -34,7 +34,7 @@ def evaluate(tracks: Any, truth: Any, gate: float, *, by: str | None = None) -> 
     true, ours = _by_mot_rules(true, ours, gate)
     if by is not None and by not in true.table:
         known = list(map(str, true.table.columns))
-        raise InputError(f"the truth has no column {by!r}. Did you mean {nearest(by, known)!r}?")
+        raise InputError(f"the truth has no column {by!r}.{suggestion(by, known)}")
     axes = [axis for axis in axes_of(true.table) if axis in axes_of(ours.table)]
     parts = _judge(true, ours, axes, gate)
     linked = "particle" in true.table and "particle" in ours.table
