@@ -12,6 +12,8 @@ from typing import Any
 
 import numba
 
+from .compile_cache import check_cache
+
 _USUAL = {"error_model": "numpy"}
 
 
@@ -98,9 +100,9 @@ def _compiler(
             dispatcher = numba.njit(cache=cached, **options)(function)
         except RuntimeError:  # with nowhere to write a cache, every run compiles
             dispatcher = numba.njit(**options)(function)
-        for shortcut in (_ignore_constants, _load_quickly) if cached else (_ignore_constants,):
-            with suppress(AttributeError):
-                shortcut(dispatcher)
+        for change in _ignore_constants, *((check_cache, _load_quickly) if cached else ()):
+            with suppress(AttributeError, ImportError):
+                change(dispatcher)
         return dispatcher
 
     return compiled

@@ -1,6 +1,7 @@
-"""The CPU back end on a Numba whose internals are not those that it knows."""
+"""The CPU back end on a Numba with other internals than those that it knows, or whose cache is damaged."""
 
 import os
+import resource
 import subprocess
 import sys
 
@@ -63,3 +64,46 @@ def test_it_compiles_and_then_loads_from_the_cache(tmp_path, change):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     hits = [int(subprocess.check_output(command, env=environment)) for _ in range(2)]
     assert hits == [0, 1]
+
+
+def cache_hits(folder, most_bytes=resource.RLIM_INFINITY):
+    work = (
+        "import numpy; from gpu_tracker.support.ordering import highest\n"
+        "assert [highest(numpy.arange(5, dtype=kind)) for kind in ('i4', 'i8')] == [4, 4]\n"
+        "print(sum(highest.stats.cache_hits.values()))"
+    )
+    return int(
+        subprocess.check_output(
+            [sys.executable, "-B", "-c", work],
+            env=os.environ | {"NUMBA_CACHE_DIR": str(folder)},
+            preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (most_bytes,) * 2),
+        )
+    )
+
+
+def zeroed_code(data, _):
+    start = data.index(b"\x7fELF") + 64 if b"\x7fELF" in data else len(data) // 2
+    return data[:start] + bytes(256) + data[start + 256 :]
+
+
+DAMAGES = {
+    "a cut index": ("*.nbi", lambda data, _: data[: len(data) // 2]),
+    "empty files": ("*.nb?", lambda *_: b""),
+    "zeros in the code": ("*.nbc", zeroed_code),
+    "another signature's code": ("*.nbc", lambda _, other: other),
+}
+
+
+@pytest.mark.parametrize("damage", DAMAGES)
+def test_a_damaged_cache_costs_one_compilation(tmp_path, damage):
+    pattern, damaged = DAMAGES[damage]
+    cache_hits(tmp_path)
+    files = list(tmp_path.rglob(pattern))
+    contents = [path.read_bytes() for path in files]
+    for path, own, other in zip(files, contents, reversed(contents), strict=True):
+        path.write_bytes(damaged(own, other))
+    assert [cache_hits(tmp_path) for _ in range(2)] == [0, 2]
+
+
+def test_a_cache_with_no_room_costs_a_compilation(tmp_path):
+    assert [cache_hits(tmp_path, 2000), cache_hits(tmp_path), cache_hits(tmp_path)] == [0, 0, 2]
