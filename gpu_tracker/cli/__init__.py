@@ -8,9 +8,11 @@ import typer
 from ..support import process
 from ..support.version import __version__
 from . import analysis, bench, doctor, fitting, live, results, scenes, tracking
+from .help import Command, Group
 from .reporting import command
 
 app = typer.Typer(
+    cls=Group,
     help="Detect and track thousands of small particles in high-speed video.",
     no_args_is_help=True,
     add_completion=False,
@@ -35,7 +37,7 @@ for each in (
     bench.bench,
     doctor.doctor,
 ):
-    app.command()(command(each))
+    app.command(cls=Command)(command(each))
 
 
 def _print_version(asked: bool) -> None:

@@ -17,7 +17,12 @@ _SHARED: dict[str, tuple[Any, Any]] = {
     ),
     "backend": (str, typer.Option(help="auto, cpu or cuda.")),
     "diameter": (float, typer.Option(help="Particle size in pixels.")),
-    "dark": (bool, typer.Option("--dark/--bright", help="Particles against their background.")),
+    "dark": (
+        bool,
+        typer.Option(
+            "--dark/--bright", help="Particles against their background.", show_default=False
+        ),
+    ),
     "max_step": (float, typer.Option(help="Farthest move in a frame.")),
     "max_gap": (int, typer.Option(help="Missed frames that a track survives.")),
     "mask": (Path, typer.Option(help="An image that is non-zero where nothing is detected.")),
