@@ -2,7 +2,6 @@
 
 import json
 import os
-import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -119,11 +118,12 @@ def in_memory(job: "Job", timed: bool = True) -> "pd.DataFrame":
     """Do the job under a progress bar, and close with the summary."""
     from ..offline import collect
     from ..offline.task import summary
+    from ..support.compiled import working_clock
 
-    started = time.perf_counter()
+    started = working_clock()
     with progress_bar("Frames") as progress:
         table = collect(job, progress)
-    rate = job.feed.done / (time.perf_counter() - started)
+    rate = job.feed.done / (working_clock() - started)
     say("\n".join(summary(job, rate if timed else None)))
     return table
 

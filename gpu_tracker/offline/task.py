@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from time import perf_counter
 from typing import Any
 
 from ..analysis.checks import doubtful_share
 from ..engine import Engine
 from ..io.output import check_output
+from ..support.compiled import working_clock
 from .checksums import chained, fingerprint
 from .jobs import Job, Progress
 from .saved_settings import described, save_settings, settings_beside
@@ -48,9 +48,9 @@ class Task:
 
     def run(self, job: Job, progress: Progress | None = None) -> list[str]:
         """Write the output, and give the summary."""
-        started, stream = perf_counter(), Stream(job, self.output, self.inputs(job.engine))
+        started, stream = working_clock(), Stream(job, self.output, self.inputs(job.engine))
         stream.run(self.resume, progress)
-        rate = (job.feed.done - stream.resumed_at) / (perf_counter() - started)
+        rate = (job.feed.done - stream.resumed_at) / (working_clock() - started)
         return [*summary(job, rate), *self.conclude(job)]
 
     def conclude(self, job: Job) -> list[str]:

@@ -49,5 +49,25 @@ class _FirstRun(event.Listener):
             log.info("Compiling: %d functions in %.0f s.", self._done, now - self._started)
 
 
-first_run = _FirstRun()
+class _WorkingClock(event.Listener):
+    """Called, it gives a time in seconds that stands still while code is compiled or loaded."""
+
+    def __init__(self) -> None:
+        self._depth, self._stopped_at, self._stood = 0, 0.0, 0.0
+
+    def __call__(self) -> float:
+        return (self._stopped_at if self._depth else time.perf_counter()) - self._stood
+
+    def on_start(self, _: Any) -> None:
+        now = time.perf_counter()
+        self._stopped_at, self._depth = self._stopped_at if self._depth else now, self._depth + 1
+
+    def on_end(self, _: Any) -> None:
+        now = time.perf_counter()
+        self._stood, self._depth = self._stood + now - self._stopped_at, self._depth - 1
+        self._stopped_at = now
+
+
+first_run, working_clock = _FirstRun(), _WorkingClock()
 event.register("numba:compile", first_run)
+event.register("numba:compiler_lock", working_clock)

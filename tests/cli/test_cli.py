@@ -1,12 +1,15 @@
 import re
+import time
 from pathlib import Path
 
 import cv2
 import numpy as np
 import pandas as pd
 import pytest
+from numba.core.compiler_lock import global_compiler_lock
 
 from tests.helpers import distances, moving_spot
+from tests.recordings import at_frame
 
 
 @pytest.mark.parametrize("scene", ["belt", "spots", "bedload"])
@@ -58,3 +61,19 @@ def test_bad_input_exits_with_two_and_one_message(cli, arguments, message):
 
 def test_doctor(cli):
     assert re.search(r"CPU: \d+ threads, ok\nCUDA", cli("doctor").stdout)
+
+
+def test_compiling_does_not_count_into_the_rate(cli, monkeypatch):
+    """The clock jumps by a day while the compiler is at work."""
+    clock, days = time.perf_counter, []
+
+    def compiling():
+        with global_compiler_lock:
+            days.append(86_400)
+
+    monkeypatch.setattr(time, "perf_counter", lambda: clock() + sum(days))
+    np.save("a.npy", moving_spot())
+    with at_frame(3, compiling):
+        said = cli("track", "a.npy").stderr
+    assert days
+    assert float(re.search(r"([\d,.]+) frames per second", said)[1].replace(",", "")) > 0
