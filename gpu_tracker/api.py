@@ -172,7 +172,8 @@ def stitch(
     """Join the broken tracks of any tracker, and drop faulty ones. Ids are given anew."""
     from .stitching import stitch_table
 
-    return stitch_table(read_table(tracks), load_settings(None, config, settings).stitch)
+    table, chosen = read_table(tracks), load_settings(None, config, settings)
+    return stitch_table(table, chosen.stitch, most_bridging=chosen.limits.bridging_rows)
 
 
 @uninterrupted

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..config.schema import Link
 from ..detection.detections import Detections
+from ..io.numbering import Numbering
 from ..linking.diagnostics import NO_CONFIDENCE, Diagnostics
 from ..linking.tracks import NONE_GONE, TrackTable
 
@@ -90,8 +91,11 @@ def doubts_about(seen: pd.DataFrame, link: Link, from_pixels: bool) -> list[str]
     sure = seen[ours].to_numpy(float, na_value=1) if ours and "observed" in seen else None
     table, diagnostics = TrackTable(link.max_gap), Diagnostics(link, len(axes))
     bounds = (0, 0, 0, 0) if from_pixels else None
+    numbering = Numbering(seen["frame"].unique(), link.max_gap + 1)
     for frame, rows in seen.groupby("frame").indices.items():
-        found = Detections({}, frame, float(frame), particles=ids[rows], bounds=bounds)
+        found = Detections(
+            {}, numbering.counted(frame), float(frame), particles=ids[rows], bounds=bounds
+        )
         old, matches, points = table.tracks, table.matches_for(ids[rows]), places[rows]
         sources = table.advance(matches, points, found, NONE_GONE)
         diagnostics.note(

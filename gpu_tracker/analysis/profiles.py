@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..config import load_settings
 from ..errors import InputError
+from ..io.numbering import period_of
 from ..io.tables import read_table
 
 _MOST_LAYERS = 100_000
@@ -39,7 +40,8 @@ def profiles(
     if not 0 < layer < math.inf or (height + radii).max() / layer > _MOST_LAYERS:
         raise InputError(f"a layer of {layer} pixels does not divide the depth sensibly")
     layers = math.ceil((height + radii).max() / layer)
-    frames = np.ptp(table["frame"].to_numpy()) + 1
+    numbers = np.unique(table["frame"])
+    frames = np.ptp(numbers) / period_of(numbers) + 1
     room = frames * max(np.ptp(table["x"].to_numpy()), black) * layer
     size, fps = chosen.input.pixel_size or 1.0, chosen.input.fps or 1.0
     velocities = _velocities(table) * (size * fps, -size * fps)

@@ -18,11 +18,13 @@ from ..frames.units import derived_columns
 from ..frames.view import PICTURES
 from ..fusion.hand import AlreadyLinked, HandStage
 from ..io.frames import Frame
+from ..io.numbering import Numbering
 from ..linking.base import Linked, Linker, Links
 from ..linking.bedload import BedloadLinker
 from ..linking.features import feature_names, features_of
 from ..linking.history import History
 from ..linking.kalman import KalmanLinker
+from ..linking.paced import PacedLinker
 from ..support.compiled import first_run
 from ..support.ordering import in_reading_order
 from ..support.resumable import State, Stored
@@ -73,6 +75,8 @@ class Engine(Stored):
         )
         self.linker: Linker | None = None
         self.history, self.remembers, self.axes = History(settings.link), settings.run.history, "xy"
+        self.numbering = Numbering(np.empty(0, np.int64), 1)
+        """Of a table's frames. The stages see the counted numbers, and the table's own as time."""
         self.recent: RecentRows | None = None
         """For a run that writes checkpoints."""
         self.evidence: Evidence | None = None
@@ -200,8 +204,11 @@ class Engine(Stored):
     def finished(
         self, rows: pd.DataFrame, stitcher: "Stitcher | None", last: bool = True
     ) -> pd.DataFrame:
-        """Rows of the history, stitched and with units."""
-        table = self.with_units(stitcher.push(rows, last) if stitcher else rows)
+        """Rows of the history, stitched, with units and with the source's frame numbers."""
+        table = self.numbering.per_frame(stitcher.push(rows, last)) if stitcher else rows
+        table = self.with_units(table)
+        if self.numbering.recounts:
+            table["frame"] = self.numbering.own(table["frame"].to_numpy())
         ours = "link_confidence" if "link_confidence" in rows else "confidence"
         for column, name in ("confidence", ours), ("motion", "motion"):
             if column in self._method.linker.COLUMNS and name in table.columns[:-1]:
@@ -239,7 +246,9 @@ class Engine(Stored):
 
     def _start_linker(self, axes: str) -> None:
         self.axes, self._features = axes, feature_names(self._names)
-        self.linker = self._method.linker(self.settings, self.backend, len(axes))
+        kind, given = self._method.linker, (self.settings, self.backend, len(axes))
+        paced = kind is KalmanLinker and self.numbering.period > 1
+        self.linker = PacedLinker(*given, self.numbering.period) if paced else kind(*given)
 
     def _in_order(self, found: Detections, capacity: int | None) -> tuple[Detections, np.ndarray]:
         """The detections to link, in reading order and within the capacity, and their rows."""

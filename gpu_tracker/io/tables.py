@@ -21,6 +21,7 @@ from .layouts import (
     parse_columns,
     time_column,
 )
+from .numbering import period_of
 from .numerals import as_numbers, is_text
 from .stacks import blaming
 from .text import read_text
@@ -156,9 +157,10 @@ def _checked(table: pd.DataFrame, name: str, holes: bool, renames: dict[str, str
     frames = _finite(table, "frame", name, _LAST_FRAME)
     if frames.dtype.kind == "f":
         _refuse(table, frames != np.round(frames), "frame", name, "a whole number")
-    if len(frames) and frames.max() - frames.min() >= 2**31:
-        raise InputError(f"the frame numbers of {name} span more than 2**31")
-    checked["frame"] = frames.astype(np.int64, copy=False)
+    checked["frame"] = frames = frames.astype(np.int64, copy=False)
+    span = int(np.ptp(frames)) if len(frames) else 0
+    if span >= 2**31 and span >= 2**31 * period_of(np.unique(frames)):
+        raise InputError(f"the frame numbers of {name} span more than 2**31 frames")
     changed = {
         axis: values for axis, values in checked.items() if values.dtype != table[axis].dtype
     }

@@ -30,7 +30,8 @@ def frames_from(
         and abs(np.median(steps) * fps / 1000 - 1) < 0.05 < steps.min() - 1
     ):
         unit = 1e-3
-    if unit is None and whole and (steps.min() == 1 or np.gcd.reduce(steps.astype(int)) > 1):
+    exact = whole and np.abs(distinct).max() <= 2**53  # which nanoseconds since 1970 are not
+    if unit is None and exact and (steps.min() == 1 or np.gcd.reduce(steps.astype(int)) > 1):
         return times, None
     unit = unit or (None if whole else 1.0)
     if fps and unit:

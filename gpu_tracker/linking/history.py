@@ -22,7 +22,7 @@ from .base import Links
 from .model import period_of
 
 LASTING = "kind", "state", "motion"  # columns that still hold while a track is unseen
-_LONGEST_BRIDGE = 1000  # frames, for a track that outlives max_gap inside a shared blob
+LONGEST_BRIDGE = 1000  # frames, for a track that outlives max_gap inside a shared blob
 _WORTH_THREADS = 100_000  # rows
 _NEVER = np.iinfo(np.int64).min
 
@@ -51,7 +51,7 @@ class History(Stored):
     }
 
     def __init__(self, settings: Link) -> None:
-        self._link, self._reach = settings, max(settings.max_gap, _LONGEST_BRIDGE) + 1
+        self._link, self._reach = settings, max(settings.max_gap, LONGEST_BRIDGE) + 1
         self._rows, self._sensed, self._proven = Rows(), Rows(), Rows()
         self._frames: list[int] = []
         self._times: list[float] = []

@@ -47,7 +47,3 @@ class Feed(Stored):
     def tracks(self, rows: pd.DataFrame) -> pd.DataFrame:
         """The engine's rows, with what the feed knows besides."""
         return rows
-
-    def renumbered(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Finished tracks, with the source's own frame numbers."""
-        return table

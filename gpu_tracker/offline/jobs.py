@@ -123,9 +123,7 @@ class Tracking(Job):
         return self._finished(self.engine.tracks(self.feed.columns), last=True)
 
     def _finished(self, rows: pd.DataFrame, last: bool) -> pd.DataFrame:
-        return self.feed.renumbered(
-            self.engine.finished(self.feed.tracks(rows), self._stitcher, last)
-        )
+        return self.engine.finished(self.feed.tracks(rows), self._stitcher, last)
 
     def counts(self) -> dict[str, int]:
         return super().counts() | {"tracks": (self._stitcher or self.engine.history).tracks}

@@ -15,11 +15,11 @@ def described(engine: Engine) -> list[str]:
             f"The threshold followed the frames, and ended at {threshold:.3g} grey levels."
         )
     if linker and linker.motion and linker.motion.learned:
-        x, y, _ = linker.motion.flow
+        (x, y, _), period = linker.motion.flow, engine.numbering.period
         flow = (
             "differs from place to place"
             if linker.motion.local
-            else f"is ({x:.3g}, {y:.3g}) a frame"
+            else f"is ({x:.3g}, {y:.3g}) {'a frame' if period == 1 else f'in {period} frames'}"
         )
         lines.append(f"The flow {flow}, with a spread of {linker.motion.sigmas[0]:.2g}.")
     return lines

@@ -14,6 +14,7 @@ from ..detection.base import LOOKS
 from ..detection.detections import Detections
 from ..engine import Engine
 from ..errors import log
+from ..io.numbering import Numbering
 from ..io.numerals import as_numbers
 from ..io.tables import axes_of, read_table
 from ..linking.features import feature_names, features_of
@@ -73,12 +74,12 @@ class TableFeed(Feed):
         ordered = frames if rising else frames.take(order)
         cuts = np.flatnonzero(ordered[1:] != ordered[:-1]) + 1
         self._groups = np.split(order, cuts) if len(order) else []
-        self.total, self._stride, self._phase = len(self._groups), 1, 0
-        steps = np.diff(ordered[np.append(0, cuts)]) if len(cuts) else cuts
-        sparse = len(steps) > 2 and link.max_gap + 1 < steps.min() == np.gcd.reduce(steps)
-        if sparse and not (sorting or engine.settings.stitch.enabled):
-            self._stride, self._phase = int(steps.min()), int(ordered[0] % steps.min())
-            log.info("The table has one frame in %d. Gaps count in those.", self._stride)
+        self.total, numbers = len(self._groups), ordered[np.append(0, cuts)[: len(order)]]
+        if not sorting:  # a sorter's delays and commands are in frames that follow each other
+            engine.numbering = Numbering(numbers, link.max_gap + 1)
+        self._numbering = engine.numbering
+        if self._numbering.recounts:
+            log.info("The table has one frame in %d. Gaps count in those.", engine.numbering.period)
 
     @property
     def columns(self) -> dict[str, type]:
@@ -114,11 +115,6 @@ class TableFeed(Feed):
             carried[name] = take_with_holes(self._table[column], sources)
         return pd.concat([rows, pd.DataFrame(carried, rows.index, copy=False)], axis=1)
 
-    def renumbered(self, table: pd.DataFrame) -> pd.DataFrame:
-        if self._stride > 1:
-            table["frame"] = table["frame"] * self._stride + self._phase
-        return table
-
     @cached_property
     def _checksum(self) -> int:
         return file_checksum(self.files[0])
@@ -132,7 +128,7 @@ class TableFeed(Feed):
         known: dict[str, Any] = {"features": features, "kind_names": self._kind_names}
         return Detections(
             found,
-            frame // self._stride,
+            int(self._numbering.counted(frame)),
             float(frame),
             points=points,
             order=np.arange(len(rows)),

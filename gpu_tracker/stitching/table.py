@@ -1,5 +1,6 @@
 """A table of tracks through the four steps, and back into a table."""
 
+import math
 from collections.abc import Collection, Sequence
 
 import numpy as np
@@ -7,7 +8,8 @@ import pandas as pd
 
 from ..config.kiln import Stitch
 from ..errors import InputError, log
-from ..linking.history import LASTING
+from ..io.numbering import Numbering
+from ..linking.history import LASTING, LONGEST_BRIDGE
 from ..support.rows import take_with_holes
 from .joining import Joiner
 from .texture import Evidence
@@ -15,18 +17,30 @@ from .tracklets import Points, is_sound, without_outliers
 
 
 def stitch_table(
-    table: pd.DataFrame, settings: Stitch, evidence: Evidence | None = None
+    table: pd.DataFrame,
+    settings: Stitch,
+    evidence: Evidence | None = None,
+    most_bridging: float = math.inf,
 ) -> pd.DataFrame:
     if "particle" not in table or table.duplicated(["frame", "particle"]).any():
         raise InputError("stitching needs tracks: a column `particle`, with each id once a frame")
     seen = detections_of(table).sort_values(["frame", "particle"], ignore_index=True)
+    numbering = Numbering(np.unique(table["frame"]), settings.max_gap)
+    seen["frame"] = numbering.counted(seen["frame"].to_numpy())
     points = points_of(seen)
     whole = joined(seen, points, settings, evidence)
     kept = [rows for rows in whole if len(rows) >= shortest(seen, settings)]
     labels, used = seen["particle"], np.concatenate([np.empty(0, int), *kept])
     dropped = labels.nunique() - labels.iloc[used].nunique()
+    bridging = sum(int(_spans(points.frame[rows]).sum()) - len(rows) for rows in kept)
+    if bridging > most_bridging:
+        raise InputError(
+            f"the gaps in these tracks would take {bridging:,} rows to bridge, more than "
+            "limits.bridging_rows allows"
+        )
     report(labels.nunique(), len(kept), dropped, len(seen) - len(used))
-    return rebuilt(seen, points, kept, range(len(kept)))
+    tracks = numbering.per_frame(rebuilt(seen, points, kept, range(len(kept))))
+    return tracks.assign(frame=numbering.own(tracks["frame"].to_numpy()))
 
 
 def detections_of(table: pd.DataFrame) -> pd.DataFrame:
@@ -86,13 +100,15 @@ def rebuilt(
     parts = [np.empty((0, 9))]
     for particle, rows in zip(ids, tracks, strict=True):
         known = points.frame[rows]
-        frames = np.arange(known[0], known[-1] + 1)
+        spans = _spans(known)
+        starts = np.cumsum(spans) - spans
+        frames = np.repeat(known - starts, spans) + np.arange(spans.sum())
         source, deep = np.full(len(frames), -1), np.isfinite(points.z[rows])
-        source[known - known[0]] = rows
+        source[starts] = rows
         x, y = (np.interp(frames, known, axis) for axis in points.xy[rows].T)
         z = np.interp(frames, known[deep], points.z[rows][deep]) if deep.any() else frames * np.nan
         z[source >= 0] = points.z[rows]
-        motion = x, y, z, *(np.gradient(axis) if len(x) > 1 else [0.0] for axis in (x, y))
+        motion = x, y, z, *(_slopes(axis, frames) for axis in (x, y))
         latest = np.maximum.accumulate(source)
         parts.append(np.column_stack([frames, 0 * x + particle, *motion, source, latest]))
     values = np.concatenate(parts)
@@ -104,3 +120,15 @@ def rebuilt(
             seen[name], (latest if name in LASTING else source).astype(np.int64)
         )
     return pd.DataFrame(table)
+
+
+def _spans(frames: np.ndarray) -> np.ndarray:
+    """The rows that each of a track's detections gives, with those that bridge the gap after it."""
+    steps = np.diff(frames, append=frames[-1] + 1)
+    return np.where(steps > LONGEST_BRIDGE + 1, 1, steps)
+
+
+def _slopes(values: np.ndarray, frames: np.ndarray) -> np.ndarray:
+    """Central differences, which do not reach over a gap that is left open."""
+    pieces = np.split(values, np.flatnonzero(np.diff(frames) > 1) + 1)
+    return np.concatenate([np.gradient(each) if len(each) > 1 else [0.0] for each in pieces])

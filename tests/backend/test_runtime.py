@@ -1,4 +1,4 @@
-"""The CPU back end on a Numba with other internals than those that it knows, or whose cache is damaged."""
+"""The CPU back end on a Numba whose internals have changed, or whose cache is damaged."""
 
 import os
 import resource

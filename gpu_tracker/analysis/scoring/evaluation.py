@@ -9,6 +9,7 @@ import pandas as pd
 
 from ...errors import InputError, suggestion
 from ...io.layouts import is_mot
+from ...io.numbering import Numbering
 from ...io.tables import axes_of, read_table
 from ...support.signals import unmasked
 from .challenge import challenge_scores, pair_tracks
@@ -18,6 +19,7 @@ from .cues import cue_scores
 from .pairs import Rows, best_pairing, near_pairs, track_pairs
 
 _CORRECT = 0.95
+_REACH = 4  # frames: the linker bridges smaller steps by default, so there a hole is a miss
 
 
 @unmasked
@@ -32,6 +34,8 @@ def evaluate(tracks: Any, truth: Any, gate: float, *, by: str | None = None) -> 
         raise InputError(f"the gate must be a positive distance, not {gate}")
     true, ours = _rows(truth, "the truth"), _rows(tracks, "the tracks")
     true, ours = _by_mot_rules(true, ours, gate)
+    numbering = Numbering(np.union1d(true.frame, ours.frame), _REACH)
+    true, ours = (rows._replace(frame=numbering.counted(rows.frame)) for rows in (true, ours))
     if by is not None and by not in true.table:
         known = list(map(str, true.table.columns))
         raise InputError(f"the truth has no column {by!r}.{suggestion(by, known)}")
