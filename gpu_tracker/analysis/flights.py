@@ -12,7 +12,7 @@ from numpy.polynomial import polynomial
 from ..config import Settings, load_settings
 from ..errors import InputError, warn
 from ..io.output import written_whole
-from ..io.tables import read_table
+from ..io.tables import read_table, with_numbers
 from ..support.signals import unmasked
 from .polynomials import launch_before, robust_polynomial
 
@@ -27,6 +27,7 @@ _COLUMNS = (
     "vz",
     "speed",
 )
+_MEASURED = "z", "x3d", "y3d", "brightness"
 _IGNITION = 1.4  # least ratio of brightness after to before
 
 
@@ -44,13 +45,16 @@ def flights(
     `first_frame`. They are seconds where `fps` is given. `x0, x1, ...` are the coefficients of
     rising powers of that time. Brightness over time stays in the tracks.
     """
-    chosen, table = load_settings("kiln", config, settings, **options), read_table(tracks)
+    chosen = load_settings("kiln", config, settings, **options)
+    table = with_numbers(read_table(tracks), _MEASURED)
     if not {"particle", "z"} <= set(table):
-        raise InputError("flights need tracks with a column z")
+        raise InputError("flights need tracks with a column z of numbers")
+    if "y3d" not in table:
+        table = table.drop(columns="x3d", errors="ignore")
     table = table[table["observed"].astype(bool)] if "observed" in table else table
     degree = chosen.flight.degree
     table = table.sort_values("frame")
-    used = {"x", "y", "z", "x3d", "y3d", "brightness"} & set(table)
+    used = {"x", "y", *_MEASURED} & set(table)
     columns = {name: table[name].to_numpy(float, na_value=np.nan) for name in used}
     columns["frame"] = table["frame"].to_numpy()
     rows = [

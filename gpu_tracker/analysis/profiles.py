@@ -11,7 +11,7 @@ import pandas as pd
 from ..config import load_settings
 from ..errors import InputError
 from ..io.numbering import period_of
-from ..io.tables import read_table
+from ..io.tables import read_table, with_numbers
 
 _MOST_LAYERS = 100_000
 
@@ -30,9 +30,10 @@ def profiles(
     underside and `vy` points up. Lengths are in the unit of `pixel_size` and times in seconds where
     `pixel_size` and `fps` are given, and otherwise in pixels and frames.
     """
-    chosen, table = load_settings("bedload", config, settings, **options), read_table(tracks)
+    chosen = load_settings("bedload", config, settings, **options)
+    table = with_numbers(read_table(tracks), ["vx", "vy"])
     if not {"vx", "vy"} <= set(table) or table.empty:
-        raise InputError("profiles need tracks with vx and vy: run track first")
+        raise InputError("profiles need tracks with numbers in vx and vy: run track first")
     kinds = table["kind"].fillna("black") if "kind" in table else pd.Series("black", table.index)
     black = chosen.detect.diameter or chosen.beads.black_diameter
     radii = np.where(kinds == "transparent", chosen.beads.transparent_diameter, black) / 2

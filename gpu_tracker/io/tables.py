@@ -2,7 +2,8 @@
 
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -78,7 +79,9 @@ def _loaded(source: Any, renames: dict[str, str]) -> tuple[pd.DataFrame, str]:
     if path.suffix.lower() not in PARQUET_SUFFIXES:
         return _from_text(path, partial(is_header, renames=renames)), str(path)
     try:
-        table = pd.read_parquet(path.absolute())
+        # Arrow opens no name that is not UTF-8, but only a name can be a folder of parts.
+        with nullcontext(path.absolute()) if path.is_dir() else path.open("rb") as file:
+            table = pd.read_parquet(file)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', '') or error}") from None
     return table, str(path)
@@ -134,9 +137,27 @@ def _sheet(path: Path, is_header: Callable[[list[str]], bool]) -> str:
     return texts[tables[0]] if tables else next(iter(texts.values()), "")
 
 
+def with_numbers(table: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
+    """These columns as numbers. One that holds none means something else, and gets `input_`."""
+    for name in [each for each in names if each in table and not is_numeric(table, each)]:
+        given, numbers = table[name], as_numbers(table[name].astype(object))
+        strays = given[numbers.isna() & given.notna()]
+        if len(strays) and numbers.count() == 0:
+            table = table.rename(columns={name: f"input_{name}"})
+            continue
+        if len(strays):
+            warn(f"{len(strays):,} cell(s) of {name}, such as {strays.iloc[0]!r}, count as blank")
+        table = table.assign(**{name: numbers})
+    return table
+
+
+def is_numeric(table: pd.DataFrame, name: str) -> bool:
+    return name in table and table[name].dtype.kind in "fiu"
+
+
 def axes_of(table: pd.DataFrame) -> list[str]:
     """A `z` with holes is carried along like any other column."""
-    solid = "z" in table and table["z"].dtype.kind in "fiu" and table["z"].notna().all()
+    solid = is_numeric(table, "z") and table["z"].notna().all()
     return ["x", "y", "z"] if solid else ["x", "y"]
 
 

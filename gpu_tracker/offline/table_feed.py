@@ -16,7 +16,7 @@ from ..engine import Engine
 from ..errors import log
 from ..io.numbering import Numbering
 from ..io.numerals import as_numbers
-from ..io.tables import axes_of, read_table
+from ..io.tables import axes_of, is_numeric, read_table, with_numbers
 from ..linking.features import feature_names, features_of
 from ..support.compiled import each_frame
 from ..support.ordering import in_reading_order
@@ -35,6 +35,8 @@ class TableFeed(Feed):
         if "fps" in table.attrs and not given.fps:
             engine.settings = engine.settings.changed({"input": {"fps": table.attrs["fps"]}})
         link = engine.settings.link
+        if engine.settings.stitch.enabled and not link.depth_gate:
+            table = with_numbers(table, ["z"])
         self._relinked = (
             "particle" in table and "observed" in table and table["observed"].dtype.kind == "b"
         )
@@ -47,7 +49,7 @@ class TableFeed(Feed):
         self._table, self._kinds = table, None
         engine.axes = self._axes = engine.axes_for(axes_of(table))
         if sorting:
-            looks = [name for name in (*axes_of(table), *LOOKS) if _is_numeric(table, name)]
+            looks = [name for name in (*axes_of(table), *LOOKS) if is_numeric(table, name)]
             self._columns = {name: table[name].to_numpy(float, na_value=np.nan) for name in looks}
         else:
             self._columns = {axis: table[axis].to_numpy(float) for axis in self._axes}
@@ -57,7 +59,7 @@ class TableFeed(Feed):
             kinds = table.pop("kind") if link.method == "bedload" else table["kind"]
             self._columns["kind"], self._kinds = pd.factorize(kinds, use_na_sentinel=False)
         self._kind_names = () if self._kinds is None else tuple(self._kinds)
-        names = feature_names(name for name in table if _is_numeric(table, name))
+        names = feature_names(name for name in table if is_numeric(table, name))
         self._features = None
         if names and link.method == "kalman":
             values = {
@@ -142,7 +144,3 @@ class TableFeed(Feed):
             empties = range(0) if last is None else range(last + 1, frame)[: self._waited]
             yield from ((rows[:0], empty) for empty in empties)
             yield rows, (last := frame)
-
-
-def _is_numeric(table: pd.DataFrame, name: str) -> bool:
-    return name in table and table[name].dtype.kind in "fiu"

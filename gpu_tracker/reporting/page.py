@@ -20,12 +20,14 @@ from ..errors import InputError
 from ..io.frames import open_recording
 from ..io.output import written_whole
 from ..io.stacks import Reading
+from ..io.tables import with_numbers
 from .drawing import displayed
 from .plots import plots
 from .preview import comparison
 
 _MOST_PICTURES, _MOST_BYTES, _WIDEST = 300, 40 << 20, 1600
 _MOST_ROWS = 2_000_000
+_PLOTTED = "z", "vx", "vy", "confidence", "link_confidence"
 
 
 def write_report(
@@ -41,7 +43,7 @@ def write_report(
         raise InputError("a report needs tracks, and this table has no column particle")
     tracks = tracks.dropna(subset="particle").sort_values("frame", kind="stable")
     observed = tracks.get("observed", pd.Series(True, tracks.index)).astype(bool)
-    seen = tracks[observed]
+    seen = with_numbers(tracks[observed], _PLOTTED)
     steps = steps_of(seen)
     warnings = doubts_about(seen, settings.link, from_pixels=frames is not None)
     preview = ""

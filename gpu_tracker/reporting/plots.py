@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from ..analysis.flights import draw_flights, flights
 from ..analysis.profiles import profiles
+from ..analysis.scoring.cues import cues_in
 from ..config import Settings
 
 _MOST_FLIGHTS = 300
@@ -73,8 +74,7 @@ def _of_presets(
             "Flights in 3D (dots mark ignition)",
             draw_flights(flights(some, settings=settings.chosen()), (4.4, 3)),
         )
-    cues = [name[:-2] for name in map(str, seen) if name.endswith("_x") and f"{name[:-1]}y" in seen]
-    if cues:
+    if cues := cues_in(seen):
         axes = _axes("frame", "distance from the fused position")
         for cue in cues:
             axes.plot(

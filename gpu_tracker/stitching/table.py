@@ -9,6 +9,7 @@ import pandas as pd
 from ..config.kiln import Stitch
 from ..errors import InputError, log
 from ..io.numbering import Numbering
+from ..io.tables import with_numbers
 from ..linking.history import LASTING, LONGEST_BRIDGE
 from ..support.rows import take_with_holes
 from .joining import Joiner
@@ -24,7 +25,9 @@ def stitch_table(
 ) -> pd.DataFrame:
     if "particle" not in table or table.duplicated(["frame", "particle"]).any():
         raise InputError("stitching needs tracks: a column `particle`, with each id once a frame")
-    seen = detections_of(table).sort_values(["frame", "particle"], ignore_index=True)
+    seen = detections_of(with_numbers(table, ["z"])).sort_values(
+        ["frame", "particle"], ignore_index=True
+    )
     numbering = Numbering(np.unique(table["frame"]), settings.max_gap)
     seen["frame"] = numbering.counted(seen["frame"].to_numpy())
     points = points_of(seen)

@@ -3,17 +3,21 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from ...io.tables import is_numeric
 from .pairs import Rows
+
+
+def cues_in(table: pd.DataFrame) -> list[str]:
+    """The names that have numbers in both NAME_x and NAME_y."""
+    names = [name[:-2] for name in map(str, table) if name.endswith("_x")]
+    return [name for name in names if all(is_numeric(table, f"{name}_{axis}") for axis in "xy")]
 
 
 def cue_scores(truth: Rows, found: Rows, partner: np.ndarray) -> dict[str, Any]:
     """Each cue's RMSE, and BestMax: in how many frames each source was nearest to the truth."""
-    names = [
-        name[:-2]
-        for name in map(str, found.table)
-        if name.endswith("_x") and f"{name[:-1]}y" in found.table
-    ]
+    names = cues_in(found.table)
     if not names:
         return {"best_max": None, "cues": {}}
     true, ours = truth.table[partner >= 0], found.table.iloc[partner[partner >= 0]]
