@@ -45,7 +45,8 @@ def report(
     if commands:
         try:
             read = pd.read_csv if commands.suffix.lower() == ".csv" else pd.read_parquet
-            errors = read(commands)[["lateral_error", "arrival_error"]].astype(float)
+            with commands.open("rb") as file:
+                errors = read(file)[["lateral_error", "arrival_error"]].astype(float)
         except (OSError, ValueError, KeyError) as error:
             raise InputError(f"{commands} is no output of sort --score: {error}") from None
     for warning in write_report(table, output, tracks.name, settings, frames, errors):

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from importlib import resources
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
+from urllib.parse import unquote_to_bytes
 
 import numpy as np
 from pydantic import ValidationError
@@ -100,8 +101,15 @@ def _read_config(path: Path) -> dict[str, Any]:
         )
     for name in PATHS:
         if isinstance(values.get(name), str) and values[name] != "auto":
-            values[name] = str(path.parent / os.path.expanduser(values[name]))
+            values[name] = str(path.parent / os.path.expanduser(_path_in(values[name])))
     return values
+
+
+def _path_in(text: str) -> str:
+    """One that is not UTF-8 is stored as a URL."""
+    if not text.startswith("file:///"):
+        return text
+    return os.fsdecode(unquote_to_bytes(text.removeprefix("file://")))
 
 
 def _flatten(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

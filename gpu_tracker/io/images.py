@@ -58,7 +58,8 @@ def read_mask(path: Path) -> np.ndarray:
     layered = (
         pixels
         if path.suffix.lower() in TIFF_SUFFIXES
-        else cv2.imread(str(path), cv2.IMREAD_UNCHANGED)
+        # OpenCV's own `imread` crashes on a name that is not UTF-8.
+        else cv2.imdecode(np.fromfile(path, np.uint8), cv2.IMREAD_UNCHANGED)
     )
     if layered is not None and layered.shape in ((*pixels.shape[:2], 2), (*pixels.shape[:2], 4)):
         painted, coloured = layered[..., -1] > 0, layered[..., :-1].any(axis=2)
