@@ -2,11 +2,14 @@
 
 import os
 import secrets
+import stat
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..errors import InputError
+
+_ACCESS_LIST = "system.posix_acl_access"
 
 
 def check_output(path: Path, inputs: Iterable[str | Path | None] = ()) -> None:
@@ -22,20 +25,42 @@ def check_output(path: Path, inputs: Iterable[str | Path | None] = ()) -> None:
 
 
 @contextmanager
-def written_whole(path: Path, folder: Path | None = None) -> Iterator[Path]:
-    """A scratch path, beside `path` or in `folder`, that takes its place if the block succeeds."""
+def written_whole(
+    path: Path, folder: Path | None = None, like: Path | None = None
+) -> Iterator[Path]:
+    """A scratch path, beside `path` or in `folder`, that takes its place if the block succeeds.
+
+    It gets the permissions of the file that it replaces, or else those of `like`.
+    """
     target = path.resolve()
     if target.exists() and not target.is_file():
         raise InputError(f"the output {path} is not a regular file")
     scratch = (folder or target.parent) / f".{secrets.token_hex(6)}{path.suffix}"
+    model = next((each for each in (target, like) if each and each.exists()), None)
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
+            scratch.touch(0o600 if model else 0o666)
             yield scratch
             with scratch.open("rb+") as file:
                 os.fsync(file.fileno())
+            if model:
+                _copy_permissions(model, scratch)
             scratch.replace(target)
         finally:
             scratch.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from None
+
+
+def _copy_permissions(model: Path, path: Path) -> None:
+    """As far as the system allows, and never more than the model gives."""
+    with suppress(OSError):
+        facts = model.stat()
+        with suppress(OSError, AttributeError):
+            os.chown(path, facts.st_uid if os.geteuid() == 0 else -1, facts.st_gid)
+        if path.stat().st_gid != facts.st_gid:  # another group must not gain this one's rights
+            return path.chmod(stat.S_IMODE(facts.st_mode) & ~stat.S_IRWXG)
+        path.chmod(stat.S_IMODE(facts.st_mode))
+        with suppress(AttributeError):
+            os.setxattr(path, _ACCESS_LIST, os.getxattr(model, _ACCESS_LIST))

@@ -30,11 +30,11 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
 
 
 def write_parts(
-    schemas: Iterable[pa.Schema], parts: Iterable[pa.Table], path: Path, folder: Path | None = None
+    schemas: Iterable[pa.Schema], parts: Iterable[pa.Table], path: Path, **placing: Any
 ) -> None:
-    """`schemas` are those of the parts, and `folder` takes the scratch file."""
+    """`schemas` are those of the parts, and the keywords those of `written_whole`."""
     check_table_name(path)
-    with written_whole(path, folder) as scratch, scratch.open("wb") as file:
+    with written_whole(path, **placing) as scratch, scratch.open("wb") as file:
         schema = _common(schemas)
         parts = (_with_columns(part, schema) for part in parts)
         if path.suffix.lower() in PARQUET_SUFFIXES:

@@ -5,6 +5,7 @@ process dies, the folder holds a state and all of that state's parts.
 """
 
 import re
+import stat
 import zlib
 from collections.abc import Iterator
 from contextlib import suppress
@@ -27,7 +28,7 @@ _OURS = re.compile(r"state\.npz|part-\d+\.arrow|\.[0-9a-f]{12}\.\w+")
 
 class Checkpoint:
     def __init__(self, output: Path) -> None:
-        target = output.resolve()
+        self._output = target = output.resolve()
         self.folder = target.with_name(f"{target.name}.checkpoint")
         self._state, self._lock_file = self.folder / "state.npz", self.folder / "lock"
         self._checksums: list[int] = []
@@ -38,7 +39,9 @@ class Checkpoint:
 
     def __enter__(self) -> "Checkpoint":
         try:
-            self.folder.mkdir(parents=True, exist_ok=True)
+            # It holds the rows of the output, which may be private.
+            private = self._output.exists() and not self._output.stat().st_mode & stat.S_IROTH
+            self.folder.mkdir(0o700 if private else 0o777, parents=True, exist_ok=True)
             self._lock = self._lock_file.open("wb")
         except OSError as error:
             raise InputError(f"cannot write {self.folder}: {error.strerror}") from None
@@ -71,6 +74,8 @@ class Checkpoint:
         self._checksums = state["parts"]
         if not all(self._part(number).is_file() for number in range(len(self._checksums))):
             raise self.refusal("has lost some of its files")
+        for _ in self._checked_parts():  # now, and not after all the work
+            pass
         return state
 
     def save(self, state: State) -> None:
@@ -86,17 +91,20 @@ class Checkpoint:
     def schemas(self) -> Iterator[pa.Schema]:
         for number in range(len(self._checksums)):
             try:
-                with pa.OSFile(str(self._part(number))) as file:
+                with self._part(number).open("rb") as file:
                     yield pa.ipc.open_file(file).schema
             except pa.ArrowInvalid:
                 raise self.refusal(f"has a damaged file, {self._part(number).name}") from None
 
     def parts(self) -> Iterator[pa.Table]:
+        return map(unpacked, self._checked_parts())
+
+    def _checked_parts(self) -> Iterator[bytes]:
         for number, checksum in enumerate(self._checksums):
             data = self._part(number).read_bytes()
             if zlib.crc32(data) != checksum:
                 raise self.refusal(f"has a damaged file, {self._part(number).name}")
-            yield unpacked(data)
+            yield data
 
     def clear(self) -> None:
         self._state.unlink(missing_ok=True)

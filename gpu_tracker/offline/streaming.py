@@ -120,7 +120,7 @@ class Stream:
         last = [] if rest.empty and any(checkpoint.schemas()) else [as_arrow(rest)]
         schemas = chain(checkpoint.schemas(), (table.schema for table in last))
         parts = interrupts.checked(chain(checkpoint.parts(), last))
-        write_parts(schemas, parts, path, checkpoint.folder)
+        write_parts(schemas, parts, path, folder=checkpoint.folder, like=self._output)
 
     def _way_on(self) -> str:
         if self._saved == 0 and (self._refused or self._feed.done == 0):
