@@ -188,6 +188,7 @@ class Limits(Section):
     frame_pixels: Whole = setting(2**28, "Pixels in a frame.", ge=1, lt=2**31)
     window_gb: Real = setting(8.0, "Memory of the background's window, in gigabytes.", gt=0)
     points: Whole = setting(5_000_000, "Detections in a frame.", ge=1, lt=2**30)
+    coincident: Whole = setting(100, "Detections of a frame in the very same place.", ge=1)
     pairs: Whole = setting(50_000_000, "Gated pairs of track and point in a frame.", ge=1, lt=2**31)
     bridging_rows: Whole = setting(20_000_000, "Rows that `stitch` adds to bridge gaps.", ge=0)
 

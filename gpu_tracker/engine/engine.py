@@ -19,6 +19,7 @@ from ..frames.view import PICTURES
 from ..fusion.hand import AlreadyLinked, HandStage
 from ..io.frames import Frame
 from ..io.numbering import Numbering
+from ..io.stacks import check_size
 from ..linking.base import Linked, Linker, Links
 from ..linking.bedload import BedloadLinker
 from ..linking.features import feature_names, features_of
@@ -140,6 +141,7 @@ class Engine(Stored):
 
     def detect(self, frame: Frame, lap: Callable[[str], None] = lambda _: None) -> Detections:
         """One frame's detections, from it and earlier ones alone."""
+        check_size(frame.pixels, self.settings.limits.frame_pixels, frame.name)
         if self.survey.watching and self.survey.watch(frame, self._found):
             self.follow_survey()
         found = self.conformed(self.detection.step(frame, lap))
@@ -170,8 +172,11 @@ class Engine(Stored):
         elif count and names != self._names:
             raise InputError(f"frame {frame} has {names}, and those before it {self._names}")
 
+        ordered = self._in_order(found, self.settings.link.capacity)
+        if count > (most := self.settings.limits.coincident) and not found.bounds:
+            _refuse_piles(ordered[0].points, most, self.numbering.own(np.array(frame)))
         self.detections += count
-        linked = self._link(*self._in_order(found, self.settings.link.capacity))
+        linked = self._link(*ordered)
         if count and self.recent is not None:
             self.recent.add(linked)
         if self.remembers:
@@ -296,6 +301,18 @@ class Engine(Stored):
         ):
             rows |= {axis: links.columns[f"{axis}_filtered"] for axis in "xy"}
         return Linked(seen, rows, links, order, linker.motion if linker else None)
+
+
+def _refuse_piles(points: np.ndarray, most: int, frame: Any) -> None:
+    """The linker would try each against all the others. In reading order they lie together."""
+    level = np.flatnonzero(points[most:, 1] == points[:-most, 1])
+    if len(level) and (same := (points[level] == points[level + most]).all(axis=1)).any():
+        place = points[level[same.argmax()]]
+        raise InputError(
+            f"frame {frame} has {(points == place).all(axis=1).sum():,} points at ({place[0]:g}, "
+            f"{place[1]:g}), more than limits.coincident allows. If a detector writes that place "
+            "for what it has lost, leave those rows out."
+        )
 
 
 def _factorized(kinds: np.ndarray) -> tuple[np.ndarray, list[Any]]:

@@ -12,6 +12,7 @@ from ..config import Settings
 from ..config.loading import OPTIONS
 from ..errors import InputError
 from ..io.images import read_image, read_mask
+from ..io.stacks import check_size
 from .pixels import as_grey, as_pixels, channel_of, has_colour, holder_of, hsv_bounds
 
 PICTURES = "mask", "background", "depth_background"
@@ -41,11 +42,10 @@ class View:
         """With a CUDA `backend`, frames that are on the device stay there."""
         self._input, self._backend = settings.input, backend
         pixels = as_pixels(first, name, backend)
+        check_size(pixels, settings.limits.frame_pixels, name)
         channel_of(pixels, name)
         self.frame_shape = height, width = pixels.shape[:2]
         self.dtype = np.dtype(np.uint8) if settings.input.hsv_range else pixels.dtype
-        if height * width > settings.limits.frame_pixels:
-            raise InputError(f"{name} is {width}×{height}, more than limits.frame_pixels allows")
         x, y, across, down = settings.input.roi or (0, 0, width, height)
         if min(x, y) < 0 or min(across, down) < 1 or x + across > width or y + down > height:
             raise InputError(

@@ -179,4 +179,4 @@ def raw_stack(path: Path, reading: Reading, inside: str = "") -> Iterator[Stack]
         def read(frame: int) -> np.ndarray:
             return read_at(file, start + frame * size, dtype, width * height).reshape(height, width)
 
-        yield Stack(count, read, doubts=[doubt] * (rest > 0))
+        yield Stack(count, read, doubts=[doubt] * (rest > 0), shape=(height, width))

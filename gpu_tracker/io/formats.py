@@ -10,7 +10,7 @@ from ..errors import InputError
 from . import arrays, cameras
 from .clouds import read_cloud
 from .images import IMAGE_SUFFIXES, TIFF_MARKS, picture_stack
-from .stacks import Reading, Stack, blaming
+from .stacks import Reading, Stack, blaming, check_size
 from .tiff import tiff_stack
 
 Reader = Callable[..., AbstractContextManager[Stack]]
@@ -78,4 +78,5 @@ def opened(source: Path, reading: Reading, alone: bool = True) -> Iterator[Stack
     with ExitStack() as held:
         with blaming(path, _EXTRAS.get(reader, "")):
             stack = held.enter_context(reader(path, reading, inside))
+        check_size(stack, reading.frame_pixels, path)
         yield stack

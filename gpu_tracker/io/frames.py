@@ -19,7 +19,7 @@ from ..support.signals import interruptibly
 from .clock import Clock
 from .formats import is_zarr, opened, reader_for, split_inside
 from .sequences import counter_in, frame_ticks, list_files, one_series
-from .stacks import Reading, Stack, array_stack, blaming
+from .stacks import Reading, Stack, array_stack, blaming, check_size
 
 READ_AHEAD = 4
 
@@ -90,16 +90,20 @@ def open_recording(source: Any, reading: Reading = Reading()) -> Recording:  # n
     if isinstance(source, np.ndarray) or (on_device(source) and hasattr(source, "shape")):
         if on_device(source):
             single = len(source.shape) == 2 or source.shape[2:] in ((3,), (4,))
-            return _open_images([source] if single else source)
+            return _open_images([source] if single else source, reading)
         stack = array_stack(source, "the array", reading.axes)
-        return _open_images(list(map(stack.read, range(stack.count))))
+        return _open_images(list(map(stack.read, range(stack.count))), reading)
     if not isinstance(source, Iterable):
         raise InputError(f"a source is a path, an array or frames, not {type(source).__name__}")
     if isinstance(source, list | tuple):
         named = source and isinstance(source[0], str | os.PathLike)
-        return _open_files(list(map(Path, source)), reading) if named else _open_images(source)
+        return (
+            _open_files(list(map(Path, source)), reading)
+            if named
+            else _open_images(source, reading)
+        )
     # The user's own iterator is not read on a thread: it may reuse one buffer, or need this one.
-    frames = _numbered(interruptibly(source), 0)
+    frames = _numbered(interruptibly(source), 0, reading)
     return Recording((frame._replace(lent=True) for frame in frames), None)
 
 
@@ -149,13 +153,18 @@ def _both(pictures: Excerpt, depth: Excerpt) -> Iterator[Frame]:
         warn("the depth source has more frames than the recording")
 
 
-def _open_images(images: Sequence[Any]) -> Recording:
-    index = Index(len(images), lambda start, stop: partial(_numbered, images[start:stop], start))
-    return Recording(_numbered(images, 0), len(images), index=lambda: index)
+def _open_images(images: Sequence[Any], reading: Reading) -> Recording:
+    def excerpt(start: int, stop: int) -> Excerpt:
+        return partial(_numbered, images[start:stop], start, reading)
+
+    index = Index(len(images), excerpt)
+    return Recording(_numbered(images, 0, reading), len(images), index=lambda: index)
 
 
-def _numbered(images: Iterable[Any], start: int) -> Iterator[Frame]:
-    return (Frame(image, index, f"frame {index}") for index, image in enumerate(images, start))
+def _numbered(images: Iterable[Any], start: int, reading: Reading) -> Iterator[Frame]:
+    for index, image in enumerate(images, start):
+        check_size(image, reading.frame_pixels, name := f"frame {index}")
+        yield Frame(image, index, name)
 
 
 def _open_path(source: Path, reading: Reading) -> Recording:
@@ -168,6 +177,7 @@ def _open_path(source: Path, reading: Reading) -> Recording:
     from .video import Video
 
     video = Video(path.absolute(), str(path), reading.fps)
+    check_size(video, reading.frame_pixels, path)
 
     def indexed() -> Index | None:
         if (found := video.index()) is None:
@@ -233,17 +243,20 @@ def _stack_frames(
     def frames() -> Iterator[Frame]:
         with opened(source, reading) as stack:
             stop = stack.count if times is None else start + times.shape[1]
-            for at, (pixels, called) in enumerate(_pictures(stack, name, start, stop)):
+            for at, (pixels, called) in enumerate(_pictures(stack, name, start, stop, reading)):
                 tick, offset = (start + at, 0.0) if times is None else times[:, at].tolist()
                 yield Frame(pixels, int(tick), called, offset=offset)
 
     return _read_ahead(frames())
 
 
-def _pictures(stack: Stack, name: object, start: int, stop: int) -> Iterator[tuple[Any, str]]:
+def _pictures(
+    stack: Stack, name: object, start: int, stop: int, reading: Reading
+) -> Iterator[tuple[Any, str]]:
     for frame in range(start, stop):
         with blaming(name, where=f" at frame {frame}" * (stack.count > 1)):
             pixels = np.ascontiguousarray(stack.read(frame))
+        check_size(pixels, reading.frame_pixels, name)
         yield pixels, f"frame {frame} of {name}" if frame else str(name)
     if stack.is_cut and stop == stack.count:
         raise InputError(f"{name} is truncated or damaged after frame {stop - 1}")
@@ -285,7 +298,9 @@ def _pages(
     def frames(start: int, extra: int) -> Iterator[Frame]:
         for path, tick in zip(files, ticks, strict=True):
             with opened(path, reading, alone=False) as stack:
-                for page, (pixels, name) in enumerate(_pictures(stack, path, start, stack.count)):
+                for page, (pixels, name) in enumerate(
+                    _pictures(stack, path, start, stack.count, reading)
+                ):
                     extra += page > 0
                     yield Frame(pixels, tick + extra, name)
             start = 0

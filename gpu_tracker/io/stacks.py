@@ -16,17 +16,27 @@ _MOST_CHANNELS = 7
 
 
 class Reading(NamedTuple):
-    """The `input` settings that say how to read a file."""
+    """The settings that say how to read a file."""
 
     fps: float | None = None
     axes: str | None = None
     raw_size: tuple[int, int] | None = None
     raw_type: str = "uint8"
     raw_offset: int = 0
+    frame_pixels: float = math.inf
 
     @classmethod
     def of(cls, settings: Any) -> "Reading":
-        return cls(*(getattr(settings.input, name) for name in cls._fields))
+        given = {name: getattr(settings.input, name) for name in cls._fields[:-1]}
+        return cls(**given, frame_pixels=settings.limits.frame_pixels)
+
+
+def check_size(frame: Any, most: float, name: object) -> None:
+    """Of whatever has a `shape`, before that much is read, copied or converted."""
+    shape = getattr(frame, "shape", ())
+    if math.prod(shape[:2]) > most:
+        size = "×".join(map(str, shape[1::-1]))
+        raise InputError(f"{name} is {size}, more than limits.frame_pixels allows")
 
 
 @dataclass
@@ -43,6 +53,8 @@ class Stack:
     doubts: list[str] = field(default_factory=list)
     """To be said once."""
     note: str = ""
+    shape: Sequence[int] = ()
+    """Of a frame, where that is known without reading one."""
     is_cut: bool = False
     """Whether it breaks off after its last frame."""
 
@@ -110,7 +122,8 @@ def array_stack(array: Any, name: object, asked: str | None = None, letters: str
         raise InputError(f"{name} has shape {shape}, and frames need (frames, rows, columns[, 3])")
     axes = Axes(letters, shape, name, asked)
     count = axes.count if math.prod(shape) else 0
-    return Stack(count, lambda frame: axes.picture(array[axes.index(frame)]))
+    sides = [shape[letters.index(letter)] for letter in "YX"]
+    return Stack(count, lambda frame: axes.picture(array[axes.index(frame)]), shape=sides)
 
 
 def oriented(pixels: np.ndarray, orientation: int) -> np.ndarray:

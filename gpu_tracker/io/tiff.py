@@ -47,7 +47,7 @@ def tiff_stack(
             tiff.filehandle.seek(tiff.pages.next_page_offset)  # tifffile only logs a broken chain
             declared = (tiff.imagej_metadata or {}).get("images", 0) if not described else 0
             stack.is_cut = any(tiff.filehandle.read(tiff.tiff.offsetsize)) or declared > stack.count
-        stack.fps = _rate(tiff)
+        stack.fps, stack.shape = _rate(tiff), (first.imagelength, first.imagewidth)
         yield stack
 
 

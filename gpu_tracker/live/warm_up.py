@@ -10,6 +10,7 @@ from ..engine import Engine
 from ..errors import InputError, collected_notes
 from ..frames.pixels import as_pixels
 from ..io.frames import Frame
+from ..io.stacks import check_size
 from ..scenes import simulate
 from ..sorting.decisions import Decider
 from ..support import interrupts
@@ -29,6 +30,7 @@ _SCENES = {
 
 def warm_up(real: Engine, like: Any, depth_like: Any = None) -> None:
     settings = real.settings
+    check_size(like, settings.limits.frame_pixels, "the frame")
     dtype = np.dtype(np.uint8) if like is None else as_pixels(like, "the frame").dtype
     fused = settings.detect.method == "fused"
     plain: dict[str, dict[str, Any]] = {

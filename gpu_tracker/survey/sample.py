@@ -48,6 +48,8 @@ class Sample:
                 )
         ticks = ([frame.tick for frame in burst if frame.tick in self.frames] for burst in bursts)
         self.bursts = list(filter(None, ticks))
+        if not self.bursts:
+            raise InputError("none of these frames can be searched")
         self.mask = view.mask(pictures.get("mask"))
         self._still = view.background(*pictures["background"]) if "background" in pictures else None
         self._kept: dict[Any, Any] = {}

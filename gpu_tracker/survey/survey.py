@@ -8,6 +8,7 @@ import numpy as np
 
 from ..config import Settings
 from ..errors import InputError, collected_notes, log
+from ..frames.view import View
 from ..io.frames import Frame
 from ..support.resumable import Stored
 from ..support.rows import Columns
@@ -58,6 +59,8 @@ class Survey(Stored):
     def look_through(self, near: Entrance) -> None:
         """A recording that can be entered anywhere."""
         bursts = bursts_at(near, SHARES)
+        if bursts and all(map(self._is_refused, bursts)):
+            return None  # the run will name the cause at its first frame
         verdict = self._judged(bursts)
         if self._captions_alone:
             return self._take(verdict)
@@ -116,6 +119,15 @@ class Survey(Stored):
             return False
         self._detail = detail
         return True
+
+    def _is_refused(self, burst: Burst) -> bool:
+        """Whether the settings rule such frames out, by a limit or a region for example."""
+        pixels, _, name = burst[0][:3]
+        try:
+            View(self._settings, pixels, name).frame(pixels, name)
+        except InputError:
+            return True
+        return False
 
     def _judged(self, bursts: Sequence[Burst]) -> Verdict:
         for first in range(len(bursts)):
