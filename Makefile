@@ -2,13 +2,42 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench trials mutants
+# The two ends of what is supported: a Python, and how uv resolves the dependencies for it.
+# h5py and Zarr's codecs have no wheels for the newest Python yet.
+PYTHON_newest := 3.15
+PYTHON_oldest := 3.11
+EXTRAS := --extra basler --extra cluster --extra nd2
+RESOLVE_newest := --resolution highest $(EXTRAS)
+RESOLVE_oldest := --resolution lowest-direct $(EXTRAS) --extra hdf5 --extra zarr
+
+.PHONY: demo test test-installed wheel lint bench trials mutants
 
 demo: $(VENV)/.runs
 	$(BIN)/gpu-tracker demo
 
 test: $(VENV)/.develops
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --durations 10
+
+test-installed:
+	$(MAKE) --jobs 2 --keep-going --output-sync test-newest test-oldest
+
+test-%: wheel build/python-%
+	$(BIN)/uv venv --quiet --clear --python build/python-$*/bin/python build/$*
+	$(BIN)/uv pip install --quiet --python build/$* --only-binary :all: $(RESOLVE_$*) -r pyproject.toml
+	$(BIN)/uv pip install --quiet --python build/$* --no-deps dist/*.whl
+	GPU_TRACKER_INSTALLED=build/$* $(BIN)/pytest tests/installed --durations 5
+
+.PRECIOUS: build/python-%
+build/python-%: | $(VENV)/.develops
+ifeq ($(shell command -v micromamba),)
+	$(BIN)/uv venv --quiet --python $(PYTHON_$*) $@
+else
+	micromamba create --quiet --yes --prefix "$(CURDIR)/$@" --channel conda-forge python=$(PYTHON_$*)
+endif
+
+wheel: $(VENV)/.develops
+	rm -rf dist
+	$(BIN)/uv build --quiet
 
 lint: $(VENV)/.develops
 	$(BIN)/ruff check .

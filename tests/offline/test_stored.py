@@ -33,20 +33,37 @@ def assert_carried_on(resumed, whole, stored):
     assert across["switches"] == 0
 
 
-@pytest.mark.parametrize(
-    "archive", sorted(STORED.glob("checkpoint-*.zip")), ids=lambda path: path.stem
-)
-def test_a_checkpoint_resumes_whichever_stages_are_foreign(cli, archive):
+def unbroken_run(command, archive):
+    """Unpacks it, and gives its command's arguments, its state and the rows to expect."""
     shutil.unpack_archive(archive)
     arguments = Path("command.txt").read_text().split()
     stored = Checkpoint(Path("out.csv")).load()
     chosen = stored["tracks"]["survey"]["settings"]  # which a run that goes on must keep
-    cli(*arguments, "-o", "whole.csv", *(f"--set={name}={chosen[name]}" for name in chosen))
+    command(*arguments, "-o", "whole.csv", *(f"--set={name}={chosen[name]}" for name in chosen))
     whole = pd.read_csv("whole.csv")
-    stages = list(stored["stages"])
     if "sorting" in stored["output"]:  # commands that were given must come out as they were
         whole.update(pd.DataFrame(stored["output"]["rows"]))
     assert len(whole)
+    return arguments, stored, whole
+
+
+def assert_as_unbroken(resumed, whole, stored, archive):
+    assert list(resumed) == list(whole)
+    if archive.stem.endswith(CORRECTED):
+        assert_carried_on(resumed, whole, stored)
+        return
+    for name in whole:
+        rows = whole.index
+        if name == "confidence":  # which rows stored by version 1 lack
+            rows = rows[whole["frame"] > stored["tracks"]["recent"]["frame"].max()]
+        tolerance = TOLERANCES.get(name, 0.05)
+        pd.testing.assert_series_equal(resumed[name][rows], whole[name][rows], atol=tolerance)
+
+
+@pytest.mark.parametrize("archive", sorted(STORED.glob("checkpoint-*")), ids=lambda path: path.stem)
+def test_a_checkpoint_resumes_whichever_stages_are_foreign(cli, archive):
+    arguments, stored, whole = unbroken_run(cli, archive)
+    stages = list(stored["stages"])
     for foreign in [], *([name] for name in stages), stages:
         shutil.unpack_archive(archive)
         if foreign:
@@ -54,17 +71,7 @@ def test_a_checkpoint_resumes_whichever_stages_are_foreign(cli, archive):
         notes = cli(*arguments, "-o", "out.csv", "--resume").stderr
         assert "Resuming after" in notes
         assert all(name in notes.partition("was rebuilt")[2] for name in foreign)
-        resumed = pd.read_csv("out.csv")
-        assert list(resumed) == list(whole)
-        if archive.stem.endswith(CORRECTED):
-            assert_carried_on(resumed, whole, stored)
-            continue
-        for name in whole:
-            rows = whole.index
-            if name == "confidence":  # which rows stored by version 1 lack
-                rows = rows[whole["frame"] > stored["tracks"]["recent"]["frame"].max()]
-            tolerance = TOLERANCES.get(name, 0.05)
-            pd.testing.assert_series_equal(resumed[name][rows], whole[name][rows], atol=tolerance)
+        assert_as_unbroken(pd.read_csv("out.csv"), whole, stored, archive)
 
 
 def test_saved_settings():
