@@ -18,10 +18,10 @@ FAULTS = {
     "cut off": (WALK, {"max_step": 3}, "cut off at 3. Raise --max-step", {"max_step": 12}),
     "restarts": (BLINKS, {}, r"start where another had ended.* --max-gap 1\d", {"max_gap": 12}),
     "far apart": (
-        WALK.eval("frame = 10 * frame - frame // 15"),
+        WALK.eval("frame = 11 * frame + 2 * (frame % 2)"),
         {},
-        "give --max-gap [89]",
-        {"max_gap": 9},
+        "give --max-gap 8 or more",
+        {"max_gap": 12},
     ),
     "chance": (UNRELATED, {}, "no better than chance|could be linked", None),
 }

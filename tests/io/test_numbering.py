@@ -34,8 +34,8 @@ def test_only_the_numbers_and_the_velocities_differ(step, settings):
 
 @pytest.mark.parametrize(
     "numbers",
-    [CLOCK, np.maximum(100 * COUNT, 1), np.minimum(1000 * COUNT, 38_700)],
-    ids=["a clock with jitter", "a first dump at step 1", "a last dump between two"],
+    [CLOCK, np.maximum(100 * COUNT, 1), np.minimum(1000 * COUNT, 38_700), 10 * COUNT - COUNT // 15],
+    ids=["a clock with jitter", "a first dump at step 1", "a last dump between two", "a drift"],
 )
 def test_uneven_steps_keep_their_numbers(numbers):
     tracks = gt.link(numbered(TABLE, numbers))
