@@ -50,7 +50,8 @@ class Video:
         self._path, self.name, stamps, size = path, name, [], 0
         with self._opened() as container:
             stream = container.streams.video[0]
-            self.shape = getattr(stream, "height", 0), getattr(stream, "width", 0)
+            codec = stream.codec_context
+            self.shape = (codec.height, codec.width) if codec else ()
             self.declared: int | None = stream.frames or None
             """The header's frame count, which is only a hint."""
             # AVI has a slot for each frame in the order of decoding, and no times of display.

@@ -24,6 +24,6 @@ def write_film(tracks: pd.DataFrame, source: Any, path: Path) -> None:
                 picture, [(0, side % 2) for side in picture.shape[:2]] + [(0, 0)]
             )  # as H.264 needs
             if frame == 0:
-                stream.height, stream.width = picture.shape[:2]
+                stream.codec_context.height, stream.codec_context.width = picture.shape[:2]
             film.mux(stream.encode(av.VideoFrame.from_ndarray(picture, "rgb24")))
         film.mux(stream.encode())

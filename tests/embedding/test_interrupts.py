@@ -5,6 +5,7 @@ import itertools
 import signal
 import threading
 import time
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,14 @@ SCENE = simulate("belt", frames=20, particles=20, width=200, height=200)
 LINES = {"sorter.decide_line": 100, "sorter.nozzle_line": 150}
 
 
+@pytest.fixture(autouse=True)
+def _as_in_a_terminal():
+    """A shell's background jobs ignore Ctrl-C."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 @pytest.fixture
 def timer():
     """Ctrl-C's own handler, after so many seconds."""
@@ -30,6 +39,11 @@ def timer():
     yield lambda seconds: signal.setitimer(signal.ITIMER_REAL, seconds)
     signal.setitimer(signal.ITIMER_REAL, 0)
     signal.signal(signal.SIGALRM, before)
+
+
+@cache
+def fusion():
+    return gt.Fusion({"a": 1.0})
 
 
 def through_interrupts(timer, step, items, done):
@@ -70,7 +84,7 @@ def test_a_loop_that_is_interrupted_again_and_again_loses_nothing(timer, kind):
         lambda: gt.track(np.repeat(moving_spot(), 3, axis=0), diameter=7, bright=True),
         lambda: gt.stitch(TABLE.rename(columns={"truth": "particle"})[:3000]),
         lambda: gt.ops.dbscan(POINTS.reshape(-1, 2), 3, 4),
-        lambda: gt.Fusion({"a": 1.0}).step({"a": (0, 0)}),
+        lambda: fusion().step({"a": (0, 0)}),
     ],
     ids=["link", "track", "stitch", "dbscan", "Fusion"],
 )

@@ -19,7 +19,7 @@ from gpu_tracker.cli import app
 from gpu_tracker.io.images import write_png
 from gpu_tracker.scenes import simulate
 from tests.helpers import moving_spot
-from tests.recordings import SCENES, chessboard, record, write_video
+from tests.recordings import chessboard, record, write_video
 
 from .conftest import command, finished
 
@@ -99,10 +99,10 @@ def test_calibrate():
     assert saved["input"]["pixel_size"] == pytest.approx(0.5, rel=0.01)
 
 
-def test_a_flume():
-    command("track", *record("bedload", Path()))
-    truth = simulate("bedload", **SCENES["bedload"]).truth
-    assert gt.evaluate("tracks.csv", truth, 5)["mota"] > 0.9
+def test_a_real_flume(data):
+    beads = data / "beads"
+    command("track", beads / "frames", "--preset", "bedload", "--mask", beads / "base_mask.tif")
+    assert gt.evaluate("tracks.csv", beads / "truth.csv", 10)["mota"] > 0.99
     command("profile", "tracks.csv")
     assert 0.3 < pd.read_csv("profiles.csv")["concentration"].max() < 1
 
