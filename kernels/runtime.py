@@ -51,7 +51,11 @@ def source_of(file: str) -> str:
         if name in seen:
             return ""
         seen.add(name)
-        return re.sub(r'#include "(.+)"', lambda include: joined(include[1]), text_of(name))
+        lines = [f'#line 1 "{name}"']
+        for number, line in enumerate(text_of(name).splitlines(), 1):
+            header = re.fullmatch(r'#include "(.+)"', line)
+            lines += [joined(header[1]), f'#line {number + 1} "{name}"'] if header else [line]
+        return "\n".join(lines)
 
     return joined(file)
 

@@ -3,7 +3,6 @@
 import re
 import subprocess
 import sys
-from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -15,18 +14,18 @@ from gpu_tracker.backend import picker
 from gpu_tracker.doctor import selfcheck
 from gpu_tracker.scenes import simulate
 from tests.conftest import needs
+from tests.cuda_host import kernel_files, launcher
 from tests.cuda_host.build import sanitized_environment
 
 ROOT = Path(__file__).parents[2]
-FILES = sorted(path.name for path in (ROOT / "kernels").glob("*.cu"))
 
 
 @pytest.fixture
 def runtime(cuda):
-    return import_module("gpu_tracker.kernels.runtime")
+    return launcher()
 
 
-@pytest.mark.parametrize("file", FILES)
+@pytest.mark.parametrize("file", kernel_files())
 def test_compiles_for_every_architecture_without_spills(runtime, file):
     try:
         from cupy.cuda import nvrtc

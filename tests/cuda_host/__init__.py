@@ -2,10 +2,28 @@
 
 import sys
 from functools import cache
+from pathlib import Path
 
 from gpu_tracker.backend import picker
 from tests.cuda_host import strict_cupy
 from tests.cuda_host.build import SANITIZED
+
+KERNELS = Path(__file__).parents[2] / "kernels"
+
+
+def kernel_files(*patterns):
+    """Paths within `kernels/`. A test over an empty list would pass, so there must be some."""
+    found = [path for each in patterns or ["*.cu"] for path in KERNELS.rglob(each)]
+    assert found, f"{KERNELS} holds no {patterns or 'kernel'}"
+    return sorted(path.relative_to(KERNELS).as_posix() for path in found)
+
+
+def launcher():
+    """That of the back end that this process has, or else of the usual one."""
+    name = "gpu_tracker.kernels.runtime"
+    if name not in sys.modules:
+        cuda_backend()
+    return sys.modules[name]
 
 
 @cache

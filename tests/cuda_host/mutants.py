@@ -11,14 +11,12 @@ from collections import defaultdict
 from contextlib import suppress
 from functools import cache
 from importlib import import_module
-from pathlib import Path
 from typing import NamedTuple
 
 from gpu_tracker.backend import pick_backend
 from gpu_tracker.doctor import selfcheck
-from tests.cuda_host import cuda_backend, strict_cupy
+from tests.cuda_host import KERNELS, cuda_backend, kernel_files, launcher, strict_cupy
 
-KERNELS = Path(__file__).parents[2] / "kernels"
 ROUNDS, PATIENCE = 12, 90  # of random schedules; seconds, after which a case is taken to hang
 _FAULTS = {
     r"__sync(threads|warp)\(\)": "(void)0",
@@ -36,18 +34,13 @@ class Mutant(NamedTuple):
 
 
 def mutants():
-    for path in sorted([*KERNELS.glob("*.cu"), *KERNELS.glob("*.cuh"), *KERNELS.glob("*.py")]):
-        text = path.read_text("utf-8")
+    for file in kernel_files("*.cu", "*.cuh", "*.py"):
+        text = (KERNELS / file).read_text("utf-8")
         for pattern, fault in _FAULTS.items():
             for site in re.finditer(pattern, text):
                 before = text[: site.start()].split("\n")
-                name = f"{path.name}:{len(before)}:{len(before[-1]) + 1}"
-                yield Mutant(name, path.name, text[: site.start()] + fault + text[site.end() :])
-
-
-def _runtime():
-    cuda_backend(stand_in=True)
-    return import_module("gpu_tracker.kernels.runtime")
+                name = f"{file}:{len(before)}:{len(before[-1]) + 1}"
+                yield Mutant(name, file, text[: site.start()] + fault + text[site.end() :])
 
 
 @cache
@@ -64,7 +57,8 @@ def _check(case):
 
 def cases_by_file(cases):
     """Which cases run each file, directly or as a header. They must pass as they are."""
-    runtime, found = _runtime(), defaultdict(list)
+    cuda_backend(stand_in=True)
+    runtime, found = launcher(), defaultdict(list)
     plain = runtime._module
     for case in cases:
         used = set()
@@ -74,16 +68,15 @@ def cases_by_file(cases):
         finally:
             runtime._module = plain
         joined = "".join(map(runtime.source_of, used))
-        for path in KERNELS.glob("*.cu*"):
-            if path.read_text("utf-8").rpartition('.cuh"')[2] in joined:
-                found[path.name].append(case)
+        for file in set(re.findall(r'#line 1 "(.+)"', joined)):
+            found[file].append(case)
     return defaultdict(lambda: [each for each in ("uploads", "blobs") if each in cases], found)
 
 
 def _plant(mutant):
-    runtime = _runtime()
+    runtime = launcher()
     if mutant.file.endswith(".py"):
-        module = import_module(f"gpu_tracker.kernels.{mutant.file[:-3]}")
+        module = import_module(f"gpu_tracker.kernels.{mutant.file[:-3]}".replace("/", "."))
         sound = dict(vars(module))
         exec(mutant.text, faulty := dict(sound))
         for name, thing in sound.items():  # others have imported these very objects
@@ -134,4 +127,4 @@ if __name__ == "__main__":
         print(name, "survives", flush=True)
         left += 1
     print(f"{len(chosen) - left} of {len(chosen)} mutants were caught.")
-    sys.exit(left > 0)
+    sys.exit(left > 0 or not chosen)

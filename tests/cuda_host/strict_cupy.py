@@ -211,7 +211,7 @@ class RawModule:
 
         @_timed
         def launch(grid, block, args):
-            values = [_packed(arg) for arg in args]
+            values = [packed(arg) for arg in args]
             sizes = [size_of(ctypes.c_size_t(index)) for index in range(len(args) + 1)]
             assert sizes == [*(value.nbytes for value in values), 0], f"arguments of {name}"
             assert grid[0] > 0
@@ -236,7 +236,7 @@ class RawModule:
         counts.update(moved=32 * sum(int(np.bitwise_count(each).sum()) for each in sectors))
 
 
-def _packed(arg):
+def packed(arg):
     if arg is None or isinstance(arg, ndarray):
         assert arg is None or arg.device.id == machine.current, "an array on another device"
         return np.array(0 if arg is None else arg._memory.ctypes.data, np.uintp)
