@@ -32,7 +32,7 @@ def spent(name, backend, scene, frames, depths):
     """Counts and seconds, for each of the counted frames."""
     keywords = scene.keywords() | {"depth": depths}
     keywords["settings"] = keywords["settings"] | {"background.window": WINDOW}
-    traffic = import_module("gpu_tracker.kernels.memory").traffic
+    traffic = import_module("gpu_tracker.kernels.device.memory").traffic
     with patch.object(engine, "pick_backend", lambda _: backend):
         job = Tracking.over(engine.Engine.configured(**keywords), frames)
     feed, marks = iter(job.feed), []
@@ -44,7 +44,7 @@ def spent(name, backend, scene, frames, depths):
 
 
 def measure(name, with_bytes):
-    cuda, threads = cuda_backend(stand_in=True), import_module("gpu_tracker.cpu_fallback.threads")
+    cuda, threads = cuda_backend(stand_in=True), import_module("gpu_tracker.compiled.threads")
     size = WORKLOADS[name].scene if name in WORKLOADS else {}
     scene = simulate(name, **size | {"frames": WARM + COUNTED + AFTER})
     film = scene, list(scene.frames()), scene.depth and list(map(scene.depth, range(scene.count)))

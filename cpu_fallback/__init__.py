@@ -1,25 +1,25 @@
 """The Numba back end. `gpu_tracker.backend.Backend` says what each operation does."""
 
-from .beads import BeadSearch
-from .blobs import BlobSearch, find_blobs
-from .cells import cell_statistics, enlarge_cells
-from .dbscan import dbscan
-from .develop import demosaic, first_not_finite, to_grey, within_hsv
-from .device import device_count, device_name, now, seconds_between, use_device
-from .frames import each_search, each_upload
-from .fuel import FuelSearch
-from .gate import gate_pairs
-from .islands import are_islands
-from .kalman import kalman_predict, kalman_update
-from .mean import SlidingMean, midway
-from .median import SlidingMedian
-from .memory import bytes_free, bytes_held, download, upload, zeros
-from .morphology import disc_extreme
-from .particle_filter import filter_step
-from .patches import extract_patches, zncc
-from .sample import sample_pixels
-from .scale_space import gaussian_differences
-from .spots import SpotSearch
+from .background.mean import SlidingMean, midway
+from .background.median import SlidingMedian
+from .beads.search import BeadSearch
+from .blobs.search import BlobSearch, find_blobs
+from .clustering.dbscan import dbscan
+from .device.frames import each_search, each_upload
+from .device.info import device_count, device_name, now, seconds_between, use_device
+from .device.memory import bytes_free, bytes_held, download, upload, zeros
+from .fuel.search import FuelSearch
+from .image.cells import cell_statistics, enlarge_cells
+from .image.develop import demosaic, first_not_finite, to_grey, within_hsv
+from .image.morphology import disc_extreme
+from .image.sample import sample_pixels
+from .linking.gate import gate_pairs
+from .linking.kalman import kalman_predict, kalman_update
+from .linking.particle_filter import filter_step
+from .linking.patches import extract_patches, zncc
+from .spots.islands import are_islands
+from .spots.scale_space import gaussian_differences
+from .spots.search import SpotSearch
 
 NAME = "cpu"
 

@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .backend import Window, pick_backend
+from .backend import Window, on_host, pick_backend
 from .config import load_settings
 from .errors import InputError
 from .frames.background import checked_window
 from .frames.pixels import as_pixels, holder_of
-from .support.compiled import on_host
 from .support.exclusive import Exclusive, exclusive
 from .support.signals import uninterrupted
 

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.polynomial import polynomial
 
-from ..support.compiled import jit
-from ..support.robust import middle, ranked
+from ..compiled import jit
+from ..compiled.robust import middle, ranked
 
 _LEADS, _LONGEST_LEAD = 121, 3.0  # launch times tried, up to so many times the track's own span
 # Of the way from the lance, by which a parabola misses a flight with drag: surely, and at most,

@@ -1,6 +1,16 @@
 """What a back end offers, and which one a run gets."""
 
+from .arrays import on_device, on_host
 from .interface import Backend, Device, Window
 from .picker import cuda_absence, load_backend, pick_backend
 
-__all__ = ["Backend", "Device", "Window", "cuda_absence", "load_backend", "pick_backend"]
+__all__ = [
+    "Backend",
+    "Device",
+    "Window",
+    "cuda_absence",
+    "load_backend",
+    "on_device",
+    "on_host",
+    "pick_backend",
+]

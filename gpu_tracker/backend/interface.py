@@ -170,7 +170,7 @@ class Backend(Protocol):
     def kalman_predict(
         self, state: Device, inputs: Device, count: int, model: np.ndarray, forecast: Device
     ) -> None:
-        """Write where each of `count` tracks may be. `cpu_fallback/kalman.py` names the rows.
+        """Write where each of `count` tracks may be. `compiled/kalman.py` names the rows.
 
         `inputs` hold each track's last detection, the flow at its place, the time since, its age,
         its longest move, and how unsure that flow is.

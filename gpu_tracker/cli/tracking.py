@@ -116,9 +116,9 @@ def sort(
 @uninterrupted
 def in_memory(job: "Job", timed: bool = True) -> "pd.DataFrame":
     """Do the job under a progress bar, and close with the summary."""
+    from ..compiled import working_clock
     from ..offline import collect
     from ..offline.task import summary
-    from ..support.compiled import working_clock
 
     started = working_clock()
     with progress_bar("Frames") as progress:

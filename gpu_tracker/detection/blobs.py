@@ -6,11 +6,11 @@ from typing import ClassVar
 
 import numpy as np
 
+from ..compiled import jit_with_gil
+from ..compiled.robust import middle
 from ..config import Settings
 from ..errors import InputError, log
 from ..frames.background import Background
-from ..support.compiled import jit_with_gil
-from ..support.robust import middle
 from ..support.rows import Columns
 from .base import SIGNS, Detector, FrameInputs, Scene, plan_of
 from .detections import Detections

@@ -1,9 +1,9 @@
-"""The noise at each place of a frame, on the host. `cpu_fallback/noise.py` has the method."""
+"""The noise at each place of a frame, on the host. `compiled/noise.py` has the method."""
 
 import numpy as np
 
 from ..backend import Device
-from ..support.compiled import noise
+from ..compiled import noise
 from .base import Scene
 
 CELL: int = noise.CELL

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..support.compiled import jit_with_gil
+from ..compiled import jit_with_gil
 
 
 def strongest_around(

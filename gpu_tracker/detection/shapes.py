@@ -8,9 +8,9 @@ import cv2
 import numpy as np
 
 from ..backend import Device
+from ..compiled.robust import typical
 from ..errors import InputError
 from ..frames.background import Background
-from ..support.robust import typical
 from ..support.rows import Columns
 from .base import SIGNS, Detector, FrameInputs, Scene, no_detections
 from .blobs import describe_blobs, size_and_contrast

@@ -7,9 +7,9 @@ from typing import ClassVar
 import numpy as np
 
 from ..backend import Device
+from ..compiled import jit_with_gil
+from ..compiled.robust import typical
 from ..frames.background import Background
-from ..support.compiled import jit_with_gil
-from ..support.robust import typical
 from .base import SIGNS, Detector, FrameInputs, Scene, no_detections, plan_of
 from .detections import Detections
 from .noise import lag_for

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ..support.compiled import jit_with_gil
+from ..compiled import jit_with_gil
+from ..compiled.robust import middle, ranked, weighted_middle
 from ..support.resumable import Resumable
-from ..support.robust import middle, ranked, weighted_middle
 
 SPECK = 0.05  # of the usual area
 _FRAMES = 256

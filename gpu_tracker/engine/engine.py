@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..analysis.checks import NOTHING_FOUND, doubts
 from ..backend import Backend, pick_backend
+from ..compiled import first_run
 from ..config import Settings, load_settings
 from ..detection.detections import Detections
 from ..detection.stage import DetectionStage, Stage
@@ -26,7 +27,6 @@ from ..linking.features import feature_names, features_of
 from ..linking.history import History
 from ..linking.kalman import KalmanLinker
 from ..linking.paced import PacedLinker
-from ..support.compiled import first_run
 from ..support.ordering import in_reading_order
 from ..support.resumable import State, Stored
 from ..support.rows import Columns

@@ -15,6 +15,7 @@ from typing import Any
 import numba
 import numpy as np
 
+from ..compiled.threads import THREADS
 from ..config import load_settings
 from ..detection.detections import Detections
 from ..linking.diagnostics import COUNTS
@@ -26,7 +27,6 @@ from ..linking.tracks import NO_IDS, NONE_GONE, TRACK
 from ..linking.unexpected import OFFER
 from ..linking.whole_step import whole_step
 from ..support import process
-from ..support.compiled import THREADS
 
 _ALONE = "GPU_TRACKER_COMPILE_ALONE"
 

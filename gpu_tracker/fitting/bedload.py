@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..compiled import jit_no_alloc
 from ..config.bedload import STATES, Bedload
 from ..errors import InputError
-from ..support.compiled import jit_no_alloc
 
 _KEEPS = np.array([[0, 0], [1, 0], [1, 1]])  # which components of its velocity a state carries on
 _LEAST_VARIANCE = 0.01

@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ..backend import Backend
+from ..backend import Backend, on_host
 from ..config.kiln import Depth
 from ..errors import InputError, warn
-from ..support.compiled import on_host
 from .pixels import holder_of
 
 _NEAREST, _FARTHEST = 50, 1e6  # millimetres at which a usual point is plausible

@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from ..backend import Backend, Device
+from ..compiled.robust import middle, spread
 from ..support.resumable import Resumable
-from ..support.robust import middle, spread
 
 _FEWEST_SAMPLES, _OPENING, _PIXELS = 64, 4, 2048
 

@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..backend import Backend, pick_backend
+from ..backend import Backend, on_device, on_host, pick_backend
 from ..errors import InputError
-from ..support.compiled import on_device, on_host
 
 _CHANNELS = {"red": 0, "green": 1, "blue": 2}
 

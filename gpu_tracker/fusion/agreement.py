@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ..support.compiled import inline, jit
+from ..compiled import inline, jit
 
 # Of each pair: frames, mean difference, its scatter, its jitter, and the first cue's part of that.
 COUNT, DX, DY, SCATTER, JITTER, OWN_JITTER, PAIR_VALUES = range(7)

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..support.compiled import inline, jit
+from ..compiled import inline, jit
+from ..compiled.robust import middle
 from ..support.resumable import Resumable
-from ..support.robust import middle
 from .bands import Window
 from .cues import Palm, Place, Size, box_of, window_around
 from .palms import palm_in

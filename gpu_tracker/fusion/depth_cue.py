@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..support.compiled import inline, jit
+from ..compiled import inline, jit
 from .bands import Window
 from .cues import NOWHERE, Palm, Place, Size, box_of
 from .palms import palm_in

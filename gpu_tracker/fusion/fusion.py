@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..backend import pick_backend
+from ..compiled import jit
 from ..config import Settings, load_settings
 from ..errors import InputError, suggestion
 from ..linking.particle_filter import NEAR_POSITION, Models, ParticleFilter
-from ..support.compiled import jit
 from ..support.exclusive import Exclusive, exclusive
 from ..support.resumable import State
 from .agreement import PAIR_VALUES, weighed

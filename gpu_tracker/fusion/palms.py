@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..support.compiled import chamfer, inline, jit, simd
+from ..compiled import chamfer, inline, jit, simd
 
 _STRAIGHT, _FAR, _MARGIN = chamfer.STRAIGHT, 10_000, 2
 _REACH = 2.5  # palms' radii from where it is due

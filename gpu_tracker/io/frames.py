@@ -13,8 +13,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from ..backend import on_device
 from ..errors import InputError, log, warn
-from ..support.compiled import on_device
 from ..support.signals import interruptibly
 from .clock import Clock
 from .formats import is_zarr, opened, reader_for, split_inside

@@ -6,7 +6,7 @@ It is a Bayesian linear regression, so it also says how far off its prediction m
 
 import numpy as np
 
-from ..support.compiled import inline
+from ..compiled import inline
 from .vectors import Vector, plus, put_row, row
 
 GRADIENT = 0.25  # how much a step may usually change over its own distance

@@ -7,7 +7,7 @@ the lower column, whatever the order inside a row.
 
 import numpy as np
 
-from ..support.compiled import inline, jit, jit_no_alloc
+from ..compiled import inline, jit, jit_no_alloc
 
 
 def greedy_assignment(

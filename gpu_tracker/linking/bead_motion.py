@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..support.compiled import jit
+from ..compiled import jit
 from ..support.ordering import first_below
 
 MOTIONS = np.array(["resting", "rolling", "saltating", "unknown"], object)

@@ -10,11 +10,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..backend import Backend
+from ..compiled import jit
 from ..config import Settings
 from ..config.bedload import STATES, Bedload
 from ..detection.detections import Detections
 from ..errors import InputError
-from ..support.compiled import jit
 from ..support.ordering import first_below
 from .assignment import SOLVERS
 from .base import Linker, Links

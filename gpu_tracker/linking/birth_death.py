@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from ..support.compiled import inline, jit, jit_no_alloc
+from ..compiled import inline, jit, jit_no_alloc
 from .flow import flowing
 from .model import GROUPS
 from .vectors import Record, Vector, dot, put_row, row, squared, vector

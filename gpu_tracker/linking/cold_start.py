@@ -12,8 +12,8 @@ import math
 
 import numpy as np
 
-from ..support.compiled import inline, jit, jit_no_alloc
-from ..support.robust import middle
+from ..compiled import inline, jit, jit_no_alloc
+from ..compiled.robust import middle
 from . import affine
 from .grid import Grid, grid_of, nearest_to, radius_for, search, spacing_for
 from .vectors import Vector, bell, minus, plus, put_row, row, squared

@@ -7,7 +7,7 @@ Belief propagation would be as quick, but is far too sure of two tracks that may
 
 import numpy as np
 
-from ..support.compiled import inline, jit, jit_no_alloc, simd, vector_math
+from ..compiled import inline, jit, jit_no_alloc, simd, vector_math
 from .pairs import Pairs
 
 _NEGLIGIBLE = 1e-4

@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
+from ..compiled import inline, jit, jit_no_alloc
 from ..config.schema import Link
 from ..detection.detections import Detections
-from ..support.compiled import inline, jit, jit_no_alloc
 from ..support.ordering import first_below
 from ..support.resumable import Resumable
 from .model import period_of

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from ..support.compiled import inline, jit_no_alloc
+from ..compiled import inline, jit_no_alloc
 from .vectors import Record
 
 # Of each only the first that is present counts, since the others would say the same again.

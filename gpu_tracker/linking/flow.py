@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from ..support.compiled import inline, jit, jit_no_alloc
-from ..support.robust import middle
+from ..compiled import inline, jit, jit_no_alloc
+from ..compiled.robust import middle
 from . import affine
 from .grid import Grid, grid_of, nearest_to, radius_for, spacing_for
 from .vectors import Record, Vector, minus, plus, put, put_row, row, squared, vector

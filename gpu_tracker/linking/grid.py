@@ -5,12 +5,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..support.compiled import grid, inline, jit, jit_no_alloc
+from ..compiled import inline, jit, jit_no_alloc
+from ..compiled.grid import LAYER_STEP, ROW_STEP, build_grid, cell_of
 from .vectors import Vector, ball, minus, put_row, root, row, squared
 
 Grid: TypeAlias = tuple[Any, ...]
-_build_grid, _cell_of, _ROW_STEP = grid.build_grid, grid.cell_of, grid.ROW_STEP
-_LAYER_STEP = grid.LAYER_STEP
 
 
 @jit
@@ -19,7 +18,7 @@ def grid_of(points: np.ndarray, cell: float, dimensions: int) -> Grid:
     density = np.zeros(3)
     for axis in range(dimensions):
         density[axis] = 1 / cell
-    buckets, members, keys = _build_grid(points, density)
+    buckets, members, keys = build_grid(points, density)
     return buckets, members, keys, density, points
 
 
@@ -39,7 +38,7 @@ def search(
     everything = float(across) * (bottom - top + 1) * (back - front + 1) > len(keys)
     for layer in range(front, front + 1 if everything else back + 1):
         for line in range(top, top + 1 if everything else bottom + 1):
-            key = left + line * _ROW_STEP + layer * _LAYER_STEP
+            key = left + line * ROW_STEP + layer * LAYER_STEP
             first = key & (size - 1)
             begin = np.int64(buckets[first])
             end = buckets[(first + across) & (size - 1)] + len(keys) * (first + across >= size)
@@ -74,7 +73,7 @@ def nearest_to(grid: Grid, centre: Vector, found: np.ndarray, squares: np.ndarra
 
 @inline
 def _span(centre: float, radius: float, density: float) -> tuple[int, int]:
-    return _cell_of((centre - radius) * density), _cell_of((centre + radius) * density)
+    return cell_of((centre - radius) * density), cell_of((centre + radius) * density)
 
 
 @jit

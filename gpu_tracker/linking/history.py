@@ -12,9 +12,10 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..compiled import jit
+from ..compiled.threads import each_frame
 from ..config.schema import Link
 from ..errors import log
-from ..support.compiled import each_frame, jit
 from ..support.ordering import highest, ranks, table_order
 from ..support.resumable import Stored
 from ..support.rows import Rows, with_holes

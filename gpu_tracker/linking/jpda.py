@@ -6,7 +6,7 @@ its points. A large one gets belief propagation (Williams and Lau, 2014), whose 
 
 import numpy as np
 
-from ..support.compiled import jit
+from ..compiled import jit
 from .assignment import optimal_assignment
 
 EXACT_POINTS, EXACT_TRACKS = 8, 64

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..support.compiled import inline, jit, jit_no_alloc
+from ..compiled import inline, jit, jit_no_alloc
 from .unexpected import FIRM
 from .vectors import Record, minus, plus, put, scaled, squared, vector
 

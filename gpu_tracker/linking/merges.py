@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from ..compiled import inline, jit
 from ..detection.detections import Detections
-from ..support.compiled import inline, jit
 from ..support.ordering import first_below
 from .birth_death import LEAVING
 from .pairs import Pairs, longer, with_pairs

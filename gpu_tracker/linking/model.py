@@ -9,7 +9,7 @@ from ..config.schema import Link
 EXAMPLES = 1024  # steps that the noises are fitted to
 OCTAVES = 12  # of the length of a step that no gate expected, from 1/256 of the spacing
 GROUPS = 18  # of tracks, by their chance of being seen again
-# Rows of the inputs that the back ends take, as in cpu_fallback/kalman.py.
+# Rows of the inputs that the back ends take, as in compiled/kalman.py.
 ORIGIN, FLOW, ELAPSED, AGE, FARTHEST, SPREAD, INPUT_ROWS = 0, 3, 6, 7, 8, 9, 10
 
 # The back ends read this record by name, and CUDA takes it as a struct in this order.

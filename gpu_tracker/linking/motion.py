@@ -11,8 +11,8 @@ import math
 
 import numpy as np
 
-from ..support.compiled import inline, jit, jit_no_alloc
-from ..support.robust import ranked
+from ..compiled import inline, jit, jit_no_alloc
+from ..compiled.robust import ranked
 from .flow import flowing
 from .model import EXAMPLES
 from .vectors import Record, Vector, plus, put, put_row, root, row, squared, vector

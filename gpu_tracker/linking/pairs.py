@@ -4,7 +4,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..support.compiled import inline, jit
+from ..compiled import inline, jit
 
 Pairs: TypeAlias = tuple[np.ndarray, np.ndarray, np.ndarray]
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..backend import Backend
+from ..compiled import jit
 from ..config.bedload import Filter
-from ..support.compiled import jit
 from ..support.resumable import Resumable, State
 
 # The back ends read this record by name, and CUDA takes it as a struct in this order.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..support.compiled import jit
+from ..compiled import jit
 from . import flow as flows
 from .birth_death import LEFT, widen_view
 from .cold_start import drop_aliases, find_shift, match_patches

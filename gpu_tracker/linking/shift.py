@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..support.compiled import inline, jit, jit_no_alloc
+from ..compiled import inline, jit, jit_no_alloc
 from .birth_death import LEAVING
 from .flow import is_large
 from .pairs import Pairs

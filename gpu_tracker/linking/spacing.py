@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ..support.compiled import inline, jit
+from ..compiled import inline, jit
+from ..compiled.robust import middle
 from ..support.ordering import first_below
-from ..support.robust import middle
 from .vectors import ball, minus, root, row, squared
 
 _SAMPLE, _RANK = 48, 4

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..support.compiled import inline, jit, jit_no_alloc
+from ..compiled import inline, jit, jit_no_alloc
 from . import flow as flows
 from .assignment import optimal_assignment
 from .birth_death import birth_costs, count_rates, death_costs, group_of, widen_view

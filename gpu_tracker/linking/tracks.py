@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..compiled import inline, jit
 from ..detection.detections import Detections
-from ..support.compiled import inline, jit
 from ..support.resumable import Resumable
 from .vectors import put, row
 

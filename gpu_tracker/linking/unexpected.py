@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from ..support.compiled import inline, jit, jit_no_alloc
+from ..compiled import inline, jit, jit_no_alloc
 from .birth_death import EXPIRED
 from .flow import PARTICLE, STEP, field_of
 from .grid import Grid, grid_of, nearest_to, radius_for, search, spacing_for, with_images

@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..support.compiled import inline
+from ..compiled import inline
 
 Vector: TypeAlias = tuple[float, float, float]
 Record: TypeAlias = Any

@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..support.compiled import gate, jit, kalman
+from ..compiled import jit
+from ..compiled.gate import gate_tracks
+from ..compiled.kalman import GRAIN, predict_tracks, update_tracks
 from .diagnostics import note_frame
 from .mending import settle
 from .merges import outside, share_blobs, with_partings
@@ -16,8 +18,7 @@ from .shift import FITS, assess
 from .step import associate, conclude, hand_on, observe, prepare
 from .tracks import advanced
 
-MOST_TRACKS = 2 * kalman.GRAIN  # from here on the back end's threads gain more
-_predict, _gate, _update = kalman.predict_tracks, gate.gate_tracks, kalman.update_tracks
+MOST_TRACKS = 2 * GRAIN  # from here on the back end's threads gain more
 
 
 @jit
@@ -47,8 +48,8 @@ def whole_step(
     model, traits, count = models[0], (kinds, depths, features), len(tracks)
     observe(models, tracks, points, frame, time)
     inputs, expected, groups, cell = prepare(models, record, tracks, velocities, samples)
-    _predict(0, count, state, inputs, record, forecast)
-    pairs = _gate(forecast, count, points, record, cell, model.most_pairs)
+    predict_tracks(0, count, state, inputs, record, forecast)
+    pairs = gate_tracks(forecast, count, points, record, cell, model.most_pairs)
     if (
         len(pairs[1]) > model.most_pairs
         or assess(models, tracks, expected, groups, points, pairs) != FITS
@@ -68,7 +69,7 @@ def whole_step(
         tracks, new_tracks, matches, points, kinds, frame, time, gone, model.max_gap, next_particle
     )
     velocities = np.empty((len(sources), 3))
-    _update(
+    update_tracks(
         0, len(sources), state, inputs, forecast, sources, points, record, new_state, velocities
     )
     particles, rows = hand_on(

@@ -8,13 +8,13 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 import pandas as pd
 
+from ..compiled import jit
 from ..config.keywords import Pathname, Picture, keywords_of
 from ..detection.detections import Detections
 from ..engine import Engine
 from ..errors import InputError
 from ..io.frames import Frame
 from ..linking.base import Linked
-from ..support.compiled import jit
 from ..support.exclusive import Exclusive, exclusive
 from ..support.ordering import bucket_sort, settled
 from ..support.signals import uninterrupted

@@ -7,8 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ..backend import on_host
+from ..compiled import jit_no_alloc
 from ..io.frames import Frame
-from ..support.compiled import jit_no_alloc, on_host
 
 _SAMPLED_FILES, _SAMPLED_BYTES = 16, 1 << 16
 

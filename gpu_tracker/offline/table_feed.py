@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..compiled.threads import each_frame
 from ..detection.base import LOOKS
 from ..detection.detections import Detections
 from ..engine import Engine
@@ -18,7 +19,6 @@ from ..io.numbering import Numbering
 from ..io.numerals import as_numbers
 from ..io.tables import axes_of, is_numeric, read_table, with_numbers
 from ..linking.features import feature_names, features_of
-from ..support.compiled import each_frame
 from ..support.ordering import in_reading_order
 from ..support.resumable import State
 from ..support.rows import take_with_holes

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from ..analysis.checks import doubtful_share
+from ..compiled import working_clock
 from ..engine import Engine
 from ..io.output import check_output
-from ..support.compiled import working_clock
 from .checksums import chained, fingerprint
 from .jobs import Job, Progress
 from .saved_settings import described, save_settings, settings_beside

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..support.compiled import jit
+from ..compiled import jit
 
 
 @dataclass

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..support.compiled import jit
+from ..compiled import jit
 from .base import Simulation, expose, paint_discs, truth_table
 
 

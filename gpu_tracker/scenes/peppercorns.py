@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..support.compiled import jit_no_alloc
+from ..compiled import jit_no_alloc
 from .base import Simulation, expose, truth_table
 from .belt import scatter, slide
 

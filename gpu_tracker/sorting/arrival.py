@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..compiled import inline, jit_with_gil
 from ..config.belt import Sorter
-from ..support.compiled import inline, jit_with_gil
 from .trails import TIME
 
 TERMS, SPREADS = 19, 4

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..compiled import inline, jit_with_gil
 from ..config.belt import Sorter
-from ..support.compiled import inline, jit_with_gil
 
 _MOST = 2**31 - 1
 

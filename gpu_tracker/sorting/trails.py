@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from ..compiled import jit_with_gil
 from ..detection.base import LOOKS
-from ..support.compiled import jit_with_gil
 from ..support.resumable import Resumable
 
 TRAIL = 10  # sightings

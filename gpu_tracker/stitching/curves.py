@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..support.compiled import inline, jit
+from ..compiled import inline, jit
 from .tracklets import Points
 
 FITTED = 20  # detections from which an end's curve is taken

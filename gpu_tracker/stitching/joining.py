@@ -6,9 +6,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy.spatial import KDTree
 
+from ..compiled import jit
+from ..compiled.robust import ranked
 from ..config.kiln import Stitch
-from ..support.compiled import jit
-from ..support.robust import ranked
 from .curves import meetings
 from .texture import Evidence
 from .tracklets import Points, turns, united

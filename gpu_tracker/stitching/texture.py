@@ -9,7 +9,7 @@ from typing import ClassVar
 import cv2
 import numpy as np
 
-from ..support.compiled import jit
+from ..compiled import jit
 from ..support.ordering import first_below
 from ..support.resumable import State, Stored
 from ..support.rows import Rows

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..compiled import inline, jit
 from ..config.kiln import Stitch
-from ..support.compiled import inline, jit
 
 
 class Points(NamedTuple):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .compiled import inline, jit
+from ..compiled import inline, jit
 
 _FULLEST_BUCKET = 64
 _ALL_ROWS, _NO_AXIS = np.empty(0, np.int64), np.empty(0)

@@ -7,11 +7,11 @@ from itertools import islice
 import cv2
 import numpy as np
 
+from ..backend import on_host
 from ..errors import InputError, collected_notes
 from ..frames.pixels import as_grey
 from ..io.frames import Frame, Recording
 from ..support import interrupts
-from ..support.compiled import on_host
 from .sample import Burst
 
 Entrance = Callable[[float], Iterator[Frame]]

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..support.robust import weighted_middle
+from ..compiled.robust import weighted_middle
 from ..support.rows import Columns
 from .candidates import Candidate
 from .lasting import distances_to, in_a_line, lasting_in, packed

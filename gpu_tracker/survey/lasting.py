@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..support.compiled import inline, jit
+from ..compiled import inline, jit
 from ..support.ordering import first_below
 from ..support.rows import Columns
 

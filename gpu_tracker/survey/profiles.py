@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from ..support.compiled import inline, jit
-from ..support.robust import middle, spread
+from ..compiled import inline, jit
+from ..compiled.robust import middle, spread
 
 PROFILE = np.dtype(
     [

@@ -10,6 +10,7 @@ import cv2
 import numpy as np
 
 from ..backend import load_backend
+from ..compiled.robust import middle, ranked
 from ..config import Settings
 from ..detection.base import FrameInputs, Scene
 from ..detection.noise import LocalNoise
@@ -19,7 +20,6 @@ from ..errors import InputError
 from ..frames.background import Background
 from ..frames.view import View
 from ..io.frames import Frame
-from ..support.robust import middle, ranked
 from ..support.rows import Columns
 from .candidates import Candidate
 

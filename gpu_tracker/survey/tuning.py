@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 
-from ..support.robust import typical
+from ..compiled.robust import typical
 from .candidates import TUNED, Candidate, Given
 from .evidence import CROWDED, Evidence, followed, glance, well_centred
 from .sample import Sample

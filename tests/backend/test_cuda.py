@@ -85,7 +85,8 @@ def test_the_harness_catches_a_sample_of_the_mutants(cuda):
     """In a process of its own, since it forks. `make mutants` tries them all."""
     script = (
         "from tests.cuda_host.mutants import mutants, survivors\n"
-        "files = 'common.cuh', 'gate.cu', 'union_find.cuh', 'frames.py'\n"
+        "files = 'device/common.cuh', 'linking/gate.cu'\n"
+        "files += 'clustering/union_find.cuh', 'device/frames.py'\n"
         "chosen = [each for each in mutants() if each.file in files]\n"
         "cases = 'uploads', 'kalman_and_gate', 'dbscan', 'beads'\n"
         "print(len(chosen) > 10, list(survivors(chosen, cases)))"
@@ -97,7 +98,7 @@ def test_the_harness_catches_a_sample_of_the_mutants(cuda):
 
 
 def test_the_launcher_holds_calls_to_the_signature(cuda, runtime):
-    kernel = runtime.Kernel("sample.cu", "sample_pixels")
+    kernel = runtime.Kernel("image/sample.cu", "sample_pixels")
     image, indices, out = (cuda.zeros(8, kind) for kind in (np.uint8, np.int64, np.float32))
     for wrong, message in [
         ((image, None, indices, 8), "takes 5 arguments"),

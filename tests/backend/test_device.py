@@ -17,7 +17,7 @@ SCENE = simulate("belt", frames=5, particles=6, width=130, height=96)
 
 @pytest.fixture
 def machine(cuda, with_cuda, monkeypatch):
-    if import_module("gpu_tracker.kernels.memory").cupy is not strict_cupy:
+    if import_module("gpu_tracker.kernels.device.memory").cupy is not strict_cupy:
         pytest.skip("only the stand-in for CuPy can be another machine")
     for name in "devices", "current", "free":
         monkeypatch.setattr(strict_cupy.machine, name, getattr(strict_cupy.machine, name))

@@ -48,7 +48,8 @@ Library.finalize = codegen.finalize
 """,
 }
 WORK = """
-from gpu_tracker.support import ordering, robust
+from gpu_tracker.compiled import robust
+from gpu_tracker.support import ordering
 values = numpy.random.default_rng(0).random(101)
 assert robust.middle(values) == numpy.median(values)
 ids = numpy.argsort(values)

@@ -24,7 +24,7 @@ CASES = {
 
 @pytest.fixture
 def traffic(cuda):
-    memory = import_module("gpu_tracker.kernels.memory")
+    memory = import_module("gpu_tracker.kernels.device.memory")
     if memory.cupy is not strict_cupy:
         pytest.skip("only the stand-in for CuPy keeps a list of copies")
     return memory.traffic

@@ -20,7 +20,7 @@ def kernel_files(*patterns):
 
 def launcher():
     """That of the back end that this process has, or else of the usual one."""
-    name = "gpu_tracker.kernels.runtime"
+    name = "gpu_tracker.kernels.device.launcher"
     if name not in sys.modules:
         cuda_backend()
     return sys.modules[name]
@@ -31,7 +31,10 @@ def cuda_backend(stand_in=SANITIZED):
     """Real CuPy where there is a GPU, and the host harness elsewhere. A process has one of them."""
     if not stand_in and picker.cuda_absence() is None:
         return picker.load_backend("kernels")
-    if getattr(sys.modules.get("gpu_tracker.kernels.memory"), "cupy", None) is not strict_cupy:
+    if (
+        getattr(sys.modules.get("gpu_tracker.kernels.device.memory"), "cupy", None)
+        is not strict_cupy
+    ):
         for name in [name for name in sys.modules if name.startswith("gpu_tracker.kernels")]:
             del sys.modules[name]  # a driver with no GPU has had them bound to real CuPy
     real = sys.modules.get("cupy")

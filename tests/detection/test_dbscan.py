@@ -3,13 +3,13 @@ import json
 import cv2
 import numpy as np
 import pytest
-from gpu_tracker.cpu_fallback import threads
 from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.cluster import DBSCAN
 
 import gpu_tracker as gt
 from gpu_tracker.backend import pick_backend
+from gpu_tracker.compiled import threads
 from gpu_tracker.detection import clustering as alternatives
 
 

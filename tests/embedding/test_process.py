@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 
 import gpu_tracker as gt
+from gpu_tracker.compiled.threads import THREADS
 from gpu_tracker.errors import collected_notes, warn
-from gpu_tracker.support.compiled import THREADS
 from tests.helpers import moving_spot
 
 ROOT = Path(__file__).parents[2]

@@ -1,10 +1,10 @@
 import numba
 import numpy as np
 import pytest
-from gpu_tracker.cpu_fallback.philox import philox
-from gpu_tracker.cpu_fallback.simd import load_few, store
+from gpu_tracker.cpu_fallback.linking.philox import philox
 from scipy import stats
 
+from gpu_tracker.compiled.simd import load_few, store
 from gpu_tracker.config.bedload import Filter
 from gpu_tracker.linking.particle_filter import NEAR_POSITION, RESAMPLERS, Models, ParticleFilter
 

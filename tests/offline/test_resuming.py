@@ -9,9 +9,8 @@ import pytest
 
 from gpu_tracker.offline import TableFeed, jobs
 from gpu_tracker.offline.checkpoint import Checkpoint
-
-from ..helpers import right_links, walkers
-from ..recordings import SCENES, at_frame, ctrl_c, declare_foreign, record
+from tests.helpers import right_links, walkers
+from tests.recordings import SCENES, at_frame, ctrl_c, declare_foreign, record
 
 SORTER = "--set", "sorter.decide_line=120", "--set", "sorter.nozzle_line=190"
 

@@ -2,12 +2,12 @@ import cv2
 import numpy as np
 import pandas as pd
 import pytest
-from gpu_tracker.cpu_fallback import threads
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
 
 import gpu_tracker as gt
+from gpu_tracker.compiled import threads
 from gpu_tracker.config import load_settings
 from gpu_tracker.scenes import simulate
 from tests.helpers import points

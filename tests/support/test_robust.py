@@ -2,8 +2,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
+from gpu_tracker.compiled.robust import middle, ranked, spread, typical, weighted_middle
 from gpu_tracker.support.ordering import in_reading_order
-from gpu_tracker.support.robust import middle, ranked, spread, typical, weighted_middle
 
 # Few distinct values, since ties are where a selection goes wrong.
 numbers = st.lists(st.integers(1, 9), min_size=1, max_size=60).map(

@@ -1,0 +1,1 @@
+"""Black and transparent beads in a backlit flume."""

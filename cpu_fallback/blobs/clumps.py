@@ -1,0 +1,326 @@
+"""Grains that touch, parted where their blob narrows.
+
+A pixel's *depth* is its distance from the outline. A convex grain of any length has one summit of
+depth, and two that touch have a pass between theirs. Rows are cut into *hills*, along which the
+depth rises and then falls, so that a clump is a few dozen nodes and not its pixels.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from gpu_tracker.compiled import inline, jit, jit_no_alloc
+from gpu_tracker.compiled.chamfer import STRAIGHT, relaxed
+from gpu_tracker.compiled.simd import (
+    FEW,
+    bits,
+    convert,
+    full_like,
+    lane_numbers,
+    largest,
+    load_few,
+    maximum,
+    minimum,
+    store,
+    trailing_zeros,
+    where,
+)
+
+from .moments import AREA, BOTTOM, LEFT, MEASURES, RIGHT, TOP, describe, fullness, is_stout
+from .runs import ROW, START, STOP, by_label
+
+_DEEPEST, _MARGIN = 30_000, 2
+_BEYOND = _DEEPEST // STRAIGHT + 2  # every disc, and near enough for a power to fit 32 bits
+_LEAST_SUMMIT, _LEAST_DIP = 12, 7  # less than these is the pixels' own raggedness
+_ELLIPSE, CLEAN, SURE, _GRAINLIKE = 0.985, 0.96, 0.95, 0.88  # fullness
+_LEFT_OVER = 0.6  # the most that the pieces may keep of their blob's lack of fullness
+_LEAST_AREA, _SPARSEST = 30, 256
+_CRUMB = 12  # a piece with fewer pixels does not count as a grain
+
+
+@inline
+def may_be_clump(blob: np.ndarray) -> bool:
+    box = (blob[RIGHT] - blob[LEFT] + 1) * (blob[BOTTOM] - blob[TOP] + 1)
+    return blob[AREA] >= _LEAST_AREA and box <= _SPARSEST * blob[AREA] and fullness(blob) < _ELLIPSE
+
+
+@jit
+def split_clump(
+    runs: np.ndarray, whole: float, neck: float
+) -> tuple[np.ndarray, np.ndarray, float, int]:
+    """A blob of fullness `whole`: its runs by grain, where each starts, their fullness and number.
+
+    A hole may be a gap between grains or a highlight on one. Where the pieces are not plainly
+    grains, the blob is parted again with its holes filled, which stands unless it is clearly worse.
+    """
+    hills, labels, count = _parted(runs, neck)
+    pieces, starts = by_label(hills, labels, count)
+    score, grains = _judged(pieces, starts)
+    filled = _filled(runs) if score < CLEAN else runs
+    if len(filled) < len(runs):
+        hills, labels, fewer = _parted(filled, neck)
+        other, others = _judged(*by_label(hills, labels, fewer))
+        heap = score >= _GRAINLIKE and count > 3 * fewer
+        if score < bar_set_by(other) and not heap:
+            hills, labels = _within(hills, labels, runs)
+            (pieces, starts), score, grains = by_label(hills, labels, fewer), other, others
+            blob = np.empty(MEASURES)
+            describe(filled, 0, len(filled), blob)
+            whole = fullness(blob)
+    if score < min(max(_GRAINLIKE, bar_set_by(whole)), SURE):
+        starts[1] = len(runs)
+        return runs, starts[:2], whole, 1
+    return pieces, starts, score, grains
+
+
+@inline
+def bar_set_by(simpler: float) -> float:
+    return 1 - _LEFT_OVER * (1 - simpler)
+
+
+@jit
+def _parted(runs: np.ndarray, neck: float) -> tuple[np.ndarray, np.ndarray, int]:
+    """Shorter runs in raster order, the grain of each, and the number of grains."""
+    left, right, area = runs[0, START], runs[0, STOP], 0
+    for run in range(len(runs)):
+        left, right = min(left, runs[run, START]), max(right, runs[run, STOP])
+        area += runs[run, STOP] - runs[run, START]
+    stride = -((left - right - _MARGIN) // FEW) * FEW
+    origin = (_MARGIN + 1 - runs[0, ROW]) * stride - left
+    depth = np.zeros((runs[-1, ROW] - runs[0, ROW] + 2 * _MARGIN + 3) * stride, np.int16)
+    _measure_depth(runs, depth, origin, stride)
+    room = area // 2 + len(runs)
+    hills, summits = np.empty((room, 3), np.int32), np.empty((room, 2), np.int64)
+    count = _find_hills(runs, depth, origin, stride, hills, summits)
+    passes, nodes = np.empty((4 * count, 3), np.int64), np.empty((count, 3), np.int64)
+    used = _find_passes(hills[:count], depth, origin, stride, passes)
+    _join(summits[:count, 0], passes[:used], neck, nodes)
+    return _shared_out(hills[:count], summits, nodes[:, 2], area)
+
+
+@jit
+def _shared_out(
+    hills: np.ndarray, summits: np.ndarray, roots: np.ndarray, area: int
+) -> tuple[np.ndarray, np.ndarray, int]:
+    """Rows would cut a wide neck askew, so the disc around each summit claims its own pixels.
+
+    Where discs overlap, the one with the least power wins, which cuts two balls as a plane would.
+    """
+    discs, numbers = np.empty((len(hills), 3), np.int64), np.empty(len(hills), np.uint32)
+    grains = widest = count = first = 0
+    for hill in range(len(hills)):
+        if roots[hill] == hill:
+            discs[grains, 0], discs[grains, 1] = summits[hill, 1], hills[hill, ROW]
+            discs[grains, 2], numbers[hill] = summits[hill, 0] + STRAIGHT, grains
+            widest, grains = max(widest, discs[grains, 2] // STRAIGHT), grains + 1
+    runs, labels = np.empty((area, 3), np.int32), np.empty(area, np.uint32)
+    near, claims = np.empty(grains, np.int64), np.empty(FEW + 1, np.int32)
+    for hill in range(len(hills)):
+        row, x, stop = hills[hill, ROW], hills[hill, START], hills[hill, STOP]
+        own, found, contested = np.int64(numbers[roots[hill]]), 0, False
+        while first < grains and discs[first, 1] < row - widest:
+            first += 1
+        for grain in range(first, grains):
+            if discs[grain, 1] > row + widest:
+                break
+            if _power(discs, grain, min(max(discs[grain, 0], x), stop - 1), row) < 0:
+                near[found], found, contested = grain, found + 1, contested or grain != own
+        if not contested:
+            runs[count, ROW], runs[count, START], runs[count, STOP] = row, x, stop
+            labels[count], count = own, count + 1
+            continue
+        claims[FEW] = -1
+        for left in range(x, stop, FEW):
+            claims[0] = claims[FEW]
+            store(claims, 1, _claims(discs, near, found, own, left, row))
+            changes = ~bits(load_few(claims, 0) == load_few(claims, 1))
+            changes &= (1 << min(stop - left, FEW)) - 1
+            while changes:
+                lane, changes = trailing_zeros(changes), changes & changes - 1
+                if left + lane > x:
+                    runs[count - 1, STOP] = left + lane
+                runs[count, ROW], runs[count, START], runs[count, STOP] = row, left + lane, stop
+                labels[count], count = claims[lane + 1], count + 1
+    return runs[:count], labels[:count], grains
+
+
+@inline
+def _power(discs: np.ndarray, grain: int, x: int, y: int) -> int:
+    square = (x - discs[grain, 0]) ** 2 + (y - discs[grain, 1]) ** 2
+    return STRAIGHT**2 * square - discs[grain, 2] ** 2 if square else -(2**30)
+
+
+@inline
+def _claims(discs: np.ndarray, near: np.ndarray, found: int, own: int, left: int, y: int) -> Any:
+    """For the pixels from `left` on, the near grain with the least power, or else their own."""
+    grains, least = full_like(lane_numbers(), own), full_like(lane_numbers(), 0)
+    for index in range(found):
+        grain = near[index]
+        across = lane_numbers() + (left - discs[grain, 0])
+        across = minimum(maximum(across, -_BEYOND), _BEYOND)
+        square = across * across + (y - discs[grain, 1]) ** 2
+        power = where(square == 0, -(2**30), square * STRAIGHT**2 - discs[grain, 2] ** 2)
+        grains, least = where(power < least, grain, grains), minimum(power, least)
+    return grains
+
+
+@jit_no_alloc
+def _measure_depth(runs: np.ndarray, depth: np.ndarray, origin: int, stride: int) -> None:
+    """Along each run, then down the rows and up again. Pixel (x, y) is at origin + y·stride + x."""
+    for run in range(len(runs)):
+        at = origin + runs[run, ROW] * stride + runs[run, START]
+        length = runs[run, STOP] - runs[run, START]
+        for done in range(0, length, FEW):
+            along = lane_numbers() + done
+            steps = maximum(minimum(along + 1, length - along), 0) * STRAIGHT
+            store(depth, at + done, convert(minimum(steps, _DEEPEST), np.int16))
+    first, rows = (_MARGIN + 1) * stride, runs[-1, ROW] - runs[0, ROW] + 1
+    for way, start in (stride, first), (-stride, first + (rows - 1) * stride):
+        for row in range(rows):
+            for at in range(start + row * way, start + row * way + stride, FEW):
+                store(depth, at, relaxed(depth, at, -way))
+
+
+@inline
+def _find_hills(
+    runs: np.ndarray,
+    depth: np.ndarray,
+    origin: int,
+    stride: int,
+    hills: np.ndarray,
+    summits: np.ndarray,
+) -> int:
+    """A hill starts wherever the depth begins to rise. A summit is its depth and its x."""
+    count = peaks = 0
+    for run in range(len(runs)):
+        row, stop = runs[run, ROW], runs[run, STOP]
+        line, first = origin + row * stride, count
+        for x in range(runs[run, START], stop, FEW):
+            here, before = load_few(depth, line + x), load_few(depth, line + x - 1)
+            rising = bits(here > before) & (1 << min(stop - x, FEW)) - 1
+            feet = rising & bits(before <= load_few(depth, line + x - 2))
+            tops = rising & bits(here >= load_few(depth, line + x + 1))
+            while feet:
+                hills[count, ROW], hills[count, START] = row, x + trailing_zeros(feet)
+                count, feet = count + 1, feet & feet - 1
+            while tops:
+                summits[peaks, 1] = top = x + trailing_zeros(tops)
+                summits[peaks, 0] = depth[line + top]
+                peaks, tops = peaks + 1, tops & tops - 1
+        for hill in range(first, count):
+            hills[hill, STOP] = hills[hill + 1, START] if hill + 1 < count else stop
+    return count
+
+
+@inline
+def _find_passes(
+    hills: np.ndarray, depth: np.ndarray, origin: int, stride: int, passes: np.ndarray
+) -> int:
+    """For each two hills that touch, the deepest crossing. Corner to corner counts as 1."""
+    used = above = 0
+    for hill in range(len(hills)):
+        row, start, stop = hills[hill, ROW], hills[hill, START], hills[hill, STOP]
+        line = origin + row * stride
+        if depth[line + start - 1]:
+            passes[used, 0], passes[used, 1] = hill - 1, hill
+            passes[used, 2], used = depth[line + start - 1], used + 1
+        while hills[above, ROW] < row - 1 or (
+            hills[above, ROW] == row - 1 and hills[above, STOP] < start
+        ):
+            above += 1
+        other = above
+        while hills[other, ROW] == row - 1 and hills[other, START] <= stop:
+            end, best = min(stop, hills[other, STOP]), full_like(load_few(depth, 0), 1)
+            for x in range(max(start, hills[other, START]), end, FEW):
+                both = minimum(load_few(depth, line + x), load_few(depth, line + x - stride))
+                best = maximum(best, where(lane_numbers() < end - x, both, 0))
+            passes[used, 0], passes[used, 1], passes[used, 2] = other, hill, largest(best)
+            used, other = used + 1, other + 1
+    return used
+
+
+@inline
+def _join(summits: np.ndarray, passes: np.ndarray, neck: float, nodes: np.ndarray) -> None:
+    """In rounds, a region joins the higher one behind its deepest pass, unless that is a neck."""
+    rank, best, parent = nodes[:, 0], nodes[:, 1], nodes[:, 2]
+    last = 2**31 - 1
+    for hill in range(len(summits)):
+        rank[hill], parent[hill] = summits[hill] << 32 | last - hill, hill
+    used, joined = len(passes), True
+    while joined:
+        kept, joined = 0, False
+        for hill in range(len(summits)):
+            best[hill] = 0
+        for index in range(used):
+            one, other, height = (
+                parent[passes[index, 0]],
+                parent[passes[index, 1]],
+                passes[index, 2],
+            )
+            if one != other:
+                best[one] = max(best[one], height << 48 | rank[other])
+                best[other] = max(best[other], height << 48 | rank[one])
+                passes[kept, 0], passes[kept, 1], passes[kept, 2] = one, other, height
+                kept += 1
+        used = kept
+        for hill in range(len(summits)):
+            height, summit = best[hill] >> 48, summits[hill]
+            if best[hill] & 2**48 - 1 > rank[hill] and (
+                summit < _LEAST_SUMMIT or height > summit - _LEAST_DIP or height >= neck * summit
+            ):
+                parent[hill], joined = last - (best[hill] & last), True
+        for hill in range(len(summits) if joined else 0):
+            root = parent[hill]
+            while parent[root] != root:
+                parent[root] = parent[parent[root]]
+                root = parent[root]
+            parent[hill] = root
+
+
+@jit
+def _judged(pieces: np.ndarray, starts: np.ndarray) -> tuple[float, int]:
+    """Their mean fullness by area, and how many are grains. Integers add up alike on a GPU."""
+    blob, weighted, area, grains = np.empty(MEASURES), 0, 0.0, 0
+    for piece in range(len(starts) - 1):
+        describe(pieces, starts[piece], starts[piece + 1], blob)
+        weighted += int(64 * blob[AREA] * fullness(blob)) * is_stout(blob)
+        area, grains = area + blob[AREA], grains + (blob[AREA] >= _CRUMB)
+    return weighted / (64 * area), grains
+
+
+@jit
+def _filled(runs: np.ndarray) -> np.ndarray:
+    """Without the gaps whose middle has the blob above it and below it."""
+    left, right = runs[0, START], runs[0, STOP]
+    for run in range(len(runs)):
+        left, right = min(left, runs[run, START]), max(right, runs[run, STOP])
+    spans, filled, count = np.zeros((2, right - left), np.int32), np.empty_like(runs), 0
+    for run in range(len(runs)):
+        for side, own in (0, len(runs) - 1 - run), (1, run):
+            for x in range(np.uint64(runs[own, START] - left), np.uint64(runs[own, STOP] - left)):
+                spans[side, x] = runs[own, ROW]
+    for run in range(len(runs)):
+        row, middle = runs[run, ROW], (runs[run - 1, STOP] + runs[run, START]) // 2 - left
+        if not (run and runs[run - 1, ROW] == row and spans[0, middle] < row < spans[1, middle]):
+            filled[count, ROW], filled[count, START] = row, runs[run, START]
+            count += 1
+        filled[count - 1, STOP] = runs[run, STOP]
+    return filled[:count]
+
+
+@jit
+def _within(
+    hills: np.ndarray, labels: np.ndarray, runs: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The parts of the hills that lie on the runs, and their labels."""
+    room = len(hills) + len(runs)
+    parts, own = np.empty((room, 3), np.int32), np.empty(room, np.uint32)
+    count = hill = run = 0
+    while run < len(runs):
+        start = max(hills[hill, START], runs[run, START])
+        stop = min(hills[hill, STOP], runs[run, STOP])
+        if start < stop:
+            parts[count, ROW], parts[count, START], parts[count, STOP] = runs[run, ROW], start, stop
+            own[count], count = labels[hill], count + 1
+        hill, run = hill + (hills[hill, STOP] == stop), run + (runs[run, STOP] == stop)
+    return parts[:count], own[:count]

@@ -1,0 +1,1 @@
+"""Memory, frames and time."""

@@ -1,0 +1,28 @@
+"""Which processor this is, and its clock."""
+
+import platform
+import re
+import time
+from pathlib import Path
+
+from gpu_tracker.compiled.threads import THREADS
+
+now = time.perf_counter
+
+
+def device_name() -> str:
+    facts = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.+)", facts.read_text()) if facts.is_file() else None
+    return f"{named[1] if named else platform.processor() or platform.machine()}, {THREADS} threads"
+
+
+def seconds_between(earlier: float, later: float) -> float:
+    return later - earlier
+
+
+def device_count() -> int:
+    return 1
+
+
+def use_device(number: int) -> None:
+    """There is only the one."""

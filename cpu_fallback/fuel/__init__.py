@@ -1,0 +1,1 @@
+"""Fuel particles, from keypoints and clusters of depth."""

@@ -1,0 +1,177 @@
+"""A depth map's points, less the wall, ready to be clustered.
+
+Depth is (rows, columns, 1) for a map and (rows, columns, 3) for a cloud. Zero, negative and
+non-finite values are holes. A point is its flat pixel index.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from gpu_tracker.compiled import inline, jit, jit_no_alloc
+from gpu_tracker.compiled.robust import middle
+from gpu_tracker.compiled.simd import LANES, bits, load, prefetch, trailing_zeros
+
+from .flame import is_allowed
+
+_CELL, _APART, _AHEAD = 16, 2, 0.97  # pixels, cells, and the share of the wall's depth
+_PAIRS, _SHOWN = 1024, 32
+_WALL_SHARE, _WALL_POINTS = 0.02, 500  # a first cluster with more of the points is wall
+
+
+@inline
+def _is_depth(value: float) -> bool:
+    return 0 < value < np.inf
+
+
+@jit
+def find_points(depth: np.ndarray, by_surface: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The points in raster order, and for each cell the depth from which they are wall.
+
+    That is the lower quartile of the farthest points of nine cells around, which a flake cannot
+    raise or lower, and which lies a little down any slope. It is infinite where few have any.
+    """
+    (height, width, layers), flat = depth.shape, depth.reshape(-1)
+    rows, columns, count = -(-height // _CELL), -(-width // _CELL), 0
+    farthest, points = np.zeros((rows, columns), np.float32), np.empty(height * width, np.int32)
+    values = np.empty(height * width, np.float32)
+    for y in range(height):
+        line = farthest[y // _CELL]
+        for left in range(0, width, LANES):
+            first, word = y * width + left, -1
+            if layers == 1 and first + LANES <= len(flat):
+                prefetch(flat, first + 8 * LANES), prefetch(flat, first + 8 * LANES + LANES // 2)
+                word = bits(load(flat, first) > 0)
+            word &= ~(-2 << min(LANES, width - left) - 1)
+            while word:
+                lane, word = trailing_zeros(word), word & word - 1
+                z = np.float32(flat[np.uint64((first + lane) * layers + layers - 1)])
+                if _is_depth(z):
+                    cell = np.uint64(left + lane) // np.uint64(_CELL)
+                    points[count], values[count], line[cell] = first + lane, z, max(line[cell], z)
+                    count += 1
+    wall, kept, row_start, y = _wall_of(farthest), 0, 0, 0
+    for point in range(count if by_surface else 0):
+        while points[point] >= row_start + width:
+            row_start, y = row_start + width, y + 1
+        cell = np.uint64(y // _CELL), np.uint64(points[point] - row_start) // np.uint64(_CELL)
+        points[kept] = points[point]
+        kept += values[point] < wall[cell]
+    return points[: kept if by_surface else count].copy(), wall
+
+
+@jit
+def _wall_of(farthest: np.ndarray) -> np.ndarray:
+    (rows, columns), wall = farthest.shape, np.empty_like(farthest)
+    for row in range(rows):
+        for column in range(columns):
+            known, low, second, third = (
+                0,
+                np.float32(np.inf),
+                np.float32(np.inf),
+                np.float32(np.inf),
+            )
+            for near in range(9):
+                y = min(max(row + (near // 3 - 1) * _APART, 0), rows - 1)
+                z = farthest[y, min(max(column + (near % 3 - 1) * _APART, 0), columns - 1)]
+                known, z = known + (z > 0), z if z > 0 else np.float32(np.inf)
+                low, second, third = (
+                    min(low, z),
+                    min(second, max(low, z)),
+                    min(third, max(second, z)),
+                )
+            wall[row, column] = third * np.float32(_AHEAD) if known > 5 else np.inf
+    return wall
+
+
+@inline
+def place_of(depth: np.ndarray, pixel: int, x: float, y: float, plan: Any) -> tuple[float, ...]:
+    """In millimetres. A map's depth at `pixel` is put on the ray through x and y."""
+    row, column = pixel // depth.shape[1], pixel % depth.shape[1]
+    z = depth[row, column, -1] * plan.scale
+    if depth.shape[2] == 3:
+        return depth[row, column, 0] * plan.scale, depth[row, column, 1] * plan.scale, z
+    return (x - plan.cx) / plan.fx * z, (y - plan.cy) / plan.fy * z, z
+
+
+@jit
+def spaced(
+    depth: np.ndarray, points: np.ndarray, clouds: np.ndarray, rule: tuple[float, ...], plan: Any
+) -> np.ndarray:
+    """The points in units of the clustering radius. `rule` is that radius, or 0, and what sets it.
+
+    With no radius, they are pixels and the logarithm of depth. The gaps between neighbours along
+    the rows then give the density, and their differences in depth the noise.
+    """
+    (eps, neighbours, widest), width = rule, depth.shape[1]
+    flat, layers, places = depth.reshape(-1), depth.shape[2], np.empty((len(points), 3))
+    steps, count, gaps = np.empty(_PAIRS, np.float32), 0, 0
+    for point in range(0, len(points) - 1, len(points) // _PAIRS + 1):
+        one, other = points[point], points[point + 1]
+        step = abs(flat[(other + 1) * layers - 1] / np.float64(flat[(one + 1) * layers - 1]) - 1)
+        near = one // width == other // width and other - one <= widest and step < 0.1
+        if near and clouds[point] == clouds[point + 1] == 0:
+            steps[count], count, gaps = step, count + 1, gaps + other - one
+    radius = max(math.sqrt(neighbours * (gaps / count if count else 4.0) / math.pi), 1.5)
+    thickness = 4.5 * max(middle(steps[:count]) if count else 0.01, 0.001)
+    for point, pixel in enumerate(points):
+        x, y, z = place_of(depth, pixel, pixel % width, pixel // width, plan)
+        clouds[point] = clouds[point] if math.isfinite(x + y) else -1
+        if eps:  # depth is far noisier than the two other axes, so it is squeezed
+            x, y, z = x / eps, y / eps, z * plan.depth_weight / eps
+        else:
+            x, y, z = pixel % width / radius, pixel // width / radius, math.log(z) / thickness
+        places[point, 0], places[point, 1], places[point, 2] = x, y, z
+    return places
+
+
+@jit
+def drop_walls(leaders: np.ndarray, clouds: np.ndarray) -> None:
+    sizes = np.zeros(len(leaders) + 1, np.int32)
+    for leader in leaders:
+        sizes[leader] += leader >= 0
+    for point, leader in enumerate(leaders):
+        if sizes[leader] > max(_WALL_SHARE * len(leaders), _WALL_POINTS):
+            clouds[point] = -1
+
+
+@jit_no_alloc
+def drop_forbidden(
+    points: np.ndarray, clouds: np.ndarray, closed: np.ndarray, flame: np.ndarray, plan: Any
+) -> None:
+    for point, pixel in enumerate(points):
+        x, y = pixel % closed.shape[1], pixel // closed.shape[1]
+        if clouds[point] == 0 and not is_allowed(x, y, 0.0, closed, flame, plan):
+            clouds[point] = -1
+
+
+@jit
+def pixel_on(depth: np.ndarray, wall: np.ndarray, x: float, y: float, radius: float) -> int:
+    """Of the points on a disc the middle one by depth, or -1.
+
+    Those at the wall's depth count only if they cover a quarter of it: a few are seen past it.
+    """
+    (height, width, _), stride = depth.shape, int(radius / 8) + 1
+    column, row, reach = int(np.floor(x + 0.5)), int(np.floor(y + 0.5)), int(radius) // stride
+    found, values = np.empty((2, _SHOWN), np.int64), np.empty((2, _SHOWN))
+    ahead = behind = area = 0
+    for down in range(row - reach * stride, row + reach * stride + 1, stride):
+        for across in range(column - reach * stride, column + reach * stride + 1, stride):
+            inside = (across - column) ** 2 + (down - row) ** 2 <= radius * radius
+            if inside and 0 <= down < height and 0 <= across < width:
+                z, area = np.float32(depth[down, across, -1]), area + 1
+                if _is_depth(z):
+                    side = int(z >= wall[down // _CELL, across // _CELL])
+                    slot = (behind if side else ahead) % _SHOWN
+                    found[side, slot], values[side, slot] = down * width + across, z
+                    ahead, behind = ahead + 1 - side, behind + side
+    side = int(behind > ahead and 4 * behind >= area)
+    count = min(behind if side else ahead, _SHOWN)
+    for one in range(count):
+        under = 0
+        for other in range(count):
+            under += (values[side, other], other) < (values[side, one], one)
+        if under == (count - 1) // 2:
+            return found[side, one]
+    return -1

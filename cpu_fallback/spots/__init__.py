@@ -1,0 +1,1 @@
+"""Round particles, as peaks of a band-pass."""

@@ -1,0 +1,109 @@
+"""Spots: peaks of a band-pass that stand clear of the noise, are round, and are islands."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from gpu_tracker.compiled import inline, jit
+from gpu_tracker.compiled.noise import CELL, cell_at, excess, local_noise
+
+from ..image.cells import cell_statistics
+from ..image.levels import differences
+from .islands import are_islands
+from .scale_space import find_peaks, gaussian_differences
+from .summits import spot_in
+
+_FINE, _COARSE, _NOISE_GAIN = range(3)  # of a scale
+
+
+class SpotSearch:
+    def __init__(
+        self,
+        plan: np.ndarray,
+        pixels: np.ndarray,
+        ignore: np.ndarray | None,
+        taps: np.ndarray,
+        scales: np.ndarray,
+        edges: np.ndarray,
+    ) -> None:
+        self._plan, self._pixels, self._ignore = plan, pixels, ignore
+        self._taps, self._scales, self._edges = taps, scales, edges
+
+    def __call__(
+        self, frame: np.ndarray, background: np.ndarray, sign: int
+    ) -> Callable[[], tuple[np.ndarray, float]]:
+        plan, scales = self._plan[0], self._scales
+        responses = gaussian_differences(frame, background, sign, self._taps)
+        needed, noise = np.full(len(scales), plan["threshold"]), np.empty((0, 0), np.float32)
+        least = usual = 1.0
+        if math.isnan(needed[0]):
+            cells = cell_statistics(frame, background, CELL, int(plan["lag"]))
+            noise, least, usual = local_noise(cells, frame.dtype.kind == "f", plan["most_noise"])
+            _from_noise(responses, self._pixels, noise, cells[1], scales, self._plan, needed)
+        peaks = find_peaks(responses, self._ignore, needed * least * plan["gain"])
+        rows, asked = _described(peaks, frame.shape, needed, noise, scales, self._edges, self._plan)
+        rows = rows[are_islands(frame, background, sign, responses, asked)]
+        return lambda: (rows, needed.min() * usual)
+
+
+@jit
+def _from_noise(
+    responses: np.ndarray,
+    pixels: np.ndarray,
+    noise: np.ndarray,
+    roughness: np.ndarray,
+    scales: np.ndarray,
+    plans: np.ndarray,
+    needed: np.ndarray,
+) -> None:
+    """The contrast that each scale needs, as a multiple of a pixel's noise."""
+    for level in range(len(responses)):
+        response = responses[level]
+        samples, gain = differences(response, response[:0], pixels), scales[level, _NOISE_GAIN]
+        more = excess(samples, pixels, response.shape[1], noise, roughness, gain * plans[0].gain)
+        needed[level] = plans[0].snr * gain * more
+
+
+@jit
+def _described(
+    peaks: np.ndarray,
+    shape: tuple[int, int],
+    needed: np.ndarray,
+    noise: np.ndarray,
+    scales: np.ndarray,
+    edges: np.ndarray,
+    plans: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The rows of those that are strong and round enough, and what `are_islands` asks of each."""
+    plan, patch, count = plans[0], np.empty(9), 0
+    rows, asked = np.empty((len(peaks), 6)), np.empty((len(peaks), 6), np.float32)
+    for peak in peaks:
+        for place in range(9):
+            patch[place] = peak[3 + place]
+        level, contrast = int(peak[0]), patch[4] / plan.gain
+        fine, coarse = scales[level, _FINE], scales[level, _COARSE]
+        dx, dy, elongation, sigma = spot_in(patch, fine**2, coarse**2)
+        x, y, falls = peak[2] + dx, peak[1] + dy, (plan.ridge * plan.gain, plan.prominence)
+        own = cell_at(noise, x, y) * _near_edge(x, y, level, edges, *shape) if len(noise) else 0
+        for at, value in enumerate((x, y, float(level), contrast, sigma, elongation)):
+            rows[count, at] = value
+        for at, value in enumerate(
+            (float(level), y, x, plan.reach * fine, falls[0] * contrast, falls[1] * contrast)
+        ):
+            asked[count, at] = value
+        count += elongation <= plan.max_elongation and contrast > needed[level] * own
+    return rows[:count], asked[:count]
+
+
+@inline
+def _near_edge(x: float, y: float, level: int, edges: np.ndarray, height: int, width: int) -> float:
+    """How many times its scale's noise a place has, since a blur repeats the outermost pixels."""
+    far, here, inside = edges.shape[2] - 1, 0.0, 0.0
+    across = min(int(min(x, width - 1 - x) + 0.5), far)
+    down = min(int(min(y, height - 1 - y) + 0.5), far)
+    for term in range(3 if min(across, down) < far else 0):
+        weight = -2.0 if term == 2 else 1.0
+        here += weight * edges[term, level, across] * edges[term, level, down]
+        inside += weight * edges[term, level, far] ** 2
+    return math.sqrt(here / inside) if here > inside else 1.0

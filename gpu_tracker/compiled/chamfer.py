@@ -1,0 +1,24 @@
+"""The chamfer distance, a row at a time."""
+
+from typing import Any
+
+import numpy as np
+
+from .decorators import inline
+from .simd import load_few, minimum
+
+STRAIGHT, _DIAGONAL, _KNIGHT = 5, 7, 11
+
+
+@inline
+def relaxed(distances: np.ndarray, at: int, row: int) -> Any:
+    """The few distances from `at` on, lowered by a step from the rows at `row` and twice that."""
+    near, far = at + row, at + 2 * row
+    knight = minimum(_beside(distances, near, 2), _beside(distances, far, 1))
+    own = minimum(load_few(distances, at), load_few(distances, near) + STRAIGHT)
+    return minimum(own, minimum(_beside(distances, near, 1) + _DIAGONAL, knight + _KNIGHT))
+
+
+@inline
+def _beside(distances: np.ndarray, at: int, columns: int) -> Any:
+    return minimum(load_few(distances, at - columns), load_few(distances, at + columns))

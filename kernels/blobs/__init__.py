@@ -1,0 +1,1 @@
+"""Connected regions that differ from the background."""

@@ -1,0 +1,268 @@
+// Grains that touch, parted where their blob narrows. cpu_fallback/blobs/clumps.py and shadows.py explain how.
+//
+// A block takes one blob, in a box of scratch memory with a margin of two pixels. Most blobs are
+// ellipses and get no box. Threads stride over the box's pixels, and every step is one whose result
+// does not depend on their order. A region is named by the pixel of its summit.
+#define THREADS 64
+#include "device/common.cuh"
+#include "blobs/moments.cuh"
+#include "blobs/runs.cuh"
+
+constexpr int STRAIGHT = 5, DIAGONAL = 7, KNIGHT = 11, DEEPEST = 30000, MARGIN = 2;
+constexpr int LEAST_SUMMIT = 12, LEAST_DIP = 7, LEAST_AREA = 30, SPARSEST = 256, CRUMB = 12;
+constexpr double ELLIPSE = 0.985, CLEAN = 0.96, SURE = 0.95, GRAINLIKE = 0.88, LEFT_OVER = 0.6;
+constexpr double LOWEST = 0.8, RISE = 0.06, LEAST_LEFT = 0.6, LITTLE_CHANGE = 0.93;
+constexpr int CUTS = 3, UNCHANGED = -1, SHADOW = -2;
+constexpr u8 OWN = 1, FILLED = 2;
+
+DEVICE double bar_set_by(double simpler) { return 1 - LEFT_OVER * (1 - simpler); }
+
+struct Box {
+    int left, top, width, size;
+
+    DEVICE Box(const u64* sums) : left((int)sums[LEFT] - MARGIN), top((int)sums[TOP] - MARGIN) {
+        width = (int)sums[RIGHT] - left + 1 + MARGIN, size = width * ((int)sums[BOTTOM] - top + 1 + MARGIN);
+    }
+    DEVICE int x(int at) const { return left + at % width; }
+    DEVICE int y(int at) const { return top + at / width; }
+    DEVICE int bit(int at, int across) const { return y(at) * across * WARP + x(at); }
+
+    template <typename Visit>
+    DEVICE void each(Visit visit) const {
+        for (int at = threadIdx.x; at < size; at += BLOCK) visit(at);
+        __syncthreads();
+    }
+};
+
+// One thread a blob. A clump is listed with its box's place, or -1 if there is no room.
+KERNEL list_clumps(const u64* sums, int blobs, int room, int box_room, int* counts, int* clumps) {
+    i64 blob = thread_index();
+    if (blob >= min(counts[BLOBS], blobs)) return;
+    Box box(sums += SUMS * blob);
+    double inner = (double)(box.width - 2 * MARGIN) * (box.size / box.width - 2 * MARGIN);
+    if (sums[AREA] < LEAST_AREA || inner > SPARSEST * sums[AREA] || Shape(sums).fullness() >= ELLIPSE) return;
+    int clump = atomicAdd(counts + CLUMPS, 1), place = atomicAdd(counts + BOXES, box.size);
+    if (clump < room) clumps[2 * clump] = blob, clumps[2 * clump + 1] = place >= 0 && place <= box_room - box.size ? place : -1;
+}
+
+DEVICE void measure_depth(Box box, const u8* inside, int* depth) {
+    int rows = box.size / box.width;
+    for (int row = threadIdx.x; row < rows; row += BLOCK) {
+        int first = row * box.width, last = first + box.width - 1;
+        for (int at = first, steps = 0; at <= last; ++at)
+            depth[at] = steps = inside[at] ? min(steps + STRAIGHT, DEEPEST) : 0;
+        for (int at = last - 1; at >= first; --at) depth[at] = min(depth[at], depth[at + 1] + STRAIGHT);
+    }
+    __syncthreads();
+    for (int step = 0, inner = rows - 2 * MARGIN; step < 2 * inner; ++step) {
+        int way = step < inner ? box.width : -box.width;
+        int row = MARGIN + (step < inner ? step : 2 * inner - 1 - step);
+        for (int x = MARGIN + threadIdx.x; x < box.width - MARGIN; x += BLOCK) {
+            int *own = depth + row * box.width + x, *near = own - way, *far = near - way;
+            int knight = min(min(near[-2], near[2]), min(far[-1], far[1])) + KNIGHT;
+            *own = min(min(*own, *near + STRAIGHT), min(min(near[-1], near[1]) + DIAGONAL, knight));
+        }
+        __syncthreads();
+    }
+}
+
+// Leaves each pixel's summit in `label`.
+DEVICE void join(Box box, const int* depth, double neck, int* label, u64* best) {
+    box.each([&](int at) {
+        int top = at;
+        while (depth[top] && depth[top] <= depth[top - 1]) --top;
+        while (depth[top] && depth[top + 1] > depth[top]) ++top;
+        label[at] = top;
+    });
+    auto rank = [&](int summit) { return (u64)depth[summit] << 32 | (FAR - summit); };
+    for (int joined = 1; joined;) {
+        box.each([&](int at) { best[at] = 0; });
+        box.each([&](int at) {
+            for (int side = 0; side < 4 && depth[at]; ++side) {
+                int other = at - (side ? box.width + side - 2 : 1);
+                if (!depth[other] || label[other] == label[at]) continue;
+                u64 height = side % 2 ? 1 : min(depth[at], depth[other]);
+                atomicMax(best + label[at], height << 48 | rank(label[other]));
+                atomicMax(best + label[other], height << 48 | rank(label[at]));
+            }
+        });
+        joined = 0;
+        box.each([&](int at) {
+            int height = best[at] >> 48, summit = depth[at];
+            if (best[at] << 16 >> 16 > rank(at) &&
+                (summit < LEAST_SUMMIT || height > summit - LEAST_DIP || height >= neck * summit))
+                label[at] = FAR - (int)(best[at] & FAR), joined = 1;
+        });
+        box.each([&](int at) {  // a label only ever moves towards its root
+            const volatile int* latest = label;
+            int root = latest[at];
+            while (latest[root] != root) root = latest[root];
+            label[at] = root;
+        });
+        joined = block_sum(joined);
+    }
+}
+
+// The disc around each summit claims its own pixels.
+DEVICE void share_out(Box box, const int* depth, int* label, u64* claims) {
+    box.each([&](int at) { claims[at] = ~0ull; });
+    box.each([&](int at) {
+        if (!depth[at] || label[at] != at) return;
+        int radius = depth[at] + STRAIGHT, reach = radius / STRAIGHT, x = at % box.width, y = at / box.width;
+        for (int dy = max(-reach, -y); dy <= min(reach, box.size / box.width - 1 - y); ++dy)
+            for (int dx = max(-reach, -x); dx <= min(reach, box.width - 1 - x); ++dx) {
+                int power = dx || dy ? STRAIGHT * STRAIGHT * (dx * dx + dy * dy) - radius * radius : -(1 << 30);
+                if (power < 0) atomicMin(claims + at + dy * box.width + dx, (u64)(power + (1 << 30)) << 32 | at);
+            }
+    });
+    box.each([&](int at) {
+        if (depth[at] && ~claims[at]) label[at] = claims[at] & FAR;
+    });
+}
+
+struct Parting {
+    double score;  // the pieces' mean fullness
+    int pieces, grains;
+};
+
+// No two summits touch, so `sums` has room for the pieces in twice the box.
+DEVICE Parting judged(Box box, int* depth, const int* label, u64* sums) {
+    __shared__ int pieces;
+    if (threadIdx.x == 0) pieces = 0;
+    box.each([&](int at) { sums[2 * at] = sums[2 * at + 1] = 0; });
+    box.each([&](int at) {
+        if (depth[at] && label[at] == at) depth[at] = 1 + atomicAdd(&pieces, 1);
+    });
+    box.each([&](int at) {
+        if (!depth[at]) return;
+        u64 x = box.x(at), y = box.y(at), parts[6] = {1, x, y, x * x, x * y, y * y};
+#pragma unroll
+        for (int part = 0; part < 6; ++part) atomicAdd(sums + 6 * (depth[label[at]] - 1) + part, parts[part]);
+    });
+    i64 weighted = 0, area = 0;
+    int count = pieces, grains = 0;
+    for (int piece = threadIdx.x; piece < count; piece += BLOCK) {
+        Shape shape(sums + 6 * piece);
+        weighted += (i64)(64. * sums[6 * piece] * shape.fullness()) * shape.stout(), area += sums[6 * piece];
+        grains += sums[6 * piece] >= CRUMB;
+    }
+    return {block_sum(weighted) / (64. * block_sum(area)), count, block_sum(grains)};
+}
+
+DEVICE double fullness_together(const u64* sums, int pieces) {
+    u64 together[6];
+#pragma unroll
+    for (int part = 0; part < 6; ++part) {
+        u64 own = 0;
+        for (int piece = threadIdx.x; piece < pieces; piece += BLOCK) own += sums[6 * piece + part];
+        together[part] = block_sum(own);
+    }
+    return Shape(together).fullness();
+}
+
+// Marks the gaps whose middle has the blob above it and below it, and counts them.
+DEVICE int fill(Box box, u8* inside, int* spans) {
+    int rows = box.size / box.width, gaps = 0;
+    for (int x = threadIdx.x; x < box.width; x += BLOCK) {
+        int first = rows, last = 0;
+        for (int row = 0; row < rows; ++row)
+            if (inside[row * box.width + x]) first = min(first, row), last = row;
+        spans[2 * x] = first, spans[2 * x + 1] = last;
+    }
+    __syncthreads();
+    for (int row = threadIdx.x; row < rows; row += BLOCK) {
+        u8* line = inside + row * box.width;
+        for (int x = 0, stop = 0; x < box.width; ++x) {
+            if (!line[x]) continue;
+            int middle = (stop + x) / 2;
+            if (stop && stop < x && spans[2 * middle] < row && row < spans[2 * middle + 1])
+                for (++gaps; stop < x; ++stop) line[stop] = FILLED;
+            stop = x + 1;
+        }
+    }
+    return block_sum(gaps);
+}
+
+// Leaves in `piece` the first pixel of each pixel's grain, unless the blob stays whole.
+DEVICE Parting split(Box box, double neck, u8* inside, int* depth, int* label, u64* best, int* piece) {
+    Parting kept = {};
+    double whole = 0;
+#pragma unroll 1
+    for (int attempt = 0; attempt < 2; ++attempt) {
+        if (attempt && (kept.score >= CLEAN || !fill(box, inside, label))) break;
+        measure_depth(box, inside, depth);
+        join(box, depth, neck, label, best);
+        share_out(box, depth, label, best);
+        Parting other = judged(box, depth, label, best);
+        bool heap = kept.score >= GRAINLIKE && kept.pieces > 3 * other.pieces;
+        if (attempt && (kept.score >= bar_set_by(other.score) || heap)) break;
+        kept = other, whole = fullness_together(best, kept.pieces);
+        box.each([&](int at) { depth[at] = FAR; });
+        box.each([&](int at) {
+            if (inside[at] == OWN) atomicMin(depth + label[at], at);
+        });
+        box.each([&](int at) { piece[at] = inside[at] == OWN ? depth[label[at]] : UNCHANGED; });
+    }
+    if (kept.score >= min(max(GRAINLIKE, bar_set_by(whole)), SURE)) return kept;
+    box.each([&](int at) { piece[at] = UNCHANGED; });
+    return {whole, 1, 1};
+}
+
+// The blob as it is, and then if it is `shaded` at higher contrasts, whose pieces go to `cores`.
+KERNEL split_clumps(const int* clumps, const int* counts, const u64* sums, int across, const u32* words,
+                    const int* parent, const int* numbers, const PIXEL* frame, const PIXEL* background,
+                    int width, int sign, const double* levels, const double* lights, double neck,
+                    int shaded, u8* inside, int* depth, int* label, int* cores, u64* best, int* piece) {
+    int blob = clumps[2 * blockIdx.x], place = clumps[2 * blockIdx.x + 1];
+    if (blockIdx.x >= counts[CLUMPS] || place < 0) return;
+    Box box(sums += (i64)SUMS * blob);
+    Labels labels{words, nullptr, parent, numbers};
+    inside += place, depth += place, label += place, cores += place, best += 2 * (i64)place, piece += place;
+    auto own = [&](int at) {
+        int x = at % box.width, row = at / box.width, bit = box.bit(at, across);
+        bool inner = x >= MARGIN && x < box.width - MARGIN && row >= MARGIN && at < box.size - MARGIN * box.width;
+        return inner && blob == labels.at(bit / WARP, words[bit / WARP], bit % WARP);
+    };
+    float offset = levels[OFFSET];
+    double mean = lights[(i64)LIGHTS * blob + 1] / sums[AREA] - offset;
+    Parting plain = {};
+#pragma unroll 1
+    for (int cut = 0, last = 0; cut <= CUTS; ++cut) {
+        float level = (LOWEST + RISE * cut) * mean;
+        int area = 0;
+        box.each([&](int at) {
+            i64 pixel = (i64)box.y(at) * width + box.x(at);
+            area += inside[at] = own(at) && (!cut || contrast_at(frame, background, pixel, sign) - offset >= level);
+        });
+        area = block_sum(area);
+        if (area < LEAST_LEFT * sums[AREA]) return;
+        if (cut && area > LITTLE_CHANGE * last) continue;
+        last = area;
+        Parting parting = split(box, neck, inside, depth, label, best, cut ? cores : piece);
+        if (!cut) plain = parting;
+        if (plain.score >= CLEAN || !shaded) return;
+        if (parting.grains > max(plain.grains, 1) && parting.score >= max(SURE, bar_set_by(plain.score)))
+            return box.each([&](int at) { piece[at] = cores[at] == UNCHANGED && own(at) ? SHADOW : cores[at]; });
+    }
+}
+
+// A launch of its own, since neighbouring boxes read the labels that it changes.
+KERNEL number_pieces(const int* clumps, int* counts, u64* sums, int across, const int* piece, int first,
+                     int room, int* parent, int* numbers, u32* cuts, double* lights) {
+    int blob = clumps[2 * blockIdx.x], place = clumps[2 * blockIdx.x + 1];
+    if (blockIdx.x >= counts[CLUMPS] || place < 0) return;
+    Box box(sums + (i64)SUMS * blob);
+    piece += place;
+    for (int at = threadIdx.x; at < box.size; at += BLOCK) {
+        int bit = box.bit(at, across);
+        if (piece[at] == UNCHANGED || (piece[at] == piece[at - 1] && bit % WARP)) continue;
+        parent[bit] = piece[at] == SHADOW ? bit : box.bit(piece[at], across);
+        atomicOr(cuts + bit / WARP, 1u << bit % WARP);
+        if (piece[at] == SHADOW) numbers[bit] = -1;
+        if (piece[at] != at) continue;
+        int number = atomicAdd(counts + PIECES, 1);
+        numbers[bit] = number < room ? first + number : -1;
+        if (number < room) open_blob(first + number, bit, sums, lights);
+        sums[(i64)SUMS * blob + AREA] = 0;
+    }
+}

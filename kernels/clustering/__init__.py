@@ -1,0 +1,1 @@
+"""DBSCAN, and the sets that it joins."""

@@ -1,0 +1,174 @@
+"""The one launcher through which every kernel runs.
+
+CuPy checks neither the number nor the types of a kernel's arguments, and ignores strides. So the
+launcher reads each signature from the source, and holds the first call of each kind to it. The type
+`PIXEL` is a parameter of the source, defined from the images given.
+"""
+
+import re
+import threading
+from collections.abc import Callable
+from functools import cache
+from importlib import resources
+from typing import Any
+
+import cupy
+import numpy as np
+
+from .memory import empty, traffic, upload
+
+BLOCK = 256
+WARP = 32
+# Without fused multiply-add, floats round as they do on the CPU back end.
+OPTIONS = ("--std=c++17", "--fmad=false")
+
+_TYPES = {
+    "u8": np.uint8, "u16": np.uint16, "u32": np.uint32, "u64": np.uint64,
+    "int": np.int32, "i64": np.int64, "float": np.float32, "double": np.float64,
+}  # fmt: skip
+_NAMES = {np.dtype(dtype): name for name, dtype in _TYPES.items()}
+Step = tuple[Callable[..., Any], tuple[Any, ...], list[Any]]
+"""A function, its first arguments, and the kernel's own if it is one."""
+
+
+class _Recording(threading.local):
+    steps: list[Step] | None = None
+
+
+_recording = _Recording()
+
+
+def text_of(file: str) -> str:
+    """Files are named by their path within the back end, also in an `#include`."""
+    return resources.files(__package__.rpartition(".")[0]).joinpath(file).read_text("utf-8")
+
+
+@cache
+def source_of(file: str) -> str:
+    """The file with its headers joined in, because CuPy's cache does not watch included files."""
+    seen: set[str] = set()
+
+    def joined(name: str) -> str:
+        if name in seen:
+            return ""
+        seen.add(name)
+        lines = [f'#line 1 "{name}"']
+        for number, line in enumerate(text_of(name).splitlines(), 1):
+            header = re.fullmatch(r'#include "(.+)"', line)
+            lines += [joined(header[1]), f'#line {number + 1} "{name}"'] if header else [line]
+        return "\n".join(lines)
+
+    return joined(file)
+
+
+@cache
+def _module(file: str, pixel: str) -> Any:
+    return cupy.RawModule(code=f"#define PIXEL {pixel}\n{source_of(file)}", options=OPTIONS)
+
+
+def device_plan(file: str, plan: np.ndarray) -> Any:
+    """A record as the file's `struct Plan`, all of doubles. A pointer is quicker to pass."""
+    fields = re.findall(r"struct Plan \{\s*double ([^;]*);", source_of(file))[0]
+    return upload(np.array([plan[0][name] for name in re.findall(r"\w+", fields)], float))
+
+
+class Kernel:
+    def __init__(self, file: str, name: str) -> None:
+        self._file, self._name = file, name
+        self.block = int(re.findall(r"#define THREADS (\d+)", source_of(file))[0])
+        listed = re.findall(rf"KERNEL {name}\(([^)]*)\)", source_of(file))[0]
+        self._parameters = re.findall(r"(\w+)(\*?) (?:__restrict__ )?(\w+)\s*(?:,|$)", listed)
+        self._numbers = [
+            (place, _TYPES[kind])
+            for place, (kind, pointer, _) in enumerate(self._parameters)
+            if kind in _TYPES and not pointer
+        ]
+        self._checked: dict[tuple[Any, ...], str] = {}
+
+    def __call__(self, threads: int, *args: Any) -> None:
+        """Run at least `threads` threads, in whole blocks."""
+        kinds = tuple([(type(arg), getattr(arg, "dtype", None)) for arg in args])
+        if (pixel := self._checked.get(kinds)) is None:
+            pixel = self._checked[kinds] = self._check(args)
+        values = list(args)
+        for place, kind in self._numbers:
+            if type(values[place]) is not kind:
+                values[place] = kind(values[place])  # NumPy refuses a value out of range
+        if threads > 0:  # CuPy would run an empty grid as one block
+            function = _module(self._file, pixel).get_function(self._name)
+            sizes = (-(-int(threads) // self.block),), (self.block,)
+            traffic["launches"] += 1
+            function(*sizes, tuple(values))
+            if _recording.steps is not None:
+                _recording.steps.append((function, sizes, values))
+
+    def blocks(self, count: int, *args: Any) -> None:
+        self(count * self.block, *args)
+
+    def _check(self, args: tuple[Any, ...]) -> str:
+        if len(args) != len(self._parameters):
+            raise TypeError(
+                f"{self._name} takes {len(self._parameters)} arguments, not {len(args)}"
+            )
+        bound: dict[str, str] = {"Plan": "double"}
+        for arg, (kind, pointer, name) in zip(args, self._parameters, strict=True):
+            where = f"{name} of {self._name}"
+            if pointer and arg is not None:
+                if not isinstance(arg, cupy.ndarray) or not arg.flags.c_contiguous:
+                    raise TypeError(f"{where} must be a contiguous device array")
+                given = _NAMES.get(arg.dtype, str(arg.dtype))
+                wanted = kind if kind in _TYPES else bound.setdefault(kind, given)
+                if given != wanted:
+                    raise TypeError(f"{where} must hold {wanted}, not {given}")
+            elif not pointer and kind not in _TYPES:
+                if not (isinstance(arg, np.ndarray) and arg.dtype.names and arg.size == 1):
+                    raise TypeError(f"{where} must be one NumPy record")
+            elif not (pointer or kind in ("float", "double") or isinstance(arg, int | np.integer)):
+                raise TypeError(f"{where} must be a whole number, not {arg!r}")
+        return bound.get("PIXEL", "u8")
+
+
+def cleared(shape: tuple[int, ...] | int, dtype: Any) -> Any:
+    """Zeros, which a replay makes zero again."""
+    array = empty(shape, dtype)
+    if array.size:
+        traffic["launches"] += 1
+        array.fill(0)
+        if _recording.steps is not None:
+            _recording.steps.append((array.fill, (0,), []))
+    return array
+
+
+class Replay:
+    """The launches of one call of `run`, to repeat on other inputs of the same kinds.
+
+    Inputs are arrays, None, or numbers of the very type that the kernels take. The call's scratch
+    arrays live on here, so a repeat allocates and checks nothing.
+    """
+
+    def __init__(self, run: Callable[..., None], inputs: tuple[Any, ...]) -> None:
+        # Inputs are known by identity, and one array may be given twice.
+        inputs = tuple(each[:] if isinstance(each, cupy.ndarray) else each for each in inputs)
+        numbers = {id(each): index for index, each in enumerate(inputs) if each is not None}
+        self._steps: list[Step] = []
+        _recording.steps = self._steps
+        try:
+            run(*inputs)
+        finally:
+            _recording.steps = None
+        self._places = [
+            (values, place, numbers[id(value)])
+            for _, _, values in self._steps
+            for place, value in enumerate(values)
+            if id(value) in numbers
+        ]
+
+    def __call__(self, inputs: tuple[Any, ...]) -> None:
+        for values, place, index in self._places:
+            values[place] = inputs[index]
+        traffic["launches"] += len(self._steps)
+        for function, first, values in self._steps:
+            if values:
+                function(*first, tuple(values))
+            else:
+                function(*first)

@@ -1,0 +1,1 @@
+"""Filters, gates and likeness, for all tracks at once."""
