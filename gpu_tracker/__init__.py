@@ -11,6 +11,7 @@ from .errors import InputError, TrackingWarning
 from .support.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from . import ops
     from .analysis.flights import flights
     from .analysis.profiles import profiles
     from .analysis.scoring import evaluate

@@ -1,6 +1,6 @@
 """Sliding temporal median, 64 pixels a vector: exact for 8 bits, and in steps for any type.
 
-Each pixel counts how many of its samples lie at or under each of `LEVELS` grey levels from a
+Each pixel counts how many of its samples lie at or under each of a few grey levels from a
 `base` near its median. A new frame adjusts those counts, and the median is read from them. One
 sample in and one out move the median by at most one place in sorted order, so when it leaves the
 counted levels it is the nearest sample beyond them: one pass over the window finds it, and a
@@ -27,13 +27,13 @@ from gpu_tracker.compiled.simd import (
     where,
 )
 from gpu_tracker.compiled.threads import in_bands
+from gpu_tracker.specs.background import COUNTED_LEVELS, FARTHEST_STEP
 
 from . import median_band
 
-LEVELS = 8
 BLOCK = 1024  # vectors
 AHEAD = 8  # vectors between a prefetch and its use
-_ZERO, _FARTHEST = 2**31, 2.0**30  # of floats, in steps
+_ZERO = 2**31  # of floats, in steps
 
 
 class SlidingMedian:
@@ -50,7 +50,9 @@ class SlidingMedian:
         self._ring = _aligned_zeros((self._size // lanes, window, lanes), lane)
         if self._step:
             self._base = _aligned_zeros((self._size,), lane)
-            self._counts = _aligned_zeros((self._size * LEVELS,), np.min_scalar_type(window))
+            self._counts = _aligned_zeros(
+                (self._size * COUNTED_LEVELS,), np.min_scalar_type(window)
+            )
         else:
             self._bands = _aligned_zeros((len(self._ring), median_band.STATE, lanes), lane)
             median_band.start(self._bands)
@@ -93,7 +95,7 @@ def _aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
 def _in_steps(floats: np.ndarray, step: float) -> np.ndarray:
     keys, each = np.empty(len(floats), np.uint32), np.float32(1 / step)
     for at in range(len(floats)):
-        steps = min(max(floats[at] * each, np.float32(-_FARTHEST)), np.float32(_FARTHEST))
+        steps = min(max(floats[at] * each, np.float32(-FARTHEST_STEP)), np.float32(FARTHEST_STEP))
         keys[at] = np.int32(np.floor(steps)) + _ZERO
     return keys
 
@@ -126,13 +128,13 @@ def _neighbours(ring: np.ndarray, first: int, filled: int, low: Any, high: Any, 
 @inline
 def _new_base(median: Any, base: Any, top: int) -> Any:
     """Levels around the median, with more of them on the side to which the pixels drift."""
-    under = LEVELS // 2
-    if count_ones(bits(median > base + (LEVELS // 2 + 1))) > LANES // 2:
+    under = COUNTED_LEVELS // 2
+    if count_ones(bits(median > base + (COUNTED_LEVELS // 2 + 1))) > LANES // 2:
         under = 2
     elif count_ones(bits(median <= base + 2)) > LANES // 2:
-        under = LEVELS - 2
+        under = COUNTED_LEVELS - 2
     base = where(median >= under, median - under, 0)
-    return minimum(base, top - (LEVELS - 1))
+    return minimum(base, top - (COUNTED_LEVELS - 1))
 
 
 @inline
@@ -140,7 +142,7 @@ def _recount(
     ring: np.ndarray, first: int, filled: int, base: Any, counts: np.ndarray, at: int
 ) -> None:
     one = _one(filled)
-    for level in range(0, LEVELS, 4):
+    for level in range(0, COUNTED_LEVELS, 4):
         a = b = c = d = full_like(load(counts, at), 0)
         for slot in range(filled):
             sample = load(ring, first + slot * LANES)
@@ -156,10 +158,10 @@ def _recount(
 def _read_rank(base: Any, counts: np.ndarray, at: int, rank: int) -> Any:
     """The sample of this rank, and the lanes where it lies under and over the counted levels."""
     value, one = base, _one(rank + 1)
-    for level in range(LEVELS - 1):
+    for level in range(COUNTED_LEVELS - 1):
         value = where(load(counts, at + level * LANES) <= rank, value + one, value)
     too_low = (load(counts, at) > rank) & (base > 0)
-    return value, too_low, load(counts, at + (LEVELS - 1) * LANES) <= rank
+    return value, too_low, load(counts, at + (COUNTED_LEVELS - 1) * LANES) <= rank
 
 
 @jit_no_alloc
@@ -178,7 +180,7 @@ def _push(
 ) -> None:
     window = ring.shape[1]
     filled, slot = min(pushed + 1, window), pushed % window
-    rank, reach = (filled - 1) // 2, LEVELS - 1
+    rank, reach = (filled - 1) // 2, COUNTED_LEVELS - 1
     one, gone = _one(filled), _one(pushed // window)
     blocks = -(-(stop - start) // BLOCK)
     for step in range(blocks * BLOCK):
@@ -188,7 +190,7 @@ def _push(
         if vector >= stop:
             continue
         pixel, first = vector * LANES, vector * window * LANES
-        at, oldest = pixel * LEVELS, first + slot * LANES
+        at, oldest = pixel * COUNTED_LEVELS, first + slot * LANES
         for line in range(0, LANES, 64 // frame.itemsize):
             ahead = pixel + AHEAD * LANES + line
             prefetch(ring, oldest + 2 * AHEAD * LANES * window + line)
@@ -196,8 +198,8 @@ def _push(
         new, old, base = load(frame, pixel) >> shift, load(ring, oldest), load(bases, pixel)
         store(ring, oldest, new)
         arriving, leaving = maximum(new, base) - base, maximum(old, base) - base
-        for level in range(LEVELS):
-            prefetch(counts, at + (AHEAD * LEVELS + level) * LANES)
+        for level in range(COUNTED_LEVELS):
+            prefetch(counts, at + (AHEAD * COUNTED_LEVELS + level) * LANES)
             count = load(counts, at + level * LANES)
             count = where(arriving <= level, count + one, count)
             count = where(leaving <= level, count - gone, count)

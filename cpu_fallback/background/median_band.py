@@ -22,11 +22,10 @@ from gpu_tracker.compiled.simd import (
     store,
     where,
 )
+from gpu_tracker.specs.background import BAND, BAND_SIDE
 
 from .networks import eight_of, greatest, in_order, least, shifted
 
-SIDE = 8
-BAND = 2 * SIDE
 PLACE, COUNT, LAST, STATE = range(BAND, BAND + 4)  # a place counts from 2, to stay unsigned
 _AHEAD = 6  # lines between a prefetch and its use
 _SIGN = 2**31  # of a float
@@ -35,7 +34,7 @@ _SIGN = 2**31  # of a float
 def start(state: np.ndarray) -> None:
     """`state` is (lines, STATE, lanes)."""
     highest = np.iinfo(state.dtype).max
-    state[:] = np.c_[[0] * SIDE + [highest] * SIDE + [SIDE + 1, BAND, highest]]
+    state[:] = np.c_[[0] * BAND_SIDE + [highest] * BAND_SIDE + [BAND_SIDE + 1, BAND, highest]]
 
 
 @jit_no_alloc
@@ -125,10 +124,10 @@ def _refill(
     bottom, lanes = full_like(pivot, 0), 64 // state.itemsize
     top, under, equal = bottom - 1, bottom, bottom
     lows, highs = eight_of(bottom), eight_of(top)
-    for slot in range(0, filled, SIDE):
+    for slot in range(0, filled, BAND_SIDE):
         steps = highs
-        for index in range(SIDE):
-            prefetch(ring, first + (slot + index + SIDE) * lanes)
+        for index in range(BAND_SIDE):
+            prefetch(ring, first + (slot + index + BAND_SIDE) * lanes)
             sample = load_line(ring, first + min(slot + index, filled - 1) * lanes)
             if slot + index >= filled:
                 sample = top
@@ -141,18 +140,18 @@ def _refill(
     # Copies of the pivot go to either side of the median.
     ties = minimum(under + equal, filled)
     parting = minimum(maximum(under, rank + 1), ties)
-    for index in range(SIDE):
+    for index in range(BAND_SIDE):
         below, above = pivot + lows[index], pivot + highs[index]
         store(state, at + index * lanes, where(below < pivot, below, bottom))
-        store(state, at + (SIDE + index) * lanes, where(above > pivot, above, top))
-    for copy in range(SIDE):
+        store(state, at + (BAND_SIDE + index) * lanes, where(above > pivot, above, top))
+    for copy in range(BAND_SIDE):
         to_lows, to_highs = parting - under > copy, ties - parting > copy
         if not bits(to_lows | to_highs):
             break
-        for index in range(SIDE):
+        for index in range(BAND_SIDE):
             low, high = at + index * lanes, at + (BAND - 1 - index) * lanes
-            inner = load_line(state, low + lanes) if index < SIDE - 1 else pivot
+            inner = load_line(state, low + lanes) if index < BAND_SIDE - 1 else pivot
             store(state, low, where(to_lows, inner, load_line(state, low)))
-            inner = load_line(state, high - lanes) if index < SIDE - 1 else pivot
+            inner = load_line(state, high - lanes) if index < BAND_SIDE - 1 else pivot
             store(state, high, where(to_highs, inner, load_line(state, high)))
-    return (rank + SIDE + 2) - parting
+    return (rank + BAND_SIDE + 2) - parting

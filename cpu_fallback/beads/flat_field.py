@@ -12,14 +12,20 @@ from gpu_tracker.compiled import inline, jit, jit_no_alloc
 from gpu_tracker.compiled.memory import aligned
 from gpu_tracker.compiled.morphology import disc_extreme_on
 from gpu_tracker.compiled.robust import middle, ranked
+from gpu_tracker.specs.beads import (
+    DIMMEST,
+    FEWEST_RIMS,
+    LEEWAY,
+    MOST_SMOOTHING,
+    NO_BLACK,
+    NOISY,
+    QUIET,
+    TONE_PROBES,
+    USUAL_RIM,
+    WHITE,
+)
 
 from ..image.levels import differences
-
-WHITE = 255
-_NO_BLACK = 0.66  # of the light: if nothing is darker, no black bead is in view
-_DIMMEST = 0.6  # of the brightest light in its column
-_CLEAN, _NOISY, _MOST_SMOOTHING = 0.018, 0.04, 0.25  # noise as a share of the light; a side tap
-_USUAL_RIM, _LEEWAY, _FEWEST_RIMS, _PROBES = 0.3, 0.15, 20, 16384
 
 
 @jit
@@ -28,11 +34,11 @@ def flattened(
 ) -> tuple[np.ndarray, float]:
     """And its noise, as a share of the light. A noisy frame is smoothed first."""
     light, noise = _light_and_noise(frame, pixels)
-    side = min(max((noise - _CLEAN) / (_NOISY - _CLEAN), 0.0), 1.0) * _MOST_SMOOTHING
-    image, block = _smoothed(frame, np.float32(side)) if side > 0 else frame, int(plan.block)
+    side = min(max((noise - QUIET) / (NOISY - QUIET), 0.0), 1.0) * MOST_SMOOTHING
+    image, block = _smoothed(frame, np.float32(side)) if side > 0 else frame, plan.block
     brightest = _block_maxima(image, block)
     black = _black_level(frame, brightest, block)
-    black = black if black < _NO_BLACK * light else 0.0
+    black = black if black < NO_BLACK * light else 0.0
     lights = disc_extreme_on(disc_extreme_on(brightest, closing, True), closing, False)
     (height, width), (rows, columns) = (
         frame.shape,
@@ -42,7 +48,7 @@ def flattened(
     floors, gains = np.zeros(columns, np.float32), np.empty(columns * block, np.float32)
     for row in range(rows):
         for column in range(columns):
-            floors[column] = max(floors[column], _DIMMEST * (lights[row, column] - black))
+            floors[column] = max(floors[column], DIMMEST * (lights[row, column] - black))
     for row in range(rows):
         for column in range(columns):
             gain = WHITE / max(lights[row, column] - black, floors[column], 1e-30)
@@ -67,7 +73,7 @@ def _light_and_noise(frame: np.ndarray, pixels: np.ndarray) -> tuple[float, floa
         ranked(levels, len(levels) - 1 - len(levels) // 10),
         ranked(levels, len(levels) // 50),
     )
-    dark = dark if dark < _NO_BLACK * light else 0.0
+    dark = dark if dark < NO_BLACK * light else 0.0
     for sample, at in enumerate(pixels):
         level, sides = levels[sample], (flat[max(at - 1, 0)], flat[min(at + 1, len(flat) - 1)])
         levels[count] = abs(np.float32(sides[0]) + np.float32(sides[1]) - (level + level))
@@ -142,18 +148,18 @@ def _black_level(frame: np.ndarray, brightest: np.ndarray, block: int) -> float:
 @jit
 def tone_exponent(flat: np.ndarray, noise: float, plan: Any) -> float:
     """The power that gives the transparent beads' rims their usual depth, whatever the gamma."""
-    (height, width), reach = flat.shape, int(plan.rim_reach)
-    pitch, depths, count = int(math.sqrt(flat.size / _PROBES)) + 1, np.empty(2 * _PROBES), 0
+    (height, width), reach = flat.shape, plan.rim_reach
+    pitch, depths, count = int(math.sqrt(flat.size / TONE_PROBES)) + 1, np.empty(2 * TONE_PROBES), 0
     least = math.exp(0.03 + 2 * noise)
     for y in range(reach, height - reach, pitch):
         for x in range(reach, width - reach, pitch):
             if 0.1 * WHITE < flat[y, x] < WHITE / least and count < len(depths):
                 depths[count] = _valley(flat, y, x, reach)
                 count += depths[count] > least
-    if count < _FEWEST_RIMS:
+    if count < FEWEST_RIMS:
         return 1.0
-    off = math.log(_USUAL_RIM / math.log(ranked(depths[:count], count * 6 // 10)))
-    return math.exp(off - min(max(off, -_LEEWAY), _LEEWAY))
+    off = math.log(USUAL_RIM / math.log(ranked(depths[:count], count * 6 // 10)))
+    return math.exp(off - min(max(off, -LEEWAY), LEEWAY))
 
 
 @jit_no_alloc

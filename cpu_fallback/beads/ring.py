@@ -26,18 +26,22 @@ from gpu_tracker.compiled.simd import (
     trailing_zeros,
     where,
 )
+from gpu_tracker.specs.beads import (
+    CLOSED,
+    CORE,
+    DARKEST,
+    FLAT,
+    FULL_DEPTH,
+    HALO,
+    LEAST_GREY,
+    LEAST_RIM,
+    MOST_UNEVEN,
+    PALEST,
+    PROBES,
+    WHITE,
+)
 
 from ..spots.summits import summit
-from .flat_field import WHITE
-
-DEEPEST = 255
-FLAT = 0.08 * DEEPEST  # a spread of depths that is added, so that noise in clear water scores low
-_HALO = 3  # two for the smoothing, and one for a peak's neighbours
-CORE = HALF - 2 * _HALO
-# Depths of a rim, as shares of the light.
-_PALEST, _DARKEST, _CLOSED, _MOST_UNEVEN = 0.12, 0.6, 0.1, 0.22
-_LEAST_RIM = 0.45  # the share that is grey, less 1.5 times the unevenness
-_PROBES, _LEAST_GREY = 10, 6
 
 
 @jit
@@ -64,15 +68,15 @@ def find_rings(
         0,
     )
     for level in range(WHITE + 1):
-        clipped[level] = min(depths[level] / plan.h, 1.0) * DEEPEST
+        clipped[level] = min(depths[level] / plan.h, 1.0) * FULL_DEPTH
     patch = np.empty(9)
     for tile in tiles:
         top, left = tile // across * CORE, tile % across * CORE
-        _sum_columns(flat, clipped, top - _HALO - reach, left - _HALO - reach, reach, stride, sums)
+        _sum_columns(flat, clipped, top - HALO - reach, left - HALO - reach, reach, stride, sums)
         _correlate(sums, stride, discs, scores)
-        _smooth(scores, lines, (_HALO - top, _HALO - left, height - top + 2, width - left + 2))
+        _smooth(scores, lines, (HALO - top, HALO - left, height - top + 2, width - left + 2))
         for y in range(max(top, 1), min(top + CORE, height - 1)):
-            line = (y - top + _HALO) * HALF + _HALO
+            line = (y - top + HALO) * HALF + HALO
             value = load_half(scores, line)
             word = bits(value > plan.least_score) & (1 << min(CORE, width - 1 - left)) - 1 - (
                 left == 0
@@ -101,11 +105,11 @@ def grey_tiles(flat: np.ndarray, depths: np.ndarray, rim: np.ndarray) -> np.ndar
     (height, width), palest, darkest, bright = flat.shape, 0, 0, 0
     marks = np.zeros((-(-height // CORE), -(-width // CORE)), np.bool_)
     for level in range(WHITE + 1):
-        palest, darkest = palest + (depths[level] > _PALEST), darkest + (depths[level] >= _DARKEST)
+        palest, darkest = palest + (depths[level] > PALEST), darkest + (depths[level] >= DARKEST)
         bright += depths[level] >= 0.5
-    offsets, reach = np.empty(_PROBES, np.int64), rim[0, 0, 0] + 1
+    offsets, reach = np.empty(PROBES, np.int64), rim[0, 0, 0] + 1
     for y in range(0, height, 2):
-        for probe in range(_PROBES):
+        for probe in range(PROBES):
             row = y + rim[2 * probe, 0, 1]
             offsets[probe] = (
                 row if 0 <= row < height else min(max(2 * y - row, 0), height - 1)
@@ -117,7 +121,7 @@ def grey_tiles(flat: np.ndarray, depths: np.ndarray, rim: np.ndarray) -> np.ndar
             for offset in offsets:
                 value = load(flat, offset + left)
                 grey = where((value < palest) & (value >= darkest), grey + 1, grey)
-            word = bits((grey >= _LEAST_GREY) & (own >= bright)) & ~(
+            word = bits((grey >= LEAST_GREY) & (own >= bright)) & ~(
                 -2 << min(LANES, width - reach - left) - 1
             )
             while word:
@@ -246,7 +250,7 @@ def _crest(
 @inline
 def _is_even(flat: np.ndarray, depths: np.ndarray, rim: np.ndarray, x: int, y: int) -> bool:
     mean, unevenness = _crest(flat, depths, rim, x, y)
-    return _PALEST < mean < _DARKEST and unevenness < _MOST_UNEVEN
+    return PALEST < mean < DARKEST and unevenness < MOST_UNEVEN
 
 
 @jit_no_alloc
@@ -258,10 +262,8 @@ def _is_closed(flat: np.ndarray, depths: np.ndarray, rim: np.ndarray, x: int, y:
         for radius in range(rim.shape[1]):
             depth = _depth_at(flat, depths, x, y, rim[ray, radius, 0], rim[ray, radius, 1])
             grey, deepest = (
-                grey + ((radius < 3) & (_PALEST < depth < _DARKEST)),
+                grey + ((radius < 3) & (PALEST < depth < DARKEST)),
                 max(deepest, depth),
             )
-        gaps += deepest <= _CLOSED
-    return (
-        gaps < 2 and grey / (3 * len(rim)) - 1.5 * _crest(flat, depths, rim, x, y)[1] > _LEAST_RIM
-    )
+        gaps += deepest <= CLOSED
+    return gaps < 2 and grey / (3 * len(rim)) - 1.5 * _crest(flat, depths, rim, x, y)[1] > LEAST_RIM

@@ -6,7 +6,6 @@ well, so a second test asks for a rim that is grey, even and closed all round.
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
@@ -15,11 +14,15 @@ from gpu_tracker.compiled.morphology import disc_extreme_on, half_chords
 from gpu_tracker.compiled.robust import middle
 from gpu_tracker.compiled.simd import LANES
 from gpu_tracker.compiled.threads import in_bands
+from gpu_tracker.specs.beads import BEAD, BLACK, TOO_WEAK, TRANSPARENT, WHITE, BeadPlan
+from gpu_tracker.specs.blobs import BLOB
+from gpu_tracker.specs.device import Later
+from gpu_tracker.specs.records import packed
 
-from ..blobs.moments import AREA, BOTTOM, LEFT, MEASURES, RIGHT, TOP, X, Y, axes_of, describe
+from ..blobs.moments import axes_of, describe
 from ..blobs.runs import find_runs, grouped
 from ..image.morphology import disc_extreme
-from .flat_field import WHITE, flattened, tone_exponent
+from .flat_field import flattened, tone_exponent
 from .ring import find_rings, grey_tiles
 
 _PIXELS_A_TILE = 9000  # the black beads in so many take as long as the rings in one tile
@@ -28,18 +31,18 @@ _GRAIN = 20  # tiles
 
 class BeadSearch:
     def __init__(
-        self, plan: np.ndarray, pixels: np.ndarray, ignore: np.ndarray | None, rim: np.ndarray
+        self, plan: BeadPlan, pixels: np.ndarray, ignore: np.ndarray | None, rim: np.ndarray
     ) -> None:
-        asked, self._plan, self._pixels, self._rim = plan[0], plan, pixels, rim
-        self._closing = half_chords(asked["closing"] / asked["block"])
-        self._erosion = half_chords(asked["erosion"])
-        self._discs = half_chords(asked["inner"]), half_chords(asked["outer"])
+        self._plan, self._pixels, self._rim = packed(plan), pixels, rim
+        self._closing = half_chords(plan.closing / plan.block)
+        self._erosion = half_chords(plan.erosion)
+        self._discs = half_chords(plan.inner), half_chords(plan.outer)
         self._ignore = self._near_mask = np.empty((0, 0), np.uint8)
         if ignore is not None:
-            self._ignore, self._near_mask = ignore, disc_extreme(ignore, asked["erosion"], True)
+            self._ignore, self._near_mask = ignore, disc_extreme(ignore, plan.erosion, True)
         self._blank = np.empty(0, np.uint8)
 
-    def __call__(self, frame: np.ndarray) -> Callable[[], np.ndarray]:
+    def __call__(self, frame: np.ndarray) -> Later[np.ndarray]:
         if len(self._blank) == 0:
             self._blank = np.zeros(max(frame.size, LANES), np.uint8)
         flat, depths, tiles = _prepared(frame, self._pixels, self._closing, self._rim, self._plan)
@@ -95,26 +98,22 @@ def _black_beads(
         find_runs(0, height, blank, lightest, width, near_mask.reshape(-1), np.float32(-level))
     )
     count = len(starts) - 1
-    cores, areas, lengths = np.empty((count, MEASURES)), np.empty(count), np.empty(count)
+    cores, areas, lengths = np.empty(count, BLOB), np.empty(count), np.empty(count)
     for core in range(count):
         own = cores[core]
         describe(runs, starts[core], starts[core + 1], own)
-        areas[core] = own[AREA]
-        lengths[core] = (
-            math.hypot(own[RIGHT] - own[LEFT] + 1, own[BOTTOM] - own[TOP] + 1) / diameter
-        )
+        areas[core] = own.area
+        lengths[core] = math.hypot(own.right - own.left + 1, own.bottom - own.top + 1) / diameter
     usual, sound = middle(areas), np.empty(count, np.bool_)
     for core, own in enumerate(cores):
-        whole = (
-            own[LEFT] > 0 and own[TOP] > 0 and own[RIGHT] < width - 1 and own[BOTTOM] < height - 1
-        )
-        sound[core] = (not whole or own[AREA] > 0.2 * usual) and lengths[core] < 1.8
+        whole = own.left > 0 and own.top > 0 and own.right < width - 1 and own.bottom < height - 1
+        sound[core] = (not whole or own.area > 0.2 * usual) and lengths[core] < 1.8
     beads, found = np.empty((2 * count, 3)), 0
     for core, own in enumerate(cores):
-        x, y, nearest = own[X] / own[AREA], own[Y] / own[AREA], np.inf
+        x, y, nearest = own.sum_x / own.area, own.sum_y / own.area, np.inf
         for other in range(count if not sound[core] and lengths[core] < 0.5 else 0):
             if sound[other]:
-                at = cores[other, X] / areas[other], cores[other, Y] / areas[other]
+                at = cores[other].sum_x / areas[other], cores[other].sum_y / areas[other]
                 nearest = min(nearest, math.hypot(at[0] - x, at[1] - y))
         if sound[core] and lengths[core] > 0.9:
             angle, major, minor = axes_of(own)
@@ -139,14 +138,10 @@ def _within(one: np.ndarray, row: int, others: np.ndarray, other: int, distance:
 @jit
 def _listed(rings: np.ndarray, black: np.ndarray, plans: np.ndarray) -> np.ndarray:
     """The black beads, and the rings that are clear of them and of every stronger ring."""
-    plan, count, rows = plans[0], len(black), np.empty((len(black) + len(rings), 4))
+    plan, count, rows = plans[0], len(black), np.empty(len(black) + len(rings), BEAD)
     for bead in range(count):
-        rows[bead, 0], rows[bead, 1], rows[bead, 2], rows[bead, 3] = (
-            black[bead, 0],
-            black[bead, 1],
-            1,
-            0,
-        )
+        out = rows[bead]
+        out.x, out.y, out.score, out.kind = black[bead, 0], black[bead, 1], 1, BLACK
     for ring in range(len(rings)):
         x, y, score, beaten = rings[ring, 0], rings[ring, 1], rings[ring, 2], False
         for other in range(len(black)):
@@ -154,7 +149,8 @@ def _listed(rings: np.ndarray, black: np.ndarray, plans: np.ndarray) -> np.ndarr
         for other in range(len(rings)):
             if _within(rings, ring, rings, other, plan.apart):
                 beaten |= (rings[other, 2], rings[other, 1], rings[other, 0]) > (score, y, x)
-        rows[count, 0], rows[count, 1], rows[count, 2] = x, y, score
-        rows[count, 3] = 1 if score >= plan.threshold else 2
+        out = rows[count]
+        out.x, out.y, out.score = x, y, score
+        out.kind = TRANSPARENT if score >= plan.threshold else TOO_WEAK
         count += not beaten
     return rows[:count]

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from gpu_tracker.compiled import inline, jit, jit_no_alloc
-from gpu_tracker.compiled.chamfer import STRAIGHT, relaxed
+from gpu_tracker.compiled.chamfer import relaxed
 from gpu_tracker.compiled.simd import (
     FEW,
     bits,
@@ -25,23 +25,33 @@ from gpu_tracker.compiled.simd import (
     trailing_zeros,
     where,
 )
+from gpu_tracker.specs.blobs import BLOB
+from gpu_tracker.specs.clumps import (
+    CLEAN,
+    CRUMB,
+    DEEPEST,
+    ELLIPSE,
+    GRAINLIKE,
+    LEAST_AREA,
+    LEAST_DIP,
+    LEAST_SUMMIT,
+    LEFT_OVER,
+    MARGIN,
+    SPARSEST,
+    STRAIGHT,
+    SURE,
+)
 
-from .moments import AREA, BOTTOM, LEFT, MEASURES, RIGHT, TOP, describe, fullness, is_stout
+from .moments import Blob, describe, fullness, is_stout
 from .runs import ROW, START, STOP, by_label
 
-_DEEPEST, _MARGIN = 30_000, 2
-_BEYOND = _DEEPEST // STRAIGHT + 2  # every disc, and near enough for a power to fit 32 bits
-_LEAST_SUMMIT, _LEAST_DIP = 12, 7  # less than these is the pixels' own raggedness
-_ELLIPSE, CLEAN, SURE, _GRAINLIKE = 0.985, 0.96, 0.95, 0.88  # fullness
-_LEFT_OVER = 0.6  # the most that the pieces may keep of their blob's lack of fullness
-_LEAST_AREA, _SPARSEST = 30, 256
-_CRUMB = 12  # a piece with fewer pixels does not count as a grain
+_BEYOND = DEEPEST // STRAIGHT + 2  # every disc, and near enough for a power to fit 32 bits
 
 
 @inline
-def may_be_clump(blob: np.ndarray) -> bool:
-    box = (blob[RIGHT] - blob[LEFT] + 1) * (blob[BOTTOM] - blob[TOP] + 1)
-    return blob[AREA] >= _LEAST_AREA and box <= _SPARSEST * blob[AREA] and fullness(blob) < _ELLIPSE
+def may_be_clump(blob: Blob) -> bool:
+    box = (blob.right - blob.left + 1) * (blob.bottom - blob.top + 1)
+    return blob.area >= LEAST_AREA and box <= SPARSEST * blob.area and fullness(blob) < ELLIPSE
 
 
 @jit
@@ -60,14 +70,12 @@ def split_clump(
     if len(filled) < len(runs):
         hills, labels, fewer = _parted(filled, neck)
         other, others = _judged(*by_label(hills, labels, fewer))
-        heap = score >= _GRAINLIKE and count > 3 * fewer
+        heap = score >= GRAINLIKE and count > 3 * fewer
         if score < bar_set_by(other) and not heap:
             hills, labels = _within(hills, labels, runs)
             (pieces, starts), score, grains = by_label(hills, labels, fewer), other, others
-            blob = np.empty(MEASURES)
-            describe(filled, 0, len(filled), blob)
-            whole = fullness(blob)
-    if score < min(max(_GRAINLIKE, bar_set_by(whole)), SURE):
+            whole = _fullness_of(filled, np.empty(1, BLOB))
+    if score < min(max(GRAINLIKE, bar_set_by(whole)), SURE):
         starts[1] = len(runs)
         return runs, starts[:2], whole, 1
     return pieces, starts, score, grains
@@ -75,7 +83,7 @@ def split_clump(
 
 @inline
 def bar_set_by(simpler: float) -> float:
-    return 1 - _LEFT_OVER * (1 - simpler)
+    return 1 - LEFT_OVER * (1 - simpler)
 
 
 @jit
@@ -85,9 +93,9 @@ def _parted(runs: np.ndarray, neck: float) -> tuple[np.ndarray, np.ndarray, int]
     for run in range(len(runs)):
         left, right = min(left, runs[run, START]), max(right, runs[run, STOP])
         area += runs[run, STOP] - runs[run, START]
-    stride = -((left - right - _MARGIN) // FEW) * FEW
-    origin = (_MARGIN + 1 - runs[0, ROW]) * stride - left
-    depth = np.zeros((runs[-1, ROW] - runs[0, ROW] + 2 * _MARGIN + 3) * stride, np.int16)
+    stride = -((left - right - MARGIN) // FEW) * FEW
+    origin = (MARGIN + 1 - runs[0, ROW]) * stride - left
+    depth = np.zeros((runs[-1, ROW] - runs[0, ROW] + 2 * MARGIN + 3) * stride, np.int16)
     _measure_depth(runs, depth, origin, stride)
     room = area // 2 + len(runs)
     hills, summits = np.empty((room, 3), np.int32), np.empty((room, 2), np.int64)
@@ -173,8 +181,8 @@ def _measure_depth(runs: np.ndarray, depth: np.ndarray, origin: int, stride: int
         for done in range(0, length, FEW):
             along = lane_numbers() + done
             steps = maximum(minimum(along + 1, length - along), 0) * STRAIGHT
-            store(depth, at + done, convert(minimum(steps, _DEEPEST), np.int16))
-    first, rows = (_MARGIN + 1) * stride, runs[-1, ROW] - runs[0, ROW] + 1
+            store(depth, at + done, convert(minimum(steps, DEEPEST), np.int16))
+    first, rows = (MARGIN + 1) * stride, runs[-1, ROW] - runs[0, ROW] + 1
     for way, start in (stride, first), (-stride, first + (rows - 1) * stride):
         for row in range(rows):
             for at in range(start + row * way, start + row * way + stride, FEW):
@@ -266,7 +274,7 @@ def _join(summits: np.ndarray, passes: np.ndarray, neck: float, nodes: np.ndarra
         for hill in range(len(summits)):
             height, summit = best[hill] >> 48, summits[hill]
             if best[hill] & 2**48 - 1 > rank[hill] and (
-                summit < _LEAST_SUMMIT or height > summit - _LEAST_DIP or height >= neck * summit
+                summit < LEAST_SUMMIT or height > summit - LEAST_DIP or height >= neck * summit
             ):
                 parent[hill], joined = last - (best[hill] & last), True
         for hill in range(len(summits) if joined else 0):
@@ -277,14 +285,20 @@ def _join(summits: np.ndarray, passes: np.ndarray, neck: float, nodes: np.ndarra
             parent[hill] = root
 
 
+@inline
+def _fullness_of(runs: np.ndarray, scratch: np.ndarray) -> float:
+    describe(runs, 0, len(runs), scratch[0])
+    return fullness(scratch[0])
+
+
 @jit
 def _judged(pieces: np.ndarray, starts: np.ndarray) -> tuple[float, int]:
     """Their mean fullness by area, and how many are grains. Integers add up alike on a GPU."""
-    blob, weighted, area, grains = np.empty(MEASURES), 0, 0.0, 0
-    for piece in range(len(starts) - 1):
+    blobs, weighted, area, grains = np.empty(len(starts) - 1, BLOB), 0, 0.0, 0
+    for piece, blob in enumerate(blobs):
         describe(pieces, starts[piece], starts[piece + 1], blob)
-        weighted += int(64 * blob[AREA] * fullness(blob)) * is_stout(blob)
-        area, grains = area + blob[AREA], grains + (blob[AREA] >= _CRUMB)
+        weighted += int(64 * blob.area * fullness(blob)) * is_stout(blob)
+        area, grains = area + blob.area, grains + (blob.area >= CRUMB)
     return weighted / (64 * area), grains
 
 

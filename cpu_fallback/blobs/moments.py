@@ -1,19 +1,21 @@
 """The sums over a blob's runs that give its place and shape."""
 
 import math
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from gpu_tracker.compiled import inline
+from gpu_tracker.specs.blobs import ROW_ORDER
 
 from .runs import ROW, START, STOP
 
-AREA, X, Y, XX, XY, YY, INTENSITY, CONTRAST, LEFT, TOP, RIGHT, BOTTOM, RED = range(13)
-FIRST, MEASURES = RED + 3, RED + 4
+Blob: TypeAlias = Any
+"""One record of an array of `BLOB`. It does not keep that array alive."""
 
 
 @inline
-def describe(runs: np.ndarray, first: int, last: int, out: np.ndarray) -> None:
+def describe(runs: np.ndarray, first: int, last: int, out: Blob) -> None:
     """Sums are taken from the blob's first pixel, which keeps them small."""
     x0, y0 = np.int64(runs[first, START]), np.int64(runs[first, ROW])
     xx = xy = yy = 0.0
@@ -27,23 +29,23 @@ def describe(runs: np.ndarray, first: int, last: int, out: np.ndarray) -> None:
         xy, yy = xy + float(row) * twice_x, yy + float(row * row) * length
         left, right = min(left, start), max(right, start + length - 1)
     x //= 2
-    out[AREA], out[X], out[Y] = area, x + x0 * area, y + y0 * area
-    out[XX] = xx / 6 + float(x0) * (2 * x + x0 * area)
-    out[XY] = xy / 2 + float(x0) * y + float(y0) * (x + x0 * area)
-    out[YY] = yy + float(y0) * (2 * y + y0 * area)
-    out[LEFT], out[TOP], out[RIGHT], out[BOTTOM] = x0 + left, y0, x0 + right, runs[last - 1, ROW]
-    out[FIRST] = y0 * 2**31 + x0
+    out.area, out.sum_x, out.sum_y = area, x + x0 * area, y + y0 * area
+    out.sum_xx = xx / 6 + float(x0) * (2 * x + x0 * area)
+    out.sum_xy = xy / 2 + float(x0) * y + float(y0) * (x + x0 * area)
+    out.sum_yy = yy + float(y0) * (2 * y + y0 * area)
+    out.left, out.top, out.right, out.bottom = x0 + left, y0, x0 + right, runs[last - 1, ROW]
+    out.order = y0 * ROW_ORDER + x0
 
 
 @inline
-def fullness(blob: np.ndarray) -> float:
+def fullness(blob: Blob) -> float:
     """The area over that of the ellipse with the same moments: 1 for an ellipse, else less."""
     xx, xy, yy = _covariance(blob)
-    return blob[AREA] / (4 * math.pi * math.sqrt(xx * yy - xy * xy))
+    return blob.area / (4 * math.pi * math.sqrt(xx * yy - xy * xy))
 
 
 @inline
-def axes_of(blob: np.ndarray) -> tuple[float, float, float]:
+def axes_of(blob: Blob) -> tuple[float, float, float]:
     """The orientation and both axes of the ellipse with the same moments."""
     xx, xy, yy = _covariance(blob)
     mean, half_difference = (xx + yy) / 2, math.sqrt((xx - yy) ** 2 / 4 + xy * xy)
@@ -52,27 +54,27 @@ def axes_of(blob: np.ndarray) -> tuple[float, float, float]:
 
 
 @inline
-def is_stout(blob: np.ndarray) -> bool:
+def is_stout(blob: Blob) -> bool:
     """At most ten times as long as wide, unlike a stretch of a rail's edge."""
     xx, xy, yy = _covariance(blob)
     return (xx + yy) * (xx + yy) < 102 * (xx * yy - xy * xy)
 
 
 @inline
-def inner_span(blob: np.ndarray, row: int) -> tuple[int, int]:
+def inner_span(blob: Blob, row: int) -> tuple[int, int]:
     """Where a row lies within 0.8 of the blob's ellipse. Some of any blob's pixels do."""
-    (xx, xy, yy), down = _covariance(blob), row - blob[Y] / blob[AREA]
+    (xx, xy, yy), down = _covariance(blob), row - blob.sum_y / blob.area
     square = (2.56 - down * down / yy) * (xx - xy * xy / yy)
     if square < 0:
         return 0, 0
-    middle, half = blob[X] / blob[AREA] + down * xy / yy, math.sqrt(square)
+    middle, half = blob.sum_x / blob.area + down * xy / yy, math.sqrt(square)
     return math.ceil(middle - half), math.floor(middle + half) + 1
 
 
 @inline
-def _covariance(blob: np.ndarray) -> tuple[float, float, float]:
+def _covariance(blob: Blob) -> tuple[float, float, float]:
     """A pixel is a square, hence the 1/12."""
-    area = blob[AREA]
-    x, y = blob[X] / area, blob[Y] / area
-    xx, yy = blob[XX] / area - x * x + 1 / 12, blob[YY] / area - y * y + 1 / 12
-    return xx, blob[XY] / area - x * y, yy
+    area = blob.area
+    x, y = blob.sum_x / area, blob.sum_y / area
+    xx, yy = blob.sum_xx / area - x * x + 1 / 12, blob.sum_yy / area - y * y + 1 / 12
+    return xx, blob.sum_xy / area - x * y, yy

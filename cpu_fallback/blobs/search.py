@@ -4,7 +4,6 @@ One vector pass over the frame emits runs of foreground pixels. All later work i
 blob at a time, so it costs in proportion to the particles and not to the frame.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,24 +12,26 @@ from gpu_tracker.compiled import inline, jit, jit_with_gil
 from gpu_tracker.compiled.robust import middle
 from gpu_tracker.compiled.simd import LANES
 from gpu_tracker.compiled.threads import in_bands
+from gpu_tracker.specs.blobs import BLOB, BlobPlan
+from gpu_tracker.specs.device import Later
+from gpu_tracker.specs.records import packed
 
 from ..image.levels import differences, offset_and_noise
 from .clumps import may_be_clump
 from .contrast import sum_light, usual_contrast
-from .moments import AREA, CONTRAST, FIRST, INTENSITY, MEASURES, RED, describe, inner_span
+from .moments import Blob, describe, inner_span
 from .runs import ROW, START, STOP, area_of, find_runs, grouped, is_chain
 from .shadows import grains_of
 
 
 class BlobSearch:
-    def __init__(self, plan: np.ndarray, pixels: np.ndarray, ignore: np.ndarray | None) -> None:
-        asked, self._plan, self._pixels, self._ignore = plan[0], plan, pixels, ignore
-        self._rules = float(asked["trim"]), int(asked["least_area"]), float(asked["neck"])
-        self._corner = int(asked["left"]), int(asked["top"])
+    def __init__(self, plan: BlobPlan, pixels: np.ndarray, ignore: np.ndarray | None) -> None:
+        self._plan, self._pixels, self._ignore = packed(plan), pixels, ignore
+        self._rules, self._corner = (plan.trim, plan.least_area, plan.neck), (plan.left, plan.top)
 
     def __call__(
         self, frame: np.ndarray, background: np.ndarray, colour: Any, sign: int, young: int
-    ) -> Callable[[], tuple[np.ndarray, float]]:
+    ) -> Later[tuple[np.ndarray, float]]:
         threshold, offset = _levels(frame, background, self._pixels, sign, young, self._plan)
         scene = frame, background, self._ignore, sign, threshold, offset
         rows = find_blobs(*scene, *self._rules, colour, self._corner)
@@ -88,7 +89,7 @@ def find_blobs(
         paint = colour.reshape(-1), origin, across * channels, channels
     rules = float(offset), float(trim), least_area, float(neck)
     blobs = in_bands(_measure_blobs, len(starts) - 1, 200, runs, starts, scene, paint, *rules)
-    return _in_raster_order(_joined(blobs), RED if colour is None else FIRST)
+    return _in_raster_order(_joined(blobs))
 
 
 def _flat(image: np.ndarray) -> np.ndarray:
@@ -96,13 +97,13 @@ def _flat(image: np.ndarray) -> np.ndarray:
 
 
 def _joined(parts: list[np.ndarray]) -> np.ndarray:
-    return parts[0] if len(parts) == 1 else np.concatenate(parts)
+    return parts[0] if len(parts) == 1 else np.concatenate(parts, dtype=parts[0].dtype)
 
 
 @jit_with_gil
-def _in_raster_order(blobs: np.ndarray, measures: int) -> np.ndarray:
+def _in_raster_order(blobs: np.ndarray) -> np.ndarray:
     """Trimming and splitting move a blob's first pixel, but seldom far."""
-    order, ordered = np.empty(len(blobs), np.int64), np.empty((len(blobs), measures))
+    order, ordered = np.empty(len(blobs), np.int64), np.empty(len(blobs), BLOB)
     for blob in range(len(blobs)):
         order[blob] = blob
     step = 1
@@ -111,13 +112,12 @@ def _in_raster_order(blobs: np.ndarray, measures: int) -> np.ndarray:
     while step:  # Shell's sort
         for last in range(step, len(blobs)):
             blob, at = order[last], last
-            while at >= step and blobs[order[at - step], FIRST] > blobs[blob, FIRST]:
+            while at >= step and blobs[order[at - step]].order > blobs[blob].order:
                 order[at], at = order[at - step], at - step
             order[at] = blob
         step //= 3
     for at in range(len(blobs)):
-        for measure in range(measures):
-            ordered[at, measure] = blobs[order[at], measure]
+        ordered[at] = blobs[order[at]]
     return ordered
 
 
@@ -134,7 +134,7 @@ def _measure_blobs(
     least_area: int,
     neck: float,
 ) -> np.ndarray:
-    blobs, kept, count = np.empty((stop - start, MEASURES)), np.empty((256, 3), np.int32), 0
+    blobs, kept, count = np.empty(stop - start, BLOB), np.empty((256, 3), np.int32), 0
     for blob in range(start, stop):
         own, first, last, level = runs, starts[blob], starts[blob + 1], np.float32(-np.inf)
         if last - first < least_area and area_of(runs, first, last) < least_area:
@@ -152,9 +152,9 @@ def _measure_blobs(
             out = blobs[count]
             describe(own, first, last, out)
             if not (neck > 0 and may_be_clump(out)):
-                out[INTENSITY], out[CONTRAST] = intensity, contrast - offset * out[AREA]
+                out.sum_intensity, out.sum_contrast = intensity, contrast - offset * out.area
                 _mean_colour(own, first, last, colour, out)
-                count += out[AREA] >= least_area
+                count += out.area >= least_area
                 continue
         rules = offset, least_area, neck, trim > 0
         blobs, count = _add_pieces(own[first:last], scene, colour, rules, blobs, count, stop - blob)
@@ -175,10 +175,9 @@ def _add_pieces(
                 runs[starts[0] : starts[1]], blobs[count], scene, neck, shaded
             )
         if count + len(starts) + spare > len(blobs):
-            larger = np.empty((2 * len(blobs) + len(starts), MEASURES))
+            larger = np.empty(2 * len(blobs) + len(starts), BLOB)
             for row in range(count):
-                for measure in range(MEASURES):
-                    larger[row, measure] = blobs[row, measure]
+                larger[row] = blobs[row]
             blobs = larger
         for piece in range(len(starts) - 1):
             first, last, out = starts[piece], starts[piece + 1], blobs[count]
@@ -187,16 +186,17 @@ def _add_pieces(
                     pieces, first, last, scene, np.float32(-np.inf), runs
                 )
                 describe(pieces, first, last, out)
-                out[INTENSITY], out[CONTRAST] = intensity, contrast - offset * out[AREA]
+                out.sum_intensity, out.sum_contrast = intensity, contrast - offset * out.area
                 _mean_colour(pieces, first, last, colour, out)
                 count += 1
     return blobs, count
 
 
 @inline
-def _mean_colour(runs: np.ndarray, first: int, last: int, colour: Any, out: np.ndarray) -> None:
+def _mean_colour(runs: np.ndarray, first: int, last: int, colour: Any, out: Blob) -> None:
     image, origin, stride, channels = colour
     if len(image) == 0:
+        out.red = out.green = out.blue = 0
         return
     red = green = blue = 0.0
     count, one = 0, np.uint64(1)
@@ -207,4 +207,4 @@ def _mean_colour(runs: np.ndarray, first: int, last: int, colour: Any, out: np.n
             at, count = np.uint64(line + x * channels), count + 1
             red, green = red + image[at], green + image[at + one]
             blue += image[at + one + one]
-    out[RED], out[RED + 1], out[RED + 2] = red / count, green / count, blue / count
+    out.red, out.green, out.blue = red / count, green / count, blue / count

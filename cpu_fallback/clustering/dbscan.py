@@ -12,12 +12,11 @@ import numpy as np
 from gpu_tracker.compiled import inline, jit, jit_no_alloc
 from gpu_tracker.compiled.simd import count_ones, trailing_zeros
 from gpu_tracker.compiled.threads import in_bands
+from gpu_tracker.specs.clustering import FLAT_SIDE, NONE, PRECISE, SOLID_SIDE
 
 from .union_find import root_of
 
-_NONE = np.iinfo(np.int32).max
-_SIDES = {2: 0.66, 3: 0.54}  # of a cell, in eps: over a half, and its diagonal under one
-_PRECISE = 2.0**46  # cells; farther out only equal coordinates are neighbours
+_SIDES = {2: FLAT_SIDE, 3: SOLID_SIDE}
 # Of a block. `_EXTRA` counts the points beyond one a cell.
 _X, _Y, _Z, _CLOUD, _NEXT, _MASK, _FIRST_CELL, _EXTRA, _FIELDS = range(9)
 _GRAIN = 4000  # cells
@@ -61,7 +60,7 @@ def leaders_of(points: np.ndarray, clouds: np.ndarray, eps: float, min_samples: 
     table, blocks, order, ordered, starts = _sorted_into_cells(points, clouds, 1 / side)
     count, cells = len(blocks) - 1, len(starts) - 1
     beside, core = np.empty((count, 27), np.int32), np.zeros(size, np.bool_)
-    leaders, labels = np.full(cells, _NONE, np.int32), np.full(size, -1, np.int32)
+    leaders, labels = np.full(cells, NONE, np.int32), np.full(size, -1, np.int32)
     grid = blocks, beside, _AROUND, starts, ordered, eps * eps
     grain = _GRAIN * count // max(cells, 1)
     in_bands(_mark_cores, count, grain, grid, table, min_samples, order, core, leaders)
@@ -76,7 +75,7 @@ def leaders_of(points: np.ndarray, clouds: np.ndarray, eps: float, min_samples: 
 
 @inline
 def _cell_of(scaled: float) -> int:
-    if abs(scaled) < _PRECISE:
+    if abs(scaled) < PRECISE:
         return int(np.floor(scaled))
     return int(np.float64(scaled).view(np.int64)) // 2
 
@@ -273,12 +272,12 @@ def _join_cells(
         mask, (low, high) = blocks[block, _MASK], (0, start) if backwards else (start, block + 1)
         for cell in range(blocks[block, _FIRST_CELL], blocks[block + 1, _FIRST_CELL]):
             bit, mask = trailing_zeros(mask), mask & mask - 1
-            if leaders[cell] == _NONE:
+            if leaders[cell] == NONE:
                 continue
             root = root_of(parent, cell)
             for near in range(_cells_around(grid, block, bit, low, high, cells)):
                 other = np.int64(cells[near])
-                if other >= cell or parent[other] == root or leaders[other] == _NONE:
+                if other >= cell or parent[other] == root or leaders[other] == NONE:
                     continue
                 joined = root_of(parent, other)
                 for point in range(starts[cell], starts[cell + 1] if joined != root else 0):
@@ -313,7 +312,7 @@ def _label(
     cells, led = np.empty(125, np.uint32), np.zeros(len(blocks), np.bool_)
     for block in range(len(blocks) - 1):
         for cell in range(blocks[block, _FIRST_CELL], blocks[block + 1, _FIRST_CELL]):
-            led[block] |= leaders[np.uint64(cell)] != _NONE
+            led[block] |= leaders[np.uint64(cell)] != NONE
     for block in range(start, stop):
         mask, wanted = blocks[block, _MASK], False
         for other in range(27):
@@ -332,4 +331,4 @@ def _label(
                         other = np.int64(cells[near])
                         if leaders[other] < label and _reaches(grid, core, point, other):
                             label = leaders[other]
-                labels[order[point]] = -1 if label == _NONE else label
+                labels[order[point]] = -1 if label == NONE else label

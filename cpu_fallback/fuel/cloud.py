@@ -12,12 +12,50 @@ import numpy as np
 from gpu_tracker.compiled import inline, jit, jit_no_alloc
 from gpu_tracker.compiled.robust import middle
 from gpu_tracker.compiled.simd import LANES, bits, load, prefetch, trailing_zeros
+from gpu_tracker.specs.fuel import (
+    AHEAD,
+    CELLS_APART,
+    PAIRS,
+    SHOWN,
+    WALL_CELL,
+    WALL_POINTS,
+    WALL_SHARE,
+    Clustering,
+)
 
+from ..clustering.dbscan import leaders_of
 from .flame import is_allowed
 
-_CELL, _APART, _AHEAD = 16, 2, 0.97  # pixels, cells, and the share of the wall's depth
-_PAIRS, _SHOWN = 1024, 32
-_WALL_SHARE, _WALL_POINTS = 0.02, 500  # a first cluster with more of the points is wall
+
+class Cloud:
+    """As `specs.fuel.Cloud`. A point's entry in `_clouds` is 0, or -1 once it is left out."""
+
+    def __init__(
+        self,
+        depth: np.ndarray,
+        points: np.ndarray,
+        closed: np.ndarray,
+        flame: np.ndarray,
+        plans: np.ndarray,
+    ) -> None:
+        self._depth, self._points, self._openings = depth, points, (closed, flame)
+        self._clouds, self._plan = np.zeros(len(points), np.int32), plans[0]
+
+    def spaced(self, eps: float, neighbours: float, widest: int) -> np.ndarray:
+        rule = float(eps), float(neighbours), float(widest)
+        return _spaced(self._depth, self._points, self._clouds, rule, self._plan)
+
+    def leaders(
+        self, places: np.ndarray, min_samples: int, clustering: Clustering | None
+    ) -> np.ndarray:
+        if clustering is None:
+            return leaders_of(places, self._clouds, 1.0, min_samples)
+        return clustering(places, self._clouds)
+
+    def drop(self, leaders: np.ndarray | None) -> None:
+        if leaders is not None:
+            _drop_walls(leaders, self._clouds)
+        _drop_forbidden(self._points, self._clouds, *self._openings, self._plan)
 
 
 @inline
@@ -33,11 +71,11 @@ def find_points(depth: np.ndarray, by_surface: bool) -> tuple[np.ndarray, np.nda
     raise or lower, and which lies a little down any slope. It is infinite where few have any.
     """
     (height, width, layers), flat = depth.shape, depth.reshape(-1)
-    rows, columns, count = -(-height // _CELL), -(-width // _CELL), 0
+    rows, columns, count = -(-height // WALL_CELL), -(-width // WALL_CELL), 0
     farthest, points = np.zeros((rows, columns), np.float32), np.empty(height * width, np.int32)
     values = np.empty(height * width, np.float32)
     for y in range(height):
-        line = farthest[y // _CELL]
+        line = farthest[y // WALL_CELL]
         for left in range(0, width, LANES):
             first, word = y * width + left, -1
             if layers == 1 and first + LANES <= len(flat):
@@ -48,14 +86,17 @@ def find_points(depth: np.ndarray, by_surface: bool) -> tuple[np.ndarray, np.nda
                 lane, word = trailing_zeros(word), word & word - 1
                 z = np.float32(flat[np.uint64((first + lane) * layers + layers - 1)])
                 if _is_depth(z):
-                    cell = np.uint64(left + lane) // np.uint64(_CELL)
+                    cell = np.uint64(left + lane) // np.uint64(WALL_CELL)
                     points[count], values[count], line[cell] = first + lane, z, max(line[cell], z)
                     count += 1
     wall, kept, row_start, y = _wall_of(farthest), 0, 0, 0
     for point in range(count if by_surface else 0):
         while points[point] >= row_start + width:
             row_start, y = row_start + width, y + 1
-        cell = np.uint64(y // _CELL), np.uint64(points[point] - row_start) // np.uint64(_CELL)
+        cell = (
+            np.uint64(y // WALL_CELL),
+            np.uint64(points[point] - row_start) // np.uint64(WALL_CELL),
+        )
         points[kept] = points[point]
         kept += values[point] < wall[cell]
     return points[: kept if by_surface else count].copy(), wall
@@ -73,15 +114,15 @@ def _wall_of(farthest: np.ndarray) -> np.ndarray:
                 np.float32(np.inf),
             )
             for near in range(9):
-                y = min(max(row + (near // 3 - 1) * _APART, 0), rows - 1)
-                z = farthest[y, min(max(column + (near % 3 - 1) * _APART, 0), columns - 1)]
+                y = min(max(row + (near // 3 - 1) * CELLS_APART, 0), rows - 1)
+                z = farthest[y, min(max(column + (near % 3 - 1) * CELLS_APART, 0), columns - 1)]
                 known, z = known + (z > 0), z if z > 0 else np.float32(np.inf)
                 low, second, third = (
                     min(low, z),
                     min(second, max(low, z)),
                     min(third, max(second, z)),
                 )
-            wall[row, column] = third * np.float32(_AHEAD) if known > 5 else np.inf
+            wall[row, column] = third * np.float32(AHEAD) if known > 5 else np.inf
     return wall
 
 
@@ -96,7 +137,7 @@ def place_of(depth: np.ndarray, pixel: int, x: float, y: float, plan: Any) -> tu
 
 
 @jit
-def spaced(
+def _spaced(
     depth: np.ndarray, points: np.ndarray, clouds: np.ndarray, rule: tuple[float, ...], plan: Any
 ) -> np.ndarray:
     """The points in units of the clustering radius. `rule` is that radius, or 0, and what sets it.
@@ -106,8 +147,8 @@ def spaced(
     """
     (eps, neighbours, widest), width = rule, depth.shape[1]
     flat, layers, places = depth.reshape(-1), depth.shape[2], np.empty((len(points), 3))
-    steps, count, gaps = np.empty(_PAIRS, np.float32), 0, 0
-    for point in range(0, len(points) - 1, len(points) // _PAIRS + 1):
+    steps, count, gaps = np.empty(PAIRS, np.float32), 0, 0
+    for point in range(0, len(points) - 1, len(points) // PAIRS + 1):
         one, other = points[point], points[point + 1]
         step = abs(flat[(other + 1) * layers - 1] / np.float64(flat[(one + 1) * layers - 1]) - 1)
         near = one // width == other // width and other - one <= widest and step < 0.1
@@ -127,17 +168,17 @@ def spaced(
 
 
 @jit
-def drop_walls(leaders: np.ndarray, clouds: np.ndarray) -> None:
+def _drop_walls(leaders: np.ndarray, clouds: np.ndarray) -> None:
     sizes = np.zeros(len(leaders) + 1, np.int32)
     for leader in leaders:
         sizes[leader] += leader >= 0
     for point, leader in enumerate(leaders):
-        if sizes[leader] > max(_WALL_SHARE * len(leaders), _WALL_POINTS):
+        if sizes[leader] > max(WALL_SHARE * len(leaders), WALL_POINTS):
             clouds[point] = -1
 
 
 @jit_no_alloc
-def drop_forbidden(
+def _drop_forbidden(
     points: np.ndarray, clouds: np.ndarray, closed: np.ndarray, flame: np.ndarray, plan: Any
 ) -> None:
     for point, pixel in enumerate(points):
@@ -154,7 +195,7 @@ def pixel_on(depth: np.ndarray, wall: np.ndarray, x: float, y: float, radius: fl
     """
     (height, width, _), stride = depth.shape, int(radius / 8) + 1
     column, row, reach = int(np.floor(x + 0.5)), int(np.floor(y + 0.5)), int(radius) // stride
-    found, values = np.empty((2, _SHOWN), np.int64), np.empty((2, _SHOWN))
+    found, values = np.empty((2, SHOWN), np.int64), np.empty((2, SHOWN))
     ahead = behind = area = 0
     for down in range(row - reach * stride, row + reach * stride + 1, stride):
         for across in range(column - reach * stride, column + reach * stride + 1, stride):
@@ -162,12 +203,12 @@ def pixel_on(depth: np.ndarray, wall: np.ndarray, x: float, y: float, radius: fl
             if inside and 0 <= down < height and 0 <= across < width:
                 z, area = np.float32(depth[down, across, -1]), area + 1
                 if _is_depth(z):
-                    side = int(z >= wall[down // _CELL, across // _CELL])
-                    slot = (behind if side else ahead) % _SHOWN
+                    side = int(z >= wall[down // WALL_CELL, across // WALL_CELL])
+                    slot = (behind if side else ahead) % SHOWN
                     found[side, slot], values[side, slot] = down * width + across, z
                     ahead, behind = ahead + 1 - side, behind + side
     side = int(behind > ahead and 4 * behind >= area)
-    count = min(behind if side else ahead, _SHOWN)
+    count = min(behind if side else ahead, SHOWN)
     for one in range(count):
         under = 0
         for other in range(count):

@@ -5,24 +5,23 @@ from typing import Any
 import numpy as np
 
 from gpu_tracker.compiled import inline, jit
+from gpu_tracker.specs.fuel import FLAME_MARGIN, FLAME_STEP
 
 from ..clustering.union_find import root_of
-
-_STEP, _MARGIN = 3, 10  # pixels between samples, and around the flame
 
 
 @jit
 def find_flame(frame: np.ndarray, noise: float, plan: Any) -> np.ndarray:
     """By Otsu's threshold, less specks and what is small beside it."""
-    left, top = int(plan.burner_left), int(plan.burner_top)
-    across, down = int(plan.burner_width), int(plan.burner_height)
-    rows, columns = -(-down // _STEP), -(-across // _STEP)
+    left, top = plan.burner_left, plan.burner_top
+    across, down = plan.burner_width, plan.burner_height
+    rows, columns = -(-down // FLAME_STEP), -(-across // FLAME_STEP)
     grey, flame = np.empty((rows, columns)), np.zeros((rows, columns), np.bool_)
     low, high, counts = np.inf, -np.inf, np.zeros(256, np.int64)
     for row in range(rows):
-        y = top + min(row * _STEP + 1, down - 1)
+        y = top + min(row * FLAME_STEP + 1, down - 1)
         for column in range(columns):
-            grey[row, column] = value = frame[y, left + min(column * _STEP + 1, across - 1)]
+            grey[row, column] = value = frame[y, left + min(column * FLAME_STEP + 1, across - 1)]
             low, high = min(low, value), max(high, value)
     if not low < high:
         return flame
@@ -77,8 +76,8 @@ def is_allowed(
     row = min(max(int(np.floor(y + 0.5)), 0), closed.shape[0] - 1)
     if closed[row, column]:
         return False
-    column, row = (column - int(plan.burner_left)) // _STEP, (row - int(plan.burner_top)) // _STEP
-    reach = int((_MARGIN + radius) / _STEP)
+    column, row = (column - plan.burner_left) // FLAME_STEP, (row - plan.burner_top) // FLAME_STEP
+    reach = int((FLAME_MARGIN + radius) / FLAME_STEP)
     for down in range(max(row - reach, 0), min(row + reach + 1, flame.shape[0])):
         for across in range(max(column - reach, 0), min(column + reach + 1, flame.shape[1])):
             if flame[down, across] and (down - row) ** 2 + (across - column) ** 2 <= reach * (

@@ -12,27 +12,48 @@ import numpy as np
 from gpu_tracker.compiled import inline, jit, jit_no_alloc
 from gpu_tracker.compiled.memory import aligned
 from gpu_tracker.compiled.simd import FEW, bits, convert, load_few, load_half, store, trailing_zeros
+from gpu_tracker.specs.fuel import (
+    BLUR,
+    CLEAR,
+    CORE,
+    EXTENT,
+    FIRST_TILE,
+    FLAKE,
+    HEIGHT,
+    KEPT,
+    MARGIN,
+    OCTAVE,
+    PER_PEAK,
+    RAYS,
+    REACH,
+    REJECTED,
+    SIDE,
+    SIZE,
+    START,
+    STATE,
+    STRENGTH,
+    WEAK,
+    WEAKEST,
+    WIDTH,
+    X,
+    Y,
+)
 
 from ..spots.summits import spot_in
-from .pyramid import CORE, FIRST_TILE, HEIGHT, START, WIDTH, contrast_at, pixel_of
+from .pyramid import contrast_at, pixel_of
 
-X, Y, STRENGTH, SIZE, REACH, EXTENT, OCTAVE, BLUR, STATE, FIELDS = range(10)
-REJECTED, WEAK, KEPT = range(3)
-MARGIN, SIDE, RAYS = 8, 32, 12
 COSINES = np.cos(np.arange(RAYS) * 2 * np.pi / RAYS).round(6)
 SINES = np.roll(COSINES, RAYS // 4)
-_WEAK = 0.7  # of the threshold: such peaks are evidence for stitching
-_CLEAR, _FLAKE = 7.0, 5.0  # the height in noises, and the radius in pixels, of what is outlined
 
 
 @jit
 def find_keypoints(
     scene: Any, marks: np.ndarray, noises: np.ndarray, taps: np.ndarray, plan: Any
 ) -> np.ndarray:
-    layout, peaks, count = scene[2], np.empty((512, FIELDS)), 0
+    layout, peaks, count = scene[2], np.empty((512, PER_PEAK)), 0
     tile, lines = aligned(SIDE * SIDE, taps.dtype), aligned(SIDE * SIDE, taps.dtype)
     blurs, patch = aligned(3 * SIDE * SIDE, taps.dtype), np.empty(9)
-    for octave in range(int(plan.first_octave), len(layout) - 1):
+    for octave in range(plan.first_octave, len(layout) - 1):
         columns, first = -(-layout[octave, WIDTH] // CORE), layout[octave, FIRST_TILE]
         noise = max(noises[octave], 2 * noises[octave + 1])
         for index in range(first, layout[octave + 1, FIRST_TILE]):
@@ -42,9 +63,9 @@ def find_keypoints(
             _gather(scene, octave, top - MARGIN, left - MARGIN, tile)
             _respond(tile, taps, lines, blurs)
             if count + CORE * CORE > len(peaks):
-                larger = np.empty((2 * len(peaks), FIELDS))
-                for at in range(count * FIELDS):
-                    larger[at // FIELDS, at % FIELDS] = peaks[at // FIELDS, at % FIELDS]
+                larger = np.empty((2 * len(peaks), PER_PEAK))
+                for at in range(count * PER_PEAK):
+                    larger[at // PER_PEAK, at % PER_PEAK] = peaks[at // PER_PEAK, at % PER_PEAK]
                 peaks = larger
             place = octave, top, left, layout[octave, HEIGHT], layout[octave, WIDTH]
             count = _list_peaks(blurs, place, noise, plan, patch, peaks, count)
@@ -110,7 +131,7 @@ def _list_peaks(
     for level in range(2):
         gain = plan.fine_noise if level == 0 else plan.coarse_noise
         needed = plan.threshold if plan.threshold > 0 else plan.snr * noise * gain
-        fine, least = plan.finest**2 * (1 + level), np.float32(_WEAK * needed * plan.gain)
+        fine, least = plan.finest**2 * (1 + level), np.float32(WEAKEST * needed * plan.gain)
         for row in range(min(CORE, height - top)):
             line = (level * SIDE + row + 1) * SIDE + 1
             value = load_few(blurs, line)
@@ -152,7 +173,7 @@ def _outline(scene: Any, noises: np.ndarray, peak: np.ndarray, lengths: np.ndarr
             top += contrast_at(scene, level, x + out * COSINES[ray], y + out * SINES[ray]) / 4
     base, rough = _ranked(lengths, 3), _ranked(lengths, 9) - _ranked(lengths, 2)
     height = top - base
-    if max(height, peak[STRENGTH]) < _CLEAR * noises[0] and peak[OCTAVE] < 2:
+    if max(height, peak[STRENGTH]) < CLEAR * noises[0] and peak[OCTAVE] < 2:
         return True
     if height < max(0.4 * peak[STRENGTH], 3 * noises[0]):  # between several particles
         return False
@@ -168,7 +189,7 @@ def _outline(scene: Any, noises: np.ndarray, peak: np.ndarray, lengths: np.ndarr
             dy += wedge * (lengths[ray] * SINES[ray] + lengths[after] * SINES[after])
             area += wedge
         radius = math.sqrt(area / RAYS)
-        if radius < _FLAKE and attempt == 0:
+        if radius < FLAKE and attempt == 0:
             return peak[OCTAVE] == 0 or radius > 0.7 * blur
         if attempt < 2 and area > 0:
             x, y = x + dx / (3 * area), y + dy / (3 * area)

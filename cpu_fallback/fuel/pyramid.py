@@ -11,12 +11,17 @@ import numpy as np
 from gpu_tracker.compiled import inline, jit, jit_no_alloc
 from gpu_tracker.compiled.robust import middle
 from gpu_tracker.compiled.simd import LANES, bits, element, load, trailing_zeros
-
-START, HEIGHT, WIDTH, FIRST_TILE = range(4)
-CORE = 16  # a tile's side
-_SAMPLES, _STRIDE = 256, 40503
-_SHOWS = 3.5  # standard deviations
-_WHITE = 1.118  # what taking off four neighbours does to white noise
+from gpu_tracker.specs.fuel import (
+    CORE,
+    FIRST_TILE,
+    FOUR_OFF,
+    HEIGHT,
+    NOISE_SAMPLES,
+    SHOWS,
+    START,
+    STRIDE,
+    WIDTH,
+)
 
 
 @jit_no_alloc
@@ -93,11 +98,11 @@ def _excess(scene: Any, level: int, y: int, x: int) -> np.float32:
 def white_noise(scene: Any, level: int) -> float:
     """The noise that would make a level's pixels differ from their neighbours as they do."""
     height, width = scene[2][level, HEIGHT], scene[2][level, WIDTH]
-    samples = np.empty(_SAMPLES, np.float32)
-    for sample in range(_SAMPLES):
-        y, x = sample * height // _SAMPLES, (sample * _STRIDE & 65535) * width >> 16
+    samples = np.empty(NOISE_SAMPLES, np.float32)
+    for sample in range(NOISE_SAMPLES):
+        y, x = sample * height // NOISE_SAMPLES, (sample * STRIDE & 65535) * width >> 16
         samples[sample] = abs(_excess(scene, level, y, x))
-    return 1.4826 / _WHITE * middle(samples)
+    return 1.4826 / FOUR_OFF * middle(samples)
 
 
 @jit
@@ -116,7 +121,7 @@ def busy_tiles(scene: Any, noises: np.ndarray, share: float) -> np.ndarray:
     marks = np.zeros(layout[-1, FIRST_TILE], np.bool_)
     for level in range(1, len(layout)):
         height, width = layout[level, HEIGHT], layout[level, WIDTH]
-        least = np.float32(share * _SHOWS * _WHITE * noises[level])
+        least = np.float32(share * SHOWS * FOUR_OFF * noises[level])
         rows, columns = (
             -(-layout[level - 1, HEIGHT] // CORE),
             -(-layout[level - 1, WIDTH] // CORE),

@@ -1,7 +1,6 @@
 """Fuel particles from keypoints and from clusters of depth, by the kiln paper's five cases."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,45 +8,57 @@ import numpy as np
 from gpu_tracker.compiled import inline, jit, jit_no_alloc
 from gpu_tracker.compiled.robust import middle, ranked
 from gpu_tracker.compiled.simd import LANES
-
-from ..clustering.dbscan import leaders_of
-from ..image.levels import differences, finer_noise, offset_and_noise
-from . import cloud
-from .flame import find_flame, is_allowed
-from .keypoints import (
-    COSINES,
+from gpu_tracker.specs.device import Later
+from gpu_tracker.specs.fuel import (
+    BOTH,
+    CALM,
+    CALM_FRAME,
+    CLUSTER,
+    CLUSTER_SUMS,
     EXTENT,
+    FUEL,
+    HEIGHT,
     KEPT,
+    PER_CLUSTER,
+    PLACE,
+    RADIUS,
     RAYS,
     REACH,
-    SINES,
+    SIFT,
     SIZE,
+    SPECK,
+    START,
     STATE,
     STRENGTH,
     WEAK,
+    WIDTH,
+    Clustering,
+    FuelPlan,
     X,
     Y,
-    find_keypoints,
+    particle_leaders,
 )
-from .pyramid import HEIGHT, START, WIDTH, build_pyramid, busy_tiles, level_noises, white_noise
+from gpu_tracker.specs.records import packed
 
-BOTH, SIFT, CLUSTER, SPECK = range(4)
-_CALM, _CALM_FRAME = 0.55, 0.6  # the roughness around a lone keypoint, as shares of its height
-_RADIUS, _PLACE = 2, 3  # of a cluster, after its x and y
+from ..image.levels import differences, finer_noise, offset_and_noise
+from . import cloud
+from .flame import find_flame, is_allowed
+from .keypoints import COSINES, SINES, find_keypoints
+from .pyramid import build_pyramid, busy_tiles, level_noises, white_noise
 
 
 class FuelSearch:
     def __init__(
         self,
-        plan: np.ndarray,
+        plan: FuelPlan,
         pixels: np.ndarray,
         closed: np.ndarray,
         layout: np.ndarray,
         taps: np.ndarray,
-        clustering: Callable[[np.ndarray, np.ndarray], np.ndarray] | None,
+        clustering: Clustering | None,
     ) -> None:
         self._plan, self._closed, self._clustering = plan, closed, clustering
-        self._fixed = pixels, closed, layout, taps
+        self._record, self._fixed = packed(plan), (pixels, closed, layout, taps)
 
     def __call__(
         self,
@@ -56,32 +67,21 @@ class FuelSearch:
         previous: np.ndarray | None,
         depth: np.ndarray | None,
         young: int,
-    ) -> Callable[[], np.ndarray]:
-        plan, points = self._plan[0], np.empty(0, np.int32)
-        peaks, flame, *levels = _keypoints(frame, background, young, *self._fixed, self._plan)
+    ) -> Later[np.ndarray]:
+        plan, points = self._plan, np.empty(0, np.int32)
+        peaks, flame, *levels = _keypoints(frame, background, young, *self._fixed, self._record)
         leaders, wall = points, np.empty((0, 0), np.float32)
         if depth is None:
             depth = np.empty((0, 0, 1), np.float32)
         else:
-            points, wall = cloud.find_points(depth, not plan["two_clusterings"])
-            leaders = self._clusters(depth, points, flame) if plan["with_clusters"] else leaders
+            points, wall = cloud.find_points(depth, not plan.two_clusterings)
+            if plan.with_clusters:
+                own = cloud.Cloud(depth, points, self._closed, flame, self._record)
+                leaders = particle_leaders(own, plan, self._clustering)
         images = frame, background, frame[:0] if previous is None else previous
         found = peaks, depth, wall, points, leaders
-        rows = _fuse(images, *levels, self._closed, flame, *found, self._plan)
+        rows = _fuse(images, *levels, self._closed, flame, *found, self._record)
         return lambda: rows
-
-    def _clusters(self, depth: np.ndarray, points: np.ndarray, flame: np.ndarray) -> np.ndarray:
-        plan, clouds = self._plan[0], np.zeros(len(points), np.int32)
-        if plan["two_clusterings"]:
-            rule = plan["wall_eps"], 4 * plan["wall_min_samples"], 256.0
-            places = cloud.spaced(depth, points, clouds, rule, plan)
-            cloud.drop_walls(leaders_of(places, clouds, 1.0, int(plan["wall_min_samples"])), clouds)
-        cloud.drop_forbidden(points, clouds, self._closed, flame, plan)
-        rule = plan["eps"], 3.5 * plan["min_samples"], 8.0
-        places = cloud.spaced(depth, points, clouds, rule, plan)
-        if self._clustering is None:
-            return leaders_of(places, clouds, 1.0, int(plan["min_samples"]))
-        return self._clustering(places, clouds)
 
 
 @jit
@@ -178,7 +178,7 @@ def _standing_out(images: Any, x: float, y: float, radius: float) -> float:
 def _on_calm_ground(images: Any, x: float, y: float, radius: float, white: float) -> bool:
     """A knot in a flame is no higher than the streaks around it, in the frame or the foreground."""
     (frame, background, _), ring = images, np.empty(RAYS)
-    for behind, share in (1.0, _CALM), (0.0, _CALM_FRAME):
+    for behind, share in (1.0, CALM), (0.0, CALM_FRAME):
         for ray in range(RAYS):
             at = x + radius * COSINES[ray], y + radius * SINES[ray]
             ring[ray] = _mean_at(frame, *at, 0) - behind * _mean_at(background, *at, 0)
@@ -208,7 +208,7 @@ def _described(
     (frame, background, _), numbers, count = images, np.empty(len(leaders), np.int64), 0
     for point in range(len(leaders)):
         numbers[point], count = count, count + (leaders[point] == point)
-    sums, clusters = np.zeros((count, 10)), np.empty((count, 6))
+    sums, clusters = np.zeros((count, CLUSTER_SUMS)), np.empty((count, PER_CLUSTER))
     for point, leader in enumerate(leaders):
         if leader >= 0:
             y, x = divmod(np.int64(points[point]), frame.shape[1])
@@ -226,31 +226,36 @@ def _described(
                 y3d,
                 z,
             )
-            for part in range(10):
+            for part in range(CLUSTER_SUMS):
                 sums[numbers[leader], part] += parts[part]
     for cluster in range(count):
         own, out = sums[cluster], clusters[cluster]
         x, y = own[1] / own[0], own[2] / own[0]
         square = (own[6] - 2 * (x * own[4] + y * own[5])) / own[3] + x * x + y * y
-        out[X], out[Y], out[_RADIUS] = x, y, math.sqrt(2 * max(square, 0))
+        out[X], out[Y], out[RADIUS] = x, y, math.sqrt(2 * max(square, 0))
         for axis in range(3):
-            out[_PLACE + axis] = own[7 + axis] / own[3]
+            out[PLACE + axis] = own[7 + axis] / own[3]
     return clusters
+
+
+@inline
+def _place_of(cluster: np.ndarray) -> tuple[float, float, float]:
+    return cluster[PLACE], cluster[PLACE + 1], cluster[PLACE + 2]
 
 
 @inline
 def _apart(key: np.ndarray, cluster: np.ndarray) -> float:
     """Their squared distance, or infinity if they do not meet."""
     square = (key[X] - cluster[X]) ** 2 + (key[Y] - cluster[Y]) ** 2
-    return square if square < (cluster[_RADIUS] + key[EXTENT]) ** 2 else np.inf
+    return square if square < (cluster[RADIUS] + key[EXTENT]) ** 2 else np.inf
 
 
 @inline
 def _behind(key: np.ndarray, nearest: np.ndarray, further: np.ndarray) -> bool:
     """Whether two large clusters are flakes that overlap: to one side, and at another depth."""
     aside = math.hypot(key[X] - further[X], key[Y] - further[Y]) > 1.2 * key[SIZE]
-    large = further[_RADIUS] > max(0.7 * key[SIZE], 4.0)
-    return aside and large and abs(further[5] / nearest[5] - 1) > 0.01
+    large = further[RADIUS] > max(0.7 * key[SIZE], 4.0)
+    return aside and large and abs(further[PLACE + 2] / nearest[PLACE + 2] - 1) > 0.01
 
 
 @jit
@@ -270,7 +275,7 @@ def _fuse(
 ) -> np.ndarray:
     plan, keys, (frame, background, _) = plans[0], _strongest(peaks), images
     clusters, count = _described(images, depth, points, leaders, plan), 0
-    rows, check = np.empty((len(peaks) + len(clusters), 8)), plan.check * noise
+    rows, check = np.empty(len(peaks) + len(clusters), FUEL), plan.check * noise
     nearest, taken = np.empty(len(keys), np.int64), np.zeros(len(clusters), np.bool_)
     fused = plan.with_keys and plan.with_clusters
     for key, peak in enumerate(keys):
@@ -297,19 +302,19 @@ def _fuse(
         if pixel >= 0:
             place = cloud.place_of(depth, pixel, x, y, plan)
         elif cluster >= 0:
-            place = clusters[cluster, _PLACE], clusters[cluster, 4], clusters[cluster, 5]
+            place = _place_of(clusters[cluster])
         seen_by = SIFT if cluster < 0 else BOTH
         _put(rows[count], x, y, place, own[SIZE], _mean_at(frame, x, y, 1), seen_by)
         count += kept
     for cluster, own in enumerate(clusters):
         x, y, kept = own[X], own[Y], not taken[cluster]
         # What the flame cuts has the wrong centre.
-        kept = kept and is_allowed(x, y, 6 + 2 * own[_RADIUS], closed, flame, plan)
+        kept = kept and is_allowed(x, y, 6 + 2 * own[RADIUS], closed, flame, plan)
         if fused and kept:  # 4: mostly a particle too dim for SIFT, which only a sum shows
             glow = 5 * (_mean_at(frame, x, y, 2) - _mean_at(background, x, y, 2) - offset)
-            kept = glow > 1.6 * check and _standing_out(images, x, y, own[_RADIUS] + 2.5) > 0
-        place = own[_PLACE], own[4], own[5]
-        _put(rows[count], x, y, place, own[_RADIUS] / 2, _mean_at(frame, x, y, 1), CLUSTER)
+            kept = glow > 1.6 * check and _standing_out(images, x, y, own[RADIUS] + 2.5) > 0
+        place = _place_of(own)
+        _put(rows[count], x, y, place, own[RADIUS] / 2, _mean_at(frame, x, y, 1), CLUSTER)
         count += kept
     for own in peaks:
         if own[STATE] == WEAK:
@@ -321,7 +326,7 @@ def _fuse(
 
 @inline
 def _put(
-    row: np.ndarray, x: float, y: float, place: Any, size: float, brightness: float, seen_by: int
+    row: Any, x: float, y: float, place: Any, size: float, brightness: float, seen_by: int
 ) -> None:
-    row[0], row[1], row[2], row[3], row[4] = x, y, place[2], place[0], place[1]
-    row[5], row[6], row[7] = size, brightness, seen_by
+    row.x, row.y, row.x3d, row.y3d, row.z = x, y, place[0], place[1], place[2]
+    row.size, row.brightness, row.seen_by = size, brightness, seen_by

@@ -6,9 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpu_tracker.compiled.kalman import GRAIN, predict_tracks, update_tracks
-from gpu_tracker.compiled.simd import (
-    FEW,
-)
+from gpu_tracker.compiled.simd import FEW
 from gpu_tracker.compiled.threads import in_bands
 
 

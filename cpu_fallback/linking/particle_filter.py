@@ -27,15 +27,27 @@ from gpu_tracker.compiled.simd import (
 )
 from gpu_tracker.compiled.threads import in_bands
 from gpu_tracker.compiled.vector_math import exp, log
+from gpu_tracker.specs.particle_filter import (
+    CONFIDENCE,
+    FIRST_VELOCITY,
+    LOG_WEIGHT,
+    MODE,
+    MOVE,
+    NEAR_VELOCITY,
+    NEVER,
+    NOISE,
+    NOISE_SCALE,
+    ROWS,
+    SHIFT,
+    SWITCH,
+    U,
+    V,
+    X,
+    Y,
+)
 
 from .philox import draws
 from .resampling import resample
-
-X, Y, U, V, MODE, LOG_WEIGHT, ROWS = range(7)  # of a track's cloud
-MOVE, NOISE, SWITCH = 0, 16, 32  # of a model
-SHIFT, NOISE_SCALE, FIRST_VELOCITY = 0, 2, 3  # of a track's inputs
-NEAR_POSITION, NEAR_VELOCITY, CONFIDENCE = range(3)  # kinds of term
-_NEVER = -1e30
 
 
 def filter_step(
@@ -150,13 +162,13 @@ def _weigh(cloud: np.ndarray, terms: np.ndarray, plan: np.void, weights: np.ndar
     """Leaves each weight in the cloud's last row, and as a whole number in `weights`."""
     width, count = cloud.shape[1], plan["samples"]
     parts = 1 if plan["product"] else len(terms)
-    highest = full_like(load_few(cloud, 0), _NEVER)
+    highest = full_like(load_few(cloud, 0), NEVER)
     for at in range(0, width, FEW):
         running = where(
-            lane_numbers() < count - at, load_few(cloud, LOG_WEIGHT * width + at), _NEVER
+            lane_numbers() < count - at, load_few(cloud, LOG_WEIGHT * width + at), NEVER
         )
         for term in range(len(terms)):
-            value = maximum(_log_term(cloud, at, plan["kinds"][term], terms, term), _NEVER / 100)
+            value = maximum(_log_term(cloud, at, plan["kinds"][term], terms, term), NEVER / 100)
             if not plan["product"]:
                 store(cloud, (ROWS + term) * width + at, running + value)
                 highest = maximum(highest, running + value)

@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 
 from gpu_tracker.compiled import inline, jit_no_alloc
-from gpu_tracker.compiled.simd import FEW, full_like, lane_numbers, load_few, total, where
-
-SIDE = FEW
+from gpu_tracker.compiled.simd import full_like, lane_numbers, load_few, total, where
+from gpu_tracker.specs.patches import SIDE
 
 
 @jit_no_alloc

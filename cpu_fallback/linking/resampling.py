@@ -7,8 +7,7 @@ ancestors. All resamplers share one signature.
 import numpy as np
 
 from gpu_tracker.compiled import inline
-
-SYSTEMATIC, STRATIFIED, RESIDUAL, MULTINOMIAL = range(4)
+from gpu_tracker.specs.particle_filter import RESIDUAL, STRATIFIED, SYSTEMATIC
 
 
 @inline

@@ -1,12 +1,15 @@
 """Spots: peaks of a band-pass that stand clear of the noise, are round, and are islands."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from gpu_tracker.compiled import inline, jit
-from gpu_tracker.compiled.noise import CELL, cell_at, excess, local_noise
+from gpu_tracker.compiled.noise import cell_at, excess, local_noise
+from gpu_tracker.specs.device import Later
+from gpu_tracker.specs.image import CELL
+from gpu_tracker.specs.records import packed
+from gpu_tracker.specs.spots import COARSE, FINE, NOISE_GAIN, PER_PEAK, SPOT, SpotPlan
 
 from ..image.cells import cell_statistics
 from ..image.levels import differences
@@ -14,36 +17,38 @@ from .islands import are_islands
 from .scale_space import find_peaks, gaussian_differences
 from .summits import spot_in
 
-_FINE, _COARSE, _NOISE_GAIN = range(3)  # of a scale
-
 
 class SpotSearch:
     def __init__(
         self,
-        plan: np.ndarray,
+        plan: SpotPlan,
         pixels: np.ndarray,
         ignore: np.ndarray | None,
         taps: np.ndarray,
         scales: np.ndarray,
         edges: np.ndarray,
     ) -> None:
-        self._plan, self._pixels, self._ignore = plan, pixels, ignore
+        self._plan, self._record, self._pixels, self._ignore = plan, packed(plan), pixels, ignore
         self._taps, self._scales, self._edges = taps, scales, edges
 
     def __call__(
         self, frame: np.ndarray, background: np.ndarray, sign: int
-    ) -> Callable[[], tuple[np.ndarray, float]]:
-        plan, scales = self._plan[0], self._scales
+    ) -> Later[tuple[np.ndarray, float]]:
+        plan, scales = self._plan, self._scales
         responses = gaussian_differences(frame, background, sign, self._taps)
-        needed, noise = np.full(len(scales), plan["threshold"]), np.empty((0, 0), np.float32)
+        needed, noise = np.full(len(scales), plan.threshold, float), np.empty((0, 0), np.float32)
         least = usual = 1.0
         if math.isnan(needed[0]):
-            cells = cell_statistics(frame, background, CELL, int(plan["lag"]))
-            noise, least, usual = local_noise(cells, frame.dtype.kind == "f", plan["most_noise"])
-            _from_noise(responses, self._pixels, noise, cells[1], scales, self._plan, needed)
-        peaks = find_peaks(responses, self._ignore, needed * least * plan["gain"])
-        rows, asked = _described(peaks, frame.shape, needed, noise, scales, self._edges, self._plan)
-        rows = rows[are_islands(frame, background, sign, responses, asked)]
+            cells = cell_statistics(frame, background, CELL, plan.lag)
+            noise, least, usual = local_noise(
+                cells, frame.dtype.kind == "f", float(plan.most_noise)
+            )
+            _from_noise(responses, self._pixels, noise, cells[1], scales, self._record, needed)
+        peaks = find_peaks(responses, self._ignore, needed * least * plan.gain)
+        rows, asked = _described(
+            peaks, frame.shape, needed, noise, scales, self._edges, self._record
+        )
+        rows = rows.compress(are_islands(frame, background, sign, responses, asked))
         return lambda: (rows, needed.min() * usual)
 
 
@@ -60,7 +65,7 @@ def _from_noise(
     """The contrast that each scale needs, as a multiple of a pixel's noise."""
     for level in range(len(responses)):
         response = responses[level]
-        samples, gain = differences(response, response[:0], pixels), scales[level, _NOISE_GAIN]
+        samples, gain = differences(response, response[:0], pixels), scales[level, NOISE_GAIN]
         more = excess(samples, pixels, response.shape[1], noise, roughness, gain * plans[0].gain)
         needed[level] = plans[0].snr * gain * more
 
@@ -77,17 +82,19 @@ def _described(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The rows of those that are strong and round enough, and what `are_islands` asks of each."""
     plan, patch, count = plans[0], np.empty(9), 0
-    rows, asked = np.empty((len(peaks), 6)), np.empty((len(peaks), 6), np.float32)
+    rows, asked = np.empty(len(peaks), SPOT), np.empty((len(peaks), PER_PEAK), np.float32)
     for peak in peaks:
         for place in range(9):
             patch[place] = peak[3 + place]
         level, contrast = int(peak[0]), patch[4] / plan.gain
-        fine, coarse = scales[level, _FINE], scales[level, _COARSE]
+        fine, coarse = scales[level, FINE], scales[level, COARSE]
         dx, dy, elongation, sigma = spot_in(patch, fine**2, coarse**2)
         x, y, falls = peak[2] + dx, peak[1] + dy, (plan.ridge * plan.gain, plan.prominence)
         own = cell_at(noise, x, y) * _near_edge(x, y, level, edges, *shape) if len(noise) else 0
-        for at, value in enumerate((x, y, float(level), contrast, sigma, elongation)):
-            rows[count, at] = value
+        spot = rows[count]
+        spot.x, spot.y, spot.level, spot.contrast = x, y, level, contrast
+        spot.size, spot.elongation = sigma, elongation
+        spot.order = (level * shape[0] + int(peak[1])) * shape[1] + int(peak[2])
         for at, value in enumerate(
             (float(level), y, x, plan.reach * fine, falls[0] * contrast, falls[1] * contrast)
         ):

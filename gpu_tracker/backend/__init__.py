@@ -1,7 +1,9 @@
 """What a back end offers, and which one a run gets."""
 
+from ..specs import Backend
+from ..specs.background import Window
+from ..specs.device import Device
 from .arrays import on_device, on_host
-from .interface import Backend, Device, Window
 from .picker import cuda_absence, load_backend, pick_backend
 
 __all__ = [

@@ -4,12 +4,18 @@ import ctypes
 import sys
 from functools import cache
 from importlib import import_module
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from ..errors import InputError, log, warn
-from .interface import Backend
+from ..specs import Backend
+
+if TYPE_CHECKING:  # here mypy holds both back ends to the same signatures
+    import cpu_fallback
+    import kernels
+
+    _BOTH: tuple[Backend, Backend] = cpu_fallback, kernels
 
 worker_number: int | None = None
 """In a cluster on one machine, whose workers take its GPUs in turn."""
@@ -72,6 +78,6 @@ def _quick_check(backend: Backend) -> None:
     frame = np.zeros((5, 40), np.uint8)
     frame[1:4, 30:35] = 9
     blank = backend.zeros(frame.shape, frame.dtype)
-    sums = backend.find_blobs(backend.upload(frame), blank, None, 1, 4.0, 0.0, 0.0)
-    if sums[:, :3].tolist() != [[15, 15 * 32, 15 * 2]]:
+    blobs = backend.find_blobs(backend.upload(frame), blank, None, 1, 4.0, 0.0, 0.0)
+    if blobs[["area", "sum_x", "sum_y"]].tolist() != [(15, 15 * 32, 15 * 2)]:
         raise AssertionError("a kernel gave a wrong result")

@@ -1,21 +1,30 @@
 """Numba's cache of machine code, made safe against damage and a full disk.
 
 Numba trusts its files: a cut one raises in every later run, and one with a block of zeros is run.
-Here each entry carries a checksum, and one that fails it is compiled again and replaced.
+Here each entry carries a checksum, and one that fails it is compiled again and replaced. Numba
+also watches only a function's own file, though the constants of `specs` are compiled into it.
 """
 
 import pickle
 import zlib
 from contextlib import suppress
+from functools import cache
 from importlib import import_module
+from pathlib import Path
 from typing import Any
+
+
+@cache
+def _specs_checksum() -> int:
+    files = sorted((Path(__file__).parents[1] / "specs").glob("*.py"))
+    return zlib.crc32(b"".join(file.read_bytes() for file in files))
 
 
 class _CheckedFiles:
     """In place of the index and data files of one function."""
 
     def __init__(self, files: Any) -> None:
-        self._files, self._source = files, files._source_stamp
+        self._files, self._source = files, (files._source_stamp, _specs_checksum())
         self._dumps = import_module("numba.core.serialize").dumps
 
     def __getattr__(self, name: str) -> Any:

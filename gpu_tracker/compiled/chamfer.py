@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from ..specs.clumps import DIAGONAL, KNIGHT, STRAIGHT
 from .decorators import inline
 from .simd import load_few, minimum
-
-STRAIGHT, _DIAGONAL, _KNIGHT = 5, 7, 11
 
 
 @inline
@@ -16,7 +15,7 @@ def relaxed(distances: np.ndarray, at: int, row: int) -> Any:
     near, far = at + row, at + 2 * row
     knight = minimum(_beside(distances, near, 2), _beside(distances, far, 1))
     own = minimum(load_few(distances, at), load_few(distances, near) + STRAIGHT)
-    return minimum(own, minimum(_beside(distances, near, 1) + _DIAGONAL, knight + _KNIGHT))
+    return minimum(own, minimum(_beside(distances, near, 1) + DIAGONAL, knight + KNIGHT))
 
 
 @inline

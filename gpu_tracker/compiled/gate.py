@@ -9,19 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from .decorators import inline, jit, jit_no_alloc
-from .grid import FARTHEST_CELL, LAYER_STEP, ROW_STEP, build_grid
-from .kalman import (
+from ..specs.kalman import (
+    FARTHEST_CELL,
     FLIGHT,
     HEIGHT,
+    LAYER_STEP,
     ORIGIN,
     REACH,
+    ROW_STEP,
     VARIANCE,
     WANDER,
-    densities,
-    places,
-    residual,
 )
+from .decorators import inline, jit, jit_no_alloc
+from .grid import build_grid
+from .kalman import densities, places, residual
 from .simd import FEW, convert, floor, gather, load_few, maximum, minimum, sqrt, store, where
 from .vector_math import log
 

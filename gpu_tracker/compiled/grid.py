@@ -8,10 +8,8 @@ import math
 
 import numpy as np
 
+from ..specs.kalman import FARTHEST_CELL, LAYER_STEP, ROW_STEP
 from .decorators import inline, jit
-
-ROW_STEP, LAYER_STEP = 2654435761, 805459861 << 20
-FARTHEST_CELL = 1e9
 
 
 @inline

@@ -14,17 +14,29 @@ from typing import Any
 
 import numpy as np
 
+from ..specs.kalman import (
+    AGE,
+    BELIEF,
+    ELAPSED,
+    FARTHEST,
+    FLIGHT,
+    FLOW,
+    HEIGHT,
+    OFFSET,
+    ORIGIN,
+    PP,
+    PV,
+    REACH,
+    SPREAD,
+    VARIANCE,
+    VELOCITY,
+    VV,
+    WANDER,
+)
 from .decorators import inline, jit, jit_no_alloc
 from .simd import FEW, convert, full_like, gather, load_few, maximum, sqrt, store, where
 from .vector_math import exp
 
-# Rows of the state.
-OFFSET, VELOCITY, PP, PV, VV, BELIEF = 0, 3, 6, 7, 8, 9
-# Rows of the inputs. AGE counts a track's steps, up to two. SPREAD is a factor on the
-# variance of its wander.
-ORIGIN, FLOW, ELAPSED, AGE, FARTHEST, SPREAD = 0, 3, 6, 7, 8, 9
-# Rows of the forecast, after its ORIGIN.
-WANDER, FLIGHT, VARIANCE, HEIGHT, REACH = 3, 6, 9, 13, 17
 GRAIN = 2500  # tracks that are worth waking a thread for
 
 

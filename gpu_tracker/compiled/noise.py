@@ -7,14 +7,18 @@ those around, so that a noisy region keeps its noise up to and past its edge.
 
 import numpy as np
 
+from ..specs.image import (
+    CELL,
+    FEWEST_SAMPLES,
+    FLOAT_ROUNDING,
+    MOST_EXCESS,
+    MOST_SAMPLES,
+    PER_ROUGHNESS,
+    ROUNDING,
+)
 from .decorators import inline, jit
 from .morphology import disc_extreme_on
 from .robust import middle, spread
-
-CELL = 8
-_PER_ROUGHNESS = 0.68  # for white noise, with the bias of taking the least
-_ROUNDING, _FLOAT_ROUNDING = 0.3, 1e-5
-_MOST_EXCESS, _FEWEST, _SAMPLES = 3.0, 32, 2048
 
 
 @jit
@@ -25,16 +29,16 @@ def local_noise(cells: np.ndarray, floating: bool, most: float) -> tuple[np.ndar
     """
     quietest, floor = (
         disc_extreme_on(cells[1], np.full(2, 1), False),
-        0.0 if floating else _ROUNDING,
+        0.0 if floating else ROUNDING,
     )
     noise = disc_extreme_on(quietest, np.full(3, 2), True)
     for level in cells[0].reshape(-1)[: noise.size * floating]:
-        floor = max(floor, _FLOAT_ROUNDING * abs(level))
-    flat, samples, count, least = noise.reshape(-1), np.empty(_SAMPLES + 1), 0, np.inf
+        floor = max(floor, FLOAT_ROUNDING * abs(level))
+    flat, samples, count, least = noise.reshape(-1), np.empty(MOST_SAMPLES + 1), 0, np.inf
     for cell in range(len(flat)):
-        flat[cell] *= np.float32(_PER_ROUGHNESS)
+        flat[cell] *= np.float32(PER_ROUGHNESS)
         least = min(least, max(min(flat[cell], most), floor) if flat[cell] > 0 else least)
-    for cell in range(0, len(flat), len(flat) // _SAMPLES + 1):
+    for cell in range(0, len(flat), len(flat) // MOST_SAMPLES + 1):
         samples[count] = np.float32(max(min(flat[cell], most), floor))
         count += flat[cell] > 0
     least = least if least < np.inf else floor
@@ -66,6 +70,6 @@ def excess(
         x, y = float(pixel % width), float(pixel // width)
         scaled[count] = samples[at] / (cell_at(noise, x, y) * gain)
         count += cell_at(roughness, x, y) > 0
-    if count < _FEWEST:
+    if count < FEWEST_SAMPLES:
         return 1.0
-    return min(max(spread(scaled[:count], middle(scaled[:count])), 1.0), _MOST_EXCESS)
+    return min(max(spread(scaled[:count], middle(scaled[:count])), 1.0), MOST_EXCESS)

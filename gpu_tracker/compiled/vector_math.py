@@ -4,18 +4,17 @@ from typing import Any
 
 import numpy as np
 
+from ..specs.particle_filter import LN2
 from .decorators import inline
 from .simd import convert, floor, maximum, reinterpret, where
-
-_LN2 = 0.6931471805599453
 
 
 @inline
 def exp(power: Any) -> Any:
     """For powers up to 88. Under -80 it gives 1e-35, since denormal numbers are slow."""
     power = maximum(power, -80.0)
-    halvings = floor(power * (1 / _LN2) + 0.5)
-    rest = power - halvings * 0.693359375 + halvings * (0.693359375 - _LN2)
+    halvings = floor(power * (1 / LN2) + 0.5)
+    rest = power - halvings * 0.693359375 + halvings * (0.693359375 - LN2)
     series = 1 / 24 + rest * (1 / 120 + rest * (1 / 720))
     series = 1 + rest * (1 + rest * (1 / 2 + rest * (1 / 6 + rest * series)))
     return series * reinterpret((convert(halvings, np.int32) + 127) << 23, np.float32)
@@ -35,7 +34,7 @@ def log(value: Any) -> Any:
     ratio = (mantissa - 1) / (mantissa + 1)
     square = ratio * ratio
     series = 2 + square * (2 / 3 + square * (2 / 5 + square * (2 / 7 + square * (2 / 9))))
-    return exponent * _LN2 + ratio * series
+    return exponent * LN2 + ratio * series
 
 
 @inline

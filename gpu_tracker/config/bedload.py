@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import model_validator
 
+from ..specs.particle_filter import MOST_SAMPLES
 from .fields import Pair, Real, Section, Triple, Whole, setting
 
 
@@ -21,7 +22,7 @@ class Beads(Section):
 
 
 class Filter(Section):
-    samples: Whole = setting(100, "Samples a track.", ge=1, le=1024)
+    samples: Whole = setting(100, "Samples a track.", ge=1, le=MOST_SAMPLES)
     resampler: Literal["systematic", "stratified", "residual", "multinomial"] = setting(
         "systematic", "How samples are redrawn."
     )

@@ -1,4 +1,4 @@
-"""Settings of depth, the fused detector, stitching and flights."""
+"""Settings of depth, the fuel detector, stitching and flights."""
 
 from typing import Literal
 

@@ -1,7 +1,6 @@
 """What every detector is given and gives back."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import ClassVar, NamedTuple
@@ -12,13 +11,14 @@ from ..backend import Backend, Device
 from ..config import Settings
 from ..frames.background import Background
 from ..io.frames import Mark
+from ..specs.device import Later
+from ..specs.image import MOST_SAMPLES
 from ..support.resumable import Resumable
 from ..support.rows import Columns
 from .detections import Detections
 
 LOOKS = "red", "green", "blue", "intensity", "area", "width", "height"  # what a sorter can use
 SIGNS = {"bright": (1,), "dark": (-1,), "auto": (1, -1), "both": (1, -1)}
-_SAMPLES = 2048
 
 
 @dataclass
@@ -49,7 +49,7 @@ class Scene:
 
 @lru_cache(32)
 def _scattered(count: int) -> np.ndarray:
-    return np.sort(np.random.default_rng(0).choice(count, min(_SAMPLES, count), False))
+    return np.sort(np.random.default_rng(0).choice(count, min(MOST_SAMPLES, count), False))
 
 
 class FrameInputs(NamedTuple):
@@ -63,11 +63,26 @@ class FrameInputs(NamedTuple):
 
 
 class Detector(Resumable):
-    """Once it is `settled`, `find` changes nothing, so frames can be searched in any order."""
+    """Once it is `settled`, `search` changes nothing, so frames can be searched in any order.
+
+    Its traits, in capitals, are all that other stages may know about its kind.
+    """
 
     COLUMNS: ClassVar[dict[str, type]]
     NEEDS: ClassVar[tuple[str, ...]] = ()
     """The parts of `FrameInputs` that it looks at, besides the image."""
+    OUTLINES: ClassVar[bool] = False
+    """It gives each particle's area, axes and orientation, so one blob can be told to be two."""
+    PARTIAL_DEPTH: ClassVar[bool] = False
+    """Some of its detections have no `z`, which is therefore no axis to link along."""
+    SPECKS: ClassVar[bool] = False
+    """Its `weak_peaks` are faint particles, which stitching can follow through a gap."""
+    SEES_CAPTIONS: ClassVar[bool] = False
+    """Without depth it takes a running counter for particles, so the survey looks for one."""
+    WARM_UP: ClassVar[tuple[str, dict[str, int]]] = (
+        "belt", {"frames": 16, "particles": 40, "width": 240, "height": 160},
+    )  # fmt: skip
+    """A small simulated scene in which it finds something, and that scene's size."""
     diameter: float | None = None
     """Of a typical particle, once it is known."""
 
@@ -82,13 +97,9 @@ class Detector(Resumable):
     def settled(self) -> bool:
         return True
 
-    def begin(self, inputs: FrameInputs, background: Background) -> Callable[[], Detections]:
-        """Start a frame's search. A device may go on to other frames before the result is asked."""
-        found = self.find(inputs, background)
-        return lambda: found
-
-    def find(self, inputs: FrameInputs, background: Background) -> Detections:
-        return self.begin(inputs, background)()
+    def search(self, inputs: FrameInputs, background: Background) -> Later[Detections]:
+        """Start on a frame. A device may go on to other frames before the result is asked."""
+        raise NotImplementedError
 
     def select(self, columns: Columns) -> np.ndarray | None:
         """The rows that count, or None for all. It sees every frame, in order."""
@@ -101,8 +112,3 @@ class Detector(Resumable):
 
 def no_detections(columns: dict[str, type]) -> Columns:
     return {name: np.empty(0, kind) for name, kind in columns.items()}
-
-
-def plan_of(**values: float) -> np.ndarray:
-    """What a back end's search is told once, as one record that it reads by name."""
-    return np.array([tuple(values.values())], [(name, float) for name in values])

@@ -1,19 +1,20 @@
 """Black and transparent beads of known sizes in a backlit flume."""
 
-from collections.abc import Callable
 from typing import ClassVar
 
 import numpy as np
 
 from ..errors import InputError, warn
 from ..frames.background import Background
+from ..specs.beads import RAYS, TOO_WEAK, BeadPlan
+from ..specs.device import Later
 from ..support.resumable import State
-from .base import Detector, FrameInputs, Scene, plan_of
+from .base import Detector, FrameInputs, Scene
 from .detections import Detections
 
 KINDS = np.array(["black", "transparent"], object)
 _EROSION, _CLOSING = 0.69, 1.5  # radii of the discs, in black beads' radii
-_RAYS, _RIM_RADII = 20, np.array([0.74, 0.63, 0.84, 0.95, 1.05])  # in the transparent bead's own
+_RIM_RADII = np.array([0.74, 0.63, 0.84, 0.95, 1.05])  # in the transparent bead's own
 _CLEARANCE = 0.72  # of touching distance: beads overlap a little in a flume wider than they are
 _LARGEST = 1000
 _FULL_SCALES = 2 ** np.arange(8, 17, 2) - 1
@@ -22,6 +23,7 @@ _MOST_CLIPPED = 0.75  # of the pixels that show the light
 
 class BeadDetector(Detector):
     COLUMNS: ClassVar[dict[str, type]] = {"x": float, "y": float, "kind": object, "score": float}
+    WARM_UP = "bedload", {"frames": 6, "width": 200, "height": 200}
 
     def __init__(self, scene: Scene) -> None:
         super().__init__(scene)
@@ -32,11 +34,11 @@ class BeadDetector(Detector):
                 f"the bead detector takes a diameter up to {_LARGEST}, "
                 "in frames of 64 pixels or more"
             )
-        radius, angles = beads.transparent_diameter / 2, 2 * np.pi * np.arange(_RAYS) / _RAYS
+        radius, angles = beads.transparent_diameter / 2, 2 * np.pi * np.arange(RAYS) / RAYS
         rays = np.array([np.cos(angles), np.sin(angles)])[:, :, None]
         rim = np.rint(rays * _RIM_RADII * radius).astype(np.int32).transpose(1, 2, 0).copy()
         outer = radius - 0.4  # within the bead, or a lone one's rim would seem broken
-        plan = plan_of(
+        plan = BeadPlan(
             black_diameter=2 * black, black_level=beads.black_level, block=max(int(black / 3.5), 1),
             erosion=_EROSION * black, closing=_CLOSING * black, transparent=beads.transparent,
             rim_reach=max(round(radius / 3), 2), h=beads.h, inner=beads.ring_ratio * outer,
@@ -55,7 +57,7 @@ class BeadDetector(Detector):
     def restore(self, state: State) -> None:
         self._check_exposure = False  # the run that it carries on has seen the first frame
 
-    def begin(self, inputs: FrameInputs, background: Background) -> Callable[[], Detections]:
+    def search(self, inputs: FrameInputs, background: Background) -> Later[Detections]:
         if self._check_exposure:
             self._check_exposure, pixels = False, self._backend.upload(self._pixels)
             _warn_if_clipped(self._backend.sample_pixels(inputs.image, pixels))
@@ -74,10 +76,9 @@ def _warn_if_clipped(levels: np.ndarray) -> None:
         )
 
 
-def _described(rows: np.ndarray) -> Detections:
-    x, y, score, kind = columns = rows.T.take(
-        np.lexsort((rows[:, 0], rows[:, 1], rows[:, 3])), axis=1
-    )
-    black, count = kind.searchsorted((1, 2)).tolist()
-    found = {"x": x[:count], "y": y[:count], "kind": KINDS.repeat((black, count - black))}
-    return Detections(found | {"score": score[:count]}, weak_peaks=columns[:3, count:].T)
+def _described(beads: np.ndarray) -> Detections:
+    order = np.lexsort((beads["x"], beads["y"], beads["kind"]))
+    x, y, score, kind = (beads[name].take(order) for name in ("x", "y", "score", "kind"))
+    count = kind.searchsorted(TOO_WEAK)
+    found = {"x": x[:count], "y": y[:count], "kind": KINDS[kind[:count]], "score": score[:count]}
+    return Detections(found, weak_peaks=np.column_stack([x, y, score])[count:])

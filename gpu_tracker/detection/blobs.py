@@ -1,7 +1,6 @@
 """Particles of any shape, as connected regions that differ from the background."""
 
 import math
-from collections.abc import Callable
 from typing import ClassVar
 
 import numpy as np
@@ -11,8 +10,10 @@ from ..compiled.robust import middle
 from ..config import Settings
 from ..errors import InputError, log
 from ..frames.background import Background
+from ..specs.blobs import BlobPlan
+from ..specs.device import Later
 from ..support.rows import Columns
-from .base import SIGNS, Detector, FrameInputs, Scene, plan_of
+from .base import SIGNS, Detector, FrameInputs, Scene
 from .detections import Detections
 from .usual_size import SPECK, UsualSize
 
@@ -33,6 +34,7 @@ class BlobDetector(Detector):
         "minor_axis": float, "width": int, "height": int, "intensity": float,
     }  # fmt: skip
     NEEDS = ("colour",)  # of all detections only blobs are large enough to have one of their own
+    OUTLINES = True
     KEPT = "_signs", "_evidence", "_usual", "_faint", "diameter"
 
     def __init__(self, scene: Scene) -> None:
@@ -41,7 +43,7 @@ class BlobDetector(Detector):
         if self._detect.polarity == "both":
             raise InputError("blobs are either dark or bright: only spots can be both")
         given, (left, top) = self._detect.threshold, scene.origin
-        plan = plan_of(
+        plan = BlobPlan(
             threshold=math.nan if given is None else given, snr=self._detect.snr,
             # With no background to subtract, contrast counts from the frame's usual level.
             levelled=scene.settings.background.method != "none",
@@ -66,7 +68,7 @@ class BlobDetector(Detector):
     def settled(self) -> bool:
         return len(self._signs) == 1
 
-    def begin(self, inputs: FrameInputs, background: Background) -> Callable[[], Detections]:
+    def search(self, inputs: FrameInputs, background: Background) -> Later[Detections]:
         colour = inputs.colour
         searches = [
             self._search(inputs.image, background.behind(sign), colour, sign, background.young)
@@ -80,7 +82,7 @@ class BlobDetector(Detector):
         if "size" in self.columns_for(self._scene.settings):
             blobs |= size_and_contrast(blobs, sums)
         if coloured:
-            blobs |= dict(zip(COLOURS, sums[:, 12:].T.copy(), strict=True))
+            blobs |= {name: sums[name].copy() for name in COLOURS}
         blobs["solid"] = _solid(sums, threshold)
         ready = self.settled or self._evidence.max() > _DECISIVE * self._evidence.min()
         return Detections(blobs, threshold=threshold, ready=bool(ready))
@@ -123,7 +125,9 @@ class BlobDetector(Detector):
         """
         solid = [_solid(*each) for each in found]
         lights = [
-            (sums[:, 7] ** 2 / sums[:, 0])[own if any(map(np.any, solid)) else slice(None)]
+            (sums["sum_contrast"] ** 2 / sums["area"])[
+                own if any(map(np.any, solid)) else slice(None)
+            ]
             for (sums, _), own in zip(found, solid, strict=True)
         ]
         if len(everything := np.sort(np.concatenate(lights))):
@@ -141,7 +145,7 @@ class BlobDetector(Detector):
 
 def _solid(sums: np.ndarray, threshold: float) -> np.ndarray:
     """The blobs that are clearly more than noise or the fringe of a shadow."""
-    return sums[:, 7] > _SOLID * threshold * sums[:, 0]
+    return sums["sum_contrast"] > _SOLID * threshold * sums["area"]
 
 
 @jit_with_gil
@@ -171,7 +175,7 @@ def describe_blobs(sums: np.ndarray, shape: tuple[int, int]) -> Columns:
 def size_and_contrast(blobs: Columns, sums: np.ndarray) -> Columns:
     """As a spot's: the σ of a Gaussian with the same moments, and the mean contrast."""
     size = np.sqrt(blobs["major_axis"] * blobs["minor_axis"]) / 4
-    return {"size": size, "contrast": sums[:, 7] / blobs["area"]}
+    return {"size": size, "contrast": sums["sum_contrast"] / blobs["area"]}
 
 
 @jit_with_gil
@@ -180,15 +184,16 @@ def ellipses(sums: np.ndarray, height: int, width: int) -> tuple[np.ndarray, ...
     count = len(sums)
     reals, sizes = np.empty((6, count)), np.empty((3, count), np.int64)
     whole = np.empty(count, np.bool_)
-    for blob in range(count):
-        area, x, y, xx, xy, yy, intensity, _, left, top, right, bottom = sums[blob, :12]
-        x, y = x / area, y / area
-        xx, xy, yy = xx / area - x * x + 1 / 12, xy / area - x * y, yy / area - y * y + 1 / 12
+    for blob, own in enumerate(sums):
+        area, left, top, right, bottom = own.area, own.left, own.top, own.right, own.bottom
+        x, y = own.sum_x / area, own.sum_y / area
+        xx, yy = own.sum_xx / area - x * x + 1 / 12, own.sum_yy / area - y * y + 1 / 12
+        xy = own.sum_xy / area - x * y
         mean, half_difference = (xx + yy) / 2, math.sqrt((xx - yy) ** 2 / 4 + xy * xy)
         reals[0, blob], reals[1, blob], reals[2, blob] = x, y, math.atan2(2 * xy, xx - yy) / 2
         reals[3, blob] = 4 * math.sqrt(mean + half_difference)
         reals[4, blob] = 4 * math.sqrt(max(mean - half_difference, 0))
-        reals[5, blob] = intensity / area
+        reals[5, blob] = own.sum_intensity / area
         sizes[0, blob], sizes[1, blob], sizes[2, blob] = area, right - left + 1, bottom - top + 1
         whole[blob] = left > 0 and top > 0 and right < width - 1 and bottom < height - 1
     return reals, sizes, whole

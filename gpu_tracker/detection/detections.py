@@ -30,6 +30,10 @@ class Detections:
     """The least contrast, where there is such a thing."""
     weak_peaks: np.ndarray = field(default_factory=lambda: _NO_POINTS)
     """x, y and score of peaks that were too weak to count."""
+    measures: Columns = field(default_factory=dict)
+    """What the detector knows of each row besides its columns. Only the survey looks."""
+    outlined: bool = False
+    """Whether the detector `OUTLINES` its particles."""
     image: Callable[[], Device] | None = None
     """Gives the grey image, for appearance."""
     bounds: tuple[int, int, int, int] | None = None
@@ -70,11 +74,6 @@ class Detections:
         if self.features is not None:
             gathered.features = self.features.take(rows, axis=0)
         return gathered
-
-    @property
-    def blobs(self) -> Columns | None:
-        """The columns, where the blob detector gave them."""
-        return self.columns if "major_axis" in self.columns and self.bounds else None
 
     def known_diameter(self) -> float:
         if self.diameter is None:

@@ -4,9 +4,8 @@ import numpy as np
 
 from ..backend import Device
 from ..compiled import noise
+from ..specs.image import CELL
 from .base import Scene
-
-CELL: int = noise.CELL
 
 
 def lag_for(sigma: float) -> int:

@@ -11,11 +11,13 @@ from ..backend import Device
 from ..compiled.robust import typical
 from ..errors import InputError
 from ..frames.background import Background
+from ..specs.device import Later
+from ..specs.image import CELL
 from ..support.rows import Columns
 from .base import SIGNS, Detector, FrameInputs, Scene, no_detections
 from .blobs import describe_blobs, size_and_contrast
 from .detections import Detections
-from .noise import CELL, LocalNoise
+from .noise import LocalNoise
 from .scale_space import gaussian_taps
 
 _BLUR = 0.25  # roots of the diameter: a large shape may still be thin
@@ -39,6 +41,7 @@ class ShapeDetector(Detector):
     COLUMNS: ClassVar[dict[str, type]] = dict.fromkeys(
         ("x", "y", "size", "contrast", *_OUTLINE), float
     )
+    OUTLINES = True
 
     def __init__(self, scene: Scene) -> None:
         super().__init__(scene)
@@ -52,7 +55,11 @@ class ShapeDetector(Detector):
         self._gain = float(2 * np.sum(taps**2) - taps[0, 0] ** 2)
         self._taps = self._backend.upload(np.vstack([taps, 0 * taps]))  # less nothing: a plain blur
 
-    def find(self, inputs: FrameInputs, background: Background) -> Detections:
+    def search(self, inputs: FrameInputs, background: Background) -> Later[Detections]:
+        found = self._found(inputs, background)
+        return lambda: found
+
+    def _found(self, inputs: FrameInputs, background: Background) -> Detections:
         if self.diameter is None:  # the survey has found nothing yet
             return Detections(no_detections(self.COLUMNS))
         backend, sign = self._backend, SIGNS[self._detect.polarity][0]

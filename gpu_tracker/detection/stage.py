@@ -16,12 +16,13 @@ from ..frames.depth import as_depth, check_depth
 from ..frames.median import Spacing
 from ..frames.view import View, load_pictures
 from ..io.frames import Frame, Mark
+from ..specs.device import Later
 from ..support.resumable import Resumable, State
 from .base import Detector, FrameInputs, Scene
 from .beads import BeadDetector
 from .blobs import COLOURS, BlobDetector
 from .detections import Detections
-from .fused import FusedDetector
+from .fuel import FuelDetector
 from .shapes import ShapeDetector
 from .spots import SpotDetector
 
@@ -30,9 +31,13 @@ DETECTORS: dict[str, type[Detector]] = {
     "shapes": ShapeDetector,
     "blobs": BlobDetector,
     "beads": BeadDetector,
-    "fused": FusedDetector,
+    "fused": FuelDetector,  # the setting's released value
 }
 _IN_FLIGHT, _SCRATCH = 20, 64  # frames, and bytes a pixel
+
+
+def detector_of(settings: Settings) -> type[Detector]:
+    return DETECTORS[settings.detect.method]
 
 
 class Stage(Resumable):
@@ -90,7 +95,7 @@ class DetectionStage(Stage):
         super().__init__(settings, backend, given)
         if given.get("cue") is not None:
             raise InputError("a cue needs the hand preset")
-        self._kind, background = DETECTORS[settings.detect.method], settings.background
+        self._kind, background = detector_of(settings), settings.background
         self.columns = self._kind.columns_for(settings)
         self._window = background.window if background.method in ("median", "mean") else 1
         self.ahead = self._window // 2 if background.centred else 0
@@ -183,7 +188,7 @@ class DetectionStage(Stage):
         detections.selected = self.detector.select(detections.columns)
         detections.bounds = left, top, left + width - 1, top + height - 1
         detections.weak_peaks = detections.weak_peaks + np.array([left, top, 0])
-        detections.diameter = self.detector.diameter
+        detections.diameter, detections.outlined = self.detector.diameter, self.detector.OUTLINES
         return detections
 
     def image_of(self, frame: Frame) -> Callable[[], Device] | None:
@@ -251,8 +256,8 @@ class DetectionStage(Stage):
             self._model = BackgroundModel(self.settings, self.backend, *scene)
         return self._model.push(inputs.image)
 
-    def _begin(self, inputs: FrameInputs, background: Background) -> Callable[[], Detections]:
-        found = self.detector.begin(inputs, background)
+    def _begin(self, inputs: FrameInputs, background: Background) -> Later[Detections]:
+        found = self.detector.search(inputs, background)
         return lambda: self._placed(found(), inputs, background.ready)
 
     def _placed(self, detections: Detections, inputs: FrameInputs, ready: bool) -> Detections:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.lib.recfunctions import structured_to_unstructured
 
 from ..backend import Backend, load_backend
 from ..config import load_settings
@@ -18,9 +19,10 @@ from ..detection.scale_space import gaussian_taps
 from ..detection.stage import DetectionStage
 from ..io.frames import Frame
 from ..linking.bedload import motion_models
-from ..linking.model import AGE, ELAPSED, FARTHEST, FLOW, INPUT_ROWS, MOTION, ORIGIN, SPREAD
-from ..linking.particle_filter import RESAMPLERS, ParticleFilter
+from ..linking.particle_filter import ParticleFilter
 from ..scenes import simulate
+from ..specs.kalman import AGE, ELAPSED, FARTHEST, FLOW, INPUT_ROWS, MOTION, ORIGIN, SPREAD
+from ..specs.particle_filter import RESAMPLERS
 
 TOLERANCE = 1e-4
 _PIXEL_TYPES = np.uint8, np.uint16, np.float32
@@ -39,7 +41,8 @@ def compare(name: str, backend: Backend) -> None:
 
 
 def results(name: str, backend: Backend) -> list[np.ndarray]:
-    return list(CASES[name](backend, np.random.default_rng(0)))
+    arrays = CASES[name](backend, np.random.default_rng(0))
+    return [structured_to_unstructured(each) if each.dtype.names else each for each in arrays]
 
 
 def hold_equal(name: str, *both: list[np.ndarray]) -> None:

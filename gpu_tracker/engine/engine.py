@@ -13,7 +13,7 @@ from ..backend import Backend, pick_backend
 from ..compiled import first_run
 from ..config import Settings, load_settings
 from ..detection.detections import Detections
-from ..detection.stage import DetectionStage, Stage
+from ..detection.stage import DetectionStage, Stage, detector_of
 from ..errors import InputError, warn
 from ..frames.units import derived_columns
 from ..frames.view import PICTURES
@@ -81,7 +81,7 @@ class Engine(Stored):
         self.recent: RecentRows | None = None
         """For a run that writes checkpoints."""
         self.evidence: Evidence | None = None
-        if settings.stitch.enabled and settings.detect.method == "fused":
+        if settings.stitch.enabled and detector_of(settings).SPECKS:
             from ..stitching import texture
 
             self.evidence = texture.Evidence()
@@ -152,13 +152,14 @@ class Engine(Stored):
         """With the columns of the first detections, should the survey have changed the detector."""
         if self.survey.watching and len(found):
             self._first_columns = self._first_columns or list(found.columns)
+            found.outlined &= found.columns.keys() <= set(self._first_columns)
             missing = np.full(len(found), np.nan)
             found.columns = {name: found.columns.get(name, missing) for name in self._first_columns}
         return found
 
     def axes_for(self, columns: Container[str]) -> str:
         """Depth with holes, or behind a gate of its own, is not an axis."""
-        gated = self.settings.link.depth_gate or self.settings.detect.method == "fused"
+        gated = self.settings.link.depth_gate or detector_of(self.settings).PARTIAL_DEPTH
         return "xyz" if "z" in columns and not gated else "xy"
 
     def advance(self, found: Detections) -> Linked:

@@ -21,11 +21,12 @@ from ..detection.detections import Detections
 from ..linking.diagnostics import COUNTS
 from ..linking.features import NO_FEATURES
 from ..linking.merges import NO_BLOBS
-from ..linking.model import MODEL, MOTION
+from ..linking.model import MODEL
 from ..linking.step import associate, conclude
 from ..linking.tracks import NO_IDS, NONE_GONE, TRACK
 from ..linking.unexpected import OFFER
 from ..linking.whole_step import whole_step
+from ..specs.kalman import MOTION
 from ..support import process
 
 _ALONE = "GPU_TRACKER_COMPILE_ALONE"

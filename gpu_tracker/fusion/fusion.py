@@ -15,7 +15,8 @@ from ..backend import pick_backend
 from ..compiled import jit
 from ..config import Settings, load_settings
 from ..errors import InputError, suggestion
-from ..linking.particle_filter import NEAR_POSITION, Models, ParticleFilter
+from ..linking.particle_filter import Models, ParticleFilter
+from ..specs.particle_filter import NEAR_POSITION
 from ..support.exclusive import Exclusive, exclusive
 from ..support.resumable import State
 from .agreement import PAIR_VALUES, weighed

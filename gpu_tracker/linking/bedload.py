@@ -15,6 +15,7 @@ from ..config import Settings
 from ..config.bedload import STATES, Bedload
 from ..detection.detections import Detections
 from ..errors import InputError
+from ..specs.particle_filter import CONFIDENCE, NEAR_POSITION, NEAR_VELOCITY
 from ..support.ordering import first_below
 from .assignment import SOLVERS
 from .base import Linker, Links
@@ -23,14 +24,7 @@ from .diagnostics import NO_CONFIDENCE
 from .merges import outside, view_of
 from .neighbours import too_many_pairs
 from .pairs import longer
-from .particle_filter import (
-    CONFIDENCE,
-    NEAR_POSITION,
-    NEAR_VELOCITY,
-    Estimates,
-    Models,
-    ParticleFilter,
-)
+from .particle_filter import Estimates, Models, ParticleFilter
 from .tracks import NO_IDS
 
 _YOUNG_FRAMES = 3

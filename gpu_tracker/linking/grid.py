@@ -6,7 +6,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..compiled import inline, jit, jit_no_alloc
-from ..compiled.grid import LAYER_STEP, ROW_STEP, build_grid, cell_of
+from ..compiled.grid import build_grid, cell_of
+from ..specs.kalman import LAYER_STEP, ROW_STEP
 from .vectors import Vector, ball, minus, put_row, root, row, squared
 
 Grid: TypeAlias = tuple[Any, ...]

@@ -12,6 +12,7 @@ from ..backend import Backend, Device, pick_backend
 from ..config import Settings
 from ..detection.detections import Detections
 from ..errors import warn
+from ..specs.kalman import FORECAST_ROWS, INPUT_ROWS, MOTION, STATE_ROWS
 from ..support.resumable import State
 from . import flow, jpda
 from .appearance.gallery import Gallery
@@ -21,7 +22,7 @@ from .features import NO_FEATURES
 from .grid import with_images
 from .mending import MEND, settle
 from .merges import NO_BLOBS, blobs_of, outside, share_blobs, view_of, with_partings
-from .model import INPUT_ROWS, MOTION, new_model
+from .model import new_model
 from .motion import MotionModel
 from .neighbours import gated
 from .pairs import Pairs
@@ -32,7 +33,6 @@ from .tracks import NO_IDS, NONE_GONE, TRACK
 from .whole_step import MOST_TRACKS, whole_step
 
 WORTH_A_DEVICE = 50_000  # tracks: for fewer, `auto` links on the host, which is quicker
-_STATE_ROWS, _FORECAST_ROWS = 13, 18
 _CROWDED_GATE = 10  # points within one step's reach
 _EVIDENT = 4.0  # log odds over unrelated frames, for a cold start to replace the tracks' motion
 _UNKNOWN = 0.3  # a usual fit under which no motion has been found
@@ -323,7 +323,7 @@ class KalmanLinker(Linker):
 
     def _make_room(self, points: int) -> None:
         tracks, old = len(self.table.tracks) + points, self._state.shape[1]
-        state = np.zeros((_STATE_ROWS, 16 * (tracks // 12 + 1)))  # the back ends take whole vectors
+        state = np.zeros((STATE_ROWS, 16 * (tracks // 12 + 1)))  # the back ends take whole vectors
         if old:
             state[:, :old] = self._backend.download(self._state)
         self._hold(state)
@@ -338,7 +338,7 @@ class KalmanLinker(Linker):
             self._backend = self._device
         backend, plain = self._backend, not (self._gallery or self._wraps)
         self._state, self._spare = backend.upload(state), backend.zeros(state.shape, float)
-        self._forecast = backend.zeros((_FORECAST_ROWS, state.shape[1]), float)
+        self._forecast = backend.zeros((FORECAST_ROWS, state.shape[1]), float)
         room = min(state.shape[1], 2 * MOST_TRACKS)
         self._track_buffers = np.empty(room, TRACK), np.empty(room, TRACK)
         self._at_once = plain and backend.NAME == "cpu" and self._link.assignment == "optimal"

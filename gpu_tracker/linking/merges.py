@@ -20,9 +20,9 @@ _PROVEN = 5.0  # the score of a track that may share a point which has no size
 
 def doubled(seen: Detections) -> np.ndarray:
     """The blobs that are large enough to be two particles."""
-    if seen.blobs is None:
+    if not seen.outlined:
         return np.zeros(len(seen.points), bool)
-    return seen.blobs["area"] > _LARGER * np.pi / 4 * seen.known_diameter() ** 2
+    return seen.columns["area"] > _LARGER * np.pi / 4 * seen.known_diameter() ** 2
 
 
 def view_of(seen: Detections) -> np.ndarray:
@@ -32,9 +32,9 @@ def view_of(seen: Detections) -> np.ndarray:
 
 def blobs_of(seen: Detections) -> np.ndarray:
     """For each blob whether it is doubled, its two axes and its orientation."""
-    if seen.blobs is None:
+    if not seen.outlined:
         return NO_BLOBS
-    axes = (seen.blobs[name] for name in ("major_axis", "minor_axis", "orientation"))
+    axes = (seen.columns[name] for name in ("major_axis", "minor_axis", "orientation"))
     return np.column_stack([doubled(seen), *axes])
 
 

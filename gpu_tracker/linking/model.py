@@ -9,24 +9,7 @@ from ..config.schema import Link
 EXAMPLES = 1024  # steps that the noises are fitted to
 OCTAVES = 12  # of the length of a step that no gate expected, from 1/256 of the spacing
 GROUPS = 18  # of tracks, by their chance of being seen again
-# Rows of the inputs that the back ends take, as in compiled/kalman.py.
-ORIGIN, FLOW, ELAPSED, AGE, FARTHEST, SPREAD, INPUT_ROWS = 0, 3, 6, 7, 8, 9, 10
 
-# The back ends read this record by name, and CUDA takes it as a struct in this order.
-MOTION = np.dtype(
-    [
-        ("noise", float, 4),  # wander calm and rough, flight calm and rough
-        ("transitions", float, (3, 4, 4)),  # by age, from one mode to the next
-        ("flow", float, 3),  # a newborn's velocity
-        ("kick", float, 3),  # what every velocity gains in this frame
-        ("measurement", float),
-        ("dimensions", float),
-        ("gate", float),  # squared
-        ("negligible", float),  # a mode with a lower peak is left out
-        ("precision", float, 4),  # xx, xy, yy, zz of the noise's inverse shape, determinant one
-        ("extent", float, 3),  # the shape's standard deviation along each axis
-    ]
-)
 
 MODEL = np.dtype(
     [

@@ -13,33 +13,21 @@ import numpy as np
 from ..backend import Backend
 from ..compiled import jit
 from ..config.bedload import Filter
-from ..support.resumable import Resumable, State
-
-# The back ends read this record by name, and CUDA takes it as a struct in this order.
-PLAN = np.dtype(
-    [
-        ("seed", np.uint32),
-        ("frame", np.uint32),
-        ("samples", np.int32),
-        ("resampler", np.int32),
-        (
-            "best",
-            np.int32,
-        ),  # how many of the heaviest samples are averaged; 0 for the weighted mean
-        ("product", np.int32),  # whether the terms multiply, or add
-        ("first_mode", np.int32),
-        ("guided", np.int32),  # whether samples are drawn towards the first term
-        ("kinds", np.int32, 8),
-        ("resample_below", np.float32),
-        ("floor", np.float32),  # added to each factor of a product
-        ("first_spread", np.float32, 4),
-    ]
+from ..specs.particle_filter import (
+    FILTER_PLAN,
+    FIRST_VELOCITY,
+    INPUTS,
+    MODEL_SIZE,
+    MOVE,
+    NEAR_VELOCITY,
+    NOISE,
+    NOISE_SCALE,
+    RESAMPLERS,
+    ROWS,
+    SHIFT,
+    SWITCH,
 )
-RESAMPLERS = "systematic", "stratified", "residual", "multinomial"
-
-# A term (a, b, gain, rate) weighs a sample by exp(gain - rate * d), where d is its squared distance
-# from (a, b) in position or in velocity or, for confidence, its plain distance.
-NEAR_POSITION, NEAR_VELOCITY, CONFIDENCE = range(3)
+from ..support.resumable import Resumable, State
 
 
 class Models(NamedTuple):
@@ -51,9 +39,10 @@ class Models(NamedTuple):
 
     def packed(self) -> np.ndarray:
         modes = len(self.moves)
-        table = np.zeros((modes, 40), np.float32)
-        table[:, :16], table[:, 16:32] = self.moves.reshape(-1, 16), self.noises.reshape(-1, 16)
-        table[:, 32 : 32 + modes] = np.cumsum(self.transitions, axis=1)
+        table = np.zeros((modes, MODEL_SIZE), np.float32)
+        table[:, MOVE:NOISE] = self.moves.reshape(modes, -1)
+        table[:, NOISE:SWITCH] = self.noises.reshape(modes, -1)
+        table[:, SWITCH : SWITCH + modes] = np.cumsum(self.transitions, axis=1)
         return table
 
 
@@ -84,7 +73,7 @@ class ParticleFilter(Resumable):
         corrects the weight for that. The noise in x and in y must then be independent of the rest.
         """
         self._backend = backend
-        self._plan = np.zeros(1, PLAN)
+        self._plan = np.zeros(1, FILTER_PLAN)
         plan, samples = self._plan[0], settings.samples
         plan["seed"], plan["samples"], plan["kinds"][: len(kinds)] = seed, samples, kinds
         plan["resampler"] = RESAMPLERS.index(settings.resampler)
@@ -95,7 +84,7 @@ class ParticleFilter(Resumable):
         plan["product"], plan["floor"] = floor is not None, floor or 0
         plan["first_spread"], plan["first_mode"] = first_spread, first_mode
         plan["guided"] = guided
-        self._shape = 6, -(-samples // 16) * 16
+        self._shape = ROWS, -(-samples // 16) * 16
         self.clouds = self._spare = backend.zeros((0, *self._shape), np.float32)
         self._anchors = np.zeros((1, 2))
 
@@ -148,13 +137,14 @@ def _relative(
     plans: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The new anchors, and the tracks' inputs and terms as seen from them."""
-    anchors, inputs = np.empty((len(near), 2)), np.empty((len(near), 5), np.float32)
+    anchors, inputs = np.empty((len(near), 2)), np.empty((len(near), INPUTS), np.float32)
     relative = np.empty(terms.shape, np.float32)
     for track in range(len(near)):
-        inputs[track, 2] = scales[track]
+        inputs[track, NOISE_SCALE] = scales[track]
         for axis in range(2):
-            anchors[track, axis], inputs[track, 3 + axis] = near[track, axis], near[track, 2 + axis]
-            inputs[track, axis] = near[track, axis] - before[sources[track], axis]
+            anchors[track, axis] = near[track, axis]
+            inputs[track, FIRST_VELOCITY + axis] = near[track, 2 + axis]
+            inputs[track, SHIFT + axis] = near[track, axis] - before[sources[track], axis]
             for term in range(terms.shape[1]):
                 origin = near[track, axis] * (plans[0].kinds[term] != NEAR_VELOCITY)
                 relative[track, term, axis] = terms[track, term, axis] - origin

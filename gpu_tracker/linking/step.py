@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from ..compiled import inline, jit, jit_no_alloc
+from ..specs.kalman import AGE, ELAPSED, FARTHEST, FLOW, INPUT_ROWS, ORIGIN, SPREAD
 from . import flow as flows
 from .assignment import optimal_assignment
 from .birth_death import birth_costs, count_rates, death_costs, group_of, widen_view
 from .confidence import weigh_links
 from .features import feature_cost, learn_features, take_features
 from .mending import mend
-from .model import AGE, ELAPSED, FARTHEST, FLOW, INPUT_ROWS, ORIGIN, SPREAD
 from .motion import examples_wanted, publish, refit, remember
 from .pairs import Pairs, with_pairs
 from .shift import conclude_fit

@@ -11,10 +11,11 @@ import math
 import numpy as np
 
 from ..compiled import inline, jit, jit_no_alloc
+from ..specs.kalman import ELAPSED, FLOW, ORIGIN
 from .birth_death import EXPIRED
 from .flow import PARTICLE, STEP, field_of
 from .grid import Grid, grid_of, nearest_to, radius_for, search, spacing_for, with_images
-from .model import ELAPSED, FLOW, OCTAVES, ORIGIN
+from .model import OCTAVES
 from .pairs import Pairs, longer, pair_of
 from .vectors import (
     Record,

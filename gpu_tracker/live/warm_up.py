@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..detection.detections import Detections
+from ..detection.stage import detector_of
 from ..engine import Engine
 from ..errors import InputError, collected_notes
 from ..frames.pixels import as_pixels
@@ -16,36 +17,27 @@ from ..sorting.decisions import Decider
 from ..support import interrupts
 from ..support.signals import uninterrupted
 
-_BELT = "belt", {"frames": 16, "particles": 40, "width": 240, "height": 160}
-# For the linkers and detectors that would find nothing on a belt.
-_SCENES = {
-    "fusion": ("hand", {"frames": 3, "width": 128, "height": 96}),
-    "beads": ("bedload", {"frames": 6, "width": 200, "height": 200}),
-    "fused": (
-        "kiln",
-        {"frames": 14, "particles": 8, "width": 160, "height": 96, "depth_points": 900},
-    ),
-}
+_HAND = "hand", {"frames": 3, "width": 128, "height": 96}
 
 
 def warm_up(real: Engine, like: Any, depth_like: Any = None) -> None:
     settings = real.settings
     check_size(like, settings.limits.frame_pixels, "the frame")
     dtype = np.dtype(np.uint8) if like is None else as_pixels(like, "the frame").dtype
-    fused = settings.detect.method == "fused"
+    detector = detector_of(settings)
+    name, size = _HAND if settings.link.method == "fusion" else detector.WARM_UP
+    scene, deep = simulate(name, **size), "depth" in detector.NEEDS
     plain: dict[str, dict[str, Any]] = {
         "input": {"roi": None, "mask": None, "ignore": None, "bayer": None, "hsv_range": None},
         "background": {"image": None},
         "depth": {"background": None},
         "kiln": {"burner": None, "polygon": None},
-        "detect": {"threshold": None, "polarity": "bright" if fused else "dark", "diameter": None},
+        "detect": {"threshold": None, "polarity": "bright" if deep else "dark", "diameter": None},
         "blobs": {"min_area": None, "max_area": None},
         "link": {"max_step": settings.link.max_step and 31.0, "capacity": None},
     }
-    name, size = _SCENES.get(settings.link.method) or _SCENES.get(settings.detect.method, _BELT)
-    scene = simulate(name, **size)
     empty = scene.pictures.get("background", scene.render(0)).astype(dtype)
-    if fused:
+    if deep:
         plain["depth"] |= {"intrinsics": scene.settings["depth.intrinsics"], "scale": 1.0}
     engine = Engine(settings.changed(plain), {"background": empty, "mask": 0 * empty})
     with collected_notes():  # they are about this scene, and not the user's

@@ -48,8 +48,8 @@ class RecordingFeed(Feed):
     def __iter__(self) -> Iterator[Detections]:
         survey = self._engine.survey
         # A version 1 checkpoint may have stopped before its first particle.
-        fused = self._engine.settings.detect.method == "fused"
-        if survey.wanted and "detect.diameter" not in survey.chosen and not (fused and self.done):
+        done = "detect.diameter" in survey.chosen or (survey.captions_alone and self.done)
+        if survey.wanted and not done:
             if near := entrance_to(self._recording):
                 survey.look_through(near)
                 self._engine.follow_survey()

@@ -16,6 +16,7 @@ import pandas as pd
 
 from ..analysis.checks import doubts_about, steps_of
 from ..config import Settings
+from ..detection.stage import detector_of
 from ..errors import InputError
 from ..io.frames import open_recording
 from ..io.output import written_whole
@@ -47,7 +48,8 @@ def write_report(
     steps = steps_of(seen)
     warnings = doubts_about(seen, settings.link, from_pixels=frames is not None)
     preview = ""
-    if isinstance(frames, str | os.PathLike) and "contrast" in tracks:
+    # A table that came without its settings may be another detector's.
+    if isinstance(frames, str | os.PathLike) and set(detector_of(settings).COLUMNS) <= set(tracks):
         picture, doubts = comparison(frames, settings)
         warnings += doubts
         if picture is not None:

@@ -14,7 +14,6 @@ from ..compiled.robust import middle, ranked
 from ..config import Settings
 from ..detection.base import FrameInputs, Scene
 from ..detection.noise import LocalNoise
-from ..detection.spots import PEAK, SpotDetector
 from ..detection.stage import DETECTORS
 from ..errors import InputError
 from ..frames.background import Background
@@ -95,12 +94,8 @@ class Sample:
             )
             self._kept["detector", candidate, bins] = DETECTORS[candidate.method](scene)
         detector = self._kept["detector", candidate, bins]
-        if isinstance(detector, SpotDetector):
-            peaks, threshold = detector.peaks_in(image, Background(behind, behind))()
-            found = dict(zip(PEAK, peaks, strict=True))
-        else:
-            detections = detector.find(FrameInputs(image), Background(behind, behind))
-            found, threshold = detections.columns, detections.threshold
+        detections = detector.search(FrameInputs(image), Background(behind, behind))()
+        found, threshold = detections.columns | detections.measures, detections.threshold
         found["threshold"] = np.full(len(found["x"]), threshold)
         found |= {axis: (found[axis] + 0.5) * bins - 0.5 for axis in "xy"}
         found |= {name: found[name] * bins for name in _LENGTHS if name in found}

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..config import Settings
+from ..detection.stage import detector_of
 from ..errors import InputError, collected_notes, log
 from ..frames.view import View
 from ..io.frames import Frame
@@ -42,9 +43,8 @@ class Survey(Stored):
         self.wanted = can_be_surveyed(settings) and not decided
         self.watching = self.wanted and not sized
         """Whether a live run needs it, since it makes a few steps slow."""
-        # Without depth the kiln's detector cannot tell a running counter from sparks.
-        self._captions_alone = settings.detect.method == "fused" and not has_depth
-        self.wanted |= self._captions_alone and settings.input.ignore is None
+        self.captions_alone = detector_of(settings).SEES_CAPTIONS and not has_depth
+        self.wanted |= self.captions_alone and settings.input.ignore is None
         self.chosen: dict[str, Any] = {}
         """The settings that it has found out, which would repeat the run."""
         self.doubts: list[str] = []
@@ -62,7 +62,7 @@ class Survey(Stored):
         if bursts and all(map(self._is_refused, bursts)):
             return None  # the run will name the cause at its first frame
         verdict = self._judged(bursts)
-        if self._captions_alone:
+        if self.captions_alone:
             return self._take(verdict)
         usual = max((detail_in(burst[-1]) for burst in bursts if not verdict.strong), default=0.0)
         if verdict.candidate is None:  # particles may be rare, and must not be missed

@@ -5,13 +5,12 @@
 // again only when the median leaves those levels. The counts' low bytes are one 64-bit word, and
 // their high bytes another, which only a window of over 255 frames has.
 #include "device/common.cuh"
+#include "specs/background.h"
 
-constexpr int LEVELS = 8;
 
-constexpr float FARTHEST = 1 << 30;
 
 // A key is a pixel in whole steps, which are a power of two.
-DEVICE u32 key_of(float pixel, float step) { return (int)floorf(fminf(fmaxf(pixel / step, -FARTHEST), FARTHEST)) + 0x80000000u; }
+DEVICE u32 key_of(float pixel, float step) { return (int)floorf(fminf(fmaxf(pixel / step, (float)-FARTHEST_STEP), (float)FARTHEST_STEP)) + 0x80000000u; }
 DEVICE u32 key_of(u8 pixel, float step) { return pixel >> (__ffs((u32)step) - 1); }
 DEVICE u32 key_of(u16 pixel, float step) { return pixel >> (__ffs((u32)step) - 1); }
 DEVICE PIXEL middle_of(u32 key, float step) {
@@ -29,21 +28,21 @@ struct Window {
 
 // One sample in and one out move the median by at most one place in sorted order. So if a rank
 // lies outside the counted levels, it is the nearest sample beyond them.
-DEVICE u32 sample_of_rank(Window window, u32 base, const int (&counts)[LEVELS], int rank,
+DEVICE u32 sample_of_rank(Window window, u32 base, const int (&counts)[COUNTED_LEVELS], int rank,
                           bool* outside) {
-    bool under = counts[0] > rank && base > 0, over = counts[LEVELS - 1] <= rank;
+    bool under = counts[0] > rank && base > 0, over = counts[COUNTED_LEVELS - 1] <= rank;
     *outside = under || over;
     u32 found = under ? 0 : over ? 0xffffffffu : base;
     if (*outside) {
         for (int slot = 0; slot < window.filled; ++slot) {
             u32 key = window[slot];
             if (under && key <= base) found = max(found, key);
-            if (over && key > base + (LEVELS - 1)) found = min(found, key);
+            if (over && key > base + (COUNTED_LEVELS - 1)) found = min(found, key);
         }
         return found;
     }
 #pragma unroll
-    for (int level = 0; level < LEVELS - 1; ++level) found += counts[level] <= rank;
+    for (int level = 0; level < COUNTED_LEVELS - 1; ++level) found += counts[level] <= rank;
     return found;
 }
 
@@ -55,9 +54,9 @@ KERNEL push_median(const PIXEL* frame, PIXEL* ring, u32* bases, u64* lows, u64* 
     u32 fresh = key_of(frame[pixel], step), stale = key_of(*place, step), base = bases[pixel];
     *place = frame[pixel];
     u64 low = lows[pixel], high = highs ? highs[pixel] : 0;
-    int counts[LEVELS];
+    int counts[COUNTED_LEVELS];
 #pragma unroll
-    for (int level = 0; level < LEVELS; ++level)
+    for (int level = 0; level < COUNTED_LEVELS; ++level)
         counts[level] = (low >> 8 * level & 255) + (high >> 8 * level & 255) * 256 +
                         (fresh <= base + level) - (full && stale <= base + level);
 
@@ -66,19 +65,19 @@ KERNEL push_median(const PIXEL* frame, PIXEL* ring, u32* bases, u64* lows, u64* 
     u32 median = sample_of_rank(window, base, counts, (filled - 1) / 2, &outside);
     lower[pixel] = middle_of(median, step);
     if (outside) {
-        bases[pixel] = base = min(max(median, (u32)LEVELS / 2) - LEVELS / 2, 0u - LEVELS);
+        bases[pixel] = base = min(max(median, (u32)COUNTED_LEVELS / 2) - COUNTED_LEVELS / 2, 0u - COUNTED_LEVELS);
 #pragma unroll
-        for (int level = 0; level < LEVELS; ++level) counts[level] = 0;
+        for (int level = 0; level < COUNTED_LEVELS; ++level) counts[level] = 0;
         for (int other = 0; other < filled; ++other) {
             u32 key = window[other];
 #pragma unroll
-            for (int level = 0; level < LEVELS; ++level) counts[level] += key <= base + level;
+            for (int level = 0; level < COUNTED_LEVELS; ++level) counts[level] += key <= base + level;
         }
     }
     if (upper) upper[pixel] = middle_of(sample_of_rank(window, base, counts, filled / 2, &outside), step);
     low = high = 0;
 #pragma unroll
-    for (int level = 0; level < LEVELS; ++level) {
+    for (int level = 0; level < COUNTED_LEVELS; ++level) {
         low |= (u64)(counts[level] & 255) << 8 * level;
         high |= (u64)(counts[level] >> 8) << 8 * level;
     }

@@ -3,12 +3,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
+from gpu_tracker.specs.background import BAND
+
 from ..device.launcher import Kernel
 from ..device.memory import empty, zeros
 
 _push_median = Kernel("background/median.cu", "push_median")
 _push_band = Kernel("background/median_band.cu", "push_band")
-_BAND = 16
 
 
 class SlidingMedian:
@@ -22,7 +23,7 @@ class SlidingMedian:
             self._kernel, bases = _push_median, zeros(shape, np.uint32)
             self._state = bases, *counts, bases.size, np.float32(step or 1)
         else:
-            bands, places = empty((_BAND, *shape), dtype), empty((2, *shape), np.uint8)
+            bands, places = empty((BAND, *shape), dtype), empty((2, *shape), np.uint8)
             self._kernel, self._state = _push_band, (bands, places, places.size // 2)
         self._pushed = 0
 

@@ -3,16 +3,16 @@
 // One thread a pixel, with its band in registers. When one pixel must read its window again, its
 // whole warp does, since the others would only wait. `places` has the median's, and the band's length.
 #include "device/common.cuh"
+#include "specs/background.h"
 
-constexpr int SIDE = 8, BAND = 2 * SIDE;
 
 DEVICE float highest() { return sizeof(PIXEL) < 4 ? 65535 : infinity(); }
 DEVICE float lowest() { return sizeof(PIXEL) < 4 ? 0 : -infinity(); }
 
 // Keeps the least of a sorted side and one more value.
-DEVICE void sift(float (&side)[SIDE], float value) {
+DEVICE void sift(float (&side)[BAND_SIDE], float value) {
 #pragma unroll
-    for (int at = SIDE - 1; at >= 0; --at) side[at] = fminf(side[at], at ? fmaxf(side[at - 1], value) : value);
+    for (int at = BAND_SIDE - 1; at >= 0; --at) side[at] = fminf(side[at], at ? fmaxf(side[at - 1], value) : value);
 }
 
 DEVICE float value_at(const float (&band)[BAND], int place, float value) {
@@ -22,23 +22,23 @@ DEVICE float value_at(const float (&band)[BAND], int place, float value) {
 }
 
 DEVICE int refill(const PIXEL* samples, i64 stride, int filled, float pivot, float (&band)[BAND]) {
-    float lows[SIDE], highs[SIDE];  // the lows are negated
+    float lows[BAND_SIDE], highs[BAND_SIDE];  // the lows are negated
     int under = 0, over = 0, rank = (filled - 1) / 2;
 #pragma unroll
-    for (int at = 0; at < SIDE; ++at) lows[at] = -lowest(), highs[at] = highest();
+    for (int at = 0; at < BAND_SIDE; ++at) lows[at] = -lowest(), highs[at] = highest();
     for (int slot = 0; slot < filled; ++slot) {
         float sample = samples[slot * stride];
         if (sample < pivot) ++under, sift(lows, -sample);
         if (sample > pivot) ++over, sift(highs, sample);
     }
     int parting = clamped(rank + 1, under, filled - over);
-    for (int copy = 0; copy < SIDE; ++copy) {
+    for (int copy = 0; copy < BAND_SIDE; ++copy) {
         if (copy < parting - under) sift(lows, -pivot);
         if (copy < filled - over - parting) sift(highs, pivot);
     }
 #pragma unroll
-    for (int at = 0; at < SIDE; ++at) band[SIDE - 1 - at] = -lows[at], band[SIDE + at] = highs[at];
-    return rank + SIDE - parting;
+    for (int at = 0; at < BAND_SIDE; ++at) band[BAND_SIDE - 1 - at] = -lows[at], band[BAND_SIDE + at] = highs[at];
+    return rank + BAND_SIDE - parting;
 }
 
 KERNEL push_band(const PIXEL* frame, PIXEL* ring, PIXEL* bands, u8* places, int size, int slot,
@@ -51,9 +51,9 @@ KERNEL push_band(const PIXEL* frame, PIXEL* ring, PIXEL* bands, u8* places, int 
         float fresh = frame[pixel], stale = *oldest, before = lowest();
         *oldest = fresh;
         bool first = filled == 1 && !full;
-        place = first ? SIDE - 1 : places[pixel], count = first ? BAND : places[size + pixel];
+        place = first ? BAND_SIDE - 1 : places[pixel], count = first ? BAND : places[size + pixel];
 #pragma unroll
-        for (int at = 0; at < BAND; ++at) band[at] = !first ? bands[(i64)at * size + pixel] : at < SIDE ? lowest() : highest();
+        for (int at = 0; at < BAND; ++at) band[at] = !first ? bands[(i64)at * size + pixel] : at < BAND_SIDE ? lowest() : highest();
         float high = value_at(band, count - 1, low = band[0]);
         bool leaves = full && stale >= low && stale <= high, arrives = fresh >= low && fresh <= high;
         place += (full ? stale < low : filled % 2) - (fresh < low), count = min(count - leaves + arrives, BAND);

@@ -3,9 +3,6 @@
 #include "beads/search.cuh"
 #include "device/robust.cuh"
 
-constexpr double NO_BLACK = 0.66, DIMMEST = 0.6, CLEAN = 0.018, NOISY = 0.04, MOST_SMOOTHING = 0.25;
-constexpr double USUAL_RIM = 0.3, LEEWAY = 0.15;
-constexpr int FEWEST_RIMS = 20;
 
 // One block.
 KERNEL measure_light(const PIXEL* frame, i64 size, const i64* pixels, int count, double* levels) {
@@ -19,7 +16,7 @@ KERNEL measure_light(const PIXEL* frame, i64 size, const i64* pixels, int count,
     };
     int kept = counted(count, lit);
     double noise = kept ? 1.4826 / sqrt(6.) * reaching(count, kept / 2 + 1, roughness, lit) / (light - dark) : 0;
-    double side = fmin(fmax((noise - CLEAN) / (NOISY - CLEAN), 0.), 1.) * MOST_SMOOTHING;
+    double side = fmin(fmax((noise - QUIET) / (NOISY - QUIET), 0.), 1.) * MOST_SMOOTHING;
     if (threadIdx.x == 0) levels[LIGHT] = light, levels[NOISE] = noise * (1 - 2 * side), levels[SMOOTHING] = side;
 }
 
@@ -85,7 +82,7 @@ DEVICE float valley(const u8* at, int width, int reach) {
 }
 
 // One block, of which each thread then takes a grey level. `probes` has room for every probe.
-KERNEL find_tone(const u8* flat, int height, int width, int pitch, const Plan* plan, float* probes,
+KERNEL find_tone(const u8* flat, int height, int width, int pitch, const BeadPlan* plan, float* probes,
                  double* levels, double* depths) {
     static_assert(BLOCK == WHITE + 1);
     int reach = plan->rim_reach, across = max(width - 2 * reach + pitch - 1, 0) / pitch, own = 0;

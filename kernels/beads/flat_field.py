@@ -3,6 +3,8 @@ from typing import Any
 
 import numpy as np
 
+from gpu_tracker.specs.beads import LEVELS, TONE_PROBES
+
 from ..device.launcher import Kernel
 from ..device.memory import empty
 from ..image.morphology import disc_extreme_on
@@ -12,13 +14,12 @@ _block_maxima = Kernel("beads/flat_field.cu", "block_maxima")
 _find_gains = Kernel("beads/flat_field.cu", "find_gains")
 _flatten = Kernel("beads/flat_field.cu", "flatten")
 _find_tone = Kernel("beads/flat_field.cu", "find_tone")
-_PROBES, _LEVELS = 16384, 8
 
 
 def flattened(frame: Any, pixels: Any, discs: tuple[Any, Any], block: int) -> tuple[Any, Any]:
     """And its levels. The discs are that of the closing, and one of 3×3."""
     (closing, square), scene = discs, (frame, *frame.shape, block)
-    levels, shape = empty(_LEVELS, np.float64), tuple(-(-side // block) for side in frame.shape)
+    levels, shape = empty(LEVELS, np.float64), tuple(-(-side // block) for side in frame.shape)
     brightest, flat = empty(shape, frame.dtype), empty(frame.shape, np.uint8)
     _measure_light.blocks(1, frame, frame.size, pixels, len(pixels), levels)
     _block_maxima(brightest.size, *scene, levels, brightest)
@@ -31,7 +32,7 @@ def flattened(frame: Any, pixels: Any, discs: tuple[Any, Any], block: int) -> tu
 
 def toned_depths(flat: Any, plan: Any, levels: Any) -> Any:
     """Each grey level's share of the light that is lost."""
-    pitch, depths = int(math.sqrt(flat.size / _PROBES)) + 1, empty(256, np.float64)
+    pitch, depths = int(math.sqrt(flat.size / TONE_PROBES)) + 1, empty(256, np.float64)
     probes = empty(math.prod(-(-side // pitch) for side in flat.shape), np.float32)
     _find_tone.blocks(1, flat, *flat.shape, pitch, plan, probes, levels, depths)
     return depths

@@ -3,9 +3,6 @@
 #include "beads/search.cuh"
 #include "spots/summits.cuh"
 
-constexpr int DEEPEST = 255, SIDE = 32, HALO = 3, CORE = SIDE - 2 * HALO;
-constexpr int RAYS = 20, RADII = 5, PROBES = 10, LEAST_GREY = 6;
-constexpr double FLAT = 0.08 * DEEPEST, CLOSED = 0.1, MOST_UNEVEN = 0.22, LEAST_RIM = 0.45;
 
 // One thread a pixel of every second row.
 KERNEL mark_grey_tiles(const u8* __restrict__ flat, int height, int width, const int* rim,
@@ -27,13 +24,13 @@ KERNEL mark_grey_tiles(const u8* __restrict__ flat, int height, int width, const
 }
 
 // One block a row, scanning a stretch at a time. Sums wrap around, and their differences are exact.
-KERNEL sum_rows(const u8* flat, int width, const double* depths, const Plan* plan, int margin,
+KERNEL sum_rows(const u8* flat, int width, const double* depths, const BeadPlan* plan, int margin,
                 u32* prefixes) {
     int length = width + 2 * margin + 1;
     u32 *sums = prefixes + 2ll * blockIdx.x * length, carried = 0, carried_squares = 0;
     for (int left = 0; left < length; left += BLOCK) {
         int at = left + threadIdx.x, level = flat[(i64)blockIdx.x * width + clamped(at - 1 - margin, 0, width - 1)];
-        u32 depth = at ? fmin(depths[level] / plan->h, 1.) * DEEPEST : 0, total, total_squares;
+        u32 depth = at ? fmin(depths[level] / plan->h, 1.) * FULL_DEPTH : 0, total, total_squares;
         u32 sum = block_scan(depth, &total), squares = block_scan(depth * depth, &total_squares);
         if (at < length) sums[at] = carried + sum, sums[length + at] = carried_squares + squares;
         carried += total, carried_squares += total_squares;
@@ -95,31 +92,31 @@ struct Rim {
 // One block a tile, whose scores stay in shared memory.
 KERNEL find_rings(const u8* flat, int height, int width, const u8* ignore, const u8* marks,
                   const u32* prefixes, const int* inner, int inner_reach, const int* outer, int margin,
-                  const double* depths, const int* rim, const Plan* plan, int room, int* counts,
+                  const double* depths, const int* rim, const BeadPlan* plan, int room, int* counts,
                   double* rings) {
-    __shared__ float scores[SIDE * SIDE], lines[SIDE * SIDE];
+    __shared__ float scores[TILE * TILE], lines[TILE * TILE];
     int across = (width + CORE - 1) / CORE, column = blockIdx.x % across, reach = rim[0] + 1;
     if (!marks[blockIdx.x] && column > reach / CORE && column < max(width - 1 - reach, 0) / CORE) return;
     int top = blockIdx.x / across * CORE - HALO, left = column * CORE - HALO;
-    for (int at = threadIdx.x; at < SIDE * SIDE; at += BLOCK) {
-        int y = clamped(top + at / SIDE, 0, height - 1), x = clamped(left + at % SIDE, 0, width - 1);
+    for (int at = threadIdx.x; at < TILE * TILE; at += BLOCK) {
+        int y = clamped(top + at / TILE, 0, height - 1), x = clamped(left + at % TILE, 0, width - 1);
         scores[at] = correlation(prefixes, height, width, y, x, inner, inner_reach, outer, margin);
     }
     __syncthreads();
-    for (int at = 2 * SIDE + threadIdx.x; at < (SIDE - 2) * SIDE; at += BLOCK) lines[at] = smoothed(scores + at, SIDE);
+    for (int at = 2 * TILE + threadIdx.x; at < (TILE - 2) * TILE; at += BLOCK) lines[at] = smoothed(scores + at, TILE);
     __syncthreads();
-    for (int at = 2 * SIDE + 2 + threadIdx.x; at < (SIDE - 2) * SIDE - 2; at += BLOCK) scores[at] = smoothed(lines + at, 1);
+    for (int at = 2 * TILE + 2 + threadIdx.x; at < (TILE - 2) * TILE - 2; at += BLOCK) scores[at] = smoothed(lines + at, 1);
     __syncthreads();
     for (int own = threadIdx.x; own < CORE * CORE; own += BLOCK) {
         int y = top + HALO + own / CORE, x = left + HALO + own % CORE;
-        const float* score = scores + (y - top) * SIDE + x - left;
+        const float* score = scores + (y - top) * TILE + x - left;
         bool peak = y > 0 && x > 0 && y < height - 1 && x < width - 1 && *score > (float)plan->least_score;
         for (int near = 0; near < 9 && peak; ++near) {
-            float other = score[(near / 3 - 1) * SIDE + near % 3 - 1];
+            float other = score[(near / 3 - 1) * TILE + near % 3 - 1];
             peak = near < 4 ? *score > other : *score >= other;
         }
         if (!peak || (ignore && ignore[(i64)y * width + x]) || !Rim(flat, height, width, depths, rim, x, y).even()) continue;
-        Summit summit(score, SIDE);
+        Summit summit(score, TILE);
         if (!Rim(flat, height, width, depths, rim, x + summit.dx + 0.5, y + summit.dy + 0.5).closed()) continue;
         int ring = atomicAdd(counts + RINGS, 1);
         if (ring < room) rings[3 * ring] = x + summit.dx, rings[3 * ring + 1] = y + summit.dy, rings[3 * ring + 2] = *score;

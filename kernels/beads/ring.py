@@ -2,13 +2,14 @@ from typing import Any
 
 import numpy as np
 
+from gpu_tracker.specs.beads import CORE
+
 from ..device.launcher import Kernel, cleared
 from ..device.memory import empty
 
 _mark_grey_tiles = Kernel("beads/ring.cu", "mark_grey_tiles")
 _sum_rows = Kernel("beads/ring.cu", "sum_rows")
 _find_rings = Kernel("beads/ring.cu", "find_rings")
-_CORE = 26
 
 
 def find_rings(
@@ -22,7 +23,7 @@ def find_rings(
     rings: Any,
 ) -> None:
     (height, width), (inner, outer), (depths, levels) = flat.shape, discs, tone
-    marks, margin = cleared(-(-height // _CORE) * -(-width // _CORE), np.uint8), len(outer) - 1
+    marks, margin = cleared(-(-height // CORE) * -(-width // CORE), np.uint8), len(outer) - 1
     _mark_grey_tiles(-(-height // 2) * width, flat, height, width, rim, levels, marks)
     prefixes = empty((height, 2, width + 2 * margin + 1), np.uint32)
     _sum_rows.blocks(height, flat, width, depths, plan, margin, prefixes)

@@ -4,7 +4,7 @@
 #include "device/robust.cuh"
 
 // One block.
-KERNEL black_beads(const u64* sums, int cores, int height, int width, const Plan* plan, int room,
+KERNEL black_beads(const u64* sums, int cores, int height, int width, const BeadPlan* plan, int room,
                    int* counts, double* beads) {
     int count = min(counts[BLOBS], cores);
     double usual = ranked(count, count / 2, [&](int core) { return (float)sums[SUMS * core]; });
@@ -37,7 +37,7 @@ KERNEL black_beads(const u64* sums, int cores, int height, int width, const Plan
 
 // One thread a black bead or a ring.
 KERNEL list_beads(const double* black, int black_room, const double* rings, int ring_room,
-                  const Plan* plan, int room, int* counts, double* rows) {
+                  const BeadPlan* plan, int room, int* counts, Bead* rows) {
     int blacks = min(counts[BLACK_BEADS], black_room), count = min(counts[RINGS], ring_room), own = thread_index();
     if (own >= blacks + count) return;
     const double* bead = own < blacks ? black + 2 * own : rings + 3 * (own - blacks);
@@ -51,6 +51,5 @@ KERNEL list_beads(const double* black, int black_room, const double* rings, int 
         if (within(other, plan->apart) && (other[2] != score ? other[2] > score : other[1] != y ? other[1] > y : other[0] > x)) return;
     int row = atomicAdd(counts + ROWS, 1);
     if (row >= room) return;
-    rows += 4 * row;
-    rows[0] = x, rows[1] = y, rows[2] = score, rows[3] = own < blacks ? 0 : score >= plan->threshold ? 1 : 2;
+    rows[row] = {x, y, score, own < blacks ? BLACK : score >= plan->threshold ? TRANSPARENT : TOO_WEAK};
 }

@@ -1,9 +1,12 @@
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from ..blobs.runs import BLOBS, Components
+from gpu_tracker.specs.beads import BEAD, BeadPlan
+from gpu_tracker.specs.blobs import BLOBS
+from gpu_tracker.specs.device import Later
+
+from ..blobs.runs import Components
 from ..device.launcher import Kernel, cleared, device_plan
 from ..device.memory import empty, upload
 from ..device.resident import Resident
@@ -17,21 +20,21 @@ _list_beads = Kernel("beads/search.cu", "list_beads")
 
 class BeadSearch(Resident):
     def __init__(
-        self, plan: np.ndarray, pixels: np.ndarray, ignore: np.ndarray | None, rim: np.ndarray
+        self, plan: BeadPlan, pixels: np.ndarray, ignore: np.ndarray | None, rim: np.ndarray
     ) -> None:
-        super().__init__(4, rows=64, cores=64, black=64, rings=64)
-        asked, self._plan = plan[0], device_plan("beads/search.cuh", plan)
-        self._block, self._transparent = int(asked["block"]), asked["transparent"]
+        super().__init__(BEAD, rows=64, cores=64, black=64, rings=64)
+        self._plan = device_plan(plan)
+        self._block, self._transparent = plan.block, plan.transparent
         self._pixels, self._rim = upload(pixels), upload(rim)
-        self._lighting = half_chords(asked["closing"] / asked["block"]), half_chords(1.5)
-        self._erosion = half_chords(asked["erosion"])
-        self._discs = half_chords(asked["inner"]), half_chords(asked["outer"])
+        self._lighting = half_chords(plan.closing / plan.block), half_chords(1.5)
+        self._erosion = half_chords(plan.erosion)
+        self._discs = half_chords(plan.inner), half_chords(plan.outer)
         self._ignore = self._near_mask = None
         if ignore is not None:
             self._ignore = upload(ignore)
-            self._near_mask = disc_extreme(self._ignore, asked["erosion"], True)
+            self._near_mask = disc_extreme(self._ignore, plan.erosion, True)
 
-    def __call__(self, frame: Any) -> Callable[[], np.ndarray]:
+    def __call__(self, frame: Any) -> Later[np.ndarray]:
         found = self.submit(frame)
         return lambda: found()[0]
 

@@ -7,12 +7,9 @@
 #include "device/common.cuh"
 #include "blobs/moments.cuh"
 #include "blobs/runs.cuh"
+#include "specs/clumps.h"
 
-constexpr int STRAIGHT = 5, DIAGONAL = 7, KNIGHT = 11, DEEPEST = 30000, MARGIN = 2;
-constexpr int LEAST_SUMMIT = 12, LEAST_DIP = 7, LEAST_AREA = 30, SPARSEST = 256, CRUMB = 12;
-constexpr double ELLIPSE = 0.985, CLEAN = 0.96, SURE = 0.95, GRAINLIKE = 0.88, LEFT_OVER = 0.6;
-constexpr double LOWEST = 0.8, RISE = 0.06, LEAST_LEFT = 0.6, LITTLE_CHANGE = 0.93;
-constexpr int CUTS = 3, UNCHANGED = -1, SHADOW = -2;
+constexpr int UNCHANGED = -1, SHADOW = -2;
 constexpr u8 OWN = 1, FILLED = 2;
 
 DEVICE double bar_set_by(double simpler) { return 1 - LEFT_OVER * (1 - simpler); }
@@ -228,7 +225,7 @@ KERNEL split_clumps(const int* clumps, const int* counts, const u64* sums, int a
     Parting plain = {};
 #pragma unroll 1
     for (int cut = 0, last = 0; cut <= CUTS; ++cut) {
-        float level = (LOWEST + RISE * cut) * mean;
+        float level = (LOWEST_CUT + CUT_RISE * cut) * mean;
         int area = 0;
         box.each([&](int at) {
             i64 pixel = (i64)box.y(at) * width + box.x(at);

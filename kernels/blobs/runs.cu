@@ -5,7 +5,6 @@
 #include "blobs/runs.cuh"
 #include "clustering/union_find.cuh"
 
-constexpr int IN_FLIGHT = 4;  // words a warp: one load of a byte a thread would leave the bus idle
 
 KERNEL threshold_rows(const PIXEL* frame, const PIXEL* background, const u8* ignore, int width,
                       int count, int sign, const double* levels, u32* words, int* parent) {

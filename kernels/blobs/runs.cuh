@@ -3,11 +3,9 @@
 // A run is named by its first bit, word * 32 + lane, and ends with its word or where `cuts` begins
 // another. A blob's root is its first run, and holds its number: -1 if the list was full.
 #include "device/common.cuh"
+#include "specs/blobs.h"
 
 enum { THRESHOLD, OFFSET };                                // of the levels
-enum { ROWS, BLOBS, UNTRIMMED, CLUMPS, BOXES, PIECES };  // of the counts
-enum { AREA, SUM_X, SUM_Y, SUM_XX, SUM_XY, SUM_YY, LEFT, TOP, RIGHT, BOTTOM, FIRST, SUMS };
-constexpr int LIGHTS = 6;  // two sums of the frame, three of colours, and the pixels in those
 constexpr int FAR = 0x7fffffff;
 
 DEVICE int words_in(int width) { return (width + WARP - 1) / WARP; }

@@ -2,15 +2,16 @@ from typing import Any
 
 import numpy as np
 
-from ..device.launcher import WARP, Kernel
+from gpu_tracker.specs.blobs import IN_FLIGHT, LIGHTS, SUMS
+from gpu_tracker.specs.device import WARP
+
+from ..device.launcher import Kernel
 from ..device.memory import empty
 
 _threshold_rows = Kernel("blobs/runs.cu", "threshold_rows")
 _join_runs = Kernel("blobs/runs.cu", "join_runs")
 _number_blobs = Kernel("blobs/runs.cu", "number_blobs")
 _measure_blobs = Kernel("blobs/search.cu", "measure_blobs")
-_IN_FLIGHT, _SUMS, _LIGHTS = 4, 11, 6
-BLOBS, UNTRIMMED = 1, 2
 
 
 class Components:
@@ -30,9 +31,9 @@ class Components:
         parent, numbers = empty(count * WARP, np.int32), empty(count * WARP, np.int32)
         self.images = frame, background, height, width, sign
         self.labels = self.words, parent, numbers
-        self.sums, self.lights = empty((room, _SUMS), np.uint64), empty((room, _LIGHTS), np.float64)
+        self.sums, self.lights = empty((room, SUMS), np.uint64), empty((room, LIGHTS), np.float64)
         scene = frame, background, ignore, width, count, sign, levels
-        _threshold_rows(-(-count // _IN_FLIGHT) * WARP, *scene, self.words, parent)
+        _threshold_rows(-(-count // IN_FLIGHT) * WARP, *scene, self.words, parent)
 
     def label(self, room: int, counter: int, counts: Any) -> None:
         (words, parent, numbers), count = self.labels, len(self.words)

@@ -7,10 +7,6 @@
 #include "device/robust.cuh"
 #include "blobs/runs.cuh"
 
-struct Plan {
-    double threshold, levelled, snr, min_contrast, least_noise;
-};
-
 DEVICE i64 widened(u8 pixel) { return pixel; }
 DEVICE i64 widened(u16 pixel) { return pixel; }
 DEVICE double widened(float pixel) { return pixel; }
@@ -18,7 +14,7 @@ typedef decltype(widened(PIXEL())) Light;
 
 // One block.
 KERNEL find_threshold(const PIXEL* frame, const PIXEL* background, const i64* pixels, int count,
-                      int sign, int young, const Plan* plan, double* levels) {
+                      int sign, int young, const BlobPlan* plan, double* levels) {
     auto contrast = [&](int at) { return contrast_at(frame, background, pixels[at], sign); };
     double offset = ranked(count, count / 2, contrast);
     double threshold = plan->threshold + (plan->levelled ? 0 : offset);
@@ -160,7 +156,7 @@ KERNEL sum_colours(const PIXEL* colour, i64 origin, int stride, int channels, in
 
 // One thread a blob, or a piece of one. Specks stay on the device: noise makes them by the myriad.
 KERNEL list_blobs(const u64* sums, const double* lights, int blobs, int pieces, int least_area,
-                  const double* levels, int room, int* counts, double* rows) {
+                  int stride, const double* levels, int room, int* counts, Blob* rows) {
     i64 blob = thread_index();
     if (blob < blobs ? blob >= counts[BLOBS] : blob - blobs >= min(counts[PIECES], pieces)) return;
     const u64* own = sums + SUMS * blob;
@@ -168,8 +164,12 @@ KERNEL list_blobs(const u64* sums, const double* lights, int blobs, int pieces, 
     if (own[AREA] < max(least_area, 1)) return;
     i64 place = atomicAdd(counts + ROWS, 1);
     if (place >= room) return;
-    double* row = rows + 16 * place;
-    for (int part = 0; part < FIRST; ++part) row[part < LEFT ? part : part + 2] = own[part];
-    row[6] = light[0], row[7] = light[1] - levels[OFFSET] * own[AREA], row[15] = own[FIRST];
-    for (int channel = 0; channel < 3; ++channel) row[12 + channel] = light[2 + channel] / fmax(light[5], 1.);
+    Blob& row = rows[place];
+    row.area = own[AREA], row.sum_x = own[SUM_X], row.sum_y = own[SUM_Y];
+    row.sum_xx = own[SUM_XX], row.sum_xy = own[SUM_XY], row.sum_yy = own[SUM_YY];
+    row.sum_intensity = light[0], row.sum_contrast = light[1] - levels[OFFSET] * own[AREA];
+    row.left = own[LEFT], row.top = own[TOP], row.right = own[RIGHT], row.bottom = own[BOTTOM];
+    double coloured = fmax(light[5], 1.);
+    row.red = light[2] / coloured, row.green = light[3] / coloured, row.blue = light[4] / coloured;
+    row.order = (int)own[FIRST] / stride * ROW_ORDER + (int)own[FIRST] % stride;
 }

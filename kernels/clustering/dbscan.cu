@@ -5,9 +5,8 @@
 // the order of the threads. A point's group is its cloud counted from 1, or 0 if it is left out.
 #include "device/common.cuh"
 #include "clustering/union_find.cuh"
+#include "specs/clustering.h"
 
-constexpr int NONE = 0x7fffffff;
-constexpr double PRECISE = 0x1p46;
 
 DEVICE i64 cell_of(double scaled) {
     return fabs(scaled) < PRECISE ? (i64)floor(scaled) : __double_as_longlong(scaled) >> 1;
@@ -35,7 +34,7 @@ struct Points {
 
     DEVICE double at(i64 point, int axis) const { return axis < dimensions ? values[point * dimensions + axis] : 0; }
     DEVICE Place place(i64 point) const {
-        double scale = 1 / (eps * (dimensions == 2 ? 0.66 : 0.54));
+        double scale = 1 / (eps * (dimensions == 2 ? FLAT_SIDE : SOLID_SIDE));
         return {cell_of(at(point, 0) * scale), cell_of(at(point, 1) * scale), cell_of(at(point, 2) * scale), groups[point]};
     }
     DEVICE bool near(int one, int other) const {

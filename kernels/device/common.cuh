@@ -6,11 +6,13 @@ typedef unsigned int u32;
 typedef unsigned long long u64;
 typedef long long i64;
 
+#include "specs/device.h"
+
 #ifndef THREADS
-#define THREADS 256
+#define THREADS USUAL_THREADS
 #endif
 
-constexpr int BLOCK = THREADS, WARP = 32;
+constexpr int BLOCK = THREADS;
 constexpr u32 EVERY_LANE = 0xffffffffu;
 
 #define KERNEL extern "C" __global__ void __launch_bounds__(BLOCK, 2)

@@ -2,7 +2,8 @@
 
 CuPy checks neither the number nor the types of a kernel's arguments, and ignores strides. So the
 launcher reads each signature from the source, and holds the first call of each kind to it. The type
-`PIXEL` is a parameter of the source, defined from the images given.
+`PIXEL` is a parameter of the source, defined from the images given. A header `specs/TOPIC.h` is
+generated from the Python module of that name.
 """
 
 import re
@@ -15,18 +16,15 @@ from typing import Any
 import cupy
 import numpy as np
 
+from gpu_tracker.specs.device import USUAL_THREADS
+from gpu_tracker.specs.records import packed
+
+from .declarations import C_NAMES, C_TYPES, header_of
 from .memory import empty, traffic, upload
 
-BLOCK = 256
-WARP = 32
 # Without fused multiply-add, floats round as they do on the CPU back end.
 OPTIONS = ("--std=c++17", "--fmad=false")
 
-_TYPES = {
-    "u8": np.uint8, "u16": np.uint16, "u32": np.uint32, "u64": np.uint64,
-    "int": np.int32, "i64": np.int64, "float": np.float32, "double": np.float64,
-}  # fmt: skip
-_NAMES = {np.dtype(dtype): name for name, dtype in _TYPES.items()}
 Step = tuple[Callable[..., Any], tuple[Any, ...], list[Any]]
 """A function, its first arguments, and the kernel's own if it is one."""
 
@@ -40,6 +38,8 @@ _recording = _Recording()
 
 def text_of(file: str) -> str:
     """Files are named by their path within the back end, also in an `#include`."""
+    if spec := re.fullmatch(r"specs/(\w+)\.h", file):
+        return header_of(spec[1])
     return resources.files(__package__.rpartition(".")[0]).joinpath(file).read_text("utf-8")
 
 
@@ -66,22 +66,22 @@ def _module(file: str, pixel: str) -> Any:
     return cupy.RawModule(code=f"#define PIXEL {pixel}\n{source_of(file)}", options=OPTIONS)
 
 
-def device_plan(file: str, plan: np.ndarray) -> Any:
-    """A record as the file's `struct Plan`, all of doubles. A pointer is quicker to pass."""
-    fields = re.findall(r"struct Plan \{\s*double ([^;]*);", source_of(file))[0]
-    return upload(np.array([plan[0][name] for name in re.findall(r"\w+", fields)], float))
+def device_plan(plan: tuple[Any, ...]) -> Any:
+    """A NamedTuple of `specs` on the device. A pointer is quicker to pass than a record."""
+    return upload(packed(plan).view(np.float64))
 
 
 class Kernel:
     def __init__(self, file: str, name: str) -> None:
         self._file, self._name = file, name
-        self.block = int(re.findall(r"#define THREADS (\d+)", source_of(file))[0])
+        own = re.search(r"#define THREADS (\d+)", source_of(file))
+        self.block = int(own[1]) if own else USUAL_THREADS
         listed = re.findall(rf"KERNEL {name}\(([^)]*)\)", source_of(file))[0]
         self._parameters = re.findall(r"(\w+)(\*?) (?:__restrict__ )?(\w+)\s*(?:,|$)", listed)
         self._numbers = [
-            (place, _TYPES[kind])
+            (place, C_TYPES[kind])
             for place, (kind, pointer, _) in enumerate(self._parameters)
-            if kind in _TYPES and not pointer
+            if kind in C_TYPES and not pointer
         ]
         self._checked: dict[tuple[Any, ...], str] = {}
 
@@ -110,17 +110,18 @@ class Kernel:
             raise TypeError(
                 f"{self._name} takes {len(self._parameters)} arguments, not {len(args)}"
             )
-        bound: dict[str, str] = {"Plan": "double"}
+        # Records lie in arrays of doubles, which align them.
+        bound = dict.fromkeys(re.findall(r"struct (\w+)", source_of(self._file)), "double")
         for arg, (kind, pointer, name) in zip(args, self._parameters, strict=True):
             where = f"{name} of {self._name}"
             if pointer and arg is not None:
                 if not isinstance(arg, cupy.ndarray) or not arg.flags.c_contiguous:
                     raise TypeError(f"{where} must be a contiguous device array")
-                given = _NAMES.get(arg.dtype, str(arg.dtype))
-                wanted = kind if kind in _TYPES else bound.setdefault(kind, given)
+                given = C_NAMES.get(arg.dtype, str(arg.dtype))
+                wanted = kind if kind in C_TYPES else bound.setdefault(kind, given)
                 if given != wanted:
                     raise TypeError(f"{where} must hold {wanted}, not {given}")
-            elif not pointer and kind not in _TYPES:
+            elif not pointer and kind not in C_TYPES:
                 if not (isinstance(arg, np.ndarray) and arg.dtype.names and arg.size == 1):
                     raise TypeError(f"{where} must be one NumPy record")
             elif not (pointer or kind in ("float", "double") or isinstance(arg, int | np.integer)):

@@ -10,20 +10,23 @@ from typing import Any
 import cupy
 import numpy as np
 
+from gpu_tracker.specs.device import REPORTED
+
 from .launcher import Kernel, Replay
 from .memory import empty, pinned, traffic, wait_for
 
 BATCH = 4  # frames
-_COUNTS, HEADER = 8, 16
+HEADER = 2 * REPORTED  # counts, and then levels
 _report = Kernel("device/report.cu", "report")
 Found = tuple[np.ndarray, list[float]]
-"""A frame's rows, and its first few levels."""
+"""A frame's records, and its first few levels."""
 
 
 class Resident:
-    def __init__(self, columns: int, **capacities: int) -> None:
-        """The first capacity is that of the rows."""
-        self.columns, self.capacity, self.repeatable = columns, capacities, True
+    def __init__(self, record: np.dtype, **capacities: int) -> None:
+        """The first capacity is that of the records. Those with an `order` are sorted by it."""
+        self.record, self.columns = record, record.itemsize // 8
+        self.capacity, self.repeatable = capacities, True
         self._replays: dict[tuple[Any, ...], Replay] = {}
         self._open: _Batch | None = None
         self._spare: list[_Batch] = []
@@ -56,7 +59,7 @@ class Resident:
 
     def _reported(self, header: Any, rows: Any, *inputs: Any) -> None:
         counts, levels = self.run(rows, *inputs)
-        _report(HEADER, counts, len(self.capacity), levels, min(len(levels), _COUNTS), header)
+        _report(HEADER, counts, len(self.capacity), levels, min(len(levels), REPORTED), header)
 
     def _collect(self, batch: "_Batch", results: list[Found]) -> list[Found]:
         while True:
@@ -66,8 +69,10 @@ class Resident:
                 break
             batch = self._grown(batch, needs)
         for frame in landed:
-            rows = frame[HEADER : HEADER + int(frame[0]) * self.columns]
-            results.append((rows.reshape(-1, self.columns).copy(), frame[_COUNTS:HEADER].tolist()))
+            rows = frame[HEADER : HEADER + int(frame[0]) * self.columns].view(self.record)
+            ordered = "order" in (self.record.names or ())
+            rows = rows.take(rows["order"].argsort()) if ordered else rows.copy()
+            results.append((rows, frame[REPORTED:HEADER].tolist()))
         batch.inputs = []
         if batch.capacity is self.capacity:
             self._spare.append(batch)

@@ -2,8 +2,6 @@
 #include "fuel/search.cuh"
 #include "device/robust.cuh"
 
-constexpr int CELL = 16, APART = 2, PAIRS = 1024, SHOWN = 32, WALL_POINTS = 500;
-constexpr double WALL_SHARE = 0.02;
 
 struct Depth {
     const PIXEL* values;
@@ -11,9 +9,9 @@ struct Depth {
 
     DEVICE float z(i64 pixel) const { return values[(pixel + 1) * layers - 1]; }
     DEVICE bool known(i64 pixel) const { return z(pixel) > 0 && z(pixel) < infinity(); }
-    DEVICE int cell(int pixel) const { return pixel / width / CELL * ((width + CELL - 1) / CELL) + pixel % width / CELL; }
+    DEVICE int cell(int pixel) const { return pixel / width / WALL_CELL * ((width + WALL_CELL - 1) / WALL_CELL) + pixel % width / WALL_CELL; }
 
-    DEVICE void place(i64 pixel, double x, double y, const Plan* plan, double* out) const {
+    DEVICE void place(i64 pixel, double x, double y, const FuelPlan* plan, double* out) const {
         out[2] = z(pixel) * plan->scale;
         out[0] = layers == 3 ? values[3 * pixel] * plan->scale : (x - plan->cx) / plan->fx * out[2];
         out[1] = layers == 3 ? values[3 * pixel + 1] * plan->scale : (y - plan->cy) / plan->fy * out[2];
@@ -34,12 +32,12 @@ KERNEL find_wall(const u32* farthest, int rows, int columns, float* wall) {
     if (cell >= rows * columns) return;
     float low = infinity(), second = infinity(), third = infinity();
     for (int near = 0; near < 9; ++near) {
-        int y = clamped(cell / columns + (near / 3 - 1) * APART, 0, rows - 1);
-        u32 bits = farthest[y * columns + clamped(cell % columns + (near % 3 - 1) * APART, 0, columns - 1)];
+        int y = clamped(cell / columns + (near / 3 - 1) * CELLS_APART, 0, rows - 1);
+        u32 bits = farthest[y * columns + clamped(cell % columns + (near % 3 - 1) * CELLS_APART, 0, columns - 1)];
         float z = bits ? __uint_as_float(bits) : infinity();
         known += bits > 0, third = fminf(third, fmaxf(second, z)), second = fminf(second, fmaxf(low, z)), low = fminf(low, z);
     }
-    wall[cell] = known > 5 ? third * 0.97f : infinity();
+    wall[cell] = known > 5 ? third * (float)AHEAD : infinity();
 }
 
 // One thread a pixel, and a ballot packs a warp's verdicts. With no `wall` every point counts.
@@ -55,7 +53,7 @@ KERNEL mark_points(const PIXEL* values, int height, int width, int layers, const
 
 // One thread a word. `groups` is zero before, and 1 for a point that takes part.
 KERNEL list_points(const PIXEL* values, int height, int width, int layers, const u32* words,
-                   int count, const int* starts, const Plan* plan, int room, int* counts, int* points,
+                   int count, const int* starts, const FuelPlan* plan, int room, int* counts, int* points,
                    double* places, int* groups) {
     Depth depth{values, height, width, layers};
     int word = thread_index();
@@ -77,7 +75,7 @@ KERNEL size_clusters(const int* leaders, int room, int* sizes) {
 // One thread a point. `leaders` and `sizes` are those of a first clustering, if there was one.
 KERNEL drop_points(const int* points, int room, const int* counts, const int* leaders,
                    const int* sizes, const u8* closed, const u8* flame, int height, int width,
-                   const Plan* plan, int* groups) {
+                   const FuelPlan* plan, int* groups) {
     i64 point = thread_index();
     if (point >= room || !groups[point]) return;
     bool wall = leaders && leaders[point] >= 0 && sizes[leaders[point]] > fmax(WALL_SHARE * counts[POINTS], (double)WALL_POINTS);
@@ -106,7 +104,7 @@ KERNEL measure_spacing(const int* points, const double* places, const int* group
 
 // One thread a point, which it puts in units of the clustering radius.
 KERNEL space_points(const int* points, const double* places, int room, int width, double eps,
-                    const double* radii, const Plan* plan, int* groups, double* spaced) {
+                    const double* radii, const FuelPlan* plan, int* groups, double* spaced) {
     i64 point = thread_index();
     if (point >= room || !groups[point]) return;
     const double* own = places + 3 * point;
@@ -119,11 +117,11 @@ KERNEL space_points(const int* points, const double* places, int room, int width
 
 // One thread a keypoint: the place of the middle point on it, or a depth of 0.
 KERNEL depth_on_keys(const PIXEL* values, int height, int width, int layers, const float* wall,
-                     const double* peaks, const u8* is_key, int room, const Plan* plan, double* places) {
+                     const double* peaks, const u8* is_key, int room, const FuelPlan* plan, double* places) {
     Depth depth{values, height, width, layers};
     i64 key = thread_index();
     if (key >= room || !is_key[key]) return;
-    const double* own = peaks + key * FIELDS;
+    const double* own = peaks + key * PER_PEAK;
     double radius = fmax(1.5 * own[SIZE], 2.);
     int stride = (int)(radius / 8) + 1, column = rounded(own[X]), row = rounded(own[Y]), reach = (int)radius / stride * stride;
     int found[2][SHOWN], ahead = 0, behind = 0, area = 0;

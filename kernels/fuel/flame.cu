@@ -4,7 +4,7 @@
 
 #define EACH_CELL for (int cell = threadIdx.x; cell < size; cell += BLOCK)
 
-KERNEL find_flame(const PIXEL* frame, int width, const double* levels, const Plan* plan,
+KERNEL find_flame(const PIXEL* frame, int width, const double* levels, const FuelPlan* plan,
                   int* parent, int* sizes, u8* flame) {
     __shared__ int counts[256];
     int left = plan->burner_left, top = plan->burner_top, across = plan->burner_width, down = plan->burner_height;

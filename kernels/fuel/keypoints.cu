@@ -5,13 +5,12 @@
 #include "device/robust.cuh"
 #include "spots/summits.cuh"
 
-constexpr int MARGIN = 8, SIDE = CORE + 2 * MARGIN, KEPT_SIDE = CORE + 2, TAPS = 8;
-constexpr double WEAKEST = 0.7, CLEAR = 7, FLAKE = 5;
+constexpr int KEPT_SIDE = CORE + 2, TAPS = 8;
 
 // One block a tile, which is read once and blurred three times in shared memory.
 KERNEL find_keypoints(const PIXEL* frame, const PIXEL* background, const int* layout,
                       const float* images, const u8* marks, const float* taps, const double* levels,
-                      const Plan* plan, int room, int* counts, double* peaks) {
+                      const FuelPlan* plan, int room, int* counts, double* peaks) {
     __shared__ float tile[SIDE * SIDE], lines[KEPT_SIDE * SIDE], blurs[3][KEPT_SIDE * KEPT_SIDE];
     Pyramid pyramid{frame, background, layout, images};
     int index = blockIdx.x, octave = 0;
@@ -57,7 +56,7 @@ KERNEL find_keypoints(const PIXEL* frame, const PIXEL* background, const int* la
         if (octave != plan->first_octave && spot.sigma * spot.sigma <= 0.3 * fine) continue;
         int slot = atomicAdd(counts + PEAKS, 1);
         if (slot >= room) continue;
-        double* out = peaks + (i64)slot * FIELDS;
+        double* out = peaks + (i64)slot * PER_PEAK;
         out[X] = (left + column + spot.dx + 0.5) * size - 0.5, out[Y] = (top + row + spot.dy + 0.5) * size - 0.5;
         out[STRENGTH] = *middle / plan->gain, out[OCTAVE] = octave, out[BLUR] = sqrt(fine) * size;
         out[SIZE] = fmin(spot.sigma * size, 2 * out[BLUR]), out[EXTENT] = 1.5 * out[SIZE] + 1;
@@ -115,10 +114,10 @@ DEVICE bool outline(Pyramid pyramid, const double* noises, double* peak) {
 // One thread a peak.
 KERNEL outline_peaks(const PIXEL* frame, const PIXEL* background, const int* layout,
                      const float* images, const double* levels, const u8* closed, const u8* flame,
-                     const Plan* plan, int room, const int* counts, double* peaks) {
+                     const FuelPlan* plan, int room, const int* counts, double* peaks) {
     Pyramid pyramid{frame, background, layout, images};
     if (thread_index() >= min(counts[PEAKS], room)) return;
-    double* peak = peaks + thread_index() * FIELDS;
+    double* peak = peaks + thread_index() * PER_PEAK;
     Openings openings{closed, flame, pyramid.of(0, HEIGHT), pyramid.of(0, WIDTH), plan};
     if ((peak[STATE] == KEPT && !outline(pyramid, levels + NOISES, peak)) ||
         !openings.allow(peak[X], peak[Y], peak[SIZE]))

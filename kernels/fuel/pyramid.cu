@@ -3,12 +3,10 @@
 #include "fuel/pyramid.cuh"
 #include "device/robust.cuh"
 
-constexpr int SAMPLES = 256, STRIDE = 40503;
-constexpr double SHOWS = 3.5, FOUR_OFF = 1.118;
 
 // One block.
 KERNEL measure_noise(const PIXEL* frame, const PIXEL* background, const i64* pixels, int count,
-                     int young, const Plan* plan, double* levels) {
+                     int young, const FuelPlan* plan, double* levels) {
     auto contrast = [&](int at) { return (float)frame[pixels[at]] - (float)background[pixels[at]]; };
     float offset = ranked(count, count / 2, contrast);
     double measured = spread(count, offset, young, contrast), squares = 0;
@@ -42,8 +40,8 @@ KERNEL level_noises(const PIXEL* frame, const PIXEL* background, const int* layo
                     const float* images, double* levels) {
     Pyramid pyramid{frame, background, layout, images};
     int level = blockIdx.x, height = pyramid.of(level, HEIGHT), width = pyramid.of(level, WIDTH);
-    double white = 1.4826 / FOUR_OFF * ranked(SAMPLES, SAMPLES / 2, [&](int at) {
-        return fabsf(pyramid.excess(level, at * height / SAMPLES, (i64)(at * STRIDE & 65535) * width >> 16));
+    double white = 1.4826 / FOUR_OFF * ranked(NOISE_SAMPLES, NOISE_SAMPLES / 2, [&](int at) {
+        return fabsf(pyramid.excess(level, at * height / NOISE_SAMPLES, (i64)(at * STRIDE & 65535) * width >> 16));
     });
     if (threadIdx.x) return;
     levels[NOISES + level] = fmin(fmax(white, levels[NOISE] / (1 << level)), levels[NOISE]);
@@ -52,7 +50,7 @@ KERNEL level_noises(const PIXEL* frame, const PIXEL* background, const int* layo
 
 // One thread a pixel of any level but the frame's own. Those that mark one tile write the same.
 KERNEL mark_tiles(const float* images, const int* layout, int count, const double* levels,
-                  const Plan* plan, u8* marks) {
+                  const FuelPlan* plan, u8* marks) {
     Pyramid pyramid{nullptr, nullptr, layout, images};
     int at = thread_index() + pyramid.of(1, START), level = 1;
     while (level < count - 1 && at >= pyramid.of(level + 1, START)) ++level;

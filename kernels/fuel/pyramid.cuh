@@ -1,8 +1,7 @@
 // The foreground's levels, as in cpu_fallback/fuel/pyramid.py.
 #include "device/common.cuh"
+#include "specs/fuel.h"
 
-constexpr int CORE = 16;
-enum { START, HEIGHT, WIDTH, FIRST_TILE, PER_LEVEL };
 
 struct Pyramid {
     const PIXEL *frame, *background;

@@ -3,9 +3,6 @@
 #include "fuel/search.cuh"
 #include "device/robust.cuh"
 
-enum { BOTH, SIFT, CLUSTER, SPECK };
-constexpr int RADIUS = 2, PLACE = 3, PER_CLUSTER = 6, PARTS = 10, COLUMNS = 8;
-constexpr double CALM = 0.55, CALM_FRAME = 0.6;
 
 #define EACH_RAY _Pragma("unroll 1") for (int ray = 0; ray < RAYS; ++ray)
 
@@ -79,9 +76,9 @@ DEVICE bool meet(const double* key, const double* cluster) {
 KERNEL pick_strongest(const double* peaks, int room, const int* counts, u8* is_key) {
     int peak = thread_index(), count = min(counts[PEAKS], room);
     if (peak >= room) return;
-    const double* own = peaks + (i64)peak * FIELDS;
+    const double* own = peaks + (i64)peak * PER_PEAK;
     bool kept = peak < count && own[STATE] == KEPT;
-    for (const double* other = peaks; kept && other < peaks + (i64)count * FIELDS; other += FIELDS) {
+    for (const double* other = peaks; kept && other < peaks + (i64)count * PER_PEAK; other += PER_PEAK) {
         double reach = fmax(own[REACH], other[REACH]);
         kept = !(other[STATE] == KEPT && squared(own, other) < reach * reach && stronger(other, own));
     }
@@ -95,15 +92,15 @@ KERNEL sum_clusters(const PIXEL* frame, const PIXEL* background, int width, cons
     int pixel = points[point];
     double x = pixel % width, y = pixel / width, weight = fmax((double)frame[pixel] - background[pixel], 0.) + 1. / 1024;
     const double* own = places + 3 * point;
-    double parts[PARTS] = {weight, weight * x, weight * y, 1, x, y, x * x + y * y, own[0], own[1], own[2]};
+    double parts[CLUSTER_SUMS] = {weight, weight * x, weight * y, 1, x, y, x * x + y * y, own[0], own[1], own[2]};
 #pragma unroll
-    for (int part = 0; part < PARTS; ++part) atomicAdd(sums + (i64)PARTS * leaders[point] + part, parts[part]);
+    for (int part = 0; part < CLUSTER_SUMS; ++part) atomicAdd(sums + (i64)CLUSTER_SUMS * leaders[point] + part, parts[part]);
 }
 
 KERNEL list_clusters(const double* sums, const int* leaders, int room, int* counts, double* clusters) {
     i64 point = thread_index();
     if (point >= room || leaders[point] != point) return;
-    const double* own = sums + PARTS * point;
+    const double* own = sums + CLUSTER_SUMS * point;
     double* out = clusters + (i64)PER_CLUSTER * atomicAdd(counts + CLUSTERS, 1);
     double x = out[X] = own[1] / own[0], y = out[Y] = own[2] / own[0];
     out[RADIUS] = sqrt(2 * fmax((own[6] - 2 * (x * own[4] + y * own[5])) / own[3] + x * x + y * y, 0.));
@@ -113,11 +110,11 @@ KERNEL list_clusters(const double* sums, const int* leaders, int room, int* coun
 // Threads that mark one cluster as `taken` write the same.
 KERNEL meet_clusters(const PIXEL* frame, const PIXEL* background, int height, int width,
                      const double* peaks, const u8* is_key, int room, const double* clusters,
-                     const int* counts, const double* levels, const Plan* plan, int* nearest, u8* taken) {
+                     const int* counts, const double* levels, const FuelPlan* plan, int* nearest, u8* taken) {
     Images images{frame, background, nullptr, height, width};
     i64 key = thread_index(), best = -1;
     if (key >= room || !is_key[key]) return;
-    const double* own = peaks + key * FIELDS;
+    const double* own = peaks + key * PER_PEAK;
     for (i64 cluster = 0; cluster < counts[CLUSTERS]; ++cluster) {
         const double* other = clusters + PER_CLUSTER * cluster;
         if (meet(own, other) && (best < 0 || squared(own, other) < squared(own, clusters + PER_CLUSTER * best))) best = cluster;
@@ -133,23 +130,23 @@ KERNEL meet_clusters(const PIXEL* frame, const PIXEL* background, int height, in
 }
 
 DEVICE void put(const double* own, const double* place, double size, double brightness, int seen_by,
-                int most, int* counts, double* rows) {
+                int most, int* counts, Fuel* rows) {
     int slot = atomicAdd(counts + ROWS, 1);
     if (slot >= most) return;
-    double* row = rows + (i64)COLUMNS * slot;
+    Fuel& row = rows[slot];
     double none = seen_by == SPECK ? 0 : __int_as_float(0x7fc00000);
-    row[0] = own[X], row[1] = own[Y], row[5] = size, row[6] = brightness, row[7] = seen_by;
-    for (int axis = 0; axis < 3; ++axis) row[2 + axis] = place ? place[(axis + 2) % 3] : none;
+    row.x = own[X], row.y = own[Y], row.size = size, row.brightness = brightness, row.seen_by = seen_by;
+    row.x3d = place ? place[0] : none, row.y3d = place ? place[1] : none, row.z = place ? place[2] : none;
 }
 
 KERNEL accept_keys(const PIXEL* frame, const PIXEL* background, const PIXEL* previous, int height,
                    int width, const double* peaks, const u8* is_key, int room, const double* places,
-                   const double* clusters, const int* nearest, const double* levels, const Plan* plan,
-                   int most, int* counts, double* rows) {
+                   const double* clusters, const int* nearest, const double* levels, const FuelPlan* plan,
+                   int most, int* counts, Fuel* rows) {
     Images images{frame, background, previous, height, width};
     i64 key = thread_index(), count = min(counts[PEAKS], room);
     if (key >= count) return;
-    const double* own = peaks + key * FIELDS;
+    const double* own = peaks + key * PER_PEAK;
     double noise = levels[NOISE], x = own[X], y = own[Y];
     if (own[STATE] == WEAK)
         put(own, nullptr, 0, 2 * 3.141592653589793 * (own[SIZE] * own[SIZE]) * own[STRENGTH] / noise, SPECK, most, counts, rows);
@@ -160,8 +157,8 @@ KERNEL accept_keys(const PIXEL* frame, const PIXEL* background, const PIXEL* pre
           images.on_calm_ground(x, y, own[EXTENT] + 2 * own[SIZE], levels[WHITE])))
         return;
     for (i64 other = 0; cluster >= 0 && other < count; ++other)
-        if (is_key[other] && nearest[other] == cluster && stronger(peaks + other * FIELDS, own) &&
-            !images.valley(noise, own, peaks + other * FIELDS))
+        if (is_key[other] && nearest[other] == cluster && stronger(peaks + other * PER_PEAK, own) &&
+            !images.valley(noise, own, peaks + other * PER_PEAK))
             return;
     const double* place = places && places[3 * key + 2] > 0 ? places + 3 * key
                           : cluster >= 0 ? clusters + PER_CLUSTER * cluster + PLACE : nullptr;
@@ -170,8 +167,8 @@ KERNEL accept_keys(const PIXEL* frame, const PIXEL* background, const PIXEL* pre
 
 KERNEL accept_clusters(const PIXEL* frame, const PIXEL* background, const PIXEL* previous, int height,
                        int width, const double* clusters, const u8* taken, const u8* closed,
-                       const u8* flame, const double* levels, const Plan* plan, int most, int* counts,
-                       double* rows) {
+                       const u8* flame, const double* levels, const FuelPlan* plan, int most, int* counts,
+                       Fuel* rows) {
     Images images{frame, background, previous, height, width};
     i64 cluster = thread_index();
     if (cluster >= counts[CLUSTERS] || taken[cluster]) return;

@@ -1,17 +1,9 @@
 // What the kernels of the kiln's search share. The files of cpu_fallback/ explain the method.
 #include "device/common.cuh"
-
-struct Plan {
-    double snr, threshold, least_noise, first_octave, finest, gain, fine_noise, coarse_noise,
-        edge_ratio, check, burner_left, burner_top, burner_width, burner_height, with_keys,
-        with_clusters, fx, fy, cx, cy, scale, depth_weight;
-};
+#include "specs/fuel.h"
 
 enum { ROWS, PEAKS, POINTS, CLUSTERS };                          // counts
 enum { OFFSET, NOISE, WHITE, NOISES };                           // levels; one noise a level follows
-enum { X, Y, STRENGTH, SIZE, REACH, EXTENT, OCTAVE, BLUR, STATE, FIELDS };  // of a peak
-enum { REJECTED, WEAK, KEPT };
-constexpr int RAYS = 12, FLAME_STEP = 3, FLAME_MARGIN = 10;
 
 DEVICE double cosine(int ray) {
     int turn = ray > 6 ? 12 - ray : ray, near = turn > 3 ? 6 - turn : turn;
@@ -24,15 +16,15 @@ DEVICE int rounded(double place) { return (int)floor(place + 0.5); }
 struct Openings {
     const u8 *closed, *flame;
     int height, width;
-    const Plan* plan;
+    const FuelPlan* plan;
 
     DEVICE bool allow(double x, double y, double radius) const {
         int column = clamped(rounded(x), 0, width - 1), row = clamped(rounded(y), 0, height - 1);
         if (closed[row * width + column]) return false;
         int rows = ((int)plan->burner_height + FLAME_STEP - 1) / FLAME_STEP;
         int columns = ((int)plan->burner_width + FLAME_STEP - 1) / FLAME_STEP;
-        column = (int)floor((column - plan->burner_left) / FLAME_STEP);
-        row = (int)floor((row - plan->burner_top) / FLAME_STEP);
+        column = (int)floor(((double)column - plan->burner_left) / FLAME_STEP);
+        row = (int)floor(((double)row - plan->burner_top) / FLAME_STEP);
         int reach = (FLAME_MARGIN + radius) / FLAME_STEP;
         for (int down = max(row - reach, 0); down < min(row + reach + 1, rows); ++down)
             for (int across = max(column - reach, 0); across < min(column + reach + 1, columns); ++across)

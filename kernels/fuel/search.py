@@ -1,13 +1,23 @@
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from ..clustering.dbscan import leaders_of
-from ..device.launcher import WARP, Kernel, cleared, device_plan
-from ..device.memory import download_all, empty, upload
+from gpu_tracker.specs.device import Later
+from gpu_tracker.specs.fuel import (
+    CLUSTER_SUMS,
+    FLAME_STEP,
+    FUEL,
+    PER_CLUSTER,
+    PER_PEAK,
+    Clustering,
+    FuelPlan,
+    particle_leaders,
+)
+
+from ..device.launcher import Kernel, cleared, device_plan
+from ..device.memory import empty, upload
 from ..device.resident import Resident
-from ..device.scan import starts_of
+from .cloud import Cloud, wall_of
 
 _measure_noise = Kernel("fuel/pyramid.cu", "measure_noise")
 _halve = Kernel("fuel/pyramid.cu", "halve")
@@ -16,14 +26,6 @@ _mark_tiles = Kernel("fuel/pyramid.cu", "mark_tiles")
 _find_flame = Kernel("fuel/flame.cu", "find_flame")
 _find_keypoints = Kernel("fuel/keypoints.cu", "find_keypoints")
 _outline_peaks = Kernel("fuel/keypoints.cu", "outline_peaks")
-_find_farthest = Kernel("fuel/cloud.cu", "find_farthest")
-_find_wall = Kernel("fuel/cloud.cu", "find_wall")
-_mark_points = Kernel("fuel/cloud.cu", "mark_points")
-_list_points = Kernel("fuel/cloud.cu", "list_points")
-_size_clusters = Kernel("fuel/cloud.cu", "size_clusters")
-_drop_points = Kernel("fuel/cloud.cu", "drop_points")
-_measure_spacing = Kernel("fuel/cloud.cu", "measure_spacing")
-_space_points = Kernel("fuel/cloud.cu", "space_points")
 _depth_on_keys = Kernel("fuel/cloud.cu", "depth_on_keys")
 _pick_strongest = Kernel("fuel/search.cu", "pick_strongest")
 _sum_clusters = Kernel("fuel/search.cu", "sum_clusters")
@@ -31,28 +33,27 @@ _list_clusters = Kernel("fuel/search.cu", "list_clusters")
 _meet_clusters = Kernel("fuel/search.cu", "meet_clusters")
 _accept_keys = Kernel("fuel/search.cu", "accept_keys")
 _accept_clusters = Kernel("fuel/search.cu", "accept_clusters")
-_FIELDS, _CELL = 9, 16
 
 
 class FuelSearch(Resident):
     def __init__(
         self,
-        plan: np.ndarray,
+        plan: FuelPlan,
         pixels: np.ndarray,
         closed: np.ndarray,
         layout: np.ndarray,
         taps: np.ndarray,
-        clustering: Callable[[np.ndarray, np.ndarray], np.ndarray] | None,
+        clustering: Clustering | None,
     ) -> None:
-        super().__init__(8, rows=64, peaks=128, points=256)
-        self._asked, self._plan = plan[0], device_plan("fuel/search.cuh", plan)
+        super().__init__(FUEL, rows=64, peaks=128, points=256)
+        self._asked, self._plan = plan, device_plan(plan)
         self._pixels, self._closed, self._taps = map(upload, (pixels, closed, taps))
         self._sizes, self._layout = layout.tolist(), upload(layout.astype(np.int32))
         self._clustering, self.repeatable = clustering, clustering is None
 
     def __call__(
         self, frame: Any, background: Any, previous: Any | None, depth: Any | None, young: int
-    ) -> Callable[[], np.ndarray]:
+    ) -> Later[np.ndarray]:
         found = self.submit(frame, background, previous, depth, np.int32(young))
         return lambda: found()[0]
 
@@ -64,9 +65,9 @@ class FuelSearch(Resident):
         _pick_strongest(room, peaks, room, counts, is_key)
         clusters = places = taken = None
         if depth is not None:
-            wall, places = self._wall(depth), empty((room, 3), np.float64)
+            wall, places = wall_of(depth), empty((room, 3), np.float64)
             _depth_on_keys(room, depth, *depth.shape, wall, peaks, is_key, room, plan, places)
-            if self._asked["with_clusters"]:
+            if self._asked.with_clusters:
                 clusters = self._clusters(frame, background, depth, wall, flame, counts)
                 taken = cleared(len(clusters), np.uint8)
         keys, out = (*frame.shape, peaks, is_key, room), (self.capacity["rows"], counts, rows)
@@ -88,54 +89,24 @@ class FuelSearch(Resident):
         _level_noises.blocks(count, *scene, pyramid, levels)
         marks = cleared(tiles, np.uint8)
         _mark_tiles(len(pyramid), pyramid, self._layout, count, levels, plan, marks)
-        cells = int(-(-self._asked["burner_width"] // 3) * -(-self._asked["burner_height"] // 3))
+        across, down = self._asked.burner_width, self._asked.burner_height
+        cells = -(-across // FLAME_STEP) * -(-down // FLAME_STEP)
         flame, scratch = empty(cells, np.uint8), (empty(cells, np.int32), empty(cells, np.int32))
         _find_flame.blocks(cells > 0, frame, frame.shape[1], levels, plan, *scratch, flame)
         room = self.capacity["peaks"]
-        out = plan, room, counts, empty((room, _FIELDS), np.float64)
+        out = plan, room, counts, empty((room, PER_PEAK), np.float64)
         _find_keypoints.blocks(tiles, *scene, pyramid, marks, self._taps, levels, *out)
         _outline_peaks(room, *scene, pyramid, levels, self._closed, flame, *out)
         return out[-1], flame, levels
 
-    def _wall(self, depth: Any) -> Any:
-        shape = tuple(-(-side // _CELL) for side in depth.shape[:2])
-        farthest, wall = cleared(shape, np.uint32), empty(shape, np.float32)
-        _find_farthest(self._closed.size, depth, *depth.shape, farthest)
-        _find_wall(wall.size, farthest, *shape, wall)
-        return wall
-
     def _clusters(
         self, frame: Any, background: Any, depth: Any, wall: Any, flame: Any, counts: Any
     ) -> Any:
-        asked, plan, room, width = self._asked, self._plan, self.capacity["points"], frame.shape[1]
-        count, cloud = -(-frame.size // WARP), (depth, *depth.shape)
-        words, sizes = empty(count, np.uint32), empty(count, np.int32)
-        _mark_points(frame.size, *cloud, None if asked["two_clusterings"] else wall, words, sizes)
-        points, places = empty(room, np.int32), empty((room, 3), np.float64)
-        groups, listed = cleared(room, np.int32), (words, count, starts_of(sizes), plan, room)
-        _list_points(count, *cloud, *listed, counts, points, places, groups)
-
-        def spaced(eps: float, neighbours: float, widest: int) -> Any:
-            radii, out = empty(2, np.float64), empty((room, 3), np.float64)
-            rule = width, neighbours, widest
-            _measure_spacing.blocks(not eps, points, places, groups, room, counts, *rule, radii)
-            _space_points(room, points, places, room, width, eps, radii, plan, groups, out)
-            return out
-
-        leaders = sizes = None
-        if asked["two_clusterings"]:
-            least, sizes = int(asked["wall_min_samples"]), cleared(room, np.int32)
-            leaders = leaders_of(spaced(asked["wall_eps"], 4 * least, 256), groups, 1.0, least)
-            _size_clusters(room, leaders, room, sizes)
-        openings = self._closed, flame, *frame.shape, plan
-        _drop_points(room, points, room, counts, leaders, sizes, *openings, groups)
-        apart = spaced(asked["eps"], 3.5 * asked["min_samples"], 8)
-        if self._clustering is None:
-            leaders = leaders_of(apart, groups, 1.0, int(asked["min_samples"]))
-        else:
-            on_host, taking_part = download_all(apart, groups)
-            leaders = upload(self._clustering(on_host, taking_part - 1))
-        sums, clusters = cleared((room, 10), np.float64), empty((room, 6), np.float64)
-        _sum_clusters(room, frame, background, width, points, places, leaders, room, sums)
+        room, wall = self.capacity["points"], None if self._asked.two_clusterings else wall
+        cloud = Cloud(depth, wall, self._closed, flame, self._plan, room, counts)
+        leaders = particle_leaders(cloud, self._asked, self._clustering)
+        sums, clusters = cleared((room, CLUSTER_SUMS), float), empty((room, PER_CLUSTER), float)
+        members = cloud.points, cloud.places, leaders
+        _sum_clusters(room, frame, background, frame.shape[1], *members, room, sums)
         _list_clusters(room, sums, leaders, room, counts, clusters)
         return clusters

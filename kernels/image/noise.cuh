@@ -1,8 +1,7 @@
 // The noise at each place of a frame, as in compiled/noise.py.
 #include "device/robust.cuh"
+#include "specs/image.h"
 
-constexpr int CELL = 8, FEWEST = 32, SAMPLES = 2048;
-constexpr double PER_ROUGHNESS = 0.68, ROUNDING = 0.3, FLOAT_ROUNDING = 1e-5, MOST_EXCESS = 3;
 
 struct Cells {
     int rows, columns;
@@ -23,7 +22,7 @@ DEVICE double bound_noise(const float* levels, int count, bool floating, double 
     floor = block_reduce(floor, [](double one, double other) { return fmax(one, other); });
     lowest = block_reduce(lowest, [](double one, double other) { return fmin(one, other); });
     *least = lowest < infinity() ? fmax(fmin(lowest, most), floor) : floor;
-    int stride = count / SAMPLES + 1, samples = (count + stride - 1) / stride;
+    int stride = count / MOST_SAMPLES + 1, samples = (count + stride - 1) / stride;
     auto noisy = [&](int at) { return noise[at * stride] > 0; };
     int known = counted(samples, noisy);
     double usual = reaching(samples, known / 2 + 1, [&](int at) { return fmax(fmin((double)noise[at * stride], most), floor); }, noisy);
@@ -37,7 +36,7 @@ DEVICE double excess(const float* image, int width, const i64* pixels, int count
     auto rough = [&](int at) { return roughness[cell(at)] > 0; };
     auto scaled = [&](int at) { return (float)(image[pixels[at]] / (noise[cell(at)] * gain)); };
     int known = counted(count, rough);
-    if (known < FEWEST) return 1;
+    if (known < FEWEST_SAMPLES) return 1;
     float centre = reaching(count, known / 2 + 1, scaled, rough);
     double spread = 1.4826 * reaching(count, known / 2 + 1, [&](int at) { return fabsf(scaled(at) - centre); }, rough);
     return fmin(fmax(spread, 1.), MOST_EXCESS);

@@ -1,8 +1,8 @@
 // A hashed grid: cells are not laid over a bounding box, so far outliers cost nothing.
+#include "specs/kalman.h"
 
-constexpr u64 ROW_STEP = 2654435761ull, LAYER_STEP = 805459861ull << 20;
 
-DEVICE int cell_of(double scaled) { return (int)floor(fmin(fmax(scaled, -1e9), 1e9)); }
+DEVICE int cell_of(double scaled) { return (int)floor(fmin(fmax(scaled, -FARTHEST_CELL), FARTHEST_CELL)); }
 DEVICE u64 key_of_cell(i64 column, i64 row, i64 layer) {
-    return column + row * ROW_STEP + layer * LAYER_STEP;
+    return column + (u64)row * ROW_STEP + (u64)layer * LAYER_STEP;
 }

@@ -1,16 +1,5 @@
 // The four-mode motion model, shared by the Kalman filter and the gate. See compiled/kalman.py.
-
-struct Motion {
-    double noise[4], transitions[3][4][4], flow[3], kick[3];
-    double measurement, dimensions, gate, negligible;
-    double precision[4], extent[3];
-};
-
-// Rows of the state, of the inputs and of the forecast. A track is a column, so a warp reads a row
-// coalesced.
-constexpr int OFFSET = 0, VELOCITY = 3, PP = 6, PV = 7, VV = 8, BELIEF = 9, STATE_ROWS = 13;
-constexpr int ORIGIN = 0, FLOW = 3, ELAPSED = 6, AGE = 7, FARTHEST = 8, SPREAD = 9;
-constexpr int WANDER = 3, FLIGHT = 6, VARIANCE = 9, HEIGHT = 13, REACH = 17;
+#include "specs/kalman.h"
 
 template <typename T>
 struct Column {

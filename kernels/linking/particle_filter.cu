@@ -6,33 +6,22 @@
 #include "device/common.cuh"
 #include "linking/philox.cuh"
 #include "linking/resampling.cuh"
+#include "specs/particle_filter.h"
 
 #ifndef CAPACITY
-#define CAPACITY 1024
+#define CAPACITY MOST_SAMPLES
 #endif
 
-constexpr int MOST_SAMPLES = CAPACITY;
-constexpr int X = 0, U = 2, MODE = 4, LOG_WEIGHT = 5, ROWS = 6;
-constexpr int MOVE = 0, NOISE = 16, SWITCH = 32, MODEL_SIZE = 40;
-constexpr int SHIFT = 0, NOISE_SCALE = 2, FIRST_VELOCITY = 3, INPUTS = 5;
-constexpr int NEAR_VELOCITY = 1, CONFIDENCE = 2;
-constexpr float NEVER = -1e30f;
 
-struct Plan {
-    u32 seed, frame;
-    int samples, resampler, best, product, first_mode, guided, kinds[8];
-    float resample_below, floor, first_spread[4];
-
-    // An index that is not a constant would move the whole plan to local memory.
-    DEVICE int kind(int term) const {
-        int chosen = 0;
+// An index that is not a constant would move the whole plan to local memory.
+DEVICE int kind_of(const FilterPlan& plan, int term) {
+    int chosen = 0;
 #pragma unroll
-        for (int each = 0; each < 8; ++each) chosen |= kinds[each] * (each == term);
-        return chosen;
-    }
-};
+    for (int each = 0; each < MOST_TERMS; ++each) chosen |= plan.kinds[each] * (each == term);
+    return chosen;
+}
 
-typedef float Cloud[ROWS][MOST_SAMPLES];
+typedef float Cloud[ROWS][CAPACITY];
 
 #define EACH_SAMPLE for (int sample = threadIdx.x; sample < plan.samples; sample += BLOCK)
 
@@ -70,16 +59,16 @@ DEVICE float log_term(const Cloud cloud, int sample, int kind, const float* term
     int row = kind == NEAR_VELOCITY ? U : X;
     float dx = cloud[row][sample] - term[0], dy = cloud[row + 1][sample] - term[1];
     float squared = dx * dx + dy * dy;
-    return fmaxf(term[2] - (kind == CONFIDENCE ? sqrtf(squared) : squared) * term[3], NEVER / 100);
+    return fmaxf(term[2] - (kind == CONFIDENCE ? sqrtf(squared) : squared) * term[3], (float)NEVER / 100);
 }
 
 // Replaces the log weights by weights relative to the largest term, which cannot all underflow.
-DEVICE void weigh(Cloud cloud, const float* terms, int count, const Plan& plan, int* weights) {
-    float highest = NEVER;
+DEVICE void weigh(Cloud cloud, const float* terms, int count, const FilterPlan& plan, int* weights) {
+    float highest = (float)NEVER;
     EACH_SAMPLE {
         float running = cloud[LOG_WEIGHT][sample];
         for (int term = 0; term < count; ++term) {
-            float value = log_term(cloud, sample, plan.kind(term), terms + 4 * term);
+            float value = log_term(cloud, sample, kind_of(plan, term), terms + 4 * term);
             if (!plan.product) highest = fmaxf(highest, running + value);
             else running += plan.floor > 0 ? plain_log(plain_exp(value) + plan.floor) : value;
         }
@@ -90,7 +79,7 @@ DEVICE void weigh(Cloud cloud, const float* terms, int count, const Plan& plan, 
     EACH_SAMPLE {
         float before = cloud[LOG_WEIGHT][sample], weight = plan.product ? plain_exp(before - top) : 0;
         for (int term = 0; term < count && !plan.product; ++term)
-            weight += plain_exp(before + log_term(cloud, sample, plan.kind(term), terms + 4 * term) - top);
+            weight += plain_exp(before + log_term(cloud, sample, kind_of(plan, term), terms + 4 * term) - top);
         cloud[LOG_WEIGHT][sample] = weight > 1e-15f ? weight : 0;
         weights[sample] = weight * unit;
     }
@@ -98,7 +87,7 @@ DEVICE void weigh(Cloud cloud, const float* terms, int count, const Plan& plan, 
 }
 
 // Writes x, y, u, v, the effective sample size and each mode's share, and gives that size.
-DEVICE float estimate(const Cloud cloud, int modes, const Plan& plan, float* out) {
+DEVICE float estimate(const Cloud cloud, int modes, const FilterPlan& plan, float* out) {
     const float* weights = cloud[LOG_WEIGHT];
     float whole = 0, squares = 0, sums[4] = {0, 0, 0, 0};
     EACH_SAMPLE {
@@ -132,10 +121,10 @@ DEVICE float estimate(const Cloud cloud, int modes, const Plan& plan, float* out
 
 KERNEL filter_step(const float* clouds, float* out, int width, const int* sources, const i64* ids,
                    const float* inputs, const float* terms, int term_count, const float* models,
-                   int modes, Plan plan, float* estimates) {
+                   int modes, FilterPlan plan, float* estimates) {
     __shared__ Cloud cloud;
-    __shared__ int luck[MOST_SAMPLES], weights[MOST_SAMPLES];
-    __shared__ i64 running[MOST_SAMPLES];
+    __shared__ int luck[CAPACITY], weights[CAPACITY];
+    __shared__ i64 running[CAPACITY];
     i64 slot = blockIdx.x, source = sources[slot];
     const float* given = inputs + slot * INPUTS;
     EACH_SAMPLE {

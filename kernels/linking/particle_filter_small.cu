@@ -1,4 +1,4 @@
-// The same step for up to 256 samples. With a quarter of the shared memory, four times as many
+// The same step for few samples. With a quarter of the shared memory, four times as many
 // blocks fit on a multiprocessor.
-#define CAPACITY 256
+#define CAPACITY FEW_SAMPLES
 #include "linking/particle_filter.cu"

@@ -1,7 +1,8 @@
 // Patches around detections, and their zero-mean normalised cross-correlation.
 #include "device/common.cuh"
+#include "specs/patches.h"
 
-constexpr int SIDE = 16, AREA = SIDE * SIDE;
+constexpr int AREA = SIDE * SIDE;
 
 // One block a patch and one thread a pixel, interpolated bilinearly.
 KERNEL extract_patches(const PIXEL* __restrict__ image, int height, int width,

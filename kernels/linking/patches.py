@@ -2,7 +2,9 @@ from typing import Any
 
 import numpy as np
 
-from ..device.launcher import BLOCK, WARP, Kernel
+from gpu_tracker.specs.device import USUAL_THREADS, WARP
+
+from ..device.launcher import Kernel
 from ..device.memory import download, empty, upload
 
 _extract_patches = Kernel("linking/patches.cu", "extract_patches")
@@ -13,7 +15,7 @@ def extract_patches(
     image: Any, centres: np.ndarray, pitch: float, slots: np.ndarray, bank: Any
 ) -> None:
     _extract_patches(
-        len(slots) * BLOCK, image, *image.shape, upload(centres), pitch, upload(slots), bank
+        len(slots) * USUAL_THREADS, image, *image.shape, upload(centres), pitch, upload(slots), bank
     )
 
 

@@ -1,7 +1,7 @@
 // Philox 4x32-10 and the elementary functions of compiled/vector_math.py, operation for
 // operation, so that both back ends draw the very same samples.
+#include "specs/particle_filter.h"
 
-constexpr double LN2 = 0.6931471805599453;
 
 DEVICE float plain_exp(float power) {
     power = fmaxf(power, -80);

@@ -1,6 +1,6 @@
 // Which sample each new sample descends from. A block works together on arrays in shared memory.
+#include "specs/particle_filter.h"
 
-constexpr int SYSTEMATIC = 0, STRATIFIED = 1, RESIDUAL = 2;
 
 // Running sums of `value(sample)` into `sums`, and their total.
 template <typename T, typename Value>

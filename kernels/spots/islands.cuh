@@ -1,8 +1,7 @@
 // Whether a peak is an island, or lies on a ridge or at the edge of a plateau.
 #include "device/common.cuh"
+#include "specs/spots.h"
 
-constexpr int RAYS = 12, STEPS = 6;
-enum { LEVEL, ROW, COLUMN, REACH, RIDGE, PLATEAU, VALUES };
 
 template <typename Pixel>
 DEVICE bool is_island(const Pixel* frame, const Pixel* background, int height, int width, int sign,

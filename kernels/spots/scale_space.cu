@@ -1,8 +1,9 @@
 // Difference-of-Gaussians responses.
 #include "device/common.cuh"
+#include "specs/spots.h"
 
 constexpr int HALO = 256;  // taps that reach farther read global memory
-constexpr int DOWN = 64, TILE_HALO = 64;
+constexpr int TILE_HALO = 64;
 
 DEVICE int radius_of(const float* taps, int margin) {
     int radius = margin - 1;
@@ -14,18 +15,18 @@ DEVICE int radius_of(const float* taps, int margin) {
 KERNEL blur_columns(const PIXEL* __restrict__ frame, const PIXEL* __restrict__ background,
                     int height, int width, int sign, const float* __restrict__ taps, int scales,
                     int margin, float* blurred) {
-    __shared__ float tile[DOWN + 2 * TILE_HALO][WARP];
+    __shared__ float tile[BLURRED_ROWS + 2 * TILE_HALO][WARP];
     int across = (width + WARP - 1) / WARP, lane = lane_index(), halo = min(margin - 1, TILE_HALO);
-    int x = blockIdx.x % across * WARP + lane, top = blockIdx.x / across * DOWN;
+    int x = blockIdx.x % across * WARP + lane, top = blockIdx.x / across * BLURRED_ROWS;
     auto contrast = [&](int row) {
         i64 at = (i64)clamped(top + row, 0, height - 1) * width + min(x, width - 1);
         return sign * ((float)frame[at] - (float)background[at]);
     };
-    for (int row = (int)threadIdx.x / WARP - halo; row < DOWN + halo; row += BLOCK / WARP) tile[halo + row][lane] = contrast(row);
+    for (int row = (int)threadIdx.x / WARP - halo; row < BLURRED_ROWS + halo; row += BLOCK / WARP) tile[halo + row][lane] = contrast(row);
     __syncthreads();
     for (int scale = 0; scale < scales && x < width; ++scale, taps += margin) {
         int radius = radius_of(taps, margin), staged = min(radius, halo);
-        for (int row = threadIdx.x / WARP; row < min(DOWN, height - top); row += BLOCK / WARP) {
+        for (int row = threadIdx.x / WARP; row < min(BLURRED_ROWS, height - top); row += BLOCK / WARP) {
             float total = tile[halo + row][lane] * taps[0];
             for (int tap = 1; tap <= staged; ++tap)
                 total = fmaf(tile[halo + row - tap][lane] + tile[halo + row + tap][lane], taps[tap], total);

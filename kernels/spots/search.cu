@@ -3,22 +3,17 @@
 #include "image/noise.cuh"
 #include "spots/summits.cuh"
 
-struct Plan {
-    double threshold, snr, gain, most_noise, max_elongation, prominence, reach, ridge;
-};
-
 enum { USUALLY_NEEDED, LEAST_NOISE, NEEDED };  // of the levels, with one of the last for each scale
-enum { FINE, COARSE, NOISE_GAIN, SCALE };
 
 // One block.
 KERNEL find_needs(const float* responses, int depth, int height, int width, const i64* pixels, int count,
-                  const float* statistics, const double* scales, const Plan* plan, int floating,
+                  const float* statistics, const double* scales, const SpotPlan* plan, int floating,
                   float* noise, double* levels) {
     Cells cells(height, width);
     double least, usual = bound_noise(statistics, cells.rows * cells.columns, floating, plan->most_noise, noise, &least);
     double lowest = infinity();
     for (int level = 0; level < depth; ++level, responses += (i64)height * width) {
-        double gain = scales[SCALE * level + NOISE_GAIN];
+        double gain = scales[PER_SCALE * level + NOISE_GAIN];
         double needed = plan->snr * gain * excess(responses, width, pixels, count, cells, noise, statistics + cells.rows * cells.columns, gain * plan->gain);
         lowest = fmin(lowest, needed);
         if (threadIdx.x == 0) levels[NEEDED + level] = needed;
@@ -50,24 +45,25 @@ DEVICE double near_edge(double x, double y, int height, int width, const double*
 // One thread a pixel. Most leave after one load a scale.
 KERNEL find_spots(const PIXEL* frame, const PIXEL* background, int sign, const float* __restrict__ responses,
                   int depth, int height, int width, const u8* ignore, const float* noise, const double* levels,
-                  const double* scales, const double* edges, int margin, const Plan* plan, int room,
-                  int* counts, double* rows) {
+                  const double* scales, const double* edges, int margin, const SpotPlan* plan, int room,
+                  int* counts, Spot* rows) {
     int pixel = thread_index(), column = pixel % width, row = pixel / width;
     if (column == 0 || row == 0 || column == width - 1 || row >= height - 1) return;
-    for (int level = 0; level < depth; ++level, scales += SCALE) {
+    for (int level = 0; level < depth; ++level, scales += PER_SCALE) {
         i64 size = (i64)height * width, index = level * size + pixel;
         if (responses[index] <= (float)(levels[NEEDED + level] * levels[LEAST_NOISE] * plan->gain) ||
             (ignore && ignore[pixel]) || !is_peak(responses + index, level, depth, size, width)) continue;
         Summit top(responses + index, width, scales[FINE] * scales[FINE], scales[COARSE] * scales[COARSE]);
         double x = column + top.dx, y = row + top.dy, contrast = responses[index] / plan->gain;
         double own = noise ? noise[Cells(height, width).at(x, y)] * near_edge(x, y, height, width, edges + level * margin, depth * margin, margin - 1) : 0;
-        float asked[VALUES] = {(float)level, (float)y, (float)x, (float)(plan->reach * scales[FINE]),
+        float asked[PER_PEAK] = {(float)level, (float)y, (float)x, (float)(plan->reach * scales[FINE]),
                                (float)(plan->ridge * plan->gain * contrast), (float)(plan->prominence * contrast)};
         if (!(top.elongation <= plan->max_elongation && contrast > levels[NEEDED + level] * own) ||
             !is_island(frame, background, height, width, sign, responses, asked)) continue;
         i64 place = atomicAdd(counts, 1);
         if (place >= room) continue;
-        double* out = rows + 7 * place;
-        out[0] = x, out[1] = y, out[2] = level, out[3] = contrast, out[4] = top.sigma, out[5] = top.elongation, out[6] = index;
+        Spot& spot = rows[place];
+        spot.x = x, spot.y = y, spot.level = level, spot.contrast = contrast;
+        spot.size = top.sigma, spot.elongation = top.elongation, spot.order = index;
     }
 }

@@ -1,7 +1,10 @@
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+
+from gpu_tracker.specs.device import Later
+from gpu_tracker.specs.image import CELL
+from gpu_tracker.specs.spots import SPOT, SpotPlan
 
 from ..device.launcher import Kernel, cleared, device_plan
 from ..device.memory import empty, upload
@@ -12,40 +15,37 @@ from .scale_space import gaussian_differences
 
 _find_needs = Kernel("spots/search.cu", "find_needs")
 _find_spots = Kernel("spots/search.cu", "find_spots")
-_CELL = 8
 
 
 class SpotSearch(Resident):
     def __init__(
         self,
-        plan: np.ndarray,
+        plan: SpotPlan,
         pixels: np.ndarray,
         ignore: np.ndarray | None,
         taps: np.ndarray,
         scales: np.ndarray,
         edges: np.ndarray,
     ) -> None:
-        super().__init__(7, rows=64)
-        self._plan, self._lag = device_plan("spots/search.cu", plan), int(plan[0]["lag"])
+        super().__init__(SPOT, rows=64)
+        self._plan, self._lag = device_plan(plan), plan.lag
         self._pixels, self._taps, self._scales, self._edges = map(
             upload, (pixels, taps, scales, edges)
         )
-        self._ignore, given = None if ignore is None else upload(ignore), plan[0]["threshold"]
+        self._ignore, given = None if ignore is None else upload(ignore), plan.threshold
         self._squares = upload(np.full(2, 1, np.int32)), upload(np.full(3, 2, np.int32))
-        self._given = None if np.isnan(given) else upload(np.r_[given, 1, [given] * len(scales)])
+        self._given = None if np.isnan(given) else upload(np.r_[given, 1.0, [given] * len(scales)])
 
-    def __call__(
-        self, frame: Any, background: Any, sign: int
-    ) -> Callable[[], tuple[np.ndarray, float]]:
+    def __call__(self, frame: Any, background: Any, sign: int) -> Later[tuple[np.ndarray, float]]:
         found = self.submit(frame, background, np.int32(sign))
-        return lambda: _in_memory_order(found())
+        return lambda: _with_least_contrast(found())
 
     def run(self, rows: Any, *inputs: Any) -> tuple[Any, Any]:
         (frame, background, sign), levels, noise = inputs, self._given, None
         responses = gaussian_differences(frame, background, sign, self._taps)
         scene, counts = (responses, *responses.shape), cleared(1, np.int32)
         if levels is None:
-            cells = resident_statistics(frame, background, _CELL, self._lag)
+            cells = resident_statistics(frame, background, CELL, self._lag)
             quietest = disc_extreme_on(cells[1], self._squares[0], False)
             noise = disc_extreme_on(quietest, self._squares[1], True)
             levels, samples = empty(2 + len(responses), float), (self._pixels, len(self._pixels))
@@ -67,6 +67,6 @@ class SpotSearch(Resident):
         return counts, levels
 
 
-def _in_memory_order(found: Found) -> tuple[np.ndarray, float]:
-    rows, levels = found
-    return rows[rows[:, 6].argsort(), :6], levels[0]
+def _with_least_contrast(found: Found) -> tuple[np.ndarray, float]:
+    spots, levels = found
+    return spots, levels[0]

@@ -13,6 +13,7 @@ import gpu_tracker as gt
 from gpu_tracker.backend import picker
 from gpu_tracker.doctor import selfcheck
 from gpu_tracker.scenes import simulate
+from gpu_tracker.specs.blobs import BLOB
 from tests.conftest import needs
 from tests.cuda_host import kernel_files, launcher
 from tests.cuda_host.build import sanitized_environment
@@ -46,12 +47,6 @@ def test_compiles_for_every_architecture_without_spills(runtime, file):
             assert set(spills) == {("0", "0")}, log
             assert max(map(int, re.findall(r"Used (\d+) registers", log))) <= 128, log
             assert nvrtc.getCUBIN(program)
-
-
-def test_both_back_ends_have_the_same_operations(cuda):
-    cpu = picker.pick_backend("cpu")
-    promised = {*picker.Backend.__annotations__, *vars(picker.Backend)}
-    assert set(cpu.__all__) == set(cuda.__all__) == {name for name in promised if name[0] != "_"}
 
 
 @pytest.mark.parametrize("name", selfcheck.CASES)
@@ -127,7 +122,7 @@ def test_auto_takes_a_working_device_and_says_why_not_otherwise(cuda, monkeypatc
     caplog.set_level("INFO")
     monkeypatch.setattr(picker, "_has_driver", lambda: True)
     assert pick("auto") is cuda
-    monkeypatch.setattr(cuda, "find_blobs", lambda *_: np.zeros((0, 12)))
+    monkeypatch.setattr(cuda, "find_blobs", lambda *_: np.zeros(0, BLOB))
     with pytest.warns(gt.TrackingWarning, match="self-check failed"):
         assert pick("auto").NAME == "cpu"
     monkeypatch.setattr(picker, "_has_driver", lambda: False)

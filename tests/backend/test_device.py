@@ -10,6 +10,7 @@ import pytest
 import gpu_tracker as gt
 from gpu_tracker.backend import picker
 from gpu_tracker.scenes import simulate
+from gpu_tracker.specs.blobs import BLOB
 from tests.cuda_host import strict_cupy
 
 SCENE = simulate("belt", frames=5, particles=6, width=130, height=96)
@@ -137,7 +138,7 @@ def test_doctor_checks_every_kernel_and_fails_with_a_wrong_one(cuda, cli, monkey
         selfcheck, "CASES", {name: selfcheck.CASES[name] for name in ("blobs", "mean")}
     )
     monkeypatch.setattr(picker, "_has_driver", lambda: True)
-    monkeypatch.setattr(cuda, "find_blobs", lambda *_, **__: np.zeros((0, 12)))
+    monkeypatch.setattr(cuda, "find_blobs", lambda *_, **__: np.zeros(0, BLOB))
     said = cli("doctor", code=1).stdout
     assert "CUDA blobs: FAILED" in said
     assert "CUDA mean: ok" in said

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from numpy.lib.recfunctions import structured_to_unstructured
 from scipy import ndimage
 
 import gpu_tracker as gt
@@ -43,6 +44,7 @@ def test_components_equal_scipy(backend, seed, dtype, width, sign, threshold, tr
     numbers = sign, threshold, threshold - 3.0, trim
     mask = backend.upload(ignore) if seed % 2 else None
     got = backend.find_blobs(backend.upload(frame), backend.upload(background), mask, *numbers)
+    got = structured_to_unstructured(got[list(got.dtype.names[:12])])
     np.testing.assert_allclose(got, reference(frame, background, ignore, *numbers), 1e-5, 1e-3)
 
 
@@ -100,7 +102,7 @@ def test_specks_are_left_out_on_request(backend, trim):
     scene = backend.upload(frame), backend.upload(0 * frame), None, 1, 170.0, 100.0, trim
     every, large = backend.find_blobs(*scene), backend.find_blobs(*scene, least_area=4)
     assert 0 < len(large) < len(every)
-    np.testing.assert_array_equal(large, every[every[:, 0] >= 4])
+    np.testing.assert_array_equal(large, every[every["area"] >= 4])
 
 
 def belt_of(*groups):

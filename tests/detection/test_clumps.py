@@ -26,9 +26,13 @@ def sums(backend, frame, neck=0.85, **more):
     return backend.find_blobs(*images, None, -1, 60.0, 0.0, 0.0, 1, neck, **more)
 
 
+def places_of(blobs):
+    return pd.DataFrame({axis: blobs[f"sum_{axis}"] / blobs["area"] for axis in "xy"})
+
+
 def centres(backend, frame):
     rows = sums(backend, frame)
-    return pd.DataFrame(rows[:, 1:3] / rows[:, :1], columns=["x", "y"])
+    return places_of(rows)
 
 
 def ring(count, radius=11.0, turn=0.4):
@@ -96,7 +100,7 @@ def test_both_back_ends_part_alike_and_lose_no_pixel(cuda, seed):
     np.testing.assert_array_equal(ours, theirs)
     y, x = np.nonzero(frame < 140)
     assert len(ours) > ndimage.label(frame < 140, np.ones((3, 3)))[1]
-    assert ours[:, :3].sum(axis=0).tolist() == [len(x), x.sum(), y.sum()]
+    assert [ours[name].sum() for name in ("area", "sum_x", "sum_y")] == [len(x), x.sum(), y.sum()]
 
 
 def test_colour_is_the_mean_within_the_rim(backend):
@@ -106,7 +110,9 @@ def test_colour_is_the_mean_within_the_rim(backend):
     away, spread = places - places.mean(axis=0), np.cov(places.T, bias=True) + np.eye(2) / 12
     inner = places[np.sum(away @ np.linalg.inv(spread) * away, axis=1) <= (0.8 * 2) ** 2]
     (row,) = sums(backend, frame, colour=backend.upload(colour))
-    np.testing.assert_allclose(row[12:], colour[*inner.T].mean(axis=0, dtype=float))
+    np.testing.assert_allclose(
+        row[["red", "green", "blue"]].tolist(), colour[*inner.T].mean(axis=0, dtype=float)
+    )
 
 
 def test_colour_comes_from_a_grains_own_pixels():
@@ -143,7 +149,7 @@ def trimmed(backend, frame, empty=200, sign=-1):
 def test_grains_whose_shadows_fill_their_necks_are_parted(backend, count):
     discs = ring(count)
     rows = trimmed(backend, shaded([{"discs": [disc]} for disc in discs], 0.45, 2))
-    found = pd.DataFrame(rows[:, 1:3] / rows[:, :1], columns=["x", "y"])
+    found = places_of(rows)
     assert len(found) == count
     assert distances(pd.DataFrame(discs, columns=["x", "y", "radius"]), found).max() < 2
 

@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 import gpu_tracker as gt
-from gpu_tracker.detection.base import plan_of
 from gpu_tracker.detection.scale_space import gaussian_taps
 from gpu_tracker.io.frames import open_recording
+from gpu_tracker.specs.spots import SpotPlan
 from tests.helpers import distances, spot_frame
 
 CENTRES = [(15.3, 12.6), (60.8, 20.2), (35.5, 36.1)]
@@ -33,15 +33,16 @@ def test_responses_and_peaks_equal_scipy(backend, seed, dtype, width):
     ignore = (random.random(frame.shape) < 0.2).astype(np.uint8)
     peak = (responses == ndimage.maximum_filter(responses, 3)) & (responses > 1) & (ignore == 0)
     peak[:, [0, -1]] = peak[:, :, [0, -1]] = False
-    plan = plan_of(
+    plan = SpotPlan(
         threshold=1, snr=0, gain=1, lag=1, most_noise=0, max_elongation=np.inf, reach=1,
         prominence=-1e9, ridge=-1e9,
     )  # fmt: skip
     scales, edges = np.column_stack([sigmas[:-1], sigmas[1:], sigmas[1:]]), np.ones((3, 3, 1))
     search = backend.SpotSearch(plan, np.arange(9), ignore, taps, scales, edges)
     spots, _ = search(*images, -1)()
-    np.testing.assert_allclose(spots[:, 2::-1], np.argwhere(peak), atol=0.75)
-    np.testing.assert_array_equal(spots[:, 3], responses[peak])
+    places = np.column_stack([spots["level"], spots["y"], spots["x"]])
+    np.testing.assert_allclose(places, np.argwhere(peak), atol=0.75)
+    np.testing.assert_array_equal(spots["contrast"], responses[peak])
 
 
 def test_a_spot_between_four_pixels_is_found_once():

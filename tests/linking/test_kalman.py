@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import multivariate_normal
 
-from gpu_tracker.linking.model import AGE, ELAPSED, FARTHEST, FLOW, INPUT_ROWS, MOTION, SPREAD
+from gpu_tracker.specs.kalman import AGE, ELAPSED, FARTHEST, FLOW, INPUT_ROWS, MOTION, SPREAD
 
 
 def model_of(dimensions, shape, **fields):

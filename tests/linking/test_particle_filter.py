@@ -6,7 +6,8 @@ from scipy import stats
 
 from gpu_tracker.compiled.simd import load_few, store
 from gpu_tracker.config.bedload import Filter
-from gpu_tracker.linking.particle_filter import NEAR_POSITION, RESAMPLERS, Models, ParticleFilter
+from gpu_tracker.linking.particle_filter import Models, ParticleFilter
+from gpu_tracker.specs.particle_filter import NEAR_POSITION, RESAMPLERS
 
 STILL = Models(np.eye(4)[None], np.zeros((1, 4, 4)), np.ones((1, 1)))
 

@@ -6,9 +6,10 @@ from ...backend import Backend
 from ...config.belt import Appearance
 from ...detection.detections import Detections
 from ...errors import InputError
+from ...specs.patches import SIDE
 from ...support.resumable import Resumable, State
 from ..merges import doubled
-from .measures import SIDE, dissimilarity
+from .measures import dissimilarity
 from .trust import Trust
 
 _CLOSE_CALL = 10.0  # in log odds

@@ -4,8 +4,8 @@ import numpy as np
 
 from ...backend import Backend, Device
 from ...config.belt import Appearance
+from ...specs.patches import SIDE
 
-SIDE = 16
 _KERNEL_WIDTH, _RIDGE = 0.8, 1e-2  # of the correlation filter, on patches of unit variance
 _STRONGEST = 9.0  # the most that looks can say for or against a pair, in log odds
 

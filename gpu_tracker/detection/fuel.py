@@ -1,7 +1,6 @@
 """Fuel particles from grey values and from depth, each checked against the other (Zhang et al.)."""
 
 import math
-from collections.abc import Callable
 from functools import partial
 from typing import ClassVar
 
@@ -11,21 +10,28 @@ import numpy as np
 from ..errors import InputError
 from ..frames.background import Background
 from ..frames.depth import intrinsics_of
-from .base import Detector, FrameInputs, Scene, plan_of
+from ..specs.device import Later
+from ..specs.fuel import CORE, SPECK, FuelPlan
+from .base import Detector, FrameInputs, Scene
 from .detections import Detections
 from .scale_space import gaussian_taps, noise_gains
 
 _SEEN_BY = np.array(["both", "sift", "cluster"], object)
 _BLURS = 1.1 * 2 ** (np.arange(3) / 2)
-_TILE, _MOST_OCTAVES = 16, 7
+_MOST_OCTAVES = 7
 
 
-class FusedDetector(Detector):
+class FuelDetector(Detector):
     COLUMNS: ClassVar[dict[str, type]] = {
         "x": float, "y": float, "z": float, "x3d": float, "y3d": float, "size": float,
         "brightness": float, "detector": object,
     }  # fmt: skip
     NEEDS = "previous", "depth"
+    PARTIAL_DEPTH = SPECKS = SEES_CAPTIONS = True
+    WARM_UP = (
+        "kiln",
+        {"frames": 14, "particles": 8, "width": 160, "height": 96, "depth_points": 900},
+    )
 
     def __init__(self, scene: Scene) -> None:
         super().__init__(scene)
@@ -40,11 +46,13 @@ class FusedDetector(Detector):
         taps, gain = gaussian_taps(_BLURS, (4, 5, 7)), (2**0.5 - 1) / (2**0.5 + 1)
         fine, coarse = noise_gains(taps) / gain
         fx, fy, cx, cy = intrinsics_of(settings.depth, scene.frame_shape or scene.shape)
-        plan = plan_of(
+        left, top, across, down = _burner(scene)
+        plan = FuelPlan(
             snr=settings.detect.snr, threshold=settings.detect.threshold or 0,
             least_noise=1e-6 if scene.dtype.kind == "f" else 0.5, first_octave=first,
             finest=_BLURS[0], gain=gain, fine_noise=fine, coarse_noise=coarse,
-            edge_ratio=kiln.edge_ratio, check=kiln.check, **_burner(scene),
+            edge_ratio=kiln.edge_ratio, check=kiln.check,
+            burner_left=left, burner_top=top, burner_width=across, burner_height=down,
             with_keys=kiln.detector != "cluster", with_clusters=kiln.detector != "sift",
             fx=fx, fy=fy, cx=cx - scene.origin[0], cy=cy - scene.origin[1],
             scale=settings.depth.scale, depth_weight=kiln.depth_weight,
@@ -62,17 +70,18 @@ class FusedDetector(Detector):
             plan, scene.scattered_pixels(), closed, layout, taps, clustering
         )
 
-    def begin(self, inputs: FrameInputs, background: Background) -> Callable[[], Detections]:
+    def search(self, inputs: FrameInputs, background: Background) -> Later[Detections]:
         images = inputs.image, background.behind(1), inputs.previous, inputs.depth
         found = self._search(*images, background.young)
         return lambda: self._described(found())
 
-    def _described(self, rows: np.ndarray) -> Detections:
-        columns = rows.T.take(np.lexsort(rows.T[[0, 1, 7]]), axis=1)
-        count = int(np.searchsorted(columns[7], len(_SEEN_BY)))
-        values = *columns[:7, :count], _SEEN_BY[columns[7, :count].astype(int)]
-        specks = columns[[0, 1, 6], count:].T
-        return Detections(dict(zip(self.COLUMNS, values, strict=True)), weak_peaks=specks)
+    def _described(self, fuel: np.ndarray) -> Detections:
+        fuel = fuel.take(np.lexsort((fuel["x"], fuel["y"], fuel["seen_by"])))
+        count = fuel["seen_by"].searchsorted(SPECK)
+        found, specks = fuel[:count], fuel[count:]
+        columns = {name: found[name].copy() for name in self.COLUMNS if name != "detector"}
+        weak = np.column_stack([specks["x"], specks["y"], specks["brightness"]])
+        return Detections(columns | {"detector": _SEEN_BY[found["seen_by"]]}, weak_peaks=weak)
 
 
 def _octaves(diameter: float | None, side: int) -> tuple[int, int]:
@@ -88,17 +97,16 @@ def _octaves(diameter: float | None, side: int) -> tuple[int, int]:
 def _layout(shape: tuple[int, int], levels: int) -> np.ndarray:
     """For each level of the pyramid: its start, height and width, and its first tile."""
     sides = np.array(shape) >> np.arange(levels)[:, None]
-    sizes, tiles = sides.prod(axis=1), (-(-sides // _TILE)).prod(axis=1)
+    sizes, tiles = sides.prod(axis=1), (-(-sides // CORE)).prod(axis=1)
     sizes[0] = 2  # level 0 is the frame, and loads begin a little before level 1
     return np.column_stack([np.cumsum(sizes) - sizes, sides, np.cumsum(tiles) - tiles])
 
 
-def _burner(scene: Scene) -> dict[str, int]:
+def _burner(scene: Scene) -> tuple[int, int, int, int]:
     (height, width), box = scene.shape, scene.settings.kiln.burner
     x, y, across, down = box or (*scene.origin, 0, 0)
     x, y = x - scene.origin[0], y - scene.origin[1]
     across, down = min(x + across, width) - max(x, 0), min(y + down, height) - max(y, 0)
     if box and min(across, down) < 1:
         raise InputError(f"kiln.burner {box} lies outside the frame")
-    sides = {"left": max(x, 0), "top": max(y, 0), "width": across, "height": down}
-    return {f"burner_{name}": value for name, value in sides.items()}
+    return max(x, 0), max(y, 0), across, down
