@@ -24,9 +24,9 @@ from ..linking.base import Linker, Links
 from ..support.resumable import State
 from .bands import colour_in_band, depth_in_band
 from .colour_cue import ColourCue
+from .cue_filter import CueFilter
 from .cues import Place, window_around
 from .depth_cue import DepthCue
-from .fusion import Fusion
 from .lookout import Lookout
 
 # Slow errors, in each cue's stated noise: shading moves the colour cue, and a device drifts.
@@ -44,11 +44,11 @@ class HandStage(Stage):
         self._read_cues(given.get("cue"))
 
     def state(self) -> State:
-        return super().state() | {"fusion": self._fusion._kept()} if self.started else {}
+        return super().state() | {"fusion": self._fusion.state()} if self.started else {}
 
     def restore(self, state: State) -> None:
         super().restore(state)
-        self._fusion._restore(state["fusion"])
+        self._fusion.restore(state["fusion"])
 
     def _read_cues(self, source: Any) -> None:
         """One table, or several: by name, or as files that are named by their stems."""
@@ -104,10 +104,10 @@ class HandStage(Stage):
         ):
             places[target, :2], afresh = self._search(image, depth, target, due, device)
             if afresh:
-                self._fusion._restart(target)
+                self._fusion.restart(target)
                 expected[target] = np.nan
         lap("detect")
-        fused = self._fusion._fuse(places, expected, elapsed)
+        fused = self._fusion.fuse(places, expected, elapsed)
         lap("link")
 
         known = fused.trust.sum(axis=1).nonzero()[0]
@@ -172,13 +172,10 @@ class HandStage(Stage):
         self._background, self._behind = background, behind
         by_depth = DepthCue(settings.depth.scale, behind)
         self._lookouts = [Lookout(hand, ColourCue(background), by_depth) for _ in self._particles]
-        noises = {"colour": hand.colour_noise, "depth": hand.depth_noise} | dict.fromkeys(
-            self._devices, hand.device_noise
-        )
-        self._fusion = Fusion(noises, len(self._particles), settings=settings)
-        self._fusion._reference = 0
-        self._fusion._leanings[0] = (_SHADING * hand.colour_noise) ** 2
-        self._fusion._leanings[2:] = (_DRIFT * hand.device_noise) ** 2
+        devices = len(self._devices)
+        noises = [hand.colour_noise, hand.depth_noise, *[hand.device_noise] * devices]
+        drifts = [_SHADING * hand.colour_noise, 0.0, *[_DRIFT * hand.device_noise] * devices]
+        self._fusion = CueFilter(noises, len(self._particles), settings, drifts, reference=0)
         self._tick, self.started = frame.tick, True
 
     def _by_frame(self, name: str, table: pd.DataFrame) -> dict[int, np.ndarray]:
