@@ -1,6 +1,8 @@
-"""One clock for all sources: from the frames' own timestamps to frame periods."""
+"""One clock for all recordings: from the frames' own timestamps to frame periods."""
 
 import numpy as np
+
+from ..support.periods import frames_in, usual_interval
 
 _WHOLE = 0.15  # an interval this close to whole periods is that, and the rest is jitter
 
@@ -21,7 +23,7 @@ class Clock:
         self._periods = 1.0
         if len(steps) == 0:
             return
-        usual = np.sort(steps)[(len(steps) - 1) // 2]
+        usual = usual_interval(steps)
         self._rounding = unit if _is_rounded(stamps, steps, usual, unit) else 0.0
         self.period = float(
             steps[np.abs(steps - usual) <= _WHOLE * usual + 1.01 * self._rounding].mean()
@@ -45,7 +47,7 @@ class Clock:
                 periods = whole
             elif periods > 2:
                 self.dropped += whole - 1
-        ticks, self._last, self._periods = max(round(periods), 1), stamp, periods
+        ticks, self._last, self._periods = frames_in(periods), stamp, periods
         self.tick, self.offset = self.tick + ticks, self.offset + periods - ticks
         return self.tick, self.offset
 

@@ -1,12 +1,12 @@
 """From a camera's timestamps to time in frame periods."""
 
 import math
-import statistics
 import time
 from collections import deque
 from itertools import pairwise
 
 from ..errors import InputError
+from ..support.periods import frames_in, usual_interval
 
 
 class Clock:
@@ -24,7 +24,7 @@ class Clock:
                 raise InputError(f"a timestamp must be a finite number, not {timestamp}")
             if self._stamp is not None:
                 periods = self._periods(timestamp - self._stamp, timestamp)
-                self.dropped += max(round(periods) - 1, 0)
+                self.dropped += frames_in(periods) - 1
         self._stamp = timestamp
         self._time += periods
         return self._time
@@ -35,7 +35,7 @@ class Clock:
         if self._fps:
             return float(interval * self._fps)
         self._intervals.append(float(interval))
-        return float(interval / statistics.median_low(self._intervals))
+        return float(interval / usual_interval(self._intervals))
 
 
 class Age:
@@ -59,5 +59,5 @@ class Age:
         intervals = (
             later - earlier for earlier, later in pairwise(self._stamps) if later > earlier
         )
-        period = 1 / self._fps if self._fps else statistics.median_low([*intervals] or [1e-9])
+        period = 1 / self._fps if self._fps else usual_interval([*intervals] or [1e-9])
         return max(time.perf_counter() - self._captured, 0.0) / period
