@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import tifffile
 
+from gpu_tracker import columns
 from gpu_tracker.config import load_settings
 from gpu_tracker.config.reference import reference
 from gpu_tracker.io.images import write_png
@@ -15,6 +16,10 @@ from .recordings import SCENES, record, write_video
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def test_the_columns_page_is_current():
+    assert (ROOT / "docs/columns.md").read_text("utf-8") == columns.reference()
 
 
 def test_the_settings_page_is_current():

@@ -1,9 +1,8 @@
 """Black and transparent beads of known sizes in a backlit flume."""
 
-from typing import ClassVar
-
 import numpy as np
 
+from ..columns import typed
 from ..errors import InputError, warn
 from ..frames.background import Background
 from ..specs.beads import RAYS, TOO_WEAK, BeadPlan
@@ -22,7 +21,7 @@ _MOST_CLIPPED = 0.75  # of the pixels that show the light
 
 
 class BeadDetector(Detector):
-    COLUMNS: ClassVar[dict[str, type]] = {"x": float, "y": float, "kind": object, "score": float}
+    COLUMNS = typed("x", "y", "kind", "score")
     WARM_UP = "bedload", {"frames": 6, "width": 200, "height": 200}
 
     def __init__(self, scene: Scene) -> None:

@@ -1,10 +1,10 @@
 """Particles of any shape, as connected regions that differ from the background."""
 
 import math
-from typing import ClassVar
 
 import numpy as np
 
+from ..columns import typed
 from ..compiled import jit_with_gil
 from ..compiled.robust import middle
 from ..config import Settings
@@ -29,10 +29,9 @@ _LUMPY = 0.945  # of the area of the ellipse with the same moments
 
 
 class BlobDetector(Detector):
-    COLUMNS: ClassVar[dict[str, type]] = {
-        "x": float, "y": float, "area": int, "orientation": float, "major_axis": float,
-        "minor_axis": float, "width": int, "height": int, "intensity": float,
-    }  # fmt: skip
+    COLUMNS = typed(
+        "x", "y", "area", "orientation", "major_axis", "minor_axis", "width", "height", "intensity"
+    )
     NEEDS = ("colour",)  # of all detections only blobs are large enough to have one of their own
     OUTLINES = True
     KEPT = "_signs", "_evidence", "_usual", "_faint", "diameter"
@@ -60,9 +59,7 @@ class BlobDetector(Detector):
     @classmethod
     def columns_for(cls, settings: Settings) -> dict[str, type]:
         """The spots preset's table always has a size and a contrast."""
-        return cls.COLUMNS | (
-            {"size": float, "contrast": float} if settings.preset == "spots" else {}
-        )
+        return cls.COLUMNS | (typed("size", "contrast") if settings.preset == "spots" else {})
 
     @property
     def settled(self) -> bool:

@@ -2,11 +2,11 @@
 
 import math
 from functools import partial
-from typing import ClassVar
 
 import cv2
 import numpy as np
 
+from ..columns import typed
 from ..errors import InputError
 from ..frames.background import Background
 from ..frames.depth import intrinsics_of
@@ -22,10 +22,7 @@ _MOST_OCTAVES = 7
 
 
 class FuelDetector(Detector):
-    COLUMNS: ClassVar[dict[str, type]] = {
-        "x": float, "y": float, "z": float, "x3d": float, "y3d": float, "size": float,
-        "brightness": float, "detector": object,
-    }  # fmt: skip
+    COLUMNS = typed("x", "y", "z", "x3d", "y3d", "size", "brightness", "detector")
     NEEDS = "previous", "depth"
     PARTIAL_DEPTH = SPECKS = SEES_CAPTIONS = True
     WARM_UP = (

@@ -2,12 +2,13 @@
 
 import math
 from functools import lru_cache
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
 from ..backend import Device
+from ..columns import typed
 from ..compiled.robust import typical
 from ..errors import InputError
 from ..frames.background import Background
@@ -38,9 +39,7 @@ class _Images(NamedTuple):
 
 
 class ShapeDetector(Detector):
-    COLUMNS: ClassVar[dict[str, type]] = dict.fromkeys(
-        ("x", "y", "size", "contrast", *_OUTLINE), float
-    )
+    COLUMNS = typed("x", "y", "size", "contrast", *_OUTLINE) | {"area": float}
     OUTLINES = True
 
     def __init__(self, scene: Scene) -> None:

@@ -1,10 +1,10 @@
 """Round particles, as band-pass maxima that stand clear of the noise and of their surroundings."""
 
 import math
-from typing import ClassVar
 
 import numpy as np
 
+from ..columns import typed
 from ..compiled import jit_with_gil
 from ..compiled.robust import typical
 from ..frames.background import Background
@@ -25,7 +25,7 @@ _HALO = 1.3  # diameters
 
 
 class SpotDetector(Detector):
-    COLUMNS: ClassVar[dict[str, type]] = {"x": float, "y": float, "size": float, "contrast": float}
+    COLUMNS = typed("x", "y", "size", "contrast")
 
     def __init__(self, scene: Scene) -> None:
         super().__init__(scene)

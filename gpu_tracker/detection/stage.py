@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..backend import Backend, Device, pick_backend
+from ..columns import typed
 from ..config import Settings
 from ..errors import InputError, warn
 from ..frames.background import Background, BackgroundModel
@@ -184,7 +185,7 @@ class DetectionStage(Stage):
         (left, top), (height, width) = self._view.origin, self._view.shape
         self.threshold = detections.threshold
         if COLOURS[0] in detections.columns:
-            self.columns = self.columns | dict.fromkeys(COLOURS, float)
+            self.columns = self.columns | typed(*COLOURS)
         detections.selected = self.detector.select(detections.columns)
         detections.bounds = left, top, left + width - 1, top + height - 1
         detections.weak_peaks = detections.weak_peaks + np.array([left, top, 0])

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..columns import TRACKS, spare_name
 from ..errors import InputError, suggestion
 from .numerals import as_numbers
 from .sorter_logs import from_log
@@ -13,7 +14,7 @@ from .times import TIME_NAMES
 
 OUR_COLUMNS = "frame", "x", "y", "z", "particle", "observed"
 MOT_COLUMNS = ["frame", "id", "bb_left", "bb_top", "bb_width", "bb_height", "conf"]
-_TRACKMATE = {"position_x": "x", "position_y": "y", "position_z": "z", "track_id": "particle"}
+_TRACKMATE = {theirs: column.name for column in TRACKS for theirs in column.synonyms}
 _SIGNATURES = (
     {"frame", "x", "y"},
     {"framenr", "numbermidpoints"},
@@ -82,7 +83,9 @@ def _renamed(table: pd.DataFrame, name: str, renames: Mapping[str, str]) -> pd.D
             hint = suggestion(theirs, map(str, table.columns))
             raise InputError(f"{name} has no column {theirs!r}.{hint}")
     chosen = {known.get(theirs, known.get(_bare(theirs))): ours for theirs, ours in renames.items()}
-    return table.rename(columns={ours: f"input_{ours}" for ours in renames.values()} | chosen)
+    return table.rename(
+        columns={ours: spare_name(ours, table) for ours in renames.values()} | chosen
+    )
 
 
 def _with_our_names(table: pd.DataFrame, name: str) -> pd.DataFrame:

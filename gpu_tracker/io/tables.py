@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..columns import spare_name
 from ..errors import InputError, log, warn
 from .challenge_xml import read_challenge_xml
 from .csv_dialect import has_header, read_csv
@@ -58,7 +59,7 @@ def read_table(
         frames, rate = frames_from(times, str(timed), fps)
         if frames is not times or not renames:
             renames = {theirs: ours for theirs, ours in renames.items() if ours != "frame"}
-            table = table.rename(columns={"frame": "input_frame"}).assign(frame=frames)
+            table = table.rename(columns={"frame": spare_name("frame", table)}).assign(frame=frames)
     table = _checked(table, name, holes, renames)
     if "kind" in table and not isinstance(source, pd.DataFrame) and is_text(table["kind"]):
         table["kind"] = table["kind"].replace(r"^\s+|\s+$", "", regex=True)  # or they never link
@@ -143,7 +144,7 @@ def with_numbers(table: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
         given, numbers = table[name], as_numbers(table[name].astype(object))
         strays = given[numbers.isna() & given.notna()]
         if len(strays) and numbers.count() == 0:
-            table = table.rename(columns={name: f"input_{name}"})
+            table = table.rename(columns={name: spare_name(name, table)})
             continue
         if len(strays):
             warn(f"{len(strays):,} cell(s) of {name}, such as {strays.iloc[0]!r}, count as blank")

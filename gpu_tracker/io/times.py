@@ -4,9 +4,10 @@ import re
 
 import numpy as np
 
+from ..columns import BY_NAME
 from .clock import Clock
 
-TIME_NAMES = "t", "time", "timestamp", "time_s", "time_ms", "t_s", "t_ms", "seconds", "position_t"
+TIME_NAMES = BY_NAME["time"].synonyms
 _UNITS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "msec": 1e-3, "us": 1e-6, "µs": 1e-6}
 _UNITS |= {"min": 60.0, "h": 3600.0}
 

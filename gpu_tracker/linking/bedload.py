@@ -5,11 +5,11 @@ eq. 2), and samples are weighted by position, velocity and the detector's confid
 """
 
 import math
-from typing import Any, ClassVar
 
 import numpy as np
 
 from ..backend import Backend
+from ..columns import typed
 from ..compiled import jit
 from ..config import Settings
 from ..config.bedload import STATES, Bedload
@@ -49,9 +49,7 @@ def motion_models(bedload: Bedload, dt: float) -> Models:
 class BedloadLinker(Linker):
     VERSION = 3
     KEPT = "table", "diagnostics", "_filter", "_state", "_time", "_speeds", "_variance"
-    COLUMNS: ClassVar[dict[str, Any]] = {
-        "state": object, "x_filtered": float, "y_filtered": float, "motion": object,
-    }  # fmt: skip
+    COLUMNS = typed("state", "x_filtered", "y_filtered", "motion")
 
     def __init__(self, settings: Settings, backend: Backend, dimensions: int) -> None:
         if settings.link.max_step is None or dimensions != 2:

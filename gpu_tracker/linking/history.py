@@ -12,6 +12,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..columns import track_columns
 from ..compiled import jit
 from ..compiled.threads import each_frame
 from ..config.schema import Link
@@ -230,8 +231,7 @@ class History(Stored):
 
     @staticmethod
     def _blank(axes: str, columns: Mapping[str, type]) -> pd.DataFrame:
-        motion = dict.fromkeys([*axes, *(f"v{axis}" for axis in axes)], float)
-        kinds = {"frame": int, "particle": int, **motion, "observed": bool, **columns}
+        kinds = {**track_columns(axes), **columns}
         return pd.DataFrame({name: np.empty(0, kind) for name, kind in kinds.items()})
 
 

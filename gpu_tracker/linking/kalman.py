@@ -4,11 +4,12 @@ Python only decides here. `docs/linking.md` explains the method.
 """
 
 import math
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..backend import Backend, Device, pick_backend
+from ..columns import typed
 from ..config import Settings
 from ..detection.detections import Detections
 from ..errors import warn
@@ -64,7 +65,7 @@ class _Gated(NamedTuple):
 class KalmanLinker(Linker):
     VERSION = 3
     KEPT = "table", "diagnostics", "_gallery", "_velocities", "_samples", "_starts", "_young"
-    COLUMNS: ClassVar[dict[str, Any]] = {"confidence": float}
+    COLUMNS = typed("confidence")
 
     def __init__(self, settings: Settings, backend: Backend, dimensions: int) -> None:
         super().__init__(settings, backend, dimensions)

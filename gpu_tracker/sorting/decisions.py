@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..columns import COMMANDS
 from ..config import Settings
 from ..detection.base import LOOKS
 from ..detection.detections import Detections
@@ -20,23 +21,7 @@ from .geometry import Lane, lines_of, on_belt
 from .nozzles import Bodies, aim, would_hit
 from .trails import TrailTable
 
-COMMAND = np.dtype(
-    [("particle", np.int64), ("decided_frame", np.int64)]
-    + [
-        (name, float)
-        for name in (
-            "last_x",
-            "last_y",
-            "arrival_frame",
-            "lateral",
-            "arrival_sigma",
-            "lateral_sigma",
-        )
-    ]
-    + [("first_nozzle", np.int64), ("last_nozzle", np.int64)]
-    + [(name, float) for name in ("open_frame", "duration", "hit_probability")]
-    + [("label", object), ("fire", bool), ("held", bool), ("late", bool), ("sightings", np.int64)]
-)
+COMMAND = np.dtype([(column.name, column.dtype) for column in COMMANDS])
 _NONE = np.recarray(0, COMMAND)
 _VERDICTS = np.array(["keep", "eject"], object)
 _COUNTS = "commands", "fired", "held", "late", "unseen_in_time", "held_for_background"

@@ -1,0 +1,140 @@
+"""Every column that the product writes: its name, type, unit, other names and meaning.
+
+`python -m gpu_tracker.columns` prints docs/columns.md.
+"""
+
+from collections.abc import Container
+from typing import NamedTuple
+
+
+class Column(NamedTuple):
+    name: str
+    dtype: type
+    unit: str
+    meaning: str
+    synonyms: tuple[str, ...] = ()
+    """What other programs call it, in lower case. Of several, a reader takes the first."""
+
+
+_SPEED = "pixels a frame"
+_TIMES = "t", "time", "timestamp", "time_s", "time_ms", "t_s", "t_ms", "seconds", "position_t"
+
+# In the order in which they open a table of tracks.
+TRACKS = (
+    Column("frame", int, "", "Counts from 0. A table keeps its own numbers."),
+    Column("particle", int, "", "The track's id.", ("track_id",)),
+    Column("x", float, "pixels", "The column. The top-left pixel's centre is 0.", ("position_x",)),
+    Column("y", float, "pixels", "The row.", ("position_y",)),
+    Column("z", float, "the input's", "Depth. From the kiln preset, in mm.", ("position_z",)),
+    Column("vx", float, _SPEED, "Velocity. A track's first row has that of its second."),
+    Column("vy", float, _SPEED, "The same along `y`."),
+    Column("vz", float, "of `z`, a frame", "The same along `z`, where that is linked."),
+    Column("observed", bool, "", "False in a row that bridges a gap."),
+)
+DETECTORS = (
+    Column("size", float, "pixels", "The σ of a Gaussian of the particle's width."),
+    Column("contrast", float, "grey levels", "How far it stands out from the background."),
+    Column("area", int, "pixels", "Of a blob. The shapes detector writes it as a real number."),
+    Column("orientation", float, "radians", "Of the major axis, from `x` towards `y`."),
+    Column("major_axis", float, "pixels", "The length of the ellipse with the same moments."),
+    Column("minor_axis", float, "pixels", "That ellipse's width."),
+    Column("width", int, "pixels", "Of a blob's bounding box."),
+    Column("height", int, "pixels", "Of that box."),
+    Column("intensity", float, "grey levels", "A blob's mean."),
+    Column("red", float, "grey levels", "A blob's mean without its rim, in a colour recording."),
+    Column("green", float, "grey levels", "The same."),
+    Column("blue", float, "grey levels", "The same."),
+    Column("kind", object, "", "A bead is `black` or `transparent`. Kinds are never linked."),
+    Column("score", float, "", "A transparent bead's likeness to a ring. A black one has 1."),
+    Column("x3d", float, "mm", "A fuel particle's place in the camera's space."),
+    Column("y3d", float, "mm", "The same."),
+    Column("brightness", float, "grey levels", "The mean of its middle 3×3 pixels."),
+    Column("detector", object, "", "What saw it: `both`, `sift` or `cluster`."),
+)
+LINKERS = (
+    Column("confidence", float, "", "The chance that the link to this row is right."),
+    Column("link_confidence", float, "", "The same, where the input has its own `confidence`."),
+    Column("state", object, "", "A bead's most probable motion model."),
+    Column("x_filtered", float, "pixels", "The particle filter's estimate of `x`."),
+    Column("y_filtered", float, "pixels", "The same for `y`."),
+    Column("motion", object, "", "A bead's motion, by its speed and its neighbours."),
+)
+UNITS = (
+    Column("speed", float, _SPEED, 'With `link.velocity = "polar"`.'),
+    Column("angle", float, "radians", "The direction of that speed, from `x` towards `y`."),
+    Column("time", float, "seconds", "With a frame rate.", _TIMES),
+    Column("x_world", float, "length", "With a pixel size or a calibration, in its unit."),
+    Column("y_world", float, "length", "The same."),
+    Column("z_world", float, "length", "The same, with a pixel size."),
+    Column("vx_world", float, "length a second", "Without one of the two: pixels, or a frame."),
+    Column("vy_world", float, "length a second", "The same."),
+    Column("vz_world", float, "length a second", "The same."),
+)
+# In the order of a table of commands.
+COMMANDS = (
+    Column("particle", int, "", "The track's id."),
+    Column("decided_frame", int, "", "The frame in which the command was made."),
+    Column("last_x", float, "length", "The particle's last sighting."),
+    Column("last_y", float, "length", "The same."),
+    Column("arrival_frame", float, "frames", "When it will cross the nozzle line."),
+    Column("lateral", float, "length", "Where along that line."),
+    Column("arrival_sigma", float, "frames", "The standard error of `arrival_frame`."),
+    Column("lateral_sigma", float, "length", "That of `lateral`."),
+    Column("first_nozzle", int, "", "The nozzles cover the particle and `sorter.margin` sigmas."),
+    Column("last_nozzle", int, "", "The last of them."),
+    Column("open_frame", float, "frames", "When to open them. It allows for the valve's delay."),
+    Column("duration", float, "frames", "How long they stay open."),
+    Column("hit_probability", float, "", "That the particle's centre passes through the air."),
+    Column("label", object, "", "Its class."),
+    Column("fire", bool, "", "Whether to open the valves."),
+    Column("held", bool, "", "A particle to keep would be hit, or the background was not ready."),
+    Column("late", bool, "", "`open_frame` has already passed."),
+    Column("sightings", int, "", "The detections that the command rests on."),
+)
+BY_NAME = {column.name: column for column in (*TRACKS, *DETECTORS, *LINKERS, *UNITS)}
+LAST = "confidence", "motion"  # they end a table, so that no older column changes its place
+
+_SECTIONS = {
+    "Tracks": TRACKS,
+    "From the detectors": DETECTORS,
+    "From the linkers": LINKERS,
+    "In other units": UNITS,
+    "Nozzle commands": COMMANDS,
+}
+_INTRODUCTION = """# Columns
+
+Generated by `python -m gpu_tracker.columns`. [Input and output](usage.md#tables) says which columns
+a table has. A table of points keeps its own unit in place of pixels. A command's lengths are
+pixels, or millimetres with a calibration.
+"""
+
+
+def typed(*names: str) -> dict[str, type]:
+    return {name: BY_NAME[name].dtype for name in names}
+
+
+def track_columns(axes: str) -> dict[str, type]:
+    """Those that open every table of tracks."""
+    return typed(*(each.name for each in TRACKS if "z" in axes or each.name not in ("z", "vz")))
+
+
+def spare_name(name: str, taken: Container[str]) -> str:
+    """For an input's column whose name is needed for one of ours."""
+    name = f"input_{name}"
+    return spare_name(name, taken) if name in taken else name
+
+
+def reference() -> str:
+    lines, kinds = [_INTRODUCTION], {int: "whole", float: "real", bool: "true or false"}
+    for title, columns in _SECTIONS.items():
+        lines += [f"## {title}", "", "| Column | Type | Unit | Meaning |", "|---|---|---|---|"]
+        for name, dtype, unit, meaning, synonyms in columns:
+            others = ", ".join(f"`{each}`" for each in synonyms if each != name)
+            meaning += f" In other programs: {others}." if others else ""
+            lines.append(f"| `{name}` | {kinds.get(dtype, 'text')} | {unit} | {meaning} |")
+        lines.append("")
+    return "\n".join(lines)
+
+
+if __name__ == "__main__":
+    print(reference(), end="")
