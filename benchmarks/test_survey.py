@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import gpu_tracker as gt
-from gpu_tracker.engine import Engine
+from gpu_tracker.engine import Engine, Setup
 from gpu_tracker.io.frames import open_recording
 from gpu_tracker.survey.bursts import entrance_to
 from tests import pictures
@@ -24,7 +24,7 @@ def fastest(work):
 
 def cost_in_frames(name, source):
     def survey():
-        engine = Engine.configured(backend="cpu")
+        engine = Engine(Setup.configured(backend="cpu"))
         engine.survey.look_through(entrance_to(open_recording(source)))
         return engine.survey.chosen
 

@@ -17,7 +17,7 @@ import numpy as np
 
 from gpu_tracker.backend import pick_backend
 from gpu_tracker.bench.workloads import WORKLOADS
-from gpu_tracker.engine import engine
+from gpu_tracker.engine import Setup, engine
 from gpu_tracker.offline import Tracking
 from gpu_tracker.scenes import simulate
 from tests.cuda_host import cuda_backend, strict_cupy
@@ -34,7 +34,7 @@ def spent(name, backend, scene, frames, depths):
     keywords["settings"] = keywords["settings"] | {"background.window": WINDOW}
     traffic = import_module("gpu_tracker.kernels.device.memory").traffic
     with patch.object(engine, "pick_backend", lambda _: backend):
-        job = Tracking.over(engine.Engine.configured(**keywords), frames)
+        job = Tracking.over(Setup.configured(**keywords), frames)
     feed, marks = iter(job.feed), []
     for count in WARM, COUNTED:
         for _ in range(count):

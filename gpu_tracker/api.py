@@ -7,7 +7,7 @@ import pandas as pd
 
 from .config import load_settings
 from .config.keywords import Pathname, Picture, keywords_of
-from .engine import Engine
+from .engine import Setup
 from .errors import InputError
 from .io.tables import is_table, read_table
 from .offline import Detecting, Job, TableFeed, Tracking, collect
@@ -158,8 +158,7 @@ def link(
     keywords = keywords_of(locals())
     for name in "detections", "workers", "scheduler", "client":  # linking is sequential
         keywords.pop(name, None)
-    engine = Engine.configured(**keywords)
-    return collect(Tracking(engine, TableFeed(engine, detections)))
+    return collect(Tracking(TableFeed(Setup.configured(**keywords), detections)))
 
 
 @unmasked
@@ -188,7 +187,7 @@ def _run(
 ) -> pd.DataFrame:
     if resume:
         raise InputError("only a run that writes a file can resume: use the gpu-tracker command")
-    engine = Engine.configured(**options)
+    setup = Setup.configured(**options)
     wanted = () if is_table(source) else (workers, client or scheduler)
     with connected(*wanted) as client:
-        return collect(kind.over(engine, source, client))
+        return collect(kind.over(setup, source, client))

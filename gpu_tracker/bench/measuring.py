@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..analysis.scoring import evaluate
-from ..backend import Backend
-from ..engine import Engine
+from ..backend import Backend, pick_backend
+from ..engine import Engine, Setup
 from ..errors import log
 from ..io.frames import Frame
 from ..offline import Tracking, collect
@@ -52,9 +52,9 @@ def measure(name: str, workload: Workload, backend: str) -> dict[str, Any]:
     result |= {"frames": len(frames), "paper_fps": workload.paper_fps}
 
     def offline() -> tuple[Any, float]:
-        engine = Engine.configured(**keywords)
-        laps = Laps(engine.backend)
-        tracks = collect(Tracking.over(engine, frames))
+        setup = Setup.configured(**keywords)
+        laps = Laps(pick_backend(setup.settings.run.backend))
+        tracks = collect(Tracking.over(setup, frames))
         laps("all")
         return tracks, laps.seconds()["all"]
 
@@ -66,7 +66,8 @@ def measure(name: str, workload: Workload, backend: str) -> dict[str, Any]:
     fps = len(frames) / float(np.median([offline()[1] for _ in range(_ROUNDS)]))
     result |= {"fps": fps, "times_paper": workload.paper_fps and fps / workload.paper_fps}
     cues = None if scene.cue is None else scene.cue[["x", "y"]].to_numpy()
-    result |= _stepped(Engine.configured(**keywords | {"cue": None}), frames, depths, cues)
+    live = Engine(Setup.configured(**keywords | {"cue": None}))
+    result |= _stepped(live, frames, depths, cues)
     recording = sum(image.nbytes for image in frames + (depths or []))
     return result | {"peak_memory_mb": _peak_mb(), "recording_mb": recording / 1e6}
 

@@ -29,7 +29,7 @@ def demo(
 ) -> None:
     """Simulate a scene, track and score it, and write a report."""
     from .. import scenes
-    from ..engine import Engine
+    from ..engine import Setup
     from ..io.images import write_png
     from ..io.output import check_output
     from ..io.writing import write_table
@@ -38,9 +38,9 @@ def demo(
 
     check_output(output / "tracks.csv")
     simulation = scenes.simulate(scene, seed=seed)
-    engine = Engine.configured(**simulation.keywords(), backend=backend)
+    setup = Setup.configured(**simulation.keywords(), backend=backend)
     say(f"Simulating the {scene} scene.")
-    tracks = in_memory(Tracking.over(engine, simulation.frames()), timed=False)
+    tracks = in_memory(Tracking.over(setup, simulation.frames()), timed=False)
     from ..analysis.scoring import evaluate
     from ..reporting.page import write_report
 
@@ -52,7 +52,7 @@ def demo(
     picture = draw_tracks(simulation.render(last), tracks, last, radius=simulation.radius + 2)
     write_png(picture, output / "tracks.png")
     shown = map(simulation.render, range(min(simulation.count, 120)))
-    write_report(tracks, output / "report.html", f"The {scene} demo", engine.settings, shown)
+    write_report(tracks, output / "report.html", f"The {scene} demo", setup.settings, shown)
     say(f"Wrote tracks.csv, truth.csv and tracks.png to {output}. Open {output / 'report.html'}")
 
 

@@ -58,10 +58,10 @@ def detect(
     from ..reporting.preview import comparison, three_frames
 
     task = _only(tasks, "--preview")
-    reading = Reading.of(task.engine.settings)
+    reading = Reading.of(task.setup.settings)
     with collected_notes():  # the run will say the same
         sources = open_recording(task.source, reading).files
-    check_output(preview, [*task.inputs(task.engine), *sources])
+    check_output(preview, [*task.inputs(), *sources])
     among = preview.parent.resolve() == task.source.resolve() or preview.absolute().match(
         str(task.source.absolute())
     )
@@ -102,9 +102,8 @@ def sort(
     if task.resume:
         raise InputError("--score keeps all tracks in memory, and has no checkpoint to resume from")
     with _client(shared, tasks) as client:
-        job = task.job(client)
+        job = task.job(client, in_memory=True)
         assert isinstance(job, Sorting)
-        job.keep_tracks()
         commands = in_memory(job)
     errors = arrival_errors(job.decider, job.engine, commands)[0]
     commands["arrival_error"], commands["lateral_error"] = errors.T
@@ -159,6 +158,7 @@ def _only(tasks: "list[Task]", option: str) -> "Task":
 
 def _client(shared: Shared, tasks: "list[Task]") -> Any:
     """What is wrong for every task is refused once, before any worker starts."""
+    from ..engine import Engine
     from ..io.tables import is_table
     from ..io.writing import check_table_name
     from ..offline.cluster import connected
@@ -166,7 +166,7 @@ def _client(shared: Shared, tasks: "list[Task]") -> Any:
     check_table_name(tasks[0].output)
     if len(tasks) == 1 and is_table(tasks[0].source):  # linking is sequential
         return connected()
-    _ = tasks[0].engine  # its settings and pictures are those of all
+    Engine(tasks[0].setup)  # its settings and pictures are those of all
     return connected(shared.running["workers"], shared.running["scheduler"])
 
 

@@ -53,12 +53,12 @@ def hold_equal(name: str, *both: list[np.ndarray]) -> None:
 
 
 def pipeline_works(backend: str) -> bool:
-    from ..engine import Engine
+    from ..engine import Setup
     from ..offline import Tracking, collect
 
     scene = simulate("belt", frames=8, particles=10, width=200, height=160)
-    engine = Engine.configured("belt", backend=backend, **scene.pictures)
-    tracks = collect(Tracking.over(engine, scene.frames()))
+    setup = Setup.configured("belt", backend=backend, **scene.pictures)
+    tracks = collect(Tracking.over(setup, scene.frames()))
     return tracks["particle"].nunique() == scene.truth["particle"].nunique()
 
 

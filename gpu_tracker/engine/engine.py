@@ -1,9 +1,8 @@
 """The one path from frames or points to tracks, live and offline."""
 
-import os
-from collections.abc import Callable, Container, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from functools import partial
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,15 +10,11 @@ import pandas as pd
 from ..analysis.checks import NOTHING_FOUND, doubts
 from ..backend import Backend, pick_backend
 from ..compiled import first_run
-from ..config import Settings, load_settings
 from ..detection.detections import Detections
-from ..detection.stage import DetectionStage, Stage, detector_of
+from ..detection.stage import DetectionStage, Stage
 from ..errors import InputError, warn
-from ..frames.units import derived_columns
-from ..frames.view import PICTURES
 from ..fusion.hand import AlreadyLinked, HandStage
 from ..io.frames import Frame
-from ..io.numbering import Numbering
 from ..io.stacks import check_size
 from ..linking.base import Linked, Linker, Links
 from ..linking.bedload import BedloadLinker
@@ -33,10 +28,8 @@ from ..support.rows import Columns
 from ..survey import Survey
 from .head_start import start_helper
 from .recent import RecentRows
-
-if TYPE_CHECKING:  # stitching brings SciPy, which takes long to import
-    from ..stitching import Stitcher
-    from ..stitching.texture import Evidence
+from .results import Results
+from .setup import Setup
 
 
 class Method(NamedTuple):
@@ -52,39 +45,30 @@ METHODS = {
 
 
 class Engine(Stored):
-    """The stages of one run."""
+    """The stages of one run. Only its own methods change its fields."""
 
     STORED: ClassVar[dict[str, str]] = {
         "axes": "axes",
         "columns": "_names",
         "detections": "detections",
         "dropped_detections": "dropped",
-        "recent": "recent",
+        "recent": "_recent",
         "unfinished": "history",
         "survey": "survey",
     }
 
-    def __init__(self, settings: Settings, given: Mapping[str, Any]) -> None:
-        """`given` holds `depth`, `cue`, and the pictures that are arrays."""
-        self.settings, self.depth, self.cue = settings, given.get("depth"), given.get("cue")
+    def __init__(self, setup: Setup) -> None:
+        self.setup, self.axes = setup, setup.axes
+        self.settings = settings = setup.settings
         self._method = METHODS[settings.link.method]
         first_run.begins = partial(start_helper, settings.link.method)
-        self.detection = self._method.stage(settings, pick_backend(settings.run.backend), given)
-        self.given, self.survey = (
-            given,
-            Survey(settings, self.detection.pictures, self.depth is not None),
+        self.detection = self._method.stage(
+            settings, pick_backend(settings.run.backend), setup.given
         )
+        self.survey = Survey(settings, self.detection.pictures, setup.depth is not None)
         self.linker: Linker | None = None
-        self.history, self.remembers, self.axes = History(settings.link), settings.run.history, "xy"
-        self.numbering = Numbering(np.empty(0, np.int64), 1)
-        """Of a table's frames. The stages see the counted numbers, and the table's own as time."""
-        self.recent: RecentRows | None = None
-        """For a run that writes checkpoints."""
-        self.evidence: Evidence | None = None
-        if settings.stitch.enabled and detector_of(settings).SPECKS:
-            from ..stitching import texture
-
-            self.evidence = texture.Evidence()
+        self.results = Results(setup, self._method.linker.COLUMNS)
+        self._recent = RecentRows(settings.link.max_gap) if setup.checkpointed else None
         self.detections = self.dropped = 0
         """All that came, and those past the capacity."""
         self._names: list[str] = []
@@ -97,18 +81,9 @@ class Engine(Stored):
         """The stage's, which may have left a device that is too small."""
         return self.detection.backend
 
-    @classmethod
-    def configured(
-        cls, preset: str | None = None, config: Any = None, settings: Any = None, **options: Any
-    ) -> "Engine":
-        """From the public keywords."""
-        arrays = [
-            role for role in PICTURES if not isinstance(options.get(role), str | os.PathLike | None)
-        ]
-        given = {role: options.pop(role, None) for role in (*arrays, "depth", "cue")}
-        if "background" in given:
-            settings = {**(settings or {}), "background.method": "image"}
-        return cls(load_settings(preset, config, settings, **options), given)
+    @property
+    def history(self) -> History:
+        return self.results.history
 
     def stored(self) -> State:
         next_particle = self.linker.table.next_particle if self.linker else 0
@@ -126,7 +101,7 @@ class Engine(Stored):
 
     def replay(self) -> Iterator[Linked]:
         """Link the recent rows again, with their ids, to bring a blank linker up to the present."""
-        for found in self.recent or ():
+        for found in self._recent or ():
             seen, order = self._in_order(found, None)
             seen.particles = seen.columns["particle"]
             yield self._link(seen, order)
@@ -137,7 +112,7 @@ class Engine(Stored):
         """Detect from now on as it has chosen."""
         if self.survey.chosen:
             settings = self.settings.with_values(self.survey.chosen)
-            self.detection = self._method.stage(settings, self.backend, self.given)
+            self.detection = self._method.stage(settings, self.backend, self.setup.given)
 
     def detect(self, frame: Frame, lap: Callable[[str], None] = lambda _: None) -> Detections:
         """One frame's detections, from it and earlier ones alone."""
@@ -157,10 +132,9 @@ class Engine(Stored):
             found.columns = {name: found.columns.get(name, missing) for name in self._first_columns}
         return found
 
-    def axes_for(self, columns: Container[str]) -> str:
-        """Depth with holes, or behind a gate of its own, is not an axis."""
-        gated = self.settings.link.depth_gate or detector_of(self.settings).PARTIAL_DEPTH
-        return "xyz" if "z" in columns and not gated else "xy"
+    def count(self, found: Detections) -> None:
+        """Detections that are only listed, and not linked."""
+        self.detections += len(found)
 
     def advance(self, found: Detections) -> Linked:
         """Link one frame's detections."""
@@ -169,57 +143,27 @@ class Engine(Stored):
             raise InputError(f"frame {frame} has {count:,} points, more than limits.points allows")
         if count and self.linker is None:
             self._names = names
-            self._start_linker(self.axes_for(names))
+            self._start_linker(self.setup.axes_for(names))
         elif count and names != self._names:
             raise InputError(f"frame {frame} has {names}, and those before it {self._names}")
 
         ordered = self._in_order(found, self.settings.link.capacity)
         if count > (most := self.settings.limits.coincident) and not found.bounds:
-            _refuse_piles(ordered[0].points, most, self.numbering.own(np.array(frame)))
+            _refuse_piles(ordered[0].points, most, self.setup.numbering.own(np.array(frame)))
         self.detections += count
         linked = self._link(*ordered)
-        if count and self.recent is not None:
-            self.recent.add(linked)
-        if self.remembers:
-            self.history.add(frame, found.time, linked.rows, linked.links)
-            if count and self.evidence is not None and self.detection.started:
-                self.evidence.add(frame, found.weak_peaks)
+        if count and self._recent is not None:
+            self._recent.add(linked)
+        self.results.add(linked, from_frames=count > 0 and self.detection.started)
         return linked
 
     def alive(self) -> np.ndarray:
         return self.linker.alive() if self.linker else np.empty(0, np.int64)
 
-    def require_history(self) -> None:
-        if not self.remembers:
-            raise InputError("no tracks are kept, because run.history is false")
-
-    def tracks(self, columns: Mapping[str, type] | None = None) -> pd.DataFrame:
-        self.require_history()
-        if columns is None:
-            columns = self.detection.columns if self.detection.started else {}
-        columns = {**columns, **self._method.linker.COLUMNS}
-        return self.history.table(self.axes, columns)
-
-    def stitcher(self) -> "Stitcher | None":
-        if not self.settings.stitch.enabled:
-            return None
-        from ..stitching import Stitcher
-
-        return Stitcher(self.settings, self.evidence)
-
-    def finished(
-        self, rows: pd.DataFrame, stitcher: "Stitcher | None", last: bool = True
-    ) -> pd.DataFrame:
-        """Rows of the history, stitched, with units and with the source's frame numbers."""
-        table = self.numbering.per_frame(stitcher.push(rows, last)) if stitcher else rows
-        table = self.with_units(table)
-        if self.numbering.recounts:
-            table["frame"] = self.numbering.own(table["frame"].to_numpy())
-        ours = "link_confidence" if "link_confidence" in rows else "confidence"
-        for column, name in ("confidence", ours), ("motion", "motion"):
-            if column in self._method.linker.COLUMNS and name in table.columns[:-1]:
-                table[name] = table.pop(name)  # last, so that no other column changes its place
-        return table
+    def tracks(self) -> pd.DataFrame:
+        """So far, before stitching and without units."""
+        columns = self.detection.columns if self.detection.started else {}
+        return self.results.tracks(self.axes, columns)
 
     def check(self) -> None:
         """Warn of whatever looks wrong so far."""
@@ -235,26 +179,15 @@ class Engine(Stored):
 
     def result(self) -> pd.DataFrame:
         """The finished tracks so far. Stepping may go on afterwards."""
-        tracks = self.finished(self.tracks(), self.stitcher())
+        tracks = self.results.finished(self.tracks(), self.axes, self.results.stitcher())
         self.check()
         return tracks
-
-    def with_units(self, table: pd.DataFrame, times: np.ndarray | None = None) -> pd.DataFrame:
-        if times is None and self.settings.input.fps:
-            times = self.history.time_of(table["frame"].to_numpy())
-        added = derived_columns(table, self.settings, self.axes, times)
-        for name in added.keys() & set(table.columns):  # an input's own, from other settings
-            kept = f"input_{name}"
-            while kept in table:
-                kept = f"input_{kept}"
-            table = table.rename(columns={name: kept})
-        return table.assign(**added)
 
     def _start_linker(self, axes: str) -> None:
         self.axes, self._features = axes, feature_names(self._names)
         kind, given = self._method.linker, (self.settings, self.backend, len(axes))
-        paced = kind is KalmanLinker and self.numbering.period > 1
-        self.linker = PacedLinker(*given, self.numbering.period) if paced else kind(*given)
+        paced = kind is KalmanLinker and self.setup.numbering.period > 1
+        self.linker = PacedLinker(*given, self.setup.numbering.period) if paced else kind(*given)
 
     def _in_order(self, found: Detections, capacity: int | None) -> tuple[Detections, np.ndarray]:
         """The detections to link, in reading order and within the capacity, and their rows."""

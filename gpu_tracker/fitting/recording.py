@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ..config import Settings
-from ..engine import Engine
+from ..engine import Engine, Setup
 from ..errors import InputError, warn
 from ..io.tables import is_table, read_table
-from ..offline import Tracking, collect, open_feed
+from ..offline import Feed, Tracking, collect, open_feed
 from ..offline.crossings import SCORED_SIGHTINGS, arrival_errors
 from ..offline.sorting import Sorting
 from ..sorting.arrival import Arrival
@@ -38,31 +38,33 @@ def fit_recording(
     settings: Settings, source: Any, examples: Mapping[str, Any], depth: Any = None
 ) -> dict[str, Any]:
     """`examples` holds a recording of each class on its own."""
-    engine = Engine(settings.changed(_UNFITTED), {"depth": depth})
+    setup = Setup(settings.changed(_UNFITTED), {"depth": depth})
     if settings.link.method == "bedload":
-        return _fit_flume(engine, source)
-    learned = _fit_belt(engine, source)
+        return _fit_flume(setup, source)
+    feed = open_feed(setup, source, sorting=True)
+    learned = _fit_belt(feed)
     if examples:
         learned |= train(
-            {name: _particles(engine.settings, each) for name, each in examples.items()}
+            {name: _particles(feed.engine.settings, each) for name, each in examples.items()}
         )
     return learned
 
 
-def _fit_flume(engine: Engine, source: Any) -> dict[str, Any]:
+def _fit_flume(setup: Setup, source: Any) -> dict[str, Any]:
     table = (
-        read_table(source, columns=engine.settings.input.columns, fps=engine.settings.input.fps)
+        read_table(source, columns=setup.settings.input.columns, fps=setup.settings.input.fps)
         if is_table(source)
         else None
     )
     if table is not None and "particle" in table:
         # Our own `state` is an estimate made with the very settings that are being replaced.
-        return fit_bedload(table, engine.settings.bedload, use_states="x_filtered" not in table)
-    tracks = collect(Tracking.over(engine, source if table is None else table))
-    return fit_bedload(tracks, engine.settings.bedload, use_states=False)
+        return fit_bedload(table, setup.settings.bedload, use_states="x_filtered" not in table)
+    tracks = collect(Tracking.over(setup, source if table is None else table))
+    return fit_bedload(tracks, setup.settings.bedload, use_states=False)
 
 
-def _fit_belt(engine: Engine, source: Any) -> dict[str, Any]:
+def _fit_belt(feed: Feed) -> dict[str, Any]:
+    engine = feed.engine
     bar, patches = engine.settings.sorter, PatchCollector(engine)
     decider = (
         None
@@ -72,7 +74,7 @@ def _fit_belt(engine: Engine, source: Any) -> dict[str, Any]:
     commands, arrivals, noises = [np.zeros(0, COMMAND)], [], []
     if decider:
         decider.on_decision = lambda _, arrival: arrivals.append(arrival)
-    for found in interrupts.checked(open_feed(engine, source, sorting=True)):
+    for found in interrupts.checked(feed):
         linked = engine.advance(found)
         if decider:
             commands.append(decider.step(linked))
@@ -110,8 +112,7 @@ def _fit_crossings(
 
 def _particles(settings: Settings, source: Any) -> np.recarray:
     """Each particle as the classifier will meet it: at the decide line."""
-    engine, seen = Engine(settings, {}), []
-    job = Sorting.over(engine, source)
+    job, seen = Sorting.over(Setup(settings), source), []
     job.decider.on_decision = lambda particles, _: seen.append(particles)
     collect(job)
     return np.concatenate(seen).view(np.recarray) if seen else np.recarray(0, [])

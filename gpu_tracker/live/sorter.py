@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..config.keywords import Pathname, Picture, keywords_of
-from ..engine import Engine
+from ..engine import Engine, Setup
 from ..sorting.decisions import Decider
 from ..support.exclusive import exclusive
 from .clock import Age
@@ -62,7 +62,7 @@ class Sorter(Stepper[np.recarray]):
     ) -> None:
         keywords = keywords_of(locals())
         del keywords["classify"]
-        engine = Engine.configured(**keywords)
+        engine = Engine(Setup.configured(**keywords))
         self._decider = Decider(engine.settings, classify)
         self.settings, self._age = engine.settings, Age(engine.settings.input.fps)
         super().__init__(engine, partial(self._decider.step, age=self._age))

@@ -11,7 +11,7 @@ import pandas as pd
 from ..compiled import jit
 from ..config.keywords import Pathname, Picture, keywords_of
 from ..detection.detections import Detections
-from ..engine import Engine
+from ..engine import Engine, Setup
 from ..errors import InputError
 from ..io.frames import Frame
 from ..linking.base import Linked
@@ -178,7 +178,7 @@ class Tracker(Stepper[Live]):
         seed: int | None = None,
         **options: Any,
     ) -> None:
-        super().__init__(Engine.configured(**keywords_of(locals())), _live)
+        super().__init__(Engine(Setup.configured(**keywords_of(locals()))), _live)
 
 
 @jit

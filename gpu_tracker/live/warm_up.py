@@ -7,7 +7,7 @@ import numpy as np
 
 from ..detection.detections import Detections
 from ..detection.stage import detector_of
-from ..engine import Engine
+from ..engine import Engine, Setup
 from ..errors import InputError, collected_notes
 from ..frames.pixels import as_pixels
 from ..io.frames import Frame
@@ -39,7 +39,7 @@ def warm_up(real: Engine, like: Any, depth_like: Any = None) -> None:
     empty = scene.pictures.get("background", scene.render(0)).astype(dtype)
     if deep:
         plain["depth"] |= {"intrinsics": scene.settings["depth.intrinsics"], "scale": 1.0}
-    engine = Engine(settings.changed(plain), {"background": empty, "mask": 0 * empty})
+    engine = Engine(Setup(settings.changed(plain), {"background": empty, "mask": 0 * empty}))
     with collected_notes():  # they are about this scene, and not the user's
         for index, frame in enumerate(interrupts.checked(scene.frames())):
             depth = scene.depth and scene.depth(index)
@@ -49,9 +49,9 @@ def warm_up(real: Engine, like: Any, depth_like: Any = None) -> None:
             engine.advance(found.at(index, float(index)))
         if like is not None and settings.link.method != "fusion":
             with suppress(InputError):  # the first real frame will say what is wrong
-                Engine(settings, real.given).detect(Frame(like, 0, "warm-up"))
+                Engine(real.setup).detect(Frame(like, 0, "warm-up"))
         points_alone = settings.changed(plain | {"appearance": {"measure": "none"}})
-        _link_surprises(Engine(points_alone, {}))
+        _link_surprises(Engine(Setup(points_alone)))
     if settings.appearance.measure == "zncc":  # which a scene with no close call would not reach
         slots = np.zeros(1, np.int32)
         real.backend.zncc(real.backend.zeros((1, 16, 16), np.float32), slots, slots, 1)
@@ -61,7 +61,7 @@ def warm_up(real: Engine, like: Any, depth_like: Any = None) -> None:
 def warm_up_sorting() -> None:
     """Points that cross a line, and a class to keep."""
     lines = {"sorter.decide_line": 100, "sorter.nozzle_line": 150}
-    engine = Engine.configured("belt", settings=lines, backend="cpu")
+    engine = Engine(Setup.configured("belt", settings=lines, backend="cpu"))
     decider = Decider(engine.settings, lambda particles: particles.x > 100)
     x, y = np.random.default_rng(0).uniform(0, 200, (2, 60))
     for frame in range(8):

@@ -7,13 +7,15 @@ from typing import ClassVar
 import pandas as pd
 
 from ..detection.detections import Detections
+from ..engine import Engine
 from ..support.resumable import Resumable, State, Stored
 
 
 class Feed(Stored):
-    """It goes on from frame number `done`."""
+    """It builds the engine for its source, and goes on from frame number `done`."""
 
     STORED: ClassVar[dict[str, str]] = {"frames": "done"}
+    engine: Engine
     done = 0
     total: int | None = None
     rows = 0

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..detection.base import no_detections
 from ..detection.detections import Detections
-from ..engine import Engine
+from ..engine import Setup
 from ..errors import InputError
 from ..io.tables import is_table
 from ..support import interrupts
@@ -25,10 +25,10 @@ Progress = Callable[[int, int | None], None]
 PORTION_ROWS, _PORTION_FRAMES = 32_768, 1000
 
 
-def open_feed(engine: Engine, source: Any, client: Any = None, sorting: bool = False) -> Feed:
+def open_feed(setup: Setup, source: Any, client: Any = None, sorting: bool = False) -> Feed:
     if is_table(source):
-        return TableFeed(engine, source, sorting)
-    return RecordingFeed(engine, source, client)
+        return TableFeed(setup, source, sorting)
+    return RecordingFeed(setup, source, client)
 
 
 class Job(Stored):
@@ -36,12 +36,12 @@ class Job(Stored):
     SORTS: ClassVar[bool] = False
     """Whether it needs a table's empty frames and the columns that describe its particles."""
 
-    def __init__(self, engine: Engine, feed: Feed) -> None:
-        self.engine, self.feed = engine, feed
+    def __init__(self, feed: Feed) -> None:
+        self.engine, self.feed = feed.engine, feed
 
     @classmethod
-    def over(cls, engine: Engine, source: Any, client: Any = None) -> Self:
-        return cls(engine, open_feed(engine, source, client, cls.SORTS))
+    def over(cls, setup: Setup, source: Any, client: Any = None) -> Self:
+        return cls(open_feed(setup, source, client, cls.SORTS))
 
     def take(self, detections: Detections) -> None:
         raise NotImplementedError
@@ -97,10 +97,11 @@ class Tracking(Job):
     COMMAND = "track"
     STORED: ClassVar[dict[str, str]] = {"stitching": "_stitcher", "next_part": "_due"}
 
-    def __init__(self, engine: Engine, feed: Feed) -> None:
-        super().__init__(engine, feed)
-        engine.require_history()
-        self._stitcher = engine.stitcher()
+    def __init__(self, feed: Feed) -> None:
+        super().__init__(feed)
+        self._results = self.engine.results
+        self._results.require_history()
+        self._stitcher = self._results.stitcher()
         self._due = [PORTION_ROWS, _PORTION_FRAMES]
 
     def take(self, detections: Detections) -> None:
@@ -115,15 +116,16 @@ class Tracking(Job):
         rows = history.release(engine.axes, engine.alive())
         self._due = [max(PORTION_ROWS, 2 * len(history)), self.feed.done + _PORTION_FRAMES]
         table = None if rows is None else self._finished(rows, last=False)
-        if self._stitcher and engine.evidence:
-            engine.evidence.forget(min(self._stitcher.earliest(), history.released))
+        self._results.forget_evidence(self._stitcher)
         return table
 
     def rest(self) -> pd.DataFrame:
-        return self._finished(self.engine.tracks(self.feed.columns), last=True)
+        return self._finished(self._results.tracks(self.engine.axes, self.feed.columns), last=True)
 
     def _finished(self, rows: pd.DataFrame, last: bool) -> pd.DataFrame:
-        return self.engine.finished(self.feed.tracks(rows), self._stitcher, last)
+        return self._results.finished(
+            self.feed.tracks(rows), self.engine.axes, self._stitcher, last
+        )
 
     def counts(self) -> dict[str, int]:
         return super().counts() | {"tracks": (self._stitcher or self.engine.history).tracks}
@@ -137,8 +139,8 @@ class Listing(Job):
 
     STORED: ClassVar[dict[str, str]] = {"rows": "_rows"}
 
-    def __init__(self, engine: Engine, feed: Feed) -> None:
-        super().__init__(engine, feed)
+    def __init__(self, feed: Feed) -> None:
+        super().__init__(feed)
         self._rows = Rows()
 
     def portion(self) -> pd.DataFrame | None:
@@ -152,20 +154,21 @@ class Listing(Job):
 class Detecting(Listing):
     COMMAND = "detect"
 
-    def __init__(self, engine: Engine, feed: Feed) -> None:
-        if engine.detection.FOLLOWS_TRACKS:
+    def __init__(self, feed: Feed) -> None:
+        if feed.engine.detection.FOLLOWS_TRACKS:
             raise InputError(
                 "the hand's cues depend on its track, so they come from track, not detect"
             )
-        super().__init__(engine, feed)
+        super().__init__(feed)
 
     def take(self, detections: Detections) -> None:
         count, columns = len(detections), detections.gathered(detections.selected).columns
         frame, tick = np.int64(detections.frame), np.float64(detections.time)
         self._rows.append(count, {"frame": frame, **columns, "tick": tick})
-        self.engine.detections += count
+        self.engine.count(detections)
 
     def rest(self) -> pd.DataFrame:
         columns = {"frame": np.int64, **self.feed.columns, "tick": float}
         table = self._emptied(no_detections(columns))
-        return self.engine.with_units(table.drop(columns="tick"), table["tick"].to_numpy())
+        times = table.pop("tick").to_numpy()
+        return self.engine.results.with_units(table, self.engine.axes, times)

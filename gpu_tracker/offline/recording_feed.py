@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 from ..detection.detections import Detections
 from ..detection.stage import Stage
-from ..engine import Engine
+from ..engine import Engine, Setup
 from ..errors import InputError
 from ..io.formats import split_inside
 from ..io.frames import Frame, Index, Mark, Recording, open_recording, with_depth
@@ -26,33 +26,32 @@ _RELEARNED = 32  # frames before its position, from which a stage takes its runn
 class RecordingFeed(Feed):
     STORED: ClassVar[dict[str, str]] = {"frames": "done", "last": "_last", "checksum": "_checksum"}
 
-    def __init__(self, engine: Engine, source: Any, client: Any = None) -> None:
-        self._engine, self._source, self._reading = engine, source, Reading.of(engine.settings)
+    def __init__(self, setup: Setup, source: Any, client: Any = None) -> None:
+        self._source, self._depth, self._reading = source, setup.depth, Reading.of(setup.settings)
         self._client, self._recording = client, self._opened()
         self.total, self.files = self._recording.count, self._recording.files
         self.inside = split_inside(Path(source))[1] if isinstance(source, str | Path) else ""
-        self.checked = client is not None
+        self._checked = setup.checkpointed or client is not None
         """Whether frames get checksums, which a run in memory and in one process does not need."""
         self._last, self._checksum = Mark(0, ""), 0
-        if self._recording.fps and not engine.settings.input.fps:
-            engine.settings = engine.settings.changed({"input": {"fps": self._recording.fps}})
+        self.engine = Engine(setup.at_rate(self._recording.fps))
 
     @property
     def _stage(self) -> Stage:
-        return self._engine.detection
+        return self.engine.detection
 
     @property
     def columns(self) -> dict[str, type]:
         return self._stage.columns
 
     def __iter__(self) -> Iterator[Detections]:
-        survey = self._engine.survey
+        survey = self.engine.survey
         # A version 1 checkpoint may have stopped before its first particle.
         done = "detect.diameter" in survey.chosen or (survey.captions_alone and self.done)
         if survey.wanted and not done:
             if near := entrance_to(self._recording):
                 survey.look_through(near)
-                self._engine.follow_survey()
+                self.engine.follow_survey()
             elif not self.done:
                 return self._surveyed_on_the_way()
         if self._client is None:
@@ -88,7 +87,7 @@ class RecordingFeed(Feed):
         return checksum == position["checksum"]
 
     def _opened(self) -> Recording:
-        recording, depth = open_recording(self._source, self._reading), self._engine.depth
+        recording, depth = open_recording(self._source, self._reading), self._depth
         return recording if depth is None else with_depth(recording, depth, self._reading)
 
     def _accepted(self, detections: Detections) -> Detections:
@@ -102,7 +101,7 @@ class RecordingFeed(Feed):
 
     def _surveyed_on_the_way(self) -> Iterator[Detections]:
         """A source that can be read only once: by its opening frames, and then as if live."""
-        engine, survey = self._engine, self._engine.survey
+        engine, survey = self.engine, self.engine.survey
         if self._client is not None:
             cluster.can_split(engine, None)
         opening, rest = opening_of(self._recording.frames)
@@ -125,7 +124,7 @@ class RecordingFeed(Feed):
         if self.done:
             entered = self._entered(index, first) if index else None
             frames = entered or islice(self._opened().frames, first, None)
-        frames = with_checksums(frames) if self.checked else frames
+        frames = with_checksums(frames) if self._checked else frames
         return self._stage.search(frames, first, start)
 
     def _entered(self, index: Index, first: int) -> Iterator[Frame] | None:
@@ -142,7 +141,7 @@ class RecordingFeed(Feed):
     def _spread(self) -> Iterator[Detections]:
         """The polarity is learned here, and the end is checked here. Workers do the rest."""
         stage, index = self._stage, self._recording.index()
-        if not cluster.can_split(self._engine, index) or index is None:
+        if not cluster.can_split(self.engine, index) or index is None:
             yield from self._here(index)
             return
         if not (self.done and stage.settled):
@@ -152,8 +151,8 @@ class RecordingFeed(Feed):
                     break
             else:
                 return
-        worked = cluster.worked_runs(self._client, self._engine, index, self.done, self._last)
-        if self._engine.settings.appearance.measure != "none":
+        worked = cluster.worked_runs(self._client, self.engine, index, self.done, self._last)
+        if self.engine.settings.appearance.measure != "none":
             frames = islice(self._opened().frames, self.done, None)
             worked = (replace(each, image=stage.image_of(next(frames))) for each in worked)
         yield from worked

@@ -15,7 +15,7 @@ def described(engine: Engine) -> list[str]:
             f"The threshold followed the frames, and ended at {threshold:.3g} grey levels."
         )
     if linker and linker.motion and linker.motion.learned:
-        (x, y, _), period = linker.motion.flow, engine.numbering.period
+        (x, y, _), period = linker.motion.flow, engine.setup.numbering.period
         flow = (
             "differs from place to place"
             if linker.motion.local

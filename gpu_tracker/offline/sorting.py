@@ -1,13 +1,14 @@
 """The sorter over a whole recording or table."""
 
 from collections.abc import Collection
-from typing import ClassVar
+from dataclasses import replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
 from ..detection.detections import Detections
-from ..engine import Engine
+from ..engine import Setup
 from ..sorting.decisions import COMMAND, Decider
 from ..support.resumable import Resumable
 from .feed import Feed
@@ -20,13 +21,14 @@ class Sorting(Listing):
     COMMAND, SORTS = "sort", True
     STORED: ClassVar[dict[str, str]] = {"rows": "_rows", "sorting": "decider"}
 
-    def __init__(self, engine: Engine, feed: Feed) -> None:
-        super().__init__(engine, feed)
-        self.decider, engine.remembers = Decider(engine.settings, None), False
+    def __init__(self, feed: Feed) -> None:
+        super().__init__(feed)
+        self.decider = Decider(self.engine.settings, None)
 
-    def keep_tracks(self) -> None:
-        """For scoring, at the price of memory that grows."""
-        self.engine.remembers = True
+    @classmethod
+    def over(cls, setup: Setup, source: Any, client: Any = None) -> Self:
+        """It keeps no tracks unless it is told to, since they take ever more memory."""
+        return super().over(replace(setup, keeps_tracks=bool(setup.keeps_tracks)), source, client)
 
     def take(self, detections: Detections) -> None:
         commands = self.decider.step(self.engine.advance(detections))

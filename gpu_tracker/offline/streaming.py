@@ -10,7 +10,6 @@ import pandas as pd
 
 from ..config.loading import FIELDS
 from ..config.schema import PATHS
-from ..engine.recent import RecentRows
 from ..errors import InputError, log, warn
 from ..io.output import check_output
 from ..io.writing import as_arrow, write_parts
@@ -19,7 +18,6 @@ from ..support.resumable import State
 from .checkpoint import Checkpoint
 from .checksums import chained, file_checksum, fingerprint
 from .jobs import Job, Progress, salvaged
-from .recording_feed import RecordingFeed
 from .resuming import resume, snapshot
 
 _CHECKPOINT_SHARE = 0.05  # of the time, at most
@@ -43,16 +41,13 @@ def decides_the_result(name: str) -> bool:
 
 class Stream:
     def __init__(self, job: Job, output: Path, inputs: list[Any]) -> None:
-        """No output may replace one of the `inputs`."""
+        """The job must be set up as `checkpointed`. No output may replace one of the `inputs`."""
         self._job, self._feed, self._output, self._inputs = job, job.feed, output, inputs
         self._checkpoint, self._settings = Checkpoint(output), job.engine.settings
         # Under another name, so that nobody takes it for the whole recording.
         self._partial = output.with_suffix(f".partial{output.suffix}")
         self._saved = self.resumed_at = 0
         self._wrote_partial = self._refused = False
-        job.engine.recent = RecentRows(self._settings.link.max_gap)
-        if isinstance(job.feed, RecordingFeed):
-            job.feed.checked = True
 
     def run(self, resume: bool, progress: Progress | None = None) -> None:
         with self._checkpoint as checkpoint, interrupts.deferred():
@@ -141,12 +136,12 @@ class Stream:
         try:
             for name in PATHS:
                 values[name] = values[name] and file_checksum(Path(values[name]).expanduser())
-            values["cue"] = list(map(file_checksum, self._job.engine.cue or []))
+            values["cue"] = list(map(file_checksum, self._job.engine.setup.cue or []))
             source = fingerprint(self._feed.files)
             source["content"] = chained(source["content"], *self._feed.inside.encode())
         except OSError as error:
             raise InputError(f"cannot read {error.filename}: {error.strerror}") from None
-        values |= {"depth": self._job.engine.depth is not None, "command": self._job.COMMAND}
+        values |= {"depth": self._job.engine.setup.depth is not None, "command": self._job.COMMAND}
         return {"settings": json.loads(json.dumps(values)), "source": source}
 
     def _resume(self, state: State) -> None:

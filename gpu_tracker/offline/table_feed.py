@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from itertools import islice, starmap
 from pathlib import Path
@@ -10,10 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..columns import spare_name
 from ..compiled.threads import each_frame
 from ..detection.base import LOOKS
 from ..detection.detections import Detections
-from ..engine import Engine
+from ..engine import Engine, Setup
 from ..errors import log
 from ..io.numbering import Numbering
 from ..io.numerals import as_numbers
@@ -29,13 +31,11 @@ from .feed import Feed
 class TableFeed(Feed):
     """For `sorting`, frames without rows come too, while a track may be waiting through them."""
 
-    def __init__(self, engine: Engine, source: Any, sorting: bool = False) -> None:
-        given = engine.settings.input
+    def __init__(self, setup: Setup, source: Any, sorting: bool = False) -> None:
+        given = setup.settings.input
         table = read_table(source, columns=given.columns, fps=given.fps)
-        if "fps" in table.attrs and not given.fps:
-            engine.settings = engine.settings.changed({"input": {"fps": table.attrs["fps"]}})
-        link = engine.settings.link
-        if engine.settings.stitch.enabled and not link.depth_gate:
+        setup, link = setup.at_rate(table.attrs.get("fps")), setup.settings.link
+        if setup.settings.stitch.enabled and not link.depth_gate:
             table = with_numbers(table, ["z"])
         self._relinked = (
             "particle" in table and "observed" in table and table["observed"].dtype.kind == "b"
@@ -47,7 +47,7 @@ class TableFeed(Feed):
         self._numbered = not sorting
         self.rows, self._waited = len(table), link.max_gap if sorting else 0
         self._table, self._kinds = table, None
-        engine.axes = self._axes = engine.axes_for(axes_of(table))
+        self._axes = setup.axes_for(axes_of(table))
         if sorting:
             looks = [name for name in (*axes_of(table), *LOOKS) if is_numeric(table, name)]
             self._columns = {name: table[name].to_numpy(float, na_value=np.nan) for name in looks}
@@ -77,11 +77,11 @@ class TableFeed(Feed):
         cuts = np.flatnonzero(ordered[1:] != ordered[:-1]) + 1
         self._groups = np.split(order, cuts) if len(order) else []
         self.total, numbers = len(self._groups), ordered[np.append(0, cuts)[: len(order)]]
-        if not sorting:  # a sorter's delays and commands are in frames that follow each other
-            engine.numbering = Numbering(numbers, link.max_gap + 1)
-        self._numbering = engine.numbering
+        # A sorter's delays and commands are in frames that follow each other.
+        self._numbering = setup.numbering if sorting else Numbering(numbers, link.max_gap + 1)
+        self.engine = Engine(replace(setup, axes=self._axes, numbering=self._numbering))
         if self._numbering.recounts:
-            log.info("The table has one frame in %d. Gaps count in those.", engine.numbering.period)
+            log.info("The table has one frame in %d. Gaps count in those.", self._numbering.period)
 
     @property
     def columns(self) -> dict[str, type]:
@@ -111,9 +111,7 @@ class TableFeed(Feed):
             rows = rows.rename(columns={"confidence": "link_confidence"})
         carried = {}
         for column in self._table.columns.drop(["frame", *self._axes]):
-            name = column
-            while name in rows or (name != column and name in self._table):
-                name = f"input_{name}"
+            name = spare_name(column, {*rows, *self._table}) if column in rows else column
             carried[name] = take_with_holes(self._table[column], sources)
         return pd.concat([rows, pd.DataFrame(carried, rows.index, copy=False)], axis=1)
 

@@ -1,13 +1,13 @@
 """From a source to a file, as the commands do it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from ..analysis.checks import doubtful_share
 from ..compiled import working_clock
-from ..engine import Engine
+from ..engine import Setup
 from ..io.output import check_output
 from .checksums import chained, fingerprint
 from .jobs import Job, Progress
@@ -25,19 +25,20 @@ class Task:
     resume: bool = False
 
     @cached_property
-    def engine(self) -> Engine:
-        return Engine.configured(**self.keywords)
+    def setup(self) -> Setup:
+        return Setup.configured(**self.keywords)
 
-    def inputs(self, engine: Engine) -> list[Any]:
+    def inputs(self) -> list[Any]:
         """What no output may replace."""
-        named = [self.source, self.keywords.get("config"), engine.depth, *(engine.cue or [])]
-        return [*filter(None, named), *engine.settings.files()]
+        setup = self.setup
+        named = [self.source, self.keywords.get("config"), setup.depth, *(setup.cue or [])]
+        return [*filter(None, named), *setup.settings.files()]
 
-    def job(self, client: Any = None) -> Job:
-        engine = self.engine
-        del self.engine  # it is the job's now, or each of many tasks would keep its frames
-        check_output(self.output, self.inputs(engine))
-        job = self.kind.over(engine, self.source, client)
+    def job(self, client: Any = None, in_memory: bool = False) -> Job:
+        """One for `run`, or one that keeps all its tracks `in_memory`."""
+        check_output(self.output, self.inputs())
+        setup = replace(self.setup, checkpointed=not in_memory, keeps_tracks=in_memory or None)
+        job = self.kind.over(setup, self.source, client)
         check_output(self.output, job.feed.files)
         return job
 
@@ -48,7 +49,7 @@ class Task:
 
     def run(self, job: Job, progress: Progress | None = None) -> list[str]:
         """Write the output, and give the summary."""
-        started, stream = working_clock(), Stream(job, self.output, self.inputs(job.engine))
+        started, stream = working_clock(), Stream(job, self.output, self.inputs())
         stream.run(self.resume, progress)
         rate = (job.feed.done - stream.resumed_at) / (working_clock() - started)
         return [*summary(job, rate), *self.conclude(job)]
@@ -56,7 +57,7 @@ class Task:
     def conclude(self, job: Job) -> list[str]:
         saved = settings_beside(self.output)
         # Repeating a run from its own saved settings must not write over them.
-        if any(Path(each).resolve() == saved.resolve() for each in self.inputs(job.engine)):
+        if any(Path(each).resolve() == saved.resolve() for each in self.inputs()):
             where = f". Its settings are not saved, because {saved.name} is an input."
         else:
             save_settings(job.engine, saved, self.origin(job))

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import gpu_tracker as gt
-from gpu_tracker.engine import Engine
+from gpu_tracker.engine import Setup
 from gpu_tracker.offline import open_feed
 from gpu_tracker.scenes import simulate
 from tests.cuda_host import strict_cupy
@@ -40,8 +40,11 @@ def scene_of(name):
 @pytest.mark.parametrize("name", CASES)
 def test_a_warm_offline_frame(with_cuda, traffic, name):
     (scene, keywords), (size, most_launches) = scene_of(name), CASES[name]
-    engine, shape = Engine.configured(**keywords), (size["height"], size["width"])
-    frames = iter(open_feed(engine, scene.frames()))
+    feed, shape = (
+        open_feed(Setup.configured(**keywords), scene.frames()),
+        (size["height"], size["width"]),
+    )
+    engine, frames = feed.engine, iter(feed)
     for _ in range(WARM):
         engine.advance(next(frames))
 

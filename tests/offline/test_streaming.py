@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 
 import gpu_tracker as gt
 from gpu_tracker.config import load_settings
-from gpu_tracker.engine import Engine
+from gpu_tracker.engine import Setup
 from gpu_tracker.frames.background import BackgroundModel
 from gpu_tracker.io.images import write_png
 from gpu_tracker.offline import TableFeed, Tracking, jobs
@@ -45,12 +45,12 @@ def test_portions_add_up_to_the_table_in_memory(seed, max_gap, settings):
     table = walkers(30, 40, spacing=8, step=0.5, flow=(2, 0), seed=seed).sample(
         frac=0.8, random_state=seed
     )
-    engine = Engine.configured(settings=settings, max_gap=max_gap)
-    job, portions = Tracking(engine, TableFeed(engine, table)), []
+    setup = Setup.configured(settings=settings, max_gap=max_gap)
+    job, portions = Tracking(TableFeed(setup, table)), []
     for detections in job.feed:
         job.take(detections)
         portions.append(job.portion())
-        assert len(engine.history) < 500 or "link.min_score" in settings
+        assert len(job.engine.history) < 500 or "link.min_score" in settings
     got = pd.concat([*portions, job.rest()], ignore_index=True)
     expected = gt.link(table, settings=settings, max_gap=max_gap)
     pd.testing.assert_frame_equal(got, expected, check_exact=True, check_dtype=False)

@@ -12,7 +12,7 @@ import numpy as np
 
 from gpu_tracker.backend import pick_backend
 from gpu_tracker.bench.workloads import WORKLOADS
-from gpu_tracker.engine import engine
+from gpu_tracker.engine import Setup, engine
 from gpu_tracker.io.frames import Frame
 from gpu_tracker.scenes import simulate
 
@@ -74,7 +74,7 @@ def workload(name, **size):
         keywords["dark"] = bool(images[0].mean() < keywords["background"].mean())
     with on_ptx() as (backend, trace):
         with patch.object(engine, "pick_backend", lambda _: backend):
-            running = engine.Engine.configured(**keywords)
+            running = engine.Engine(Setup.configured(**keywords))
         for at, image in enumerate(images[:3]):
             trace.launches.clear()
             found = running.detect(Frame(image, at, name, scene.depth and scene.depth(at)))

@@ -1,0 +1,62 @@
+"""All that an engine is built from."""
+
+import os
+from collections.abc import Container, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+
+from ..config import Settings, load_settings
+from ..detection.stage import detector_of
+from ..frames.view import PICTURES
+from ..io.numbering import Numbering
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What a source or a job knows beyond the settings, it adds to a copy before the run."""
+
+    settings: Settings
+    given: Mapping[str, Any] = field(default_factory=dict)
+    """`depth`, `cue`, and the pictures that are arrays."""
+    axes: str = "xy"
+    """Of a table with no rows. Otherwise the first detections decide."""
+    numbering: Numbering = field(default_factory=lambda: Numbering(np.empty(0, np.int64), 1))
+    """Of a table's frames. The stages see the counted numbers, and the table's own as time."""
+    keeps_tracks: bool | None = None
+    """In place of `run.history`."""
+    checkpointed: bool = False
+    """Whether the run writes checkpoints, for which it keeps its last frames' rows."""
+
+    @classmethod
+    def configured(
+        cls, preset: str | None = None, config: Any = None, settings: Any = None, **options: Any
+    ) -> Self:
+        """From the public keywords."""
+        arrays = [
+            role for role in PICTURES if not isinstance(options.get(role), str | os.PathLike | None)
+        ]
+        given = {role: options.pop(role, None) for role in (*arrays, "depth", "cue")}
+        if "background" in given:
+            settings = {**(settings or {}), "background.method": "image"}
+        return cls(load_settings(preset, config, settings, **options), given)
+
+    @property
+    def depth(self) -> Any:
+        return self.given.get("depth")
+
+    @property
+    def cue(self) -> Any:
+        return self.given.get("cue")
+
+    def at_rate(self, fps: float | None) -> Self:
+        """With a source's own frame rate, unless the user gave one."""
+        if not fps or self.settings.input.fps:
+            return self
+        return replace(self, settings=self.settings.changed({"input": {"fps": fps}}))
+
+    def axes_for(self, columns: Container[str]) -> str:
+        """Depth with holes, or behind a gate of its own, is not an axis."""
+        gated = self.settings.link.depth_gate or detector_of(self.settings).PARTIAL_DEPTH
+        return "xyz" if "z" in columns and not gated else "xy"
