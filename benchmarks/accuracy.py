@@ -18,16 +18,15 @@ from gpu_tracker.cli import app
 from gpu_tracker.config import load_settings
 from gpu_tracker.config.writing import write_config
 from gpu_tracker.fitting.recording import fit_recording
-from gpu_tracker.io.frames import open_recording
-from gpu_tracker.io.images import write_png
+from gpu_tracker.io.recordings.frames import open_recording
+from gpu_tracker.io.recordings.images import write_png
 from gpu_tracker.scenes import simulate
 from gpu_tracker.scenes.kiln import FUELS
-from tests.conftest import DATA
-from tests.detection.test_spots import diffusion, share_of_trackpys_particles
-from tests.helpers import right_links, walkers
-from tests.kiln_tables import damaged_flights
-from tests.motions import MOTIONS
-from tests.pictures import PICTURES, f1
+from tests.fixtures.helpers import right_links, walkers
+from tests.fixtures.kiln_tables import damaged_flights
+from tests.fixtures.motions import MOTIONS
+from tests.fixtures.pictures import PICTURES, f1
+from tests.fixtures.real_data import DATA, diffusion, share_of_trackpys_particles
 
 CHALLENGE = "alpha", "beta", "jsc", "jsc_theta"
 COLLISIONS = (

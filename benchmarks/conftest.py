@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.conftest import data  # noqa: F401  # a fixture
+from tests.fixtures.real_data import data  # noqa: F401  # a fixture
 
 _LINES = []
 

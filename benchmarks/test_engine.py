@@ -11,9 +11,9 @@ from scipy.spatial import KDTree
 
 import gpu_tracker as gt
 from gpu_tracker.bench.workloads import WORKLOADS
-from gpu_tracker.io.frames import open_recording
+from gpu_tracker.io.recordings.frames import open_recording
 from gpu_tracker.scenes import simulate
-from tests.helpers import right_links, walkers
+from tests.fixtures.helpers import right_links, walkers
 
 from .conftest import note
 

@@ -5,10 +5,10 @@ import pytest
 
 import gpu_tracker as gt
 from gpu_tracker.engine import Engine, Setup
-from gpu_tracker.io.frames import open_recording
+from gpu_tracker.io.recordings.frames import open_recording
 from gpu_tracker.survey.bursts import entrance_to
-from tests import pictures
-from tests.recordings import write_video
+from tests.fixtures import pictures
+from tests.fixtures.recordings import write_video
 
 from .conftest import note
 

@@ -18,9 +18,9 @@ if TYPE_CHECKING:
     from .api import detect, link, stitch, track
     from .fusion import Fusion
     from .io.export import export
-    from .live.camera import Camera, Exposure
-    from .live.line import sort_live
-    from .live.queue import FrameQueue
+    from .live.cameras.camera import Camera, Exposure
+    from .live.cameras.queue import FrameQueue
+    from .live.line.loop import sort_live
     from .live.sorter import Sorter
     from .live.tracker import Tracker
 
@@ -58,10 +58,10 @@ _HOMES = {
     "stitch": "api",
     "flights": "analysis.flights",
     "Sorter": "live.sorter",
-    "Camera": "live.camera",
-    "Exposure": "live.camera",
-    "sort_live": "live.line",
-    "FrameQueue": "live.queue",
+    "Camera": "live.cameras.camera",
+    "Exposure": "live.cameras.camera",
+    "sort_live": "live.line.loop",
+    "FrameQueue": "live.cameras.queue",
     "evaluate": "analysis.scoring",
     "profiles": "analysis.profiles",
     "track": "api",

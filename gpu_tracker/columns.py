@@ -3,8 +3,9 @@
 `python -m gpu_tracker.columns` prints docs/columns.md.
 """
 
+import re
 from collections.abc import Container
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 
 class Column(NamedTuple):
@@ -116,6 +117,11 @@ def typed(*names: str) -> dict[str, type]:
 def track_columns(axes: str) -> dict[str, type]:
     """Those that open every table of tracks."""
     return typed(*(each.name for each in TRACKS if "z" in axes or each.name not in ("z", "vz")))
+
+
+def bare_name(name: Any) -> str:
+    """A column's name without letter case or a unit in brackets."""
+    return re.sub(r"\s*[(\[].*[)\]]$", "", str(name).strip().lower())
 
 
 def spare_name(name: str, taken: Container[str]) -> str:

@@ -1,7 +1,6 @@
 import gc
 import os
 import shutil
-from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -11,8 +10,12 @@ from gpu_tracker import ops
 from gpu_tracker.backend import pick_backend
 from gpu_tracker.cli import app
 from gpu_tracker.engine import engine
-from gpu_tracker.fusion import fusion
-from gpu_tracker.offline import runs
+from gpu_tracker.fusion import cue_filter
+from gpu_tracker.offline.sources import runs
+from tests.fixtures.real_data import (
+    data,  # noqa: F401  # a fixture
+    needs,
+)
 
 from .cuda_host import cuda_backend
 
@@ -27,19 +30,6 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
-
-DATA = Path(os.environ.get("GPU_TRACKER_DATA", Path(__file__).parents[2] / "shared" / "data"))
-
-
-def needs(present, reason):
-    if not present:
-        (pytest.fail if os.environ.get("GPU_TRACKER_REQUIRE_ALL") else pytest.skip)(reason)
-
-
-@pytest.fixture(scope="session")
-def data():
-    needs(DATA.is_dir(), "the public data sets are absent: see docs/accuracy.md")
-    return DATA
 
 
 @pytest.fixture(scope="session")
@@ -62,7 +52,7 @@ def with_cuda(cuda, monkeypatch):
     def pick(name):
         return cuda if name == "cuda" else pick_backend("cpu")
 
-    for module in (engine, ops, fusion, runs):
+    for module in (engine, ops, cue_filter, runs):
         monkeypatch.setattr(module, "pick_backend", pick)
 
 

@@ -10,13 +10,13 @@ from pathlib import Path
 from typer.testing import CliRunner
 
 from gpu_tracker.cli import app
-from gpu_tracker.io.images import write_png
+from gpu_tracker.io.recordings.images import write_png
 from gpu_tracker.offline import RecordingFeed, TableFeed
-from gpu_tracker.offline.checkpoint import FORMAT_VERSION
+from gpu_tracker.offline.checkpoint.folder import FORMAT_VERSION
 from gpu_tracker.scenes import simulate
 
-from .helpers import walkers
-from .recordings import at_frame, chessboard, ctrl_c, record
+from .fixtures.helpers import walkers
+from .fixtures.recordings import at_frame, chessboard, ctrl_c, record
 
 STORED = Path(__file__).with_name("stored")
 LINES = "--set", "sorter.decide_line=50", "--set", "sorter.nozzle_line=80"

@@ -9,10 +9,10 @@ import tifffile
 from gpu_tracker import columns
 from gpu_tracker.config import load_settings
 from gpu_tracker.config.reference import reference
-from gpu_tracker.io.images import write_png
+from gpu_tracker.io.recordings.images import write_png
 from gpu_tracker.scenes import simulate
 
-from .recordings import SCENES, record, write_video
+from .fixtures.recordings import SCENES, record, write_video
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pandas as pd
 
-from ..config.schema import Link
+from ..config.sections.linking import Link
 from ..detection.detections import Detections
-from ..io.numbering import Numbering
+from ..io.tables.numbering import Numbering
 from ..linking.diagnostics import NO_CONFIDENCE, Diagnostics
 from ..linking.tracks import NONE_GONE, TrackTable
 

@@ -12,7 +12,7 @@ from numpy.polynomial import polynomial
 from ..config import Settings, load_settings
 from ..errors import InputError, warn
 from ..io.output import written_whole
-from ..io.tables import read_table, with_numbers
+from ..io.tables.reading import read_table, with_numbers
 from ..support.signals import unmasked
 from .polynomials import launch_before, robust_polynomial
 

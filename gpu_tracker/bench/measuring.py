@@ -11,7 +11,7 @@ from ..analysis.scoring import evaluate
 from ..backend import Backend, pick_backend
 from ..engine import Engine, Setup
 from ..errors import log
-from ..io.frames import Frame
+from ..io.recordings.frames import Frame
 from ..offline import Tracking, collect
 from ..scenes import simulate
 from .workloads import Workload

@@ -64,7 +64,7 @@ def profile(
     """Velocity and concentration over the depth of a flume, by kind of bead."""
     from ..analysis.profiles import profiles
     from ..io.output import check_output
-    from ..io.writing import write_table
+    from ..io.tables.writing import write_table
 
     options = shared.keywords()
     check_output(output, [tracks, options["config"]])
@@ -77,7 +77,7 @@ def stitch(shared: Shared, tracks: Tracks, output: Output = Path("stitched.csv")
     """Join broken tracks, and drop faulty ones."""
     from .. import api
     from ..io.output import check_output
-    from ..io.writing import write_table
+    from ..io.tables.writing import write_table
 
     options = shared.keywords()
     check_output(output, [tracks, options["config"]])
@@ -95,7 +95,7 @@ def flights(
     """Fit each track with depth as a flight in 3D, with its velocity and ignition time."""
     from ..analysis.flights import flights, plot_flights
     from ..io.output import check_output
-    from ..io.writing import write_table
+    from ..io.tables.writing import write_table
 
     options = shared.keywords()
     for path in filter(None, (output, plot)):

@@ -52,8 +52,8 @@ def calibrate(
     from ..config.writing import write_config
     from ..frames import calibration
     from ..frames.pixels import as_grey
-    from ..io.images import read_image
     from ..io.output import check_output
+    from ..io.recordings.images import read_image
 
     counts = re.fullmatch(r"(\d{1,3})\s*[xX×,]\s*(\d{1,3})", corners)
     if not counts or not 0 < square < float("inf"):

@@ -10,8 +10,8 @@ from .options import Shared, with_shared_options
 from .reporting import say
 
 if TYPE_CHECKING:
-    from ..io.stacks import Reading
-    from ..live.camera import Camera
+    from ..io.recordings.stacks import Reading
+    from ..live.cameras.camera import Camera
 
 _SOURCE = "basler, basler:SERIAL, basler-emulator:FOLDER, or a recording to replay at --fps."
 
@@ -33,8 +33,8 @@ def live(
 ) -> None:
     """Sort from a camera, and send the commands to the valves. The preset is belt unless named."""
     from ..io.output import check_output
-    from ..io.stacks import Reading
-    from ..live.line import sort_live
+    from ..io.recordings.stacks import Reading
+    from ..live.line.loop import sort_live
     from ..live.sorter import Sorter
 
     keywords = shared.keywords()
@@ -61,8 +61,8 @@ def live(
 
 
 def _opened(source: str, reading: "Reading") -> "Camera":
-    from ..live.basler import Basler, Emulator
-    from ..live.camera import Replay
+    from ..live.cameras.basler import Basler, Emulator
+    from ..live.cameras.camera import Replay
 
     kind, _, which = source.partition(":")
     if kind == "basler":

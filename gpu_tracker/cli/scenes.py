@@ -30,9 +30,9 @@ def demo(
     """Simulate a scene, track and score it, and write a report."""
     from .. import scenes
     from ..engine import Setup
-    from ..io.images import write_png
     from ..io.output import check_output
-    from ..io.writing import write_table
+    from ..io.recordings.images import write_png
+    from ..io.tables.writing import write_table
     from ..offline import Tracking
     from ..reporting.drawing import draw_tracks
 
@@ -68,9 +68,9 @@ def simulate(
     """Write a simulated recording, frames.tif, with its truth.csv."""
     from .. import scenes
     from ..config.writing import write_config
-    from ..io.images import write_png
     from ..io.output import check_output
-    from ..io.writing import write_table
+    from ..io.recordings.images import write_png
+    from ..io.tables.writing import write_table
 
     check_output(output / "frames.tif")
     simulation = scenes.simulate(

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from ..offline import Job
-    from ..offline.task import Task
+    from ..offline.execution.task import Task
 
 _FRAMES = "A video, a folder or quoted glob of pictures, or a stack such as TIFF or HDF5"
 _OUTPUT = "A .csv or .parquet file, or for several sources a folder/."
@@ -43,7 +43,7 @@ def detect(
 ) -> None:
     """Frames to a table of detections."""
     from ..io.output import check_output
-    from ..io.tables import is_table, read_table
+    from ..io.tables.reading import is_table, read_table
     from ..offline import Detecting
 
     if table := next(filter(is_table, source), None):
@@ -52,9 +52,9 @@ def detect(
     if preview is None:
         _carry_out(tasks, shared)
         return
-    from ..io.frames import open_recording
-    from ..io.images import write_png
-    from ..io.stacks import Reading
+    from ..io.recordings.frames import open_recording
+    from ..io.recordings.images import write_png
+    from ..io.recordings.stacks import Reading
     from ..reporting.preview import comparison, three_frames
 
     task = _only(tasks, "--preview")
@@ -88,9 +88,9 @@ def sort(
     ] = False,
 ) -> None:
     """Frames or detections to nozzle commands. The preset is belt unless another is named."""
-    from ..io.writing import write_table
-    from ..offline.crossings import arrival_errors, score_commands
-    from ..offline.sorting import Sorting
+    from ..io.tables.writing import write_table
+    from ..offline.jobs.crossings import arrival_errors, score_commands
+    from ..offline.jobs.sorting import Sorting
 
     keywords = shared.keywords()
     keywords["preset"] = keywords["preset"] or "belt"
@@ -117,7 +117,7 @@ def in_memory(job: "Job", timed: bool = True) -> "pd.DataFrame":
     """Do the job under a progress bar, and close with the summary."""
     from ..compiled import working_clock
     from ..offline import collect
-    from ..offline.task import summary
+    from ..offline.execution.task import summary
 
     started = working_clock()
     with progress_bar("Frames") as progress:
@@ -130,9 +130,9 @@ def in_memory(job: "Job", timed: bool = True) -> "pd.DataFrame":
 def _tasks(
     kind: "type[Job]", shared: Shared, keywords: dict[str, Any], sources: list[Path], output: str
 ) -> "list[Task]":
-    from ..io.tables import is_table
-    from ..offline.batch import outputs_for
-    from ..offline.task import Task
+    from ..io.tables.reading import is_table
+    from ..offline.execution.batch import outputs_for
+    from ..offline.execution.task import Task
 
     outputs, suffix = [Path(output)], f".{shared.running['format'] or 'csv'}"
     if len(sources) > 1 or output.endswith(("/", os.sep)):
@@ -159,8 +159,8 @@ def _only(tasks: "list[Task]", option: str) -> "Task":
 def _client(shared: Shared, tasks: "list[Task]") -> Any:
     """What is wrong for every task is refused once, before any worker starts."""
     from ..engine import Engine
-    from ..io.tables import is_table
-    from ..io.writing import check_table_name
+    from ..io.tables.reading import is_table
+    from ..io.tables.writing import check_table_name
     from ..offline.cluster import connected
 
     check_table_name(tasks[0].output)
@@ -178,7 +178,7 @@ def _one(task: "Task", shared: Shared) -> "Job":
 
 
 def _carry_out(tasks: "list[Task]", shared: Shared) -> None:
-    from ..offline.batch import outcomes
+    from ..offline.execution.batch import outcomes
 
     if len(tasks) == 1:
         _one(tasks[0], shared)

@@ -34,3 +34,6 @@ def setting(default: Any, meaning: str, **limits: Any) -> Any:
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+Side = Annotated[Whole, Field(ge=1)]

@@ -10,7 +10,7 @@ import numpy as np
 from ..backend import Backend, Device
 from ..config import Settings
 from ..frames.background import Background
-from ..io.frames import Mark
+from ..io.recordings.frames import Mark
 from ..specs.device import Later
 from ..specs.image import MOST_SAMPLES
 from ..support.resumable import Resumable

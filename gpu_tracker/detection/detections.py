@@ -8,7 +8,7 @@ import numpy as np
 
 from ..backend import Device
 from ..errors import InputError
-from ..io.frames import Mark
+from ..io.recordings.frames import Mark
 from ..support.rows import Columns
 
 _NO_POINTS = np.empty((0, 3))

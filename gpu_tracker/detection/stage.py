@@ -16,29 +16,15 @@ from ..frames.background import Background, BackgroundModel
 from ..frames.depth import as_depth, check_depth
 from ..frames.median import Spacing
 from ..frames.view import View, load_pictures
-from ..io.frames import Frame, Mark
+from ..io.recordings.frames import Frame, Mark
 from ..specs.device import Later
 from ..support.resumable import Resumable, State
 from .base import Detector, FrameInputs, Scene
-from .beads import BeadDetector
-from .blobs import COLOURS, BlobDetector
 from .detections import Detections
-from .fuel import FuelDetector
-from .shapes import ShapeDetector
-from .spots import SpotDetector
+from .detectors import detector_of
+from .detectors.blobs import COLOURS
 
-DETECTORS: dict[str, type[Detector]] = {
-    "spots": SpotDetector,
-    "shapes": ShapeDetector,
-    "blobs": BlobDetector,
-    "beads": BeadDetector,
-    "fused": FuelDetector,  # the setting's released value
-}
 _IN_FLIGHT, _SCRATCH = 20, 64  # frames, and bytes a pixel
-
-
-def detector_of(settings: Settings) -> type[Detector]:
-    return DETECTORS[settings.detect.method]
 
 
 class Stage(Resumable):

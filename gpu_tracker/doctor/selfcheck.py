@@ -14,10 +14,10 @@ from numpy.lib.recfunctions import structured_to_unstructured
 
 from ..backend import Backend, load_backend
 from ..config import load_settings
-from ..config.bedload import Bedload, Filter
+from ..config.sections.linking import Bedload, Filter
 from ..detection.scale_space import gaussian_taps
 from ..detection.stage import DetectionStage
-from ..io.frames import Frame
+from ..io.recordings.frames import Frame
 from ..linking.bedload import motion_models
 from ..linking.particle_filter import ParticleFilter
 from ..scenes import simulate

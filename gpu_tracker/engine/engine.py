@@ -13,9 +13,9 @@ from ..compiled import first_run
 from ..detection.detections import Detections
 from ..detection.stage import DetectionStage, Stage
 from ..errors import InputError, warn
-from ..fusion.hand import AlreadyLinked, HandStage
-from ..io.frames import Frame
-from ..io.stacks import check_size
+from ..fusion.hand.stage import AlreadyLinked, HandStage
+from ..io.recordings.frames import Frame
+from ..io.recordings.stacks import check_size
 from ..linking.base import Linked, Linker, Links
 from ..linking.bedload import BedloadLinker
 from ..linking.features import feature_names, features_of

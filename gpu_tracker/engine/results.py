@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..columns import LAST, spare_name
-from ..detection.stage import detector_of
+from ..detection.detectors import detector_of
 from ..errors import InputError
 from ..frames.units import derived_columns
 from ..linking.base import Linked

@@ -8,9 +8,9 @@ from typing import Any, Self
 import numpy as np
 
 from ..config import Settings, load_settings
-from ..detection.stage import detector_of
+from ..detection.detectors import detector_of
 from ..frames.view import PICTURES
-from ..io.numbering import Numbering
+from ..io.tables.numbering import Numbering
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..config.belt import MEASURES
+from ..config.sections.linking import MEASURES
 from ..engine import Engine
 from ..linking.appearance.lmnn import train_lmnn
 from ..linking.appearance.measures import dissimilarity, features, fit_likelihood

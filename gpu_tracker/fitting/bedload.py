@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..compiled import jit_no_alloc
-from ..config.bedload import STATES, Bedload
+from ..config.sections.linking import STATES, Bedload
 from ..errors import InputError
 
 _KEEPS = np.array([[0, 0], [1, 0], [1, 1]])  # which components of its velocity a state carries on

@@ -9,10 +9,10 @@ import pandas as pd
 from ..config import Settings
 from ..engine import Engine, Setup
 from ..errors import InputError, warn
-from ..io.tables import is_table, read_table
+from ..io.tables.reading import is_table, read_table
 from ..offline import Feed, Tracking, collect, open_feed
-from ..offline.crossings import SCORED_SIGHTINGS, arrival_errors
-from ..offline.sorting import Sorting
+from ..offline.jobs.crossings import SCORED_SIGHTINGS, arrival_errors
+from ..offline.jobs.sorting import Sorting
 from ..sorting.arrival import Arrival
 from ..sorting.classifier import train
 from ..sorting.decisions import COMMAND, Decider

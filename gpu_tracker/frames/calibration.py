@@ -5,7 +5,7 @@ from typing import Any
 import cv2
 import numpy as np
 
-from ..config.belt import Calibration
+from ..config.sections.frames import Calibration
 from ..errors import InputError
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..backend import Backend, on_host
-from ..config.kiln import Depth
+from ..config.sections.frames import Depth
 from ..errors import InputError, warn
 from .pixels import holder_of
 

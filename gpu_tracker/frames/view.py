@@ -11,8 +11,8 @@ from ..backend import Backend
 from ..config import Settings
 from ..config.loading import OPTIONS
 from ..errors import InputError
-from ..io.images import read_image, read_mask
-from ..io.stacks import check_size
+from ..io.recordings.images import read_image, read_mask
+from ..io.recordings.stacks import check_size
 from .pixels import as_grey, as_pixels, channel_of, has_colour, holder_of, hsv_bounds
 
 PICTURES = "mask", "background", "depth_background"

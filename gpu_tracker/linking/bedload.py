@@ -12,7 +12,7 @@ from ..backend import Backend
 from ..columns import typed
 from ..compiled import jit
 from ..config import Settings
-from ..config.bedload import STATES, Bedload
+from ..config.sections.linking import STATES, Bedload
 from ..detection.detections import Detections
 from ..errors import InputError
 from ..specs.particle_filter import CONFIDENCE, NEAR_POSITION, NEAR_VELOCITY

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ..compiled import inline, jit, jit_no_alloc
-from ..config.schema import Link
+from ..config.sections.linking import Link
 from ..detection.detections import Detections
 from ..support.ordering import first_below
 from ..support.resumable import Resumable

@@ -15,7 +15,7 @@ import pandas as pd
 from ..columns import track_columns
 from ..compiled import jit
 from ..compiled.threads import each_frame
-from ..config.schema import Link
+from ..config.sections.linking import Link
 from ..errors import log
 from ..support.ordering import highest, ranks, table_order
 from ..support.resumable import Stored

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..config.schema import Link
+from ..config.sections.linking import Link
 
 EXAMPLES = 1024  # steps that the noises are fitted to
 OCTAVES = 12  # of the length of a step that no gate expected, from 1/256 of the spacing

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..backend import Backend
 from ..compiled import jit
-from ..config.bedload import Filter
+from ..config.sections.linking import Filter
 from ..specs.particle_filter import (
     FILTER_PLAN,
     FIRST_VELOCITY,

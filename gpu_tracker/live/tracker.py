@@ -13,7 +13,7 @@ from ..config.keywords import Pathname, Picture, keywords_of
 from ..detection.detections import Detections
 from ..engine import Engine, Setup
 from ..errors import InputError
-from ..io.frames import Frame
+from ..io.recordings.frames import Frame
 from ..linking.base import Linked
 from ..support.exclusive import Exclusive, exclusive
 from ..support.ordering import bucket_sort, settled

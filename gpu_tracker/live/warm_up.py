@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from ..detection.detections import Detections
-from ..detection.stage import detector_of
+from ..detection.detectors import detector_of
 from ..engine import Engine, Setup
 from ..errors import InputError, collected_notes
 from ..frames.pixels import as_pixels
-from ..io.frames import Frame
-from ..io.stacks import check_size
+from ..io.recordings.frames import Frame
+from ..io.recordings.stacks import check_size
 from ..scenes import simulate
 from ..sorting.decisions import Decider
 from ..support import interrupts

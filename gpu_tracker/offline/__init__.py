@@ -1,9 +1,9 @@
 """Whole recordings and tables: a *feed* gives each frame's detections to a *job*."""
 
-from .feed import Feed
-from .jobs import Detecting, Job, Progress, Tracking, collect, open_feed
-from .recording_feed import RecordingFeed
-from .table_feed import TableFeed
+from .jobs.job import Detecting, Job, Progress, Tracking, collect, open_feed
+from .sources.feed import Feed
+from .sources.recording import RecordingFeed
+from .sources.table import TableFeed
 
 __all__ = [
     "Detecting",

@@ -16,12 +16,12 @@ import pandas as pd
 
 from ..analysis.checks import doubts_about, steps_of
 from ..config import Settings
-from ..detection.stage import detector_of
+from ..detection.detectors import detector_of
 from ..errors import InputError
-from ..io.frames import open_recording
 from ..io.output import written_whole
-from ..io.stacks import Reading
-from ..io.tables import with_numbers
+from ..io.recordings.frames import open_recording
+from ..io.recordings.stacks import Reading
+from ..io.tables.reading import with_numbers
 from .drawing import displayed
 from .plots import plots
 from .preview import comparison

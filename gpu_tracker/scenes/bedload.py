@@ -7,7 +7,7 @@ Now and then a transparent bead's ring fades, so that a detector misses it.
 import numpy as np
 
 from ..compiled import jit, jit_no_alloc
-from ..config.bedload import STATES
+from ..config.sections.linking import STATES
 from .base import Simulation, expose, paint_discs, truth_table
 
 BLACK, TRANSPARENT = 14.5, 9.5  # radii

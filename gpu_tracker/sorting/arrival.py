@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiled import inline, jit_with_gil
-from ..config.belt import Sorter
+from ..config.sections.sorting import Sorter
 from .trails import TIME
 
 TERMS, SPREADS = 19, 4

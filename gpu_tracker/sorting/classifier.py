@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..config.belt import Classifier
+from ..config.sections.sorting import Classifier
 from ..errors import InputError
 
 _CANDIDATES = (

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiled import inline, jit_with_gil
-from ..config.belt import Sorter
+from ..config.sections.sorting import Sorter
 
 _MOST = 2**31 - 1
 

@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from ..compiled import jit
 from ..compiled.robust import ranked
-from ..config.kiln import Stitch
+from ..config.sections.stitching import Stitch
 from .curves import meetings
 from .texture import Evidence
 from .tracklets import Points, turns, united

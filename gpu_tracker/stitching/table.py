@@ -6,10 +6,10 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import pandas as pd
 
-from ..config.kiln import Stitch
+from ..config.sections.stitching import Stitch
 from ..errors import InputError, log
-from ..io.numbering import Numbering
-from ..io.tables import with_numbers
+from ..io.tables.numbering import Numbering
+from ..io.tables.reading import with_numbers
 from ..linking.history import LASTING, LONGEST_BRIDGE
 from ..support.rows import take_with_holes
 from .joining import Joiner

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiled import inline, jit
-from ..config.kiln import Stitch
+from ..config.sections.stitching import Stitch
 
 
 class Points(NamedTuple):

@@ -10,7 +10,7 @@ import numpy as np
 from ..backend import on_host
 from ..errors import InputError, collected_notes
 from ..frames.pixels import as_grey
-from ..io.frames import Frame, Recording
+from ..io.recordings.frames import Frame, Recording
 from ..support import interrupts
 from .sample import Burst
 

@@ -13,12 +13,12 @@ from ..backend import load_backend
 from ..compiled.robust import middle, ranked
 from ..config import Settings
 from ..detection.base import FrameInputs, Scene
+from ..detection.detectors import DETECTORS
 from ..detection.noise import LocalNoise
-from ..detection.stage import DETECTORS
 from ..errors import InputError
 from ..frames.background import Background
 from ..frames.view import View
-from ..io.frames import Frame
+from ..io.recordings.frames import Frame
 from ..support.rows import Columns
 from .candidates import Candidate
 

@@ -7,10 +7,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..config import Settings
-from ..detection.stage import detector_of
+from ..detection.detectors import detector_of
 from ..errors import InputError, collected_notes, log
 from ..frames.view import View
-from ..io.frames import Frame
+from ..io.recordings.frames import Frame
 from ..support.resumable import Stored
 from ..support.rows import Columns
 from .bursts import (

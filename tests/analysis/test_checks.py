@@ -8,8 +8,8 @@ import pytest
 
 import gpu_tracker as gt
 from gpu_tracker.scenes import simulate
-from tests import motions
-from tests.helpers import walkers
+from tests.fixtures import motions
+from tests.fixtures.helpers import walkers
 
 WALK = walkers(200, 30, spacing=40, step=2.0)
 BLINKS = walkers(40, 200, 80, step=1.0).query("(frame + 7 * truth) % 30 < 20")

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
 import gpu_tracker as gt
-from tests.helpers import walkers
+from tests.fixtures.helpers import walkers
 
 
 @pytest.mark.parametrize(

@@ -14,9 +14,9 @@ from gpu_tracker.backend import picker
 from gpu_tracker.doctor import selfcheck
 from gpu_tracker.scenes import simulate
 from gpu_tracker.specs.blobs import BLOB
-from tests.conftest import needs
 from tests.cuda_host import kernel_files, launcher
 from tests.cuda_host.build import sanitized_environment
+from tests.fixtures.real_data import needs
 
 ROOT = Path(__file__).parents[2]
 

@@ -9,8 +9,8 @@ import pytest
 
 from gpu_tracker.backend import cuda_absence
 from gpu_tracker.doctor import selfcheck
-from tests.conftest import needs
 from tests.cuda_host import kernel_files, launcher, strict_cupy
+from tests.fixtures.real_data import needs
 
 # Accesses in no fixed order that do no harm, by the kernel that makes them.
 HARMLESS = {

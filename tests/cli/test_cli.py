@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 from numba.core.compiler_lock import global_compiler_lock
 
-from tests.helpers import distances, moving_spot
-from tests.recordings import at_frame
+from tests.fixtures.helpers import distances, moving_spot
+from tests.fixtures.recordings import at_frame
 
 
 @pytest.mark.parametrize("scene", ["belt", "spots", "bedload"])

@@ -12,10 +12,10 @@ import pytest
 import tifffile
 
 import gpu_tracker as gt
-from gpu_tracker.io.frames import open_recording
-from gpu_tracker.io.tables import read_table
+from gpu_tracker.io.recordings.frames import open_recording
+from gpu_tracker.io.tables.reading import read_table
 from gpu_tracker.scenes.base import expose, paint_discs
-from tests.helpers import distances, moving_spot, spot_frame
+from tests.fixtures.helpers import distances, moving_spot, spot_frame
 
 TRACK = pd.DataFrame({"frame": [0, 1], "particle": 4, "x": [70.5, 72.0], "y": [10.25, 11.0]})
 

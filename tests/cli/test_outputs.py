@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gpu_tracker.offline.task import Task
-from tests.helpers import moving_spot
-from tests.io import writers
+from gpu_tracker.offline.execution.task import Task
+from tests.fixtures import writers
+from tests.fixtures.helpers import moving_spot
 
 
 def test_a_preview_never_replaces_or_joins_the_frames(cli, tmp_path):

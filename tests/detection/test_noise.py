@@ -10,7 +10,7 @@ import gpu_tracker as gt
 from gpu_tracker.config import load_settings
 from gpu_tracker.detection.base import Scene
 from gpu_tracker.detection.noise import LocalNoise
-from tests import pictures
+from tests.fixtures import pictures
 
 EXACTLY = {"detect.method": "spots", "background.method": "none"}
 

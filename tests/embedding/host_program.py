@@ -71,7 +71,7 @@ def use_the_library(workers):
     import gpu_tracker as gt
     from gpu_tracker.scenes import simulate
     from gpu_tracker.support.ordering import highest
-    from tests.recordings import write_video
+    from tests.fixtures.recordings import write_video
 
     scene = simulate("belt", frames=12, particles=10, width=128, height=128)
     frames = np.array(list(scene.frames()))

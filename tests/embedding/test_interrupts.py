@@ -14,8 +14,8 @@ import pytest
 import gpu_tracker as gt
 from gpu_tracker.scenes import simulate
 from gpu_tracker.support import signals
-from tests.helpers import moving_spot, walkers
-from tests.recordings import at_frame, ctrl_c
+from tests.fixtures.helpers import moving_spot, walkers
+from tests.fixtures.recordings import at_frame, ctrl_c
 
 pytestmark = pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="it needs POSIX signals")
 TABLE = walkers(300, 40, step=1)

@@ -14,7 +14,7 @@ import pytest
 import gpu_tracker as gt
 from gpu_tracker.compiled.threads import THREADS
 from gpu_tracker.errors import collected_notes, warn
-from tests.helpers import moving_spot
+from tests.fixtures.helpers import moving_spot
 
 ROOT = Path(__file__).parents[2]
 

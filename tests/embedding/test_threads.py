@@ -10,7 +10,7 @@ import pytest
 
 import gpu_tracker as gt
 from gpu_tracker.scenes import simulate
-from tests.helpers import walkers
+from tests.fixtures.helpers import walkers
 
 
 @pytest.fixture(autouse=True)

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 import gpu_tracker as gt
 from gpu_tracker.backend import pick_backend
 from gpu_tracker.frames.median import Median, Spacing
-from tests.helpers import moving_spot
+from tests.fixtures.helpers import moving_spot
 
 PIXEL_TYPES = st.sampled_from([np.uint8, np.uint16, np.float32])
 

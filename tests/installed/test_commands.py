@@ -16,10 +16,10 @@ import typer
 
 import gpu_tracker as gt
 from gpu_tracker.cli import app
-from gpu_tracker.io.images import write_png
+from gpu_tracker.io.recordings.images import write_png
 from gpu_tracker.scenes import simulate
-from tests.helpers import moving_spot
-from tests.recordings import chessboard, record, write_video
+from tests.fixtures.helpers import moving_spot
+from tests.fixtures.recordings import chessboard, record, write_video
 
 from .conftest import command, finished
 

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import gpu_tracker as gt
-from gpu_tracker.offline.archive import read_state
-from tests.offline.test_stored import STORED, assert_as_unbroken, unbroken_run
+from gpu_tracker.offline.checkpoint.archive import read_state
+from tests.offline.checkpoint.test_stored import STORED, assert_as_unbroken, unbroken_run
 
 from .conftest import command, started
 

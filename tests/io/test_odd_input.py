@@ -13,10 +13,10 @@ import tifffile
 
 import gpu_tracker as gt
 from gpu_tracker.config import load_settings
-from gpu_tracker.io.images import write_png
+from gpu_tracker.io.recordings.images import write_png
 from gpu_tracker.offline import TableFeed
-from tests.helpers import moving_spot, walkers
-from tests.recordings import at_frame, ctrl_c
+from tests.fixtures.helpers import moving_spot, walkers
+from tests.fixtures.recordings import at_frame, ctrl_c
 
 HUGE = 40_000, 40_000
 posix = pytest.mark.skipif(sys.platform != "linux", reason="it needs Linux's names and modes")

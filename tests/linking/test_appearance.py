@@ -5,14 +5,14 @@ from scipy import ndimage, optimize, stats
 
 import gpu_tracker as gt
 from gpu_tracker.config import load_settings
-from gpu_tracker.config.belt import Appearance
+from gpu_tracker.config.sections.linking import Appearance
 from gpu_tracker.config.writing import write_config
 from gpu_tracker.fitting.recording import fit_recording
-from gpu_tracker.io.images import write_png
+from gpu_tracker.io.recordings.images import write_png
 from gpu_tracker.linking.appearance import lmnn, measures
 from gpu_tracker.linking.appearance.trust import Trust
 from gpu_tracker.scenes import simulate
-from tests.helpers import points
+from tests.fixtures.helpers import points
 
 
 @pytest.mark.parametrize("reach", [0, 2])

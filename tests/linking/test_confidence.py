@@ -8,8 +8,8 @@ from scipy.sparse import csr_array
 import gpu_tracker as gt
 from gpu_tracker.linking.assignment import optimal_assignment
 from gpu_tracker.linking.confidence import weigh_links
-from tests import motions
-from tests.helpers import walkers
+from tests.fixtures import motions
+from tests.fixtures.helpers import walkers
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -9,7 +9,7 @@ from scipy.stats import multivariate_normal
 
 import gpu_tracker as gt
 from gpu_tracker.linking import jpda
-from tests.helpers import right_links, walkers
+from tests.fixtures.helpers import right_links, walkers
 
 JPDA = {"link.assignment": "jpda"}
 

@@ -5,7 +5,7 @@ import trackpy
 
 import gpu_tracker as gt
 from gpu_tracker.scenes import simulate
-from tests.helpers import moving_spot, points, right_links, spot_frame, walkers
+from tests.fixtures.helpers import moving_spot, points, right_links, spot_frame, walkers
 
 COLUMNS = ["frame", "particle", "x", "y", "vx", "vy", "observed"]
 

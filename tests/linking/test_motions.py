@@ -6,8 +6,8 @@ import pytest
 
 import gpu_tracker as gt
 from gpu_tracker.linking import kalman
-from tests import motions
-from tests.helpers import right_links, walkers
+from tests.fixtures import motions
+from tests.fixtures.helpers import right_links, walkers
 
 pytestmark = pytest.mark.filterwarnings("error::gpu_tracker.TrackingWarning")
 
@@ -110,7 +110,7 @@ def test_the_whole_step_equals_its_parts(monkeypatch, name, preset):
 
 
 def test_mends_reach_a_table_that_is_written_in_parts(cli, monkeypatch):
-    monkeypatch.setattr("gpu_tracker.offline.jobs.PORTION_ROWS", 300)
+    monkeypatch.setattr("gpu_tracker.offline.jobs.job.PORTION_ROWS", 300)
     table = motions.gas(0)
     table.to_parquet("points.parquet")
     cli("track", "points.parquet", "-o", "tracks.parquet")

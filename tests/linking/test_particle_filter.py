@@ -5,7 +5,7 @@ from gpu_tracker.cpu_fallback.linking.philox import philox
 from scipy import stats
 
 from gpu_tracker.compiled.simd import load_few, store
-from gpu_tracker.config.bedload import Filter
+from gpu_tracker.config.sections.linking import Filter
 from gpu_tracker.linking.particle_filter import Models, ParticleFilter
 from gpu_tracker.specs.particle_filter import NEAR_POSITION, RESAMPLERS
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import gpu_tracker as gt
-from tests.helpers import right_links, walkers
+from tests.fixtures.helpers import right_links, walkers
 
 pytestmark = pytest.mark.filterwarnings("ignore::gpu_tracker.TrackingWarning")
 CROWD = walkers(300, 30, step=3.0)

@@ -14,13 +14,14 @@ import pytest
 import tifffile
 
 import gpu_tracker as gt
-from gpu_tracker.io.frames import open_recording
-from gpu_tracker.io.images import write_png
-from gpu_tracker.offline import Tracking, cluster
-from gpu_tracker.offline.batch import outputs_for
-from tests.io.writers import LAZY
-from tests.pictures import PICTURES
-from tests.recordings import SCENES, at_frame, ctrl_c, record, write_video
+from gpu_tracker.io.recordings.frames import open_recording
+from gpu_tracker.io.recordings.images import write_png
+from gpu_tracker.offline import Tracking
+from gpu_tracker.offline.execution.batch import outputs_for
+from gpu_tracker.offline.sources import spreading
+from tests.fixtures.pictures import PICTURES
+from tests.fixtures.recordings import SCENES, at_frame, ctrl_c, record, write_video
+from tests.fixtures.writers import LAZY
 
 distributed = pytest.importorskip("distributed", reason="the cluster extra is not installed")
 pytestmark = pytest.mark.filterwarnings("error:this process goes on without")
@@ -53,14 +54,14 @@ def client(tmp_path_factory):
 @pytest.fixture
 def worked(monkeypatch):
     """The frames whose detections came from workers."""
-    marks, runs = [], cluster.worked_runs
+    marks, runs = [], spreading.worked_runs
 
     def noted(*arguments):
         for detections in runs(*arguments):
             marks.append(detections.mark)
             yield detections
 
-    monkeypatch.setattr(cluster, "worked_runs", noted)
+    monkeypatch.setattr(spreading, "worked_runs", noted)
     return marks
 
 

@@ -2,70 +2,10 @@ import cv2
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from scipy import ndimage
 
 import gpu_tracker as gt
-from gpu_tracker.compiled import threads
-from gpu_tracker.config import load_settings
 from gpu_tracker.scenes import simulate
-from tests.helpers import points
-
-
-def disc(radius, reach=None):
-    y, x = np.ogrid[
-        -int(reach or radius) : int(reach or radius) + 1,
-        -int(reach or radius) : int(reach or radius) + 1,
-    ]
-    return x * x + y * y <= radius**2
-
-
-@given(
-    st.integers(0, 999),
-    st.sampled_from([np.uint8, np.uint16, np.float32]),
-    st.sampled_from([0.5, 2, 6.4, 70]),
-)
-def test_disc_extremes_equal_opencv(backend, seed, dtype, radius):
-    image = (np.random.default_rng(seed).random((1 + seed % 17, 1 + seed % 270)) * 250).astype(
-        dtype
-    )
-    for highest, reference in (True, cv2.dilate), (False, cv2.erode):
-        got = backend.download(backend.disc_extreme(backend.upload(image), radius, highest))
-        np.testing.assert_array_equal(got, reference(image, disc(radius).astype(np.uint8)))
-
-
-def test_a_rings_score_equals_brute_force(backend, with_cuda):
-    y, x = np.indices((40, 75))
-    rim = np.abs(np.hypot(x - 41, y - 22) - 7.6) < 1.9
-    frame = (255 - rim * np.random.default_rng(0).integers(58, 70, rim.shape)).astype(np.uint8)
-    beads = load_settings("bedload").beads
-    depths = (np.minimum((1 - frame / 255) / beads.h, 1) * 255).astype(int).astype(float)
-    outer = beads.transparent_diameter / 2 - 0.4
-    ring = ~disc(beads.ring_ratio * outer, outer)[disc(outer)]
-
-    def correlation(values):
-        return (
-            np.cov(values, ring, bias=True)[0, 1] / ring.std() / np.hypot(values.std(), 0.08 * 255)
-        )
-
-    scores = ndimage.generic_filter(depths, correlation, footprint=disc(outer), mode="nearest")
-    expected = ndimage.uniform_filter(ndimage.uniform_filter(scores)).max()
-    found = gt.detect(frame, "bedload", backend=backend.NAME)
-    np.testing.assert_allclose(found[["x", "y"]], [[41, 22]], atol=0.1)
-    assert found["score"][0] == pytest.approx(expected, abs=1e-4)
-
-
-@pytest.mark.parametrize("bands", [2, 5])
-def test_a_frame_in_bands_gives_the_same_beads(monkeypatch, bands):
-    scene, found = simulate("bedload", frames=1), []
-    for count in 1, bands:
-        monkeypatch.setattr(threads, "THREADS", count)
-        tracker = gt.Tracker(**scene.keywords(), backend="cpu")
-        tracker.step(scene.render(0))
-        found.append(tracker.finish())
-    assert set(found[0]["kind"]) == {"black", "transparent"}
-    pd.testing.assert_frame_equal(*found, check_exact=True)
+from tests.fixtures.helpers import points
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -166,58 +106,6 @@ def test_confidence_follows_a_bead_that_is_too_faint_to_count():
     assert abs(guided["y"][8] - 34) < 1.5 < abs(blind["y"][8] - 34)
 
 
-@pytest.mark.parametrize("labelled", [True, False])
-def test_fit_recovers_the_table_and_noises(cli, labelled):
-    random, count = np.random.default_rng(0), 300
-    table = np.array([[0.9, 0.08, 0.02], [0.1, 0.85, 0.05], [0.05, 0.15, 0.8]])
-    sigmas, keeps = np.array([0.2, 1.0, 4.0]), np.array([[0, 0], [1, 0], [1, 1]])
-    state, step, at, rows = np.zeros(count, int), np.zeros((count, 2)), np.zeros((count, 2)), []
-    for frame in range(60):
-        state = (random.random((count, 1)) > table.cumsum(axis=1)[state]).sum(axis=1)
-        step = keeps[state] * step + random.normal(0, sigmas[state, None], (count, 2))
-        at = at + step
-        names = np.array(["resting", "rolling", "saltating"])[state] if labelled else "unknown"
-        rows.append(
-            pd.DataFrame(
-                {
-                    "frame": frame,
-                    "particle": range(count),
-                    "x": at[:, 0],
-                    "y": at[:, 1],
-                    "state": names,
-                }
-            )
-        )
-    pd.concat(rows).to_csv("tracks.csv", index=False)
-    cli("fit", "tracks.csv", "--preset", "bedload", "--max-gap", 4, "-o", "fitted.toml")
-    fitted = load_settings(config="fitted.toml")
-    assert (fitted.link.method, fitted.link.max_gap) == ("bedload", 4)
-    np.testing.assert_allclose(fitted.bedload.transitions, table, atol=0.025)
-    position, velocity = (
-        np.array(fitted.bedload.position_noise),
-        np.array(fitted.bedload.velocity_noise),
-    )
-    np.testing.assert_allclose(
-        position + keeps * (position + velocity), sigmas[:, None] ** 2 * [1, 1], 0.1
-    )
-
-
-def test_profiles_hold_each_beads_area_and_speed(cli):
-    beads = [("black", 0, 100, -1), ("black", 200, 100, -3), ("transparent", 50, 40, -10)]
-    rows = [(frame, *bead, 0.5) for frame in (0, 1) for bead in beads]
-    pd.DataFrame(rows, columns=["frame", "kind", "x", "y", "vx", "vy"]).to_csv(
-        "tracks.csv", index=False
-    )
-    cli("profile", "tracks.csv", "--fps", 100, "--pixel-size", 0.2, "--layer", 1)
-    black, clear = (rows.dropna() for _, rows in pd.read_csv("profiles.csv").groupby("kind"))
-    assert black["concentration"].sum() * 200 == pytest.approx(2 * np.pi * 14.5**2)
-    assert black["concentration"].max() == pytest.approx(2 * 29 / 200, rel=0.01)
-    np.testing.assert_allclose(black[["vx", "vy"]], [[-40, -10]] * len(black))
-    assert np.average(clear["height"], weights=clear["concentration"]) == pytest.approx(
-        74.5 * 0.2, abs=0.01
-    )
-
-
 @pytest.fixture(scope="module")
 def real(data):
     frames = [cv2.imread(str(path), 0) for path in sorted((data / "beads/frames").iterdir())]
@@ -266,18 +154,3 @@ def test_guided_samples_follow_a_hop_more_closely_than_blind_ones():
         for on in (True, False)
     )
     assert guided < 0.3 < blind
-
-
-@pytest.mark.parametrize(("gain", "top"), [(1.0, 255), (1.1, 255), (1.5, 255), (24.0, 4095)])
-def test_a_clipped_backlight_warns(backend, with_cuda, recwarn, gain, top):
-    frame = simulate("bedload", frames=1, width=200, height=200).render(0)
-    frame = (gain * frame).clip(0, top).astype(np.min_scalar_type(top))
-    gt.detect(frame, "bedload", backend=backend.NAME)
-    assert any("overexposed" in str(each.message) for each in recwarn) == (gain >= 1.5)
-
-
-def test_a_clipped_backlight_warns_once():
-    frames = np.array(list(simulate("bedload", frames=8, width=200, height=200).frames()))
-    with pytest.warns(gt.TrackingWarning) as said:
-        gt.track((1.5 * frames).clip(0, 255).astype(np.uint8), "bedload")
-    assert sum("overexposed" in str(each.message) for each in said) == 1

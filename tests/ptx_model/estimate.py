@@ -13,7 +13,7 @@ import numpy as np
 from gpu_tracker.backend import pick_backend
 from gpu_tracker.bench.workloads import WORKLOADS
 from gpu_tracker.engine import Setup, engine
-from gpu_tracker.io.frames import Frame
+from gpu_tracker.io.recordings.frames import Frame
 from gpu_tracker.scenes import simulate
 
 from . import on_ptx

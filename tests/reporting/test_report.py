@@ -8,8 +8,8 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import gpu_tracker as gt
-from tests.conftest import needs
-from tests.helpers import moving_spot, walkers
+from tests.fixtures.helpers import moving_spot, walkers
+from tests.fixtures.real_data import needs
 
 
 @pytest.fixture(scope="module")

@@ -10,12 +10,12 @@ import pandas as pd
 import pytest
 
 import gpu_tracker as gt
-from gpu_tracker.offline.checkpoint import Checkpoint
+from gpu_tracker.offline.checkpoint.folder import Checkpoint
 from gpu_tracker.survey import survey
-from tests import pictures
-from tests.helpers import distances
-from tests.pictures import PICTURES, f1
-from tests.recordings import at_frame, ctrl_c, write_video
+from tests.fixtures import pictures
+from tests.fixtures.helpers import distances
+from tests.fixtures.pictures import PICTURES, f1
+from tests.fixtures.recordings import at_frame, ctrl_c, write_video
 
 pytestmark = pytest.mark.filterwarnings("error::gpu_tracker.TrackingWarning")
 LEAST = {"hot_pixels": 0.94, "striped": 0.97, "smoothed_noise": 0.95, "over_a_grid": 0.88}

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import gpu_tracker as gt
-from gpu_tracker.io.frames import open_recording
+from gpu_tracker.io.recordings.frames import open_recording
 from gpu_tracker.survey import survey
-from tests import pictures
-from tests.detection.test_spots import share_of_trackpys_particles
+from tests.fixtures import pictures
+from tests.fixtures.real_data import share_of_trackpys_particles
 
 
 def stepped(frames, **options):

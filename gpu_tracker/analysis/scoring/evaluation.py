@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, suggestion
-from ...io.layouts import is_mot
-from ...io.numbering import Numbering
-from ...io.tables import axes_of, read_table
+from ...io.interop.mot import is_mot
+from ...io.tables.numbering import Numbering
+from ...io.tables.reading import axes_of, read_table
 from ...support.signals import unmasked
 from .challenge import challenge_scores, pair_tracks
 from .clear import clear_matches

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...backend import Backend
-from ...config.belt import Appearance
+from ...config.sections.linking import Appearance
 from ...detection.detections import Detections
 from ...errors import InputError
 from ...specs.patches import SIDE

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...backend import Backend, Device
-from ...config.belt import Appearance
+from ...config.sections.linking import Appearance
 from ...specs.patches import SIDE
 
 _KERNEL_WIDTH, _RIDGE = 0.8, 1e-2  # of the correlation filter, on patches of unit variance

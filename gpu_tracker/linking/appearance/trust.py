@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...config.belt import Appearance
+from ...config.sections.linking import Appearance
 from ...support.resumable import Resumable
 from .measures import fit_likelihood, log_likelihood, log_odds
 

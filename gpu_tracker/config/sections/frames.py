@@ -1,0 +1,71 @@
+"""Settings of the input, its depth and calibration, and the background."""
+
+from typing import Literal
+
+from ..fields import Positive, Real, Row, Section, Side, Whole, setting
+
+
+class Input(Section):
+    fps: Real | None = setting(None, "Frames a second. Adds columns in seconds.", gt=0)
+    pixel_size: Real | None = setting(None, "Length of a pixel. Adds columns in that unit.", gt=0)
+    channel: Literal["grey", "red", "green", "blue"] = setting(
+        "grey", "What is taken from colour frames."
+    )
+    bayer: Literal["RGGB", "BGGR", "GRBG", "GBRG"] | None = setting(
+        None, "Frames are a raw mosaic, whose top-left 2×2 pixels have these colours."
+    )
+    hsv_range: tuple[tuple[Real, Real, Real], tuple[Real, Real, Real]] | None = setting(
+        None,
+        "Particles are the pixels between `[[h, s, v], [h, s, v]]`, with hues in degrees and the "
+        "rest from 0 to 1. No background is then needed.",
+    )
+    axes: str | None = setting(
+        None,
+        "For a file with channels, slices or positions: which to take, as `C=1,Z=0` or `Z=time`.",
+    )
+    raw_size: tuple[Side, Side] | None = setting(None, "`[width, height]` of headerless frames.")
+    raw_type: Literal["uint8", "uint16", ">u2", "int16", "uint32", "float32", "float64"] = setting(
+        "uint8", "Of their pixels. `>u2` is 16 bits with the high byte first."
+    )
+    raw_offset: Whole = setting(0, "Bytes before the first of them.", ge=0)
+    columns: str | None = setting(None, "A table's own names, as `frame=t,x=cx,y=cy`.")
+    roi: tuple[Whole, Whole, Whole, Whole] | None = setting(
+        None, "Region of interest as `[x, y, width, height]`. Positions stay those of the frame."
+    )
+    mask: str | None = setting(None, "Image that is non-zero where nothing may be detected.")
+    ignore: tuple[tuple[Whole, Whole, Whole, Whole], ...] | None = setting(
+        None,
+        "Boxes `[x, y, width, height]` in which nothing is detected. Unset: what the survey leaves "
+        "out, and `[]` for nothing.",
+    )
+
+
+class Background(Section):
+    method: Literal["none", "median", "mean", "previous", "image"] = setting(
+        "none", "What is subtracted from each frame."
+    )
+    window: Whole = setting(31, "Frames in the median or mean.", ge=1, le=65535)
+    centred: bool = setting(
+        True, "Centre the window on the frame when a whole recording is given. Live, it trails."
+    )
+    exact: bool = setting(
+        False, "Take the median of every frame and grey level. Off: in steps of half the noise."
+    )
+    image: str | None = setting(None, "Picture of the empty scene. Giving one selects `image`.")
+
+
+class Depth(Section):
+    intrinsics: tuple[Positive, Positive, Real, Real] | None = setting(
+        None, "`[fx, fy, cx, cy]` in pixels. Unset: a focal length of the frame's width."
+    )
+    background: str | None = setting(None, "Depth map of the empty scene.")
+    scale: Real = setting(1.0, "Millimetres in one unit of the depth maps.", gt=0)
+
+
+class Calibration(Section):
+    homography: tuple[Row, Row, Row] | None = setting(
+        None, "From corrected pixels to millimetres. From `calibrate`."
+    )
+    lens: tuple[Real, Real, Positive, Real, Real] = setting(
+        (0.0, 0.0, 1.0, 0.0, 0.0), "Centre x and y, unit radius, and two radial coefficients."
+    )

@@ -1,0 +1,147 @@
+"""Settings of the linkers."""
+
+from typing import Literal
+
+from pydantic import model_validator
+
+from ...specs.particle_filter import MOST_SAMPLES
+from ..fields import Amount, Matrix, Pair, Positive, Real, Section, Triple, Whole, setting
+
+
+class Link(Section):
+    method: Literal["kalman", "bedload", "fusion"] = setting(
+        "kalman", "The self-tuning Kalman tracker, the three-model particle filter, or cue fusion."
+    )
+    assignment: Literal["optimal", "greedy", "jpda"] = setting(
+        "optimal", "Least total cost (GNN), cheapest pair first, or JPDA."
+    )
+    max_step: Real | None = setting(
+        None, "Farthest move in a frame. Unset: only the learned noise limits it.", gt=0, le=1e15
+    )
+    max_gap: Whole = setting(3, "Missed frames that a track survives.", ge=0, le=100_000)
+    min_length: Whole = setting(1, "Tracks with fewer detections are dropped and counted.", ge=1)
+    min_score: Real | None = setting(
+        None, "Tracks whose log odds against clutter never reach this are dropped and counted."
+    )
+    depth_gate: Real | None = setting(
+        None, "Link in x and y alone, and only where `z` changes by less than this.", gt=0
+    )
+    period: tuple[Amount, ...] | None = setting(
+        None,
+        "The lengths at which x, y and perhaps z wrap around. 0 for an axis that does not.",
+        min_length=2,
+        max_length=3,
+    )
+    merges: bool = setting(False, "Carry two tracks through one blob while their particles touch.")
+    process_noise: Real | None = setting(
+        None, "Variance of a calm particle's change of velocity in a frame. Unset: learned.", gt=0
+    )
+    measurement_noise: Real | None = setting(None, "Variance of a detection. Unset: learned.", gt=0)
+    velocity: Literal["cartesian", "polar"] = setting(
+        "cartesian", "`polar` adds the columns `speed` and `angle`."
+    )
+    capacity: Whole | None = setting(
+        None,
+        "Most detections linked in a frame. The smallest or faintest others are dropped.",
+        ge=1,
+    )
+    gate: Real = setting(4.5, "Radius of the gate in standard deviations.", ge=1, le=10)
+
+
+MEASURES = "zncc", "kcf", "lmnn"
+Likelihoods = tuple[tuple[Positive, Positive], tuple[Positive, Positive]]
+
+
+class Appearance(Section):
+    measure: Literal["none", "zncc", "kcf", "lmnn"] = setting("none", "How patches are compared.")
+    use: Literal["ambiguous", "always", "only"] = setting(
+        "ambiguous", "Where the kinematics leave doubt, for every gated pair, or instead of them."
+    )
+    box: Real = setting(
+        0.7, "A patch's side in particle diameters. The paper has 1.5.", gt=0, le=10
+    )
+    patch: Real | None = setting(None, "A patch's side in pixels, instead. From `fit`.", gt=0)
+    shifts: Whole = setting(1, "ZNCC's largest shift, in sixteenths of a patch.", ge=0, le=4)
+    zncc: Likelihoods = setting(
+        ((0.07, 0.16), (0.58, 7.8)),
+        "Inverse Gaussians (mean, shape) for one particle and for two. From `fit`.",
+    )
+    kcf: Likelihoods = setting(
+        ((0.23, 0.13), (1.5, 0.14)), "The same, as logistics (centre, scale)."
+    )
+    lmnn: Likelihoods | None = setting(None, "The same, as inverse Gaussians.")
+    projection: Matrix | None = setting(None, "LMNN's learned projection. From `fit`.")
+
+    def likelihoods(self) -> Likelihoods:
+        return getattr(self, self.measure)
+
+    @model_validator(mode="after")
+    def _lmnn_is_fitted(self) -> "Appearance":
+        if self.measure == "lmnn" and not (
+            self.lmnn and {len(row) for row in self.projection or ()} == {256}
+        ):
+            raise ValueError("lmnn must be trained first: run fit, and pass its file as --config")
+        return self
+
+
+class Filter(Section):
+    samples: Whole = setting(100, "Samples a track.", ge=1, le=MOST_SAMPLES)
+    resampler: Literal["systematic", "stratified", "residual", "multinomial"] = setting(
+        "systematic", "How samples are redrawn."
+    )
+    resample_below: Real = setting(
+        1.0, "Resample when the effective size is under this share. 1 is always.", ge=0, le=1
+    )
+    estimate: Literal["mean", "best", "best_share"] = setting(
+        "mean", "The weighted mean, the heaviest sample, or the mean of the heaviest."
+    )
+    best_share: Real = setting(0.1, "The share that `best_share` averages.", gt=0, le=1)
+    report: Literal["detection", "estimate"] = setting(
+        "detection", "What goes into `x` and `y` when tracking from frames."
+    )
+
+
+STATES = "resting", "rolling", "saltating"
+
+
+class Bedload(Section):
+    models: Literal["three", "constant_velocity", "null_velocity"] = setting(
+        "three", "Resting, rolling and saltating, or one of the paper's baselines."
+    )
+    transitions: tuple[Triple, Triple, Triple] = setting(
+        ((0.8, 0.15, 0.05), (0.1, 0.8, 0.1), (0.05, 0.15, 0.8)),
+        "Row i holds the chances of going from state i to each state.",
+    )
+    position_noise: tuple[Pair, Pair, Pair] = setting(
+        ((0.25, 0.25), (3.0, 2.2), (20.0, 20.0)), "Variance in x and y for each state."
+    )
+    velocity_noise: tuple[Pair, Pair, Pair] = setting(
+        ((0.05, 0.05), (2.0, 0.5), (6.0, 6.0)), "Variance in u and v for each state."
+    )
+    young_boost: Real = setting(1.5, "Factor on the variances in a track's first 3 frames.", ge=1)
+    position_variance: Real | None = setting(
+        None, "Of a detection, in the weights. Unset: from the beads at rest.", gt=0
+    )
+    guided: bool = setting(
+        True, "Draw samples towards the detection. Off: the paper's bootstrap filter."
+    )
+    velocity_variance: Real = setting(6.0, "Of a measured velocity, in the weights.", gt=0)
+    weights: Triple = setting((20.0, 1.0, 1.0), "Of position, velocity and confidence (eq. 4).")
+    confidence_decay: Real = setting(1.0, "λ in eq. 1, in 1/pixel.", gt=0)
+    distance_weight: Real = setting(0.75, "α in eq. 2. β is the rest.", ge=0, le=1)
+    regain: Real = setting(
+        0.3, "Highest cost at which a missed track takes a detection. The paper has 2.", gt=0, le=2
+    )
+
+    rest_speed: Real = setting(0.19, "Up to this mean speed, `motion` is resting.", ge=0)
+    flight_speed: Real = setting(10.5, "From this one on it is saltating,", ge=0)
+    contact: Real = setting(1.07, "as it is with no bead within so many times both radii.", ge=0)
+    motion_frames: Whole = setting(
+        5, "The last frames, over which that speed is taken.", ge=2, le=1000
+    )
+
+    @model_validator(mode="after")
+    def _rows_are_chances(self) -> "Bedload":
+        if any(abs(sum(row) - 1) > 0.02 for row in self.transitions):
+            raise ValueError("each row of transitions must add up to 1")
+        return self

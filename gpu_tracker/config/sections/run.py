@@ -1,0 +1,24 @@
+"""Settings of a run as a whole."""
+
+from typing import Literal
+
+from ..fields import Real, Section, Whole, setting
+
+
+class Run(Section):
+    backend: Literal["auto", "cpu", "cuda"] = setting("auto", "Where the hot operations run.")
+    seed: Whole = setting(0, "Seed of every random draw.", ge=0, lt=2**32)
+    history: bool = setting(True, "Keep all tracks. Without them a live loop's memory is bounded.")
+    chunk: Whole | None = setting(
+        None, "Frames in a worker's task. Unset: from the window and the length.", ge=1
+    )
+    checkpoint_seconds: Real = setting(2.0, "Least time between two checkpoints.", ge=0)
+
+
+class Limits(Section):
+    frame_pixels: Whole = setting(2**28, "Pixels in a frame.", ge=1, lt=2**31)
+    window_gb: Real = setting(8.0, "Memory of the background's window, in gigabytes.", gt=0)
+    points: Whole = setting(5_000_000, "Detections in a frame.", ge=1, lt=2**30)
+    coincident: Whole = setting(100, "Detections of a frame in the very same place.", ge=1)
+    pairs: Whole = setting(50_000_000, "Gated pairs of track and point in a frame.", ge=1, lt=2**31)
+    bridging_rows: Whole = setting(20_000_000, "Rows that `stitch` adds to bridge gaps.", ge=0)

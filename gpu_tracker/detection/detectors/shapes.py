@@ -1,0 +1,121 @@
+"""Rods, rings and irregular particles, as blobs that stand out from the level around them."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from ...backend import Device
+from ...columns import typed
+from ...compiled.robust import typical
+from ...errors import InputError
+from ...frames.background import Background
+from ...specs.device import Later
+from ...specs.image import CELL
+from ...support.rows import Columns
+from ..base import SIGNS, Detector, FrameInputs, Scene, no_detections
+from ..detections import Detections
+from ..noise import LocalNoise
+from ..scale_space import gaussian_taps
+from .blobs import describe_blobs, size_and_contrast
+
+_BLUR = 0.25  # roots of the diameter: a large shape may still be thin
+_SPECK, _LONGEST = 0.04, 10.0  # of a particle's area, and of its diameter
+_PROMINENCE = 0.25  # as `spots.prominence`
+_RIM = 0.7  # a shape is outlined at this share of the contrast that it needs
+_OUTLINE = "area", "orientation", "major_axis", "minor_axis"
+
+
+class _Images(NamedTuple):
+    frame: Device
+    background: Device
+    sign: int
+    blurred: Device
+    """The contrast, as one level of responses."""
+    level: Device
+    """What that would be with no particle."""
+
+
+class ShapeDetector(Detector):
+    COLUMNS = typed("x", "y", "size", "contrast", *_OUTLINE) | {"area": float}
+    OUTLINES = True
+
+    def __init__(self, scene: Scene) -> None:
+        super().__init__(scene)
+        self._detect, self._shapes = scene.settings.detect, scene.settings.shapes
+        if self._detect.polarity == "both":
+            raise InputError("shapes are either dark or bright: only spots can be both")
+        self.diameter, self._pixels = self._detect.diameter, scene.scattered_pixels()
+        self._on_device = self._backend.upload(self._pixels)
+        self._blur = max(_BLUR * math.sqrt(self.diameter or 0), 0.7)
+        taps = gaussian_taps(np.array([self._blur]))
+        self._gain = float(2 * np.sum(taps**2) - taps[0, 0] ** 2)
+        self._taps = self._backend.upload(np.vstack([taps, 0 * taps]))  # less nothing: a plain blur
+
+    def search(self, inputs: FrameInputs, background: Background) -> Later[Detections]:
+        found = self._found(inputs, background)
+        return lambda: found
+
+    def _found(self, inputs: FrameInputs, background: Background) -> Detections:
+        if self.diameter is None:  # the survey has found nothing yet
+            return Detections(no_detections(self.COLUMNS))
+        backend, sign = self._backend, SIGNS[self._detect.polarity][0]
+        frame, behind = inputs.image, background.behind(sign)
+        noise = LocalNoise(self._scene, frame, behind, self._blur)
+        blurred = backend.gaussian_differences(frame, behind, sign, self._taps)
+        levels = _usual_levels(sign * noise.levels, max(round(self.diameter / CELL), 1))
+        level = backend.enlarge_cells(levels, CELL, self._scene.shape)
+        images = _Images(frame, behind, sign, blurred, level)
+        if (threshold := self._detect.threshold) is not None:
+            return Detections(self._above(threshold, images, noise, 0.0), threshold=threshold)
+        samples = backend.sample_pixels(blurred[0], self._on_device, level)
+        needed = self._detect.snr * self._gain * noise.excess(samples, self._pixels, self._gain)
+        threshold = _RIM * needed * noise.usual
+        blobs = self._above(threshold, images, noise, needed)
+        faintest = self._shapes.faintest * typical(blobs["contrast"]) if len(blobs["x"]) else 0.0
+        if faintest > threshold:
+            blobs, threshold = self._above(faintest, images, noise, needed), faintest
+        return Detections(blobs, threshold=threshold)
+
+    def _above(
+        self, threshold: float, images: _Images, noise: LocalNoise, needed: float
+    ) -> Columns:
+        """Those that pass it, with a contrast of `needed` times the noise where they lie."""
+        diameter, (frame, behind, sign, blurred, level) = self.diameter or 0.0, images
+        speck = max(int(_SPECK * math.pi / 4 * diameter**2), 3)
+        sums = self._backend.find_blobs(
+            blurred[0], level, self._scene.ignore, 1, threshold, 0.0, self._shapes.trim, speck
+        )
+        blobs = describe_blobs(sums, self._scene.shape)
+        blobs |= size_and_contrast(blobs, sums)
+        x, y, major = blobs["x"], blobs["y"], blobs["major_axis"]
+        # Beside an edge the level can be off, and lift specks of noise over the threshold.
+        fall = np.where(blobs["area"] < 4 * speck, 2, 1) * _PROMINENCE * blobs["contrast"]
+        rows = np.array([0 * x, y, x, 0.7 * major, 0 * x - np.inf, fall], np.float32).T.copy()
+        kept = self._backend.are_islands(frame, behind, sign, blurred, rows)
+        kept &= (major < _LONGEST * diameter) & (blobs["contrast"] > needed * noise.at(x, y))
+        return {name: blobs[name][kept].astype(float) for name in self.COLUMNS}
+
+
+def _usual_levels(levels: np.ndarray, cells: int) -> np.ndarray:
+    """The shading, plus the median of the rest over 5×5 squares of so many cells a side."""
+    levels = levels - (mean := levels.mean())
+    shading = _parabola(levels.mean(axis=1))[:, None] + _parabola(levels.mean(axis=0))
+    size = [max(round(length / cells), 1) for length in levels.shape[::-1]]
+    squares = cv2.resize(levels - shading, size, interpolation=cv2.INTER_AREA)
+    # Mirrored, or a particle in a corner would be most of its own surroundings.
+    mirrored = cv2.copyMakeBorder(squares, 2, 2, 2, 2, cv2.BORDER_REFLECT_101)
+    return cv2.resize(cv2.medianBlur(mirrored, 5)[2:-2, 2:-2], levels.shape[::-1]) + shading + mean
+
+
+def _parabola(values: np.ndarray) -> np.ndarray:
+    terms = _parabolas(len(values))
+    return terms @ (values @ terms)
+
+
+@lru_cache(16)
+def _parabolas(length: int) -> np.ndarray:
+    """An orthonormal basis of them."""
+    return np.linalg.qr(np.vander(np.linspace(-1, 1, length), 3))[0].astype(np.float32)

@@ -1,0 +1,1 @@
+"""A hand's palm from colour and depth, as cues for the filter."""

@@ -1,0 +1,1 @@
+"""Cameras, and their frames' way from another thread to the loop."""

@@ -1,0 +1,1 @@
+"""A sorting line: the loop from a camera to the valves, and its log."""

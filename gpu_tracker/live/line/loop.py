@@ -1,0 +1,149 @@
+"""From a camera to the valves, frame by frame."""
+
+import gc
+import os
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from ...errors import InputError, warn
+from ...io.output import check_output
+from ...io.tables.writing import check_table_name
+from ...support import interrupts, process
+from ..cameras.camera import Camera
+from ..cameras.intake import Intake, Taken
+from ..latencies import Latencies
+from ..sorter import Sorter
+from .command_log import CommandLog
+from .valves import Valves
+
+Show = Callable[[dict[str, float]], None]
+_SWEEP, _LONGEST = 256, 4096  # frames between two collections of garbage
+
+
+def sort_live(
+    camera: Camera,
+    sorter: Sorter,
+    *,
+    udp: str | None = None,
+    log: str | os.PathLike[str] | None = None,
+    frames: int | None = None,
+    show: Show | None = None,
+) -> dict[str, float]:
+    """Sort until the camera ends, `frames` have passed or Ctrl-C, and then close the camera.
+
+    Commands go to `udp`, as HOST:PORT, and into the table `log`. `show` gets the figures once a
+    second on another thread, and once more at the end, which are also returned.
+    """
+    with ExitStack() as stack:
+        stack.callback(camera.close)
+        if frames is not None and frames < 1:
+            raise InputError(f"a live run takes at least one frame, not {frames}")
+        if log is not None:
+            check_table_name(Path(log))
+            check_output(Path(log), sorter.settings.files())
+        valves = None if udp is None else Valves(udp)
+        if valves:
+            stack.callback(valves.close)
+        sorter.warm_up(camera.blank())
+        stack.enter_context(interrupts.deferred())
+        line = _Line(sorter, camera.fps, valves, None if log is None else CommandLog(Path(log)))
+        stack.callback(line.close)
+        if show:
+            stack.enter_context(_shown(show, line.figures))
+        if process.is_ours:
+            stack.enter_context(_without_collections())
+        line.run(Intake(camera, sorter.settings.live), frames)
+    return line.figures()
+
+
+class _Line:
+    def __init__(
+        self, sorter: Sorter, fps: float, valves: Valves | None, log: CommandLog | None
+    ) -> None:
+        self._sorter, self._fps, self._valves, self._log = sorter, fps, valves, log
+        self._latencies, self._first = Latencies(), 0
+        self._frames = self._passed = self._late = 0
+        self._started = self._latest = 0.0
+
+    def run(self, intake: Intake, frames: int | None) -> None:
+        swept = 0
+        for taken in intake:
+            if self._frames == 0:
+                self._first, self._started = taken.exposure.number, taken.captured
+            frame = taken.exposure.number - self._first
+            if frames is not None and frame >= frames:
+                break
+            self._step(taken, frame)
+            if frame + 1 == frames:
+                break
+            if process.is_ours and self._frames - swept >= (_SWEEP if intake.idle else _LONGEST):
+                swept = self._frames
+                gc.collect()
+
+    def figures(self) -> dict[str, float]:
+        stats, seconds = self._sorter.stats(), self._latest - self._started
+        return stats | self._latencies.percentiles() | {
+            "fps": (self._frames - 1) / seconds if seconds > 0 else 0.0,
+            "dropped_frames": self._passed - self._frames,
+            "fired": stats["fired"] - self._late,
+            "late": stats["late"] + self._late,
+            "unsent_datagrams": self._valves.unsent if self._valves else 0,
+        }  # fmt: skip
+
+    def close(self) -> None:
+        if self._valves and self._valves.unsent:
+            warn(f"{self._valves.unsent} datagrams could not be sent: {self._valves.fault}")
+        if self._log:
+            self._log.close()
+
+    def _step(self, taken: Taken, frame: int) -> None:
+        (pixels, _, stamp), captured = taken
+        stamp = frame / self._fps if stamp is None else stamp
+        commands = self._sorter.step(pixels, stamp, captured=captured).view(np.ndarray)
+        if len(commands):  # the sorter counts its steps, and the line the camera's frames
+            skipped = frame - commands["decided_frame"][0]
+            for name in "decided_frame", "arrival_frame", "open_frame":
+                commands[name] += skipped
+        late = self._valves.send(commands, frame, captured, self._fps) if self._valves else []
+        self._latencies.add(time.perf_counter() - captured)
+        commands["fire"][late], commands["late"][late] = False, True
+        self._frames, self._passed, self._late = self._frames + 1, frame + 1, self._late + len(late)
+        self._latest = captured
+        if self._log and len(commands):
+            self._log.add(commands)
+
+
+@contextmanager
+def _without_collections() -> Iterator[None]:
+    """What exists by now is set aside, so that a collection between two frames is brief."""
+    gc.collect()
+    gc.freeze()
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.unfreeze()
+        gc.enable()
+
+
+@contextmanager
+def _shown(show: Show, figures: Callable[[], dict[str, float]]) -> Iterator[None]:
+    done = threading.Event()
+
+    def watch() -> None:
+        while not done.wait(1):
+            show(figures())
+
+    watcher = threading.Thread(target=watch, name="gpu-tracker-status", daemon=True)
+    watcher.start()
+    try:
+        yield
+    finally:
+        done.set()
+        watcher.join(1)
+        show(figures())

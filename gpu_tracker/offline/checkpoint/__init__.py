@@ -1,0 +1,1 @@
+"""What an unfinished run keeps on disk, and how it goes on."""

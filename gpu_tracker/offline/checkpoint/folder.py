@@ -1,0 +1,134 @@
+"""The folder beside an unfinished output: the rows that are final, and the state to go on from.
+
+Parts are only ever added, and the state, which lists them, is replaced in one step. So whenever the
+process dies, the folder holds a state and all of that state's parts.
+"""
+
+import re
+import stat
+import zlib
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import IO, Any
+
+import pandas as pd
+import pyarrow as pa
+
+from ...errors import InputError
+from ...io.output import written_whole
+from ...io.tables.writing import as_arrow
+from ...support.resumable import State
+from .archive import packed, read_state, unpacked, write_state
+from .migration import from_version_1
+
+FORMAT_VERSION = 2
+_OURS = re.compile(r"state\.npz|part-\d+\.arrow|\.[0-9a-f]{12}\.\w+")
+
+
+class Checkpoint:
+    def __init__(self, output: Path) -> None:
+        self._output = target = output.resolve()
+        self.folder = target.with_name(f"{target.name}.checkpoint")
+        self._state, self._lock_file = self.folder / "state.npz", self.folder / "lock"
+        self._checksums: list[int] = []
+        self._lock: IO[bytes] | None = None
+
+    def exists(self) -> bool:
+        return self._state.is_file()
+
+    def __enter__(self) -> "Checkpoint":
+        try:
+            # It holds the rows of the output, which may be private.
+            private = self._output.exists() and not self._output.stat().st_mode & stat.S_IROTH
+            self.folder.mkdir(0o700 if private else 0o777, parents=True, exist_ok=True)
+            self._lock = self._lock_file.open("wb")
+        except OSError as error:
+            raise InputError(f"cannot write {self.folder}: {error.strerror}") from None
+        if not _locked(self._lock):
+            self._lock.close()
+            raise InputError(f"another run is writing to {self.folder}")
+        return self
+
+    def __exit__(self, *_: Any) -> None:
+        if self._lock:
+            self._lock.close()
+        if not self.exists():
+            with suppress(OSError):  # anything else in it is not ours
+                self.clear()
+                self._lock_file.unlink()
+                self.folder.rmdir()
+
+    def load(self) -> State:
+        try:
+            state = read_state(self._state)
+            version = state["version"]
+            state = from_version_1(state) if version == 1 else state
+        except Exception as error:  # a damaged archive fails in many ways
+            raise self.refusal(f"is damaged ({error})") from None
+        if version not in (1, FORMAT_VERSION):
+            raise InputError(
+                f"the checkpoint {self.folder} has format version {version!r}, and this release "
+                f"reads up to {FORMAT_VERSION}. Upgrade gpu-tracker."
+            )
+        self._checksums = state["parts"]
+        if not all(self._part(number).is_file() for number in range(len(self._checksums))):
+            raise self.refusal("has lost some of its files")
+        for _ in self._checked_parts():  # now, and not after all the work
+            pass
+        return state
+
+    def save(self, state: State) -> None:
+        with written_whole(self._state) as scratch:
+            write_state({"version": FORMAT_VERSION, **state, "parts": self._checksums}, scratch)
+
+    def add(self, rows: pd.DataFrame) -> None:
+        data = packed(as_arrow(rows))
+        with written_whole(self._part(len(self._checksums))) as scratch:
+            scratch.write_bytes(data)
+        self._checksums.append(zlib.crc32(data))
+
+    def schemas(self) -> Iterator[pa.Schema]:
+        for number in range(len(self._checksums)):
+            try:
+                with self._part(number).open("rb") as file:
+                    yield pa.ipc.open_file(file).schema
+            except pa.ArrowInvalid:
+                raise self.refusal(f"has a damaged file, {self._part(number).name}") from None
+
+    def parts(self) -> Iterator[pa.Table]:
+        return map(unpacked, self._checked_parts())
+
+    def _checked_parts(self) -> Iterator[bytes]:
+        for number, checksum in enumerate(self._checksums):
+            data = self._part(number).read_bytes()
+            if zlib.crc32(data) != checksum:
+                raise self.refusal(f"has a damaged file, {self._part(number).name}")
+            yield data
+
+    def clear(self) -> None:
+        self._state.unlink(missing_ok=True)
+        for path in self.folder.iterdir():
+            if _OURS.fullmatch(path.name):
+                path.unlink()
+
+    def refusal(self, reason: str) -> InputError:
+        return InputError(
+            f"the checkpoint {self.folder} {reason}. Without --resume the run starts afresh."
+        )
+
+    def _part(self, number: int) -> Path:
+        return self.folder / f"part-{number:06}.arrow"
+
+
+def _locked(file: IO[bytes]) -> bool:
+    """The system lets go when the process dies. Where it has no locks, runs are not kept apart."""
+    try:
+        import fcntl
+
+        fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        return False
+    except (ImportError, OSError):
+        pass
+    return True

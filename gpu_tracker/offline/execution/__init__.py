@@ -1,0 +1,1 @@
+"""Jobs carried out into files, one or many."""

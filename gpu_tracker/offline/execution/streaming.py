@@ -1,0 +1,176 @@
+"""A job into a file, in bounded memory, and on from where an earlier run stopped."""
+
+import json
+import time
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ...config.loading import FIELDS
+from ...config.schema import PATHS
+from ...errors import InputError, log, warn
+from ...io.output import check_output
+from ...io.tables.writing import as_arrow, write_parts
+from ...support import interrupts
+from ...support.resumable import State
+from ..checkpoint.folder import Checkpoint
+from ..checkpoint.resuming import resume, snapshot
+from ..jobs.job import Job, Progress, salvaged
+from ..sources.checksums import chained, file_checksum, fingerprint
+
+_CHECKPOINT_SHARE = 0.05  # of the time, at most
+# A run that left these alone goes on with today's defaults.
+_FORMER_DEFAULTS = {
+    "beads.black_level": 0.2,
+    "bedload.position_variance": 1.0,
+    "kiln.eps": 9.0,
+    "kiln.wall_eps": 40.0,
+    "stitch.max_gap": 15,
+}
+
+
+def decides_the_result(name: str) -> bool:
+    return not name.startswith("limits.") and name not in (
+        "run.backend",
+        "run.chunk",
+        "run.checkpoint_seconds",
+    )
+
+
+class Stream:
+    def __init__(self, job: Job, output: Path, inputs: list[Any]) -> None:
+        """The job must be set up as `checkpointed`. No output may replace one of the `inputs`."""
+        self._job, self._feed, self._output, self._inputs = job, job.feed, output, inputs
+        self._checkpoint, self._settings = Checkpoint(output), job.engine.settings
+        # Under another name, so that nobody takes it for the whole recording.
+        self._partial = output.with_suffix(f".partial{output.suffix}")
+        self._saved = self.resumed_at = 0
+        self._wrote_partial = self._refused = False
+
+    def run(self, resume: bool, progress: Progress | None = None) -> None:
+        with self._checkpoint as checkpoint, interrupts.deferred():
+            self._identity = self._identified()
+            if resume and checkpoint.exists():
+                self._resume(checkpoint.load())
+            else:
+                if checkpoint.exists():
+                    warn(f"starting afresh: --resume would have gone on from {checkpoint.folder}")
+                elif resume:
+                    log.info("There is no checkpoint, so the run starts at the beginning.")
+                checkpoint.clear()
+                self._save()
+            try:
+                self._work(progress)
+                self._job.engine.check()
+                self._write(self._output, self._job.rest())
+            except InputError as error:
+                raise InputError(f"{str(error).rstrip('.')}.{self._way_on()}") from None
+            except KeyboardInterrupt:
+                raise KeyboardInterrupt(f"Interrupted.{self._way_on()}") from None
+            if self._wrote_partial:
+                self._partial.unlink(missing_ok=True)
+            checkpoint.clear()
+
+    def _work(self, progress: Progress | None) -> None:
+        job, feed, frames = self._job, self._feed, iter(self._feed)
+        due = time.monotonic() + self._settings.run.checkpoint_seconds
+        while True:
+            whole = True  # a fault inside a frame leaves a state that is not worth keeping
+            try:
+                interrupts.check()
+                if (detections := next(frames, None)) is None:
+                    break
+                whole = False
+                job.take(detections)
+            except interrupts.Interrupted:
+                self._save()
+                raise
+            except InputError as error:
+                raise self._stopped(error, whole) from None
+            if (rows := job.portion()) is not None and len(rows):
+                self._checkpoint.add(rows)
+            if progress:
+                progress(feed.done, feed.total)
+            if (now := time.monotonic()) >= due:
+                self._save()
+                least, took = self._settings.run.checkpoint_seconds, time.monotonic() - now
+                due = now + (least and max(least, took / _CHECKPOINT_SHARE))
+        self._save()
+
+    def _stopped(self, error: InputError, in_the_input: bool) -> InputError:
+        self._refused = not in_the_input
+        if in_the_input:
+            self._save(faulted=True)
+        rest = salvaged(self._job)
+        if rest.empty and not any(self._checkpoint.schemas()):
+            return error
+        check_output(self._partial, self._inputs)
+        self._write(self._partial, rest)
+        return InputError(f"{str(error).rstrip('.')}. The frames before it are in {self._partial}")
+
+    def _write(self, path: Path, rest: pd.DataFrame) -> None:
+        checkpoint = self._checkpoint
+        last = [] if rest.empty and any(checkpoint.schemas()) else [as_arrow(rest)]
+        schemas = chain(checkpoint.schemas(), (table.schema for table in last))
+        parts = interrupts.checked(chain(checkpoint.parts(), last))
+        write_parts(schemas, parts, path, folder=checkpoint.folder, like=self._output)
+
+    def _way_on(self) -> str:
+        if self._saved == 0 and (self._refused or self._feed.done == 0):
+            self._checkpoint.clear()  # bad input leaves nothing behind
+            return ""
+        return (
+            f" The checkpoint {self._checkpoint.folder} holds {self._saved:,} frames: add "
+            "--resume to go on from there."
+        )
+
+    def _save(self, faulted: bool = False) -> None:
+        self._checkpoint.save(self._identity | {"faulted": faulted} | snapshot(self._job))
+        self._saved = self._feed.done
+
+    def _identified(self) -> State:
+        """Pictures and cues count by their content, so that a job can be moved."""
+        values = {name: self._settings.value(name) for name in FIELDS if decides_the_result(name)}
+        try:
+            for name in PATHS:
+                values[name] = values[name] and file_checksum(Path(values[name]).expanduser())
+            values["cue"] = list(map(file_checksum, self._job.engine.setup.cue or []))
+            source = fingerprint(self._feed.files)
+            source["content"] = chained(source["content"], *self._feed.inside.encode())
+        except OSError as error:
+            raise InputError(f"cannot read {error.filename}: {error.strerror}") from None
+        values |= {"depth": self._job.engine.setup.depth is not None, "command": self._job.COMMAND}
+        return {"settings": json.loads(json.dumps(values)), "source": source}
+
+    def _resume(self, state: State) -> None:
+        checkpoint, ours, source = self._checkpoint, self._identity["settings"], state["source"]
+        # A setting that is newer than the checkpoint had its default.
+        theirs = json.loads(json.dumps({name: field.default for name, field in FIELDS.items()}))
+        theirs |= state["settings"]
+        for name, former in _FORMER_DEFAULTS.items():
+            if theirs[name] == former and name not in self._settings.chosen():
+                theirs[name] = ours[name]
+        changed = [name for name, value in ours.items() if theirs[name] != value]
+        if source != self._identity["source"]:
+            # An input that had a fault may have been mended since, and any may have been copied.
+            likely = state["faulted"] or source["content"] == self._identity["source"]["content"]
+            if not (likely and self._feed.repeats(state["position"])):
+                raise checkpoint.refusal("was made from another input")
+        if changed:
+            raise checkpoint.refusal(f"was made with other settings ({', '.join(changed)})")
+        try:
+            rebuilt = resume(self._job, state)
+        except (KeyError, TypeError) as error:
+            raise checkpoint.refusal(f"is damaged ({error!r})") from None
+        self._saved = self.resumed_at = self._feed.done
+        self._wrote_partial = state["faulted"]
+        log.info("Resuming after %d frames.", self._saved)
+        if rebuilt:
+            log.warning(
+                "The checkpoint is from another release, so this was rebuilt from the last frames: "
+                "%s. Open tracks keep their ids, and later rows may differ slightly from those of "
+                "an unbroken run.",
+                ", ".join(rebuilt),
+            )

@@ -1,0 +1,1 @@
+"""What becomes of the detections: tracks, a list of them, or nozzle commands."""

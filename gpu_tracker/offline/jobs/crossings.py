@@ -1,0 +1,66 @@
+"""The sorter's predictions against the crossings that the same recording shows."""
+
+import numpy as np
+import pandas as pd
+
+from ...engine import Engine
+from ...errors import InputError
+from ...sorting.arrival import JUMP
+from ...sorting.decisions import Decider
+from ...sorting.geometry import on_belt
+
+SCORED_SIGHTINGS = 4
+
+
+def arrival_errors(
+    decider: Decider, engine: Engine, commands: pd.DataFrame
+) -> tuple[np.ndarray, np.ndarray]:
+    """Observed less predicted (frame, lateral), NaN where no crossing was seen; and `smooth`.
+
+    A track is smooth if its centroid never jumps, as it does when blobs merge or part. After a jump
+    the observed crossing is a blob's and not the particle's.
+    """
+    tracks = engine.tracks().query("observed").sort_values(["particle", "frame"])
+    places = on_belt(engine.settings, tracks[["x", "y"]].to_numpy(float)) @ decider.lane.axes
+    particle, short = tracks["particle"].to_numpy(), places[:, 0] - decider.lane.nozzles
+    follows = particle[:-1] == particle[1:]
+    before = np.flatnonzero((short[:-1] < 0) & (short[1:] >= 0) & follows)
+    share = (short[before] / (short[before] - short[before + 1]))[:, None]
+    values = np.column_stack([tracks["frame"], places[:, 1]])
+    crossings = pd.DataFrame(
+        (1 - share) * values[before] + share * values[before + 1], particle[before]
+    )
+    observed = crossings[~crossings.index.duplicated()].reindex(commands["particle"]).to_numpy()
+
+    times = engine.history.time_of(tracks["frame"].to_numpy())
+    steps = np.diff(places, axis=0) / np.where(follows, np.diff(times), np.nan)[:, None]
+    # Only up to the nozzles: the frame's edge cuts the last blob, which jumps too.
+    jumps = (np.linalg.norm(np.diff(steps, axis=0), axis=1) > JUMP * np.abs(steps[1:, 0])) & (
+        short[1:-1] < 0
+    )
+    smooth = ~commands["particle"].isin(particle[1:-1][jumps]).to_numpy()
+    return observed - commands[["arrival_frame", "lateral"]].to_numpy(), smooth
+
+
+def score_commands(
+    decider: Decider, engine: Engine, commands: pd.DataFrame
+) -> dict[str, dict[str, float]]:
+    errors, smooth = arrival_errors(decider, engine, commands)
+    scored = np.isfinite(errors[:, 0]) & (commands["sightings"].to_numpy() >= SCORED_SIGHTINGS)
+    if not (scored & smooth).any():
+        raise InputError("no particle was seen to cross the nozzle line, so nothing can be scored")
+    sigmas = commands[["arrival_sigma", "lateral_sigma"]].to_numpy()
+    groups = {"smooth": scored & smooth, "all": scored}
+    return {name: _scores(engine, errors[rows], sigmas[rows]) for name, rows in groups.items()}
+
+
+def _scores(engine: Engine, errors: np.ndarray, sigmas: np.ndarray) -> dict[str, float]:
+    time, lateral = np.sqrt(np.mean(errors**2, axis=0))
+    covered = np.mean(np.abs(errors) <= 2 * sigmas, axis=0)
+    scores = {"crossings": len(errors), "arrival_rmse_frames": time, "lateral_rmse": lateral}
+    fps, size = engine.settings.input.fps, engine.settings.input.pixel_size
+    if fps:
+        scores["arrival_rmse_ms"] = 1e3 * time / fps
+    if size and engine.settings.calibration.homography is None:
+        scores["lateral_rmse_world"] = lateral * size
+    return scores | {"arrival_within_two_sigma": covered[0], "lateral_within_two_sigma": covered[1]}

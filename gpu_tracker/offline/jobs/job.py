@@ -1,0 +1,174 @@
+"""What becomes of a feed's detections: a table, given out in portions as its rows become final."""
+
+from collections.abc import Callable, Collection
+from contextlib import suppress
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+
+from ...detection.base import no_detections
+from ...detection.detections import Detections
+from ...engine import Setup
+from ...errors import InputError
+from ...io.tables.reading import is_table
+from ...support import interrupts
+from ...support.resumable import Resumable, Stored
+from ...support.rows import Rows
+from ..sources.feed import Feed
+from ..sources.recording import RecordingFeed
+from ..sources.table import TableFeed
+
+Progress = Callable[[int, int | None], None]
+"""Told the frames done and, where it is known, the frames in all."""
+
+PORTION_ROWS, _PORTION_FRAMES = 32_768, 1000
+
+
+def open_feed(setup: Setup, source: Any, client: Any = None, sorting: bool = False) -> Feed:
+    if is_table(source):
+        return TableFeed(setup, source, sorting)
+    return RecordingFeed(setup, source, client)
+
+
+class Job(Stored):
+    COMMAND: ClassVar[str]
+    SORTS: ClassVar[bool] = False
+    """Whether it needs a table's empty frames and the columns that describe its particles."""
+
+    def __init__(self, feed: Feed) -> None:
+        self.engine, self.feed = feed.engine, feed
+
+    @classmethod
+    def over(cls, setup: Setup, source: Any, client: Any = None) -> Self:
+        return cls(open_feed(setup, source, client, cls.SORTS))
+
+    def take(self, detections: Detections) -> None:
+        raise NotImplementedError
+
+    def portion(self) -> pd.DataFrame | None:
+        """The next rows, once enough are final. They are then forgotten."""
+        raise NotImplementedError
+
+    def rest(self) -> pd.DataFrame:
+        """All that no portion has held, as if the input ended here."""
+        raise NotImplementedError
+
+    def counts(self) -> dict[str, int]:
+        return {"detections": self.engine.detections}
+
+    def stages(self) -> dict[str, Resumable]:
+        """Those that have learned something so far, by their names in a checkpoint."""
+        linker = self.engine.linker
+        return self.feed.stages() | ({"linker": linker} if linker else {})
+
+    def rebuild(self, stages: Collection[str]) -> None:
+        """After reopening, bring these up to the position without their states."""
+        if "detection" in stages:
+            self.feed.relearn()
+        if "linker" in stages:
+            for _ in self.engine.replay():
+                pass
+
+
+def collect(job: Job, progress: Progress | None = None) -> pd.DataFrame:
+    """The whole table, in memory."""
+    job.engine.history.reserve(job.feed.rows * 9 // 8)
+    try:
+        for detections in interrupts.checked(job.feed):
+            job.take(detections)
+            if progress:
+                progress(job.feed.done, job.feed.total)
+    except InputError as error:
+        error.partial = salvaged(job)
+        raise
+    job.engine.check()
+    return job.rest()
+
+
+def salvaged(job: Job) -> pd.DataFrame:
+    with suppress(InputError):  # the fault may have been in these very frames
+        for detections in job.feed.salvage():
+            job.take(detections)
+    return job.rest()
+
+
+class Tracking(Job):
+    COMMAND = "track"
+    STORED: ClassVar[dict[str, str]] = {"stitching": "_stitcher", "next_part": "_due"}
+
+    def __init__(self, feed: Feed) -> None:
+        super().__init__(feed)
+        self._results = self.engine.results
+        self._results.require_history()
+        self._stitcher = self._results.stitcher()
+        self._due = [PORTION_ROWS, _PORTION_FRAMES]
+
+    def take(self, detections: Detections) -> None:
+        mends = self.engine.advance(detections).links.mends
+        if mends is not None and len(mends):
+            self.engine.history.mend(mends)
+
+    def portion(self) -> pd.DataFrame | None:
+        engine, history = self.engine, self.engine.history
+        if len(history) < self._due[0] and self.feed.done < self._due[1]:
+            return None
+        rows = history.release(engine.axes, engine.alive())
+        self._due = [max(PORTION_ROWS, 2 * len(history)), self.feed.done + _PORTION_FRAMES]
+        table = None if rows is None else self._finished(rows, last=False)
+        self._results.forget_evidence(self._stitcher)
+        return table
+
+    def rest(self) -> pd.DataFrame:
+        return self._finished(self._results.tracks(self.engine.axes, self.feed.columns), last=True)
+
+    def _finished(self, rows: pd.DataFrame, last: bool) -> pd.DataFrame:
+        return self._results.finished(
+            self.feed.tracks(rows), self.engine.axes, self._stitcher, last
+        )
+
+    def counts(self) -> dict[str, int]:
+        return super().counts() | {"tracks": (self._stitcher or self.engine.history).tracks}
+
+    def stages(self) -> dict[str, Resumable]:
+        return super().stages() | ({"stitching": self._stitcher} if self._stitcher else {})
+
+
+class Listing(Job):
+    """A job whose rows are final as soon as they are made."""
+
+    STORED: ClassVar[dict[str, str]] = {"rows": "_rows"}
+
+    def __init__(self, feed: Feed) -> None:
+        super().__init__(feed)
+        self._rows = Rows()
+
+    def portion(self) -> pd.DataFrame | None:
+        return self.rest() if len(self._rows) >= PORTION_ROWS else None
+
+    def _emptied(self, blank: dict[str, np.ndarray]) -> pd.DataFrame:
+        table, self._rows = pd.DataFrame(self._rows.columns or blank), Rows()
+        return table
+
+
+class Detecting(Listing):
+    COMMAND = "detect"
+
+    def __init__(self, feed: Feed) -> None:
+        if feed.engine.detection.FOLLOWS_TRACKS:
+            raise InputError(
+                "the hand's cues depend on its track, so they come from track, not detect"
+            )
+        super().__init__(feed)
+
+    def take(self, detections: Detections) -> None:
+        count, columns = len(detections), detections.gathered(detections.selected).columns
+        frame, tick = np.int64(detections.frame), np.float64(detections.time)
+        self._rows.append(count, {"frame": frame, **columns, "tick": tick})
+        self.engine.count(detections)
+
+    def rest(self) -> pd.DataFrame:
+        columns = {"frame": np.int64, **self.feed.columns, "tick": float}
+        table = self._emptied(no_detections(columns))
+        times = table.pop("tick").to_numpy()
+        return self.engine.results.with_units(table, self.engine.axes, times)

@@ -1,0 +1,1 @@
+"""What gives a job each frame's detections: a recording or a table."""

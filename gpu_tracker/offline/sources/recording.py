@@ -1,0 +1,159 @@
+"""Detections from frames, searched here or on workers."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any, ClassVar
+
+from ...detection.detections import Detections
+from ...detection.stage import Stage
+from ...engine import Engine, Setup
+from ...errors import InputError
+from ...io.recordings.formats import split_inside
+from ...io.recordings.frames import Frame, Index, Mark, Recording, open_recording, with_depth
+from ...io.recordings.stacks import Reading
+from ...support.resumable import Resumable, State
+from ...survey.bursts import bursts_among, entrance_to, opening_of
+from . import spreading
+from .checksums import chained, frame_checksum, with_checksums
+from .feed import Feed
+from .runs import first_needed
+
+_RELEARNED = 32  # frames before its position, from which a stage takes its running estimates
+
+
+class RecordingFeed(Feed):
+    STORED: ClassVar[dict[str, str]] = {"frames": "done", "last": "_last", "checksum": "_checksum"}
+
+    def __init__(self, setup: Setup, source: Any, client: Any = None) -> None:
+        self._source, self._depth, self._reading = source, setup.depth, Reading.of(setup.settings)
+        self._client, self._recording = client, self._opened()
+        self.total, self.files = self._recording.count, self._recording.files
+        self.inside = split_inside(Path(source))[1] if isinstance(source, str | Path) else ""
+        self._checked = setup.checkpointed or client is not None
+        """Whether frames get checksums, which a run in memory and in one process does not need."""
+        self._last, self._checksum = Mark(0, ""), 0
+        self.engine = Engine(setup.at_rate(self._recording.fps))
+
+    @property
+    def _stage(self) -> Stage:
+        return self.engine.detection
+
+    @property
+    def columns(self) -> dict[str, type]:
+        return self._stage.columns
+
+    def __iter__(self) -> Iterator[Detections]:
+        survey = self.engine.survey
+        # A version 1 checkpoint may have stopped before its first particle.
+        done = "detect.diameter" in survey.chosen or (survey.captions_alone and self.done)
+        if survey.wanted and not done:
+            if near := entrance_to(self._recording):
+                survey.look_through(near)
+                self.engine.follow_survey()
+            elif not self.done:
+                return self._surveyed_on_the_way()
+        if self._client is None:
+            return map(self._accepted, self._here(self._recording.index() if self.done else None))
+        return map(self._accepted, self._spread())
+
+    def salvage(self) -> Iterator[Detections]:
+        return map(self._accepted, self._stage.salvage())
+
+    def reopen(self, stored: State) -> None:
+        super().reopen(stored)
+        if self.done:
+            self._stage.prepare(next(self._opened().frames))
+
+    def stages(self) -> dict[str, Resumable]:
+        return {"detection": self._stage} if self.done else {}
+
+    def relearn(self) -> None:
+        """The opening frames settle the polarity as they did then, and the last the rest."""
+        stage, start = self._stage, 0
+        opening = stage.search(self._opened().frames, 0, 0)
+        while start < self.done and not stage.settled:
+            stage.accept(next(opening))
+            start += 1
+        start = max(start, self.done - _RELEARNED)
+        for detections in islice(self._here(self._recording.index(), start), self.done - start):
+            stage.accept(detections)
+
+    def repeats(self, position: State) -> bool:
+        checksum = 0
+        for frame in islice(self._opened().frames, position["frames"]):
+            checksum = chained(checksum, frame.tick, frame_checksum(frame))
+        return checksum == position["checksum"]
+
+    def _opened(self) -> Recording:
+        recording, depth = open_recording(self._source, self._reading), self._depth
+        return recording if depth is None else with_depth(recording, depth, self._reading)
+
+    def _accepted(self, detections: Detections) -> Detections:
+        return self._counted(self._stage.accept(detections))
+
+    def _counted(self, found: Detections) -> Detections:
+        self._last = found.mark
+        self._checksum = chained(self._checksum, self._last.tick, self._last.checksum)
+        self.done += 1
+        return found.at(self.done - 1, self._last.tick + self._last.offset)
+
+    def _surveyed_on_the_way(self) -> Iterator[Detections]:
+        """A source that can be read only once: by its opening frames, and then as if live."""
+        engine, survey = self.engine, self.engine.survey
+        if self._client is not None:
+            spreading.can_split(engine, None)
+        opening, rest = opening_of(self._recording.frames)
+        survey.look_at(bursts_among(opening))
+        engine.follow_survey()
+        frames = chain(iter(opening), rest)
+        if survey.watching and not (survey.verdict.strong or self._stage.ahead):
+            yield from map(
+                engine.conformed, map(self._accepted, self._stage.search(iter(opening), 0, 0))
+            )
+            yield from map(self._counted, map(engine.detect, rest))
+        else:
+            del opening
+            yield from map(self._accepted, self._stage.search(frames, 0, 0))
+
+    def _here(self, index: Index | None, start: int | None = None) -> Iterator[Detections]:
+        """The rest of the recording, or all from `start`, in this process."""
+        start = self.done if start is None else start
+        first, frames = first_needed(self._stage, start, self.done), self._recording.frames
+        if self.done:
+            entered = self._entered(index, first) if index else None
+            frames = entered or islice(self._opened().frames, first, None)
+        frames = with_checksums(frames) if self._checked else frames
+        return self._stage.search(frames, first, start)
+
+    def _entered(self, index: Index, first: int) -> Iterator[Frame] | None:
+        """The frames from `first`, provided that jumping there leads to the last one done."""
+        if self.done > index.count:
+            return None
+        excerpt = index.excerpt(first, 2**62)
+        try:
+            seam = next(with_checksums(islice(excerpt(), self.done - 1 - first, None)), None)
+        except InputError:
+            return None
+        return excerpt() if seam and seam.mark == self._last else None
+
+    def _spread(self) -> Iterator[Detections]:
+        """The polarity is learned here, and the end is checked here. Workers do the rest."""
+        stage, index = self._stage, self._recording.index()
+        if not spreading.can_split(self.engine, index) or index is None:
+            yield from self._here(index)
+            return
+        if not (self.done and stage.settled):
+            for detections in self._here(index):
+                yield detections
+                if stage.settled:
+                    break
+            else:
+                return
+        worked = spreading.worked_runs(self._client, self.engine, index, self.done, self._last)
+        if self.engine.settings.appearance.measure != "none":
+            frames = islice(self._opened().frames, self.done, None)
+            worked = (replace(each, image=stage.image_of(next(frames))) for each in worked)
+        yield from worked
+        yield from self._here(index)

@@ -1,0 +1,144 @@
+"""Detections from a table, whose other columns are carried over to the tracks."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from itertools import islice, starmap
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...columns import spare_name
+from ...compiled.threads import each_frame
+from ...detection.base import LOOKS
+from ...detection.detections import Detections
+from ...engine import Engine, Setup
+from ...errors import log
+from ...io.numerals import as_numbers
+from ...io.tables.numbering import Numbering
+from ...io.tables.reading import axes_of, is_numeric, read_table, with_numbers
+from ...linking.features import feature_names, features_of
+from ...support.ordering import in_reading_order
+from ...support.resumable import State
+from ...support.rows import take_with_holes
+from .checksums import file_checksum
+from .feed import Feed
+
+
+class TableFeed(Feed):
+    """For `sorting`, frames without rows come too, while a track may be waiting through them."""
+
+    def __init__(self, setup: Setup, source: Any, sorting: bool = False) -> None:
+        given = setup.settings.input
+        table = read_table(source, columns=given.columns, fps=given.fps)
+        setup, link = setup.at_rate(table.attrs.get("fps")), setup.settings.link
+        if setup.settings.stitch.enabled and not link.depth_gate:
+            table = with_numbers(table, ["z"])
+        self._relinked = (
+            "particle" in table and "observed" in table and table["observed"].dtype.kind == "b"
+        )
+        if self._relinked:
+            # Our own tracks, linked anew: their bridging rows were never detections.
+            table = table[table["observed"].fillna(True)].drop(columns="observed")
+        self.files = [Path(source).expanduser()] if isinstance(source, str | os.PathLike) else []
+        self._numbered = not sorting
+        self.rows, self._waited = len(table), link.max_gap if sorting else 0
+        self._table, self._kinds = table, None
+        self._axes = setup.axes_for(axes_of(table))
+        if sorting:
+            looks = [name for name in (*axes_of(table), *LOOKS) if is_numeric(table, name)]
+            self._columns = {name: table[name].to_numpy(float, na_value=np.nan) for name in looks}
+        else:
+            self._columns = {axis: table[axis].to_numpy(float) for axis in self._axes}
+            if "z" in table and link.depth_gate:
+                self._columns["z"] = as_numbers(table.pop("z")).to_numpy(float, na_value=np.nan)
+        if "kind" in table:
+            kinds = table.pop("kind") if link.method == "bedload" else table["kind"]
+            self._columns["kind"], self._kinds = pd.factorize(kinds, use_na_sentinel=False)
+        self._kind_names = () if self._kinds is None else tuple(self._kinds)
+        names = feature_names(name for name in table if is_numeric(table, name))
+        self._features = None
+        if names and link.method == "kalman":
+            values = {
+                name: table[name].to_numpy(float, na_value=np.nan)
+                for name in ("x", *filter(None, names))
+            }
+            self._features = features_of(values, names)
+        # Copies, since compiled code would take pandas' read-only arrays for another type.
+        self._columns |= {axis: self._columns[axis].copy() for axis in self._axes}
+        self._places = [self._columns[axis] for axis in self._axes]
+        self._frames = frames = table["frame"].to_numpy()
+        rising = (frames[1:] >= frames[:-1]).all()
+        order = np.arange(len(frames)) if rising else np.argsort(frames, kind="stable")
+        ordered = frames if rising else frames.take(order)
+        cuts = np.flatnonzero(ordered[1:] != ordered[:-1]) + 1
+        self._groups = np.split(order, cuts) if len(order) else []
+        self.total, numbers = len(self._groups), ordered[np.append(0, cuts)[: len(order)]]
+        # A sorter's delays and commands are in frames that follow each other.
+        self._numbering = setup.numbering if sorting else Numbering(numbers, link.max_gap + 1)
+        self.engine = Engine(replace(setup, axes=self._axes, numbering=self._numbering))
+        if self._numbering.recounts:
+            log.info("The table has one frame in %d. Gaps count in those.", self._numbering.period)
+
+    @property
+    def columns(self) -> dict[str, type]:
+        return {"row": int}
+
+    def __iter__(self) -> Iterator[Detections]:
+        steps, large = islice(self._steps(), self.done, None), self.rows > 2000 * len(self._groups)
+        for detections in (each_frame if large else starmap)(self._detections, steps):
+            self.done += 1
+            yield detections
+
+    def stored(self) -> State:
+        return super().stored() | {"checksum": self._checksum}
+
+    def repeats(self, position: State) -> bool:
+        return position["checksum"] == self._checksum
+
+    def tracks(self, rows: pd.DataFrame) -> pd.DataFrame:
+        sources = rows.pop("row").to_numpy(np.int64, na_value=-1)
+        if self._kinds is not None and "kind" not in self._table:
+            rows["kind"] = self._kinds.take(rows.get("kind", sources))
+        elif "kind" in rows:  # the table's own is carried over in its place
+            del rows["kind"]
+        own = "link_confidence" if "link_confidence" in self._table else "confidence"
+        if "confidence" in self._table and not (self._relinked and own == "confidence"):
+            # The input's column keeps its name.
+            rows = rows.rename(columns={"confidence": "link_confidence"})
+        carried = {}
+        for column in self._table.columns.drop(["frame", *self._axes]):
+            name = spare_name(column, {*rows, *self._table}) if column in rows else column
+            carried[name] = take_with_holes(self._table[column], sources)
+        return pd.concat([rows, pd.DataFrame(carried, rows.index, copy=False)], axis=1)
+
+    @cached_property
+    def _checksum(self) -> int:
+        return file_checksum(self.files[0])
+
+    def _detections(self, rows: np.ndarray, frame: int) -> Detections:
+        """Sorted here, where another thread can do it."""
+        rows, points, _ = in_reading_order(self._places, rows)
+        found = {name: values.take(rows) for name, values in self._columns.items()}
+        features = None if self._features is None else self._features.take(rows, axis=0)
+        found |= {"row": rows} if self._numbered else {}
+        known: dict[str, Any] = {"features": features, "kind_names": self._kind_names}
+        return Detections(
+            found,
+            int(self._numbering.counted(frame)),
+            float(frame),
+            points=points,
+            order=np.arange(len(rows)),
+            **known,
+        )
+
+    def _steps(self) -> Iterator[tuple[np.ndarray, int]]:
+        last = None
+        for rows in self._groups:
+            frame = int(self._frames[rows[0]])
+            empties = range(0) if last is None else range(last + 1, frame)[: self._waited]
+            yield from ((rows[:0], empty) for empty in empties)
+            yield rows, (last := frame)

@@ -1,0 +1,91 @@
+"""Checkpoints whose stages' states cannot be used, and the schema that makes up for it."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from gpu_tracker.offline import TableFeed
+from gpu_tracker.offline.checkpoint.folder import Checkpoint
+from tests.fixtures.helpers import right_links, walkers
+from tests.fixtures.recordings import SCENES, at_frame, ctrl_c, declare_foreign, record
+
+SORTER = "--set", "sorter.decide_line=120", "--set", "sorter.nozzle_line=190"
+
+
+@pytest.fixture(autouse=True)
+def small_portions(monkeypatch):
+    monkeypatch.setattr("gpu_tracker.offline.jobs.job.PORTION_ROWS", 100)
+
+
+def rebuilt_at(cli, arguments, *stops, **feed):
+    """The unbroken run's table, and that of one with every stage rebuilt at each stop."""
+    cli(*arguments, "-o", "whole.csv")
+    for stop in stops:
+        with at_frame(stop, ctrl_c, **feed):
+            cli(*arguments, "-o", "out.csv", "--resume", code=130)
+        declare_foreign("out.csv", list(Checkpoint(Path("out.csv")).load()["stages"]))
+    assert "another release" in cli(*arguments, "-o", "out.csv", "--resume").stderr
+    return pd.read_csv("whole.csv"), pd.read_csv("out.csv")
+
+
+@pytest.mark.parametrize("name", SCENES)
+def test_tracks_keep_their_ids(cli, tmp_path, name):
+    frames = 2 * SCENES[name]["frames"]
+    arguments = ["track", *record(name, tmp_path / "in", frames=frames)]
+    whole, got = rebuilt_at(cli, arguments, frames - 12, frames - 9)
+    whole, got = (
+        rows.query("observed").sort_values(["frame", "x"], ignore_index=True)
+        for rows in (whole, got)
+    )
+    if name == "kiln":  # where two flakes cross, stitching may keep a stub that it else drops
+        both = got.merge(whole, on=["frame", "x", "y"], suffixes=("", "_whole"))
+        assert len(both) == len(whole) > 0.99 * len(got)
+        differs = both["particle"] != both["particle_whole"]
+        # They part only at a close call, which also shifts the other new ids of its frame.
+        first = both[differs & (both["frame"] == both.loc[differs, "frame"].min())]
+        assert first.empty or first[["confidence", "confidence_whole"]].min(axis=None) < 0.7
+        assert differs.mean() < 0.03
+        return
+    pd.testing.assert_frame_equal(
+        got[["frame", "x", "y"]],
+        whole[["frame", "x", "y"]],
+        atol=2 if name == "hand" else 1e-9,  # its places are a particle filter's estimates
+    )
+    differs = got["particle"] != whole["particle"]
+    opened = whole["particle"].isin(whole.loc[whole["frame"] < frames - 9, "particle"])
+    assert not (differs & opened).any()
+    # Only a close call may go the other way, and it then shifts the later ids.
+    assert not differs.any() or got.loc[differs.idxmax(), "confidence"] < 0.5
+
+
+@pytest.mark.parametrize("settings", [(), ("--set", "appearance.measure=zncc")], ids=len)
+def test_each_particle_gets_its_one_command(cli, tmp_path, settings):
+    arguments = ["sort", *SORTER, *settings, *record("belt", tmp_path / "in")]
+    whole, got = rebuilt_at(cli, arguments, 45)
+    same = ["particle", "decided_frame", "last_x", "last_y", "sightings", "fire"]
+    pd.testing.assert_frame_equal(got[same], whole[same])
+    np.testing.assert_allclose(got["arrival_frame"], whole["arrival_frame"], atol=0.01)
+
+
+def test_a_track_is_found_again_after_a_gap_longer_than_the_replay(cli):
+    table = walkers(6, 140, spacing=200, step=0.3)
+    table.query("truth > 0 or frame < 20 or frame > 90").to_csv("in.csv", index=False)
+    whole, got = rebuilt_at(cli, ["track", "in.csv", "--max-gap", 80], 85, feed=TableFeed)
+    assert right_links(got) == 1
+    pd.testing.assert_frame_equal(got[["frame", "particle"]], whole[["frame", "particle"]])
+
+
+def test_the_page_names_every_key(cli, tmp_path):
+    page = (Path(__file__).parents[3] / "docs/checkpoints.md").read_text("utf-8")
+    named = set(re.findall(r"`(\w+)`", page))
+    for name, command in ("kiln", ["track"]), ("belt", ["sort", *SORTER]):
+        with at_frame(30, ctrl_c):
+            cli(*command, *record(name, tmp_path / name), "-o", f"{name}.csv", code=130)
+        state = Checkpoint(Path(f"{name}.csv")).load()
+        output = state["output"]
+        parts = state, state["position"], state["tracks"], state["tracks"]["unfinished"], output
+        for part in *parts, state["stages"], output.get("stitching") or output["sorting"]:
+            assert set(part) - named == set()
