@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 # The two ends of what is supported: a Python, and how uv resolves the dependencies for it.
 # h5py and Zarr's codecs have no wheels for the newest Python yet.
@@ -10,13 +11,16 @@ EXTRAS := --extra basler --extra cluster --extra nd2
 RESOLVE_newest := --resolution highest $(EXTRAS)
 RESOLVE_oldest := --resolution lowest-direct $(EXTRAS) --extra hdf5 --extra zarr
 
-.PHONY: demo test test-installed wheel lint bench trials mutants
+.PHONY: demo quick test test-installed wheel lint bench trials mutants
 
 demo: $(VENV)/.runs
 	$(BIN)/gpu-tracker demo
 
+quick: $(VENV)/.develops
+	$(PYTEST) -m "not slow"
+
 test: $(VENV)/.develops
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --durations 10
+	$(PYTEST) --durations 10
 
 test-installed:
 	$(MAKE) --jobs 2 --keep-going --output-sync test-newest test-oldest
@@ -42,6 +46,7 @@ wheel: $(VENV)/.develops
 lint: $(VENV)/.develops
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/clang-format --dry-run --Werror kernels/*/*.cu kernels/*/*.cuh
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 

@@ -1,20 +1,22 @@
 // Sliding temporal median, exact for 8 bits and in steps for any type.
 //
-// One thread a pixel. The ring is [slot][pixel], so every access of a warp is one stretch of memory.
-// A pixel counts its samples at or under eight grey levels near its median, and reads the window
-// again only when the median leaves those levels. The counts' low bytes are one 64-bit word, and
-// their high bytes another, which only a window of over 255 frames has.
+// One thread a pixel. The ring is [slot][pixel], so every access of a warp is one stretch of
+// memory. A pixel counts its samples at or under eight grey levels near its median, and reads the
+// window again only when the median leaves those levels. The counts' low bytes are one 64-bit word,
+// and their high bytes another, which only a window of over 255 frames has.
 #include "device/common.cuh"
 #include "specs/background.h"
 
-
-
 // A key is a pixel in whole steps, which are a power of two.
-DEVICE u32 key_of(float pixel, float step) { return (int)floorf(fminf(fmaxf(pixel / step, (float)-FARTHEST_STEP), (float)FARTHEST_STEP)) + 0x80000000u; }
+DEVICE u32 key_of(float pixel, float step) {
+    return (int)floorf(fminf(fmaxf(pixel / step, (float)-FARTHEST_STEP), (float)FARTHEST_STEP)) +
+           0x80000000u;
+}
 DEVICE u32 key_of(u8 pixel, float step) { return pixel >> (__ffs((u32)step) - 1); }
 DEVICE u32 key_of(u16 pixel, float step) { return pixel >> (__ffs((u32)step) - 1); }
 DEVICE PIXEL middle_of(u32 key, float step) {
-    return sizeof(PIXEL) < 4 ? key * (u32)step + (u32)step / 2 : ((int)(key - 0x80000000u) + 0.5f) * step;
+    return sizeof(PIXEL) < 4 ? key * (u32)step + (u32)step / 2
+                             : ((int)(key - 0x80000000u) + 0.5f) * step;
 }
 
 struct Window {
@@ -65,16 +67,19 @@ KERNEL push_median(const PIXEL* frame, PIXEL* ring, u32* bases, u64* lows, u64* 
     u32 median = sample_of_rank(window, base, counts, (filled - 1) / 2, &outside);
     lower[pixel] = middle_of(median, step);
     if (outside) {
-        bases[pixel] = base = min(max(median, (u32)COUNTED_LEVELS / 2) - COUNTED_LEVELS / 2, 0u - COUNTED_LEVELS);
+        bases[pixel] = base =
+            min(max(median, (u32)COUNTED_LEVELS / 2) - COUNTED_LEVELS / 2, 0u - COUNTED_LEVELS);
 #pragma unroll
         for (int level = 0; level < COUNTED_LEVELS; ++level) counts[level] = 0;
         for (int other = 0; other < filled; ++other) {
             u32 key = window[other];
 #pragma unroll
-            for (int level = 0; level < COUNTED_LEVELS; ++level) counts[level] += key <= base + level;
+            for (int level = 0; level < COUNTED_LEVELS; ++level)
+                counts[level] += key <= base + level;
         }
     }
-    if (upper) upper[pixel] = middle_of(sample_of_rank(window, base, counts, filled / 2, &outside), step);
+    if (upper)
+        upper[pixel] = middle_of(sample_of_rank(window, base, counts, filled / 2, &outside), step);
     low = high = 0;
 #pragma unroll
     for (int level = 0; level < COUNTED_LEVELS; ++level) {

@@ -1,10 +1,11 @@
-// Exact sliding median from a sorted band of samples. cpu_fallback/background/median_band.py explains it.
+// Exact sliding median from a sorted band of samples. cpu_fallback/background/median_band.py
+// explains it.
 //
 // One thread a pixel, with its band in registers. When one pixel must read its window again, its
-// whole warp does, since the others would only wait. `places` has the median's, and the band's length.
+// whole warp does, since the others would only wait. `places` has the median's, and the band's
+// length.
 #include "device/common.cuh"
 #include "specs/background.h"
-
 
 DEVICE float highest() { return sizeof(PIXEL) < 4 ? 65535 : infinity(); }
 DEVICE float lowest() { return sizeof(PIXEL) < 4 ? 0 : -infinity(); }
@@ -12,7 +13,8 @@ DEVICE float lowest() { return sizeof(PIXEL) < 4 ? 0 : -infinity(); }
 // Keeps the least of a sorted side and one more value.
 DEVICE void sift(float (&side)[BAND_SIDE], float value) {
 #pragma unroll
-    for (int at = BAND_SIDE - 1; at >= 0; --at) side[at] = fminf(side[at], at ? fmaxf(side[at - 1], value) : value);
+    for (int at = BAND_SIDE - 1; at >= 0; --at)
+        side[at] = fminf(side[at], at ? fmaxf(side[at - 1], value) : value);
 }
 
 DEVICE float value_at(const float (&band)[BAND], int place, float value) {
@@ -37,7 +39,8 @@ DEVICE int refill(const PIXEL* samples, i64 stride, int filled, float pivot, flo
         if (copy < filled - over - parting) sift(highs, pivot);
     }
 #pragma unroll
-    for (int at = 0; at < BAND_SIDE; ++at) band[BAND_SIDE - 1 - at] = -lows[at], band[BAND_SIDE + at] = highs[at];
+    for (int at = 0; at < BAND_SIDE; ++at)
+        band[BAND_SIDE - 1 - at] = -lows[at], band[BAND_SIDE + at] = highs[at];
     return rank + BAND_SIDE - parting;
 }
 
@@ -53,19 +56,29 @@ KERNEL push_band(const PIXEL* frame, PIXEL* ring, PIXEL* bands, u8* places, int 
         bool first = filled == 1 && !full;
         place = first ? BAND_SIDE - 1 : places[pixel], count = first ? BAND : places[size + pixel];
 #pragma unroll
-        for (int at = 0; at < BAND; ++at) band[at] = !first ? bands[(i64)at * size + pixel] : at < BAND_SIDE ? lowest() : highest();
+        for (int at = 0; at < BAND; ++at)
+            band[at] = !first           ? bands[(i64)at * size + pixel]
+                       : at < BAND_SIDE ? lowest()
+                                        : highest();
         float high = value_at(band, count - 1, low = band[0]);
-        bool leaves = full && stale >= low && stale <= high, arrives = fresh >= low && fresh <= high;
-        place += (full ? stale < low : filled % 2) - (fresh < low), count = min(count - leaves + arrives, BAND);
+        bool leaves = full && stale >= low && stale <= high,
+             arrives = fresh >= low && fresh <= high;
+        place += (full ? stale < low : filled % 2) - (fresh < low),
+            count = min(count - leaves + arrives, BAND);
 #pragma unroll
         for (int at = 0; at < BAND; ++at) {
-            float kept = !leaves || band[at] < stale ? band[at] : at < BAND - 1 ? band[(at + 1) % BAND] : highest();
+            float kept = !leaves || band[at] < stale ? band[at]
+                         : at < BAND - 1             ? band[(at + 1) % BAND]
+                                                     : highest();
             band[at] = arrives ? fminf(fmaxf(before, fresh), kept) : kept, before = kept;
         }
     }
     bool lost = __ballot_sync(EVERY_LANE, place < 0 || place + (upper != nullptr) >= count);
     if (pixel >= size) return;
-    if (lost) place = refill(ring + pixel, size, filled, value_at(band, min(max(place, 0), count - 1), low), band), count = BAND;
+    if (lost)
+        place = refill(ring + pixel, size, filled,
+                       value_at(band, min(max(place, 0), count - 1), low), band),
+        count = BAND;
 #pragma unroll
     for (int at = 0; at < BAND; ++at) bands[(i64)at * size + pixel] = band[at];
     places[pixel] = place, places[size + pixel] = count, lower[pixel] = value_at(band, place, 0);

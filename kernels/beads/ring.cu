@@ -3,22 +3,27 @@
 #include "beads/search.cuh"
 #include "spots/summits.cuh"
 
-
 // One thread a pixel of every second row.
 KERNEL mark_grey_tiles(const u8* __restrict__ flat, int height, int width, const int* rim,
                        const double* levels, u8* marks) {
     u32 pixel = thread_index();
     int x = pixel % width, y = pixel / width * 2, reach = rim[0] + 1, grey = 0;
-    if (y >= height || x < reach || x >= width - reach || flat[(i64)y * width + x] < (int)levels[BRIGHT]) return;
+    if (y >= height || x < reach || x >= width - reach ||
+        flat[(i64)y * width + x] < (int)levels[BRIGHT])
+        return;
     int pale = levels[PALE], dark = levels[DARK];
     for (int probe = 0; probe < PROBES; ++probe) {
         const int* offset = rim + 2 * probe * RADII * 2;
         int row = y + offset[1];
-        int value = flat[(i64)(row >= 0 && row < height ? row : clamped(2 * y - row, 0, height - 1)) * width + x + offset[0]];
+        int value =
+            flat[(i64)(row >= 0 && row < height ? row : clamped(2 * y - row, 0, height - 1)) *
+                     width +
+                 x + offset[0]];
         grey += value < pale && value >= dark;
     }
     for (int corner = 0; corner < 4 && grey >= LEAST_GREY; ++corner) {
-        int row = clamped(y - 2 + corner / 2 * 4, 0, height - 1), column = clamped(x - 2 + corner % 2 * 4, 0, width - 1);
+        int row = clamped(y - 2 + corner / 2 * 4, 0, height - 1),
+            column = clamped(x - 2 + corner % 2 * 4, 0, width - 1);
         marks[row / CORE * ((width + CORE - 1) / CORE) + column / CORE] = 1;
     }
 }
@@ -29,7 +34,8 @@ KERNEL sum_rows(const u8* flat, int width, const double* depths, const BeadPlan*
     int length = width + 2 * margin + 1;
     u32 *sums = prefixes + 2ll * blockIdx.x * length, carried = 0, carried_squares = 0;
     for (int left = 0; left < length; left += BLOCK) {
-        int at = left + threadIdx.x, level = flat[(i64)blockIdx.x * width + clamped(at - 1 - margin, 0, width - 1)];
+        int at = left + threadIdx.x,
+            level = flat[(i64)blockIdx.x * width + clamped(at - 1 - margin, 0, width - 1)];
         u32 depth = at ? fmin(depths[level] / plan->h, 1.) * FULL_DEPTH : 0, total, total_squares;
         u32 sum = block_scan(depth, &total), squares = block_scan(depth * depth, &total_squares);
         if (at < length) sums[at] = carried + sum, sums[length + at] = carried_squares + squares;
@@ -67,7 +73,8 @@ struct Rim {
     double mean, unevenness, grey;
     int gaps;
 
-    DEVICE Rim(const u8* flat, int height, int width, const double* depths, const int* rim, int x, int y) {
+    DEVICE Rim(const u8* flat, int height, int width, const double* depths, const int* rim, int x,
+               int y) {
         double total = 0, squares = 0;
         int greys = gaps = 0;
         for (int ray = 0; ray < RAYS; ++ray) {
@@ -75,7 +82,8 @@ struct Rim {
             for (int radius = 0; radius < RADII; ++radius, rim += 2) {
                 int column = x + rim[0], row = y + rim[1];
                 if (column < 0 || row < 0 || column >= width || row >= height)
-                    column = clamped(x - rim[0], 0, width - 1), row = clamped(y - rim[1], 0, height - 1);
+                    column = clamped(x - rim[0], 0, width - 1),
+                    row = clamped(y - rim[1], 0, height - 1);
                 double depth = depths[flat[(i64)row * width + column]];
                 if (radius == 0) total += depth, squares += depth * depth;
                 greys += radius < 3 && depth > PALEST && depth < DARKEST;
@@ -83,7 +91,8 @@ struct Rim {
             }
             gaps += deepest <= CLOSED;
         }
-        mean = total / RAYS, unevenness = sqrt(fmax(squares / RAYS - mean * mean, 0.)), grey = greys / (3. * RAYS);
+        mean = total / RAYS, unevenness = sqrt(fmax(squares / RAYS - mean * mean, 0.)),
+        grey = greys / (3. * RAYS);
     }
     DEVICE bool even() const { return PALEST < mean && mean < DARKEST && unevenness < MOST_UNEVEN; }
     DEVICE bool closed() const { return gaps < 2 && grey - 1.5 * unevenness > LEAST_RIM; }
@@ -91,34 +100,45 @@ struct Rim {
 
 // One block a tile, whose scores stay in shared memory.
 KERNEL find_rings(const u8* flat, int height, int width, const u8* ignore, const u8* marks,
-                  const u32* prefixes, const int* inner, int inner_reach, const int* outer, int margin,
-                  const double* depths, const int* rim, const BeadPlan* plan, int room, int* counts,
-                  double* rings) {
+                  const u32* prefixes, const int* inner, int inner_reach, const int* outer,
+                  int margin, const double* depths, const int* rim, const BeadPlan* plan, int room,
+                  int* counts, double* rings) {
     __shared__ float scores[TILE * TILE], lines[TILE * TILE];
     int across = (width + CORE - 1) / CORE, column = blockIdx.x % across, reach = rim[0] + 1;
-    if (!marks[blockIdx.x] && column > reach / CORE && column < max(width - 1 - reach, 0) / CORE) return;
+    if (!marks[blockIdx.x] && column > reach / CORE && column < max(width - 1 - reach, 0) / CORE)
+        return;
     int top = blockIdx.x / across * CORE - HALO, left = column * CORE - HALO;
     for (int at = threadIdx.x; at < TILE * TILE; at += BLOCK) {
-        int y = clamped(top + at / TILE, 0, height - 1), x = clamped(left + at % TILE, 0, width - 1);
+        int y = clamped(top + at / TILE, 0, height - 1),
+            x = clamped(left + at % TILE, 0, width - 1);
         scores[at] = correlation(prefixes, height, width, y, x, inner, inner_reach, outer, margin);
     }
     __syncthreads();
-    for (int at = 2 * TILE + threadIdx.x; at < (TILE - 2) * TILE; at += BLOCK) lines[at] = smoothed(scores + at, TILE);
+    for (int at = 2 * TILE + threadIdx.x; at < (TILE - 2) * TILE; at += BLOCK)
+        lines[at] = smoothed(scores + at, TILE);
     __syncthreads();
-    for (int at = 2 * TILE + 2 + threadIdx.x; at < (TILE - 2) * TILE - 2; at += BLOCK) scores[at] = smoothed(lines + at, 1);
+    for (int at = 2 * TILE + 2 + threadIdx.x; at < (TILE - 2) * TILE - 2; at += BLOCK)
+        scores[at] = smoothed(lines + at, 1);
     __syncthreads();
     for (int own = threadIdx.x; own < CORE * CORE; own += BLOCK) {
         int y = top + HALO + own / CORE, x = left + HALO + own % CORE;
         const float* score = scores + (y - top) * TILE + x - left;
-        bool peak = y > 0 && x > 0 && y < height - 1 && x < width - 1 && *score > (float)plan->least_score;
+        bool peak =
+            y > 0 && x > 0 && y < height - 1 && x < width - 1 && *score > (float)plan->least_score;
         for (int near = 0; near < 9 && peak; ++near) {
             float other = score[(near / 3 - 1) * TILE + near % 3 - 1];
             peak = near < 4 ? *score > other : *score >= other;
         }
-        if (!peak || (ignore && ignore[(i64)y * width + x]) || !Rim(flat, height, width, depths, rim, x, y).even()) continue;
+        if (!peak || (ignore && ignore[(i64)y * width + x]) ||
+            !Rim(flat, height, width, depths, rim, x, y).even())
+            continue;
         Summit summit(score, TILE);
-        if (!Rim(flat, height, width, depths, rim, x + summit.dx + 0.5, y + summit.dy + 0.5).closed()) continue;
+        if (!Rim(flat, height, width, depths, rim, x + summit.dx + 0.5, y + summit.dy + 0.5)
+                 .closed())
+            continue;
         int ring = atomicAdd(counts + RINGS, 1);
-        if (ring < room) rings[3 * ring] = x + summit.dx, rings[3 * ring + 1] = y + summit.dy, rings[3 * ring + 2] = *score;
+        if (ring < room)
+            rings[3 * ring] = x + summit.dx, rings[3 * ring + 1] = y + summit.dy,
+                      rings[3 * ring + 2] = *score;
     }
 }

@@ -1,4 +1,5 @@
-// Grains that touch, parted where their blob narrows. cpu_fallback/blobs/clumps.py and shadows.py explain how.
+// Grains that touch, parted where their blob narrows. cpu_fallback/blobs/clumps.py and shadows.py
+// explain how.
 //
 // A block takes one blob, in a box of scratch memory with a margin of two pixels. Most blobs are
 // ellipses and get no box. Threads stride over the box's pixels, and every step is one whose result
@@ -18,7 +19,8 @@ struct Box {
     int left, top, width, size;
 
     DEVICE Box(const u64* sums) : left((int)sums[LEFT] - MARGIN), top((int)sums[TOP] - MARGIN) {
-        width = (int)sums[RIGHT] - left + 1 + MARGIN, size = width * ((int)sums[BOTTOM] - top + 1 + MARGIN);
+        width = (int)sums[RIGHT] - left + 1 + MARGIN,
+        size = width * ((int)sums[BOTTOM] - top + 1 + MARGIN);
     }
     DEVICE int x(int at) const { return left + at % width; }
     DEVICE int y(int at) const { return top + at / width; }
@@ -37,9 +39,13 @@ KERNEL list_clumps(const u64* sums, int blobs, int room, int box_room, int* coun
     if (blob >= min(counts[BLOBS], blobs)) return;
     Box box(sums += SUMS * blob);
     double inner = (double)(box.width - 2 * MARGIN) * (box.size / box.width - 2 * MARGIN);
-    if (sums[AREA] < LEAST_AREA || inner > SPARSEST * sums[AREA] || Shape(sums).fullness() >= ELLIPSE) return;
+    if (sums[AREA] < LEAST_AREA || inner > SPARSEST * sums[AREA] ||
+        Shape(sums).fullness() >= ELLIPSE)
+        return;
     int clump = atomicAdd(counts + CLUMPS, 1), place = atomicAdd(counts + BOXES, box.size);
-    if (clump < room) clumps[2 * clump] = blob, clumps[2 * clump + 1] = place >= 0 && place <= box_room - box.size ? place : -1;
+    if (clump < room)
+        clumps[2 * clump] = blob,
+                   clumps[2 * clump + 1] = place >= 0 && place <= box_room - box.size ? place : -1;
 }
 
 DEVICE void measure_depth(Box box, const u8* inside, int* depth) {
@@ -48,7 +54,8 @@ DEVICE void measure_depth(Box box, const u8* inside, int* depth) {
         int first = row * box.width, last = first + box.width - 1;
         for (int at = first, steps = 0; at <= last; ++at)
             depth[at] = steps = inside[at] ? min(steps + STRAIGHT, DEEPEST) : 0;
-        for (int at = last - 1; at >= first; --at) depth[at] = min(depth[at], depth[at + 1] + STRAIGHT);
+        for (int at = last - 1; at >= first; --at)
+            depth[at] = min(depth[at], depth[at + 1] + STRAIGHT);
     }
     __syncthreads();
     for (int step = 0, inner = rows - 2 * MARGIN; step < 2 * inner; ++step) {
@@ -105,11 +112,15 @@ DEVICE void share_out(Box box, const int* depth, int* label, u64* claims) {
     box.each([&](int at) { claims[at] = ~0ull; });
     box.each([&](int at) {
         if (!depth[at] || label[at] != at) return;
-        int radius = depth[at] + STRAIGHT, reach = radius / STRAIGHT, x = at % box.width, y = at / box.width;
+        int radius = depth[at] + STRAIGHT, reach = radius / STRAIGHT, x = at % box.width,
+            y = at / box.width;
         for (int dy = max(-reach, -y); dy <= min(reach, box.size / box.width - 1 - y); ++dy)
             for (int dx = max(-reach, -x); dx <= min(reach, box.width - 1 - x); ++dx) {
-                int power = dx || dy ? STRAIGHT * STRAIGHT * (dx * dx + dy * dy) - radius * radius : -(1 << 30);
-                if (power < 0) atomicMin(claims + at + dy * box.width + dx, (u64)(power + (1 << 30)) << 32 | at);
+                int power = dx || dy ? STRAIGHT * STRAIGHT * (dx * dx + dy * dy) - radius * radius
+                                     : -(1 << 30);
+                if (power < 0)
+                    atomicMin(claims + at + dy * box.width + dx,
+                              (u64)(power + (1 << 30)) << 32 | at);
             }
     });
     box.each([&](int at) {
@@ -134,13 +145,15 @@ DEVICE Parting judged(Box box, int* depth, const int* label, u64* sums) {
         if (!depth[at]) return;
         u64 x = box.x(at), y = box.y(at), parts[6] = {1, x, y, x * x, x * y, y * y};
 #pragma unroll
-        for (int part = 0; part < 6; ++part) atomicAdd(sums + 6 * (depth[label[at]] - 1) + part, parts[part]);
+        for (int part = 0; part < 6; ++part)
+            atomicAdd(sums + 6 * (depth[label[at]] - 1) + part, parts[part]);
     });
     i64 weighted = 0, area = 0;
     int count = pieces, grains = 0;
     for (int piece = threadIdx.x; piece < count; piece += BLOCK) {
         Shape shape(sums + 6 * piece);
-        weighted += (i64)(64. * sums[6 * piece] * shape.fullness()) * shape.stout(), area += sums[6 * piece];
+        weighted += (i64)(64. * sums[6 * piece] * shape.fullness()) * shape.stout(),
+            area += sums[6 * piece];
         grains += sums[6 * piece] >= CRUMB;
     }
     return {block_sum(weighted) / (64. * block_sum(area)), count, block_sum(grains)};
@@ -181,7 +194,8 @@ DEVICE int fill(Box box, u8* inside, int* spans) {
 }
 
 // Leaves in `piece` the first pixel of each pixel's grain, unless the blob stays whole.
-DEVICE Parting split(Box box, double neck, u8* inside, int* depth, int* label, u64* best, int* piece) {
+DEVICE Parting split(Box box, double neck, u8* inside, int* depth, int* label, u64* best,
+                     int* piece) {
     Parting kept = {};
     double whole = 0;
 #pragma unroll 1
@@ -206,18 +220,21 @@ DEVICE Parting split(Box box, double neck, u8* inside, int* depth, int* label, u
 }
 
 // The blob as it is, and then if it is `shaded` at higher contrasts, whose pieces go to `cores`.
-KERNEL split_clumps(const int* clumps, const int* counts, const u64* sums, int across, const u32* words,
-                    const int* parent, const int* numbers, const PIXEL* frame, const PIXEL* background,
-                    int width, int sign, const double* levels, const double* lights, double neck,
-                    int shaded, u8* inside, int* depth, int* label, int* cores, u64* best, int* piece) {
+KERNEL split_clumps(const int* clumps, const int* counts, const u64* sums, int across,
+                    const u32* words, const int* parent, const int* numbers, const PIXEL* frame,
+                    const PIXEL* background, int width, int sign, const double* levels,
+                    const double* lights, double neck, int shaded, u8* inside, int* depth,
+                    int* label, int* cores, u64* best, int* piece) {
     int blob = clumps[2 * blockIdx.x], place = clumps[2 * blockIdx.x + 1];
     if (blockIdx.x >= counts[CLUMPS] || place < 0) return;
     Box box(sums += (i64)SUMS * blob);
     Labels labels{words, nullptr, parent, numbers};
-    inside += place, depth += place, label += place, cores += place, best += 2 * (i64)place, piece += place;
+    inside += place, depth += place, label += place, cores += place, best += 2 * (i64)place,
+        piece += place;
     auto own = [&](int at) {
         int x = at % box.width, row = at / box.width, bit = box.bit(at, across);
-        bool inner = x >= MARGIN && x < box.width - MARGIN && row >= MARGIN && at < box.size - MARGIN * box.width;
+        bool inner = x >= MARGIN && x < box.width - MARGIN && row >= MARGIN &&
+                     at < box.size - MARGIN * box.width;
         return inner && blob == labels.at(bit / WARP, words[bit / WARP], bit % WARP);
     };
     float offset = levels[OFFSET];
@@ -229,7 +246,8 @@ KERNEL split_clumps(const int* clumps, const int* counts, const u64* sums, int a
         int area = 0;
         box.each([&](int at) {
             i64 pixel = (i64)box.y(at) * width + box.x(at);
-            area += inside[at] = own(at) && (!cut || contrast_at(frame, background, pixel, sign) - offset >= level);
+            area += inside[at] =
+                own(at) && (!cut || contrast_at(frame, background, pixel, sign) - offset >= level);
         });
         area = block_sum(area);
         if (area < LEAST_LEFT * sums[AREA]) return;
@@ -238,14 +256,17 @@ KERNEL split_clumps(const int* clumps, const int* counts, const u64* sums, int a
         Parting parting = split(box, neck, inside, depth, label, best, cut ? cores : piece);
         if (!cut) plain = parting;
         if (plain.score >= CLEAN || !shaded) return;
-        if (parting.grains > max(plain.grains, 1) && parting.score >= max(SURE, bar_set_by(plain.score)))
-            return box.each([&](int at) { piece[at] = cores[at] == UNCHANGED && own(at) ? SHADOW : cores[at]; });
+        if (parting.grains > max(plain.grains, 1) &&
+            parting.score >= max(SURE, bar_set_by(plain.score)))
+            return box.each([&](int at) {
+                piece[at] = cores[at] == UNCHANGED && own(at) ? SHADOW : cores[at];
+            });
     }
 }
 
 // A launch of its own, since neighbouring boxes read the labels that it changes.
-KERNEL number_pieces(const int* clumps, int* counts, u64* sums, int across, const int* piece, int first,
-                     int room, int* parent, int* numbers, u32* cuts, double* lights) {
+KERNEL number_pieces(const int* clumps, int* counts, u64* sums, int across, const int* piece,
+                     int first, int room, int* parent, int* numbers, u32* cuts, double* lights) {
     int blob = clumps[2 * blockIdx.x], place = clumps[2 * blockIdx.x + 1];
     if (blockIdx.x >= counts[CLUMPS] || place < 0) return;
     Box box(sums + (i64)SUMS * blob);

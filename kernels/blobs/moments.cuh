@@ -9,7 +9,9 @@ struct Shape {
         xx = sums[3] / area - x * x + 1. / 12, yy = sums[5] / area - y * y + 1. / 12;
         xy = sums[4] / area - x * y;
     }
-    DEVICE double fullness() const { return area / (4 * 3.141592653589793 * sqrt(xx * yy - xy * xy)); }
+    DEVICE double fullness() const {
+        return area / (4 * 3.141592653589793 * sqrt(xx * yy - xy * xy));
+    }
     DEVICE bool stout() const { return (xx + yy) * (xx + yy) < 102 * (xx * yy - xy * xy); }
 
     DEVICE bool is_inner(int column, int row) const {

@@ -5,7 +5,6 @@
 #include "blobs/runs.cuh"
 #include "clustering/union_find.cuh"
 
-
 KERNEL threshold_rows(const PIXEL* frame, const PIXEL* background, const u8* ignore, int width,
                       int count, int sign, const double* levels, u32* words, int* parent) {
     int first = thread_index() / WARP * IN_FLIGHT, across = words_in(width);

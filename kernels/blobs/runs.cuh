@@ -5,7 +5,7 @@
 #include "device/common.cuh"
 #include "specs/blobs.h"
 
-enum { THRESHOLD, OFFSET };                                // of the levels
+enum { THRESHOLD, OFFSET };  // of the levels
 constexpr int FAR = 0x7fffffff;
 
 DEVICE int words_in(int width) { return (width + WARP - 1) / WARP; }
@@ -19,13 +19,16 @@ struct Labels {
     // The blob that a pixel of these bits lies in, or -1.
     DEVICE int at(int word, u32 bits, int lane) const {
         if (!(bits >> lane & 1)) return -1;
-        return numbers[parent[word * WARP + start_of_run(run_starts(bits) | (cuts ? cuts[word] : 0), lane)]];
+        return numbers[parent[word * WARP +
+                              start_of_run(run_starts(bits) | (cuts ? cuts[word] : 0), lane)]];
     }
 };
 
 DEVICE void open_blob(int blob, int root, u64* sums, double* lights) {
     for (int part = 0; part < SUMS; ++part)
-        sums[(i64)SUMS * blob + part] = part == FIRST ? root : part == LEFT || part == TOP ? FAR : 0;
+        sums[(i64)SUMS * blob + part] = part == FIRST                 ? root
+                                        : part == LEFT || part == TOP ? FAR
+                                                                      : 0;
     for (int part = 0; part < LIGHTS; ++part) lights[(i64)LIGHTS * blob + part] = 0;
 }
 

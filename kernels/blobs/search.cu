@@ -20,7 +20,8 @@ KERNEL find_threshold(const PIXEL* frame, const PIXEL* background, const i64* pi
     double threshold = plan->threshold + (plan->levelled ? 0 : offset);
     if (threshold != threshold) {
         double noise = fmax(spread(count, offset, young, contrast), plan->least_noise);
-        double light = fabs(ranked(count, count / 2, [&](int at) { return (float)frame[pixels[at]]; }));
+        double light =
+            fabs(ranked(count, count / 2, [&](int at) { return (float)frame[pixels[at]]; }));
         threshold = offset + fmax(plan->snr * noise, plan->min_contrast * light);
     }
     if (threadIdx.x == 0) levels[THRESHOLD] = threshold, levels[OFFSET] = offset;
@@ -53,11 +54,13 @@ struct Strip {
         int held = -1;
         u32 rows = 0;
         auto flush = [&](int next) {
-            while (u32 leaving = __ballot_sync(EVERY_LANE, held >= 0 && next >= 0 && next != held)) {
+            while (u32 leaving =
+                       __ballot_sync(EVERY_LANE, held >= 0 && next >= 0 && next != held)) {
                 int blob = __shfl_sync(EVERY_LANE, held, __ffs(leaving) - 1);
                 bool in = held == blob;
                 u32 lanes = __ballot_sync(EVERY_LANE, in);
-                u32 met = warp_reduce(in ? rows : 0, [](u32 one, u32 other) { return one | other; });
+                u32 met =
+                    warp_reduce(in ? rows : 0, [](u32 one, u32 other) { return one | other; });
                 Light total[PARTS];
 #pragma unroll
                 for (int part = 0; part < PARTS; ++part) {
@@ -84,12 +87,14 @@ KERNEL sum_contrast(const PIXEL* frame, const PIXEL* background, int height, int
     strip.sum<3>(
         Labels{words, nullptr, parent, numbers}, 0,
         [&](Light* parts, i64, int row) {
-            Light contrast = contrast_at(frame, background, (i64)(strip.top + row) * width + strip.x, sign);
+            Light contrast =
+                contrast_at(frame, background, (i64)(strip.top + row) * width + strip.x, sign);
             parts[0] += 1, parts[1] += contrast, parts[2] += contrast * contrast;
         },
         [&](const Light* parts, i64 blob, u32, u32) {
             atomicAdd(lights + LIGHTS * blob, parts[1] - offset * parts[0]);
-            atomicAdd(lights + LIGHTS * blob + 1, parts[2] - offset * (2 * parts[1] - offset * parts[0]));
+            atomicAdd(lights + LIGHTS * blob + 1,
+                      parts[2] - offset * (2 * parts[1] - offset * parts[0]));
         });
 }
 
@@ -101,8 +106,9 @@ KERNEL trim_rows(const PIXEL* frame, const PIXEL* background, int height, int wi
     float offset = levels[OFFSET];
     strip.each_row(Labels{words, nullptr, parent, numbers}, [&](int row, i64 blob) {
         i64 pixel = (i64)(strip.top + row) * width + strip.x;
-        bool kept = blob >= 0 && contrast_at(frame, background, pixel, sign) - offset >=
-                                     (float)(trim * (lights[LIGHTS * blob + 1] / lights[LIGHTS * blob]));
+        bool kept =
+            blob >= 0 && contrast_at(frame, background, pixel, sign) - offset >=
+                             (float)(trim * (lights[LIGHTS * blob + 1] / lights[LIGHTS * blob]));
         publish(kept, strip.word(row), words, parent);
     });
 }
@@ -117,13 +123,20 @@ KERNEL measure_blobs(const PIXEL* frame, const PIXEL* background, int height, in
         [&](Light* parts, i64, int y) {
             i64 pixel = (i64)(strip.top + y) * width + strip.x;
             int x = lane_index();
-            parts[0] += 1, parts[1] += x, parts[2] += y, parts[3] += x * x, parts[4] += x * y, parts[5] += y * y;
-            parts[6] += frame[pixel], parts[7] += (Light)contrast_at(frame, background, pixel, sign);
+            parts[0] += 1, parts[1] += x, parts[2] += y, parts[3] += x * x, parts[4] += x * y,
+                parts[5] += y * y;
+            parts[6] += frame[pixel],
+                parts[7] += (Light)contrast_at(frame, background, pixel, sign);
         },
         [&](const Light* parts, i64 blob, u32 lanes, u32 rows) {
-            u64 left = strip.left, top = strip.top, n = parts[0], x = parts[1], y = parts[2], *own = sums + SUMS * blob;
-            u64 whole[6] = {n, x + left * n, y + top * n, (u64)parts[3] + left * (2 * x + left * n),
-                            (u64)parts[4] + left * y + top * (x + left * n), (u64)parts[5] + top * (2 * y + top * n)};
+            u64 left = strip.left, top = strip.top, n = parts[0], x = parts[1], y = parts[2],
+                *own = sums + SUMS * blob;
+            u64 whole[6] = {n,
+                            x + left * n,
+                            y + top * n,
+                            (u64)parts[3] + left * (2 * x + left * n),
+                            (u64)parts[4] + left * y + top * (x + left * n),
+                            (u64)parts[5] + top * (2 * y + top * n)};
 #pragma unroll
             for (int part = 0; part < 6; ++part) atomicAdd(own + part, whole[part]);
 #pragma unroll
@@ -145,12 +158,14 @@ KERNEL sum_colours(const PIXEL* colour, i64 origin, int stride, int channels, in
         Labels{words, cuts, parent, numbers}, 0,
         [&](Light* parts, i64 blob, int row) {
             if (!Shape(sums + SUMS * blob).is_inner(strip.x, strip.top + row)) return;
-            const PIXEL* pixel = colour + origin + (i64)(strip.top + row) * stride + strip.x * channels;
+            const PIXEL* pixel =
+                colour + origin + (i64)(strip.top + row) * stride + strip.x * channels;
             parts[0] += pixel[0], parts[1] += pixel[1], parts[2] += pixel[2], parts[3] += 1;
         },
         [&](const Light* parts, i64 blob, u32, u32) {
 #pragma unroll
-            for (int part = 0; part < 4; ++part) atomicAdd(lights + LIGHTS * blob + 2 + part, (double)parts[part]);
+            for (int part = 0; part < 4; ++part)
+                atomicAdd(lights + LIGHTS * blob + 2 + part, (double)parts[part]);
         });
 }
 

@@ -7,7 +7,6 @@
 #include "clustering/union_find.cuh"
 #include "specs/clustering.h"
 
-
 DEVICE i64 cell_of(double scaled) {
     return fabs(scaled) < PRECISE ? (i64)floor(scaled) : __double_as_longlong(scaled) >> 1;
 }
@@ -22,7 +21,8 @@ struct Place {
     }
     DEVICE u32 hash() const {
         return ((u64)(x >> 2) * 0x9E3779B97F4A7C15ull + (u64)(y >> 2) * 0xC2B2AE3D27D4EB4Full +
-                (u64)(z >> 2) * 0x165667B19E3779F9ull + group * 0xD6E8FEB86659FD93ull) >> 32;
+                (u64)(z >> 2) * 0x165667B19E3779F9ull + group * 0xD6E8FEB86659FD93ull) >>
+               32;
     }
 };
 
@@ -32,13 +32,17 @@ struct Points {
     int dimensions;
     double eps;
 
-    DEVICE double at(i64 point, int axis) const { return axis < dimensions ? values[point * dimensions + axis] : 0; }
+    DEVICE double at(i64 point, int axis) const {
+        return axis < dimensions ? values[point * dimensions + axis] : 0;
+    }
     DEVICE Place place(i64 point) const {
         double scale = 1 / (eps * (dimensions == 2 ? FLAT_SIDE : SOLID_SIDE));
-        return {cell_of(at(point, 0) * scale), cell_of(at(point, 1) * scale), cell_of(at(point, 2) * scale), groups[point]};
+        return {cell_of(at(point, 0) * scale), cell_of(at(point, 1) * scale),
+                cell_of(at(point, 2) * scale), groups[point]};
     }
     DEVICE bool near(int one, int other) const {
-        double dx = at(one, 0) - at(other, 0), dy = at(one, 1) - at(other, 1), dz = at(one, 2) - at(other, 2);
+        double dx = at(one, 0) - at(other, 0), dy = at(one, 1) - at(other, 1),
+               dz = at(one, 2) - at(other, 2);
         return dx * dx + dy * dy + dz * dz <= eps * eps;
     }
 };
@@ -59,7 +63,8 @@ KERNEL enter_blocks(const double* values, const int* groups, int dimensions, dou
         if (block < 0) block = point;
         if (own.in_block_of(points.place(block))) break;
     }
-    if (!(atomicOr(masks + block, 1ull << own.bit()) >> own.bit() & 1)) atomicAdd(cells_in + block, 1);
+    if (!(atomicOr(masks + block, 1ull << own.bit()) >> own.bit() & 1))
+        atomicAdd(cells_in + block, 1);
     places[point] = (i64)block << 6 | own.bit();
 }
 
@@ -71,11 +76,13 @@ KERNEL count_in_cells(const double* values, const int* groups, int dimensions, d
                       const int* table, int slots, const u64* masks, const int* firsts,
                       const i64* places, int* beside, int* sizes, int* turns) {
     OWN_POINT;
-    turns[point] = atomicAdd(sizes + cell_number(masks, firsts, places[point] >> 6, places[point] & 63), 1);
+    turns[point] =
+        atomicAdd(sizes + cell_number(masks, firsts, places[point] >> 6, places[point] & 63), 1);
     Place own = points.place(point);
 #pragma unroll 1
     for (int near = 0; near < 27 && places[point] >> 6 == point; ++near) {
-        Place other{own.x + 4 * (near % 3 - 1), own.y + 4 * (near / 3 % 3 - 1), own.z + 4 * (near / 9 - 1), own.group};
+        Place other{own.x + 4 * (near % 3 - 1), own.y + 4 * (near / 3 % 3 - 1),
+                    own.z + 4 * (near / 9 - 1), own.group};
         int block;
         for (u32 slot = other.hash(); (block = table[slot & (slots - 1)] - 1) >= 0; ++slot)
             if (other.in_block_of(points.place(block))) break;
@@ -83,13 +90,15 @@ KERNEL count_in_cells(const double* values, const int* groups, int dimensions, d
     }
 }
 
-KERNEL sort_points(const int* groups, int size, const u64* masks, const int* firsts, const i64* places,
-                   const int* starts, const int* turns, int* members, int* parent, int* leaders) {
+KERNEL sort_points(const int* groups, int size, const u64* masks, const int* firsts,
+                   const i64* places, const int* starts, const int* turns, int* members,
+                   int* parent, int* leaders) {
     int point = thread_index();
     if (point >= size) return;
     parent[point] = point, leaders[point] = NONE;  // there are no more cells than points
     if (groups[point])
-        members[starts[cell_number(masks, firsts, places[point] >> 6, places[point] & 63)] + turns[point]] = point;
+        members[starts[cell_number(masks, firsts, places[point] >> 6, places[point] & 63)] +
+                turns[point]] = point;
 }
 
 struct Grid {
@@ -111,7 +120,8 @@ struct Grid {
                 int at = place >> 2 * axis & 3, side = (part >> axis & 1) + (at >= 2);
                 u32 four = 31u << (at + 2) >> 4 * side & 15;
                 u64 spread = 0;
-                for (int step = 0; step < 4; ++step) spread |= (u64)(four >> step & 1) << (step << 2 * axis);
+                for (int step = 0; step < 4; ++step)
+                    spread |= (u64)(four >> step & 1) << (step << 2 * axis);
                 near += side * weight, wanted *= spread;
             }
             int block = beside[27 * (place >> 6) + near];
@@ -127,7 +137,8 @@ struct Grid {
     }
 };
 
-#define OWN_GRID Grid grid{masks, firsts, beside, starts, members, places[point]}
+#define OWN_GRID \
+    Grid grid { masks, firsts, beside, starts, members, places[point] }
 
 KERNEL mark_cores(const double* values, const int* groups, int dimensions, double eps, int size,
                   const u64* masks, const int* firsts, const int* beside, const int* starts,
@@ -137,7 +148,8 @@ KERNEL mark_cores(const double* values, const int* groups, int dimensions, doubl
     int cell = grid.own_cell(), count = starts[cell + 1] - starts[cell];
     if (count < min_samples)
         grid.each_cell_around([&](int near) {
-            for (int member = starts[near]; near != cell && member < starts[near + 1] && count < min_samples; ++member)
+            for (int member = starts[near];
+                 near != cell && member < starts[near + 1] && count < min_samples; ++member)
                 count += points.near(point, members[member]);
             return count < min_samples;
         });
@@ -159,11 +171,12 @@ KERNEL join_cells(const double* values, const int* groups, int dimensions, doubl
         });
 }
 
-KERNEL elect_leaders(const int* groups, int size, const u64* masks, const int* firsts, const i64* places,
-                     const u8* core, const int* parent, int* leaders) {
+KERNEL elect_leaders(const int* groups, int size, const u64* masks, const int* firsts,
+                     const i64* places, const u8* core, const int* parent, int* leaders) {
     int point = thread_index();
     if (point >= size || !groups[point] || !core[point]) return;
-    int* leader = leaders + root_of(parent, cell_number(masks, firsts, places[point] >> 6, places[point] & 63));
+    int* leader = leaders + root_of(parent, cell_number(masks, firsts, places[point] >> 6,
+                                                        places[point] & 63));
     if (point < *leader) atomicMin(leader, point);  // most threads need no atomic
 }
 
@@ -196,7 +209,8 @@ KERNEL find_groups(const double* values, int dimensions, int size, const i64* of
         else high = middle;
     }
     for (int axis = 0; axis < dimensions; ++axis)
-        if (!(fabs(values[point * dimensions + axis]) < infinity())) low = 0, atomicMax(faults, (int)(size - point));
+        if (!(fabs(values[point * dimensions + axis]) < infinity()))
+            low = 0, atomicMax(faults, (int)(size - point));
     groups[point] = low;
 }
 
@@ -209,5 +223,6 @@ KERNEL number_clusters(const int* leaders, int size, const int* groups, const i6
                        const int* before, i64* labels) {
     i64 point = thread_index();
     if (point < size)
-        labels[point] = leaders[point] < 0 ? -1 : before[leaders[point]] - before[offsets[groups[point] - 1]];
+        labels[point] =
+            leaders[point] < 0 ? -1 : before[leaders[point]] - before[offsets[groups[point] - 1]];
 }

@@ -47,7 +47,8 @@ DEVICE T block_scan(T value, T* total) {
 // Every lane must call it, and every lane gets the result.
 template <typename T, typename Combine>
 DEVICE T warp_reduce(T value, Combine combine) {
-    for (int flip = WARP / 2; flip; flip /= 2) value = combine(value, __shfl_xor_sync(EVERY_LANE, value, flip));
+    for (int flip = WARP / 2; flip; flip /= 2)
+        value = combine(value, __shfl_xor_sync(EVERY_LANE, value, flip));
     return value;
 }
 

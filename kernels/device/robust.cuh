@@ -19,7 +19,8 @@ DEVICE float reaching(int count, u64 wanted, Value value, Weight weight) {
         __syncthreads();
         for (int at = threadIdx.x; at < count; at += BLOCK) {
             u32 key = key_of(value(at));
-            if ((key ^ known) >> shift >> 8 == 0) atomicAdd(bins + (key >> shift & 255), (u64)weight(at));
+            if ((key ^ known) >> shift >> 8 == 0)
+                atomicAdd(bins + (key >> shift & 255), (u64)weight(at));
         }
         __syncthreads();
         u32 bin = 0;

@@ -2,19 +2,22 @@
 #include "fuel/search.cuh"
 #include "device/robust.cuh"
 
-
 struct Depth {
     const PIXEL* values;
     int height, width, layers;
 
     DEVICE float z(i64 pixel) const { return values[(pixel + 1) * layers - 1]; }
     DEVICE bool known(i64 pixel) const { return z(pixel) > 0 && z(pixel) < infinity(); }
-    DEVICE int cell(int pixel) const { return pixel / width / WALL_CELL * ((width + WALL_CELL - 1) / WALL_CELL) + pixel % width / WALL_CELL; }
+    DEVICE int cell(int pixel) const {
+        return pixel / width / WALL_CELL * ((width + WALL_CELL - 1) / WALL_CELL) +
+               pixel % width / WALL_CELL;
+    }
 
     DEVICE void place(i64 pixel, double x, double y, const FuelPlan* plan, double* out) const {
         out[2] = z(pixel) * plan->scale;
         out[0] = layers == 3 ? values[3 * pixel] * plan->scale : (x - plan->cx) / plan->fx * out[2];
-        out[1] = layers == 3 ? values[3 * pixel + 1] * plan->scale : (y - plan->cy) / plan->fy * out[2];
+        out[1] =
+            layers == 3 ? values[3 * pixel + 1] * plan->scale : (y - plan->cy) / plan->fy * out[2];
     }
 };
 
@@ -33,9 +36,11 @@ KERNEL find_wall(const u32* farthest, int rows, int columns, float* wall) {
     float low = infinity(), second = infinity(), third = infinity();
     for (int near = 0; near < 9; ++near) {
         int y = clamped(cell / columns + (near / 3 - 1) * CELLS_APART, 0, rows - 1);
-        u32 bits = farthest[y * columns + clamped(cell % columns + (near % 3 - 1) * CELLS_APART, 0, columns - 1)];
+        u32 bits = farthest[y * columns +
+                            clamped(cell % columns + (near % 3 - 1) * CELLS_APART, 0, columns - 1)];
         float z = bits ? __uint_as_float(bits) : infinity();
-        known += bits > 0, third = fminf(third, fmaxf(second, z)), second = fminf(second, fmaxf(low, z)), low = fminf(low, z);
+        known += bits > 0, third = fminf(third, fmaxf(second, z)),
+                           second = fminf(second, fmaxf(low, z)), low = fminf(low, z);
     }
     wall[cell] = known > 5 ? third * (float)AHEAD : infinity();
 }
@@ -46,15 +51,16 @@ KERNEL mark_points(const PIXEL* values, int height, int width, int layers, const
     Depth depth{values, height, width, layers};
     i64 pixel = thread_index();
     if (pixel - lane_index() >= height * width) return;
-    bool ahead = pixel < height * width && depth.known(pixel) && !(wall && depth.z(pixel) >= wall[depth.cell(pixel)]);
+    bool ahead = pixel < height * width && depth.known(pixel) &&
+                 !(wall && depth.z(pixel) >= wall[depth.cell(pixel)]);
     u32 bits = __ballot_sync(EVERY_LANE, ahead);
     if (lane_index() == 0) words[pixel / WARP] = bits, sizes[pixel / WARP] = __popc(bits);
 }
 
 // One thread a word. `groups` is zero before, and 1 for a point that takes part.
 KERNEL list_points(const PIXEL* values, int height, int width, int layers, const u32* words,
-                   int count, const int* starts, const FuelPlan* plan, int room, int* counts, int* points,
-                   double* places, int* groups) {
+                   int count, const int* starts, const FuelPlan* plan, int room, int* counts,
+                   int* points, double* places, int* groups) {
     Depth depth{values, height, width, layers};
     int word = thread_index();
     if (word == 0) counts[POINTS] = starts[count];
@@ -78,25 +84,34 @@ KERNEL drop_points(const int* points, int room, const int* counts, const int* le
                    const FuelPlan* plan, int* groups) {
     i64 point = thread_index();
     if (point >= room || !groups[point]) return;
-    bool wall = leaders && leaders[point] >= 0 && sizes[leaders[point]] > fmax(WALL_SHARE * counts[POINTS], (double)WALL_POINTS);
-    if (wall || !Openings{closed, flame, height, width, plan}.allow(points[point] % width, points[point] / width, 0))
+    bool wall = leaders && leaders[point] >= 0 &&
+                sizes[leaders[point]] > fmax(WALL_SHARE * counts[POINTS], (double)WALL_POINTS);
+    if (wall || !Openings{closed, flame, height, width, plan}.allow(points[point] % width,
+                                                                    points[point] / width, 0))
         groups[point] = 0;
 }
 
 // One block. It writes the radius in pixels, and in the logarithm of depth.
 KERNEL measure_spacing(const int* points, const double* places, const int* groups, int room,
                        const int* counts, int width, double neighbours, int widest, double* radii) {
-    int size = min(counts[POINTS], room), stride = size / PAIRS + 1, pairs = (max(size - 1, 0) + stride - 1) / stride;
-    auto step = [&](int pair) { return fabs(places[3ll * pair * stride + 5] / places[3ll * pair * stride + 2] - 1); };
+    int size = min(counts[POINTS], room), stride = size / PAIRS + 1,
+        pairs = (max(size - 1, 0) + stride - 1) / stride;
+    auto step = [&](int pair) {
+        return fabs(places[3ll * pair * stride + 5] / places[3ll * pair * stride + 2] - 1);
+    };
     auto gap = [&](int pair) {
         const int *own = points + pair * stride, *group = groups + pair * stride;
-        bool near = own[0] / width == own[1] / width && own[1] - own[0] <= widest && step(pair) < 0.1;
+        bool near =
+            own[0] / width == own[1] / width && own[1] - own[0] <= widest && step(pair) < 0.1;
         return near && group[0] && group[1] ? own[1] - own[0] : 0;
     };
     int count = 0, gaps = 0;
-    for (int pair = threadIdx.x; pair < pairs; pair += BLOCK) count += gap(pair) > 0, gaps += gap(pair);
+    for (int pair = threadIdx.x; pair < pairs; pair += BLOCK)
+        count += gap(pair) > 0, gaps += gap(pair);
     count = block_sum(count), gaps = block_sum(gaps);
-    float usual = reaching(pairs, count / 2 + 1, [&](int pair) { return (float)step(pair); }, [&](int pair) { return gap(pair) > 0; });
+    float usual = reaching(
+        pairs, count / 2 + 1, [&](int pair) { return (float)step(pair); },
+        [&](int pair) { return gap(pair) > 0; });
     if (threadIdx.x) return;
     radii[0] = fmax(sqrt(neighbours * (count ? (double)gaps / count : 4) / 3.141592653589793), 1.5);
     radii[1] = 4.5 * fmax(count ? usual : 0.01, 0.001);
@@ -117,25 +132,32 @@ KERNEL space_points(const int* points, const double* places, int room, int width
 
 // One thread a keypoint: the place of the middle point on it, or a depth of 0.
 KERNEL depth_on_keys(const PIXEL* values, int height, int width, int layers, const float* wall,
-                     const double* peaks, const u8* is_key, int room, const FuelPlan* plan, double* places) {
+                     const double* peaks, const u8* is_key, int room, const FuelPlan* plan,
+                     double* places) {
     Depth depth{values, height, width, layers};
     i64 key = thread_index();
     if (key >= room || !is_key[key]) return;
     const double* own = peaks + key * PER_PEAK;
     double radius = fmax(1.5 * own[SIZE], 2.);
-    int stride = (int)(radius / 8) + 1, column = rounded(own[X]), row = rounded(own[Y]), reach = (int)radius / stride * stride;
+    int stride = (int)(radius / 8) + 1, column = rounded(own[X]), row = rounded(own[Y]),
+        reach = (int)radius / stride * stride;
     int found[2][SHOWN], ahead = 0, behind = 0, area = 0;
     float depths[2][SHOWN];
     for (int down = row - reach; down <= row + reach; down += stride)
         for (int across = column - reach; across <= column + reach; across += stride) {
-            if ((across - column) * (across - column) + (down - row) * (down - row) > radius * radius) continue;
+            if ((across - column) * (across - column) + (down - row) * (down - row) >
+                radius * radius)
+                continue;
             if (down < 0 || down >= height || across < 0 || across >= width) continue;
             int pixel = down * width + across;
             if (++area, !depth.known(pixel)) continue;
-            int side = depth.z(pixel) >= wall[depth.cell(pixel)], slot = (side ? behind++ : ahead++) % SHOWN;
+            int side = depth.z(pixel) >= wall[depth.cell(pixel)],
+                slot = (side ? behind++ : ahead++) % SHOWN;
             found[side][slot] = pixel, depths[side][slot] = depth.z(pixel);
         }
     int side = behind > ahead && 4 * behind >= area, count = min(side ? behind : ahead, SHOWN);
     places[3 * key + 2] = 0;
-    if (count) depth.place(found[side][place_of_rank(depths[side], count, (count - 1) / 2)], own[X], own[Y], plan, places + 3 * key);
+    if (count)
+        depth.place(found[side][place_of_rank(depths[side], count, (count - 1) / 2)], own[X],
+                    own[Y], plan, places + 3 * key);
 }

@@ -17,7 +17,8 @@ KERNEL find_keypoints(const PIXEL* frame, const PIXEL* background, const int* la
     if (!marks[index]) return;
     while (index >= pyramid.of(octave + 1, FIRST_TILE)) ++octave;
     if (octave < plan->first_octave) return;
-    int columns = (pyramid.of(octave, WIDTH) + CORE - 1) / CORE, own = index - pyramid.of(octave, FIRST_TILE);
+    int columns = (pyramid.of(octave, WIDTH) + CORE - 1) / CORE,
+        own = index - pyramid.of(octave, FIRST_TILE);
     int top = own / columns * CORE, left = own % columns * CORE;
     for (int at = threadIdx.x; at < SIDE * SIDE; at += BLOCK)
         tile[at] = pyramid.pixel(octave, top - MARGIN + at / SIDE, left - MARGIN + at % SIDE);
@@ -33,19 +34,23 @@ KERNEL find_keypoints(const PIXEL* frame, const PIXEL* background, const int* la
             lines[at] = blurred(tile + (MARGIN - 1) * SIDE + at, SIDE);
         __syncthreads();
         for (int at = threadIdx.x; at < KEPT_SIDE * KEPT_SIDE; at += BLOCK) {
-            blurs[scale][at] = blurred(lines + at / KEPT_SIDE * SIDE + at % KEPT_SIDE + MARGIN - 1, 1);
+            blurs[scale][at] =
+                blurred(lines + at / KEPT_SIDE * SIDE + at % KEPT_SIDE + MARGIN - 1, 1);
             if (scale) blurs[scale - 1][at] -= blurs[scale][at];
         }
         __syncthreads();
     }
-    double noise = fmax(levels[NOISES + octave], 2 * levels[NOISES + octave + 1]), size = 1 << octave;
+    double noise = fmax(levels[NOISES + octave], 2 * levels[NOISES + octave + 1]),
+           size = 1 << octave;
     for (int at = threadIdx.x; at < 2 * CORE * CORE; at += BLOCK) {
         int level = at / (CORE * CORE), row = at / CORE % CORE, column = at % CORE;
         const float* middle = blurs[level] + (row + 1) * KEPT_SIDE + column + 1;
-        double gain = level ? plan->coarse_noise : plan->fine_noise, fine = plan->finest * plan->finest * (1 + level);
+        double gain = level ? plan->coarse_noise : plan->fine_noise,
+               fine = plan->finest * plan->finest * (1 + level);
         double needed = plan->threshold > 0 ? plan->threshold : plan->snr * noise * gain;
         bool peak = *middle > (float)(WEAKEST * needed * plan->gain) &&
-                    top + row < pyramid.of(octave, HEIGHT) && left + column < pyramid.of(octave, WIDTH);
+                    top + row < pyramid.of(octave, HEIGHT) &&
+                    left + column < pyramid.of(octave, WIDTH);
         for (int near = 0; near < 9 && peak; ++near) {
             float other = middle[(near / 3 - 1) * KEPT_SIDE + near % 3 - 1];
             peak = near < 4 ? *middle > other : *middle >= other;
@@ -57,20 +62,26 @@ KERNEL find_keypoints(const PIXEL* frame, const PIXEL* background, const int* la
         int slot = atomicAdd(counts + PEAKS, 1);
         if (slot >= room) continue;
         double* out = peaks + (i64)slot * PER_PEAK;
-        out[X] = (left + column + spot.dx + 0.5) * size - 0.5, out[Y] = (top + row + spot.dy + 0.5) * size - 0.5;
+        out[X] = (left + column + spot.dx + 0.5) * size - 0.5,
+        out[Y] = (top + row + spot.dy + 0.5) * size - 0.5;
         out[STRENGTH] = *middle / plan->gain, out[OCTAVE] = octave, out[BLUR] = sqrt(fine) * size;
         out[SIZE] = fmin(spot.sigma * size, 2 * out[BLUR]), out[EXTENT] = 1.5 * out[SIZE] + 1;
-        out[REACH] = fmax(fmax(out[SIZE], out[BLUR]), 2.), out[STATE] = out[STRENGTH] > needed ? KEPT : WEAK;
+        out[REACH] = fmax(fmax(out[SIZE], out[BLUR]), 2.),
+        out[STATE] = out[STRENGTH] > needed ? KEPT : WEAK;
     }
 }
 
 #define EACH_RAY _Pragma("unroll 1") for (int ray = 0; ray < RAYS; ++ray)
 
 DEVICE bool outline(Pyramid pyramid, const double* noises, double* peak) {
-    int level = max((int)peak[OCTAVE] - 1, 0), height = pyramid.of(0, HEIGHT), width = pyramid.of(0, WIDTH);
-    double blur = peak[BLUR], x = peak[X], y = peak[Y], top = 0, step = 0.7 * (1 << level), radius = 0;
+    int level = max((int)peak[OCTAVE] - 1, 0), height = pyramid.of(0, HEIGHT),
+        width = pyramid.of(0, WIDTH);
+    double blur = peak[BLUR], x = peak[X], y = peak[Y], top = 0, step = 0.7 * (1 << level),
+           radius = 0;
     double lengths[RAYS];
-    auto along = [&](int ray, double out) { return pyramid.contrast(level, x + out * cosine(ray), y + out * sine(ray)); };
+    auto along = [&](int ray, double out) {
+        return pyramid.contrast(level, x + out * cosine(ray), y + out * sine(ray));
+    };
     auto rank = [&](int which) { return lengths[place_of_rank(lengths, RAYS, which)]; };
     EACH_RAY {
         lengths[ray] = along(ray, 4 * blur);
@@ -92,7 +103,8 @@ DEVICE bool outline(Pyramid pyramid, const double* noises, double* peak) {
                 double across = x + out * cosine(ray), down = y + out * sine(ray);
                 inside = across > 0 && across < width - 1 && down > 0 && down < height - 1;
             }
-            lengths[ray] = value < low && low <= before ? out - step * (low - value) / (before - value) : out;
+            lengths[ray] =
+                value < low && low <= before ? out - step * (low - value) / (before - value) : out;
         }
         EACH_RAY {
             int after = (ray + 1) % RAYS;
@@ -107,7 +119,8 @@ DEVICE bool outline(Pyramid pyramid, const double* noises, double* peak) {
     }
     double fall = 0;
     EACH_RAY fall += (along(ray, 0.7 * lengths[ray]) - along(ray, 1.3 * lengths[ray])) / RAYS;
-    peak[X] = x, peak[Y] = y, peak[SIZE] = 0.6 * radius, peak[REACH] = 0.8 * radius, peak[EXTENT] = rank(RAYS - 1) + 2;
+    peak[X] = x, peak[Y] = y, peak[SIZE] = 0.6 * radius, peak[REACH] = 0.8 * radius,
+    peak[EXTENT] = rank(RAYS - 1) + 2;
     return radius > 0.7 * blur && (fall > 0.6 * high || rough < 0.15 * high + 3 * noises[level]);
 }
 

@@ -3,11 +3,12 @@
 #include "fuel/pyramid.cuh"
 #include "device/robust.cuh"
 
-
 // One block.
 KERNEL measure_noise(const PIXEL* frame, const PIXEL* background, const i64* pixels, int count,
                      int young, const FuelPlan* plan, double* levels) {
-    auto contrast = [&](int at) { return (float)frame[pixels[at]] - (float)background[pixels[at]]; };
+    auto contrast = [&](int at) {
+        return (float)frame[pixels[at]] - (float)background[pixels[at]];
+    };
     float offset = ranked(count, count / 2, contrast);
     double measured = spread(count, offset, young, contrast), squares = 0;
     double rough = fmax(measured, plan->least_noise);
@@ -16,16 +17,19 @@ KERNEL measure_noise(const PIXEL* frame, const PIXEL* background, const i64* pix
         squares += away * away;
     }
     double noise = fmax(sqrt(block_sum(squares) / count), rough / 2);
-    if (threadIdx.x == 0) levels[OFFSET] = offset, levels[NOISE] = fmax(noise, young > 1 ? measured : 0.);
+    if (threadIdx.x == 0)
+        levels[OFFSET] = offset, levels[NOISE] = fmax(noise, young > 1 ? measured : 0.);
 }
 
 template <typename T>
 DEVICE float square(const T* corner, int width) {
-    return ((float)corner[0] + (float)corner[1]) + ((float)corner[width] + (float)corner[width + 1]);
+    return ((float)corner[0] + (float)corner[1]) +
+           ((float)corner[width] + (float)corner[width + 1]);
 }
 
 // One thread a pixel of the new level.
-KERNEL halve(const PIXEL* frame, const PIXEL* background, const int* layout, int level, float* levels) {
+KERNEL halve(const PIXEL* frame, const PIXEL* background, const int* layout, int level,
+             float* levels) {
     Pyramid pyramid{frame, background, layout, levels};
     int at = thread_index(), width = pyramid.of(level, WIDTH), wider = pyramid.of(level - 1, WIDTH);
     if (at >= width * pyramid.of(level, HEIGHT)) return;
@@ -41,8 +45,9 @@ KERNEL level_noises(const PIXEL* frame, const PIXEL* background, const int* layo
     Pyramid pyramid{frame, background, layout, images};
     int level = blockIdx.x, height = pyramid.of(level, HEIGHT), width = pyramid.of(level, WIDTH);
     double white = 1.4826 / FOUR_OFF * ranked(NOISE_SAMPLES, NOISE_SAMPLES / 2, [&](int at) {
-        return fabsf(pyramid.excess(level, at * height / NOISE_SAMPLES, (i64)(at * STRIDE & 65535) * width >> 16));
-    });
+                       return fabsf(pyramid.excess(level, at * height / NOISE_SAMPLES,
+                                                   (i64)(at * STRIDE & 65535) * width >> 16));
+                   });
     if (threadIdx.x) return;
     levels[NOISES + level] = fmin(fmax(white, levels[NOISE] / (1 << level)), levels[NOISE]);
     if (level == 0) levels[WHITE] = fmin(white, levels[NOISE]);
@@ -56,7 +61,8 @@ KERNEL mark_tiles(const float* images, const int* layout, int count, const doubl
     while (level < count - 1 && at >= pyramid.of(level + 1, START)) ++level;
     at -= pyramid.of(level, START);
     int y = at / pyramid.of(level, WIDTH), x = at % pyramid.of(level, WIDTH);
-    double snr = plan->threshold > 0 ? plan->threshold / (levels[NOISE] * plan->fine_noise) : plan->snr;
+    double snr =
+        plan->threshold > 0 ? plan->threshold / (levels[NOISE] * plan->fine_noise) : plan->snr;
     float least = fmin(snr / 5, 1.) * SHOWS * FOUR_OFF * levels[NOISES + level];
     if (y >= pyramid.of(level, HEIGHT) || !(pyramid.excess(level, y, x) > least)) return;
     int rows = (pyramid.of(level - 1, HEIGHT) + CORE - 1) / CORE;

@@ -2,7 +2,6 @@
 #include "device/common.cuh"
 #include "specs/fuel.h"
 
-
 struct Pyramid {
     const PIXEL *frame, *background;
     const int* layout;
@@ -11,13 +10,15 @@ struct Pyramid {
     DEVICE int of(int level, int field) const { return layout[PER_LEVEL * level + field]; }
 
     DEVICE float pixel(int level, int y, int x) const {
-        int at = clamped(y, 0, of(level, HEIGHT) - 1) * of(level, WIDTH) + clamped(x, 0, of(level, WIDTH) - 1);
+        int at = clamped(y, 0, of(level, HEIGHT) - 1) * of(level, WIDTH) +
+                 clamped(x, 0, of(level, WIDTH) - 1);
         return level ? levels[of(level, START) + at] : (float)frame[at] - (float)background[at];
     }
 
     DEVICE float excess(int level, int y, int x) const {
         float across = pixel(level, y, x - 2) + pixel(level, y, x + 2);
-        return pixel(level, y, x) - (across + (pixel(level, y - 2, x) + pixel(level, y + 2, x))) * 0.25f;
+        return pixel(level, y, x) -
+               (across + (pixel(level, y - 2, x) + pixel(level, y + 2, x))) * 0.25f;
     }
 
     DEVICE double contrast(int level, double x, double y) const {

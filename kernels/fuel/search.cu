@@ -1,8 +1,8 @@
-// Keypoints and clusters into particles, by the kiln paper's five cases. One thread takes one of them.
+// Keypoints and clusters into particles, by the kiln paper's five cases. One thread takes one of
+// them.
 #define THREADS 64
 #include "fuel/search.cuh"
 #include "device/robust.cuh"
-
 
 #define EACH_RAY _Pragma("unroll 1") for (int ray = 0; ray < RAYS; ++ray)
 
@@ -15,7 +15,8 @@ struct Images {
 #pragma unroll 1
         for (int down = -reach; down <= reach; ++down)
             for (int across = -reach; across <= reach; ++across)
-                total += image[clamped(rounded(y) + down, 0, height - 1) * width + clamped(rounded(x) + across, 0, width - 1)];
+                total += image[clamped(rounded(y) + down, 0, height - 1) * width +
+                               clamped(rounded(x) + across, 0, width - 1)];
         return total / ((2 * reach + 1) * (2 * reach + 1));
     }
 
@@ -35,7 +36,8 @@ struct Images {
         double peak = (over(nullptr, x, y, 1) - ring(nullptr, x, y, radius, RAYS / 2)) / error;
         if (!previous) return peak;
         EACH_RAY {
-            double change = over(previous, x + 0.55 * (radius * cosine(ray)), y + 0.55 * (radius * sine(ray)), 1);
+            double change = over(previous, x + 0.55 * (radius * cosine(ray)),
+                                 y + 0.55 * (radius * sine(ray)), 1);
             across += change * cosine(ray), down += change * sine(ray);
         }
         double change = over(previous, x, y, 1) - ring(previous, x, y, radius, RAYS / 2);
@@ -46,7 +48,8 @@ struct Images {
 #pragma unroll 1
         for (int plain = 0; plain < 2; ++plain) {
             const PIXEL* behind = plain ? nullptr : background;
-            double base = ring(behind, x, y, radius, 3), rough = ring(behind, x, y, radius, 10) - base;
+            double base = ring(behind, x, y, radius, 3),
+                   rough = ring(behind, x, y, radius, 10) - base;
             if (!plain && rough < 3 * white) return true;
             if (rough > (plain ? CALM_FRAME : CALM) * (over(behind, x, y, 1) - base)) return false;
         }
@@ -54,8 +57,10 @@ struct Images {
     }
 
     DEVICE bool valley(double noise, const double* one, const double* other) const {
-        double lower = fmin(over(background, one[X], one[Y], 1), over(background, other[X], other[Y], 1));
-        return lower - over(background, (one[X] + other[X]) / 2, (one[Y] + other[Y]) / 2, 1) > fmax(noise, 0.1 * lower);
+        double lower =
+            fmin(over(background, one[X], one[Y], 1), over(background, other[X], other[Y], 1));
+        return lower - over(background, (one[X] + other[X]) / 2, (one[Y] + other[Y]) / 2, 1) >
+               fmax(noise, 0.1 * lower);
     }
 };
 
@@ -66,11 +71,14 @@ DEVICE double squared(const double* one, const double* other) {
 // Of two that are alike in all, the later in memory.
 DEVICE bool stronger(const double* one, const double* other) {
     if (one[STRENGTH] != other[STRENGTH]) return one[STRENGTH] > other[STRENGTH];
-    return one[Y] != other[Y] ? one[Y] > other[Y] : one[X] != other[X] ? one[X] > other[X] : one > other;
+    return one[Y] != other[Y]   ? one[Y] > other[Y]
+           : one[X] != other[X] ? one[X] > other[X]
+                                : one > other;
 }
 
 DEVICE bool meet(const double* key, const double* cluster) {
-    return squared(key, cluster) < (cluster[RADIUS] + key[EXTENT]) * (cluster[RADIUS] + key[EXTENT]);
+    return squared(key, cluster) <
+           (cluster[RADIUS] + key[EXTENT]) * (cluster[RADIUS] + key[EXTENT]);
 }
 
 KERNEL pick_strongest(const double* peaks, int room, const int* counts, u8* is_key) {
@@ -78,9 +86,11 @@ KERNEL pick_strongest(const double* peaks, int room, const int* counts, u8* is_k
     if (peak >= room) return;
     const double* own = peaks + (i64)peak * PER_PEAK;
     bool kept = peak < count && own[STATE] == KEPT;
-    for (const double* other = peaks; kept && other < peaks + (i64)count * PER_PEAK; other += PER_PEAK) {
+    for (const double* other = peaks; kept && other < peaks + (i64)count * PER_PEAK;
+         other += PER_PEAK) {
         double reach = fmax(own[REACH], other[REACH]);
-        kept = !(other[STATE] == KEPT && squared(own, other) < reach * reach && stronger(other, own));
+        kept =
+            !(other[STATE] == KEPT && squared(own, other) < reach * reach && stronger(other, own));
     }
     is_key[peak] = kept;
 }
@@ -90,40 +100,49 @@ KERNEL sum_clusters(const PIXEL* frame, const PIXEL* background, int width, cons
     i64 point = thread_index();
     if (point >= room || leaders[point] < 0) return;
     int pixel = points[point];
-    double x = pixel % width, y = pixel / width, weight = fmax((double)frame[pixel] - background[pixel], 0.) + 1. / 1024;
+    double x = pixel % width, y = pixel / width,
+           weight = fmax((double)frame[pixel] - background[pixel], 0.) + 1. / 1024;
     const double* own = places + 3 * point;
-    double parts[CLUSTER_SUMS] = {weight, weight * x, weight * y, 1, x, y, x * x + y * y, own[0], own[1], own[2]};
+    double parts[CLUSTER_SUMS] = {weight, weight * x,    weight * y, 1,      x,
+                                  y,      x * x + y * y, own[0],     own[1], own[2]};
 #pragma unroll
-    for (int part = 0; part < CLUSTER_SUMS; ++part) atomicAdd(sums + (i64)CLUSTER_SUMS * leaders[point] + part, parts[part]);
+    for (int part = 0; part < CLUSTER_SUMS; ++part)
+        atomicAdd(sums + (i64)CLUSTER_SUMS * leaders[point] + part, parts[part]);
 }
 
-KERNEL list_clusters(const double* sums, const int* leaders, int room, int* counts, double* clusters) {
+KERNEL list_clusters(const double* sums, const int* leaders, int room, int* counts,
+                     double* clusters) {
     i64 point = thread_index();
     if (point >= room || leaders[point] != point) return;
     const double* own = sums + CLUSTER_SUMS * point;
     double* out = clusters + (i64)PER_CLUSTER * atomicAdd(counts + CLUSTERS, 1);
     double x = out[X] = own[1] / own[0], y = out[Y] = own[2] / own[0];
-    out[RADIUS] = sqrt(2 * fmax((own[6] - 2 * (x * own[4] + y * own[5])) / own[3] + x * x + y * y, 0.));
+    out[RADIUS] =
+        sqrt(2 * fmax((own[6] - 2 * (x * own[4] + y * own[5])) / own[3] + x * x + y * y, 0.));
     for (int axis = 0; axis < 3; ++axis) out[PLACE + axis] = own[7 + axis] / own[3];
 }
 
 // Threads that mark one cluster as `taken` write the same.
 KERNEL meet_clusters(const PIXEL* frame, const PIXEL* background, int height, int width,
                      const double* peaks, const u8* is_key, int room, const double* clusters,
-                     const int* counts, const double* levels, const FuelPlan* plan, int* nearest, u8* taken) {
+                     const int* counts, const double* levels, const FuelPlan* plan, int* nearest,
+                     u8* taken) {
     Images images{frame, background, nullptr, height, width};
     i64 key = thread_index(), best = -1;
     if (key >= room || !is_key[key]) return;
     const double* own = peaks + key * PER_PEAK;
     for (i64 cluster = 0; cluster < counts[CLUSTERS]; ++cluster) {
         const double* other = clusters + PER_CLUSTER * cluster;
-        if (meet(own, other) && (best < 0 || squared(own, other) < squared(own, clusters + PER_CLUSTER * best))) best = cluster;
+        if (meet(own, other) &&
+            (best < 0 || squared(own, other) < squared(own, clusters + PER_CLUSTER * best)))
+            best = cluster;
     }
     nearest[key] = best;
     for (i64 cluster = 0; best >= 0 && plan->with_keys && cluster < counts[CLUSTERS]; ++cluster) {
         const double* other = clusters + PER_CLUSTER * cluster;
         if (!meet(own, other)) continue;
-        bool behind = sqrt(squared(own, other)) > 1.2 * own[SIZE] && other[RADIUS] > fmax(0.7 * own[SIZE], 4.) &&
+        bool behind = sqrt(squared(own, other)) > 1.2 * own[SIZE] &&
+                      other[RADIUS] > fmax(0.7 * own[SIZE], 4.) &&
                       fabs(other[5] / clusters[PER_CLUSTER * best + 5] - 1) > 0.01;
         if (!behind && !images.valley(levels[NOISE], own, other)) taken[cluster] = 1;
     }
@@ -135,21 +154,25 @@ DEVICE void put(const double* own, const double* place, double size, double brig
     if (slot >= most) return;
     Fuel& row = rows[slot];
     double none = seen_by == SPECK ? 0 : __int_as_float(0x7fc00000);
-    row.x = own[X], row.y = own[Y], row.size = size, row.brightness = brightness, row.seen_by = seen_by;
-    row.x3d = place ? place[0] : none, row.y3d = place ? place[1] : none, row.z = place ? place[2] : none;
+    row.x = own[X], row.y = own[Y], row.size = size, row.brightness = brightness,
+    row.seen_by = seen_by;
+    row.x3d = place ? place[0] : none, row.y3d = place ? place[1] : none,
+    row.z = place ? place[2] : none;
 }
 
 KERNEL accept_keys(const PIXEL* frame, const PIXEL* background, const PIXEL* previous, int height,
                    int width, const double* peaks, const u8* is_key, int room, const double* places,
-                   const double* clusters, const int* nearest, const double* levels, const FuelPlan* plan,
-                   int most, int* counts, Fuel* rows) {
+                   const double* clusters, const int* nearest, const double* levels,
+                   const FuelPlan* plan, int most, int* counts, Fuel* rows) {
     Images images{frame, background, previous, height, width};
     i64 key = thread_index(), count = min(counts[PEAKS], room);
     if (key >= count) return;
     const double* own = peaks + key * PER_PEAK;
     double noise = levels[NOISE], x = own[X], y = own[Y];
     if (own[STATE] == WEAK)
-        put(own, nullptr, 0, 2 * 3.141592653589793 * (own[SIZE] * own[SIZE]) * own[STRENGTH] / noise, SPECK, most, counts, rows);
+        put(own, nullptr, 0,
+            2 * 3.141592653589793 * (own[SIZE] * own[SIZE]) * own[STRENGTH] / noise, SPECK, most,
+            counts, rows);
     if (!is_key[key] || !plan->with_keys) return;
     i64 cluster = nearest[key];
     if (plan->with_clusters && cluster < 0 &&
@@ -161,22 +184,26 @@ KERNEL accept_keys(const PIXEL* frame, const PIXEL* background, const PIXEL* pre
             !images.valley(noise, own, peaks + other * PER_PEAK))
             return;
     const double* place = places && places[3 * key + 2] > 0 ? places + 3 * key
-                          : cluster >= 0 ? clusters + PER_CLUSTER * cluster + PLACE : nullptr;
-    put(own, place, own[SIZE], images.over(nullptr, x, y, 1), cluster < 0 ? SIFT : BOTH, most, counts, rows);
+                          : cluster >= 0 ? clusters + PER_CLUSTER * cluster + PLACE
+                                         : nullptr;
+    put(own, place, own[SIZE], images.over(nullptr, x, y, 1), cluster < 0 ? SIFT : BOTH, most,
+        counts, rows);
 }
 
-KERNEL accept_clusters(const PIXEL* frame, const PIXEL* background, const PIXEL* previous, int height,
-                       int width, const double* clusters, const u8* taken, const u8* closed,
-                       const u8* flame, const double* levels, const FuelPlan* plan, int most, int* counts,
-                       Fuel* rows) {
+KERNEL accept_clusters(const PIXEL* frame, const PIXEL* background, const PIXEL* previous,
+                       int height, int width, const double* clusters, const u8* taken,
+                       const u8* closed, const u8* flame, const double* levels,
+                       const FuelPlan* plan, int most, int* counts, Fuel* rows) {
     Images images{frame, background, previous, height, width};
     i64 cluster = thread_index();
     if (cluster >= counts[CLUSTERS] || taken[cluster]) return;
     const double* own = clusters + PER_CLUSTER * cluster;
     double x = own[X], y = own[Y];
     if (!Openings{closed, flame, height, width, plan}.allow(x, y, 6 + 2 * own[RADIUS])) return;
-    if (plan->with_keys && !(5 * (images.over(background, x, y, 2) - levels[OFFSET]) > 1.6 * (plan->check * levels[NOISE]) &&
+    if (plan->with_keys && !(5 * (images.over(background, x, y, 2) - levels[OFFSET]) >
+                                 1.6 * (plan->check * levels[NOISE]) &&
                              images.standing_out(x, y, own[RADIUS] + 2.5) > 0))
         return;
-    put(own, own + PLACE, own[RADIUS] / 2, images.over(nullptr, x, y, 1), CLUSTER, most, counts, rows);
+    put(own, own + PLACE, own[RADIUS] / 2, images.over(nullptr, x, y, 1), CLUSTER, most, counts,
+        rows);
 }

@@ -2,8 +2,8 @@
 #include "device/common.cuh"
 #include "specs/fuel.h"
 
-enum { ROWS, PEAKS, POINTS, CLUSTERS };                          // counts
-enum { OFFSET, NOISE, WHITE, NOISES };                           // levels; one noise a level follows
+enum { ROWS, PEAKS, POINTS, CLUSTERS };  // counts
+enum { OFFSET, NOISE, WHITE, NOISES };   // levels; one noise a level follows
 
 DEVICE double cosine(int ray) {
     int turn = ray > 6 ? 12 - ray : ray, near = turn > 3 ? 6 - turn : turn;
@@ -27,9 +27,11 @@ struct Openings {
         row = (int)floor(((double)row - plan->burner_top) / FLAME_STEP);
         int reach = (FLAME_MARGIN + radius) / FLAME_STEP;
         for (int down = max(row - reach, 0); down < min(row + reach + 1, rows); ++down)
-            for (int across = max(column - reach, 0); across < min(column + reach + 1, columns); ++across)
+            for (int across = max(column - reach, 0); across < min(column + reach + 1, columns);
+                 ++across)
                 if (flame[down * columns + across] &&
-                    (down - row) * (down - row) + (across - column) * (across - column) <= reach * (reach + 1))
+                    (down - row) * (down - row) + (across - column) * (across - column) <=
+                        reach * (reach + 1))
                     return false;
         return true;
     }

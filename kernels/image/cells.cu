@@ -10,14 +10,17 @@ KERNEL cell_statistics(const PIXEL* __restrict__ frame, const PIXEL* __restrict_
     int row = cell / columns, column = cell % columns, paired = max(width - lag, 0);
     int top = row * side, bottom = row == rows - 1 ? height : top + side;
     int left = column * side, right = column == columns - 1 ? width : left + side;
-    auto at = [&](int y, int x) { return (float)frame[y * width + x] - (float)background[y * width + x]; };
+    auto at = [&](int y, int x) {
+        return (float)frame[y * width + x] - (float)background[y * width + x];
+    };
     float level = 0, bend = 0;
     for (int x = left; x < right; ++x) {
         float levels = 0, bends = 0;
         for (int y = top; y < bottom; ++y) {
             int other = y + lag < height ? y + lag : max(y - lag, 0);
             levels += at(y, x);
-            if (x < paired) bends += fabsf(at(y, x) - at(other, x) - (at(y, x + lag) - at(other, x + lag)));
+            if (x < paired)
+                bends += fabsf(at(y, x) - at(other, x) - (at(y, x + lag) - at(other, x + lag)));
         }
         level += levels, bend += bends;
     }

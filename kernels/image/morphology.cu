@@ -12,15 +12,22 @@ static_assert(TILE_ACROSS + 2 * WIDEST_RADIUS <= (TILE_ACROSS + 2 * STAGED_RADIU
 
 KERNEL disc_extreme(const PIXEL* __restrict__ image, int height, int width, const int* chords,
                     int radius, int highest, PIXEL* out) {
-    __shared__ PIXEL tile[(TILE_ACROSS + 2 * STAGED_RADIUS) * (TILE_DOWN + 2 * STAGED_RADIUS)], columns[(TILE_ACROSS + 2 * STAGED_RADIUS) * TILE_DOWN];
+    __shared__ PIXEL tile[(TILE_ACROSS + 2 * STAGED_RADIUS) * (TILE_DOWN + 2 * STAGED_RADIUS)],
+        columns[(TILE_ACROSS + 2 * STAGED_RADIUS) * TILE_DOWN];
     bool staged = radius <= STAGED_RADIUS;
-    int across = (width + TILE_ACROSS - 1) / TILE_ACROSS, rows = staged ? TILE_DOWN : 1, span = TILE_ACROSS + 2 * radius;
+    int across = (width + TILE_ACROSS - 1) / TILE_ACROSS, rows = staged ? TILE_DOWN : 1,
+        span = TILE_ACROSS + 2 * radius;
     int left = blockIdx.x % across * TILE_ACROSS, top = blockIdx.x / across * rows;
-    auto pick = [&](PIXEL one, PIXEL other) { return (one > other) == (bool)highest ? one : other; };
-    auto read = [&](int row, int column) {
-        return image[(i64)clamped(top + row, 0, height - 1) * width + clamped(left + column - radius, 0, width - 1)];
+    auto pick = [&](PIXEL one, PIXEL other) {
+        return (one > other) == (bool)highest ? one : other;
     };
-    auto pixel = [&](int row, int column) { return staged ? tile[(row + radius) * span + column] : read(row, column); };
+    auto read = [&](int row, int column) {
+        return image[(i64)clamped(top + row, 0, height - 1) * width +
+                     clamped(left + column - radius, 0, width - 1)];
+    };
+    auto pixel = [&](int row, int column) {
+        return staged ? tile[(row + radius) * span + column] : read(row, column);
+    };
     for (int at = threadIdx.x; staged && at < span * (TILE_DOWN + 2 * radius); at += BLOCK)
         tile[at] = read(at / span - radius, at % span);
     PIXEL best[EACH];
@@ -38,7 +45,8 @@ KERNEL disc_extreme(const PIXEL* __restrict__ image, int height, int width, cons
         }
 #pragma unroll
         for (int own = 0; own < EACH; ++own) {
-            int at = own * BLOCK + threadIdx.x, middle = min(at / TILE_ACROSS, rows - 1) * span + radius + at % TILE_ACROSS;
+            int at = own * BLOCK + threadIdx.x,
+                middle = min(at / TILE_ACROSS, rows - 1) * span + radius + at % TILE_ACROSS;
             PIXEL both = pick(columns[middle - away], columns[middle + away]);
             best[own] = reached < 0 ? both : pick(best[own], both);
         }

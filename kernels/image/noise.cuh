@@ -2,17 +2,20 @@
 #include "device/robust.cuh"
 #include "specs/image.h"
 
-
 struct Cells {
     int rows, columns;
 
-    DEVICE Cells(int height, int width) : rows(max(height / CELL, 1)), columns(max(width / CELL, 1)) {}
-    DEVICE int at(double x, double y) const { return min((int)(y / CELL), rows - 1) * columns + min((int)(x / CELL), columns - 1); }
+    DEVICE Cells(int height, int width)
+        : rows(max(height / CELL, 1)), columns(max(width / CELL, 1)) {}
+    DEVICE int at(double x, double y) const {
+        return min((int)(y / CELL), rows - 1) * columns + min((int)(x / CELL), columns - 1);
+    }
 };
 
 // With the whole block, on the spread of the least roughness. Gives the middle, and the `least`.
 // Other threads see the bounded cells after the next barrier, which `excess` begins with.
-DEVICE double bound_noise(const float* levels, int count, bool floating, double most, float* noise, double* least) {
+DEVICE double bound_noise(const float* levels, int count, bool floating, double most, float* noise,
+                          double* least) {
     double floor = floating ? 0 : ROUNDING, lowest = infinity();
     for (int at = threadIdx.x; at < count; at += BLOCK) {
         noise[at] *= (float)PER_ROUGHNESS;
@@ -25,8 +28,11 @@ DEVICE double bound_noise(const float* levels, int count, bool floating, double 
     int stride = count / MOST_SAMPLES + 1, samples = (count + stride - 1) / stride;
     auto noisy = [&](int at) { return noise[at * stride] > 0; };
     int known = counted(samples, noisy);
-    double usual = reaching(samples, known / 2 + 1, [&](int at) { return fmax(fmin((double)noise[at * stride], most), floor); }, noisy);
-    for (int at = threadIdx.x; at < count; at += BLOCK) noise[at] = fmax(fmin((double)noise[at], most), *least);
+    double usual = reaching(
+        samples, known / 2 + 1,
+        [&](int at) { return fmax(fmin((double)noise[at * stride], most), floor); }, noisy);
+    for (int at = threadIdx.x; at < count; at += BLOCK)
+        noise[at] = fmax(fmin((double)noise[at], most), *least);
     return known ? usual : *least;
 }
 
@@ -38,6 +44,8 @@ DEVICE double excess(const float* image, int width, const i64* pixels, int count
     int known = counted(count, rough);
     if (known < FEWEST_SAMPLES) return 1;
     float centre = reaching(count, known / 2 + 1, scaled, rough);
-    double spread = 1.4826 * reaching(count, known / 2 + 1, [&](int at) { return fabsf(scaled(at) - centre); }, rough);
+    double spread =
+        1.4826 *
+        reaching(count, known / 2 + 1, [&](int at) { return fabsf(scaled(at) - centre); }, rough);
     return fmin(fmax(spread, 1.), MOST_EXCESS);
 }

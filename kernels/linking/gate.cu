@@ -50,7 +50,8 @@ DEVICE float density_at(Column<const double> forecast, const double* point, cons
 KERNEL gate_tracks(const double* __restrict__ forecasts, int count, int width,
                    const double* __restrict__ points, int size, Motion motion, double cell,
                    int buckets, const int* firsts, const int* members, const u64* keys,
-                   int* lengths, u64* total, const int* starts, int room, int* columns, float* costs) {
+                   int* lengths, u64* total, const int* starts, int room, int* columns,
+                   float* costs) {
     if (starts && *total > room) return;
     i64 track = thread_index();
     int found = 0;
@@ -66,7 +67,8 @@ KERNEL gate_tracks(const double* __restrict__ forecasts, int count, int width,
             found += density > 0;
         };
 
-        double wandering = radius(forecast, 0, motion.gate), flying = radius(forecast, 2, motion.gate);
+        double wandering = radius(forecast, 0, motion.gate),
+               flying = radius(forecast, 2, motion.gate);
         int low[3], high[3];
         double cells = 1;
 #pragma unroll
@@ -75,8 +77,10 @@ KERNEL gate_tracks(const double* __restrict__ forecasts, int count, int width,
             double origin = forecast[ORIGIN + axis], extent = motion.extent[axis];
             double from = fmin(wander - wandering * extent, flight - flying * extent);
             double to = fmax(wander + wandering * extent, flight + flying * extent);
-            low[axis] = cell_of(fmax(from, origin - forecast[REACH]) * cells_per_unit(motion, cell, axis));
-            high[axis] = cell_of(fmin(to, origin + forecast[REACH]) * cells_per_unit(motion, cell, axis));
+            low[axis] =
+                cell_of(fmax(from, origin - forecast[REACH]) * cells_per_unit(motion, cell, axis));
+            high[axis] =
+                cell_of(fmin(to, origin + forecast[REACH]) * cells_per_unit(motion, cell, axis));
             cells *= max(high[axis] - low[axis] + 1, 0);
         }
         if (cells > size) {

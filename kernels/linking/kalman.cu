@@ -41,7 +41,8 @@ DEVICE void correct(Column<const double> state, Column<const double> input,
                     Column<const double> forecast, const double* point, const Motion& motion,
                     Column<double> out) {
     float drifts = density(forecast, 0, point, motion), darts = density(forecast, 1, point, motion);
-    float glides = density(forecast, 2, point, motion), swerves = density(forecast, 3, point, motion);
+    float glides = density(forecast, 2, point, motion),
+          swerves = density(forecast, 3, point, motion);
     // A link from outside every gate counts as a rough step.
     double total = drifts + darts + glides + swerves, dt = input[ELAPSED];
     bool outside = !(total > 0), newborn = input[AGE] == 0;
@@ -71,8 +72,8 @@ DEVICE void correct(Column<const double> state, Column<const double> input,
 
 // Writing to a second buffer lets one pass update, end, start and compact the tracks.
 KERNEL update(const double* states, int width, const double* inputs, int given,
-              const double* forecasts, const int* sources, int count, const double* points, int seen,
-              Motion motion, double* updated, double* velocities) {
+              const double* forecasts, const int* sources, int count, const double* points,
+              int seen, Motion motion, double* updated, double* velocities) {
     i64 slot = thread_index();
     if (slot >= count) return;
     int track = sources[slot];

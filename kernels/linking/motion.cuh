@@ -11,7 +11,8 @@ struct Column {
 
 // A mode's density at a point, relative to the calm wander's peak, and zero outside its gate.
 template <typename Forecast>
-DEVICE float density(const Forecast& forecast, int mode, const double* point, const Motion& motion) {
+DEVICE float density(const Forecast& forecast, int mode, const double* point,
+                     const Motion& motion) {
     int centre = mode < 2 ? WANDER : FLIGHT;
     double dx = point[0] - forecast[centre], dy = point[1] - forecast[centre + 1];
     double dz = point[2] - forecast[centre + 2];

@@ -12,7 +12,6 @@
 #define CAPACITY MOST_SAMPLES
 #endif
 
-
 // An index that is not a constant would move the whole plan to local memory.
 DEVICE int kind_of(const FilterPlan& plan, int term) {
     int chosen = 0;
@@ -26,7 +25,8 @@ typedef float Cloud[ROWS][CAPACITY];
 #define EACH_SAMPLE for (int sample = threadIdx.x; sample < plan.samples; sample += BLOCK)
 
 DEVICE float add_row(float result, const float* row, const float* vector) {
-    return result + row[0] * vector[0] + row[1] * vector[1] + row[2] * vector[2] + row[3] * vector[3];
+    return result + row[0] * vector[0] + row[1] * vector[1] + row[2] * vector[2] +
+           row[3] * vector[3];
 }
 
 DEVICE void propagate(const float* old, int width, const Draws& draws, const float* given,
@@ -34,14 +34,17 @@ DEVICE void propagate(const float* old, int width, const Draws& draws, const flo
                       int sample) {
     const float* switches = models + (int)old[MODE * width] * MODEL_SIZE + SWITCH;
     int mode = 0;
-    for (int passed = 0; passed < modes - 1; ++passed) mode += draws.first * 0x1p-24f >= switches[passed];
-    float state[4] = {old[0] - given[SHIFT], old[width] - given[SHIFT + 1], old[2 * width], old[3 * width]};
+    for (int passed = 0; passed < modes - 1; ++passed)
+        mode += draws.first * 0x1p-24f >= switches[passed];
+    float state[4] = {old[0] - given[SHIFT], old[width] - given[SHIFT + 1], old[2 * width],
+                      old[3 * width]};
     const float* model = models + mode * MODEL_SIZE;
     float weight = old[LOG_WEIGHT * width], narrowed = 1;
 #pragma unroll
     for (int row = 0; row < 4; ++row) {
         if (row < U && rate > 0) {
-            float sigma = model[NOISE + 5 * row] * given[NOISE_SCALE], due = add_row(0, model + MOVE + 4 * row, state);
+            float sigma = model[NOISE + 5 * row] * given[NOISE_SCALE],
+                  due = add_row(0, model + MOVE + 4 * row, state);
             float kept = 1 / (1 + sigma * sigma * rate), normal = draws.normals[row];
             float drawn = (guide[row] - due) * sigma * rate * kept + sqrtf(kept) * normal;
             cloud[row][sample] = due + sigma * drawn;
@@ -59,11 +62,13 @@ DEVICE float log_term(const Cloud cloud, int sample, int kind, const float* term
     int row = kind == NEAR_VELOCITY ? U : X;
     float dx = cloud[row][sample] - term[0], dy = cloud[row + 1][sample] - term[1];
     float squared = dx * dx + dy * dy;
-    return fmaxf(term[2] - (kind == CONFIDENCE ? sqrtf(squared) : squared) * term[3], (float)NEVER / 100);
+    return fmaxf(term[2] - (kind == CONFIDENCE ? sqrtf(squared) : squared) * term[3],
+                 (float)NEVER / 100);
 }
 
 // Replaces the log weights by weights relative to the largest term, which cannot all underflow.
-DEVICE void weigh(Cloud cloud, const float* terms, int count, const FilterPlan& plan, int* weights) {
+DEVICE void weigh(Cloud cloud, const float* terms, int count, const FilterPlan& plan,
+                  int* weights) {
     float highest = (float)NEVER;
     EACH_SAMPLE {
         float running = cloud[LOG_WEIGHT][sample];
@@ -77,9 +82,11 @@ DEVICE void weigh(Cloud cloud, const float* terms, int count, const FilterPlan& 
     float top = block_reduce(highest, [](float one, float other) { return fmaxf(one, other); });
     float unit = (1 << 30) / (plan.samples * (plan.product ? 1 : count));
     EACH_SAMPLE {
-        float before = cloud[LOG_WEIGHT][sample], weight = plan.product ? plain_exp(before - top) : 0;
+        float before = cloud[LOG_WEIGHT][sample],
+              weight = plan.product ? plain_exp(before - top) : 0;
         for (int term = 0; term < count && !plan.product; ++term)
-            weight += plain_exp(before + log_term(cloud, sample, kind_of(plan, term), terms + 4 * term) - top);
+            weight += plain_exp(
+                before + log_term(cloud, sample, kind_of(plan, term), terms + 4 * term) - top);
         cloud[LOG_WEIGHT][sample] = weight > 1e-15f ? weight : 0;
         weights[sample] = weight * unit;
     }
@@ -132,8 +139,8 @@ KERNEL filter_step(const float* clouds, float* out, int width, const int* source
         luck[sample] = draws.second;
         if (source >= 0) {
             const float* guide = terms + slot * term_count * 4;
-            propagate(clouds + source * ROWS * width + sample, width, draws, given, models, modes, guide,
-                      guide[3] * (2 * plan.guided), cloud, sample);
+            propagate(clouds + source * ROWS * width + sample, width, draws, given, models, modes,
+                      guide, guide[3] * (2 * plan.guided), cloud, sample);
             continue;
         }
 #pragma unroll
@@ -151,7 +158,8 @@ KERNEL filter_step(const float* clouds, float* out, int width, const int* source
         Resampler resampler(plan.resampler, plan.samples, weights, running);
         EACH_SAMPLE {
             int ancestor = resampler.ancestor(sample, luck);
-            for (int row = 0; row < LOG_WEIGHT; ++row) out[row * width + sample] = cloud[row][ancestor];
+            for (int row = 0; row < LOG_WEIGHT; ++row)
+                out[row * width + sample] = cloud[row][ancestor];
             out[LOG_WEIGHT * width + sample] = 0;
         }
         return;

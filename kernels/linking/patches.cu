@@ -12,7 +12,8 @@ KERNEL extract_patches(const PIXEL* __restrict__ image, int height, int width,
     double x = fmin(fmax(centres[2 * patch] + (own % SIDE - 7.5) * pitch, 0.0), width - 1.0);
     double y = fmin(fmax(centres[2 * patch + 1] + (own / SIDE - 7.5) * pitch, 0.0), height - 1.0);
     int left = x, top = y, right = min(left + 1, width - 1);
-    const PIXEL *upper = image + (i64)top * width, *lower = image + (i64)min(top + 1, height - 1) * width;
+    const PIXEL *upper = image + (i64)top * width,
+                *lower = image + (i64)min(top + 1, height - 1) * width;
     float across = x - left, down = y - top;
     bank[(i64)slots[patch] * AREA + own] =
         (1 - down) * ((1 - across) * upper[left] + across * upper[right]) +
@@ -29,7 +30,8 @@ KERNEL zncc(const float* __restrict__ bank, const int* templates, const int* pat
             int reach, float* scores) {
     i64 pair = thread_index() / WARP;
     if (pair >= count) return;
-    const float *fixed = bank + (i64)templates[pair] * AREA, *searched = bank + (i64)patches[pair] * AREA;
+    const float *fixed = bank + (i64)templates[pair] * AREA,
+                *searched = bank + (i64)patches[pair] * AREA;
     int side = SIDE - 2 * reach, size = side * side, middle = AREA / 2 + SIDE / 2;
     float best = -1;
     for (int down = 0; down <= 2 * reach; ++down)
@@ -41,7 +43,8 @@ KERNEL zncc(const float* __restrict__ bank, const int* templates, const int* pat
                 float other = searched[place + down * SIDE + across] - searched[middle];
                 a += one, b += other, aa += one * one, ab += one * other, bb += other * other;
             }
-            a = warp_sum(a), b = warp_sum(b), aa = warp_sum(aa), ab = warp_sum(ab), bb = warp_sum(bb);
+            a = warp_sum(a), b = warp_sum(b), aa = warp_sum(aa), ab = warp_sum(ab),
+            bb = warp_sum(bb);
             float spread = (aa - a * a / size) * (bb - b * b / size);
             best = fmaxf(best, spread > 0 ? (ab - a * b / size) / sqrtf(spread) : 0);
         }

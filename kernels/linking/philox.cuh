@@ -2,7 +2,6 @@
 // operation, so that both back ends draw the very same samples.
 #include "specs/particle_filter.h"
 
-
 DEVICE float plain_exp(float power) {
     power = fmaxf(power, -80);
     float halvings = floorf(power * (float)(1 / LN2) + 0.5f);
@@ -14,7 +13,8 @@ DEVICE float plain_exp(float power) {
 
 DEVICE float plain_log(float value) {
     u32 raw = __float_as_uint(value);
-    float exponent = (int)(raw >> 23) - 127, mantissa = __uint_as_float((raw & 0x7FFFFF) | 0x3F800000);
+    float exponent = (int)(raw >> 23) - 127,
+          mantissa = __uint_as_float((raw & 0x7FFFFF) | 0x3F800000);
     if (mantissa > 1.41421356237f) mantissa *= 0.5f, exponent += 1;
     float ratio = (mantissa - 1) / (mantissa + 1), square = ratio * ratio;
     float series = 2.f / 5 + square * (2.f / 7 + square * (2.f / 9));
@@ -23,7 +23,8 @@ DEVICE float plain_log(float value) {
 
 DEVICE void normal_pair(u32 one, u32 other, float* pair) {
     float length = sqrtf(-2 * plain_log(((one >> 12) + 0.5f) * 0x1p-20f));
-    float half = (((other >> 12) + 0.5f) * 0x1p-20f - 0.5f) * 3.14159265358979f, square = half * half;
+    float half = (((other >> 12) + 0.5f) * 0x1p-20f - 0.5f) * 3.14159265358979f,
+          square = half * half;
     float series = -1.f / 5040 + square * (1.f / 362880 + square * (-1.f / 39916800));
     float sine = half * (1 + square * (-1.f / 6 + square * (1.f / 120 + square * series)));
     series = -1.f / 720 + square * (1.f / 40320 + square * (-1.f / 3628800));

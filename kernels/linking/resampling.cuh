@@ -1,7 +1,6 @@
 // Which sample each new sample descends from. A block works together on arrays in shared memory.
 #include "specs/particle_filter.h"
 
-
 // Running sums of `value(sample)` into `sums`, and their total.
 template <typename T, typename Value>
 DEVICE T running_sums(T* sums, int count, Value value) {
@@ -20,7 +19,8 @@ DEVICE T running_sums(T* sums, int count, Value value) {
 template <typename T>
 DEVICE int owner(const T* sums, int count, i64 ticket) {
     int low = 0;
-    for (int half; count > 1; count -= half) half = count / 2, low += half * (sums[low + half - 1] <= ticket);
+    for (int half; count > 1; count -= half)
+        half = count / 2, low += half * (sums[low + half - 1] <= ticket);
     return low;
 }
 
@@ -36,12 +36,14 @@ struct Resampler {
         i64 all = whole = running_sums(sums, count, [&](int at) { return (i64)weights[at]; });
         if (method != RESIDUAL) return;
         whole = running_sums(sums, count, [&](int at) { return (i64)weights[at] * count % all; });
-        sure = running_sums(weights, count, [&](int at) { return (int)((i64)weights[at] * count / all); });
+        sure = running_sums(weights, count,
+                            [&](int at) { return (int)((i64)weights[at] * count / all); });
     }
 
     DEVICE int ancestor(int sample, const int* luck) const {
         if (sample < sure) return owner(copies, count, sample);
-        if (method > STRATIFIED) return owner(running, count, (i64)(luck[sample] * 0x1p-24 * whole));
+        if (method > STRATIFIED)
+            return owner(running, count, (i64)(luck[sample] * 0x1p-24 * whole));
         i64 offset = luck[method == SYSTEMATIC ? 0 : sample] * whole >> 24;
         return owner(running, count, (sample * whole + offset) / count);
     }

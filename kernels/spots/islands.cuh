@@ -2,7 +2,6 @@
 #include "device/common.cuh"
 #include "specs/spots.h"
 
-
 template <typename Pixel>
 DEVICE bool is_island(const Pixel* frame, const Pixel* background, int height, int width, int sign,
                       const float* responses, const float* peak) {
@@ -18,7 +17,8 @@ DEVICE bool is_island(const Pixel* frame, const Pixel* background, int height, i
         top += contrast(along(ray, fminf(0.2f * reach, 1)));
         rim += contrast(along(ray, reach * 0.5f));
     }
-    float plateau = fmaxf(top, rim) * 0.25f - peak[PLATEAU], ridge = response[along(0, 0)] - peak[RIDGE];
+    float plateau = fmaxf(top, rim) * 0.25f - peak[PLATEAU],
+          ridge = response[along(0, 0)] - peak[RIDGE];
     u32 on_plateau = 0, on_ridge = 0;  // a bit a ray
 #pragma unroll 1
     for (int ray = 0; ray < RAYS; ++ray) {
@@ -29,7 +29,9 @@ DEVICE bool is_island(const Pixel* frame, const Pixel* background, int height, i
             high = before + here > 2 * plateau, before = here;
         }
         on_plateau |= high << ray;
-        on_ridge |= (response[along(ray, reach)] > ridge && response[along(ray, reach * 0.7f)] > ridge) << ray;
+        on_ridge |=
+            (response[along(ray, reach)] > ridge && response[along(ray, reach * 0.7f)] > ridge)
+            << ray;
     }
     on_plateau |= on_plateau << RAYS;
     return !(on_plateau & on_plateau >> 1 & on_plateau >> 2) && !(on_ridge & on_ridge >> RAYS / 2);

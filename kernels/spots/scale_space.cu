@@ -22,15 +22,19 @@ KERNEL blur_columns(const PIXEL* __restrict__ frame, const PIXEL* __restrict__ b
         i64 at = (i64)clamped(top + row, 0, height - 1) * width + min(x, width - 1);
         return sign * ((float)frame[at] - (float)background[at]);
     };
-    for (int row = (int)threadIdx.x / WARP - halo; row < BLURRED_ROWS + halo; row += BLOCK / WARP) tile[halo + row][lane] = contrast(row);
+    for (int row = (int)threadIdx.x / WARP - halo; row < BLURRED_ROWS + halo; row += BLOCK / WARP)
+        tile[halo + row][lane] = contrast(row);
     __syncthreads();
     for (int scale = 0; scale < scales && x < width; ++scale, taps += margin) {
         int radius = radius_of(taps, margin), staged = min(radius, halo);
-        for (int row = threadIdx.x / WARP; row < min(BLURRED_ROWS, height - top); row += BLOCK / WARP) {
+        for (int row = threadIdx.x / WARP; row < min(BLURRED_ROWS, height - top);
+             row += BLOCK / WARP) {
             float total = tile[halo + row][lane] * taps[0];
             for (int tap = 1; tap <= staged; ++tap)
-                total = fmaf(tile[halo + row - tap][lane] + tile[halo + row + tap][lane], taps[tap], total);
-            for (int tap = staged + 1; tap <= radius; ++tap) total = fmaf(contrast(row - tap) + contrast(row + tap), taps[tap], total);
+                total = fmaf(tile[halo + row - tap][lane] + tile[halo + row + tap][lane], taps[tap],
+                             total);
+            for (int tap = staged + 1; tap <= radius; ++tap)
+                total = fmaf(contrast(row - tap) + contrast(row + tap), taps[tap], total);
             blurred[((i64)scale * height + top + row) * width + x] = total;
         }
     }
@@ -54,8 +58,10 @@ KERNEL blur_rows(const float* __restrict__ blurred, int height, int width,
         for (int tap = 1; tap <= staged; ++tap)
             total = fmaf(line[HALO + own - tap] + line[HALO + own + tap], taps[tap], total);
         for (int tap = staged + 1; tap <= radius; ++tap)
-            total = fmaf(row[clamped(x - tap, 0, width - 1)] + row[min(x + tap, width - 1)], taps[tap], total);
-        if (scale && x < width) responses[((i64)(scale - 1) * height + y) * width + x] = finer - total;
+            total = fmaf(row[clamped(x - tap, 0, width - 1)] + row[min(x + tap, width - 1)],
+                         taps[tap], total);
+        if (scale && x < width)
+            responses[((i64)(scale - 1) * height + y) * width + x] = finer - total;
         finer = total;
         __syncthreads();
     }

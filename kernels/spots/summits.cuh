@@ -25,7 +25,8 @@ struct Summit {
     // Of a spot, between blurs of these variances.
     DEVICE Summit(const float* middle, int stride, double fine, double coarse) {
         double patch[9], height = *middle;
-        double sharpness = (4 * height - middle[-1] - middle[1] - middle[-stride] - middle[stride]) / 2 / height;
+        double sharpness =
+            (4 * height - middle[-1] - middle[1] - middle[-stride] - middle[stride]) / 2 / height;
         sharpness = fmax(sharpness * (1 + sharpness / 5), 1e-9);
         double wider = sharpness * (coarse - fine) / 2;
         sigma = sqrt(fmax((1 + sqrt(1 + wider * wider)) / sharpness - (fine + coarse) / 2, 0.));
