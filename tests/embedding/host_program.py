@@ -98,6 +98,14 @@ def use_the_library(workers):
     assert gt.sort_live(camera, sorter)["commands"]
 
 
+def is_ours(child):
+    """Python's own tracker of semaphores lives as long as its parent."""
+    try:
+        return "resource_tracker" not in str(child.cmdline())
+    except psutil.ZombieProcess:  # a helper that has already finished
+        return True
+
+
 if __name__ == "__main__":
     os.environ.pop("GPU_TRACKER_COMPILE_ALONE", None)
     gc.freeze()  # which must not be undone
@@ -109,7 +117,6 @@ if __name__ == "__main__":
         process.take_over()
     use_the_library("with workers" in sys.argv)
     compare()
-    # Python's own tracker of semaphores lives as long as its parent.
-    if any("resource_tracker" not in str(each.cmdline()) for each in psutil.Process().children()):
+    if any(map(is_ours, psutil.Process().children())):
         changed.add("child processes")
     print(json.dumps(sorted(changed)))
