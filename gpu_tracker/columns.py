@@ -75,8 +75,8 @@ UNITS = (
 COMMANDS = (
     Column("particle", int, "", "The track's id."),
     Column("decided_frame", int, "", "The frame in which the command was made."),
-    Column("last_x", float, "length", "The particle's last sighting."),
-    Column("last_y", float, "length", "The same."),
+    Column("last_x", float, "pixels", "The particle's last sighting."),
+    Column("last_y", float, "pixels", "The same."),
     Column("arrival_frame", float, "frames", "When it will cross the nozzle line."),
     Column("lateral", float, "length", "Where along that line."),
     Column("arrival_sigma", float, "frames", "The standard error of `arrival_frame`."),
