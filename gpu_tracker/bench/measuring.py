@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..analysis.scoring import evaluate
-from ..backend import Backend, pick_backend
+from ..backend import Backend
 from ..engine import Engine, Setup
 from ..errors import log
 from ..io.recordings.frames import Frame
@@ -52,9 +52,9 @@ def measure(name: str, workload: Workload, backend: str) -> dict[str, Any]:
     result |= {"frames": len(frames), "paper_fps": workload.paper_fps}
 
     def offline() -> tuple[Any, float]:
-        setup = Setup.configured(**keywords)
-        laps = Laps(pick_backend(setup.settings.run.backend))
-        tracks = collect(Tracking.over(setup, frames))
+        job = Tracking.over(Setup.configured(**keywords), frames)
+        laps = Laps(job.engine.backend)
+        tracks = collect(job)
         laps("all")
         return tracks, laps.seconds()["all"]
 

@@ -235,7 +235,7 @@ for name in "kiln", "bedload", "hand":
     for at, frame in enumerate(scene.frames()):
         tracker.step(frame, depth=scene.depth and scene.depth(at))
     assert loaded() == before, name
-from tests import motions
+from tests.fixtures import motions
 gt.Tracker().warm_up()
 before = loaded()
 for motion in motions.vortices, motions.shaken, motions.belt_starts, motions.swirl_in_depth:
