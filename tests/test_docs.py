@@ -88,6 +88,7 @@ def examples(page):
     return re.findall(FENCED, page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
 def test_the_examples_run(cli, request, page):
     cli("simulate", "belt", "--frames", 12, "--particles", 30)

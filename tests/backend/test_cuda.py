@@ -18,6 +18,8 @@ from tests.cuda_host import kernel_files, launcher
 from tests.cuda_host.build import sanitized_environment
 from tests.fixtures.real_data import needs
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[2]
 
 

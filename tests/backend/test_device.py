@@ -13,6 +13,8 @@ from gpu_tracker.scenes import simulate
 from gpu_tracker.specs.blobs import BLOB
 from tests.cuda_host import strict_cupy
 
+pytestmark = pytest.mark.slow
+
 SCENE = simulate("belt", frames=5, particles=6, width=130, height=96)
 
 

@@ -12,6 +12,8 @@ from gpu_tracker.doctor import selfcheck
 from tests.cuda_host import kernel_files, launcher, strict_cupy
 from tests.fixtures.real_data import needs
 
+pytestmark = pytest.mark.slow
+
 # Accesses in no fixed order that do no harm, by the kernel that makes them.
 HARMLESS = {
     "elect_leaders": "a plain read spares most threads the atomic that decides",
@@ -31,7 +33,6 @@ def model(cuda):
     return ptx_model
 
 
-@pytest.mark.slow
 def test_every_kernel_agrees_with_the_cpu_and_has_no_unknown_race(model):
     with model.on_ptx(find_races=True) as (backend, trace):
         for name in selfcheck.CASES:
@@ -121,7 +122,6 @@ def test_an_estimate_follows_its_bound(model):
     assert microseconds(many, CARDS["T4"]) == (pytest.approx(expected, rel=0.01), "fp64")
 
 
-@pytest.mark.slow
 def test_a_workloads_table_names_kernels_and_lines(model):
     from tests.ptx_model.estimate import workload
 
@@ -130,7 +130,6 @@ def test_a_workloads_table_names_kernels_and_lines(model):
     assert re.search(r"^T4: \d+ µs a frame in \d+ launches", table, re.MULTILINE)
 
 
-@pytest.mark.slow
 def test_resources_come_from_the_machine_code(model):
     if not (shutil.which("nvcc") and shutil.which("nvdisasm")):
         pytest.skip("nvcc and nvdisasm are not on the PATH")

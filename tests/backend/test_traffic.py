@@ -12,6 +12,8 @@ from gpu_tracker.offline import open_feed
 from gpu_tracker.scenes import simulate
 from tests.cuda_host import strict_cupy
 
+pytestmark = pytest.mark.slow
+
 WARM, COUNTED = 12, 4
 # The scene, and the most launches in a frame.
 CASES = {

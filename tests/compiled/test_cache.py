@@ -7,6 +7,8 @@ import sys
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 # Each leaves Numba itself working, as a later release would.
 CHANGES = {
     "nothing": "",

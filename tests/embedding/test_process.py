@@ -16,6 +16,8 @@ from gpu_tracker.compiled.threads import THREADS
 from gpu_tracker.errors import collected_notes, warn
 from tests.fixtures.helpers import moving_spot
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[2]
 
 

@@ -23,6 +23,8 @@ from tests.fixtures.recordings import chessboard, record, write_video
 
 from .conftest import command, finished
 
+pytestmark = pytest.mark.slow
+
 LINES = "--set", "sorter.decide_line=100", "--set", "sorter.nozzle_line=150"
 SPOT = "--diameter", 7, "--bright"
 COMMANDS = list(typer.main.get_command(app).commands)

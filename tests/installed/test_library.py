@@ -9,6 +9,8 @@ import gpu_tracker as gt
 
 from .conftest import BIN, INSTALLED, finished
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(gt.__file__).parents[1]
 # The collector is off, so that whatever garbage the parent has left meets its end in the child.
 FORKED = """

@@ -14,6 +14,8 @@ from tests.offline.checkpoint.test_stored import STORED, assert_as_unbroken, unb
 
 from .conftest import command, started
 
+pytestmark = pytest.mark.slow
+
 LINES = "--set", "sorter.decide_line=1000", "--set", "sorter.nozzle_line=1400"
 JOBS = {
     "a video": ("track", "videos/powder.m4v"),

@@ -24,7 +24,7 @@ from tests.fixtures.recordings import SCENES, at_frame, ctrl_c, record, write_vi
 from tests.fixtures.writers import LAZY
 
 distributed = pytest.importorskip("distributed", reason="the cluster extra is not installed")
-pytestmark = pytest.mark.filterwarnings("error:this process goes on without")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error:this process goes on without")]
 LOOPBACK = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
 
 
