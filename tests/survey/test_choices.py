@@ -25,6 +25,7 @@ def scene(name, seed=0):
     return PICTURES[name](np.random.default_rng(seed))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("inverted", [False, True])
 @pytest.mark.parametrize("name", PICTURES)
 def test_each_kind_is_found_without_a_warning(name, inverted):
