@@ -2,10 +2,14 @@
 
 import os
 import resource
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
+
+import gpu_tracker
 
 pytestmark = pytest.mark.slow
 
@@ -110,3 +114,18 @@ def test_a_damaged_cache_costs_one_compilation(tmp_path, damage):
 
 def test_a_cache_with_no_room_costs_a_compilation(tmp_path):
     assert [cache_hits(tmp_path, 2000), cache_hits(tmp_path), cache_hits(tmp_path)] == [0, 0, 2]
+
+
+def test_a_changed_constant_is_compiled_in(tmp_path):
+    """Numba itself watches only the file of the function."""
+    own = Path(gpu_tracker.__file__).parent
+    shutil.copytree(own, tmp_path / own.name, ignore=shutil.ignore_patterns("__pycache__"))
+    work = (
+        "import numpy as np\n"
+        "from gpu_tracker.compiled.noise import local_noise\n"
+        "print(local_noise(np.ones((2, 4, 4), np.float32), False, np.inf)[1])"
+    )
+    command, spec = [sys.executable, "-B", "-c", work], tmp_path / "gpu_tracker/specs/image.py"
+    before = float(subprocess.check_output(command, cwd=tmp_path))
+    spec.write_text(spec.read_text("utf-8") + "PER_ROUGHNESS *= 2\n", "utf-8")
+    assert float(subprocess.check_output(command, cwd=tmp_path)) == pytest.approx(2 * before)
