@@ -2,9 +2,12 @@
 
 import copy
 import json
+import re
 from pathlib import Path
 
 import pytest
+
+from gpu_tracker import columns
 
 from .public_interface import interface
 
@@ -59,6 +62,21 @@ def test_nothing_released_is_gone_or_changed(today, release):
     released = json.loads((STORED / f"interface-{release}.json").read_text("utf-8"))
     current = with_former_defaults(today) if release == "0.1.0" else today
     assert list(losses(released, current)) == []
+
+
+def test_every_column_of_a_table_is_declared(today):
+    declared = {
+        "Sorter.step": columns.COMMANDS,
+        "sort --score": columns.COMMANDS + columns.SCORED,
+        "flights": columns.FLIGHTS,
+        "profiles": columns.PROFILES,
+    }
+    tables = [name for name in today["outputs"] if name.startswith(("track", "detect", "stitch"))]
+    assert len(tables) > 8
+    for table in *tables, *declared:
+        known = {column.name for column in declared.get(table, columns.BY_NAME.values())}
+        fixed = (name for name in today["outputs"][table] if not re.search(r"_[xy]$|\d$", name))
+        assert set(fixed) <= known, table
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.polynomial import polynomial
 
+from ..columns import FLIGHTS
 from ..config import Settings, load_settings
 from ..errors import InputError, warn
 from ..io.output import written_whole
@@ -16,17 +17,6 @@ from ..io.tables.reading import read_table, with_numbers
 from ..support.signals import unmasked
 from .polynomials import launch_before, robust_polynomial
 
-_COLUMNS = (
-    "particle",
-    "first_frame",
-    "last_frame",
-    "flight_time",
-    "ignition_time",
-    "vx",
-    "vy",
-    "vz",
-    "speed",
-)
 _MEASURED = "z", "x3d", "y3d", "brightness"
 _IGNITION = 1.4  # least ratio of brightness after to before
 
@@ -63,7 +53,8 @@ def flights(
         if np.count_nonzero(~np.isnan(columns["z"][own])) > degree + 1
     ]
     powers = (f"{axis}{power}" for axis in "xyz" for power in range(degree + 1))
-    result = pd.DataFrame(rows, columns=[*_COLUMNS, *powers, "launch_frame"])
+    *names, last = (column.name for column in FLIGHTS)
+    result = pd.DataFrame(rows, columns=[*names, *powers, last])
     if len(table) and not rows:
         warn("no track has enough depth for a flight: check --depth and depth.scale")
     elif rows:
