@@ -19,6 +19,7 @@ from gpu_tracker.specs.fuel import (
     FUEL,
     HEIGHT,
     KEPT,
+    MEMBERS,
     PER_CLUSTER,
     PLACE,
     RADIUS,
@@ -30,7 +31,14 @@ from gpu_tracker.specs.fuel import (
     START,
     STATE,
     STRENGTH,
+    SUM_PLACE,
+    SUM_SQUARES,
+    SUM_X,
+    SUM_Y,
     WEAK,
+    WEIGHT,
+    WEIGHTED_X,
+    WEIGHTED_Y,
     WIDTH,
     Clustering,
     FuelPlan,
@@ -230,11 +238,12 @@ def _described(
                 sums[numbers[leader], part] += parts[part]
     for cluster in range(count):
         own, out = sums[cluster], clusters[cluster]
-        x, y = own[1] / own[0], own[2] / own[0]
-        square = (own[6] - 2 * (x * own[4] + y * own[5])) / own[3] + x * x + y * y
+        x, y = own[WEIGHTED_X] / own[WEIGHT], own[WEIGHTED_Y] / own[WEIGHT]
+        about = own[SUM_SQUARES] - 2 * (x * own[SUM_X] + y * own[SUM_Y])
+        square = about / own[MEMBERS] + x * x + y * y
         out[X], out[Y], out[RADIUS] = x, y, math.sqrt(2 * max(square, 0))
         for axis in range(3):
-            out[PLACE + axis] = own[7 + axis] / own[3]
+            out[PLACE + axis] = own[SUM_PLACE + axis] / own[MEMBERS]
     return clusters
 
 

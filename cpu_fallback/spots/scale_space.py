@@ -11,9 +11,10 @@ from gpu_tracker.compiled import inline, jit
 from gpu_tracker.compiled.memory import aligned
 from gpu_tracker.compiled.simd import FEW, LANES, bits, load, multiply_add, store, trailing_zeros
 from gpu_tracker.compiled.threads import in_bands
+from gpu_tracker.specs.spots import COLUMN, LEVEL, ROW
 
 _BLOCK = 8  # rows that are blurred down the columns together
-_LEVEL, _ROW, _COLUMN, _PATCH = range(4)
+PATCH = COLUMN + 1  # where a peak's 3×3 responses follow its place
 
 
 def gaussian_differences(
@@ -192,13 +193,13 @@ def _find_peaks(
                 if _is_peak(responses, level, row, x):
                     places[found] = line << 32 | x
                     found += 1
-    peaks = np.empty((found, _PATCH + 9))
+    peaks = np.empty((found, PATCH + 9))
     for peak in range(found):
         (level, row), x = (
             divmod(np.int32(places[peak] >> 32), np.int32(height)),
             np.int32(places[peak]),
         )
-        peaks[peak, _LEVEL], peaks[peak, _ROW], peaks[peak, _COLUMN] = level, row, x
+        peaks[peak, LEVEL], peaks[peak, ROW], peaks[peak, COLUMN] = level, row, x
         for place in range(9):
-            peaks[peak, _PATCH + place] = responses[level, row - 1 + place // 3, x - 1 + place % 3]
+            peaks[peak, PATCH + place] = responses[level, row - 1 + place // 3, x - 1 + place % 3]
     return peaks

@@ -9,12 +9,22 @@ from gpu_tracker.compiled.noise import cell_at, excess, local_noise
 from gpu_tracker.specs.device import Later
 from gpu_tracker.specs.image import CELL
 from gpu_tracker.specs.records import packed
-from gpu_tracker.specs.spots import COARSE, FINE, NOISE_GAIN, PER_PEAK, SPOT, SpotPlan
+from gpu_tracker.specs.spots import (
+    COARSE,
+    COLUMN,
+    FINE,
+    LEVEL,
+    NOISE_GAIN,
+    PER_PEAK,
+    ROW,
+    SPOT,
+    SpotPlan,
+)
 
 from ..image.cells import cell_statistics
 from ..image.levels import differences
 from .islands import are_islands
-from .scale_space import find_peaks, gaussian_differences
+from .scale_space import PATCH, find_peaks, gaussian_differences
 from .summits import spot_in
 
 
@@ -85,16 +95,16 @@ def _described(
     rows, asked = np.empty(len(peaks), SPOT), np.empty((len(peaks), PER_PEAK), np.float32)
     for peak in peaks:
         for place in range(9):
-            patch[place] = peak[3 + place]
-        level, contrast = int(peak[0]), patch[4] / plan.gain
+            patch[place] = peak[PATCH + place]
+        level, contrast = int(peak[LEVEL]), patch[4] / plan.gain
         fine, coarse = scales[level, FINE], scales[level, COARSE]
         dx, dy, elongation, sigma = spot_in(patch, fine**2, coarse**2)
-        x, y, falls = peak[2] + dx, peak[1] + dy, (plan.ridge * plan.gain, plan.prominence)
+        x, y, falls = peak[COLUMN] + dx, peak[ROW] + dy, (plan.ridge * plan.gain, plan.prominence)
         own = cell_at(noise, x, y) * _near_edge(x, y, level, edges, *shape) if len(noise) else 0
         spot = rows[count]
         spot.x, spot.y, spot.level, spot.contrast = x, y, level, contrast
         spot.size, spot.elongation = sigma, elongation
-        spot.order = (level * shape[0] + int(peak[1])) * shape[1] + int(peak[2])
+        spot.order = (level * shape[0] + int(peak[ROW])) * shape[1] + int(peak[COLUMN])
         for at, value in enumerate(
             (float(level), y, x, plan.reach * fine, falls[0] * contrast, falls[1] * contrast)
         ):

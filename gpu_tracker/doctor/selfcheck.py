@@ -23,6 +23,7 @@ from ..linking.particle_filter import ParticleFilter
 from ..scenes import simulate
 from ..specs.kalman import AGE, ELAPSED, FARTHEST, FLOW, INPUT_ROWS, MOTION, ORIGIN, SPREAD
 from ..specs.particle_filter import RESAMPLERS
+from ..specs.patches import SIDE
 
 TOLERANCE = 1e-4
 _PIXEL_TYPES = np.uint8, np.uint16, np.float32
@@ -247,7 +248,10 @@ def _particle_filter(backend: Backend, random: np.random.Generator) -> Iterator[
 def _patches(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray]:
     slots = np.array([2, 0, 3, 1], np.int32)
     for reach, dtype in enumerate(_PIXEL_TYPES):
-        bank, image = backend.zeros((4, 16, 16), np.float32), backend.upload(_image(random, dtype))
+        bank, image = (
+            backend.zeros((4, SIDE, SIDE), np.float32),
+            backend.upload(_image(random, dtype)),
+        )
         backend.extract_patches(image, random.uniform(0, 30, (4, 2)), 0.7, slots, bank)
         yield backend.download(bank)
         yield backend.zncc(bank, slots, slots // 2, reach)

@@ -14,6 +14,7 @@ from ..io.recordings.frames import Frame
 from ..io.recordings.stacks import check_size
 from ..scenes import simulate
 from ..sorting.decisions import Decider
+from ..specs.patches import SIDE
 from ..support import interrupts
 from ..support.signals import uninterrupted
 
@@ -54,7 +55,7 @@ def warm_up(real: Engine, like: Any, depth_like: Any = None) -> None:
         _link_surprises(Engine(Setup(points_alone)))
     if settings.appearance.measure == "zncc":  # which a scene with no close call would not reach
         slots = np.zeros(1, np.int32)
-        real.backend.zncc(real.backend.zeros((1, 16, 16), np.float32), slots, slots, 1)
+        real.backend.zncc(real.backend.zeros((1, SIDE, SIDE), np.float32), slots, slots, 1)
 
 
 @uninterrupted

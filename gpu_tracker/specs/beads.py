@@ -47,7 +47,8 @@ NO_BLACK = 0.66  # of the light: if nothing is darker, no black bead is in view
 DIMMEST = 0.6  # a block's light is at least this share of the brightest in its column
 QUIET, NOISY = 0.018, 0.04  # between these shares of the light, noise is smoothed more and more
 MOST_SMOOTHING = 0.25  # the side tap of that smoothing
-USUAL_RIM, LEEWAY = 0.3, 0.15  # a rim's depth from a linear camera, and how far off it may be
+USUAL_RIM = 0.3  # the logarithm of the light beside a rim over that on it, as it usually is
+LEEWAY = 0.15  # the tone curve stays as it is while the logarithm of its power is within this
 FEWEST_RIMS, TONE_PROBES = 20, 16384  # to estimate the tone curve: rims found, and pixels tried
 
 # Rings.

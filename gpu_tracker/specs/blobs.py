@@ -50,7 +50,8 @@ IN_FLIGHT = 4  # words a warp: one load of a byte a thread would leave the bus i
 ROWS, BLOBS, UNTRIMMED, CLUMPS, BOXES, PIECES = range(6)  # the lists whose lengths are counted
 # A blob's sums of integers, and then their number.
 AREA, SUM_X, SUM_Y, SUM_XX, SUM_XY, SUM_YY, LEFT, TOP, RIGHT, BOTTOM, FIRST, SUMS = range(12)
-LIGHTS = 6  # its sums of floats: two of the frame, three of colours, and the pixels in those
+# Its sums of floats. While it is trimmed, the first two hold the contrast and its square.
+INTENSITY, CONTRAST, RED, GREEN, BLUE, COLOURED, LIGHTS = range(7)
 
 
 class BlobSearch(Protocol):

@@ -82,7 +82,9 @@ PAIRS = 1024  # of neighbours, on which the cloud's density and noise are measur
 SHOWN = 32  # the most depths that are looked at on one keypoint
 WALL_SHARE, WALL_POINTS = 0.02, 500  # a first cluster with more of the points is wall
 RADIUS, PLACE, PER_CLUSTER = 2, 3, 6  # a cluster's row, after its x and y
-CLUSTER_SUMS = 10  # weight, weighted x and y, count, x, y, their squares, and the place
+# Its sums over points. The place takes three.
+WEIGHT, WEIGHTED_X, WEIGHTED_Y, MEMBERS, SUM_X, SUM_Y, SUM_SQUARES, SUM_PLACE = range(8)
+CLUSTER_SUMS = SUM_PLACE + 3
 
 Clustering: TypeAlias = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """In place of DBSCAN: from points and their clouds on the host, each one's leader or -1."""

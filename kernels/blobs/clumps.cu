@@ -238,7 +238,7 @@ KERNEL split_clumps(const int* clumps, const int* counts, const u64* sums, int a
         return inner && blob == labels.at(bit / WARP, words[bit / WARP], bit % WARP);
     };
     float offset = levels[OFFSET];
-    double mean = lights[(i64)LIGHTS * blob + 1] / sums[AREA] - offset;
+    double mean = lights[(i64)LIGHTS * blob + CONTRAST] / sums[AREA] - offset;
     Parting plain = {};
 #pragma unroll 1
     for (int cut = 0, last = 0; cut <= CUTS; ++cut) {

@@ -1,13 +1,14 @@
 // A blob's place and shape from its sums, as in cpu_fallback/blobs/moments.py.
 #include "device/common.cuh"
+#include "specs/blobs.h"
 
 struct Shape {
     double area, x, y, xx, xy, yy;
 
     template <typename T>
-    DEVICE Shape(const T* sums) : area(sums[0]), x(sums[1] / area), y(sums[2] / area) {
-        xx = sums[3] / area - x * x + 1. / 12, yy = sums[5] / area - y * y + 1. / 12;
-        xy = sums[4] / area - x * y;
+    DEVICE Shape(const T* sums) : area(sums[AREA]), x(sums[SUM_X] / area), y(sums[SUM_Y] / area) {
+        xx = sums[SUM_XX] / area - x * x + 1. / 12, yy = sums[SUM_YY] / area - y * y + 1. / 12;
+        xy = sums[SUM_XY] / area - x * y;
     }
     DEVICE double fullness() const {
         return area / (4 * 3.141592653589793 * sqrt(xx * yy - xy * xy));

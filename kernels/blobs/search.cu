@@ -165,7 +165,7 @@ KERNEL sum_colours(const PIXEL* colour, i64 origin, int stride, int channels, in
         [&](const Light* parts, i64 blob, u32, u32) {
 #pragma unroll
             for (int part = 0; part < 4; ++part)
-                atomicAdd(lights + LIGHTS * blob + 2 + part, (double)parts[part]);
+                atomicAdd(lights + LIGHTS * blob + RED + part, (double)parts[part]);
         });
 }
 
@@ -182,9 +182,11 @@ KERNEL list_blobs(const u64* sums, const double* lights, int blobs, int pieces, 
     Blob& row = rows[place];
     row.area = own[AREA], row.sum_x = own[SUM_X], row.sum_y = own[SUM_Y];
     row.sum_xx = own[SUM_XX], row.sum_xy = own[SUM_XY], row.sum_yy = own[SUM_YY];
-    row.sum_intensity = light[0], row.sum_contrast = light[1] - levels[OFFSET] * own[AREA];
+    row.sum_intensity = light[INTENSITY],
+    row.sum_contrast = light[CONTRAST] - levels[OFFSET] * own[AREA];
     row.left = own[LEFT], row.top = own[TOP], row.right = own[RIGHT], row.bottom = own[BOTTOM];
-    double coloured = fmax(light[5], 1.);
-    row.red = light[2] / coloured, row.green = light[3] / coloured, row.blue = light[4] / coloured;
+    double coloured = fmax(light[COLOURED], 1.);
+    row.red = light[RED] / coloured, row.green = light[GREEN] / coloured,
+    row.blue = light[BLUE] / coloured;
     row.order = (int)own[FIRST] / stride * ROW_ORDER + (int)own[FIRST] % stride;
 }

@@ -116,10 +116,12 @@ KERNEL list_clusters(const double* sums, const int* leaders, int room, int* coun
     if (point >= room || leaders[point] != point) return;
     const double* own = sums + CLUSTER_SUMS * point;
     double* out = clusters + (i64)PER_CLUSTER * atomicAdd(counts + CLUSTERS, 1);
-    double x = out[X] = own[1] / own[0], y = out[Y] = own[2] / own[0];
+    double x = out[X] = own[WEIGHTED_X] / own[WEIGHT], y = out[Y] = own[WEIGHTED_Y] / own[WEIGHT];
     out[RADIUS] =
-        sqrt(2 * fmax((own[6] - 2 * (x * own[4] + y * own[5])) / own[3] + x * x + y * y, 0.));
-    for (int axis = 0; axis < 3; ++axis) out[PLACE + axis] = own[7 + axis] / own[3];
+        sqrt(2 * fmax((own[SUM_SQUARES] - 2 * (x * own[SUM_X] + y * own[SUM_Y])) / own[MEMBERS] +
+                          x * x + y * y,
+                      0.));
+    for (int axis = 0; axis < 3; ++axis) out[PLACE + axis] = own[SUM_PLACE + axis] / own[MEMBERS];
 }
 
 // Threads that mark one cluster as `taken` write the same.
@@ -143,7 +145,7 @@ KERNEL meet_clusters(const PIXEL* frame, const PIXEL* background, int height, in
         if (!meet(own, other)) continue;
         bool behind = sqrt(squared(own, other)) > 1.2 * own[SIZE] &&
                       other[RADIUS] > fmax(0.7 * own[SIZE], 4.) &&
-                      fabs(other[5] / clusters[PER_CLUSTER * best + 5] - 1) > 0.01;
+                      fabs(other[PLACE + 2] / clusters[PER_CLUSTER * best + PLACE + 2] - 1) > 0.01;
         if (!behind && !images.valley(levels[NOISE], own, other)) taken[cluster] = 1;
     }
 }
