@@ -18,7 +18,7 @@ from gpu_tracker.cli import app
 from gpu_tracker.config import load_settings
 from gpu_tracker.config.writing import write_config
 from gpu_tracker.fitting.recording import fit_recording
-from gpu_tracker.io.recordings.frames import open_recording
+from gpu_tracker.io.open_recording import open_recording
 from gpu_tracker.io.recordings.images import write_png
 from gpu_tracker.scenes import simulate
 from gpu_tracker.scenes.kiln import FUELS

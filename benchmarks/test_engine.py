@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 import gpu_tracker as gt
 from gpu_tracker.bench.workloads import WORKLOADS
-from gpu_tracker.io.recordings.frames import open_recording
+from gpu_tracker.io.open_recording import open_recording
 from gpu_tracker.scenes import simulate
 from tests.fixtures.helpers import right_links, walkers
 

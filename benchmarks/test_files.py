@@ -9,7 +9,7 @@ import tifffile
 
 import gpu_tracker as gt
 from gpu_tracker.bench.workloads import WORKLOADS
-from gpu_tracker.io.recordings.frames import open_recording
+from gpu_tracker.io.open_recording import open_recording
 from gpu_tracker.offline import Tracking
 from gpu_tracker.offline.execution.task import Task
 from gpu_tracker.scenes import simulate

@@ -5,7 +5,7 @@ import pytest
 
 import gpu_tracker as gt
 from gpu_tracker.engine import Engine, Setup
-from gpu_tracker.io.recordings.frames import open_recording
+from gpu_tracker.io.open_recording import open_recording
 from gpu_tracker.survey.bursts import entrance_to
 from tests.fixtures import pictures
 from tests.fixtures.recordings import write_video

@@ -9,7 +9,7 @@ from .config import load_settings
 from .config.keywords import Pathname, Picture, keywords_of
 from .engine import Setup
 from .errors import InputError
-from .io.tables.reading import is_table, read_table
+from .io.read_table import is_table, read_table
 from .offline import Detecting, Job, TableFeed, Tracking, collect
 from .offline.cluster import connected
 from .support.signals import uninterrupted, unmasked

@@ -13,7 +13,8 @@ from ..columns import FLIGHTS
 from ..config import Settings, load_settings
 from ..errors import InputError, warn
 from ..io.output import written_whole
-from ..io.tables.reading import read_table, with_numbers
+from ..io.read_table import read_table
+from ..io.tables.checking import with_numbers
 from ..support.signals import unmasked
 from .polynomials import launch_before, robust_polynomial
 

@@ -10,8 +10,9 @@ import pandas as pd
 
 from ..config import load_settings
 from ..errors import InputError
+from ..io.read_table import read_table
+from ..io.tables.checking import with_numbers
 from ..io.tables.numbering import period_of
-from ..io.tables.reading import read_table, with_numbers
 
 _MOST_LAYERS = 100_000
 

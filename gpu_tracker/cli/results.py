@@ -28,7 +28,7 @@ def report(
 
     from ..config import load_settings
     from ..io.output import check_output
-    from ..io.tables.reading import read_table
+    from ..io.read_table import read_table
     from ..offline.execution.saved_settings import settings_beside
     from ..reporting.overlays import write_film
     from ..reporting.page import write_report

@@ -43,7 +43,7 @@ def detect(
 ) -> None:
     """Frames to a table of detections."""
     from ..io.output import check_output
-    from ..io.tables.reading import is_table, read_table
+    from ..io.read_table import is_table, read_table
     from ..offline import Detecting
 
     if table := next(filter(is_table, source), None):
@@ -52,7 +52,7 @@ def detect(
     if preview is None:
         _carry_out(tasks, shared)
         return
-    from ..io.recordings.frames import open_recording
+    from ..io.open_recording import open_recording
     from ..io.recordings.images import write_png
     from ..io.recordings.stacks import Reading
     from ..reporting.preview import comparison, three_frames
@@ -130,7 +130,7 @@ def in_memory(job: "Job", timed: bool = True) -> "pd.DataFrame":
 def _tasks(
     kind: "type[Job]", shared: Shared, keywords: dict[str, Any], sources: list[Path], output: str
 ) -> "list[Task]":
-    from ..io.tables.reading import is_table
+    from ..io.read_table import is_table
     from ..offline.execution.batch import outputs_for
     from ..offline.execution.task import Task
 
@@ -159,7 +159,7 @@ def _only(tasks: "list[Task]", option: str) -> "Task":
 def _client(shared: Shared, tasks: "list[Task]") -> Any:
     """What is wrong for every task is refused once, before any worker starts."""
     from ..engine import Engine
-    from ..io.tables.reading import is_table
+    from ..io.read_table import is_table
     from ..io.tables.writing import check_table_name
     from ..offline.cluster import connected
 

@@ -9,7 +9,7 @@ import pandas as pd
 from ..config import Settings
 from ..engine import Engine, Setup
 from ..errors import InputError, warn
-from ..io.tables.reading import is_table, read_table
+from ..io.read_table import is_table, read_table
 from ..offline import Feed, Tracking, collect, open_feed
 from ..offline.jobs.crossings import SCORED_SIGHTINGS, arrival_errors
 from ..offline.jobs.sorting import Sorting

@@ -13,7 +13,8 @@ from .interop.mot import write_mot
 from .interop.napari import write_napari
 from .interop.trackmate import write_trackmate
 from .output import check_output, written_whole
-from .tables.reading import axes_of, read_table
+from .read_table import read_table
+from .tables.checking import axes_of
 
 
 def export(tracks: Any, path: str | os.PathLike[str], format: str) -> None:

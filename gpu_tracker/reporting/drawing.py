@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..frames.pixels import as_grey
-from ..io.recordings.frames import open_recording
+from ..io.open_recording import open_recording
 
 _SUBPIXEL_BITS = 4
 

@@ -18,10 +18,10 @@ from ..analysis.checks import doubts_about, steps_of
 from ..config import Settings
 from ..detection.detectors import detector_of
 from ..errors import InputError
+from ..io.open_recording import open_recording
 from ..io.output import written_whole
-from ..io.recordings.frames import open_recording
 from ..io.recordings.stacks import Reading
-from ..io.tables.reading import with_numbers
+from ..io.tables.checking import with_numbers
 from .drawing import displayed
 from .plots import plots
 from .preview import comparison

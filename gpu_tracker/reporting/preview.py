@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..config import Settings
 from ..frames.view import load_pictures
-from ..io.recordings.frames import open_recording
+from ..io.open_recording import open_recording
 from ..io.recordings.stacks import Reading
 from ..survey.bursts import SHARES, bursts_among, bursts_at, entrance_to, opening_of
 from ..survey.candidates import Candidate, Given, can_be_surveyed

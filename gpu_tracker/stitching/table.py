@@ -8,8 +8,8 @@ import pandas as pd
 
 from ..config.sections.stitching import Stitch
 from ..errors import InputError, log
+from ..io.tables.checking import with_numbers
 from ..io.tables.numbering import Numbering
-from ..io.tables.reading import with_numbers
 from ..linking.history import LASTING, LONGEST_BRIDGE
 from ..support.rows import take_with_holes
 from .joining import Joiner

@@ -12,8 +12,8 @@ import pytest
 import tifffile
 
 import gpu_tracker as gt
-from gpu_tracker.io.recordings.frames import open_recording
-from gpu_tracker.io.tables.reading import read_table
+from gpu_tracker.io.open_recording import open_recording
+from gpu_tracker.io.read_table import read_table
 from gpu_tracker.scenes.base import expose, paint_discs
 from tests.fixtures.helpers import distances, moving_spot, spot_frame
 

@@ -14,7 +14,7 @@ import pytest
 import tifffile
 
 import gpu_tracker as gt
-from gpu_tracker.io.recordings.frames import open_recording
+from gpu_tracker.io.open_recording import open_recording
 from gpu_tracker.io.recordings.images import write_png
 from gpu_tracker.offline import Tracking
 from gpu_tracker.offline.execution.batch import outputs_for

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import gpu_tracker as gt
-from gpu_tracker.io.recordings.frames import open_recording
+from gpu_tracker.io.open_recording import open_recording
 from gpu_tracker.survey import survey
 from tests.fixtures import pictures
 from tests.fixtures.real_data import share_of_trackpys_particles

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...io.tables.reading import is_numeric
+from ...io.tables.checking import is_numeric
 from .pairs import Rows
 
 

@@ -9,8 +9,9 @@ import pandas as pd
 
 from ...errors import InputError, suggestion
 from ...io.interop.mot import is_mot
+from ...io.read_table import read_table
+from ...io.tables.checking import axes_of
 from ...io.tables.numbering import Numbering
-from ...io.tables.reading import axes_of, read_table
 from ...support.signals import unmasked
 from .challenge import challenge_scores, pair_tracks
 from .clear import clear_matches

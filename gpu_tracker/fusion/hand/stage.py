@@ -18,8 +18,8 @@ from ...detection.stage import Stage
 from ...errors import InputError, warn
 from ...frames.depth import as_depth
 from ...frames.pixels import as_pixels
+from ...io.read_table import read_table
 from ...io.recordings.frames import Frame
-from ...io.tables.reading import read_table
 from ...linking.base import Linker, Links
 from ...support.resumable import State
 from ..cue_filter import CueFilter

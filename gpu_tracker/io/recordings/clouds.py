@@ -1,10 +1,18 @@
 """Point clouds in PLY files."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 
 from ...errors import InputError
+from .stacks import Reading, Stack
+
+
+@contextmanager
+def cloud_stack(path: Path, reading: Reading) -> Iterator[Stack]:
+    yield Stack(1, lambda _: read_cloud(path))
 
 
 def read_cloud(path: Path) -> np.ndarray:

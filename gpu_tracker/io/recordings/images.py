@@ -21,7 +21,7 @@ TIFF_MARKS = b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"
 
 
 @contextmanager
-def picture_stack(path: Path, reading: Reading, inside: str = "") -> Iterator[Stack]:
+def picture_stack(path: Path, reading: Reading) -> Iterator[Stack]:
     data = path.read_bytes()
     head = data[: data.find(b"IDAT")] if data.startswith(b"\x89PNG") else b""
     if b"acTL" not in head and not (data[8:16] == b"WEBPVP8X" and data[20] & 2):
@@ -48,7 +48,7 @@ def read_image(path: Path) -> np.ndarray:
         data = path.read_bytes()
         if not data.startswith(TIFF_MARKS):
             return _decoded(data, path)
-        with tiff_stack(path, Reading(), alone=False) as stack:
+        with tiff_stack(path, Reading(alone=False)) as stack:
             return stack.read(0)
 
 

@@ -3,14 +3,13 @@
 import glob
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from decimal import Decimal
 from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Any
 
 from ...errors import InputError, warn
-from .images import IMAGE_SUFFIXES
 
 _NUMBER = re.compile(r"(-?[0-9]+(?:\.[0-9]+)?)")
 _NOT_TIME = re.compile(
@@ -18,19 +17,19 @@ _NOT_TIME = re.compile(
 )
 
 
-def list_files(source: Path) -> list[Path]:
-    """The pictures of a folder or glob, or else its other files of frames."""
+def list_files(source: Path, kinds: Sequence[Collection[str]]) -> list[Path]:
+    """The files of a folder or glob that have the first of these `kinds` of suffixes."""
     try:
         found = list(source.iterdir()) if source.is_dir() else _matches(source)
         files = [path for path in found if not path.name.startswith(".") and not path.is_dir()]
     except OSError as error:
         raise InputError(f"cannot read {source}: {error.strerror}") from None
-    for suffixes in IMAGE_SUFFIXES, {".npy"}, {".ply"}, {".raw", ".bin"}:
+    for suffixes in kinds:
         if pictures := [path for path in files if path.suffix.lower() in suffixes]:
             return sorted(pictures)
     if not files and not source.is_dir():
         raise InputError(f"{source} does not exist")
-    raise InputError(f"{source} holds no pictures ({', '.join(sorted(IMAGE_SUFFIXES))})")
+    raise InputError(f"{source} holds no pictures ({', '.join(sorted(kinds[0]))})")
 
 
 def _matches(pattern: Path) -> list[Path]:

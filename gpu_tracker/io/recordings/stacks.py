@@ -13,6 +13,7 @@ from ...errors import InputError
 
 _AXES = {"C": "channels", "Z": "slices", "P": "positions", "T": "times"}
 _MOST_CHANNELS = 7
+MOSAIC = "The frames are a raw colour mosaic. For their colours, set input.bayer."
 
 
 class Reading(NamedTuple):
@@ -24,10 +25,18 @@ class Reading(NamedTuple):
     raw_type: str = "uint8"
     raw_offset: int = 0
     frame_pixels: float = math.inf
+    inside: str = ""
+    """The array's name, in a file that holds several."""
+    alone: bool = True
+    """False for a file among others, whose planes are then a picture's colours."""
 
     @classmethod
     def of(cls, settings: Any) -> "Reading":
-        given = {name: getattr(settings.input, name) for name in cls._fields[:-1]}
+        given = {
+            name: getattr(settings.input, name)
+            for name in cls._fields
+            if name in type(settings.input).model_fields
+        }
         return cls(**given, frame_pixels=settings.limits.frame_pixels)
 
 
@@ -147,3 +156,7 @@ def blaming(path: object, extra: str = "", where: str = "") -> Iterator[None]:
         if isinstance(error, PermissionError | FileNotFoundError):
             raise InputError(f"cannot read {path}: {error.strerror or error}") from None
         raise InputError(f"{path} is truncated or damaged{where}: {error}") from None
+
+
+def unsupported(path: Path, what: str) -> InputError:
+    return InputError(f"{path} is {what}, which is not supported: export it as a TIFF stack")

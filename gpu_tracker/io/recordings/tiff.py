@@ -10,7 +10,7 @@ from typing import Any
 import cv2
 import numpy as np
 
-from .arrays import read_at
+from .binary import read_at
 from .stacks import Axes, Reading, Stack, oriented
 
 _SECONDS = {"s": 1, "sec": 1, "second": 1, "ms": 1e-3, "msec": 1e-3, "millisecond": 1e-3}
@@ -28,10 +28,7 @@ _ORIENTATION = 274
 
 
 @contextmanager
-def tiff_stack(
-    path: Path, reading: Reading, inside: str = "", alone: bool = True
-) -> Iterator[Stack]:
-    """`alone` is False for a file among others, whose planes are then a picture's colours."""
+def tiff_stack(path: Path, reading: Reading) -> Iterator[Stack]:
     import tifffile
 
     with path.open("rb") as file:
@@ -39,10 +36,7 @@ def tiff_stack(
         flags: dict[str, Any] = {} if b"+" in file.read(4) else {"is_scanimage": False}
     with tifffile.TiffFile(path, **flags) as tiff:
         first, described = tiff.pages.first, _described_series(tiff)
-        if described:
-            stack = _of_series(tiff, described, path, reading, alone)
-        else:
-            stack = _of_pages(tiff, first)
+        stack = _of_series(tiff, described, path, reading) if described else _of_pages(tiff, first)
         if not tiff.is_ome or not described:
             tiff.filehandle.seek(tiff.pages.next_page_offset)  # tifffile only logs a broken chain
             declared = (tiff.imagej_metadata or {}).get("images", 0) if not described else 0
@@ -83,11 +77,11 @@ def _page(tiff: Any, number: int) -> Any:
     return tiff.pages[number].aspage()
 
 
-def _of_series(tiff: Any, every: list[Any], path: Path, reading: Reading, alone: bool) -> Stack:
+def _of_series(tiff: Any, every: list[Any], path: Path, reading: Reading) -> Stack:
     series, page = every[0], every[0].keyframe
     letters = series.axes.replace("R", "P") if "P" not in series.axes else series.axes
     # tifffile itself stores 3 or 4 grey frames as the planes of one colour page.
-    if letters == "SYX" and ((alone and series.kind == "shaped") or series.shape[0] > 4):
+    if letters == "SYX" and ((reading.alone and series.kind == "shaped") or series.shape[0] > 4):
         letters = "QYX"
     axes = Axes("P" + letters, (len(every), *series.shape), path, reading.axes)
     outer = next(at for at in range(len(letters) + 1) if math.prod(series.shape[at:]) <= page.size)
@@ -113,7 +107,7 @@ def _of_series(tiff: Any, every: list[Any], path: Path, reading: Reading, alone:
         stack.files = list(map(Path, dict.fromkeys(held)))
     if axes.tagged in ("C", "Z") and "time" not in (reading.axes or ""):
         taken = f"the axis {axes.tagged} of {path} is taken for time: see input.axes"
-        if not alone:
+        if not reading.alone:
             stack.doubts.append(taken)
         elif axes.tagged == "C":
             stack.note = f"With so many channels, {taken}."

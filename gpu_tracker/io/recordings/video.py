@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
 from copy import copy
+from functools import partial
 from itertools import dropwhile, islice
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,12 +16,40 @@ from av.video.reformatter import VideoReformatter
 
 from ...errors import InputError, warn
 from .clock import Clock
+from .frames import Frame, Index, Recording, read_ahead
+from .stacks import Reading, check_size
 
 _SAMPLE, _SAMPLE_BYTES = 600, 256 << 20  # of the packets that give the period
 # Before version 19, PyAV refuses a file whose title is not UTF-8 unless it is told otherwise.
 _ANY_METADATA: dict[str, Any] = (
     {"metadata_errors": "replace"} if int(av.__version__.partition(".")[0]) < 19 else {}
 )
+
+
+def video_recording(path: Path, reading: Reading) -> Recording:
+    video = Video(path.absolute(), str(path), reading.fps)
+    check_size(video, reading.frame_pixels, path)
+
+    def indexed() -> Index | None:
+        if (found := video.index()) is None:
+            return None
+        return Index(
+            found.count,
+            lambda start, _: partial(_frames_from, video, found.entry(start) if start else None),
+        )
+
+    def near(share: float) -> Iterator[Frame]:
+        return (Frame(*pair, str(path)) for pair in video.near(share))
+
+    return Recording(_frames_from(video, None), video.declared, None, [path], indexed, near)
+
+
+def _frames_from(video: "Video", entry: "Entry | None") -> Iterator[Frame]:
+    decoded = enumerate(video.frames(entry), entry.number if entry else 0)
+    return read_ahead(
+        Frame(pixels, tick, f"frame {index} of {video.name}", offset=offset)
+        for index, (pixels, tick, offset) in decoded
+    )
 
 
 class Entry(NamedTuple):

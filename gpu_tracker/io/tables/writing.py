@@ -14,7 +14,7 @@ from ...errors import InputError
 from ..numerals import NUMBER
 from ..output import written_whole
 from .csv_dialect import FORMULA
-from .reading import PARQUET_SUFFIXES
+from .files import PARQUET_SUFFIXES
 
 _LINES = 8192  # made at once
 

@@ -10,9 +10,10 @@ from ...errors import InputError
 from ..interop.challenge import from_challenge
 from ..interop.trackmate import from_session
 from ..text import read_text
+from .files import IsHeader
 
 
-def read_xml(path: Path) -> pd.DataFrame:
+def read_xml(path: Path, _: IsHeader) -> pd.DataFrame:
     text = re.sub(r"^\s*<\?xml[^>]*>", "", read_text(path))
     if "<!ENTITY" in text:
         raise InputError(f"{path} declares XML entities, which a file of tracks has no use for")

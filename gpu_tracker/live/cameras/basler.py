@@ -13,6 +13,7 @@ import cv2
 import numpy as np
 
 from ...errors import InputError, log, warn
+from ...io.formats import SERIES
 from ...io.recordings.images import read_image
 from ...io.recordings.sequences import list_files, one_series
 from .camera import Exposure
@@ -114,7 +115,7 @@ class Emulator(Basler):
         os.environ["PYLON_CAMEMU"] = "1"
         factory, self.files = (
             _pylon().TlFactory.GetInstance(),
-            one_series(list_files(folder), folder),
+            one_series(list_files(folder, SERIES), folder),
         )
         self._links = tempfile.TemporaryDirectory(prefix="gpu-tracker-")
         # The emulator takes every file in a folder, and f10 before f2.

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from ...errors import InputError
-from ...io.recordings.frames import open_recording
+from ...io.open_recording import open_recording
 from ...io.recordings.stacks import Reading
 
 

@@ -11,7 +11,7 @@ from ...detection.base import no_detections
 from ...detection.detections import Detections
 from ...engine import Setup
 from ...errors import InputError
-from ...io.tables.reading import is_table
+from ...io.read_table import is_table
 from ...support import interrupts
 from ...support.resumable import Resumable, Stored
 from ...support.rows import Rows

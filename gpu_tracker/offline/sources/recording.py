@@ -10,8 +10,9 @@ from ...detection.detections import Detections
 from ...detection.stage import Stage
 from ...engine import Engine, Setup
 from ...errors import InputError
-from ...io.recordings.formats import split_inside
-from ...io.recordings.frames import Frame, Index, Mark, Recording, open_recording, with_depth
+from ...io.formats import split_inside
+from ...io.open_recording import open_recording, with_depth
+from ...io.recordings.frames import Frame, Index, Mark, Recording
 from ...io.recordings.stacks import Reading
 from ...support.resumable import Resumable, State
 from ...survey.bursts import bursts_among, entrance_to, opening_of

@@ -18,8 +18,9 @@ from ...detection.detections import Detections
 from ...engine import Engine, Setup
 from ...errors import log
 from ...io.numerals import as_numbers
+from ...io.read_table import read_table
+from ...io.tables.checking import axes_of, is_numeric, with_numbers
 from ...io.tables.numbering import Numbering
-from ...io.tables.reading import axes_of, is_numeric, read_table, with_numbers
 from ...linking.features import feature_names, features_of
 from ...support.ordering import in_reading_order
 from ...support.resumable import State

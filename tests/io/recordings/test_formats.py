@@ -15,8 +15,8 @@ from hypothesis import strategies as st
 from PIL import Image
 
 import gpu_tracker as gt
+from gpu_tracker.io.open_recording import open_recording, with_depth
 from gpu_tracker.io.recordings.clock import Clock
-from gpu_tracker.io.recordings.frames import open_recording, with_depth
 from gpu_tracker.io.recordings.stacks import Reading
 from tests.fixtures import writers as write
 from tests.fixtures.helpers import moving_spot, spot_frame

@@ -8,7 +8,8 @@ import pytest
 import tifffile
 
 import gpu_tracker as gt
-from gpu_tracker.io.recordings.frames import READ_AHEAD, Frame, _read_ahead, open_recording
+from gpu_tracker.io.open_recording import open_recording
+from gpu_tracker.io.recordings.frames import READ_AHEAD, Frame, read_ahead
 from tests.fixtures.helpers import moving_spot
 
 FRAMES = moving_spot()
@@ -131,7 +132,7 @@ def test_a_header_count_is_only_a_hint(tmp_path):
 
 def test_reading_stays_a_few_frames_ahead():
     made = []
-    frames = _read_ahead(made.append(t) or Frame(None, t, "") for t in range(1000))
+    frames = read_ahead(made.append(t) or Frame(None, t, "") for t in range(1000))
     assert next(frames).tick == 0
     frames.close()
     assert len(made) <= READ_AHEAD + 1

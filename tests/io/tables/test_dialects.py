@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gpu_tracker as gt
-from gpu_tracker.io.tables.reading import read_table
+from gpu_tracker.io.read_table import read_table
 
 
 def lines(header, row, table):

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gpu_tracker as gt
-from gpu_tracker.io.tables.reading import read_table
+from gpu_tracker.io.read_table import read_table
 from gpu_tracker.io.tables.writing import write_table
 
 CLEAN = "frame,x,y,label\n0,1.5,2.25,é\n1,1002.5,-3.0,007\n"
