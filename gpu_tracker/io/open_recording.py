@@ -149,8 +149,8 @@ def _open_stack(source: Path, reading: Reading) -> Recording:
     clock, times = Clock(stamps[: stack.count], stack.unit, reading.fps), None
     if len(stamps) >= stack.count - 1 and clock.period:
         times = clock.through(np.append(stamps, np.nan)[: stack.count])
-    if stack.note:
-        log.info(stack.note)
+    for note in stack.notes:
+        log.info(note)
     dropped = [f"{source} skips {clock.dropped} frames; the real intervals are used"]
     for doubt in stack.doubts + dropped * (clock.dropped > 0):
         warn(doubt)

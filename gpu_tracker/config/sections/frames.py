@@ -24,8 +24,20 @@ class Input(Section):
         "For a file with channels, slices or positions: which to take, as `C=1,Z=0` or `Z=time`.",
     )
     raw_size: tuple[Side, Side] | None = setting(None, "`[width, height]` of headerless frames.")
-    raw_type: Literal["uint8", "uint16", ">u2", "int16", "uint32", "float32", "float64"] = setting(
-        "uint8", "Of their pixels. `>u2` is 16 bits with the high byte first."
+    raw_type: Literal[
+        "uint8",
+        "uint16",
+        ">u2",
+        "int16",
+        "uint32",
+        "float32",
+        "float64",
+        "Mono10p",
+        "Mono12p",
+        "Mono12Packed",
+    ] = setting(
+        "uint8",
+        "Of their pixels. `>u2` has the high byte first, and the `Mono` types are packed.",
     )
     raw_offset: Whole = setting(0, "Bytes before the first of them.", ge=0)
     columns: str | None = setting(None, "A table's own names, as `frame=t,x=cx,y=cy`.")

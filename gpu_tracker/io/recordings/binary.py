@@ -19,9 +19,9 @@ def numbers_at(file: IO[bytes], offset: int, layout: str) -> tuple:
     return struct.unpack(f"<{layout}", file.read(struct.calcsize(f"<{layout}")))
 
 
-def unpacked(file: IO[bytes], offset: int, bits: int, count: int) -> np.ndarray:
-    """Highest bits first."""
+def unpacked(file: IO[bytes], offset: int, bits: int, count: int, order: Any = None) -> np.ndarray:
+    """The `order` is imagecodecs': highest bits first, `<` for GenICam's or `>` for GigE's."""
     from imagecodecs import packints_decode
 
     packed = read_at(file, offset, np.uint8, -(-count * bits // 8))
-    return np.asarray(packints_decode(packed.tobytes(), np.uint16, bits))[:count]
+    return np.asarray(packints_decode(packed.tobytes(), np.uint16, bits, bitorder=order))[:count]

@@ -5,6 +5,7 @@ import numpy as np
 from ...support.periods import frames_in, usual_interval
 
 _WHOLE = 0.15  # an interval this close to whole periods is that, and the rest is jitter
+_RATE_ERROR = 0.005  # by which a rate that stamps give may differ from the true one
 
 
 class Clock:
@@ -16,14 +17,23 @@ class Clock:
         The period is their median interval. Where the rate varies and `fps` is one of the rates,
         it is that one's.
         """
-        stamps = np.unique(stamps[np.isfinite(stamps)])
+        stamps, counts = np.unique(stamps[np.isfinite(stamps)], return_counts=True)
         steps, self.period, self._rounding = np.diff(stamps), 0.0, 0.0
         self.tick, self.offset, self.dropped = -1, 0.0, 0
         self._last: float | None = None
-        self._periods = 1.0
+        self._periods, self._error = 1.0, _RATE_ERROR
         if len(steps) == 0:
             return
         usual = usual_interval(steps)
+        if counts.max() > 1 and usual < 1.5 * unit:
+            # Frames come faster than the stamps count, so the period is the unit over the frames
+            # that share a stamp. The ends of a run of stamps have only some of their frames.
+            joined = steps < 1.5 * unit
+            shared = counts[1:-1][joined[:-1] & joined[1:]]
+            if len(shared):
+                self.period, self._rounding = unit / float(shared.mean()), unit
+                self._error += 1 / shared.sum()
+            return
         self._rounding = unit if _is_rounded(stamps, steps, usual, unit) else 0.0
         self.period = float(
             steps[np.abs(steps - usual) <= _WHOLE * usual + 1.01 * self._rounding].mean()
@@ -58,7 +68,7 @@ class Clock:
 
     def rate(self, declared: float | None) -> float | None:
         """The header's, where it is all there is or says the same more exactly."""
-        if not self.period or (declared and abs(declared * self.period - 1) < 0.005):
+        if not self.period or (declared and abs(declared * self.period - 1) < self._error):
             return declared or None
         return float(f"{1 / self.period:.5g}")
 

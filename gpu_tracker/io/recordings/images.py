@@ -25,7 +25,7 @@ def picture_stack(path: Path, reading: Reading) -> Iterator[Stack]:
     data = path.read_bytes()
     head = data[: data.find(b"IDAT")] if data.startswith(b"\x89PNG") else b""
     if b"acTL" not in head and not (data[8:16] == b"WEBPVP8X" and data[20] & 2):
-        yield Stack(1, lambda _: _decoded(data, path))
+        yield Stack(1, lambda _: decoded(data, path))
         return
     from PIL import Image
 
@@ -47,7 +47,7 @@ def read_image(path: Path) -> np.ndarray:
             return np.load(path, allow_pickle=False)
         data = path.read_bytes()
         if not data.startswith(TIFF_MARKS):
-            return _decoded(data, path)
+            return decoded(data, path)
         with tiff_stack(path, Reading(alone=False)) as stack:
             return stack.read(0)
 
@@ -68,7 +68,7 @@ def read_mask(path: Path) -> np.ndarray:
     return pixels
 
 
-def _decoded(data: bytes, path: Path) -> np.ndarray:
+def decoded(data: bytes, path: object) -> np.ndarray:
     if data.startswith(b"\xff\xd8") and _is_cut_jpeg(data):
         raise InputError(f"{path} is truncated")
     try:

@@ -7,8 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError
-from .binary import read_at
+from .binary import read_at, unpacked
 from .stacks import Reading, Stack
+
+# GenICam's names for a stream of bits, and GigE Vision's for two pixels in three bytes.
+_PACKED = {"Mono10p": (10, "<"), "Mono12p": (12, "<"), "Mono12Packed": (12, ">")}
 
 
 @contextmanager
@@ -18,8 +21,9 @@ def raw_stack(path: Path, reading: Reading) -> Iterator[Stack]:
             f"{path} is not supported as it is. If it holds headerless frames, give --set "
             "input.raw_size=[WIDTH,HEIGHT] and input.raw_type. Otherwise convert it to TIFF."
         )
-    (width, height), dtype = reading.raw_size, np.dtype(reading.raw_type)
-    size, start = width * height * dtype.itemsize, reading.raw_offset
+    (width, height), start = reading.raw_size, reading.raw_offset
+    bits, order = _PACKED.get(reading.raw_type, (0, None))
+    size = -(-width * height * bits // 8) or width * height * np.dtype(reading.raw_type).itemsize
     count, rest = divmod(max(path.stat().st_size - start, 0), size)
     doubt = (
         f"{path} has {rest:,} bytes after its last whole frame: it is cut, or input.raw_size, "
@@ -28,6 +32,9 @@ def raw_stack(path: Path, reading: Reading) -> Iterator[Stack]:
     with path.open("rb") as file:
 
         def read(frame: int) -> np.ndarray:
-            return read_at(file, start + frame * size, dtype, width * height).reshape(height, width)
+            at, pixels = start + frame * size, width * height
+            if bits:
+                return unpacked(file, at, bits, pixels, order).reshape(height, width)
+            return read_at(file, at, reading.raw_type, pixels).reshape(height, width)
 
         yield Stack(count, read, doubts=[doubt] * (rest > 0), shape=(height, width))

@@ -60,12 +60,20 @@ class Stack:
     files: list[Path] = field(default_factory=list)
     """Where it has more than one, or is a folder."""
     doubts: list[str] = field(default_factory=list)
-    """To be said once."""
-    note: str = ""
+    notes: list[str] = field(default_factory=list)
+    """Both are said once, the doubts as warnings."""
     shape: Sequence[int] = ()
     """Of a frame, where that is known without reading one."""
     is_cut: bool = False
     """Whether it breaks off after its last frame."""
+
+    def of(self, declared: int, name: object) -> "Stack":
+        """With a doubt if its header has `declared` more frames."""
+        if declared > self.count:
+            self.doubts.append(
+                f"{name} ends after {self.count} frames, though its header says {declared}"
+            )
+        return self
 
 
 class Axes:

@@ -110,7 +110,7 @@ def _of_series(tiff: Any, every: list[Any], path: Path, reading: Reading) -> Sta
         if not reading.alone:
             stack.doubts.append(taken)
         elif axes.tagged == "C":
-            stack.note = f"With so many channels, {taken}."
+            stack.notes.append(f"With so many channels, {taken}.")
     if axes.tagged == "T":
         stack.stamps = lambda: _stamps(tiff, axes.index(0)[0])
     return stack

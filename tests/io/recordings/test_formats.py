@@ -20,17 +20,7 @@ from gpu_tracker.io.recordings.clock import Clock
 from gpu_tracker.io.recordings.stacks import Reading
 from tests.fixtures import writers as write
 from tests.fixtures.helpers import moving_spot, spot_frame
-
-FILM = moving_spot(8)
-SECONDS = np.arange(8) / 25
-
-
-def read(source, **reading):
-    return np.array([frame.pixels for frame in open_recording(source, Reading(**reading)).frames])
-
-
-def times(source, fps=None):
-    return [each.tick + each.offset for each in open_recording(source, Reading(fps)).frames]
+from tests.fixtures.reading import FILM, SECONDS, read, times
 
 
 def upside_down():
@@ -51,8 +41,13 @@ WAYS = {
         write.cine(at / "a.cine", film, SECONDS, 25, True, True),
         {},
     ),
-    "cine, packed": lambda at, film: (write.cine(at / "a.cine", film, SECONDS, packed=True), {}),
+    "cine, packed": lambda at, film: (write.cine(at / "a.cine", film, SECONDS, packed=12), {}),
     "seq": lambda at, film: (write.seq(at / "a.SEQ", film, SECONDS), {}),
+    "seq of pictures": lambda at, film: (
+        write.seq(at / "a.seq", film, SECONDS, version=4, pictures=".png", spare=8),
+        {},
+    ),
+    "seq, filled in a circle": lambda at, film: (write.seq(at / "a", film, SECONDS, origin=3), {}),
     "nd2": lambda at, film: (write.nd2(at / "a.nd2", film, SECONDS), {}),
     "mkv": lambda at, film: (write.video(at / "a.mkv", film, stamps=range(90, 98)), FPS),
     "mov, turned": lambda at, film: (
