@@ -53,6 +53,10 @@ def warm_up(real: Engine, like: Any, depth_like: Any = None) -> None:
                 Engine(real.setup).detect(Frame(like, 0, "warm-up"))
         points_alone = settings.changed(plain | {"appearance": {"measure": "none"}})
         _link_surprises(Engine(Setup(points_alone)))
+    # Frames without noise get the exact median, which has code of its own.
+    for step in (0.0, 1.0) if settings.background.method == "median" else ():
+        backend = real.backend
+        backend.SlidingMedian(3, empty.shape, dtype, step).push(backend.upload(empty))
     if settings.appearance.measure == "zncc":  # which a scene with no close call would not reach
         slots = np.zeros(1, np.int32)
         real.backend.zncc(real.backend.zeros((1, SIDE, SIDE), np.float32), slots, slots, 1)

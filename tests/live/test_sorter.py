@@ -227,6 +227,12 @@ def loaded():
 before = loaded()
 assert sum(len(sorter.step(frame)) for frame in frames) > 50
 assert loaded() == before
+clean, sorter = frames[0].astype("u2"), gt.Sorter(settings=settings)
+sorter.warm_up(clean)
+before = loaded()
+for _ in range(6):
+    sorter.step(clean)
+assert loaded() == before
 for name in "kiln", "bedload", "hand":
     scene = simulate(name, frames=12, width=320, height=240)
     tracker = gt.Tracker(**scene.keywords() | {"depth": None, "cue": None})
