@@ -9,7 +9,6 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-import cv2
 import numpy as np
 
 from ...errors import InputError, log, warn
@@ -17,27 +16,33 @@ from ...io.formats import SERIES
 from ...io.recordings.images import read_image
 from ...io.recordings.sequences import list_files, one_series
 from .camera import Exposure
+from .pixel_formats import PixelFormat
 
 _POLL_MS, _BUFFERS, _MOST_FAILED = 50, 32, 20
 _LAST_ID = 65535  # a GigE camera then counts from 1 again
+_MOST_LOST = 2**15  # frames in a row; a longer jump of the ids is a fault of the ids
+_UNKNOWN = 2**64 - 1  # in place of an id or a time
 _FORMATS = {(2, 1): "Mono8", (2, 2): "Mono16", (3, 1): "RGB8Packed", (3, 2): "RGB16Packed"}
-_MOSAICS = {"RG": "RGGB", "BG": "BGGR", "GR": "GRBG", "GB": "GBRG"}
 
 
 class Basler:
-    """An open camera. Exposure, gain and format stay as they were set in pylon Viewer."""
+    """An open camera. Exposure, gain, format and trigger stay as they were set in pylon Viewer."""
 
     def __init__(self, device: Any, fps: float | None) -> None:
-        self._camera = _pylon().InstantCamera(device)
+        pylon = _pylon()
+        self._camera = pylon.InstantCamera(device)
         self._closed, self._grabbing = False, threading.Lock()
+        # A new camera object comes with a configuration that switches every trigger off.
+        replacing = pylon.RegistrationMode_ReplaceAll, pylon.Cleanup_None
+        self._camera.RegisterConfiguration(None, *replacing)
         self._camera.Open()
-        self._set_up()
-        if fps:
-            self._node("AcquisitionFrameRateEnable").Value = True
-            self._node("AcquisitionFrameRate", "AcquisitionFrameRateAbs").Value = float(fps)
-        self.fps = self._node("ResultingFrameRate", "ResultingFrameRateAbs").Value
-        if fps and abs(self.fps / fps - 1) > 0.01:
-            warn(f"the camera gives {self.fps:g} frames a second, and not {fps:g}")
+        try:
+            self._set_up()
+            self._pixels = PixelFormat(pylon, self._camera.PixelFormat.Value)
+            self.fps = self._rate(fps)
+        except BaseException:
+            self.close()
+            raise
 
     @classmethod
     def found(cls, serial: str | None, fps: float | None) -> "Basler":
@@ -54,19 +59,11 @@ class Basler:
             return cls(factory.CreateDevice(devices[serial or serials]), fps)
 
     def blank(self) -> np.ndarray:
-        name = self._camera.PixelFormat.Value
-        shape = self._camera.Height.Value, self._camera.Width.Value
-        if not name.startswith(("Mono", "Bayer", "RGB", "BGR")):
-            raise InputError(f"the camera gives {name}: set it to Mono, Bayer, RGB or BGR")
-        if name.startswith("Bayer"):
-            log.info("The frames are raw. For colours, set input.bayer=%s.", _MOSAICS[name[5:7]])
-        colour = (3,) if name.startswith(("RGB", "BGR")) else ()
-        return np.zeros(shape + colour, np.uint8 if "8" in name else np.uint16)
+        return self._pixels.blank(self._camera.Height.Value, self._camera.Width.Value)
 
     def exposures(self) -> Iterator[Exposure]:
-        pylon, camera, number, latest, failed = _pylon(), self._camera, 0, None, 0
+        pylon, camera, count, failed = _pylon(), self._camera, FrameCount(), 0
         with self._grabbing, _blamed("the camera has failed or was removed"):
-            swapped = camera.PixelFormat.Value.startswith("BGR")
             clock = camera.GevTimestampTickFrequency
             ticks = clock.Value if clock.IsReadable() else 1e9
             camera.MaxNumBuffer.Value = _BUFFERS
@@ -81,15 +78,13 @@ class Basler:
                 if not result.IsValid():
                     continue
                 with result:
-                    if not result.GrabSucceeded():  # the next block id counts it as dropped
+                    if not result.GrabSucceeded():
                         if (failed := failed + 1) >= _MOST_FAILED:
                             raise InputError(f"the camera's frames fail: {result.ErrorDescription}")
                         continue
-                    pixels, block, stamp = result.Array, result.BlockID, result.TimeStamp
-            number += 0 if latest is None else blocks_between(latest, block)
-            latest, failed = block, 0
-            pixels = cv2.cvtColor(pixels, cv2.COLOR_BGR2RGB) if swapped else pixels
-            yield Exposure(pixels, number, stamp / ticks or None)
+                    pixels, block, stamp = self._pixels.of(result), result.BlockID, result.TimeStamp
+            number, failed = count.advance(block, failed), 0
+            yield Exposure(pixels, number, stamp / ticks if 0 < stamp < _UNKNOWN else None)
 
     def close(self) -> None:
         self._closed = True
@@ -98,7 +93,42 @@ class Basler:
             self._camera.Close()
 
     def _set_up(self) -> None:
-        pass
+        """Plain frames, one after another."""
+        helper, nodes = _pylon().ConfigurationHelper, self._camera.GetNodeMap()
+        helper.DisableCompression(nodes)
+        helper.DisableGenDC(nodes)
+        self._camera.AcquisitionMode.Value = "Continuous"
+
+    def _rate(self, fps: float | None) -> float:
+        """A trigger sets the rate itself, and a limit of ours would only make it lose pulses."""
+        triggers = self._triggers()
+        if "Software" in triggers.values():
+            warn("the camera waits for a software trigger, and none is sent: turn TriggerMode off")
+        for name, source in triggers.items():
+            log.info("The camera's trigger %s waits for %s.", name, source)
+        if fps and "FrameStart" not in triggers:
+            self._node("AcquisitionFrameRateEnable").Value = True
+            self._node("AcquisitionFrameRate", "AcquisitionFrameRateAbs").Value = float(fps)
+        most = self._node("ResultingFrameRate", "ResultingFrameRateAbs").Value
+        if "FrameStart" in triggers and not fps:
+            warn(f"the camera is triggered: give that rate as --fps, or {most:g} is assumed")
+        if "FrameStart" in triggers and fps and fps < 1.01 * most:
+            return fps
+        if fps and abs(most / fps - 1) > 0.01:
+            warn(f"the camera gives {most:g} frames a second, and not {fps:g}")
+        return most
+
+    def _triggers(self) -> dict[str, str]:
+        """The source of each that is on."""
+        camera, sources = self._camera, {}
+        if camera.TriggerSelector.IsWritable():
+            selected = camera.TriggerSelector.Value
+            for name in camera.TriggerSelector.Symbolics:
+                camera.TriggerSelector.Value = name
+                if camera.TriggerMode.Value == "On":
+                    sources[name] = camera.TriggerSource.Value
+            camera.TriggerSelector.Value = selected
+        return sources
 
     def _node(self, *names: str) -> Any:
         """Newer and older models name some features differently."""
@@ -134,6 +164,7 @@ class Emulator(Basler):
         self._links.cleanup()
 
     def _set_up(self) -> None:
+        super()._set_up()
         camera, first = self._camera, read_image(self.files[0])
         if (first.ndim, first.itemsize) not in _FORMATS:
             raise InputError(f"the emulator shows pictures of 8 or 16 bits, unlike {self.files[0]}")
@@ -144,11 +175,26 @@ class Emulator(Basler):
         camera.ExposureTime.Value = 100.0  # µs; its own 10 ms would cap the rate
 
 
-def blocks_between(earlier: int, later: int) -> int:
-    """1 where the ids tell nothing."""
-    if later < earlier <= _LAST_ID:
-        return later + _LAST_ID - earlier or 1
-    return max(later - earlier, 1)
+class FrameCount:
+    """Frame numbers from 0, which jump where the camera's block ids show a loss."""
+
+    def __init__(self) -> None:
+        self._number = -1
+        self._block: int | None = None
+
+    def advance(self, block: int, failed: int = 0) -> int:
+        """`failed` frames came before this one, which counts where the ids tell nothing."""
+        step, earlier = 1 + failed, self._block
+        if earlier is not None and earlier < block < earlier + _MOST_LOST:
+            step = block - earlier
+        elif earlier is not None and 0 < block < _LAST_ID // 2 < earlier <= _LAST_ID:
+            step = block + _LAST_ID - earlier
+        if 0 < block < _UNKNOWN or (block == 0 and earlier is None):  # GigE has 0 for no id
+            self._block = block
+        elif earlier is not None:
+            self._block = earlier + step
+        self._number += step if self._number >= 0 else 1
+        return self._number
 
 
 def _pylon() -> Any:

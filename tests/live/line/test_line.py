@@ -14,12 +14,10 @@ import pytest
 
 import gpu_tracker as gt
 from gpu_tracker.io.recordings.images import write_png
-from gpu_tracker.live.cameras import basler
 from gpu_tracker.live.line.valves import Valves
 from gpu_tracker.scenes import simulate
 from gpu_tracker.sorting.decisions import COMMAND
 from gpu_tracker.support import process
-from tests.fixtures.real_data import needs
 
 LINES = {"sorter.decide_line": 120, "sorter.nozzle_line": 1500}
 OPTIONS = [part for name, value in LINES.items() for part in ("--set", f"{name}={value}")]
@@ -42,15 +40,6 @@ def listener():
                     return list(map(json.loads, datagrams))
 
         yield SimpleNamespace(address=f"127.0.0.1:{own.getsockname()[1]}", received=received)
-
-
-@pytest.fixture
-def pylon():
-    try:
-        from pypylon import pylon
-    except ImportError:
-        needs(False, "the basler extra is not installed")
-    return pylon
 
 
 def write_scene(folder, convert=lambda frame: frame):
@@ -216,8 +205,3 @@ def test_a_camera_is_chosen_by_its_serial(cli, pylon, monkeypatch):
     assert "Found: 0815-0000" in cli("live", "basler:123", *OPTIONS, code=2).stderr
     for source in "basler", "basler:0815-0000":
         assert "dropped" in cli("live", source, *OPTIONS, "--frames", 2).stderr
-
-
-def test_block_ids_wrap_around_or_tell_nothing():
-    pairs = (4, 5), (4, 8), (65535, 1), (65534, 2), (2**64 - 1, 2**64 - 1)
-    assert [basler.blocks_between(*pair) for pair in pairs] == [1, 4, 1, 3, 1]
