@@ -1,7 +1,7 @@
 """Whole recordings and tables in one call."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -33,7 +33,7 @@ def track(
     cue: Any = None,
     columns: str | None = None,
     fps: float | None = None,
-    pixel_size: float | None = None,
+    pixel_size: float | Literal["file"] | None = None,
     backend: str | None = None,
     seed: int | None = None,
     workers: int | None = None,
@@ -63,7 +63,8 @@ def track(
         cue: For the hand preset, a device's own positions: a table, or a list of tables.
         columns: A table's own names, as `"frame=t,x=cx,y=cy"`.
         fps: Frames a second. Adds columns in seconds.
-        pixel_size: Length of a pixel. Adds columns in that unit.
+        pixel_size: Length of a pixel. Adds columns in that unit. `"file"` takes the
+            recording's own, in µm.
         backend: `"auto"` (the default), `"cpu"` or `"cuda"`.
         seed: Seed of every random draw.
         workers: Search the frames on a Dask cluster of so many local processes.
@@ -87,7 +88,7 @@ def detect(
     background: Picture | None = None,
     depth: Any = None,
     fps: float | None = None,
-    pixel_size: float | None = None,
+    pixel_size: float | Literal["file"] | None = None,
     backend: str | None = None,
     workers: int | None = None,
     scheduler: Any = None,
@@ -109,7 +110,8 @@ def detect(
         background: A file or array that shows the empty scene.
         depth: A depth map or per-pixel point cloud for each frame, in any form of `source`.
         fps: Frames a second. Adds columns in seconds.
-        pixel_size: Length of a pixel. Adds columns in that unit.
+        pixel_size: Length of a pixel. Adds columns in that unit. `"file"` takes the
+            recording's own, in µm.
         backend: `"auto"` (the default), `"cpu"` or `"cuda"`.
         workers: Search the frames on a Dask cluster of so many local processes.
         scheduler: Or on the Dask scheduler at this address.

@@ -45,7 +45,7 @@ def profiles(
     numbers = np.unique(table["frame"])
     frames = np.ptp(numbers) / period_of(numbers) + 1
     room = frames * max(np.ptp(table["x"].to_numpy()), black) * layer
-    size, fps = chosen.input.pixel_size or 1.0, chosen.input.fps or 1.0
+    size, fps = chosen.input.pixel_length or 1.0, chosen.input.fps or 1.0
     velocities = _velocities(table) * (size * fps, -size * fps)
 
     parts = []

@@ -32,7 +32,10 @@ _SHARED: dict[str, tuple[Any, Any]] = {
     "cue": (list[Path], typer.Option(help="A device's own positions, as a table. Repeatable.")),
     "columns": (str, typer.Option(metavar="frame=t,x=cx,y=cy", help="A table's own names.")),
     "fps": (float, typer.Option(help="Frames a second. Adds columns in seconds.")),
-    "pixel_size": (float, typer.Option(help="Length of a pixel. Adds columns in that unit.")),
+    "pixel_size": (
+        str,
+        typer.Option(metavar="LENGTH", help="Adds columns in its unit. `file`: the file's, in µm."),
+    ),
     "seed": (int, typer.Option(help="Seed of every random draw.")),
 }
 _RUNNING: dict[str, tuple[Any, Any]] = {

@@ -27,7 +27,7 @@ def reference() -> str:
                 if get_origin(kind) is Literal
                 for each in get_args(kind)
             ]
-            listed = f" One of {', '.join(choices)}." if choices else ""
+            listed = f" One of {', '.join(choices)}." if len(choices) > 1 else ""
             lines.append(
                 f"| `{name.split('.')[1]}` | `{as_toml(field.default)}` | "
                 f"{field.description}{listed} |"

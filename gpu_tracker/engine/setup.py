@@ -9,7 +9,9 @@ import numpy as np
 
 from ..config import Settings, load_settings
 from ..detection.detectors import detector_of
+from ..errors import InputError, log
 from ..frames.view import PICTURES
+from ..io.recordings.stacks import is_square
 from ..io.tables.numbering import Numbering
 
 
@@ -28,6 +30,8 @@ class Setup:
     """In place of `run.history`."""
     checkpointed: bool = False
     """Whether the run writes checkpoints, for which it keeps its last frames' rows."""
+    takes_rate: bool = True
+    """False to go on without seconds from a checkpoint whose release found no rate in the file."""
 
     @classmethod
     def configured(
@@ -50,11 +54,23 @@ class Setup:
     def cue(self) -> Any:
         return self.given.get("cue")
 
-    def at_rate(self, fps: float | None) -> Self:
-        """With a source's own frame rate, unless the user gave one."""
-        if not fps or self.settings.input.fps:
-            return self
-        return replace(self, settings=self.settings.changed({"input": {"fps": fps}}))
+    def with_header(self, fps: float | None, pixel_size: tuple[float, float] | None = None) -> Self:
+        """With a source's own rate unless the user gave one, and its pixel size if asked for."""
+        given, taken = self.settings.input, {}
+        if fps and not given.fps and self.takes_rate:
+            taken["fps"] = fps
+        if pixel_size and given.pixel_size == "file":
+            if not is_square(pixel_size[0] / pixel_size[1]):
+                raise InputError(
+                    "the file's pixel size is {:g} by {:g} µm, and only square pixels have one "
+                    "length: scale x and y yourself".format(*pixel_size)
+                )
+            taken["pixel_size"] = pixel_size[0]
+        elif pixel_size and not given.pixel_length:
+            log.info("A pixel is %g µm, says the file. --pixel-size file uses that.", pixel_size[0])
+        settings = self.settings.changed({"input": taken})
+        settings.input.pixel_length  # noqa: B018  # refuses now, and not after the run
+        return replace(self, settings=settings)
 
     def axes_for(self, columns: Container[str]) -> str:
         """Depth with holes, or behind a gate of its own, is not an axis."""

@@ -13,7 +13,7 @@ def derived_columns(
     table: pd.DataFrame, settings: Settings, axes: str, times: np.ndarray | None
 ) -> dict[str, Any]:
     """`times` are in frame periods."""
-    fps, size, moving = settings.input.fps, settings.input.pixel_size, "vx" in table
+    fps, size, moving = settings.input.fps, settings.input.pixel_length, "vx" in table
     added: dict[str, Any] = {}
     if moving and settings.link.velocity == "polar":
         added["speed"], added["angle"] = (

@@ -13,6 +13,7 @@ from .recordings.clouds import cloud_stack
 from .recordings.frames import Recording
 from .recordings.hdf5 import hdf5_stack
 from .recordings.images import IMAGE_SUFFIXES, TIFF_MARKS, picture_stack
+from .recordings.matlab import hdf5_mat_stack, mat_stack
 from .recordings.nd2 import nd2_stack
 from .recordings.photron import mraw_stack
 from .recordings.raw import raw_stack
@@ -21,6 +22,7 @@ from .recordings.stacks import Reading, blaming
 from .recordings.tiff import tiff_stack
 from .recordings.zarr import is_zarr, zarr_stack
 from .tables.files import PARQUET_SUFFIXES, read_delimited, read_parquet, read_workbook
+from .tables.pandas_hdf5 import holds_only_tables, read_pandas_hdf5
 from .tables.xml import read_xml
 
 _HDF5_MARK, _ZIP_MARK, _OLD_OFFICE_MARK = b"\x89HDF\r\n\x1a\n", b"PK\3\4", b"\xd0\xcf\x11\xe0"
@@ -51,6 +53,10 @@ def _refusal(advice: str) -> Callable[..., Any]:
     return refuse
 
 
+def _is_pandas_hdf5(path: Path, head: bytes) -> bool:
+    return head.startswith(_HDF5_MARK) and holds_only_tables(path)
+
+
 def _video(path: Path, reading: Reading) -> Recording:
     from .recordings.video import video_recording  # FFmpeg is slow to load
 
@@ -60,7 +66,7 @@ def _video(path: Path, reading: Reading) -> Recording:
 _HDF5 = ".h5", ".hdf5", ".hdf", ".he5", ".nxs"
 _WORKBOOKS = ".xlsx", ".xlsm"
 _MICROSCOPES = ".czi", ".lif", ".oib", ".oif", ".oir", ".vsi", ".ims", ".dv", ".zvi", ".dcimg"
-_OTHERS = ".mat", ".fits", ".mrc", ".dm3", ".dm4", ".spe", ".sif", ".im7", ".dcm", ".ser", ".heic"
+_OTHERS = ".fits", ".mrc", ".dm3", ".dm4", ".spe", ".sif", ".im7", ".dcm", ".ser", ".heic"
 
 PICTURE = Format("stack", IMAGE_SUFFIXES, picture_stack)
 NPY = Format("stack", [".npy"], npy_stack)
@@ -84,6 +90,8 @@ FORMATS = (
     Format("stack", [".seq"], seq_stack, _begins(b"\xed\xfe\0\0")),
     Format("stack", [".cih", ".cihx", ".mraw"], mraw_stack),
     Format("stack", [".nd2"], nd2_stack, _begins(b"\xda\xce\xbe\x0a"), "nd2"),
+    Format("stack", [], hdf5_mat_stack, _begins(b"MATLAB 7.3 MAT"), "hdf5"),
+    Format("stack", [".mat"], mat_stack, _begins(b"MATLAB 5.0 MAT")),
     Format("table", PARQUET_SUFFIXES, read_parquet, _begins(b"PAR1\x15")),
     Format("table", _WORKBOOKS, read_workbook, _begins(_ZIP_MARK, named=TEXT.suffixes)),
     Format("table", [".xml"], read_xml),
@@ -100,6 +108,7 @@ FORMATS = (
         _begins(_HDF5_MARK, named=_MICROSCOPES),
     ),
     Format("stack", _OTHERS, _refusal("convert it to a TIFF stack")),
+    Format("table", [], read_pandas_hdf5, _is_pandas_hdf5, "hdf5"),
     Format("stack", _HDF5, hdf5_stack, _begins(_HDF5_MARK), "hdf5"),
 )
 SERIES = IMAGE_SUFFIXES, NPY.suffixes, CLOUD.suffixes, RAW.suffixes

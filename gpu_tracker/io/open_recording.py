@@ -1,8 +1,10 @@
 """Any source of frames as one stream, read ahead of its consumer."""
 
+import math
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,7 +18,7 @@ from .formats import PICTURE, SERIES, frames_format, split_inside
 from .recordings.clock import Clock
 from .recordings.frames import Excerpt, Frame, Index, Recording, read_ahead
 from .recordings.sequences import counter_in, frame_ticks, list_files, one_series
-from .recordings.stacks import Reading, Stack, array_stack, blaming, check_size
+from .recordings.stacks import Reading, Stack, array_stack, blaming, check_size, check_square
 from .recordings.zarr import is_zarr
 
 
@@ -60,8 +62,10 @@ def with_depth(recording: Recording, source: Any, reading: Reading) -> Recording
             lambda *span: partial(_both, ours.excerpt(*span), theirs.excerpt(*span)),
         )
 
-    frames = _both(lambda: recording.frames, lambda: depths.frames)
-    return Recording(frames, recording.count, recording.fps, recording.files + depths.files, index)
+    frames, files = _both(lambda: recording.frames, lambda: depths.frames), recording.files
+    return replace(
+        recording, frames=frames, files=files + depths.files, index=index, near=None, numbered=False
+    )
 
 
 def _by_number(pictures: Recording, depths: Recording, reading: Reading) -> Recording:
@@ -146,23 +150,46 @@ def _without_later_parts(files: list[Path], reading: Reading) -> list[Path]:
 def _open_stack(source: Path, reading: Reading) -> Recording:
     with _opened(source, reading) as stack, blaming(source):
         stamps = stack.stamps() if stack.stamps else np.empty(0)
-    clock, times = Clock(stamps[: stack.count], stack.unit, reading.fps), None
-    if len(stamps) >= stack.count - 1 and clock.period:
-        times = clock.through(np.append(stamps, np.nan)[: stack.count])
-    for note in stack.notes:
-        log.info(note)
-    dropped = [f"{source} skips {clock.dropped} frames; the real intervals are used"]
-    for doubt in stack.doubts + dropped * (clock.dropped > 0):
-        warn(doubt)
+    fps, times = _timing(stack, stamps[: stack.count], source, reading.fps)
+    size = _told(stack, source)
 
     def excerpt(start: int, stop: int) -> Excerpt:
         own = None if times is None else times[:, start:stop]
         return partial(_stack_frames, source.absolute(), str(source), reading, start, own)
 
     index, files = Index(stack.count, excerpt), stack.files or [split_inside(source)[0]]
-    return Recording(
-        excerpt(0, stack.count)(), stack.count, clock.rate(stack.fps), files, lambda: index
-    )
+    frames = excerpt(0, stack.count)()
+    return Recording(frames, stack.count, fps, files, lambda: index, pixel_size=size)
+
+
+def _timing(
+    stack: Stack, stamps: np.ndarray, source: Path, asked: float | None
+) -> tuple[float | None, np.ndarray | None]:
+    """The camera's rate, and a row of ticks and one of offsets unless frames follow evenly."""
+    clock, times, dropped = Clock(stamps, stack.unit, asked), None, 0
+    if clock.period and np.isfinite(stamps).sum() >= stack.count - 1:
+        times, dropped = clock.through(np.append(stamps, np.nan)[: stack.count]), clock.dropped
+        if len(back := np.flatnonzero(np.diff(stamps) < -clock.period)):
+            warn(f"the timestamps of {source} go back at frame {back[0] + 1}; its order is kept")
+    elif stack.numbers is not None and stack.count:
+        times = np.array([stack.numbers, np.zeros(stack.count)])
+        dropped = stack.numbers[-1] + 1 - stack.count
+    if dropped:
+        warn(f"{source} skips {dropped} frames; the real intervals are used")
+    return None if stack.is_playback else clock.rate(stack.fps), times
+
+
+def _told(stack: Stack, source: Path) -> tuple[float, float] | None:
+    """Say its notes and doubts, and give its pixel size if that is one."""
+    for note in stack.notes:
+        log.info(note)
+    for doubt in stack.doubts:
+        warn(doubt)
+    if not stack.pixel_size or not all(0 < side < math.inf for side in stack.pixel_size):
+        return None
+    width, height = (float(f"{side:.9g}") for side in stack.pixel_size)
+    check_square(width / height, source)
+    return width, height
 
 
 def _stack_frames(
@@ -197,8 +224,7 @@ def _open_files(files: list[Path], reading: Reading, timed: bool = True) -> Reco
         return _open_stack(files[0], reading)
     with _opened(files[0], reading._replace(alone=False)) as first:
         ticks = frame_ticks(files) if timed else list(range(len(files)))
-    for doubt in first.doubts:
-        warn(doubt)
+    size = _told(first, files[0])
 
     def count_of(path: Path) -> int:
         with _opened(path, reading._replace(alone=False)) as stack:
@@ -217,7 +243,9 @@ def _open_files(files: list[Path], reading: Reading, timed: bool = True) -> Reco
         return Index(int(starts[-1]), excerpt)
 
     frames, count = _pages(files, ticks, reading, 0, 0), first.count * len(files)
-    return Recording(frames, count, first.fps, files, index, numbered=first.count == 1)
+    return Recording(
+        frames, count, first.fps, files, index, numbered=first.count == 1, pixel_size=size
+    )
 
 
 def _pages(

@@ -62,7 +62,7 @@ class Sorter(Stepper[np.recarray]):
     ) -> None:
         keywords = keywords_of(locals())
         del keywords["classify"]
-        engine = Engine(Setup.configured(**keywords))
+        engine = Engine(Setup.configured(**keywords).with_header(None))
         self._decider = Decider(engine.settings, classify)
         self.settings, self._age = engine.settings, Age(engine.settings.input.fps)
         super().__init__(engine, partial(self._decider.step, age=self._age))

@@ -178,7 +178,7 @@ class Tracker(Stepper[Live]):
         seed: int | None = None,
         **options: Any,
     ) -> None:
-        super().__init__(Engine(Setup.configured(**keywords_of(locals()))), _live)
+        super().__init__(Engine(Setup.configured(**keywords_of(locals())).with_header(None)), _live)
 
 
 @jit

@@ -199,7 +199,9 @@ class Decider(Stored, Resumable):
     def _sizes(self, looks: np.ndarray) -> np.ndarray:
         """Along and across, in the lane's units."""
         settings = self._settings
-        scale = 1.0 if settings.calibration.homography is None else settings.input.pixel_size or 1.0
+        scale = (
+            1.0 if settings.calibration.homography is None else settings.input.pixel_length or 1.0
+        )
         measured = scale * looks[:, -2:] @ np.abs(self.lane.axes)
         assumed = (
             scale * settings.detect.diameter if settings.detect.diameter else self._bar.nozzle_pitch

@@ -2,12 +2,16 @@
 
 from typing import Literal
 
+from ...errors import InputError
 from ..fields import Positive, Real, Row, Section, Side, Whole, setting
 
 
 class Input(Section):
     fps: Real | None = setting(None, "Frames a second. Adds columns in seconds.", gt=0)
-    pixel_size: Real | None = setting(None, "Length of a pixel. Adds columns in that unit.", gt=0)
+    pixel_size: Positive | Literal["file"] | None = setting(
+        None,
+        "Length of a pixel. Adds columns in that unit. `file` takes the recording's own, in µm.",
+    )
     channel: Literal["grey", "red", "green", "blue"] = setting(
         "grey", "What is taken from colour frames."
     )
@@ -40,6 +44,9 @@ class Input(Section):
         "Of their pixels. `>u2` has the high byte first, and the `Mono` types are packed.",
     )
     raw_offset: Whole = setting(0, "Bytes before the first of them.", ge=0)
+    interlaced: Literal["field", "woven"] | None = setting(
+        None, "Of an interlaced video, use the even rows or all. Unset: `field`, with a warning."
+    )
     columns: str | None = setting(None, "A table's own names, as `frame=t,x=cx,y=cy`.")
     roi: tuple[Whole, Whole, Whole, Whole] | None = setting(
         None, "Region of interest as `[x, y, width, height]`. Positions stay those of the frame."
@@ -50,6 +57,15 @@ class Input(Section):
         "Boxes `[x, y, width, height]` in which nothing is detected. Unset: what the survey leaves "
         "out, and `[]` for nothing.",
     )
+
+    @property
+    def pixel_length(self) -> float | None:
+        """`pixel_size`, once a recording has put its own in place of `file`."""
+        if isinstance(self.pixel_size, str):
+            raise InputError(
+                "the pixel size is to come from the file, and this input states none: give a number"
+            )
+        return self.pixel_size
 
 
 class Background(Section):

@@ -3,8 +3,11 @@
 import math
 import re
 import zipfile
-from collections.abc import Iterator, Mapping
+from bisect import bisect_right
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
+from itertools import accumulate
 from pathlib import Path
 from typing import IO, Any
 
@@ -54,36 +57,63 @@ class _Npy:
         return read_at(self._file, self._start + number * size, self.dtype, math.prod(shape))
 
 
-def among(arrays: Mapping[str, Any], path: Path, reading: Reading) -> Stack:
-    """The one that is named, the only stack, or else pictures of one size that are numbered."""
-    inside = reading.inside
+def among(
+    arrays: Mapping[str, Any],
+    path: Path,
+    reading: Reading,
+    described: Callable[[Any, str, str | None], Stack] = array_stack,
+) -> Stack:
+    """The one that is named, the only stack, or else pictures of one size that are numbered.
+
+    `described` makes a stack of an array, given its name and `input.axes`.
+    """
+    inside = reading.inside.strip("/")
     within = {
         name: array
         for name, array in arrays.items()
         if len(array.shape or ()) > 1 and (not inside or f"{name}/".startswith(f"{inside}/"))
     }
-    stacks = [name for name, array in within.items() if len(array.shape) > 2] or list(within)
-    if len(stacks) == 1:
-        array = within[stacks[0]]
-        return array_stack(array, f"{path}:/{stacks[0]}", reading.axes, letters_of(array))
-    forms = {(re.sub(r"\d+", "", name), within[name].shape) for name in stacks}
-    if len(forms) == 1 and array_stack(within[stacks[0]], path, reading.axes).count == 1:
-        stacks.sort(key=lambda name: [int(digits) for digits in re.findall(r"\d+", name)])
-        return Stack(len(stacks), lambda at: array_stack(within[stacks[at]], path).read(0))
+    names = [name for name, array in within.items() if len(array.shape) > 2] or list(within)
+    names.sort(key=lambda name: [int(digits) for digits in re.findall(r"\d+", name)])
+
+    def stack(at: int) -> Stack:
+        return described(within[names[at]], f"{path}:/{names[at]}", reading.axes)
+
+    if len(names) == 1:
+        return stack(0)
+    forms = {(re.sub(r"\d+", "", name), within[name].shape) for name in names}
+    if len(forms) == 1 and stack(0).count == 1:
+        return Stack(len(names), lambda at: stack(at).read(0))
+    # Dectris' cameras write a recording in parts of this name.
+    if names and all(re.search(r"(^|/)data/data_\d{6}$", name) for name in names):
+        return _joined(list(map(stack, range(len(names)))))
     listed = ", ".join(f"{name} {array.shape}" for name, array in list(arrays.items())[:8])
     raise InputError(f"{path} holds {listed or 'no array'}. Name the frames as {path}:/NAME.")
 
 
-def letters_of(array: Any) -> str:
-    attributes = dict(getattr(array, "attrs", {}))
-    names = attributes.get("_ARRAY_DIMENSIONS", attributes.get("DIMENSION_LABELS"))
-    names = attributes.get("axes") if names is None else names
-    if names is None:
-        names = getattr(getattr(array, "metadata", None), "dimension_names", None) or ()
-    return initials(names.decode() if isinstance(names, bytes) else names)
+def _joined(parts: list[Stack]) -> Stack:
+    starts = [0, *accumulate(part.count for part in parts)]
+
+    def read(frame: int) -> np.ndarray:
+        part = bisect_right(starts, frame) - 1
+        return parts[part].read(frame - starts[part])
+
+    doubts = [doubt for part in parts for doubt in part.doubts]
+    return replace(parts[0], count=starts[-1], read=read, stamps=None, doubts=doubts)
 
 
-def initials(names: Any) -> str:
-    spelled = (each.decode() if isinstance(each, bytes) else str(each) for each in names)
-    letters = "".join(each[:1].upper() for each in spelled)
-    return letters.replace("F", "T").replace("YXC", "YXS")
+def labels_in(attributes: Mapping[str, Any]) -> list[str]:
+    """Of the axes, as xarray, NeXus, ilastik and others note them beside an array."""
+    for key in "_ARRAY_DIMENSIONS", "DIMENSION_LABELS", "axes", "axistags", "dimension_order":
+        if not isinstance(names := attributes.get(key), Iterable):
+            continue
+        if isinstance(names, str | bytes):
+            text = as_text(names)
+            names = re.findall(r'"key": *"(\w+)"', text) or re.split(r"[:,] *| +", text)
+            names = names if len(names) > 1 else text
+        return [as_text(each["name"] if isinstance(each, dict) else each) for each in names]
+    return []
+
+
+def as_text(value: Any) -> str:
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)

@@ -5,6 +5,7 @@ import numpy as np
 from ...support.periods import frames_in, usual_interval
 
 _WHOLE = 0.15  # an interval this close to whole periods is that, and the rest is jitter
+_SHARED = 1.05  # frames a stamp, from which stamps are too coarse and not just repeated by a fault
 _RATE_ERROR = 0.005  # by which a rate that stamps give may differ from the true one
 
 
@@ -25,14 +26,16 @@ class Clock:
         if len(steps) == 0:
             return
         usual = usual_interval(steps)
-        if counts.max() > 1 and usual < 1.5 * unit:
-            # Frames come faster than the stamps count, so the period is the unit over the frames
-            # that share a stamp. The ends of a run of stamps have only some of their frames.
-            joined = steps < 1.5 * unit
-            shared = counts[1:-1][joined[:-1] & joined[1:]]
-            if len(shared):
-                self.period, self._rounding = unit / float(shared.mean()), unit
-                self._error += 1 / shared.sum()
+        # The first and last of a run of stamps have only some of their frames.
+        joined = steps < 1.5 * usual
+        shared = counts[1:-1][joined[:-1] & joined[1:]]
+        if len(shared) and shared.mean() > (1 if usual < 1.5 * unit else _SHARED):
+            # Frames come faster than the stamps count.
+            self._rounding = float(steps[joined].mean())
+            self.period = self._rounding / float(shared.mean())
+            self._error += 1 / shared.sum()
+            return
+        if counts.sum() > _SHARED * len(counts) and len(counts) < 3:  # too few to tell a rate
             return
         self._rounding = unit if _is_rounded(stamps, steps, usual, unit) else 0.0
         self.period = float(

@@ -66,6 +66,8 @@ class Recording:
     """A video's frames from about a share of the way through, which needs no index."""
     numbered: bool = False
     """Whether each of the files is one frame."""
+    pixel_size: tuple[float, float] | None = None
+    """Width and height in micrometres, where its header states them."""
 
 
 def read_ahead(frames: Iterator[Frame]) -> Iterator[Frame]:

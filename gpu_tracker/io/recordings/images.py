@@ -1,6 +1,7 @@
 """Pictures as their viewers show them, at their own bit depth, with colour in RGB order."""
 
 import re
+import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -37,7 +38,29 @@ def picture_stack(path: Path, reading: Reading) -> Iterator[Stack]:
             grey = animation.mode == "L" or animation.mode.startswith("I")
             return np.array(animation if grey else animation.convert("RGB"))
 
-        yield Stack(getattr(animation, "n_frames", 1) - hidden, read)
+        def stamps() -> np.ndarray:
+            return (np.cumsum(delays) - delays) / 1000
+
+        count, delays = getattr(animation, "n_frames", 1) - hidden, _delays(data)
+        # A GIF that was converted keeps its hundredths of a second.
+        unit = 1e-3 if any(delay % 10 for delay in delays) else 1e-2
+        yield Stack(count, read, stamps=stamps, unit=unit, is_playback=True)
+
+
+def _delays(data: bytes) -> list[float]:
+    """For how many milliseconds each frame is shown. Pillow would decode them all to tell."""
+    delays, is_png = list[float](), data.startswith(b"\x89PNG")
+    at = 8 if is_png else 12
+    while at + 32 <= len(data):
+        if is_png:
+            size, kind, count, parts = struct.unpack_from(">I4s20xHH", data, at)
+            delays += [1000 * count / (parts or 100)] * (kind == b"fcTL")
+            at += size + 12
+        else:
+            kind, size, delay = struct.unpack_from("<4sI12xI", data, at)
+            delays += [delay & 0xFFFFFF] * (kind == b"ANMF")
+            at += size + size % 2 + 8
+    return delays
 
 
 def read_image(path: Path) -> np.ndarray:

@@ -1,13 +1,14 @@
 """Nikon's ND2, through the nd2 package."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .stacks import Axes, Reading, Stack
+from .axes import Axes
+from .stacks import Reading, Stack
 
 
 @contextmanager
@@ -24,15 +25,38 @@ def nd2_stack(path: Path, reading: Reading) -> Iterator[Stack]:
             )
 
         def read(frame: int) -> np.ndarray:
-            pixels = np.array(file.read_frame(record(frame))).reshape(shape[loops:])
+            pixels = np.array(file.read_frame(records[frame])).reshape(shape[loops:])
             _release_pages(file)
-            return axes.picture(pixels[axes.index(frame)[loops:]])
+            pixels = axes.picture(pixels[axes.index(frame)[loops:]])
+            return (
+                pixels[..., ::-1] if "S" in letters and not file.is_legacy else pixels
+            )  # from BGR
 
         def stamps() -> np.ndarray:
-            times = [event.get("Time [s]", np.nan) for event in file.events() if "Index" in event]
-            return np.array([times[record(frame)] for frame in range(axes.count)] if times else [])
+            events = (event for event in file.events() if "Index" in event)
+            times = {event["Index"]: event.get("Time [s]", np.nan) for event in events}
+            return np.array([times.get(each, np.nan) for each in records], float)
 
-        yield Stack(axes.count, read, stamps=stamps if axes.tagged == "T" else None)
+        records = list(map(record, range(axes.count)))
+        stack = Stack(axes.count, read, pixel_size=_pixel_size(file), doubts=axes.doubts)
+        if axes.tagged == "T":
+            stack.stamps, stack.fps = stamps, _planned_rate(file)
+        written = getattr(file._rdr, "_frame_offsets", range(file.attributes.sequenceCount))
+        yield stack.only([each in written for each in records], path)
+
+
+def _planned_rate(file: Any) -> float | None:
+    periods = [each.parameters.periodMs for each in file.experiment if each.type == "TimeLoop"]
+    return 1000 / periods[0] if periods and periods[0] > 0 else None
+
+
+def _pixel_size(file: Any) -> tuple[float, float] | None:
+    """Without a calibration the library says 1."""
+    with suppress(AttributeError, IndexError, KeyError, TypeError):  # it has no such metadata
+        volume = file.metadata.channels[0].volume
+        if volume.axesCalibrated[0]:
+            return volume.axesCalibration[:2]
+    return None
 
 
 def _release_pages(file: Any) -> None:

@@ -20,7 +20,7 @@ _NOT_TIME = re.compile(
 def list_files(source: Path, kinds: Sequence[Collection[str]]) -> list[Path]:
     """The files of a folder or glob that have the first of these `kinds` of suffixes."""
     try:
-        found = list(source.iterdir()) if source.is_dir() else _matches(source)
+        found = list(source.iterdir()) if source.is_dir() else matches(source)
         files = [path for path in found if not path.name.startswith(".") and not path.is_dir()]
     except OSError as error:
         raise InputError(f"cannot read {source}: {error.strerror}") from None
@@ -32,7 +32,7 @@ def list_files(source: Path, kinds: Sequence[Collection[str]]) -> list[Path]:
     raise InputError(f"{source} holds no pictures ({', '.join(sorted(kinds[0]))})")
 
 
-def _matches(pattern: Path) -> list[Path]:
+def matches(pattern: Path) -> list[Path]:
     """Brackets are a folder's own where it has them."""
     return [*map(Path, glob.glob(str(pattern).replace("[", "[[]")) or glob.glob(str(pattern)))]
 

@@ -1,18 +1,18 @@
-"""Many frames in one file, any of which can be read alone, and which of its axes is time."""
+"""Many frames in one file, any of which can be read alone, and what its header says."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, warn
+from .axes import Axes, are_understood, letters_for
 
-_AXES = {"C": "channels", "Z": "slices", "P": "positions", "T": "times"}
-_MOST_CHANNELS = 7
 MOSAIC = "The frames are a raw colour mosaic. For their colours, set input.bayer."
 
 
@@ -24,6 +24,7 @@ class Reading(NamedTuple):
     raw_size: tuple[int, int] | None = None
     raw_type: str = "uint8"
     raw_offset: int = 0
+    interlaced: str | None = None
     frame_pixels: float = math.inf
     inside: str = ""
     """The array's name, in a file that holds several."""
@@ -48,6 +49,18 @@ def check_size(frame: Any, most: float, name: object) -> None:
         raise InputError(f"{name} is {size}, more than limits.frame_pixels allows")
 
 
+def is_square(aspect: float) -> bool:
+    return abs(aspect - 1) < 0.005
+
+
+def check_square(aspect: float, name: object) -> None:
+    if not is_square(aspect):
+        warn(
+            f"the pixels of {name} are not square, but {aspect:.3g} times as wide as high: x and y "
+            "count pixels, and speeds and shapes are distorted"
+        )
+
+
 @dataclass
 class Stack:
     count: int
@@ -57,6 +70,14 @@ class Stack:
     stamps: Callable[[], np.ndarray] | None = None
     """Each frame's own time, in seconds and rounded to `unit`."""
     unit: float = 1e-6
+    is_playback: bool = False
+    """Whether its stamps are a player's, and so tell the intervals but not the camera's rate."""
+    numbers: np.ndarray | None = None
+    """Of the frames that are there, where some are missing."""
+    pixel_size: tuple[float, float] | None = None
+    """Width and height in micrometres."""
+    time_axis: int | None = None
+    """Of the array that it is made from."""
     files: list[Path] = field(default_factory=list)
     """Where it has more than one, or is a folder."""
     doubts: list[str] = field(default_factory=list)
@@ -75,72 +96,51 @@ class Stack:
             )
         return self
 
+    def only(self, present: Sequence[bool] | np.ndarray, name: object) -> "Stack":
+        """Without the frames that were never written, which libraries give as black ones."""
+        kept, all_stamps = np.flatnonzero(present), self.stamps
+        if len(kept) == self.count:
+            return self
 
-class Axes:
-    """An array's axes by letter. Y, X and the colour samples S are the picture."""
+        def stamps() -> np.ndarray:
+            times = all_stamps() if all_stamps else np.empty(0)
+            return times[kept[kept < len(times)]]
 
-    def __init__(self, letters: str, shape: Sequence[int], name: object, asked: str | None) -> None:
-        self._letters, self._shape, self._chosen = letters, tuple(shape), _parsed(asked)
-        others = [at for at, letter in enumerate(letters) if letter not in "YXS" and shape[at] > 1]
-        named = [at for at in others if self._chosen.get(letters[at]) == "time"]
-        timed = [at for letter in "TIQ" for at in others if letters[at] == letter]
-        free = [at for at in others if letters[at] not in self._chosen]
-        # Programs tag a plain stack as slices, and some as channels.
-        lone = len(others) == 1 and free and (
-            letters[free[0]] == "Z" or (letters[free[0]] == "C" and shape[free[0]] > _MOST_CHANNELS)
-        )  # fmt: skip
-        timed = [at for at in timed if letters[at] != "T" or at in free]
-        self.time = next(iter(named or timed or (free if lone else [])), None)
-        self.count = 1 if self.time is None else shape[self.time]
-        self.tagged = "" if self.time is None else letters[self.time]
-        shown = letters.removeprefix("P" if shape[0] == 1 else "")
-        for at in others:
-            letter, choice = letters[at], self._chosen.get(letters[at])
-            if at != self.time and not (isinstance(choice, int) and choice < shape[at]):
-                raise InputError(
-                    f"{name} has {shape[at]} {_AXES.get(letter, 'entries')} along its axis "
-                    f"{letter} (axes {shown}). Choose one of 0 to {shape[at] - 1}, as with "
-                    f"--set input.axes={letter}=0, or make them the frames with {letter}=time."
-                )
+        def read(frame: int) -> np.ndarray:
+            return self.read(int(kept[frame]))
 
-    def index(self, frame: int) -> tuple[Any, ...]:
-        return tuple(
-            slice(None) if letter in "YXS" else frame if at == self.time
-            else self._chosen[letter] if self._shape[at] > 1 else 0
-            for at, letter in enumerate(self._letters)
-        )  # fmt: skip
+        stack = replace(self, count=len(kept), read=read, stamps=stamps, numbers=kept - kept[:1])
+        return stack.of(self.count - int((np.diff(kept) - 1).sum()), name)
 
-    def picture(self, pixels: Any) -> np.ndarray:
-        """From what `index` picks, as rows, columns and colours."""
-        order = [letter for letter in self._letters if letter in "YXS"]
-        return np.asarray(pixels).transpose([order.index(each) for each in "YXS" if each in order])
+    def until_blank(self, name: object) -> "Stack":
+        """Without the end of an array that was made for more frames than came."""
+        if self.count < 2 or (last := self.read(self.count - 1)).any():
+            return self
+        if 2 * np.count_nonzero(self.read(0)) < last.size:  # particles on black may all have left
+            return self
+        count = bisect_left(range(self.count), True, key=lambda at: not self.read(at).any())
+        return self.only(np.arange(self.count) < count, name)
 
 
-def _parsed(asked: str | None) -> dict[str, int | str]:
-    pairs = (
-        [pair.upper().replace(" ", "").partition("=")[::2] for pair in asked.split(",")]
-        if asked
-        else []
-    )
-    if not all(
-        len(axis) == 1 and (choice.isdecimal() or choice == "TIME") for axis, choice in pairs
-    ):
-        raise InputError(f"input.axes takes pairs such as C=1,Z=0 or Z=time, not {asked!r}")
-    return {axis: "time" if choice == "TIME" else int(choice) for axis, choice in pairs}
-
-
-def array_stack(array: Any, name: object, asked: str | None = None, letters: str = "") -> Stack:
-    """Of anything that can be sliced. Without `letters`, a last axis of 3 or 4 is colour."""
+def array_stack(
+    array: Any, name: object, asked: str | None = None, labels: Sequence[str] = ()
+) -> Stack:
+    """Of anything that can be sliced."""
     shape = array.shape
+    letters = letters_for(shape, labels)
     if len(letters) != len(shape) or not {"Y", "X"} <= set(letters):
-        colour = len(shape) > 2 and shape[-1] in ((3, 4) if len(shape) == 3 else (1, 2, 3, 4))
-        letters = "TQRU"[: max(len(shape) - 2 - colour, 0)] + "YX" + "S" * colour
-    if len(letters) != len(shape):
         raise InputError(f"{name} has shape {shape}, and frames need (frames, rows, columns[, 3])")
     axes = Axes(letters, shape, name, asked)
     count = axes.count if math.prod(shape) else 0
     sides = [shape[letters.index(letter)] for letter in "YX"]
-    return Stack(count, lambda frame: axes.picture(array[axes.index(frame)]), shape=sides)
+    stack = Stack(count, lambda frame: axes.picture(array[axes.index(frame)]), shape=sides)
+    stack.doubts, stack.time_axis = axes.doubts, axes.time
+    if not are_understood(labels):
+        stack.doubts.append(
+            f"the axes of {name} are called {', '.join(labels)}, and are taken for {letters} "
+            "(time, rows, columns, colours). If that is wrong, label them so."
+        )
+    return stack
 
 
 def oriented(pixels: np.ndarray, orientation: int) -> np.ndarray:

@@ -3,28 +3,23 @@
 import math
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import cv2
 import numpy as np
 
+from ...errors import InputError
+from ..units import micrometres_in, seconds_in
+from .axes import Axes, choices
 from .binary import read_at
-from .stacks import Axes, Reading, Stack, oriented
+from .ome import Image, images_in
+from .stacks import Reading, Stack, oriented
 
-_SECONDS = {"s": 1, "sec": 1, "second": 1, "ms": 1e-3, "msec": 1e-3, "millisecond": 1e-3}
-_SECONDS |= {
-    "us": 1e-6,
-    "µs": 1e-6,
-    "usec": 1e-6,
-    "microsecond": 1e-6,
-    "\\u00b5s": 1e-6,
-    "ns": 1e-9,
-}
-_SECONDS |= {"min": 60, "minute": 60, "h": 3600, "hr": 3600, "hour": 3600}
 _WHITE_IS_ZERO, _PALETTE, _CMYK, _YCBCR = 0, 3, 5, 6
-_ORIENTATION = 274
+_ORIENTATION, _CENTIMETRE = 274, 3
+_FINEST_PRINT = 1000  # pixels a centimetre; a finer resolution is a microscope's
 
 
 @contextmanager
@@ -34,27 +29,62 @@ def tiff_stack(path: Path, reading: Reading) -> Iterator[Stack]:
     with path.open("rb") as file:
         # For ScanImage's small files tifffile guesses where the pages are, and can lose the last.
         flags: dict[str, Any] = {} if b"+" in file.read(4) else {"is_scanimage": False}
-    with tifffile.TiffFile(path, **flags) as tiff:
-        first, described = tiff.pages.first, _described_series(tiff)
-        stack = _of_series(tiff, described, path, reading) if described else _of_pages(tiff, first)
-        if not tiff.is_ome or not described:
+    with ExitStack() as held:
+        tiff = held.enter_context(tifffile.TiffFile(path, **flags))
+        if reading.alone and (companion := _companion(tiff, path)):
+            tiff = held.enter_context(tifffile.TiffFile(path, omexml=companion))
+        first, images = tiff.pages.first, images_in(tiff.ome_metadata)
+        if positions := _positions(tiff, images):
+            stack = _of_series(tiff, positions, images, path, reading)
+        else:
+            _describe(stack := _of_pages(tiff, first), tiff, next(iter(images), None))
+            if tiff.is_ome and stack.count > 1:
+                stack.doubts.append(
+                    f"the OME metadata of {path} is damaged or missing, so each page is taken for "
+                    "a frame, even if it is another channel or slice"
+                )
+        if not tiff.is_ome or not positions:
             tiff.filehandle.seek(tiff.pages.next_page_offset)  # tifffile only logs a broken chain
-            declared = (tiff.imagej_metadata or {}).get("images", 0) if not described else 0
+            declared = (tiff.imagej_metadata or {}).get("images", 0) if not positions else 0
             stack.is_cut = any(tiff.filehandle.read(tiff.tiff.offsetsize)) or declared > stack.count
-        stack.fps, stack.shape = _rate(tiff), (first.imagelength, first.imagewidth)
+        stack.shape = stack.shape or (first.imagelength, first.imagewidth)
         yield stack
 
 
-def _described_series(tiff: Any) -> list[Any]:
-    """Those that the metadata names, unless the file is just one page after another."""
+def _companion(tiff: Any, path: Path) -> str:
+    """OME's XML, where it is kept in a file of its own."""
+    named = re.search(r'BinaryOnly[^>]* MetadataFile="([^"/\\]+\.ome)"', tiff.ome_metadata or "")
+    found = named and path.with_name(named[1])
+    return found.read_text("utf-8-sig") if found and found.is_file() else ""
+
+
+def _positions(tiff: Any, images: list[Image]) -> list[Any]:
+    """A series of pages for each, or nothing if the file is just one page after another."""
     if not tiff.flags - {"uniform"}:
         return []
     with suppress(Exception):  # metadata that tifffile cannot follow leaves the pages readable
-        series = [each for each in tiff.series if each.shape == tiff.series[0].shape]
-        appended = len(tiff.series) > 1 and series[0].kind == "shaped"
-        if series[0].kind not in ("generic", "uniform") and not appended:
-            return series
+        first, *others = series = list(tiff.series)
+        if first.kind == "ome":  # tifffile passes over an image without pages
+            return [
+                series.pop(0) if series and series[0].name == (each.name or "") else None
+                for each in images
+            ] if len(images) > len(series) else series  # fmt: skip
+        if first.kind not in ("generic", "uniform") and not (others and first.kind == "shaped"):
+            return [each for each in series if each.shape == first.shape]
     return []
+
+
+def _position(positions: list[Any], path: Path, asked: str | None) -> int | None:
+    """The one that is asked for, or else the only film among single pictures."""
+    if isinstance(chosen := choices(asked).get("P"), int) and chosen < len(positions):
+        if positions[chosen] is None:
+            raise InputError(f"{path} describes position {chosen}, but holds none of its frames")
+        return chosen
+    for letters in "T", "TZIQ":
+        films = [at for at, each in enumerate(positions) if each and set(each.axes) & set(letters)]
+        if films and chosen is None:
+            return films[0] if len(films) == 1 else None
+    return None
 
 
 def _of_pages(tiff: Any, first: Any) -> Stack:
@@ -77,19 +107,29 @@ def _page(tiff: Any, number: int) -> Any:
     return tiff.pages[number].aspage()
 
 
-def _of_series(tiff: Any, every: list[Any], path: Path, reading: Reading) -> Stack:
-    series, page = every[0], every[0].keyframe
+def _of_series(
+    tiff: Any, every: list[Any], images: list[Image], path: Path, reading: Reading
+) -> Stack:
+    asked, notes, position = reading.axes, [], _position(every, path, reading.axes)
+    if position is not None and len(every) > 1 and "P" not in choices(asked):
+        asked = ",".join(filter(None, (asked, f"P={position}")))
+        notes.append(f"Of the {len(every)} images in {path}, the only film is taken: P={position}.")
+    series = next(filter(None, every)) if position is None else every[position]
+    page = series.keyframe
     letters = series.axes.replace("R", "P") if "P" not in series.axes else series.axes
     # tifffile itself stores 3 or 4 grey frames as the planes of one colour page.
     if letters == "SYX" and ((reading.alone and series.kind == "shaped") or series.shape[0] > 4):
         letters = "QYX"
-    axes = Axes("P" + letters, (len(every), *series.shape), path, reading.axes)
+    axes = Axes("P" + letters, (len(every), *series.shape), path, asked)
     outer = next(at for at in range(len(letters) + 1) if math.prod(series.shape[at:]) <= page.size)
 
-    def read(frame: int) -> np.ndarray:
+    def place(frame: int) -> tuple[Any, int]:
         position, *index = axes.index(frame)
-        own = every[position]
-        number = int(np.ravel_multi_index(index[:outer], series.shape[:outer])) if outer else 0
+        number = np.ravel_multi_index(index[:outer], series.shape[:outer]) if outer else 0
+        return every[position], int(number)
+
+    def read(frame: int) -> np.ndarray:
+        own, number = place(frame)
         if own.dataoffset is not None:  # past 4 GB, ImageJ writes only the first page's header
             dtype = np.dtype(tiff.byteorder + own.dtype.char)
             start = own.dataoffset + number * page.size * dtype.itemsize
@@ -98,12 +138,17 @@ def _of_series(tiff: Any, every: list[Any], path: Path, reading: Reading) -> Sta
             raise EOFError("a page or one of its files is missing")
         else:
             pixels = _in_any_file(own[number])
-        pixels = pixels.reshape(series.shape[outer:])[tuple(index[outer:])]
+        pixels = pixels.reshape(series.shape[outer:])[axes.index(frame)[1 + outer :]]
         return _shown(axes.picture(pixels), page, tiff)
 
-    stack = Stack(axes.count, read)
+    stack = Stack(axes.count, read, doubts=axes.doubts, notes=notes)
+    stack.shape, chosen = (page.imagelength, page.imagewidth), choices(asked).get("P")
+    image = dict[Any, Image](enumerate(images)).get(chosen, next(iter(images), None))
+    _describe(stack, tiff, image)
     if series.is_multifile:
-        held = (each.parent.filehandle.path for own in every for each in own if each is not None)
+        held = (
+            each.parent.filehandle.path for own in every for each in own or () if each is not None
+        )
         stack.files = list(map(Path, dict.fromkeys(held)))
     if axes.tagged in ("C", "Z") and "time" not in (reading.axes or ""):
         taken = f"the axis {axes.tagged} of {path} is taken for time: see input.axes"
@@ -111,8 +156,12 @@ def _of_series(tiff: Any, every: list[Any], path: Path, reading: Reading) -> Sta
             stack.doubts.append(taken)
         elif axes.tagged == "C":
             stack.notes.append(f"With so many channels, {taken}.")
-    if axes.tagged == "T":
-        stack.stamps = lambda: _stamps(tiff, axes.index(0)[0])
+    if axes.tagged != "T":
+        stack.stamps, stack.fps = None, None if "T" in letters else stack.fps
+    lost_file = image and not all((path.parent / name).exists() for name in image.files)
+    if series.dataoffset is None and not lost_file and any(each is None for each in series):
+        # The recording was stopped before its plan was through.
+        return stack.only([own[at] is not None for own, at in map(place, range(axes.count))], path)
     return stack
 
 
@@ -149,27 +198,19 @@ def _shown(pixels: np.ndarray, page: Any, tiff: Any) -> np.ndarray:
     return oriented(pixels, int(page.tags.valueof(_ORIENTATION, 1)))
 
 
-def _seconds(unit: str) -> float:
-    name = unit.strip().lower()
-    return _SECONDS.get(name, _SECONDS.get(name.removesuffix("s"), 0))
-
-
-def _rate(tiff: Any) -> float | None:
-    """Where ImageJ or OME recorded an interval."""
-    imagej, ome = tiff.imagej_metadata or {}, tiff.ome_metadata or ""
-    step, unit = (re.search(f'TimeIncrement{part}="([^"]+)"', ome) for part in ("", "Unit"))
-    interval = float(step[1] if step else imagej.get("finterval", 0))
-    seconds = _seconds(unit[1] if unit else imagej.get("tunit", "s")) * interval
-    return 1 / seconds if seconds > 0 else None
-
-
-def _stamps(tiff: Any, position: int) -> np.ndarray:
-    if tiff.is_lsm:
-        return np.array((tiff.lsm_metadata or {}).get("TimeStamps", ()), float)
-    images, times = re.split(r"<(?:\w+:)?Image\b", tiff.ome_metadata or "")[1:], dict[int, float]()
-    for plane in re.findall(r"<(?:\w+:)?Plane\b[^>]*>", "".join(images[position : position + 1])):
-        facts = dict(re.findall(r'(\w+)="([^"]*)"', plane))
-        if "DeltaT" in facts:
-            seconds = float(facts["DeltaT"]) * _seconds(facts.get("DeltaTUnit", "s"))
-            times.setdefault(int(facts.get("TheT", 0)), seconds)
-    return np.array([times[frame] for frame in sorted(times)])
+def _describe(stack: Stack, tiff: Any, image: Image | None) -> None:
+    """Its rate, times and pixel size, from whichever program wrote it."""
+    imagej, lsm, page = tiff.imagej_metadata or {}, tiff.lsm_metadata or {}, tiff.pages.first
+    interval = float(imagej.get("finterval", 0)) * seconds_in(imagej.get("tunit", "s"))
+    across, down = page.resolution  # pixels in one unit
+    unit = micrometres_in(imagej.get("unit"))
+    if not imagej and page.resolutionunit == _CENTIMETRE and across > _FINEST_PRINT:
+        unit = micrometres_in("cm")
+    stack.pixel_size = (unit / across, unit / down) if across and down else None
+    if lsm:
+        stack.pixel_size = 1e6 * lsm.get("VoxelSizeX", 0), 1e6 * lsm.get("VoxelSizeY", 0)
+        stack.stamps = lambda: np.array(lsm.get("TimeStamps", ()), float)
+    if image:
+        interval, stack.stamps = image.interval or interval, image.stamps
+        stack.pixel_size = image.pixel_size if image.pixel_size[0] else stack.pixel_size
+    stack.fps = 1 / interval if interval > 0 else None

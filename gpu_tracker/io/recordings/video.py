@@ -15,11 +15,17 @@ import numpy as np
 from av.video.reformatter import VideoReformatter
 
 from ...errors import InputError, warn
+from .axes import choices
 from .clock import Clock
 from .frames import Frame, Index, Recording, read_ahead
-from .stacks import Reading, check_size
+from .stacks import Reading, check_size, check_square
 
 _SAMPLE, _SAMPLE_BYTES = 600, 256 << 20  # of the packets that give the period
+_COVER = av.stream.Disposition.attached_pic
+_INTERLACED = (
+    "is interlaced: its even and odd rows show different moments, so only the even rows are used. "
+    "Set input.interlaced=field to confirm that, or woven if the camera took whole frames."
+)
 # Before version 19, PyAV refuses a file whose title is not UTF-8 unless it is told otherwise.
 _ANY_METADATA: dict[str, Any] = (
     {"metadata_errors": "replace"} if int(av.__version__.partition(".")[0]) < 19 else {}
@@ -27,7 +33,7 @@ _ANY_METADATA: dict[str, Any] = (
 
 
 def video_recording(path: Path, reading: Reading) -> Recording:
-    video = Video(path.absolute(), str(path), reading.fps)
+    video = Video(path.absolute(), str(path), reading)
     check_size(video, reading.frame_pixels, path)
 
     def indexed() -> Index | None:
@@ -75,11 +81,14 @@ class VideoIndex:
 
 
 class Video:
-    def __init__(self, path: Path, name: str, fps: float | None) -> None:
+    def __init__(self, path: Path, name: str, reading: Reading) -> None:
         self._path, self.name, stamps, size = path, name, [], 0
+        self._interlaced = reading.interlaced
         with self._opened() as container:
-            stream = container.streams.video[0]
+            self._number = _chosen_stream(container, name, reading.axes)
+            stream = container.streams[self._number]
             codec = stream.codec_context
+            check_square(float(stream.sample_aspect_ratio or 1), name)
             self.shape = (codec.height, codec.width) if codec else ()
             self.declared: int | None = stream.frames or None
             """The header's frame count, which is only a hint."""
@@ -91,13 +100,13 @@ class Video:
                     stamps += [self._stamp_of(packet)] * (packet.size > 0)
                     if (size := size + packet.size) > _SAMPLE_BYTES and len(stamps) > 16:
                         break
-        self._clock = Clock(np.array(stamps, float) * self._unit, self._unit, fps)
+        self._clock = Clock(np.array(stamps, float) * self._unit, self._unit, reading.fps)
 
     def index(self) -> VideoIndex | None:
         """None unless each frame has a timestamp of its own, and there are several key frames."""
         stamps, keys = array("q"), array("q")
         with self._opened() as container, suppress(av.FFmpegError):
-            for packet in container.demux(container.streams.video[0]):
+            for packet in container.demux(container.streams[self._number]):
                 if self._reordered or (packet.size and packet.pts is None):
                     return None
                 if packet.size and packet.is_keyframe:
@@ -117,11 +126,17 @@ class Video:
             try:
                 if entry:
                     clock.enter(entry.tick, entry.offset)
-                    count, decoded = entry.number, _entered(container, decoded, entry)
+                    count, decoded = (
+                        entry.number,
+                        _entered(container.streams[self._number], decoded, entry),
+                    )
                 for frame in decoded:
                     stamp = slots.popleft() if self._reordered and slots else frame.pts
+                    if frame.interlaced_frame and self._interlaced is None:
+                        self._interlaced = "field"
+                        warn(f"{self.name} {_INTERLACED}")
                     yield (
-                        _pixels(frame, scaler),
+                        _pixels(frame, scaler, self._interlaced),
                         *clock.advance(None if stamp is None else stamp * self._unit),
                     )
                     count += 1
@@ -143,11 +158,11 @@ class Video:
                 container.seek((container.start_time or 0) + int(share * (container.duration or 0)))
             for count, frame in enumerate(self._decoded(container, deque())):
                 first = round((frame.time or 0) / period) if first is None else first
-                yield _pixels(frame, scaler), first + count
+                yield _pixels(frame, scaler, self._interlaced), first + count
 
     def _missing(self, container: Any, last: int | None, period: float) -> int:
         """The frames between the last one and the end that the header gives."""
-        stream, end = container.streams.video[0], 0.0
+        stream, end = container.streams[self._number], 0.0
         if self._slots:
             end = stream.frames * self._unit
         elif stream.duration:
@@ -168,7 +183,7 @@ class Video:
         return packet.dts if self._slots else packet.pts
 
     def _decoded(self, container: Any, slots: deque[Any]) -> Iterator[Any]:
-        for packet in container.demux(container.streams.video[0]):
+        for packet in container.demux(container.streams[self._number]):
             if packet.is_corrupt:
                 raise EOFError
             if packet.size and self._reordered:
@@ -194,9 +209,24 @@ class Video:
         return container
 
 
-def _entered(container: Any, decoded: Iterator[Any], entry: Entry) -> Iterator[Any]:
+def _chosen_stream(container: Any, name: str, asked: str | None) -> int:
+    """A cover picture is a video stream too."""
+    streams = [each.index for each in container.streams.video]
+    films = [at for at in streams if not container.streams[at].disposition & _COVER] or streams
+    chosen = choices(asked).get("P")
+    if isinstance(chosen, int) and chosen < len(films):
+        return films[chosen]
+    if len(films) > 1:
+        warn(
+            f"{name} holds {len(films)} videos, and the first is read. Choose one of 0 to "
+            f"{len(films) - 1}, as with --set input.axes=P=0."
+        )
+    return films[0]
+
+
+def _entered(stream: Any, decoded: Iterator[Any], entry: Entry) -> Iterator[Any]:
     """Raises `EOFError` unless decoding starts at a key frame and comes to the very entry."""
-    container.seek(entry.key_stamp, stream=container.streams.video[0])
+    stream.container.seek(entry.key_stamp, stream=stream)
     frames = dropwhile(lambda frame: not frame.key_frame, decoded)
     first = next((frame for frame in frames if frame.pts is None or frame.pts >= entry.stamp), None)
     if first is None or first.pts != entry.stamp:
@@ -205,7 +235,7 @@ def _entered(container: Any, decoded: Iterator[Any], entry: Entry) -> Iterator[A
     yield from frames
 
 
-def _pixels(frame: Any, scaler: VideoReformatter) -> np.ndarray:
+def _pixels(frame: Any, scaler: VideoReformatter, interlaced: str | None) -> np.ndarray:
     """PyAV's own scaler outlives the video, and in a forked process it waits for lost threads."""
     layout = frame.format
     bits = max(component.bits for component in layout.components)
@@ -217,7 +247,17 @@ def _pixels(frame: Any, scaler: VideoReformatter) -> np.ndarray:
     else:
         wanted = "gray16le" if grey else "rgb48le"
     pixels = scaler.reformat(frame, format=wanted).to_ndarray()
+    if frame.interlaced_frame and interlaced != "woven":
+        pixels = _top_field(pixels)
     return _turned(pixels >> 16 - bits if 8 < bits < 16 else pixels, frame)
+
+
+def _top_field(pixels: np.ndarray) -> np.ndarray:
+    """With the mean of its neighbours in place of each row of the other field."""
+    field, pixels = pixels[::2].astype(np.float32), pixels.copy()
+    between = (field + np.concatenate([field[1:], field[-1:]])) / 2
+    pixels[1::2] = (between if pixels.dtype.kind == "f" else between.round())[: len(pixels) // 2]
+    return pixels
 
 
 def _turned(pixels: np.ndarray, frame: Any) -> np.ndarray:

@@ -6,10 +6,9 @@ import numpy as np
 
 from ...columns import BY_NAME
 from ..recordings.clock import Clock
+from ..units import seconds_in
 
 TIME_NAMES = BY_NAME["time"].synonyms
-_UNITS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "msec": 1e-3, "us": 1e-6, "µs": 1e-6}
-_UNITS |= {"min": 60.0, "h": 3600.0}
 
 
 def frames_from(
@@ -18,7 +17,7 @@ def frames_from(
     """And their rate, where the unit is known. Evenly spaced whole numbers are frames."""
     named = re.search(r"([^\W_]+)[\])]?$", column.strip().lower())
     unit, (distinct, which) = (
-        _UNITS.get(named[1] if named else ""),
+        (named and seconds_in(named[1])) or None,
         np.unique(times, return_inverse=True),
     )
     whole, steps = (distinct == np.round(distinct)).all(), np.diff(distinct)

@@ -10,10 +10,11 @@ import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
+from filelock import FileLock, Timeout
 
 from ...errors import InputError
 from ...io.output import written_whole
@@ -32,31 +33,38 @@ class Checkpoint:
         self.folder = target.with_name(f"{target.name}.checkpoint")
         self._state, self._lock_file = self.folder / "state.npz", self.folder / "lock"
         self._checksums: list[int] = []
-        self._lock: IO[bytes] | None = None
+        # The system lets go of it when the process dies.
+        self._lock = FileLock(self._lock_file, timeout=0, thread_local=False)
 
     def exists(self) -> bool:
         return self._state.is_file()
+
+    def is_untimed(self) -> bool:
+        """Whether its rows have no seconds. Loading will name any damage."""
+        with suppress(Exception):
+            return read_state(self._state)["settings"]["input.fps"] is None
+        return False
 
     def __enter__(self) -> "Checkpoint":
         try:
             # It holds the rows of the output, which may be private.
             private = self._output.exists() and not self._output.stat().st_mode & stat.S_IROTH
             self.folder.mkdir(0o700 if private else 0o777, parents=True, exist_ok=True)
-            self._lock = self._lock_file.open("wb")
         except OSError as error:
             raise InputError(f"cannot write {self.folder}: {error.strerror}") from None
-        if not _locked(self._lock):
-            self._lock.close()
-            raise InputError(f"another run is writing to {self.folder}")
+        with suppress(OSError, NotImplementedError):  # without locks, runs are not kept apart
+            try:
+                self._lock.acquire()
+            except Timeout:
+                raise InputError(f"another run is writing to {self.folder}") from None
         return self
 
     def __exit__(self, *_: Any) -> None:
-        if self._lock:
-            self._lock.close()
+        self._lock.release()
         if not self.exists():
             with suppress(OSError):  # anything else in it is not ours
                 self.clear()
-                self._lock_file.unlink()
+                self._lock_file.unlink(missing_ok=True)
                 self.folder.rmdir()
 
     def load(self) -> State:
@@ -119,16 +127,3 @@ class Checkpoint:
 
     def _part(self, number: int) -> Path:
         return self.folder / f"part-{number:06}.arrow"
-
-
-def _locked(file: IO[bytes]) -> bool:
-    """The system lets go when the process dies. Where it has no locks, runs are not kept apart."""
-    try:
-        import fcntl
-
-        fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except (BlockingIOError, PermissionError):
-        return False
-    except (ImportError, OSError):
-        pass
-    return True

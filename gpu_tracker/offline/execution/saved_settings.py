@@ -30,12 +30,13 @@ def settings_beside(output: Path) -> Path:
 
 
 def save_settings(engine: Engine, path: Path, note: str = "") -> None:
-    settings = engine.settings
+    settings, size = engine.settings, "input.pixel_size"
     values: dict[str, Any] = {
         name: settings.value(name) for name in FIELDS if name != "run.backend"
     }
     write_config(
-        values | settings.chosen() | engine.survey.chosen,
+        # The file's own pixel size is saved as a number, for those who read only the tracks.
+        values | settings.chosen() | engine.survey.chosen | {size: values[size]},
         settings.preset,
         path,
         note,

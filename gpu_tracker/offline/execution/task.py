@@ -9,6 +9,7 @@ from ...analysis.checks import doubtful_share
 from ...compiled import working_clock
 from ...engine import Setup
 from ...io.output import check_output
+from ..checkpoint.folder import Checkpoint
 from ..jobs.job import Job, Progress
 from ..sources.checksums import chained, fingerprint
 from .saved_settings import described, save_settings, settings_beside
@@ -38,6 +39,8 @@ class Task:
         """One for `run`, or one that keeps all its tracks `in_memory`."""
         check_output(self.output, self.inputs())
         setup = replace(self.setup, checkpointed=not in_memory, keeps_tracks=in_memory or None)
+        if self.resume and Checkpoint(self.output).is_untimed():
+            setup = replace(setup, takes_rate=False)
         job = self.kind.over(setup, self.source, client)
         check_output(self.output, job.feed.files)
         return job

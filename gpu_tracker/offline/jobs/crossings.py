@@ -58,7 +58,7 @@ def _scores(engine: Engine, errors: np.ndarray, sigmas: np.ndarray) -> dict[str,
     time, lateral = np.sqrt(np.mean(errors**2, axis=0))
     covered = np.mean(np.abs(errors) <= 2 * sigmas, axis=0)
     scores = {"crossings": len(errors), "arrival_rmse_frames": time, "lateral_rmse": lateral}
-    fps, size = engine.settings.input.fps, engine.settings.input.pixel_size
+    fps, size = engine.settings.input.fps, engine.settings.input.pixel_length
     if fps:
         scores["arrival_rmse_ms"] = 1e3 * time / fps
     if size and engine.settings.calibration.homography is None:

@@ -35,7 +35,7 @@ class RecordingFeed(Feed):
         self._checked = setup.checkpointed or client is not None
         """Whether frames get checksums, which a run in memory and in one process does not need."""
         self._last, self._checksum = Mark(0, ""), 0
-        self.engine = Engine(setup.at_rate(self._recording.fps))
+        self.engine = Engine(setup.with_header(self._recording.fps, self._recording.pixel_size))
 
     @property
     def _stage(self) -> Stage:

@@ -35,7 +35,7 @@ class TableFeed(Feed):
     def __init__(self, setup: Setup, source: Any, sorting: bool = False) -> None:
         given = setup.settings.input
         table = read_table(source, columns=given.columns, fps=given.fps)
-        setup, link = setup.at_rate(table.attrs.get("fps")), setup.settings.link
+        setup, link = setup.with_header(table.attrs.get("fps")), setup.settings.link
         if setup.settings.stitch.enabled and not link.depth_gate:
             table = with_numbers(table, ["z"])
         self._relinked = (
