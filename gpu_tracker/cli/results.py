@@ -60,7 +60,9 @@ def report(
 def export(
     tracks: Tracks,
     output: Annotated[Path, typer.Option("--output", "-o", help="A file, or for GEFF a folder.")],
-    format: Annotated[str, typer.Option(help="challenge, trackmate, mot, geff or napari.")],
+    format: Annotated[
+        str, typer.Option(help="challenge, trackmate, trackmate-session, mot, geff or napari.")
+    ],
 ) -> None:
     """Write tracks in another program's format."""
     from ..io import export as formats

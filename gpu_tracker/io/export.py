@@ -6,26 +6,35 @@ from typing import Any
 
 import pandas as pd
 
-from ..errors import InputError, suggestion
+from ..errors import InputError, suggestion, warn
 from .interop.challenge import write_challenge
 from .interop.geff import write_geff
 from .interop.mot import write_mot
 from .interop.napari import write_napari
 from .interop.trackmate import write_trackmate
+from .interop.trackmate_session import write_session
 from .output import check_output, written_whole
 from .read_table import read_table
 from .tables.checking import axes_of
 
 
 def export(tracks: Any, path: str | os.PathLike[str], format: str) -> None:
-    """Write tracks as `challenge`, `trackmate`, `mot`, `geff` or `napari`."""
+    """Write tracks as `challenge`, `trackmate`, `trackmate-session`, `mot`, `geff` or `napari`."""
     if format not in _WRITERS:
         raise InputError(f"unknown format {format!r}.{suggestion(format, _WRITERS)}")
     table, target = read_table(tracks), Path(path)
-    if "particle" not in table or table["particle"].isna().any():
-        raise InputError("only tracks can be exported, and some rows have no particle")
+    if "particle" not in table or (len(table) and table["particle"].isna().all()):
+        raise InputError("only tracks can be exported, and the rows have no particle")
+    if (alone := table["particle"].isna()).any():  # as TrackMate's spots on no track
+        warn(f"{alone.sum():,} rows have no particle, and are left out")
+        table = table[~alone].copy()
     if table["particle"].dtype.kind not in "iu":
         table["particle"] = pd.factorize(table["particle"])[0]
+    if (twice := table.duplicated(["particle", "frame"])).any():
+        warn(
+            f"a track has two rows in frame {table['frame'][twice].iloc[0]}, as after a division, "
+            "and is written as one path through both branches"
+        )
     table = table.sort_values(["particle", "frame"], ignore_index=True)
     if format == "geff":
         return write_geff(table, axes_of(table), target)
@@ -37,6 +46,7 @@ def export(tracks: Any, path: str | os.PathLike[str], format: str) -> None:
 _WRITERS = {
     "challenge": write_challenge,
     "trackmate": write_trackmate,
+    "trackmate-session": write_session,
     "mot": write_mot,
     "geff": write_geff,
     "napari": write_napari,

@@ -10,6 +10,7 @@ import pandas as pd
 from ..columns import spare_name
 from ..errors import InputError
 from .formats import holds_table, table_format
+from .interop.deeplabcut import from_levels, is_deeplabcut
 from .numerals import is_text
 from .tables.checking import checked, finite
 from .tables.layouts import is_header, parse_columns, time_column
@@ -32,6 +33,8 @@ def read_table(
     """
     renames = parse_columns(columns)
     (table, name), rate = _loaded(source, renames), None
+    if is_deeplabcut(table):
+        table = from_levels(table)
     if "kind" in table and "frame" in table:  # DeepLabCut's own name for it is gone
         renames.pop("coords", None)
     timed = None if "frame" in table.index.names else time_column(table, renames)

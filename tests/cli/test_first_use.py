@@ -51,7 +51,7 @@ def test_the_frame_rate_comes_from_the_file(data, tmp_path):
             "Label,Track ID,X,Y,Z,Frame\n,,(pixel),(pixel),(pixel),\nID1,0,70.5,10.25,0.0,1\n",
             None,
         ),
-        ("1,-1,66.5,9.25,10,4,0.9,-1,-1,-1\n", None),
+        ("1,-1,67,9.75,10,4,0.9,-1,-1,-1\n", None),
         (",y,x,mass,frame\n0,10.25,70.5,99,1\n", None),
         ("Slice;XM;YM;X\n1;70,5;10,25;3\n", "frame=slice,x=XM,y=YM"),
     ],
@@ -124,7 +124,7 @@ def test_mot_napari_and_geff_exports(cli):
     for format, name in ("mot", "out.txt"), ("napari", "out.npy"), ("geff", "out.geff"):
         cli("export", "tracks.csv", "--format", format, "-o", name)
     box = motmetrics.io.loadtxt("out.txt").loc[1, 5]
-    assert (box["X"] + box["Width"] / 2, box["Y"] + box["Height"] / 2) == (70.5, 10.25)
+    assert (box["X"], box["Y"], box["Width"], box["Height"]) == (66, 5.75, 10, 10)
     assert np.load("out.npy").tolist() == [[4, 0, 10.25, 70.5], [4, 1, 11, 72]]
     graph, metadata = geff.read("out.geff", backend="networkx")
     assert graph.nodes[0] == {"t": 0, "y": 10.25, "x": 70.5, "track_id": 4}

@@ -6,6 +6,7 @@ from xml.etree import ElementTree
 import pandas as pd
 
 from ...columns import TRACKS, bare_name
+from ...errors import log
 from ..numerals import as_numbers
 from .challenge import particle_elements
 
@@ -22,11 +23,14 @@ def from_trackmate(table: pd.DataFrame) -> pd.DataFrame:
         numbers = as_numbers(table[column])
         if numbers.count() == table[column].count():
             table[column] = numbers
+    if "VISIBILITY" in table and (hidden := table["VISIBILITY"] == 0).any():
+        log.info("%d spots that were filtered out in TrackMate are left out.", hidden.sum())
+        table = table[~hidden]
     return table.drop(columns="z") if "z" in table and not table["z"].any() else table
 
 
 def from_session(root: ElementTree.Element) -> pd.DataFrame:
-    """Its spots, under the names of its CSV export."""
+    """Its spots, under the names of its CSV export. Those of hidden tracks are hidden too."""
     tracks = {
         edge.get(end): track.get("TRACK_ID")
         for track in root.iter("Track")
@@ -37,7 +41,14 @@ def from_session(root: ElementTree.Element) -> pd.DataFrame:
     table = pd.DataFrame(
         spots, columns=None if spots else ["ID", "FRAME", "POSITION_X", "POSITION_Y"]
     )
-    return table.assign(TRACK_ID=table["ID"].map(tracks)) if tracks else table
+    if not tracks:
+        return table
+    table["TRACK_ID"] = table["ID"].map(tracks)
+    if (filtered := root.find(".//FilteredTracks")) is not None:
+        shown = table["TRACK_ID"].isin([each.get("TRACK_ID") for each in filtered])
+        table["VISIBILITY"] = table.get("VISIBILITY", "1")
+        table.loc[table["TRACK_ID"].notna() & ~shown, "VISIBILITY"] = "0"
+    return table
 
 
 def write_trackmate(table: pd.DataFrame, axes: list[str], path: Path) -> None:

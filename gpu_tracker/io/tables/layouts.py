@@ -1,6 +1,6 @@
 """Whose table it is, by its header, and its columns under our names."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import pandas as pd
@@ -8,16 +8,19 @@ import pandas as pd
 from ...columns import bare_name, spare_name
 from ...errors import InputError, suggestion
 from ..interop.mot import MOT_COLUMNS, from_mot
+from ..interop.regionprops import STEMS, from_matlab, from_scikit_image
 from ..interop.sorter_log import from_log
 from ..interop.trackmate import from_trackmate
 from .times import TIME_NAMES
 
 OUR_COLUMNS = "frame", "x", "y", "z", "particle", "observed"
-_SIGNATURES = (
-    {"frame", "x", "y"},
-    {"framenr", "numbermidpoints"},
-    {"frame", "position_x", "position_y"},
-    set(MOT_COLUMNS[:6]),
+# By the columns that hold its positions, what brings each program's table into our layout.
+_LAYOUTS: tuple[tuple[set[str], Callable[[pd.DataFrame], pd.DataFrame]], ...] = (
+    ({"x", "y"}, lambda table: table),
+    ({"position_x", "position_y"}, from_trackmate),
+    (set(MOT_COLUMNS[2:6]), from_mot),
+    *(({f"{stem}0", f"{stem}1"}, from_scikit_image) for stem in STEMS),
+    ({"centroid_1", "centroid_2"}, from_matlab),
 )
 
 
@@ -35,8 +38,9 @@ def is_header(names: list[str], renames: Mapping[str, str]) -> bool:
     bare = set(map(bare_name, names))
     if renames:
         return bool(bare & set(map(bare_name, renames))) and len(names) > 2
-    timed = bare >= {"x", "y"} and not bare.isdisjoint(TIME_NAMES)
-    return timed or any(bare >= signature for signature in _SIGNATURES)
+    timed = not bare.isdisjoint({"frame", *TIME_NAMES})
+    placed = any(bare >= positions for positions, _ in _LAYOUTS)
+    return (timed and placed) or bare >= {"framenr", "numbermidpoints"}
 
 
 def time_column(table: pd.DataFrame, renames: Mapping[str, str]) -> Any:
@@ -60,11 +64,8 @@ def in_our_layout(table: pd.DataFrame, name: str, renames: Mapping[str, str]) ->
     bare = set(map(bare_name, table.columns))
     if "frame" not in table and "framenr" in bare:
         return from_log(table.rename(columns=bare_name), name)
-    if "x" not in table and bare >= _SIGNATURES[2]:
-        return from_trackmate(table)
-    if "x" not in table and bare >= _SIGNATURES[3]:
-        return from_mot(table.rename(columns=bare_name))
-    return table
+    convert = next((each for positions, each in _LAYOUTS if bare >= positions), None)
+    return convert(table) if convert and "x" not in table else table
 
 
 def _renamed(table: pd.DataFrame, name: str, renames: Mapping[str, str]) -> pd.DataFrame:
