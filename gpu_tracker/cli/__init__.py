@@ -1,6 +1,8 @@
 """The `gpu-tracker` command. Heavy imports wait inside the commands, so that help is instant."""
 
 import gc
+import os
+import sys
 from typing import Annotated
 
 import typer
@@ -58,6 +60,8 @@ def _root(
 def main() -> None:
     process.take_over()
     try:
-        app(prog_name="gpu-tracker")
+        # Windows' shells expand nothing. Typer would expand even the quoted glob of one recording.
+        words = map(os.path.expanduser, sys.argv[1:]) if os.name == "nt" else sys.argv[1:]
+        app(list(words), prog_name="gpu-tracker", windows_expand_args=False)
     finally:
         gc.freeze()  # or the interpreter would search all objects again as it ends

@@ -46,9 +46,9 @@ def detect(
     from ..io.read_table import is_table, read_table
     from ..offline import Detecting
 
-    if table := next(filter(is_table, source), None):
-        raise InputError(f"detect takes frames, and {table} is a table: use track")
     tasks = _tasks(Detecting, shared, shared.keywords(), source, output)
+    if table := next(filter(is_table, (task.source for task in tasks)), None):
+        raise InputError(f"detect takes frames, and {table} is a table: use track")
     if preview is None:
         _carry_out(tasks, shared)
         return
@@ -131,11 +131,15 @@ def _tasks(
     kind: "type[Job]", shared: Shared, keywords: dict[str, Any], sources: list[Path], output: str
 ) -> "list[Task]":
     from ..io.read_table import is_table
-    from ..offline.execution.batch import outputs_for
+    from ..offline.execution.batch import outputs_for, sources_in
     from ..offline.execution.task import Task
 
     outputs, suffix = [Path(output)], f".{shared.running['format'] or 'csv'}"
-    if len(sources) > 1 or output.endswith(("/", os.sep)):
+    to_folder = output.endswith(("/", os.sep))
+    # On Windows, nothing tells a quoted glob from one that a shell would have expanded.
+    stacks = os.name == "nt" and (to_folder or os.path.isdir(output))
+    sources = [each for source in sources for each in sources_in(source, stacks)]
+    if len(sources) > 1 or to_folder:
         if is_table(output) or Path(output).is_file():
             raise InputError(
                 f"{len(sources)} source(s) need a folder, as in -o results/, and not {output}. "

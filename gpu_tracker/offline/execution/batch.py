@@ -11,6 +11,9 @@ from ...config import load_settings
 from ...config.loading import FIELDS
 from ...config.schema import PATHS
 from ...errors import InputError, cause_of, collected_notes
+from ...io.formats import SERIES
+from ...io.open_recording import open_recording
+from ...io.recordings.sequences import matches
 from ...survey.candidates import SURVEYED
 from ..checkpoint.folder import Checkpoint
 from ..cluster import result_of, submitted
@@ -18,6 +21,19 @@ from ..jobs.job import Job
 from .saved_settings import settings_beside
 from .streaming import decides_the_result
 from .task import Task
+
+
+def sources_in(source: Path, stacks: bool) -> list[Path]:
+    """What a glob matches, unless that is one recording: pictures or, without `stacks`, stacks."""
+    found = [] if os.path.exists(source) else sorted(matches(source.expanduser()))
+    found = [path for path in found if not path.name.startswith(".")]
+    series = [path for path in found if any(path.suffix.lower() in each for each in SERIES)]
+    if series:
+        with collected_notes(), suppress(InputError):  # the run will say the same
+            if stacks and (open_recording(series[0]).count or 0) > 1:
+                return series
+        return [source]
+    return found or [source]
 
 
 def outputs_for(sources: Sequence[Path], folder: Path, suffix: str) -> list[Path]:
