@@ -9,6 +9,7 @@ import tifffile
 from gpu_tracker import columns
 from gpu_tracker.config import load_settings
 from gpu_tracker.config.reference import reference
+from gpu_tracker.io.formats import FORMATS
 from gpu_tracker.io.recordings.images import write_png
 from gpu_tracker.scenes import simulate
 
@@ -20,6 +21,12 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 def test_the_columns_page_is_current():
     assert (ROOT / "docs/columns.md").read_text("utf-8") == columns.reference()
+
+
+def test_every_format_is_in_the_table():
+    text = (ROOT / "docs/usage.md").read_text("utf-8")
+    read = [each for each in FORMATS if each.suffixes and each.reader.__name__ != "refuse"]
+    assert [each for each in read if not any(f"`{name}`" in text for name in each.suffixes)] == []
 
 
 def test_the_settings_page_is_current():
@@ -104,8 +111,8 @@ def test_the_examples_run(cli, request, page):
             assert load_settings(config="example.toml").chosen()
         for line in text.replace("\\\n", "").splitlines() if language == "sh" else ():
             program, *arguments = shlex.split(line, comments=True)
-            assert program in ("gpu-tracker", "make", "dask")
-            if program == "gpu-tracker":
+            assert program in ("gpu-tracker", "make", "dask", "pip")
+            if program == "gpu-tracker" and arguments != ["demo"]:  # which has a test of its own
                 shortened = ["hand", "--frames", 20] if arguments[0] == "bench" else []
                 cli(*arguments, *shortened)
 
