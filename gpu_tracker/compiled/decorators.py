@@ -8,12 +8,14 @@ out where this Numba lacks it.
 from collections.abc import Callable
 from contextlib import suppress
 from importlib import import_module
-from typing import Any
+from typing import Any, TypeVar
 
 import numba
+import numba.extending
 
 from .cache import check_cache
 
+Function = TypeVar("Function", bound=Callable[..., Any])
 _USUAL = {"error_model": "numpy"}
 
 
@@ -89,11 +91,15 @@ def _optimising_once() -> dict[str, Any]:
     return {"pipeline_class": Pipeline}
 
 
+def _options(nogil: bool, **private: Any) -> dict[str, Any]:
+    known = _known({"no_cfunc_wrapper": True, **private})
+    return _USUAL | {"nogil": nogil} | known | _optimising_once()
+
+
 def _compiler(
     cached: bool = True, nogil: bool = True, **private: Any
 ) -> Callable[[Callable[..., Any]], Any]:
-    options = _USUAL | {"nogil": nogil} | _known({"no_cfunc_wrapper": True, **private})
-    options |= _optimising_once()
+    options = _options(nogil, **private)
 
     def compiled(function: Callable[..., Any]) -> Any:
         try:
@@ -115,3 +121,19 @@ jit_with_gil = _compiler(nogil=False)
 jit_no_alloc = _compiler(_nrt=False)
 # Only compiled code calls these, and their machine code is cached with its own.
 inline = _compiler(cached=False, _nrt=False, forceinline=True, no_cpython_wrapper=True)
+
+
+def compiled_as(body: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Python calls the decorated function itself, and compiled code calls `body` in its place."""
+
+    def register(function: Function) -> Function:
+        options = _options(True, no_cpython_wrapper=True)
+        numba.extending.overload(function, options, strict=False)(lambda *_: body)
+        return function
+
+    return register
+
+
+def python_or_compiled(function: Function) -> Function:
+    """It runs as Python where Python calls it, and is compiled into a compiled caller."""
+    return compiled_as(function)(function)
