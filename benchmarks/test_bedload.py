@@ -7,7 +7,7 @@ import gpu_tracker as gt
 from gpu_tracker.backend import pick_backend
 from gpu_tracker.config.sections.linking import Bedload, Filter
 from gpu_tracker.io.open_recording import open_recording
-from gpu_tracker.linking.bedload import motion_models
+from gpu_tracker.linking.bedload.linker import motion_models
 from gpu_tracker.linking.particle_filter import ParticleFilter
 from tests.fixtures.helpers import disc
 

@@ -55,7 +55,7 @@ def track(
         dark: The particles are darker than their background. Unset: from the frames.
         bright: The opposite of `dark`.
         max_step: Farthest move in a frame, in the unit of x. Unset: learned.
-        max_gap: Missed frames that a track survives.
+        max_gap: Missed frames that a track survives. Learned if unset.
         mask: A file or array that is non-zero where nothing is detected.
         background: A file or array that shows the empty scene.
         depth: A depth map or per-pixel point cloud for each frame, in any form of `source`.
@@ -148,7 +148,7 @@ def link(
         config: A TOML file of settings, which go over the preset's.
         settings: `{"section.key": value}`, over the file's. The keywords below go over both.
         max_step: Farthest move in a frame, in the unit of x. Unset: learned.
-        max_gap: Missed frames that a track survives.
+        max_gap: Missed frames that a track survives. Learned if unset.
         diameter: For the bedload preset, a black bead's size in pixels.
         columns: A table's own names, as `"frame=t,x=cx,y=cy"`.
         fps: Frames a second. Adds columns in seconds.

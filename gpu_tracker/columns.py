@@ -27,7 +27,7 @@ TRACKS = (
     Column("x", float, "pixels", "The column. The top-left pixel's centre is 0.", ("position_x",)),
     Column("y", float, "pixels", "The row.", ("position_y",)),
     Column("z", float, "the input's", "Depth. From the kiln preset, in mm.", ("position_z",)),
-    Column("vx", float, _SPEED, "Velocity. A track's first row has that of its second."),
+    Column("vx", float, _SPEED, "Velocity, centred on the row. Live, it is the filter's estimate."),
     Column("vy", float, _SPEED, "The same along `y`."),
     Column("vz", float, "of `z`, a frame", "The same along `z`, where that is linked."),
     Column("observed", bool, "", "False in a row that bridges a gap."),

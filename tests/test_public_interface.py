@@ -42,13 +42,16 @@ def losses(released, current, where=""):
         yield f"{where} was {released!r}, and is {current!r}"
 
 
-def with_former_defaults(current):
+def with_former_defaults(current, defaults):
     current = copy.deepcopy(current)
-    for name, former in CORRECTED.items():
+    for name, former in defaults.items():
         schema = current["settings"][name]
         schema |= schema.pop("anyOf", [{}])[0] | {"default": former}
         if "gt" in schema:  # as pydantic spells it for a setting that may be unset
             schema["exclusiveMinimum"] = schema.pop("gt")
+        for short, name in ("ge", "minimum"), ("le", "maximum"):
+            if short in schema:
+                schema.setdefault(name, schema[short])
     return current
 
 
@@ -60,7 +63,8 @@ def today():
 @pytest.mark.parametrize("release", RELEASES)
 def test_nothing_released_is_gone_or_changed(today, release):
     released = json.loads((STORED / f"interface-{release}.json").read_text("utf-8"))
-    current = with_former_defaults(today) if release == "0.1.0" else today
+    defaults = {"link.max_gap": 3} | (CORRECTED if release == "0.1.0" else {})
+    current = with_former_defaults(today, defaults)
     assert list(losses(released, current)) == []
 
 

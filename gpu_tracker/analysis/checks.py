@@ -9,7 +9,8 @@ from ..config.sections.linking import Link
 from ..detection.detections import Detections
 from ..io.tables.numbering import Numbering
 from ..linking.diagnostics import NO_CONFIDENCE, Diagnostics
-from ..linking.tracks import NONE_GONE, TrackTable
+from ..linking.terms.detection import LONGEST_GAP
+from ..linking.tracks import TrackTable
 
 NOTHING_FOUND = (
     "nothing was found that stands out from the noise. Give --diameter and --dark or --bright, "
@@ -17,7 +18,7 @@ NOTHING_FOUND = (
 )
 _ENOUGH = 30  # points or links, for a share of them to mean anything
 _DOUBTFUL, _UNLINKED = 0.1, 0.25  # shares of the links, and of the points that could have one
-_CUT_OFF, _RESTARTED = 0.01, 0.02  # shares of the points
+_CUT_OFF, _RESTARTED = 0.01, 0.005  # shares of the points
 
 
 def doubtful_share(diagnostics: Diagnostics) -> float:
@@ -29,11 +30,12 @@ def doubtful_share(diagnostics: Diagnostics) -> float:
 def doubts(diagnostics: Diagnostics, link: Link, stitched: bool = False) -> list[str]:
     """Tracks that are going to be `stitched` are expected to restart."""
     counts, found = diagnostics.counts[0], []
+    max_gap = LONGEST_GAP if link.max_gap is None else link.max_gap
     points, links, linkable = counts["points"], counts["links"], counts["linkable"]
     if 2 * counts["unreachable"] > counts["frames"] - 1 > 0 and links < _UNLINKED * linkable:
-        gap = max(counts["least_interval"] - 1, link.max_gap + 1)
+        gap = max(counts["least_interval"] - 1, max_gap + 1)
         return [
-            f"most frames with points are over {link.max_gap + 1} apart, so no track lives to see "
+            f"most frames with points are over {max_gap + 1} apart, so no track lives to see "
             f"the next. Number the frames one by one, or give --max-gap {gap} or more."
         ]
     if (cut := _excess(*counts["cut_off"])) > _CUT_OFF * points:
@@ -47,12 +49,12 @@ def doubts(diagnostics: Diagnostics, link: Link, stitched: bool = False) -> list
             f"only {links / linkable:.0%} of the points could be linked. The frames may be too far "
             f"apart for this motion. {advice}. If the points are noise, raise detect.snr."
         )
-    restarted = _excess(*counts["restarts"])
+    restarted = min(max(_excess(*each) for each in counts["restarts"]), points - links)
     if not stitched and restarted > max(_RESTARTED * points, 0.2 * (points - links)):
         found.append(
             f"about {restarted:,.0f} of {points - links:,} tracks start where another had ended "
-            f"more than {link.max_gap} frames before. If they are the same particles, give "
-            f"--max-gap {max(math.ceil(counts['waited']), link.max_gap + 1)} or more."
+            f"more than {max_gap} frames before. If they are the same particles, give "
+            f"--max-gap {max(math.ceil(counts['waited']), max_gap + 1)} or more."
         )
     if links >= _ENOUGH and (share := doubtful_share(diagnostics)) > _DOUBTFUL:
         found.append(
@@ -89,17 +91,22 @@ def doubts_about(seen: pd.DataFrame, link: Link, from_pixels: bool) -> list[str]
     places[:, : len(axes)] = seen[axes].to_numpy(float, na_value=0)
     ours = next((name for name in ("link_confidence", "confidence") if name in seen), None)
     sure = seen[ours].to_numpy(float, na_value=1) if ours and "observed" in seen else None
-    table, diagnostics = TrackTable(link.max_gap), Diagnostics(link, len(axes))
+    table, diagnostics = TrackTable(link.usual_gap), Diagnostics(link, len(axes))
     bounds = (0, 0, 0, 0) if from_pixels else None
-    numbering = Numbering(seen["frame"].unique(), link.max_gap + 1)
+    numbering = Numbering(seen["frame"].unique(), link.usual_gap + 1)
     for frame, rows in seen.groupby("frame").indices.items():
         found = Detections(
             {}, numbering.counted(frame), float(frame), particles=ids[rows], bounds=bounds
         )
-        old, matches, points = table.tracks, table.matches_for(ids[rows]), places[rows]
-        sources = table.advance(matches, points, found, NONE_GONE)
+        old, matches, found.points = table.tracks, table.matches_for(ids[rows]), places[rows]
+        sources = table.advance(matches, found, False)
+        linked, new = np.flatnonzero(sources[: len(rows)] >= 0), table.tracks
+        before = old[sources[linked]]
+        new["step"][linked] = (new["place"][linked] - before["place"]) / (
+            found.frame - before["frame"]
+        )[:, None]
         diagnostics.note(
-            old, matches, sources, points, NO_CONFIDENCE if sure is None else sure[rows], found
+            old, matches, sources, NO_CONFIDENCE if sure is None else sure[rows], found
         )
     return doubts(diagnostics, link)
 

@@ -24,7 +24,7 @@ _SHARED: dict[str, tuple[Any, Any]] = {
         ),
     ),
     "max_step": (float, typer.Option(help="Farthest move in a frame.")),
-    "max_gap": (int, typer.Option(help="Missed frames that a track survives.")),
+    "max_gap": (int, typer.Option(help="Missed frames that a track survives. Learned if unset.")),
     "mask": (Path, typer.Option(help="An image that is non-zero where nothing is detected.")),
     "background": (Path, typer.Option(help="An image of the empty scene.")),
     "depth": (Path, typer.Option(help="Depth maps or per-pixel point clouds, one a frame.")),

@@ -22,6 +22,7 @@ from ..specs.kalman import (
     FLIGHT,
     FLOW,
     HEIGHT,
+    NEGLIGIBLE,
     OFFSET,
     ORIGIN,
     PP,
@@ -57,7 +58,7 @@ def predict_tracks(
             at = axis * width + first
             origin = load_few(inputs, (ORIGIN + axis) * given + first)
             flow = load_few(inputs, (FLOW + axis) * given + first)
-            velocity = load_few(state, VELOCITY * width + at) + motion["kick"][axis]
+            velocity = load_few(state, VELOCITY * width + at)
             store(forecast, ORIGIN * width + at, origin)
             store(forecast, WANDER * width + at, origin + dt * flow)
             flown = load_few(state, OFFSET * width + at) + dt * velocity
@@ -86,7 +87,7 @@ def predict_tracks(
             store(
                 forecast,
                 (HEIGHT + mode) * width + first,
-                where(height > motion["negligible"], height, 0),
+                where(height > load_few(inputs, NEGLIGIBLE * given + first), height, 0),
             )
 
 
@@ -216,6 +217,6 @@ def _correct(
     store(out, PV * width + first, gain * error)
     for axis in range(2 + solid):
         at, off = axis * width + first, where(flew, miss[axis], step[axis])
-        before = gather(state, (VELOCITY + axis) * width, tracks) + motion["kick"][axis]
+        before = gather(state, (VELOCITY + axis) * width, tracks)
         store(out, OFFSET * width + at, 0 - held_back * off)
         store(out, VELOCITY * width + at, where(flew, before, 0) + gain * off)

@@ -49,11 +49,13 @@ class Detections:
     order: np.ndarray | None = None
     """Each row's place as it came, once columns and points are in that order."""
     kinds: np.ndarray | None = None
-    """Whole numbers. A track never changes kind."""
+    """Whole numbers."""
     kind_names: tuple[Any, ...] = ()
     """What each of those stands for."""
     features: np.ndarray | None = None
     """(n, 2): the logarithms of size and brightness, or NaN."""
+    grades: np.ndarray | None = None
+    """What a table's own scores say: see `linking/grades.py`."""
     particles: np.ndarray | None = None
     """In a replay, the track that each belongs to."""
 
@@ -73,6 +75,8 @@ class Detections:
         gathered.__dict__ = self.__dict__ | {"columns": columns, "selected": None}
         if self.features is not None:
             gathered.features = self.features.take(rows, axis=0)
+        if self.grades is not None:
+            gathered.grades = self.grades.take(rows)
         return gathered
 
     def known_diameter(self) -> float:

@@ -18,10 +18,20 @@ from ..config.sections.linking import Bedload, Filter
 from ..detection.scale_space import gaussian_taps
 from ..detection.stage import DetectionStage
 from ..io.recordings.frames import Frame
-from ..linking.bedload import motion_models
+from ..linking.bedload.linker import motion_models
 from ..linking.particle_filter import ParticleFilter
 from ..scenes import simulate
-from ..specs.kalman import AGE, ELAPSED, FARTHEST, FLOW, INPUT_ROWS, MOTION, ORIGIN, SPREAD
+from ..specs.kalman import (
+    AGE,
+    ELAPSED,
+    FARTHEST,
+    FLOW,
+    INPUT_ROWS,
+    MOTION,
+    NEGLIGIBLE,
+    ORIGIN,
+    SPREAD,
+)
 from ..specs.particle_filter import RESAMPLERS
 from ..specs.patches import SIDE
 
@@ -183,7 +193,7 @@ def _kalman_and_gate(backend: Backend, random: np.random.Generator) -> Iterator[
         motion["noise"], motion["measurement"] = (0.6, 4, 0.1, 2), 0.02
         motion["dimensions"] = dimensions
         motion["transitions"], motion["flow"] = random.dirichlet(np.ones(4), (3, 4)), 0.5 * used
-        motion["kick"], motion["gate"], motion["negligible"] = 0.1 * used, 20, 0.01
+        motion["gate"] = 20
         motion["precision"], motion["extent"] = (1, 0, 1, 1), 1
         state, spare, forecast = (backend.zeros((rows, width), float) for rows in (13, 13, 18))
         points, velocity = random.random((count, 3)) * 60 * used, random.normal(0, 1, (count, 3))
@@ -193,6 +203,7 @@ def _kalman_and_gate(backend: Backend, random: np.random.Generator) -> Iterator[
             inputs[FLOW : FLOW + 3] = random.normal(0, 0.5, (3, width)) * used[:, None]
             inputs[ELAPSED], inputs[FARTHEST] = random.uniform(0.9, 1.1, width), 6
             inputs[AGE], inputs[SPREAD] = random.integers(0, 3, width), random.uniform(1, 2, width)
+            inputs[NEGLIGIBLE] = random.uniform(0, 0.02, width)
             points = points + (velocity + random.normal(0, 0.1, points.shape)) * used
             points[::11, 0] += 30  # outside every gate
             given, seen = backend.upload(inputs), backend.upload(points[: count - 20 * frame])

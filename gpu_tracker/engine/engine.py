@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..analysis.checks import NOTHING_FOUND, doubts
+from ..analysis.checks import NOTHING_FOUND, doubtful_share, doubts
 from ..backend import Backend, pick_backend
 from ..compiled import first_run
 from ..detection.detections import Detections
@@ -17,11 +17,13 @@ from ..fusion.hand.stage import AlreadyLinked, HandStage
 from ..io.recordings.frames import Frame
 from ..io.recordings.stacks import check_size
 from ..linking.base import Linked, Linker, Links
-from ..linking.bedload import BedloadLinker
-from ..linking.features import feature_names, features_of
-from ..linking.history import History
-from ..linking.kalman import KalmanLinker
-from ..linking.paced import PacedLinker
+from ..linking.bedload.linker import BedloadLinker
+from ..linking.hindsight.history import History
+from ..linking.hindsight.opening import other_starts
+from ..linking.kalman.linker import KalmanLinker
+from ..linking.kalman.model import Learned
+from ..linking.kalman.paced import PacedLinker
+from ..linking.terms.features import feature_names, features_of
 from ..support.ordering import in_reading_order
 from ..support.resumable import State, Stored
 from ..support.rows import Columns
@@ -68,7 +70,7 @@ class Engine(Stored):
         self.survey = Survey(settings, self.detection.pictures, setup.depth is not None)
         self.linker: Linker | None = None
         self.results = Results(setup, self._method.linker.COLUMNS)
-        self._recent = RecentRows(settings.link.max_gap) if setup.checkpointed else None
+        self._recent = RecentRows(settings.link.usual_gap) if setup.checkpointed else None
         self.detections = self.dropped = 0
         """All that came, and those past the capacity."""
         self._names: list[str] = []
@@ -183,11 +185,44 @@ class Engine(Stored):
         self.check()
         return tracks
 
+    def relink(self, complete: Callable[[Detections], Detections]) -> None:
+        """Link the frames so far again from better starts, and keep the links that fit best.
+
+        The history must still hold them all. `complete` adds what their rows do not say.
+        """
+        best, frames = self.linker, [complete(each) for each in self._frames_so_far()]
+        assert isinstance(best, KalmanLinker)
+        doubt, period = doubtful_share(best.diagnostics), self.setup.numbering.period
+        for start, share in other_starts(best.learned, frames, doubt, period):
+            self.linker = rival = self._new_linker(start)
+            linked = [self._link(seen, np.arange(len(seen))) for seen in frames]
+            if isinstance(rival, KalmanLinker) and rival.merit_beside(best) > share:
+                best = rival
+                self.history.replace(linked)
+                if self._recent is not None:
+                    self._recent = RecentRows(self.settings.link.usual_gap, linked)
+        self.linker = best
+
+    def _frames_so_far(self) -> Iterator[Detections]:
+        rows = self.history.rows
+        frames, starts = np.unique(rows["frame"], return_index=True)
+        columns = {name: np.split(rows[name].copy(), starts[1:]) for name in self._names}
+        places = np.zeros((len(rows["frame"]), 3))
+        places[:, : len(self.axes)] = np.column_stack([rows[axis] for axis in self.axes])
+        times, points = self.history.time_of(frames).tolist(), np.split(places, starts[1:])
+        for at, frame in enumerate(frames.tolist()):
+            own = {name: parts[at] for name, parts in columns.items()}
+            yield Detections(own, frame, times[at], points=points[at])
+
     def _start_linker(self, axes: str) -> None:
         self.axes, self._features = axes, feature_names(self._names)
-        kind, given = self._method.linker, (self.settings, self.backend, len(axes))
-        paced = kind is KalmanLinker and self.setup.numbering.period > 1
-        self.linker = PacedLinker(*given, self.setup.numbering.period) if paced else kind(*given)
+        self.linker = self._new_linker()
+
+    def _new_linker(self, learned: Learned | None = None) -> Linker:
+        given, period = (self.settings, self.backend, len(self.axes)), self.setup.numbering.period
+        if self._method.linker is not KalmanLinker:
+            return self._method.linker(*given)
+        return PacedLinker(*given, learned, period) if period > 1 else KalmanLinker(*given, learned)
 
     def _in_order(self, found: Detections, capacity: int | None) -> tuple[Detections, np.ndarray]:
         """The detections to link, in reading order and within the capacity, and their rows."""
@@ -239,6 +274,9 @@ class Engine(Stored):
 
 def _refuse_piles(points: np.ndarray, most: int, frame: Any) -> None:
     """The linker would try each against all the others. In reading order they lie together."""
+    glimpse = points[:: max(most // 2, 1), 1]
+    if not (glimpse[1:] == glimpse[:-1]).any():
+        return
     level = np.flatnonzero(points[most:, 1] == points[:-most, 1])
     if len(level) and (same := (points[level] == points[level + most]).all(axis=1)).any():
         place = points[level[same.argmax()]]

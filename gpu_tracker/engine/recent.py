@@ -1,7 +1,7 @@
 """The last frames' detections with their ids, from which any linker can pick up the open tracks."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -15,9 +15,11 @@ _ROWS = 200_000  # past which the fewest frames will do
 
 
 class RecentRows(Stored):
-    def __init__(self, max_gap: int) -> None:
+    def __init__(self, max_gap: int, frames: Iterable[Linked] = ()) -> None:
         self._max_gap, self._size = max_gap, 0
         self._frames: deque[tuple[int, float, Columns]] = deque()
+        for linked in frames:
+            self.add(linked)
 
     def add(self, linked: Linked) -> None:
         seen, rows = linked.seen, linked.seen.columns | {"particle": linked.links.particle}

@@ -11,7 +11,7 @@ from ..detection.detectors import detector_of
 from ..errors import InputError
 from ..frames.units import derived_columns
 from ..linking.base import Linked
-from ..linking.history import History
+from ..linking.hindsight.history import History
 from .setup import Setup
 
 if TYPE_CHECKING:  # stitching brings SciPy, which takes long to import
@@ -23,7 +23,10 @@ class Results:
     def __init__(self, setup: Setup, linker_columns: Mapping[str, type]) -> None:
         self._settings = settings = setup.settings
         self._numbering = setup.numbering
-        self._linker_columns, self.history = linker_columns, History(settings.link)
+        self._linker_columns, self.history = (
+            linker_columns,
+            History(settings.link, settings.link.method == "kalman"),
+        )
         self._kept = settings.run.history if setup.keeps_tracks is None else setup.keeps_tracks
         self._evidence: Evidence | None = None
         if settings.stitch.enabled and detector_of(settings).SPECKS:

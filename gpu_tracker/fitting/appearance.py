@@ -10,7 +10,7 @@ from ..engine import Engine
 from ..linking.appearance.lmnn import train_lmnn
 from ..linking.appearance.measures import dissimilarity, features, fit_likelihood
 from ..linking.base import Linked
-from ..linking.merges import doubled
+from ..linking.terms.merger import doubled
 from ..specs.patches import SIDE
 
 _MOST_PATCHES, _TRAINING_PATCHES, _LAGS = 6000, 700, (1, 2, 3, 4)

@@ -81,7 +81,7 @@ def _fit_belt(feed: Feed) -> dict[str, Any]:
         patches.take(linked)
         motion = linked.motion
         if motion and motion.learned > 50:
-            noises.append((motion.record["noise"][0, 2], motion.record["measurement"][0]))
+            noises.append((motion.plan["noise"][0, 2], motion.plan["measurement"][0]))
     if not noises:
         raise InputError("the recording has too few tracks to learn from")
     process, measurement = np.median(noises, axis=0)

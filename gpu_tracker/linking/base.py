@@ -10,7 +10,7 @@ from ..detection.detections import Detections
 from ..support.resumable import Resumable
 from ..support.rows import Columns
 from .diagnostics import Diagnostics
-from .motion import MotionModel
+from .summary import MotionSummary
 from .tracks import TrackTable
 
 
@@ -28,7 +28,9 @@ class Links(NamedTuple):
     scores: np.ndarray | None = None
     """Log odds that each point's track is a particle and not clutter."""
     mends: np.ndarray | None = None
-    """First detections of two frames ago that belong to other tracks, as `mending.MEND`."""
+    """Changes to the rows of the last frames, as `kalman.mends.MEND`."""
+    steps: np.ndarray | None = None
+    """Like `velocity`, but from the track's last place alone. A table centres these instead."""
 
 
 class Linked(NamedTuple):
@@ -40,7 +42,7 @@ class Linked(NamedTuple):
     links: Links
     order: np.ndarray
     """The rows' places among the detections as they came."""
-    motion: MotionModel | None
+    motion: MotionSummary | None
 
     def placed(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each particle, its detection, and its own x and y: two that share a blob lie apart."""
@@ -56,11 +58,11 @@ class Linked(NamedTuple):
 
 class Linker(Resumable):
     COLUMNS: ClassVar[dict[str, Any]] = {}
-    motion: MotionModel | None = None
+    motion: MotionSummary | None = None
     """What it has learned of the particles' steps, if it learns."""
 
     def __init__(self, settings: Settings, backend: Backend, dimensions: int) -> None:
-        self.table = TrackTable(settings.link.max_gap)
+        self.table = TrackTable(settings.link.usual_gap)
         self.diagnostics = Diagnostics(settings.link, dimensions)
 
     def step(self, seen: Detections) -> Links:

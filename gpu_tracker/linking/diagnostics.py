@@ -10,51 +10,39 @@ import numpy as np
 from ..compiled import inline, jit, jit_no_alloc
 from ..config.sections.linking import Link
 from ..detection.detections import Detections
+from ..specs.records import record_of
 from ..support.ordering import first_below
 from ..support.resumable import Resumable
-from .model import period_of
-from .spacing import spacing_of
-from .vectors import (
-    Record,
-    Vector,
-    between,
-    minus,
-    plus,
-    put_row,
-    root,
-    row,
-    scaled,
-    squared,
-    vector,
-)
+from .geometry.spacing import spacing_of
+from .geometry.vectors import Record, Vector, minus, plus, put_row, root, row, squared, vector
+from .terms.detection import LONGEST_GAP
 
-_ENDS, _SAMPLE = 512, 8
+_EVENTS, _SAMPLE = 512, 8  # starts and ends that are remembered, and tracks looked at in a frame
 _LONGEST_WAIT = 100  # frames beyond max_gap
-COUNTS = np.dtype(
-    [
-        ("dimensions", np.int64),
-        ("max_gap", np.int64),
-        ("max_step", float),
-        ("period", float, 3),
-        ("frames", np.int64),  # with points
-        ("previous", np.int64),
-        ("unreachable", np.int64),  # frames that came later than any track survives
-        ("least_interval", np.int64),
-        ("points", np.int64),
-        ("linkable", np.int64),  # points that a frame before them could have given a track
-        ("links", np.int64),
-        ("doubt", float),  # the links' summed chances of being wrong
-        ("cut_off", float, 2),  # births just beyond max_step from a lost track, and the control
-        ("restarts", float, 2),  # births where a track had ended, and the control
-        ("waited", float),  # the longest such wait, in missed frames
-        ("spacing", float),
-        ("noise", float),
-        ("ends", float, (_ENDS, 7)),  # place, velocity and frame
-        ("ended", np.int64),
-        ("phases", float, 3),  # of the births' places within their pixels: cosines, sines, count
-        ("counts", np.int64, 2),  # of the last two frames
-        ("flood", np.int64, 3),  # the worst sudden one: frame, count, and the count before
-    ]
+_NEARBY = 0.25, 0.06  # spacings from a track's course: for loose courses, and for exact ones
+_PLACE, _VELOCITY, _FRAME, _LIFE = 0, 3, 6, 7  # columns of an event
+_STARTS, _ENDS = range(2)
+COUNTS = record_of(
+    ("dimensions", np.int64),
+    ("max_gap", np.int64),  # -1 where it is learned
+    ("max_step", float),
+    ("frames", np.int64),  # with points
+    ("previous", np.int64),
+    ("unreachable", np.int64),  # frames that came later than any track survives
+    ("least_interval", np.int64),
+    ("points", np.int64),
+    ("linkable", np.int64),  # points that a frame before them could have given a track
+    ("links", np.int64),
+    ("doubt", float),  # the links' summed chances of being wrong
+    ("cut_off", float, 2),  # births just beyond max_step from a lost track, and the control
+    ("restarts", float, (2, 2)),  # by nearness: starts on a course after its end, and before it
+    ("waited", float),  # the longest such wait, in missed frames
+    ("spacing", float),
+    ("events", float, (2, _EVENTS, _LIFE + 1)),  # the last ones
+    ("happened", np.int64, 2),
+    ("phases", float, 3),  # of the births' places within their pixels: cosines, sines, count
+    ("counts", np.int64, 2),  # of the last two frames
+    ("flood", np.int64, 3),  # the worst sudden one: frame, count, and the count before
 )
 NO_CONFIDENCE = np.empty(0)
 
@@ -64,14 +52,15 @@ class Diagnostics(Resumable):
 
     def __init__(self, link: Link, dimensions: int) -> None:
         self.counts = np.zeros(1, COUNTS)
-        self.counts["dimensions"], self.counts["max_gap"] = dimensions, link.max_gap
+        self.counts["dimensions"], self.counts["max_gap"] = (
+            dimensions,
+            -1 if link.max_gap is None else link.max_gap,
+        )
         self.counts["max_step"] = link.max_step or np.inf
-        self.counts["period"] = period_of(link, dimensions)
         self.counts["spacing"], self.counts["least_interval"] = np.inf, 2**62
 
-    def rescale(self, scale: np.ndarray) -> None:
+    def rescale(self) -> None:
         """The axes get units in which `max_step` is no ball."""
-        self.counts["period"] *= scale
         self.counts["max_step"] = self.counts["spacing"] = np.inf
 
     def note(
@@ -79,23 +68,11 @@ class Diagnostics(Resumable):
         old: np.ndarray,
         matches: np.ndarray,
         sources: np.ndarray,
-        points: np.ndarray,
         confidence: np.ndarray,
         seen: Detections,
     ) -> None:
-        """One frame: the tracks before it with their matches, and each point's track or -1."""
-        from_pixels = seen.bounds is not None
-        note_frame(
-            self.counts,
-            old,
-            matches,
-            sources,
-            points,
-            confidence,
-            seen.frame,
-            seen.time,
-            from_pixels,
-        )
+        now = seen.frame, seen.time, seen.bounds is not None
+        note_frame(self.counts, old, matches, sources, seen.points, confidence, now)
 
 
 @jit
@@ -106,10 +83,10 @@ def note_frame(
     sources: np.ndarray,
     points: np.ndarray,
     confidence: np.ndarray,
-    frame: int,
-    time: float,
-    from_pixels: bool,
+    now: tuple[int, float, bool],
 ) -> None:
+    """The tracks before a frame, each one's point, and each point's track."""
+    frame, time, from_pixels = now
     counts, births, lost, doubt = records[0], 0, 0, 0.0
     if counts.frames % 64 == 0 or counts.spacing == np.inf:
         counts.spacing = spacing_of(points, counts.dimensions)
@@ -119,16 +96,15 @@ def note_frame(
     for track in range(len(old)):
         lost += matches[track] < 0 and old[track].frame == counts.previous
     if counts.frames:
-        counts.unreachable += frame - counts.previous > counts.max_gap + 1
+        counts.unreachable += frame - counts.previous > (counts.max_gap + 1 or LONGEST_GAP + 1)
         counts.least_interval = min(counts.least_interval, frame - counts.previous)
         counts.linkable += min(len(points), counts.counts[1])
     counts.points, counts.links = counts.points + len(points), counts.links + len(points) - births
     counts.doubt += doubt
     if lost and births and counts.max_step < np.inf:
         _look_beyond_reach(counts, old, matches, sources, points, time, lost)
-    if births and counts.ended:
-        _look_for_restarts(counts, sources, points, frame, births)
-    _remember_ends(counts, old, matches, points, frame)
+    if counts.max_gap >= 0 and counts.frames and (births or lost or len(old) > len(points)):
+        _look_for_restarts(counts, old, matches, sources, points, frame)
     if from_pixels:
         _look_at_pixels(counts, sources, points)
     counts.frames, counts.previous = counts.frames + 1, frame
@@ -166,69 +142,73 @@ def _look_beyond_reach(
 @inline
 def _watched(counts: Record, place: Vector) -> bool:
     """Among many points only some parts of the view are, so that their ends are kept for long."""
-    side, stride = 8 * counts.spacing, 1 + counts.counts[1] // 1000
-    return (
-        stride == 1
-        or (math.floor(place[0] / side) + 37 * math.floor(place[1] / side)) % stride == 0
-    )
+    side, stride = 8 * counts.spacing, _stride(counts)
+    if stride == 1:
+        return True
+    return (math.floor(place[0] / side) + 37 * math.floor(place[1] / side)) % stride == 0
 
 
-@jit_no_alloc
-def _remember_ends(
-    counts: Record, old: np.ndarray, matches: np.ndarray, points: np.ndarray, frame: int
-) -> None:
-    for track in range(0, len(old), -(-len(old) // _SAMPLE) or 1):
-        own = old[track]
-        if 0 <= matches[track] < len(points) and own.frame == frame - 1:
-            step = between(vector(own.place), row(points, matches[track]), counts.period)
-            miss = min(squared(step), squared(vector(own.turn)) if own.age == 2 else np.inf)
-            miss = min(miss, 9 * counts.noise) if counts.frames > 3 and counts.noise else miss
-            counts.noise += (miss - counts.noise) / min(counts.frames + 1, 50)
-    for track in range(len(old)):
-        own = old[track]
-        if (
-            matches[track] < 0
-            and own.frame < frame - counts.max_gap
-            and own.hits > 1
-            and _watched(counts, vector(own.place))
-        ):
-            at = counts.ended % _ENDS
-            flying = squared(vector(own.turn)) < squared(vector(own.step)) / 16
-            put_row(counts.ends, at, vector(own.place))
-            put_row(counts.ends, at, scaled(vector(own.step), 1.0 * flying), 3)
-            counts.ends[at, 6] = own.frame
-            counts.ended += 1
+@inline
+def _stride(counts: Record) -> int:
+    return 1 + counts.counts[1] // 1000
 
 
 @jit_no_alloc
 def _look_for_restarts(
-    counts: Record, sources: np.ndarray, points: np.ndarray, frame: int, births: int
+    counts: Record,
+    old: np.ndarray,
+    matches: np.ndarray,
+    sources: np.ndarray,
+    points: np.ndarray,
+    frame: int,
 ) -> None:
-    """The control is the same search from a spacing to the side."""
-    thinning, number = 1 + counts.counts[1] // 1000, 0
-    stride, spacing = -(-births // (_SAMPLE * thinning)), min(counts.spacing, 1e150)
+    """Where particles only come and go, as many start on a course before its end as after."""
+    starts, ends = counts.events[_STARTS], counts.events[_ENDS]
+    for at, track in enumerate(old):
+        is_over = frame - counts.max_gap > track.frame >= counts.previous - counts.max_gap
+        if matches[at] < 0 and is_over and track.hits > 1 and _watched(counts, vector(track.place)):
+            velocity = plus(vector(track.step), vector(track.acceleration), -0.5 * (track.hits > 2))
+            life = min(track.hits - 1, _LONGEST_WAIT)
+            end = ends[_remember(counts, _ENDS, vector(track.place), velocity, track.frame, life)]
+            for start in starts[: min(counts.happened[_STARTS], _EVENTS)]:
+                if 0 <= end[_FRAME] - start[_FRAME] < life:
+                    _count_on_course(counts, end, start, 1)
     for point in range(len(points)):
-        if sources[point] >= 0 or not _watched(counts, row(points, point)):
-            continue
-        number += 1
-        if number % stride:
-            continue
-        angle, wait, control = 2.4 * (point + frame), math.inf, False
-        aside = spacing * math.cos(angle), spacing * math.sin(angle), 0.0
-        for at in range(min(counts.ended, _ENDS)):
-            gap = frame - counts.ends[at, 6]
-            if gap <= counts.max_gap + _LONGEST_WAIT:
-                off = minus(
-                    row(points, point), plus(row(counts.ends, at), row(counts.ends, at, 3), gap)
-                )
-                limit = min(4 * counts.noise * gap, 0.05 * spacing**2)
-                wait = min(wait, gap - 1) if squared(off) <= limit else wait
-                control |= squared(plus(off, aside)) <= limit
-        counts.restarts[1] += stride * thinning * control
-        if wait < math.inf:
-            counts.restarts[0] += stride * thinning
-            # About the ninetieth percentile of the waits.
-            counts.waited = counts.waited * (1.09 if wait > counts.waited else 0.99) or wait
+        if sources[point] < 0 and _watched(counts, row(points, point)):
+            start = starts[
+                _remember(counts, _STARTS, row(points, point), (0.0, 0.0, 0.0), frame, 0)
+            ]
+            least = math.inf
+            for end in ends[: min(counts.happened[_ENDS], _EVENTS)]:
+                missed = frame - 1 - end[_FRAME]
+                is_after = 0 < missed - counts.max_gap <= end[_LIFE]
+                if is_after and _count_on_course(counts, end, start, 0):
+                    least = min(least, missed)
+            if least < math.inf:  # about the ninetieth percentile of the waits
+                counts.waited = counts.waited * (1.09 if least > counts.waited else 0.99) or least
+
+
+@inline
+def _remember(
+    counts: Record, which: int, place: Vector, velocity: Vector, frame: int, life: int
+) -> int:
+    at, events = counts.happened[which] % _EVENTS, counts.events[which]
+    put_row(events, at, place, _PLACE)
+    put_row(events, at, velocity, _VELOCITY)
+    events[at, _FRAME], events[at, _LIFE] = frame, life
+    counts.happened[which] += 1
+    return at
+
+
+@inline
+def _count_on_course(counts: Record, end: np.ndarray, start: np.ndarray, column: int) -> bool:
+    """Whether a start lies where the ended track would rest, or would fly."""
+    off = minus(vector(start), vector(end))
+    flown = plus(off, vector(end[_VELOCITY:]), end[_FRAME] - start[_FRAME])
+    away = math.sqrt(min(squared(off), squared(flown))) / counts.spacing
+    for nearness in range(2):
+        counts.restarts[nearness, column] += _stride(counts) * (away < _NEARBY[nearness])
+    return away < _NEARBY[0]
 
 
 @jit_no_alloc

@@ -4,40 +4,40 @@ import numpy as np
 
 from ..compiled import inline, jit
 from ..detection.detections import Detections
+from ..specs.records import record_of
 from ..support.resumable import Resumable
-from .vectors import put, row
+from .frame import NO_IDS
+from .geometry.vectors import Record, put, row
 
-TRACK = np.dtype(
-    [
-        ("particle", np.int64),
-        ("frame", np.int64),  # of its last detection, as are time and place
-        ("time", float),
-        ("place", float, 3),
-        ("score", np.float32),
-        ("confidence", np.float32),  # of its last link
-        ("hits", np.int32),
-        ("kind", np.int32),
-        ("start", np.int32),  # its first detection, among the unsure ones of the frame before
-        ("knock", np.float32, 3),  # how far the view has shifted since it was seen
-        ("step", np.float32, 3),  # the last one, in a frame
-        ("stray", np.float32, 3),  # that step less the flow
-        ("turn", np.float32, 3),  # and less the step before
-        ("features", np.float32, 2),
-        ("depth", np.float32),
-        ("age", np.int8),  # steps that its velocity rests on, up to two
-        ("sharing", np.bool_),  # it lies in one blob with another
-    ],
-    align=True,
+TRACK = record_of(
+    ("particle", np.int64),
+    ("frame", np.int64),  # of its last detection, as are time and place
+    ("time", float),
+    ("place", float, 3),
+    ("view_shift", np.float32, 3),  # since then
+    ("velocity", np.float32, 3),  # the filter's
+    ("step", np.float32, 3),  # the last one, in a frame
+    ("flow_residual", np.float32, 3),  # that step less the flow
+    ("acceleration", np.float32, 3),  # that step less the one before
+    ("features", np.float32, 2),
+    ("depth", np.float32),
+    ("score", np.float32),  # log odds against clutter
+    ("confidence", np.float32),  # of its last link
+    ("hits", np.int32),  # 0 where it can take no more
+    ("kind", np.int32),
+    ("age", np.int8),  # steps that its velocity rests on, up to two
+    ("sharing", np.bool_),  # it lies in one blob with another
+    ("doubtful_start", np.bool_),  # it has one link, which chance would explain
+    ("on_trial", np.bool_),  # its last link was by a line, which the next should bear out
+    ("needs_line", np.bool_),  # and nothing else would explain that link
 )
-NO_IDS = np.empty(0, np.int64)
-NONE_GONE = np.empty(0, np.bool_)
+NO_FLAGS = np.empty(0, np.bool_)
 
 
 class TrackTable(Resumable):
-    """Births, coasting and ends.
+    """After a frame the tracks stand in the order of their points, and the missed ones behind.
 
-    After a frame the tracks stand in the order of their points, with the coasting ones behind
-    them, which keeps neighbours close in memory.
+    That keeps neighbours close in memory.
     """
 
     KEPT = "tracks", "next_particle"
@@ -56,76 +56,70 @@ class TrackTable(Resumable):
     def end_all_but(self, particles: np.ndarray) -> None:
         self.tracks["frame"][~np.isin(self.tracks["particle"], particles)] -= self.max_gap + 1
 
-    def advance(
-        self, matches: np.ndarray, points: np.ndarray, seen: Detections, gone: np.ndarray
-    ) -> np.ndarray:
+    def advance(self, matches: np.ndarray, seen: Detections, gone: np.ndarray | bool) -> np.ndarray:
         """Move on to this frame. Gives the old track behind each new one, or -1."""
-        old, new = self.tracks, np.empty(len(self.tracks) + len(points), TRACK)
-        kinds = NO_IDS if seen.kinds is None else seen.kinds
-        sources, self.next_particle = advanced(
-            old,
-            new,
-            matches,
-            points,
-            kinds,
-            seen.frame,
-            seen.time,
-            gone,
-            self.max_gap,
-            self.next_particle,
+        old, new = self.tracks, np.empty(len(self.tracks) + len(seen.points), TRACK)
+        waiting = (old["frame"] >= seen.frame - self.max_gap) & np.logical_not(gone)
+        sources = sources_of(matches, len(seen.points), waiting)
+        kinds, ids = (NO_IDS if each is None else each for each in (seen.kinds, seen.particles))
+        when = seen.frame, seen.time
+        self.next_particle = carry(
+            old, new, sources, seen.points, kinds, ids, when, self.next_particle
         )
         self.tracks = new[: len(sources)]
-        if seen.particles is not None:
-            self.tracks["particle"][: len(seen.particles)] = seen.particles
         return sources
 
 
 @jit
-def advanced(
-    old: np.ndarray,
-    new: np.ndarray,
-    matches: np.ndarray,
-    points: np.ndarray,
-    kinds: np.ndarray,
-    frame: int,
-    time: float,
-    gone: np.ndarray,
-    max_gap: int,
-    next_particle: int,
-) -> tuple[np.ndarray, int]:
-    """Write the tracks after a frame. Gives their sources and the next id.
-
-    Those `gone` do not coast.
-    """
-    sources, used = np.empty(len(points) + len(old), np.int32), len(points)
-    for slot in range(used):
+def sources_of(matches: np.ndarray, points: int, waiting: np.ndarray) -> np.ndarray:
+    """Each point's track or -1, and then the missed tracks that are `waiting` for a later point."""
+    sources, used = np.empty(points + len(matches), np.int32), points
+    for slot in range(points):
         sources[slot] = -1
-    for track in range(len(old)):
+    for track in range(len(matches)):
         if matches[track] >= 0:
             sources[matches[track]] = track
-        elif old[track].frame >= frame - max_gap and not (len(gone) and gone[track]):
+        elif waiting[track]:
             sources[used] = track
             used += 1
-    for slot in range(used):
+    return sources[:used]
+
+
+@jit
+def carry(
+    old: np.ndarray,
+    new: np.ndarray,
+    sources: np.ndarray,
+    places: np.ndarray,
+    kinds: np.ndarray,
+    particles: np.ndarray,
+    when: tuple[int, float],
+    next_particle: int,
+) -> int:
+    """Write the tracks after a frame, and give the next id."""
+    for slot in range(len(sources)):
         if sources[slot] >= 0:
             new[slot] = old[sources[slot]]
         else:
             _begin(new[slot], next_particle)
             next_particle += 1
         track = new[slot]
-        if slot < len(points):
-            track.frame, track.time, track.hits = frame, time, min(track.hits + 1, 2**30)
-            put(track.place, row(points, slot))
+        if slot < len(places):
+            track.frame, track.time, track.hits = when[0], when[1], min(track.hits + 1, 2**30)
+            put(track.place, row(places, slot))
         if slot < len(kinds):
             track.kind = kinds[slot]
-    return sources[:used], next_particle
+        if slot < len(particles):
+            track.particle = particles[slot]
+    return next_particle
 
 
 @inline
-def _begin(track: np.void, particle: int) -> None:
-    track["particle"], track["score"], track["hits"], track["kind"] = particle, 0, 0, 0
-    track["start"], track["age"], track["sharing"], track["depth"] = -1, 0, False, np.nan
+def _begin(track: Record, particle: int) -> None:
+    track.particle, track.score, track.confidence, track.hits, track.kind = particle, 0, 0, 0, 0
+    track.age, track.sharing, track.doubtful_start, track.on_trial = 0, False, False, False
+    track.needs_line = False
+    track.depth = track.features[0] = track.features[1] = np.nan
     for axis in range(3):
-        track["knock"][axis] = track["step"][axis] = track["stray"][axis] = track["turn"][axis] = 0
-    track["confidence"] = 0
-    track["features"][0] = track["features"][1] = np.nan
+        track.view_shift[axis] = track.velocity[axis] = track.step[axis] = 0
+        track.flow_residual[axis] = track.acceleration[axis] = 0

@@ -30,7 +30,7 @@ class Sorter(Stepper[np.recarray]):
         dark: The particles are darker than their background. Unset: from the frames.
         bright: The opposite of `dark`.
         max_step: Farthest move in a frame, in the unit of x. Unset: learned.
-        max_gap: Missed frames that a track survives.
+        max_gap: Missed frames that a track survives. Learned if unset.
         mask: A file or array that is non-zero where nothing is detected.
         background: A file or array that shows the empty scene.
         fps: Frames a second, by which timestamps and `captured` become frames.

@@ -147,7 +147,7 @@ class Tracker(Stepper[Live]):
         dark: The particles are darker than their background. Unset: from the frames.
         bright: The opposite of `dark`.
         max_step: Farthest move in a frame, in the unit of x. Unset: learned.
-        max_gap: Missed frames that a track survives.
+        max_gap: Missed frames that a track survives. Learned if unset.
         mask: A file or array that is non-zero where nothing is detected.
         background: A file or array that shows the empty scene.
         depth_background: A file or array with the depth of the empty scene.

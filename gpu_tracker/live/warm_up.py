@@ -53,6 +53,8 @@ def warm_up(real: Engine, like: Any, depth_like: Any = None) -> None:
                 Engine(real.setup).detect(Frame(like, 0, "warm-up"))
         points_alone = settings.changed(plain | {"appearance": {"measure": "none"}})
         _link_surprises(Engine(Setup(points_alone)))
+        # Another assignment makes the step run as Python, as it does with appearance or threads.
+        _link_surprises(Engine(Setup(points_alone.changed({"link": {"assignment": "greedy"}}))))
     # Frames without noise get the exact median, which has code of its own.
     for step in (0.0, 1.0) if settings.background.method == "median" else ():
         backend = real.backend
@@ -75,12 +77,13 @@ def warm_up_sorting() -> None:
 
 
 def _link_surprises(engine: Engine) -> None:
-    """Calm frames, a shift of the view, and then unrelated points: each has code of its own."""
+    """Calm frames, a far step, a shift of the view, and unrelated points: each has its code."""
     if engine.settings.link.method != "kalman":
         return
     random = np.random.default_rng(0)
     places = random.uniform(0, 300, (2, 60))
     for frame in range(8):
         places = random.uniform(0, 300, (2, 60)) if frame == 7 else places + 20 * (frame == 5)
+        places[:, 0] += 2 * (frame == 3)
         x, y = random.normal(places, 0.1)
         engine.advance(Detections({"x": x, "y": y}).at(frame, float(frame)))

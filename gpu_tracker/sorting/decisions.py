@@ -13,7 +13,7 @@ from ..detection.base import LOOKS
 from ..detection.detections import Detections
 from ..errors import InputError, warn
 from ..linking.base import Linked
-from ..linking.motion import MotionModel
+from ..linking.summary import MotionSummary
 from ..support.resumable import Resumable, State, Stored
 from .arrival import ACCELERATION, OVERALL, ROUGHNESS, Arrival, courses_of, predict
 from .classifier import classify
@@ -92,7 +92,7 @@ class Decider(Stored, Resumable):
 
     def _note(self, linked: Linked, frame: int, now: float) -> None:
         table, rows, links, count = self._table, linked.rows, linked.links, len(linked.seen)
-        table.forget(frame - 1 - self._settings.link.max_gap)
+        table.forget(frame - 1 - self._settings.link.usual_gap)
         if count == 0:
             return
         particles, detection, places = linked.placed()
@@ -104,7 +104,7 @@ class Decider(Stored, Resumable):
         belt = on_belt(self._settings, places)
         table.note(particles, frame, float(now), detection, belt, ahead, scores, columns)
 
-    def _flow(self, motion: MotionModel, somewhere: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _flow(self, motion: MotionSummary, somewhere: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The flow, and the variances of a change of step and of a first step, in the lane."""
         flow = motion.flow[:2]
         if self._settings.calibration.homography is not None:

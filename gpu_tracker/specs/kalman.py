@@ -14,11 +14,9 @@ MOTION = record_of(
     ("noise", float, 4),  # wander calm and rough, flight calm and rough
     ("transitions", float, (3, 4, 4)),  # by age, from one mode to the next
     ("flow", float, 3),  # a newborn's velocity
-    ("kick", float, 3),  # what every velocity gains in this frame
     ("measurement", float),
     ("dimensions", float),
     ("gate", float),  # squared
-    ("negligible", float),  # a mode with a lower peak is left out
     ("precision", float, 4),  # xx, xy, yy, zz of the noise's inverse shape, determinant one
     ("extent", float, 3),  # the shape's standard deviation along each axis
 )
@@ -26,8 +24,8 @@ MOTION = record_of(
 # Rows of the state.
 OFFSET, VELOCITY, PP, PV, VV, BELIEF, STATE_ROWS = 0, 3, 6, 7, 8, 9, 13
 # Rows of the inputs. AGE counts a track's steps, up to two. SPREAD is a factor on the
-# variance of its wander.
-ORIGIN, FLOW, ELAPSED, AGE, FARTHEST, SPREAD, INPUT_ROWS = 0, 3, 6, 7, 8, 9, 10
+# variance of its wander. A mode whose HEIGHT would be under NEGLIGIBLE is left out.
+ORIGIN, FLOW, ELAPSED, AGE, FARTHEST, SPREAD, NEGLIGIBLE, INPUT_ROWS = 0, 3, 6, 7, 8, 9, 10, 11
 # Rows of the forecast, after its ORIGIN.
 WANDER, FLIGHT, VARIANCE, HEIGHT, REACH, FORECAST_ROWS = 3, 6, 9, 13, 17, 18
 
@@ -43,7 +41,7 @@ class KalmanOperations(Protocol):
         """Write where each of `count` tracks may be. `model` is one `MOTION`.
 
         `inputs` hold each track's last detection, the flow at its place, the time since, its age,
-        its longest move, and how unsure that flow is.
+        its longest move, how unsure that flow is, and the lowest density that matters.
         """
 
     def gate_pairs(

@@ -10,7 +10,7 @@ from ..config.sections.stitching import Stitch
 from ..errors import InputError, log
 from ..io.tables.checking import with_numbers
 from ..io.tables.numbering import Numbering
-from ..linking.history import LASTING, LONGEST_BRIDGE
+from ..linking.hindsight.history import LASTING, LONGEST_BRIDGE
 from ..support.rows import take_with_holes
 from .joining import Joiner
 from .texture import Evidence

@@ -42,7 +42,7 @@ class Stitcher(Stored, Resumable):
 
     def __init__(self, settings: Settings, evidence: Evidence | None) -> None:
         self._stitch, self._evidence = settings.stitch, evidence
-        self._margin = settings.stitch.max_gap + settings.link.max_gap + _GROWING
+        self._margin = settings.stitch.max_gap + settings.link.usual_gap + _GROWING
         self._pool: pd.DataFrame | None = None
         self._numbers = np.empty(0, np.int64)
         self._final: list[pd.DataFrame] = []

@@ -11,7 +11,7 @@ KERNEL predict(const double* states, int width, const double* inputs, int given,
     double dt = input[ELAPSED], age = input[AGE];
 #pragma unroll
     for (int axis = 0; axis < 3; ++axis) {
-        double origin = input[ORIGIN + axis], velocity = state[VELOCITY + axis] + motion.kick[axis];
+        double origin = input[ORIGIN + axis], velocity = state[VELOCITY + axis];
         forecast[ORIGIN + axis] = origin;
         forecast[WANDER + axis] = origin + dt * input[FLOW + axis];
         forecast[FLIGHT + axis] = origin + (state[OFFSET + axis] + dt * velocity);
@@ -33,7 +33,7 @@ KERNEL predict(const double* states, int width, const double* inputs, int given,
         double height = motion.noise[0] / variance;
         height = (motion.dimensions == 3 ? height * sqrt(height) : height) * weight;
         forecast[VARIANCE + mode] = variance;
-        forecast[HEIGHT + mode] = height > motion.negligible ? height : 0;
+        forecast[HEIGHT + mode] = height > input[NEGLIGIBLE] ? height : 0;
     }
 }
 
@@ -66,7 +66,7 @@ DEVICE void correct(Column<const double> state, Column<const double> input,
     for (int axis = 0; axis < 3; ++axis) {
         double off = point[axis] - forecast[(flew ? FLIGHT : ORIGIN) + axis];
         out[OFFSET + axis] = -held_back * off;
-        out[VELOCITY + axis] = (flew ? state[VELOCITY + axis] + motion.kick[axis] : 0) + gain * off;
+        out[VELOCITY + axis] = (flew ? state[VELOCITY + axis] : 0) + gain * off;
     }
 }
 

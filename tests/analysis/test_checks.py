@@ -16,10 +16,15 @@ BLINKS = walkers(40, 200, 80, step=1.0).query("(frame + 7 * truth) % 30 < 20")
 UNRELATED = motions.table(np.random.default_rng(0), np.random.default_rng(1).random((8, 200, 2)))
 FAULTS = {
     "cut off": (WALK, {"max_step": 3}, "cut off at 3. Raise --max-step", {"max_step": 12}),
-    "restarts": (BLINKS, {}, r"start where another had ended.* --max-gap 1\d", {"max_gap": 12}),
+    "restarts": (
+        BLINKS,
+        {"max_gap": 3},
+        r"start where another had ended.* --max-gap 1\d",
+        {"max_gap": 12},
+    ),
     "far apart": (
         WALK.eval("frame = 11 * frame + 2 * (frame % 2)"),
-        {},
+        {"max_gap": 3},
         "give --max-gap 8 or more",
         {"max_gap": 12},
     ),

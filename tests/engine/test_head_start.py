@@ -1,16 +1,21 @@
 """The process that compiles ahead of a first run."""
 
-import numba
-import numpy as np
+import subprocess
+import sys
 
 import gpu_tracker as gt
-from gpu_tracker.engine.head_start import late_steps
+from gpu_tracker.engine import head_start
+from gpu_tracker.linking.kalman.step import step
+from tests.fixtures.helpers import walkers
 
 
-def test_it_compiles_for_the_types_that_a_run_uses():
-    random, tracker = np.random.default_rng(0), gt.Tracker(backend="cpu")
-    places = random.uniform(0, 300, (60, 2))
-    for _ in range(6):
-        tracker.step_points(random.normal(places, 0.1))
-    for step, arguments in late_steps():
-        assert tuple(map(numba.typeof, arguments)) in step.signatures, step.__name__
+def test_its_script_runs_and_loads_the_step_for_the_types_that_a_run_uses():
+    shown = "from gpu_tracker.linking.kalman.step import step; print(step.signatures[0][2:])"
+    helper = subprocess.run(
+        [sys.executable, "-c", f"{head_start.script('kalman')}\n{shown}"],
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    gt.link(walkers(60, 6), backend="cpu")
+    assert helper.stdout.strip() in [str(each[2:]) for each in step.signatures]

@@ -1,3 +1,5 @@
+from collections import Counter
+
 import cv2
 import numpy as np
 import pytest
@@ -100,13 +102,13 @@ def test_each_fitted_measure_beats_kinematics_on_corns_that_slide(tmp_path):
     write_png(training.pictures["background"], tmp_path / "empty.png")
     settings = load_settings("belt", background=tmp_path / "empty.png")
     write_config(fit_recording(settings, training.frames(), {}), "belt", tmp_path / "fitted.toml")
-    scene = simulate("peppercorns", seed=2, frames=300, grip=0.15, **CORNS)
-    frames = list(scene.frames())
-    alone, *others = (
-        faults(scene, frames, {"appearance.measure": measure}, config=tmp_path / "fitted.toml")
-        for measure in ("none", "zncc", "kcf", "lmnn")
-    )
-    assert alone > max(others)
+    counts, fitted = Counter(), tmp_path / "fitted.toml"
+    for seed in 2, 3:
+        scene = simulate("peppercorns", seed=seed, frames=300, grip=0.15, **CORNS)
+        frames = list(scene.frames())
+        for measure in "none", "zncc", "kcf", "lmnn":
+            counts[measure] += faults(scene, frames, {"appearance.measure": measure}, config=fitted)
+    assert counts.pop("none") > max(counts.values())
 
 
 def test_looks_that_tell_little_do_no_harm_on_corns_that_roll():

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linear_sum_assignment
 
-from gpu_tracker.linking.assignment import greedy_assignment, optimal_assignment
+from gpu_tracker.linking.association.assignment import greedy_assignment, optimal_assignment
 
 PROBLEMS = st.integers(0, 10**6), st.integers(0, 25), st.integers(0, 25), st.booleans()
 

@@ -6,8 +6,8 @@ import pytest
 from scipy.sparse import csr_array
 
 import gpu_tracker as gt
-from gpu_tracker.linking.assignment import optimal_assignment
-from gpu_tracker.linking.confidence import weigh_links
+from gpu_tracker.linking.association.assignment import optimal_assignment
+from gpu_tracker.linking.association.confidence import weigh_links
 from tests.fixtures import motions
 from tests.fixtures.helpers import walkers
 

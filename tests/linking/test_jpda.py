@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.stats import multivariate_normal
 
 import gpu_tracker as gt
-from gpu_tracker.linking import jpda
+from gpu_tracker.linking.association import jpda
 from tests.fixtures.helpers import right_links, walkers
 
 JPDA = {"link.assignment": "jpda"}

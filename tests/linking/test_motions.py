@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import gpu_tracker as gt
-from gpu_tracker.linking import kalman
+from gpu_tracker.linking.kalman import linker as kalman
 from tests.fixtures import motions
 from tests.fixtures.helpers import right_links, walkers
 
@@ -87,11 +87,12 @@ def test_where_nothing_is_missed_an_ended_track_adopts_no_newborn():
     assert (~tracks["observed"]).sum() < 15
 
 
-def test_where_particles_blink_the_first_returns_earn_the_rest():
+@pytest.mark.parametrize("max_gap", [30, None])
+def test_particles_that_blink_are_taken_up_again(max_gap):
     table = walkers(40, 200, 80, step=1.0)
     lit = table[(table["frame"] + 7 * table["truth"]) % 50 < 25]
     returns = (lit.groupby("truth")["frame"].diff() > 1).sum()
-    assert gt.link(lit, max_gap=30)["particle"].nunique() - 40 < 0.05 * returns
+    assert gt.link(lit, max_gap=max_gap)["particle"].nunique() - 40 < 0.05 * returns
 
 
 def test_the_first_link_is_mended_offline():
@@ -105,12 +106,13 @@ def test_the_first_link_is_mended_offline():
 def test_the_whole_step_equals_its_parts(monkeypatch, name, preset):
     table = motions.MOTIONS[name](0)
     at_once = gt.link(table, preset)
-    monkeypatch.setattr(kalman, "MOST_TRACKS", 0)
+    monkeypatch.setattr(kalman, "WORTH_THREADS", 0)
     pd.testing.assert_frame_equal(gt.link(table, preset), at_once, check_exact=True)
 
 
 def test_mends_reach_a_table_that_is_written_in_parts(cli, monkeypatch):
     monkeypatch.setattr("gpu_tracker.offline.jobs.job.PORTION_ROWS", 300)
+    monkeypatch.setattr("gpu_tracker.linking.hindsight.opening.MOST_FRAMES", 8)
     table = motions.gas(0)
     table.to_parquet("points.parquet")
     cli("track", "points.parquet", "-o", "tracks.parquet")
@@ -131,3 +133,14 @@ def test_auto_moves_to_the_device_only_when_there_are_many_tracks(cuda, monkeypa
     monkeypatch.setattr(kalman, "WORTH_A_DEVICE", least)
     pd.testing.assert_frame_equal(gt.link(table), on_the_host, atol=1e-4)
     assert bool(sizes) == moved
+
+
+def test_a_long_gap_is_not_bridged_by_a_flight_that_never_lasts():
+    random, table = np.random.default_rng(0), walkers(1500, 80, spacing=12, step=0.3)
+    table[["x", "y"]] += 0.15 * random.standard_t(3, (len(table), 2))
+    start = random.integers(-30, 80, 1500)[table["truth"]]
+    dark = (table["frame"] + 7 * table["truth"]) % 30 < table["truth"] % 12
+    seen = gt.link(table[(table["frame"] - start).between(0, 40) & ~dark]).query("observed")
+    steps = seen.groupby("particle")[["frame", "x", "y"]].diff().query("frame > 4")
+    assert len(steps) > 300
+    assert ((steps["x"] ** 2 + steps["y"] ** 2) / steps["frame"]).mean() < 0.5

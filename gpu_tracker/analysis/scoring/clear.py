@@ -7,7 +7,7 @@ The rest are paired so that as many as possible match, at the least total distan
 import numpy as np
 
 from ...compiled import jit
-from ...linking.assignment import optimal_assignment
+from ...linking.association.assignment import optimal_assignment
 from .pairs import Pairs, Rows
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from ...errors import InputError
-from ...linking.assignment import optimal_assignment
+from ...linking.association.assignment import optimal_assignment
 
 _MOST_PAIRS = 50_000_000
 

@@ -18,7 +18,12 @@ class Link(Section):
     max_step: Real | None = setting(
         None, "Farthest move in a frame. Unset: only the learned noise limits it.", gt=0, le=1e15
     )
-    max_gap: Whole = setting(3, "Missed frames that a track survives.", ge=0, le=100_000)
+    max_gap: Whole | None = setting(
+        None, "Missed frames that a track survives. Unset: as the data shows.", ge=0, le=100_000
+    )
+    kind: Literal["learned", "strict"] = setting(
+        "learned", "A column `kind` binds as far as it proves steady, or vetoes every link."
+    )
     min_length: Whole = setting(1, "Tracks with fewer detections are dropped and counted.", ge=1)
     min_score: Real | None = setting(
         None, "Tracks whose log odds against clutter never reach this are dropped and counted."
@@ -46,6 +51,15 @@ class Link(Section):
         ge=1,
     )
     gate: Real = setting(4.5, "Radius of the gate in standard deviations.", ge=1, le=10)
+
+    @property
+    def usual_gap(self) -> int:
+        """For the stages that do not learn one."""
+        return 3 if self.max_gap is None else self.max_gap
+
+    def periods(self, dimensions: int) -> tuple[float, ...]:
+        """Along x, y and z."""
+        return (*(self.period or ())[:dimensions], 0.0, 0.0, 0.0)[:3]
 
 
 MEASURES = "zncc", "kcf", "lmnn"

@@ -8,7 +8,7 @@ from ...detection.detections import Detections
 from ...errors import InputError
 from ...specs.patches import SIDE
 from ...support.resumable import Resumable, State
-from ..merges import doubled
+from ..terms.merger import doubled
 from .measures import dissimilarity
 from .trust import Trust
 

@@ -27,6 +27,7 @@ _FORMER_DEFAULTS = {
     "bedload.position_variance": 1.0,
     "kiln.eps": 9.0,
     "kiln.wall_eps": 40.0,
+    "link.max_gap": 3,
     "stitch.max_gap": 15,
 }
 
@@ -63,6 +64,7 @@ class Stream:
                 self._save()
             try:
                 self._work(progress)
+                self._job.conclude()
                 self._job.engine.check()
                 self._write(self._output, self._job.rest())
             except InputError as error:

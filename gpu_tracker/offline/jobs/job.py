@@ -18,6 +18,7 @@ from ...support.rows import Rows
 from ..sources.feed import Feed
 from ..sources.recording import RecordingFeed
 from ..sources.table import TableFeed
+from .hindsight import Hindsight
 
 Progress = Callable[[int, int | None], None]
 """Told the frames done and, where it is known, the frames in all."""
@@ -49,6 +50,9 @@ class Job(Stored):
     def portion(self) -> pd.DataFrame | None:
         """The next rows, once enough are final. They are then forgotten."""
         raise NotImplementedError
+
+    def conclude(self) -> None:
+        """The input has ended."""
 
     def rest(self) -> pd.DataFrame:
         """All that no portion has held, as if the input ended here."""
@@ -82,6 +86,7 @@ def collect(job: Job, progress: Progress | None = None) -> pd.DataFrame:
     except InputError as error:
         error.partial = salvaged(job)
         raise
+    job.conclude()
     job.engine.check()
     return job.rest()
 
@@ -90,6 +95,7 @@ def salvaged(job: Job) -> pd.DataFrame:
     with suppress(InputError):  # the fault may have been in these very frames
         for detections in job.feed.salvage():
             job.take(detections)
+    job.conclude()
     return job.rest()
 
 
@@ -103,15 +109,22 @@ class Tracking(Job):
         self._results.require_history()
         self._stitcher = self._results.stitcher()
         self._due = [PORTION_ROWS, _PORTION_FRAMES]
+        self._hindsight = Hindsight(feed)
 
     def take(self, detections: Detections) -> None:
         mends = self.engine.advance(detections).links.mends
-        if mends is not None and len(mends):
+        if mends is not None:
             self.engine.history.mend(mends)
+        self._hindsight.follow(detections)
+
+    def conclude(self) -> None:
+        self._hindsight.conclude()
 
     def portion(self) -> pd.DataFrame | None:
         engine, history = self.engine, self.engine.history
         if len(history) < self._due[0] and self.feed.done < self._due[1]:
+            return None
+        if self._hindsight.holds_rows:
             return None
         rows = history.release(engine.axes, engine.alive())
         self._due = [max(PORTION_ROWS, 2 * len(history)), self.feed.done + _PORTION_FRAMES]
@@ -131,7 +144,13 @@ class Tracking(Job):
         return super().counts() | {"tracks": (self._stitcher or self.engine.history).tracks}
 
     def stages(self) -> dict[str, Resumable]:
-        return super().stages() | ({"stitching": self._stitcher} if self._stitcher else {})
+        stages = super().stages() | {"hindsight": self._hindsight}
+        return stages | ({"stitching": self._stitcher} if self._stitcher else {})
+
+    def rebuild(self, stages: Collection[str]) -> None:
+        super().rebuild(stages)
+        if "hindsight" in stages:
+            self._hindsight.skip_opening()
 
 
 class Listing(Job):

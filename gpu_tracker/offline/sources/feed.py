@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import ClassVar
 
+import numpy as np
 import pandas as pd
 
 from ...detection.detections import Detections
@@ -23,6 +24,8 @@ class Feed(Stored):
     files: list[Path]
     inside = ""
     """The array's name, in a file that holds several."""
+    grades: np.ndarray | None = None
+    """Of a table's rows, where it has its detector's scores."""
 
     @property
     def columns(self) -> dict[str, type]:
@@ -35,6 +38,10 @@ class Feed(Stored):
     def salvage(self) -> Iterator[Detections]:
         """After a fault, the frames before it that a whole recording would give otherwise."""
         return iter(())
+
+    def completed(self, found: Detections) -> Detections:
+        """Detections that were rebuilt from the engine's rows, with what the feed knows besides."""
+        return found
 
     def repeats(self, position: State) -> bool:
         """Whether it begins with the frames that a feed at this position had given."""

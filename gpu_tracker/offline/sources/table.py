@@ -21,7 +21,8 @@ from ...io.numerals import as_numbers
 from ...io.read_table import read_table
 from ...io.tables.checking import axes_of, is_numeric, with_numbers
 from ...io.tables.numbering import Numbering
-from ...linking.features import feature_names, features_of
+from ...linking.grades import box_names, grades_of, score_name
+from ...linking.terms.features import feature_names, features_of
 from ...support.ordering import in_reading_order
 from ...support.resumable import State
 from ...support.rows import take_with_holes
@@ -46,7 +47,7 @@ class TableFeed(Feed):
             table = table[table["observed"].fillna(True)].drop(columns="observed")
         self.files = [Path(source).expanduser()] if isinstance(source, str | os.PathLike) else []
         self._numbered = not sorting
-        self.rows, self._waited = len(table), link.max_gap if sorting else 0
+        self.rows, self._waited = len(table), link.usual_gap if sorting else 0
         self._table, self._kinds = table, None
         self._axes = setup.axes_for(axes_of(table))
         if sorting:
@@ -68,6 +69,8 @@ class TableFeed(Feed):
                 for name in ("x", *filter(None, names))
             }
             self._features = features_of(values, names)
+        if link.method == "kalman":
+            self.grades = _grades(table, self._relinked)
         # Copies, since compiled code would take pandas' read-only arrays for another type.
         self._columns |= {axis: self._columns[axis].copy() for axis in self._axes}
         self._places = [self._columns[axis] for axis in self._axes]
@@ -79,7 +82,7 @@ class TableFeed(Feed):
         self._groups = np.split(order, cuts) if len(order) else []
         self.total, numbers = len(self._groups), ordered[np.append(0, cuts)[: len(order)]]
         # A sorter's delays and commands are in frames that follow each other.
-        self._numbering = setup.numbering if sorting else Numbering(numbers, link.max_gap + 1)
+        self._numbering = setup.numbering if sorting else Numbering(numbers, link.usual_gap + 1)
         self.engine = Engine(replace(setup, axes=self._axes, numbering=self._numbering))
         if self._numbering.recounts:
             log.info("The table has one frame in %d. Gaps count in those.", self._numbering.period)
@@ -124,17 +127,19 @@ class TableFeed(Feed):
         """Sorted here, where another thread can do it."""
         rows, points, _ = in_reading_order(self._places, rows)
         found = {name: values.take(rows) for name, values in self._columns.items()}
-        features = None if self._features is None else self._features.take(rows, axis=0)
         found |= {"row": rows} if self._numbered else {}
-        known: dict[str, Any] = {"features": features, "kind_names": self._kind_names}
-        return Detections(
-            found,
-            int(self._numbering.counted(frame)),
-            float(frame),
-            points=points,
-            order=np.arange(len(rows)),
-            **known,
-        )
+        seen = Detections(found, int(self._numbering.counted(frame)), float(frame), points=points)
+        seen.order = np.arange(len(rows))
+        return self._described(seen, rows)
+
+    def completed(self, found: Detections) -> Detections:
+        return self._described(found, found.columns["row"])
+
+    def _described(self, seen: Detections, rows: np.ndarray) -> Detections:
+        seen.features = None if self._features is None else self._features.take(rows, axis=0)
+        seen.grades = None if self.grades is None else self.grades.take(rows)
+        seen.kind_names = self._kind_names
+        return seen
 
     def _steps(self) -> Iterator[tuple[np.ndarray, int]]:
         last = None
@@ -143,3 +148,14 @@ class TableFeed(Feed):
             empties = range(0) if last is None else range(last + 1, frame)[: self._waited]
             yield from ((rows[:0], empty) for empty in empties)
             yield rows, (last := frame)
+
+
+def _grades(table: pd.DataFrame, relinked: bool) -> np.ndarray | None:
+    """Our own `confidence` is that of a link, and says nothing about the detection."""
+    ours = "confidence" if relinked and "link_confidence" not in table else None
+    numeric = [name for name in table if is_numeric(table, name) and name != ours]
+    if (name := score_name(numeric)) is None or table[name].nunique() < 2:
+        return None
+    sides = box_names(numeric)
+    boxes = table[["x", "y", *sides]].to_numpy(float, na_value=np.nan) if sides else None
+    return grades_of(table[name].to_numpy(float, na_value=np.nan), table["frame"].to_numpy(), boxes)

@@ -18,6 +18,7 @@ SORTER = "--set", "sorter.decide_line=120", "--set", "sorter.nozzle_line=190"
 @pytest.fixture(autouse=True)
 def small_portions(monkeypatch):
     monkeypatch.setattr("gpu_tracker.offline.jobs.job.PORTION_ROWS", 100)
+    monkeypatch.setattr("gpu_tracker.linking.hindsight.opening.MOST_FRAMES", 10)
 
 
 def rebuilt_at(cli, arguments, *stops, **feed):
@@ -40,13 +41,14 @@ def test_tracks_keep_their_ids(cli, tmp_path, name):
         rows.query("observed").sort_values(["frame", "x"], ignore_index=True)
         for rows in (whole, got)
     )
-    if name == "kiln":  # where two flakes cross, stitching may keep a stub that it else drops
+    if name == "kiln":  # where two flakes cross, stitching may keep or drop a stub
         both = got.merge(whole, on=["frame", "x", "y"], suffixes=("", "_whole"))
-        assert len(both) == len(whole) > 0.99 * len(got)
+        assert len(both) > 0.99 * max(len(whole), len(got))
         differs = both["particle"] != both["particle_whole"]
-        # They part only at a close call, which also shifts the other new ids of its frame.
+        # They part only at a close call, or at a new id that a stub has shifted.
         first = both[differs & (both["frame"] == both.loc[differs, "frame"].min())]
-        assert first.empty or first[["confidence", "confidence_whole"]].min(axis=None) < 0.7
+        doubtful = first[["confidence", "confidence_whole"]].fillna(0) < 0.7
+        assert first.empty or doubtful.any(axis=None)
         assert differs.mean() < 0.03
         return
     pd.testing.assert_frame_equal(

@@ -56,6 +56,8 @@ def assert_as_unbroken(resumed, whole, stored, archive):
         rows = whole.index
         if name == "confidence":  # which rows stored by version 1 lack
             rows = rows[whole["frame"] > stored["tracks"]["recent"]["frame"].max()]
+        if name in ("vx", "vy") and "observed" in whole:  # a lone row has only a guess
+            rows = rows[whole["particle"].duplicated(keep=False)]
         tolerance = TOLERANCES.get(name, 0.05)
         pd.testing.assert_series_equal(resumed[name][rows], whole[name][rows], atol=tolerance)
 

@@ -30,6 +30,7 @@ from tests.fixtures.recordings import SCENES, at_frame, ctrl_c, record
 @pytest.fixture(autouse=True)
 def small_portions(monkeypatch):
     monkeypatch.setattr("gpu_tracker.offline.jobs.job.PORTION_ROWS", 100)
+    monkeypatch.setattr("gpu_tracker.linking.hindsight.opening.MOST_FRAMES", 10)
 
 
 def exact(path):

@@ -1,0 +1,1 @@
+"""The bedload paper's linker."""

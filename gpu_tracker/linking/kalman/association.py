@@ -1,0 +1,91 @@
+"""From a prediction to links: the terms' costs, the assignment, and each link's probability."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ...compiled import jit, jit_no_alloc, python_or_compiled
+from ...specs.kalman import ELAPSED, FARTHEST
+from ..association.assignment import optimal_assignment
+from ..association.confidence import weigh_links
+from ..frame import Association, Costs, Points, Prediction
+from ..geometry.vectors import Record, row, vector
+from ..pairs import Pairs, with_pairs
+from ..terms import features
+from ..terms.birth import birth_costs
+from ..terms.detection import miss_costs
+from ..terms.far_steps import offers_for
+from ..terms.merger import with_partings
+from ..terms.scene import is_within_reach
+from .filters import reassign
+from .model import Model
+
+
+@python_or_compiled
+def associate(
+    model: Model, tracks: np.ndarray, filters: Any, predicted: Prediction, points: Points
+) -> Association:
+    costs = link_costs(model, tracks, predicted, points)
+    matches = assign(costs)
+    offers = offers_for(model, tracks, predicted, points, costs, matches)
+    if len(offers):
+        costs = _with_offers(model, tracks, points, costs, offers)
+        matches = assign(costs)
+    matches, places = reassign(filters, costs, matches, points.places)
+    confidence, cost, seen, born, owners = weigh_links(
+        costs.pairs, costs.misses, costs.births, matches
+    )
+    return Association(matches, owners, places, cost, confidence, seen, born, costs.births, offers)
+
+
+@python_or_compiled
+def assign(costs: Costs) -> np.ndarray:
+    pairs = costs.pairs
+    return optimal_assignment(pairs.starts, pairs.point, pairs.cost, costs.misses, costs.births)
+
+
+@jit
+def link_costs(model: Model, tracks: np.ndarray, predicted: Prediction, points: Points) -> Costs:
+    scene, inputs, pairs = model.scene, predicted.inputs, predicted.pairs
+    if points.blobs.diameter:
+        pairs = with_partings(pairs, tracks, predicted.expected, points)
+    is_plain = len(points.kinds) + len(points.depths) + len(points.features) == 0
+    if not (is_plain and scene.max_step == np.inf):
+        pairs = Pairs(pairs.starts, pairs.point, pairs.cost.copy())
+        for at, track in enumerate(tracks):
+            # The back end has held the move to max_step, unless it was told of more room.
+            if is_plain and inputs[FARTHEST, at] == scene.max_step * inputs[ELAPSED, at]:
+                continue
+            for pair in range(pairs.starts[at], pairs.starts[at + 1]):
+                pairs.cost[pair] += _surcharge(
+                    scene, model.features, track, points, pairs.point[pair]
+                )
+    survival = model.viewpoint.survival
+    misses = miss_costs(model.detection, survival, predicted.groups)
+    return Costs(pairs, misses, birth_costs(model.birth, scene, model.flow, survival, points))
+
+
+@jit_no_alloc
+def _surcharge(scene: Record, looks: Record, track: Record, points: Points, point: int) -> float:
+    """What a pair costs apart from its motion. It is infinite where a setting rules it out."""
+    time = scene.time - track.time
+    if not is_within_reach(scene, vector(track.place), row(points.places, point), time):
+        return np.inf
+    return features.cost(looks, track, points, point)
+
+
+@jit
+def _with_offers(
+    model: Model, tracks: np.ndarray, points: Points, costs: Costs, offers: np.ndarray
+) -> Costs:
+    rows, columns = np.empty(len(offers), np.int32), np.empty(len(offers), np.int32)
+    extra = np.empty(len(offers), np.float32)
+    for at, offer in enumerate(offers):
+        surcharge = _surcharge(
+            model.scene, model.features, tracks[offer.track], points, offer.point
+        )
+        # Similar features do not lower this cost, because all faint detections look alike.
+        extra[at] = max(surcharge, 0.0) - math.log(offer.density * model.scene.density)
+        rows[at], columns[at] = offer.track, offer.point
+    return Costs(with_pairs(costs.pairs, rows, columns, extra), costs.misses, costs.births)

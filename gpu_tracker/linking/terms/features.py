@@ -1,0 +1,143 @@
+"""Features: size, brightness, kind and depth count as far as they stay the same along a track."""
+
+import math
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from ...compiled import inline, jit_no_alloc
+from ...config.sections.linking import Link
+from ...specs.records import record_of
+from ..frame import Association, Points, Prediction
+from ..geometry.vectors import Record
+
+STATE = record_of(
+    ("depth_gate", float),
+    ("is_strict", np.bool_),
+    ("weight", float, 2),  # links behind the next three, for size and for brightness
+    ("mean", float, 2),
+    ("variance", float, 2),
+    ("change", float, 2),  # the variance along a track
+    ("links", float),
+    ("switches", float),  # of kind, among those links
+)
+# Of each only the first that is present counts, since the others would say the same again.
+_SIZES = "area", "size", "diameter", "radius", "major_axis", "length", "volume", "width"
+_BRIGHTNESSES = (
+    "intensity",
+    "brightness",
+    "contrast",
+    "mass",
+    "signal",
+    "mean_intensity",
+    "amplitude",
+)
+NO_FEATURES = np.empty((0, 2), np.float32)
+_MEMORY, _PROVEN = 500.0, 30.0  # links
+_STEADY = 0.6  # the largest change along a track, over the variance of all, that is still evidence
+_JUMPS = 0.05  # the share of links across which a feature jumps, as when blobs merge
+_PRIOR_SWITCHES, _KIND_MEMORY = 0.2, 5000.0  # links
+_BINDING = 0.002  # switches a link, under which `kind` vetoes a link
+
+
+def begin(features: Record, link: Link) -> None:
+    features["depth_gate"], features["is_strict"] = link.depth_gate or 0, link.kind == "strict"
+
+
+def feature_names(columns: Iterable[str]) -> list[str | None]:
+    """The column of the size and that of the brightness, or nothing if there is neither."""
+    names = {str(name).lower(): name for name in columns}
+    found = [
+        next((names[name] for name in kind if name in names), None)
+        for kind in (_SIZES, _BRIGHTNESSES)
+    ]
+    return found if any(found) else []
+
+
+def features_of(columns: Mapping[str, np.ndarray], names: list[str | None]) -> np.ndarray:
+    """(n, 2) logarithms, NaN where there is no value."""
+    values = np.full((len(columns["x"]), 2), np.nan, np.float32)
+    for index, name in enumerate(names):
+        if name is not None:
+            sizes = np.abs(columns[name])
+            valid = (sizes > 0) & (sizes < np.inf)
+            np.log(sizes, out=values[:, index], where=valid, casting="unsafe")
+    return values
+
+
+@inline
+def switch_cost(features: Record) -> float:
+    rate = (features.switches + _PRIOR_SWITCHES) / (features.links + 10)
+    return np.inf if features.is_strict or rate < _BINDING else -math.log(rate)
+
+
+@inline
+def cost(features: Record, track: Record, points: Points, point: int) -> float:
+    """Minus the log ratio of the point's likelihood on this track to that on any."""
+    if len(points.depths) and abs(points.depths[point] - track.depth) > features.depth_gate:
+        return np.inf
+    total = 0.0
+    if len(points.kinds) and points.kinds[point] != track.kind:
+        total = switch_cost(features)
+    for index in range(2 if len(points.features) else 0):
+        variance, value = features.variance[index], points.features[point, index]
+        change, off = max(features.change[index], 1e-3 * variance), value - track.features[index]
+        if features.weight[index] > _PROVEN and 0 < change < _STEADY * variance and off == off:
+            rarity = min((value - features.mean[index]) ** 2 / variance, 6.0)
+            ratio = math.sqrt(variance / change) * math.exp((rarity - off * off / change) / 2)
+            total -= math.log(_JUMPS + (1 - _JUMPS) * ratio)
+    return total
+
+
+@jit_no_alloc
+def learn(features: Record, track: Record, values: np.ndarray, point: int) -> None:
+    """From a confident link."""
+    for index in range(2):
+        value = values[point, index]
+        off = value - track.features[index]
+        if off == off:
+            features.weight[index] = weight = min(features.weight[index] + 1, _MEMORY)
+            away = value - features.mean[index]
+            features.mean[index] += away / weight
+            spread = away * (value - features.mean[index])
+            features.variance[index] += (spread - features.variance[index]) / weight
+            most = 10 * features.change[index] + features.variance[index] / 100  # less than a jump
+            square = min(off * off, most) if weight > 5 else off * off
+            features.change[index] += (square - features.change[index]) / weight
+
+
+@jit_no_alloc
+def learn_kinds(
+    features: Record,
+    tracks: np.ndarray,
+    predicted: Prediction,
+    kinds: np.ndarray,
+    links: Association,
+    odds: np.ndarray,
+    weight: float,
+) -> None:
+    """Pairs that only the veto has kept apart count too, or it could never be lifted."""
+    kept, pairs = min(1.0, _KIND_MEMORY / (features.links + 1)), predicted.pairs
+    features.links, features.switches = features.links * kept, features.switches * kept
+    for track in range(len(tracks)):
+        own, point = tracks[track], links.matches[track]
+        if point >= 0:
+            features.links += weight
+            features.switches += weight * (kinds[point] != own.kind) * links.confidence[track] ** 8
+        elif switch_cost(features) == np.inf:
+            for pair in range(pairs.starts[track], pairs.starts[track + 1]):
+                point = pairs.point[pair]
+                if kinds[point] != own.kind and links.born[point] > 0.9:
+                    gain = math.exp(links.births[point] - pairs.cost[pair])
+                    gain *= _BINDING * odds[predicted.groups[track]]
+                    features.switches += weight * (gain / (1 + gain)) ** 8
+
+
+@inline
+def take(track: Record, points: Points, point: int) -> None:
+    if point < len(points.depths) and math.isfinite(points.depths[point]):
+        track.depth = points.depths[point]
+    for index in range(2 if point < len(points.features) and not track.sharing else 0):
+        value, known = points.features[point, index], track.features[index]
+        if value == value:
+            track.features[index] = (known + value) / 2 if known == known else value
