@@ -86,3 +86,21 @@ def test_a_tables_own_confidence_keeps_its_name():
     for result in tracks, gt.link(tracks):
         assert (result["confidence"] == 0.25).all()
         assert result["link_confidence"].median() > 0.9
+
+
+@pytest.mark.filterwarnings("ignore::gpu_tracker.TrackingWarning")
+@pytest.mark.parametrize(
+    "name", ["cells/yeast", "cells/epidermis", "cells/migration", "molecules/reference"]
+)
+def test_it_is_calibrated_on_real_tables(data, name):
+    table = pd.read_csv(data / f"{name}.csv")
+    truth = table["particle"].fillna(-1 - table.index.to_series())
+    tracks = gt.link(table[["frame", "x", "y"]].assign(truth=truth)).query("observed")
+    steps = tracks.groupby("particle")[["frame", "truth"]].diff()
+    # The molecules' reference is another tracker's output, which hardly ever bridges a gap.
+    longest = 1 if name.startswith("molecules") else np.inf
+    links = tracks.assign(right=steps["truth"] == 0)[steps["frame"] <= longest]
+    fifths = links.groupby(np.minimum(links["confidence"] // 0.2, 4))[["confidence", "right"]]
+    means = fifths.mean()[fifths.size() >= 30]
+    assert len(means)
+    np.testing.assert_allclose(means["confidence"], means["right"], atol=0.15)
