@@ -20,11 +20,14 @@ from gpu_tracker.config import load_settings
 from gpu_tracker.engine import Setup
 from gpu_tracker.frames.background import BackgroundModel
 from gpu_tracker.io.recordings.images import write_png
+from gpu_tracker.linking.hindsight import opening
 from gpu_tracker.offline import TableFeed, Tracking
 from gpu_tracker.offline.checkpoint.archive import read_state, write_state
 from gpu_tracker.stitching import Stitcher
 from tests.fixtures.helpers import walkers
 from tests.fixtures.recordings import SCENES, at_frame, ctrl_c, record
+
+OPENING = opening.MOST_FRAMES  # as a new process has it
 
 
 @pytest.fixture(autouse=True)
@@ -153,7 +156,8 @@ def test_a_table_resumes(cli):
     assert Path("tracks.csv").read_bytes() == Path("whole.csv").read_bytes()
 
 
-def test_kill_9(cli, tmp_path):
+def test_kill_9(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("gpu_tracker.linking.hindsight.opening.MOST_FRAMES", OPENING)
     arguments = ["track", *record("belt", tmp_path / "in", frames=300)]
     cli(*arguments, "-o", "whole.csv")
     command = [sys.executable, "-m", "gpu_tracker", *arguments, "--set", "run.checkpoint_seconds=0"]
