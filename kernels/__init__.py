@@ -17,6 +17,7 @@ from .linking.gate import gate_pairs
 from .linking.kalman import kalman_predict, kalman_update
 from .linking.particle_filter import filter_step
 from .linking.patches import extract_patches, zncc
+from .linking.plain_kalman import plain_gate, plain_predict, plain_update
 from .spots.islands import are_islands
 from .spots.scale_space import gaussian_differences
 from .spots.search import SpotSearch
@@ -54,6 +55,9 @@ __all__ = [
     "kalman_update",
     "midway",
     "now",
+    "plain_gate",
+    "plain_predict",
+    "plain_update",
     "sample_pixels",
     "seconds_between",
     "to_grey",

@@ -17,6 +17,7 @@ from .image import ImageOperations
 from .kalman import KalmanOperations
 from .particle_filter import ParticleFilterOperations
 from .patches import PatchOperations
+from .plain_kalman import PlainKalmanOperations
 from .spots import SpotOperations
 
 
@@ -30,6 +31,7 @@ class Backend(
     FuelOperations,
     ClusteringOperations,
     KalmanOperations,
+    PlainKalmanOperations,
     ParticleFilterOperations,
     PatchOperations,
     Protocol,

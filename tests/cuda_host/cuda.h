@@ -66,6 +66,9 @@ ATOMIC(Min, value < old ? value : old)
 ATOMIC(Max, value > old ? value : old)
 ATOMIC(CAS, old == value ? other : old)
 
+inline void sincospi(double turn, double* sine, double* cosine) {
+    *sine = sin(turn * M_PI), *cosine = cos(turn * M_PI);
+}
 inline int __popc(unsigned word) { return __builtin_popcount(word); }
 inline int __popcll(unsigned long long word) { return __builtin_popcountll(word); }
 inline long long __double_as_longlong(double value) { return same_bits<long long>(value); }

@@ -148,6 +148,6 @@ def _scalar(opcode, rest):
     if opcode == "mov.b64":
         return [("pack.b64", operands)]
     loads = opcode.startswith("ld")
-    address, size = operands.pop(-1 if loads else 0), int(opcode[-2:]) // 8
+    address, size = operands.pop(-1 if loads else 0), int(re.search(r"\d+$", opcode)[0]) // 8
     pairs = ([each, f"{address[:-1]}+{at * size}]"] for at, each in enumerate(operands))
     return [(opcode, pair if loads else pair[::-1]) for pair in pairs]
