@@ -1,6 +1,6 @@
 """Patches around detections, and their zero-mean normalised cross-correlation.
 
-Patches live in a bank of (slots, 16, 16), so a row of a patch is one vector.
+Patches live in a bank of (slots, side, side). For `zncc` a row of a patch is one vector.
 """
 
 import math
@@ -17,12 +17,12 @@ from gpu_tracker.specs.patches import SIDE
 def extract_patches(
     image: np.ndarray, centres: np.ndarray, pitch: float, slots: np.ndarray, bank: np.ndarray
 ) -> None:
-    height, width = image.shape
+    (height, width), side = image.shape, bank.shape[1]
     for patch in range(len(slots)):
-        for row in range(SIDE):
-            top, bottom, down = _between(centres[patch, 1] + (row - (SIDE - 1) / 2) * pitch, height)
-            for column in range(SIDE):
-                x = centres[patch, 0] + (column - (SIDE - 1) / 2) * pitch
+        for row in range(side):
+            top, bottom, down = _between(centres[patch, 1] + (row - (side - 1) / 2) * pitch, height)
+            for column in range(side):
+                x = centres[patch, 0] + (column - (side - 1) / 2) * pitch
                 left, right, across = _between(x, width)
                 upper = (1 - across) * image[top, left] + across * image[top, right]
                 lower = (1 - across) * image[bottom, left] + across * image[bottom, right]

@@ -32,13 +32,14 @@ def live(
     ] = None,
 ) -> None:
     """Sort from a camera, and send the commands to the valves. The preset is belt unless named."""
+    from ..config.loading import sorting_preset
     from ..io.output import check_output
     from ..io.recordings.stacks import Reading
     from ..live.line.loop import sort_live
     from ..live.sorter import Sorter
 
     keywords = shared.keywords()
-    keywords["preset"] = keywords["preset"] or "belt"
+    keywords["preset"] = keywords["preset"] or sorting_preset(keywords["config"])
     keywords["settings"]["run.history"] = False
     # Wrong settings are refused before a camera is touched.
     camera = _opened(source, Reading.of(Sorter(**keywords).settings))

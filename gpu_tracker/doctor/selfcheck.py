@@ -34,6 +34,8 @@ from ..specs.kalman import (
 )
 from ..specs.particle_filter import RESAMPLERS
 from ..specs.patches import SIDE
+from ..specs.plain_kalman import STATE, PlainPlan
+from ..specs.records import packed
 
 TOLERANCE = 1e-4
 _PIXEL_TYPES = np.uint8, np.uint16, np.float32
@@ -220,6 +222,21 @@ def _kalman_and_gate(backend: Backend, random: np.random.Generator) -> Iterator[
             yield backend.kalman_update(state, given, forecast, sources, seen, motion, spare)
             state, spare = spare, state
             yield backend.download(state)[:, :count].copy()
+
+
+@_case
+def _plain_kalman(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray]:
+    for dimensions, polar in (2, False), (3, False), (2, True):
+        used = np.arange(STATE) % 3 < dimensions
+        roots = random.normal(0, 0.5, (70, STATE + 1, STATE)) * used
+        filters = np.hstack([roots.mT @ roots, random.normal(0, 9, (70, 1, STATE)) * used])
+        points = random.normal(0, 9, (90, 3)) * used[:3]
+        held = backend.upload(filters), backend.upload(points[points[:, 1].argsort()])
+        plan = packed(PlainPlan(1.5, 0.3, 0.7, 9.0, dimensions, polar))
+        backend.plain_predict(held[0], plan)
+        yield from (pairs := backend.plain_gate(*held, plan, 10**6))
+        backend.plain_update(*held, *pairs[:2], random.random(len(pairs[1])) / 90, plan)
+        yield backend.download(held[0])
 
 
 @_case

@@ -18,6 +18,7 @@ from ..io.recordings.frames import Frame
 from ..io.recordings.stacks import check_size
 from ..linking.base import Linked, Linker, Links
 from ..linking.bedload.linker import BedloadLinker
+from ..linking.gnn.linker import GnnLinker
 from ..linking.hindsight.history import History
 from ..linking.hindsight.opening import other_starts
 from ..linking.kalman.linker import KalmanLinker
@@ -41,6 +42,7 @@ class Method(NamedTuple):
 
 METHODS = {
     "kalman": Method(DetectionStage, KalmanLinker),
+    "gnn": Method(DetectionStage, GnnLinker),
     "bedload": Method(DetectionStage, BedloadLinker),
     "fusion": Method(HandStage, AlreadyLinked),
 }

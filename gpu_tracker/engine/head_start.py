@@ -24,7 +24,7 @@ _ALONE = "GPU_TRACKER_COMPILE_ALONE"
 @cache
 def start_helper(method: str) -> None:
     allowed = process.is_ours and not (os.environ.get(_ALONE) or hasattr(sys, "frozen"))
-    if not allowed or THREADS == 1 or method == "fusion":
+    if not allowed or THREADS == 1 or method not in ("kalman", "bedload"):
         return
     quiet: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
     with suppress(OSError):

@@ -14,6 +14,7 @@ from ..linking.terms.merger import doubled
 from ..specs.patches import SIDE
 
 _MOST_PATCHES, _TRAINING_PATCHES, _LAGS = 6000, 700, (1, 2, 3, 4)
+_MOST_SAMPLES = 30_000_000  # in all patches
 
 
 class PatchCollector:
@@ -23,13 +24,15 @@ class PatchCollector:
         self._engine, self._count, self._pitch = engine, 0, 0.0
         self._tracks: dict[int, list[np.ndarray]] = defaultdict(list)
         self._spoiled: set[int] = set()
+        self._looks = engine.settings.appearance
+        self._side = self._looks.samples
 
     def take(self, linked: Linked) -> None:
         from scipy.spatial import KDTree
 
         engine, seen, rows = self._engine, linked.seen, linked.rows
         if (
-            self._count > _MOST_PATCHES
+            self._count > min(_MOST_PATCHES, _MOST_SAMPLES // self._side**2)
             or len(rows["x"]) == 0
             or seen.image is None
             or seen.bounds is None
@@ -37,11 +40,13 @@ class PatchCollector:
         ):
             return
         diameter, centres = seen.known_diameter(), seen.points[:, :2] - seen.bounds[:2]
-        self._pitch = self._pitch or engine.settings.appearance.box * diameter / SIDE
+        # An earlier fit's `patch` counts only where it is the paper's box, which has more samples.
+        given = self._looks.patch if self._side > SIDE else None
+        self._pitch = self._pitch or (given or self._looks.box * diameter) / self._side
         crowded = KDTree(centres).query(centres, 2)[0][:, 1] < 1.5 * diameter
         crowded |= doubled(seen)
         self._spoiled.update(rows["particle"][crowded].tolist())
-        bank = engine.backend.zeros((len(centres), SIDE, SIDE), np.float32)
+        bank = engine.backend.zeros((len(centres), self._side, self._side), np.float32)
         engine.backend.extract_patches(
             seen.image(), centres, self._pitch, np.arange(len(bank), dtype=np.int32), bank
         )
@@ -63,15 +68,17 @@ class PatchCollector:
         )
         # The projection is judged on other tracks than those that it was trained on.
         split = np.searchsorted(labels, labels[min(len(labels) // 2, _TRAINING_PATCHES)])
-        projection = train_lmnn(features(patches[:split]), labels[:split])
+        projection = train_lmnn(features(patches[:split], self._looks.features), labels[:split])
         learned: dict[str, Any] = {
             "appearance.projection": np.round(projection, 6),
-            "appearance.patch": self._pitch * SIDE,
+            "appearance.patch": self._pitch * self._side,
         }
 
         rows = np.arange(split, len(labels), dtype=np.int32)
-        same = np.concatenate([np.column_stack([rows[:-lag], rows[lag:]]) for lag in _LAGS])
-        different = np.random.default_rng(0).choice(rows, (4000, 2))
+        # The paper compares a particle with its look in the frame before, and never with others.
+        lags, strangers = (_LAGS, 4000) if self._looks.trust == "learned" else ((1,), 200)
+        same = np.concatenate([np.column_stack([rows[:-lag], rows[lag:]]) for lag in lags])
+        different = np.random.default_rng(0).choice(rows, (strangers, 2))
         groups = [
             pairs[np.equal(*labels[pairs].T) == alike]
             for pairs, alike in ((same, True), (different, False))

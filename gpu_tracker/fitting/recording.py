@@ -10,6 +10,7 @@ from ..config import Settings
 from ..engine import Engine, Setup
 from ..errors import InputError, warn
 from ..io.read_table import is_table, read_table
+from ..linking.summary import MotionSummary
 from ..offline import Feed, Tracking, collect, open_feed
 from ..offline.jobs.crossings import SCORED_SIGHTINGS, arrival_errors
 from ..offline.jobs.sorting import Sorting
@@ -38,7 +39,10 @@ def fit_recording(
     settings: Settings, source: Any, examples: Mapping[str, Any], depth: Any = None
 ) -> dict[str, Any]:
     """`examples` holds a recording of each class on its own."""
-    setup = Setup(settings.changed(_UNFITTED), {"depth": depth})
+    is_plain = settings.link.method == "gnn"  # which is told its noises, and learns none
+    setup = Setup(
+        settings.changed(_UNFITTED | ({"link": {}} if is_plain else {})), {"depth": depth}
+    )
     if settings.link.method == "bedload":
         return _fit_flume(setup, source)
     feed = open_feed(setup, source, sorting=True)
@@ -80,12 +84,13 @@ def _fit_belt(feed: Feed) -> dict[str, Any]:
             commands.append(decider.step(linked))
         patches.take(linked)
         motion = linked.motion
-        if motion and motion.learned > 50:
+        if isinstance(motion, MotionSummary) and motion.learned > 50:
             noises.append((motion.plan["noise"][0, 2], motion.plan["measurement"][0]))
-    if not noises:
+    if not (engine.linker and engine.linker.motion and engine.linker.motion.learned > 50):
         raise InputError("the recording has too few tracks to learn from")
-    process, measurement = np.median(noises, axis=0)
-    learned = {"link.process_noise": process, "link.measurement_noise": measurement} | patches.fit()
+    learned = patches.fit()
+    if noises:
+        learned["link.process_noise"], learned["link.measurement_noise"] = np.median(noises, axis=0)
     if decider:
         learned |= _fit_crossings(decider, engine, pd.DataFrame(np.concatenate(commands)), arrivals)
     return learned

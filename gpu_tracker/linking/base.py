@@ -10,7 +10,7 @@ from ..detection.detections import Detections
 from ..support.resumable import Resumable
 from ..support.rows import Columns
 from .diagnostics import Diagnostics
-from .summary import MotionSummary
+from .summary import Motion
 from .tracks import TrackTable
 
 
@@ -42,7 +42,7 @@ class Linked(NamedTuple):
     links: Links
     order: np.ndarray
     """The rows' places among the detections as they came."""
-    motion: MotionSummary | None
+    motion: Motion | None
 
     def placed(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each particle, its detection, and its own x and y: two that share a blob lie apart."""
@@ -58,7 +58,7 @@ class Linked(NamedTuple):
 
 class Linker(Resumable):
     COLUMNS: ClassVar[dict[str, Any]] = {}
-    motion: MotionSummary | None = None
+    motion: Motion | None = None
     """What it has learned of the particles' steps, if it learns."""
 
     def __init__(self, settings: Settings, backend: Backend, dimensions: int) -> None:

@@ -14,6 +14,10 @@ class Pairs(NamedTuple):
     point: np.ndarray
     cost: np.ndarray
 
+    def rows(self) -> np.ndarray:
+        """Each pair's track."""
+        return np.repeat(np.arange(len(self.starts) - 1), np.diff(self.starts))
+
 
 def too_many_pairs(limit: int) -> InputError:
     return InputError(

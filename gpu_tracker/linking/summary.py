@@ -1,6 +1,7 @@
 """What other stages may know of the learned motion, in the input's units."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -42,3 +43,26 @@ class MotionSummary:
             self._scene["scale"].tolist(),
         )
         return np.array([[yy / x**2, -xy / x / y], [-xy / x / y, xx / y**2]]) / (xx * yy - xy * xy)
+
+
+class GivenMotion(NamedTuple):
+    """The same from a linker that is told its noises."""
+
+    learned: int
+    flow: np.ndarray
+    velocity_noise: float
+    process_noise: float
+
+    @property
+    def speed(self) -> float:
+        return math.hypot(*self.flow.tolist())
+
+    @property
+    def sigmas(self) -> np.ndarray:
+        return np.sqrt(np.repeat([self.velocity_noise, self.process_noise], 2))
+
+    def shape(self) -> np.ndarray:
+        return np.eye(2)
+
+
+Motion = MotionSummary | GivenMotion

@@ -40,7 +40,8 @@ def warm_up(real: Engine, like: Any, depth_like: Any = None) -> None:
     empty = scene.pictures.get("background", scene.render(0)).astype(dtype)
     if deep:
         plain["depth"] |= {"intrinsics": scene.settings["depth.intrinsics"], "scale": 1.0}
-    engine = Engine(Setup(settings.changed(plain), {"background": empty, "mask": 0 * empty}))
+    given = scene.pictures | {"background": empty, "mask": 0 * empty}
+    engine = Engine(Setup(settings.changed(plain), given))
     with collected_notes():  # they are about this scene, and not the user's
         for index, frame in enumerate(interrupts.checked(scene.frames())):
             depth = scene.depth and scene.depth(index)

@@ -13,13 +13,13 @@ from ..detection.base import LOOKS
 from ..detection.detections import Detections
 from ..errors import InputError, warn
 from ..linking.base import Linked
-from ..linking.summary import MotionSummary
+from ..linking.summary import Motion
 from ..support.resumable import Resumable, State, Stored
-from .arrival import ACCELERATION, OVERALL, ROUGHNESS, Arrival, courses_of, predict
+from .arrival import ACCELERATION, OVERALL, ROUGHNESS, VELOCITY, Arrival, courses_of, predict
 from .classifier import classify
 from .geometry import Lane, lines_of, on_belt
 from .nozzles import Bodies, aim, would_hit
-from .trails import TrailTable
+from .trails import FILTER_VX, IMAGE, TrailTable
 
 COMMAND = np.dtype([(column.name, column.dtype) for column in COMMANDS])
 _NONE = np.recarray(0, COMMAND)
@@ -30,14 +30,14 @@ _LANE_SETTLES = 500  # links
 
 
 class Decider(Stored, Resumable):
-    VERSION = 2
+    VERSION = 3
     KEPT = "_table", "lane", "_kept", "_unready"
 
     def __init__(self, settings: Settings, callback: Callable[[np.recarray], Any] | None) -> None:
         self._settings, self._callback = settings, callback
         self._bar = bar = settings.sorter
-        if settings.link.method != "kalman":
-            raise InputError("sorting needs the Kalman tracker: use the belt preset")
+        if settings.link.method not in ("kalman", "gnn"):
+            raise InputError("sorting needs a Kalman tracker: use the belt preset")
         if bar.fitted_lines not in (None, lines_of(settings)) and bar.model == "fitted":
             warn(
                 f"the correction was fitted for the lines {bar.fitted_lines}, and is not used here"
@@ -52,6 +52,8 @@ class Decider(Stored, Resumable):
         self._unready = -math.inf  # the last frame whose detections could not be trusted
         self.on_decision: Callable[[np.recarray, Arrival], None] | None = None
         """Shown each decision's particles and prediction, for fitting."""
+        self.line_camera: list[np.ndarray] | None = None
+        """As a list, it collects the arrival that a line camera would expect for each command."""
 
     def step(self, linked: Linked, age: Callable[[], float] = float) -> np.recarray:
         """`age` tells how many frame periods have passed since the exposure."""
@@ -62,7 +64,7 @@ class Decider(Stored, Resumable):
         open_slots = table.undecided()
         if motion is None or motion.speed == 0 or len(open_slots) == 0:
             return _NONE.copy()
-        flow, noise = self._flow(motion, table.latest(open_slots[0])[3:])
+        flow, noise = self._flow(motion, table.latest(open_slots[0])[IMAGE])
         lane, reach = self.lane, _NEIGHBOURS_AHEAD * flow[0] * self._tells_apart()
         rules = lane.decide, lane.nozzles, flow[0], now + 1, self._bar.min_score, reach
         near, past, due, too_late = table.crossing(open_slots, lane.axes, *map(float, rules))
@@ -96,6 +98,8 @@ class Decider(Stored, Resumable):
         if count == 0:
             return
         particles, detection, places = linked.placed()
+        if self._bar.model == "filter" and "x_filtered" in rows:
+            places = np.column_stack([rows["x_filtered"], rows["y_filtered"]])
         columns = np.empty((2 + len(LOOKS), count))
         for index, name in enumerate(("x", "y", *LOOKS)):
             columns[index] = rows.get(name, np.nan)
@@ -104,7 +108,7 @@ class Decider(Stored, Resumable):
         belt = on_belt(self._settings, places)
         table.note(particles, frame, float(now), detection, belt, ahead, scores, columns)
 
-    def _flow(self, motion: MotionSummary, somewhere: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _flow(self, motion: Motion, somewhere: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The flow, and the variances of a change of step and of a first step, in the lane."""
         flow = motion.flow[:2]
         if self._settings.calibration.homography is not None:
@@ -131,8 +135,16 @@ class Decider(Stored, Resumable):
         bar, entries, frame, now = self._bar, self._table.entries[slots], seen.frame, seen.time
         trails, looks = self._table.gathered(slots, past)
         courses = courses_of(trails, self.lane.axes, flow)
+        if bar.model == "filter":
+            courses[:, VELOCITY] = trails[:, 0, FILTER_VX:] @ self.lane.axes
         arrival = predict(courses, self.lane.nozzles, flow, noise, bar)
-        described = partial(_described, entries["particle"], trails[:, 0, 3:], looks, courses, flow)
+        if self.line_camera is not None:
+            plain = bar.model_copy(update={"model": "line_camera"})
+            expected = predict(courses, self.lane.nozzles, flow, noise, plain).mean[due]
+            self.line_camera.append(expected + np.array([frame - now, 0]))
+        described = partial(
+            _described, entries["particle"], trails[:, 0, IMAGE], looks, courses, flow
+        )
         labels, eject = self._classes(described, len(slots))
         bodies = Bodies(arrival.mean, self._sizes(looks) / 2 / (flow[0], 1))
         if self.on_decision:
@@ -142,7 +154,7 @@ class Decider(Stored, Resumable):
         blasts = aim(targets, sigma, bar, self._ends(seen.bounds))
         commands = np.zeros(len(sigma), COMMAND)
         commands["particle"], commands["decided_frame"] = entries["particle"][due], frame
-        commands["last_x"], commands["last_y"] = trails[due, 0, 3], trails[due, 0, 4]
+        commands["last_x"], commands["last_y"] = trails[due, 0, IMAGE].T
         commands["arrival_frame"] = targets.centre[:, 0] + (frame - now)
         commands["lateral"] = targets.centre[:, 1]
         commands["arrival_sigma"], commands["lateral_sigma"] = sigma[:, 0], sigma[:, 1]

@@ -9,7 +9,8 @@ from ..detection.base import LOOKS
 from ..support.resumable import Resumable
 
 TRAIL = 10  # sightings
-BELT_X, BELT_Y, TIME, IMAGE_X, IMAGE_Y = range(5)
+BELT_X, BELT_Y, TIME, IMAGE_X, IMAGE_Y, FILTER_VX, FILTER_VY, _PARTS = range(8)
+IMAGE = slice(IMAGE_X, IMAGE_Y + 1)
 _ENTRY = np.dtype(
     [
         ("particle", np.int64),
@@ -27,7 +28,7 @@ class TrailTable(Resumable):
 
     def __init__(self) -> None:
         self.entries: np.ndarray = np.zeros(0, _ENTRY)
-        self._trails: np.ndarray = np.zeros((0, TRAIL, 5))  # rings
+        self._trails: np.ndarray = np.zeros((0, TRAIL, _PARTS))  # rings
         self._looks: np.ndarray = np.zeros((0, len(LOOKS)))
         self.slots = np.empty(0, np.int64)  # in use, by rising particle
 
@@ -56,7 +57,7 @@ class TrailTable(Resumable):
         return _crossing(self.entries, self._trails, slots, *rules)
 
     def gathered(self, slots: np.ndarray, skipped: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Trails, (n, TRAIL - 1, 5) and newest first, and looks averaged along them.
+        """Trails, (n, TRAIL - 1, parts) and newest first, and looks averaged along them.
 
         A short trail repeats its oldest sighting. Looks are NaN where the detector gives none.
         """
@@ -110,6 +111,7 @@ def _note(
             trails[slot, newest, IMAGE_X + axis] = columns[axis, own]
             if index < len(ahead):
                 entry.velocity[axis], entry.score = ahead[own, axis] - belt[own, axis], scores[own]
+            trails[slot, newest, FILTER_VX + axis] = entry.velocity[axis]
         for look in range(sums.shape[1]):
             sums[slot, look] = columns[2 + look, own] + (sums[slot, look] if entry.hits else 0)
         entry.hits, entry.frame = entry.hits + 1, frame
@@ -153,11 +155,11 @@ def _gathered(
     slots: np.ndarray,
     skipped: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    own, looks = np.empty((len(slots), TRAIL - 1, 5)), np.empty((len(slots), sums.shape[1]))
+    own, looks = np.empty((len(slots), TRAIL - 1, _PARTS)), np.empty((len(slots), sums.shape[1]))
     for index, slot in enumerate(slots):
         for age in range(TRAIL - 1):
             at = max(entries[slot].hits - 1 - skipped[index] - age, 0) % TRAIL
-            for part in range(5):
+            for part in range(_PARTS):
                 own[index, age, part] = trails[slot, at, part]
         for look in range(sums.shape[1]):
             looks[index, look] = sums[slot, look] / entries[slot].hits

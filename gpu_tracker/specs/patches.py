@@ -6,14 +6,14 @@ import numpy as np
 
 from .device import Device
 
-SIDE = 16  # a row is one vector on a CPU, and a patch one block on a GPU
+SIDE = 16  # of the patches that `zncc` takes: a row is one vector on a CPU
 
 
 class PatchOperations(Protocol):
     def extract_patches(
         self, image: Device, centres: np.ndarray, pitch: float, slots: np.ndarray, bank: Device
     ) -> None:
-        """Write 16×16 bilinear samples, `pitch` pixels apart, around each centre to its slot."""
+        """Fill each slot with bilinear samples, `pitch` pixels apart, around its centre."""
 
     def zncc(
         self, bank: Device, templates: np.ndarray, patches: np.ndarray, reach: int

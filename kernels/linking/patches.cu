@@ -4,18 +4,22 @@
 
 constexpr int AREA = SIDE * SIDE;
 
-// One block a patch and one thread a pixel, interpolated bilinearly.
+// One thread a sample, interpolated bilinearly.
 KERNEL extract_patches(const PIXEL* __restrict__ image, int height, int width,
-                       const double* centres, double pitch, const int* slots, float* bank) {
-    i64 patch = blockIdx.x;
-    int own = threadIdx.x;
-    double x = fmin(fmax(centres[2 * patch] + (own % SIDE - 7.5) * pitch, 0.0), width - 1.0);
-    double y = fmin(fmax(centres[2 * patch + 1] + (own / SIDE - 7.5) * pitch, 0.0), height - 1.0);
+                       const double* centres, double pitch, const int* slots, int count, int side,
+                       float* bank) {
+    i64 patch = thread_index() / (side * side);
+    if (patch >= count) return;
+    int own = thread_index() - patch * side * side;
+    double middle = (side - 1) / 2.0;
+    double x = fmin(fmax(centres[2 * patch] + (own % side - middle) * pitch, 0.0), width - 1.0);
+    double y =
+        fmin(fmax(centres[2 * patch + 1] + (own / side - middle) * pitch, 0.0), height - 1.0);
     int left = x, top = y, right = min(left + 1, width - 1);
     const PIXEL *upper = image + (i64)top * width,
                 *lower = image + (i64)min(top + 1, height - 1) * width;
     float across = x - left, down = y - top;
-    bank[(i64)slots[patch] * AREA + own] =
+    bank[(i64)slots[patch] * side * side + own] =
         (1 - down) * ((1 - across) * upper[left] + across * upper[right]) +
         down * ((1 - across) * lower[left] + across * lower[right]);
 }

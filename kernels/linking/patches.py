@@ -2,7 +2,7 @@ from typing import Any
 
 import numpy as np
 
-from gpu_tracker.specs.device import USUAL_THREADS, WARP
+from gpu_tracker.specs.device import WARP
 
 from ..device.launcher import Kernel
 from ..device.memory import download, empty, upload
@@ -14,9 +14,9 @@ _zncc = Kernel("linking/patches.cu", "zncc")
 def extract_patches(
     image: Any, centres: np.ndarray, pitch: float, slots: np.ndarray, bank: Any
 ) -> None:
-    _extract_patches(
-        len(slots) * USUAL_THREADS, image, *image.shape, upload(centres), pitch, upload(slots), bank
-    )
+    count, side = len(slots), bank.shape[1]
+    places = upload(centres), pitch, upload(slots), count, side
+    _extract_patches(count * side * side, image, *image.shape, *places, bank)
 
 
 def zncc(bank: Any, templates: np.ndarray, patches: np.ndarray, reach: int) -> np.ndarray:

@@ -23,9 +23,10 @@ def test_simulated_spheres_in_any_units_and_direction(data, degrees, mirror, sca
     assert whole_tracks(gt.link(table.assign(x=turned.real, y=turned.imag), "belt")) >= 0.998
 
 
+@pytest.mark.parametrize("preset", ["belt", "belt-paper"])
 @pytest.mark.parametrize("material", ["spheres", "wheat", "cylinders"])
-def test_real_runs_agree_with_the_reference(data, material):
-    tracks = gt.link(data / f"sorter-runs/{material}_a.csv", "belt").query("observed")
+def test_real_runs_agree_with_the_reference(data, material, preset):
+    tracks = gt.link(data / f"sorter-runs/{material}_a.csv", preset).query("observed")
     reference = pd.read_csv(data / f"sorter-runs/{material}_a_reference.csv")
     both = tracks.round(2).merge(reference.round(2).rename(columns={"particle": "truth"}))
     assert len(both) > 0.99 * len(reference)

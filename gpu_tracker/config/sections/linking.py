@@ -9,8 +9,10 @@ from ..fields import Amount, Matrix, Pair, Positive, Real, Section, Triple, Whol
 
 
 class Link(Section):
-    method: Literal["kalman", "bedload", "fusion"] = setting(
-        "kalman", "The self-tuning Kalman tracker, the three-model particle filter, or cue fusion."
+    method: Literal["kalman", "gnn", "bedload", "fusion"] = setting(
+        "kalman",
+        "The self-tuning Kalman tracker, the textbook's plain one, the three-model particle "
+        "filter, or cue fusion.",
     )
     assignment: Literal["optimal", "greedy", "jpda"] = setting(
         "optimal", "Least total cost (GNN), cheapest pair first, or JPDA."
@@ -39,11 +41,17 @@ class Link(Section):
     )
     merges: bool = setting(False, "Carry two tracks through one blob while their particles touch.")
     process_noise: Real | None = setting(
-        None, "Variance of a calm particle's change of velocity in a frame. Unset: learned.", gt=0
+        None,
+        "Variance of a calm particle's change of velocity in a frame. Unset: learned, or with "
+        "`gnn` 1.",
+        gt=0,
     )
-    measurement_noise: Real | None = setting(None, "Variance of a detection. Unset: learned.", gt=0)
+    measurement_noise: Real | None = setting(
+        None, "Variance of a detection. Unset: learned, or with `gnn` 1.", gt=0
+    )
     velocity: Literal["cartesian", "polar"] = setting(
-        "cartesian", "`polar` adds the columns `speed` and `angle`."
+        "cartesian",
+        "`polar` adds the columns `speed` and `angle`. With `belt` they are the filter's state.",
     )
     capacity: Whole | None = setting(
         None,
@@ -51,6 +59,22 @@ class Link(Section):
         ge=1,
     )
     gate: Real = setting(4.5, "Radius of the gate in standard deviations.", ge=1, le=10)
+    velocity_noise: Real | None = setting(
+        None,
+        "With `gnn`, the variance of a new track's velocity. Unset: its gate reaches `max_step`, "
+        "or else 100.",
+        gt=0,
+    )
+    belt: bool = setting(
+        False,
+        "With `gnn`, particles enter on one side at the belt's velocity, and leave on the other.",
+    )
+    detection_probability: Real = setting(
+        0.9, "With `gnn`, for JPDA, a belt and the track score.", gt=0, lt=1
+    )
+    clutter: Real | None = setting(
+        None, "For the same, false points a frame in a unit of area. Unset: counted.", gt=0
+    )
 
     @property
     def usual_gap(self) -> int:
@@ -63,6 +87,7 @@ class Link(Section):
 
 
 MEASURES = "zncc", "kcf", "lmnn"
+LMNN_WIDTHS = {"grey": 16 * 16, "hog": 4 * 4 * 31}
 Likelihoods = tuple[tuple[Positive, Positive], tuple[Positive, Positive]]
 
 
@@ -71,11 +96,24 @@ class Appearance(Section):
     use: Literal["ambiguous", "always", "only"] = setting(
         "ambiguous", "Where the kinematics leave doubt, for every gated pair, or instead of them."
     )
-    box: Real = setting(
-        0.7, "A patch's side in particle diameters. The paper has 1.5.", gt=0, le=10
+    trust: Literal["learned", "full"] = setting(
+        "learned", "Looks count as far as they prove to tell particles apart, or as in eq. 6."
     )
+    box: Real = setting(0.7, "A patch's side in particle diameters.", gt=0, le=10)
     patch: Real | None = setting(None, "A patch's side in pixels, instead. From `fit`.", gt=0)
+    samples: Whole = setting(
+        16,
+        "Along a patch's side. With more than 16, ZNCC is the paper's: over all shifts.",
+        ge=16,
+        le=352,
+        multiple_of=16,
+    )
     shifts: Whole = setting(1, "ZNCC's largest shift, in sixteenths of a patch.", ge=0, le=4)
+    features: Literal["grey", "hog"] = setting(
+        "grey", "What KCF and LMNN compare: grey values, or histograms of oriented gradients."
+    )
+    kernel: Literal["gaussian", "linear", "polynomial"] = setting("gaussian", "Of KCF.")
+    cosine_window: bool = setting(False, "Fade KCF's features towards the patch's edge.")
     zncc: Likelihoods = setting(
         ((0.07, 0.16), (0.58, 7.8)),
         "Inverse Gaussians (mean, shape) for one particle and for two. From `fit`.",
@@ -91,9 +129,8 @@ class Appearance(Section):
 
     @model_validator(mode="after")
     def _lmnn_is_fitted(self) -> "Appearance":
-        if self.measure == "lmnn" and not (
-            self.lmnn and {len(row) for row in self.projection or ()} == {256}
-        ):
+        widths = {len(row) for row in self.projection or ()}
+        if self.measure == "lmnn" and not (self.lmnn and widths == {LMNN_WIDTHS[self.features]}):
             raise ValueError("lmnn must be trained first: run fit, and pass its file as --config")
         return self
 
@@ -139,12 +176,17 @@ class Bedload(Section):
     guided: bool = setting(
         True, "Draw samples towards the detection. Off: the paper's bootstrap filter."
     )
+    measured_steps: bool = setting(
+        True,
+        "A bead's last step predicts it, is its `vx, vy`, and starts its cloud afresh after a "
+        "collision. Off: the filter's estimates alone, as in the paper.",
+    )
     velocity_variance: Real = setting(6.0, "Of a measured velocity, in the weights.", gt=0)
     weights: Triple = setting((20.0, 1.0, 1.0), "Of position, velocity and confidence (eq. 4).")
     confidence_decay: Real = setting(1.0, "λ in eq. 1, in 1/pixel.", gt=0)
     distance_weight: Real = setting(0.75, "α in eq. 2. β is the rest.", ge=0, le=1)
     regain: Real = setting(
-        0.3, "Highest cost at which a missed track takes a detection. The paper has 2.", gt=0, le=2
+        0.3, "Highest cost at which a missed track takes a detection. 2 is no limit.", gt=0, le=2
     )
 
     rest_speed: Real = setting(0.19, "Up to this mean speed, `motion` is resting.", ge=0)

@@ -13,8 +13,10 @@ class Sorter(Section):
     direction: Real | None = setting(
         None, "Of travel, in degrees from +x towards +y. Unset: from the tracks."
     )
-    model: Literal["fitted", "constant_velocity", "line_camera"] = setting(
-        "fitted", "The prediction. `fitted` is constant velocity until `fit` has corrected it."
+    model: Literal["fitted", "constant_velocity", "filter", "line_camera"] = setting(
+        "fitted",
+        "The prediction. `fitted` is constant velocity until `fit` has corrected it. `filter` "
+        "carries the Kalman filter's estimate on, as TrackSort does.",
     )
     nozzle_pitch: Real = setting(16.0, "Distance between nozzles.", gt=0)
     first_nozzle: Real = setting(0.0, "Lateral coordinate of the middle of nozzle 0.")

@@ -5,15 +5,14 @@ import numpy as np
 from ...backend import Backend
 from ...config.sections.linking import Appearance
 from ...detection.detections import Detections
-from ...errors import InputError
-from ...specs.patches import SIDE
+from ...errors import InputError, warn
 from ...support.resumable import Resumable, State
 from ..terms.merger import doubled
-from .measures import dissimilarity
+from .measures import dissimilarity, surprise
 from .trust import Trust
 
 _CLOSE_CALL = 10.0  # in log odds
-_BATCH, _LESSONS = 4096, 16  # pairs
+_LESSONS = 16  # pairs
 _OUTGROWN = 1.4  # the factor by which the particles' size may stray from the patches'
 
 
@@ -21,10 +20,11 @@ class Gallery(Resumable):
     KEPT = "_templates", "_pitch", "_trust"
 
     def __init__(self, settings: Appearance, backend: Backend) -> None:
-        self._settings, self._backend = settings, backend
-        self.bank = backend.zeros((0, SIDE, SIDE), np.float32)
+        self._settings, self._backend, self._side = settings, backend, settings.samples
+        self._warned = False
+        self.bank = backend.zeros((0, self._side, self._side), np.float32)
         self._templates = self.fresh = np.empty(0, np.int32)  # slots of the tracks and the points
-        self._pitch = (settings.patch or 0.0) / SIDE
+        self._pitch = (settings.patch or 0.0) / self._side
         self._trust = Trust(settings)
 
     def state(self) -> State:
@@ -39,14 +39,16 @@ class Gallery(Resumable):
             raise InputError(
                 "appearance needs frames, and these are points: set appearance.measure=none"
             )
-        pitch = (self._settings.patch or self._settings.box * seen.known_diameter()) / SIDE
+        pitch = (self._settings.patch or self._settings.box * seen.known_diameter()) / self._side
         if not pitch / _OUTGROWN < self._pitch < pitch * _OUTGROWN:
             self._pitch = pitch
             self.forget(len(self._templates))
-        self._doubled = doubled(seen)
+        self._doubled = doubled(seen) & (self._settings.trust == "learned")
         count, used = len(seen.points), len(self.bank)
         if len(self._templates) + count > used:
-            larger = np.zeros((2 * (len(self._templates) + count), SIDE, SIDE), np.float32)
+            larger = np.zeros(
+                (2 * (len(self._templates) + count), self._side, self._side), np.float32
+            )
             larger[:used] = self._backend.download(self.bank)
             self.bank = self._backend.upload(larger)
         free = np.ones(len(self.bank), bool)
@@ -69,21 +71,36 @@ class Gallery(Resumable):
         chosen = np.flatnonzero(
             np.isfinite(costs - alone) & ~self._doubled[columns] & (self._templates[rows] >= 0)
         )
-        extra = (costs - alone)[chosen]
+        extra, use = (costs - alone)[chosen], self._settings.use
         doubtful = _ambiguous(rows[chosen], columns[chosen], extra)
-        sure = chosen[~doubtful & (extra < 0)]
-        self._learn(self._templates[rows[sure]], self.fresh[columns[sure]])
-        if self._settings.use == "only" and self._trust.weight == 1:
-            # All points in a gate are as likely as its best one.
+        if self._settings.trust == "learned":
+            sure = chosen[~doubtful & (extra < 0)]
+            self._learn(self._templates[rows[sure]], self.fresh[columns[sure]])
+        if use == "only":  # all points in a gate are as likely as its best one
             best = np.full(len(death), np.inf)
             np.minimum.at(best, rows[chosen], costs[chosen])
             costs[chosen] = best[rows[chosen]]
-        elif self._settings.use != "always":
-            chosen = chosen[doubtful]
-        for first in range(0, len(chosen) if self._trust.weight else 0, _BATCH):
-            pairs = chosen[first : first + _BATCH]
-            slots = self._templates[rows[pairs]], self.fresh[columns[pairs]]
-            costs[pairs] += self._trust.costs(self._compare(*slots))
+            self._warn_if_useless()
+        pairs = chosen[doubtful] if use == "ambiguous" else chosen
+        costs[pairs] += self._costs(self._templates[rows[pairs]], self.fresh[columns[pairs]])
+
+    def _costs(self, templates: np.ndarray, patches: np.ndarray) -> np.ndarray | float:
+        settings = self._settings
+        weight = 1.0 if settings.use == "only" or settings.trust == "full" else self._trust.weight
+        if not (weight and len(patches)):
+            return 0.0
+        distances = self._compare(templates, patches)
+        if settings.trust == "full":
+            return surprise(settings.measure, settings.likelihoods()[0], distances)
+        return weight * self._trust.costs(distances)
+
+    def _warn_if_useless(self) -> None:
+        if self._trust.is_useless and not self._warned:
+            self._warned = True
+            warn(
+                f"{self._settings.measure} hardly tells these particles apart, so with "
+                "appearance.use=only many links are chance. Set it to ambiguous."
+            )
 
     def _learn(self, templates: np.ndarray, patches: np.ndarray) -> None:
         """Each sure track beside its own point, and beside the next one's."""

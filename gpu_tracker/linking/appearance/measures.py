@@ -1,53 +1,95 @@
 """How unlike two patches are, and how likely that is for one particle and for two."""
 
+from functools import cache
+
 import numpy as np
 
 from ...backend import Backend, Device
 from ...config.sections.linking import Appearance
 from ...specs.patches import SIDE
+from .hog import hog
 
-_KERNEL_WIDTH, _RIDGE = 0.8, 1e-2  # of the correlation filter, on patches of unit variance
+_KERNEL_WIDTH, _RIDGE = 0.8, 1e-2  # of the correlation filter, on features of unit variance
+_DEGREE, _HOG_CELL = 7, 4  # of its polynomial kernel, and of its histograms in samples
 _STRONGEST = 9.0  # the most that looks can say for or against a pair, in log odds
+_BATCH = 1 << 20  # samples
 
 
 def dissimilarity(
     backend: Backend, settings: Appearance, bank: Device, templates: np.ndarray, patches: np.ndarray
 ) -> np.ndarray:
     """For pairs of slots. Similarities become distances by their negative logarithm."""
-    if settings.measure == "zncc":
-        similarity = (1 + backend.zncc(bank, templates, patches, settings.shifts)) / 2
-    else:
-        on_host = backend.download(bank)
-        one, other = on_host[templates], on_host[patches]
-        if settings.measure == "lmnn":
-            return np.linalg.norm(
-                (features(one) - features(other)) @ np.array(settings.projection).T, axis=1
-            )
-        similarity = kcf_response(one, other)
+    if settings.measure == "zncc" and bank.shape[1] == SIDE:
+        return _distance((1 + backend.zncc(bank, templates, patches, settings.shifts)) / 2)
+    on_host, size = backend.download(bank), _BATCH // bank.shape[1] ** 2
+    batches = (slice(first, first + size) for first in range(0, len(patches), size))
+    parts = [_between(on_host[templates[at]], on_host[patches[at]], settings) for at in batches]
+    return np.concatenate([np.empty(0), *parts])
+
+
+def _between(templates: np.ndarray, patches: np.ndarray, settings: Appearance) -> np.ndarray:
+    if settings.measure == "lmnn":
+        change = features(templates, settings.features) - features(patches, settings.features)
+        return np.linalg.norm(change @ np.array(settings.projection).T, axis=1)
+    if settings.measure == "kcf":
+        return _distance(kcf_response(templates, patches, settings))
+    return _distance(whole_zncc(templates, patches))
+
+
+def _distance(similarity: np.ndarray) -> np.ndarray:
     return -np.log(np.clip(similarity, 1e-3, 1 - 1e-5))
 
 
-def features(patches: np.ndarray) -> np.ndarray:
-    """Grey values with the lighting taken out."""
-    flat = patches.reshape(len(patches), SIDE * SIDE).astype(float)
-    flat -= flat.mean(axis=1, keepdims=True)
-    return flat / (flat.std(axis=1, keepdims=True) + 1e-9)
+def features(patches: np.ndarray, kind: str = "grey") -> np.ndarray:
+    """LMNN's: 16×16 grey values with the lighting taken out, or 4×4 histograms."""
+    count, side = len(patches), patches.shape[1]
+    if kind == "hog":
+        return hog(patches, side // 4).reshape(count, -1)
+    binned = patches.reshape(count, SIDE, side // SIDE, SIDE, side // SIDE).mean((2, 4), float)
+    return _standardised(binned).reshape(count, SIDE * SIDE)
 
 
-def kcf_response(templates: np.ndarray, patches: np.ndarray) -> np.ndarray:
+def _standardised(values: np.ndarray) -> np.ndarray:
+    own = tuple(range(1, values.ndim))
+    centred = values - values.mean(axis=own, keepdims=True)
+    return centred / (centred.std(axis=own, keepdims=True) + 1e-9)
+
+
+def whole_zncc(templates: np.ndarray, patches: np.ndarray) -> np.ndarray:
+    """Eq. 3 of the appearance paper, at the best of all shifts."""
+    from scipy import fft
+
+    shape = (2 * patches.shape[1],) * 2
+    one, other = (fft.rfft2(_standardised(each), shape) for each in (templates, patches))
+    return fft.irfft2(one.conj() * other, shape).max(axis=(1, 2)) / patches[0].size
+
+
+def kcf_response(templates: np.ndarray, patches: np.ndarray, settings: Appearance) -> np.ndarray:
     """The peak of a kernelised correlation filter, trained on each template, on its patch."""
-    trained, tried = (
-        np.fft.rfft2(features(each).reshape(-1, SIDE, SIDE)) for each in (templates, patches)
-    )
+    trained, tried = (_channels(each, settings) for each in (templates, patches))
+    side, size = trained.shape[-1], trained[0].size
+    trained, tried = np.fft.rfft2(trained), np.fft.rfft2(tried)
 
     def kernel(other: np.ndarray) -> np.ndarray:
-        correlation = np.fft.irfft2(trained.conj() * other) / SIDE**2
-        return np.fft.rfft2(np.exp(-np.maximum(2 - 2 * correlation, 0) / _KERNEL_WIDTH**2))
+        correlation = np.fft.irfft2((trained.conj() * other).sum(axis=1), (side, side)) / size
+        if settings.kernel == "gaussian":
+            return np.fft.rfft2(np.exp(-np.maximum(2 - 2 * correlation, 0) / _KERNEL_WIDTH**2))
+        is_linear = settings.kernel == "linear"
+        return np.fft.rfft2(correlation if is_linear else ((1 + correlation) / 2) ** _DEGREE)
 
-    shifts = np.fft.fftfreq(SIDE, 1 / SIDE)
-    labels = np.exp(-0.5 * (shifts**2 + shifts[:, None] ** 2) / (SIDE / 10) ** 2)
+    shifts = np.fft.fftfreq(side, 1 / side)
+    labels = np.exp(-0.5 * (shifts**2 + shifts[:, None] ** 2) / (side / 10) ** 2)
     weights = np.fft.rfft2(labels) / (kernel(trained) + _RIDGE)
-    return np.fft.irfft2(kernel(tried) * weights).max(axis=(1, 2))
+    return np.fft.irfft2(kernel(tried) * weights, (side, side)).max(axis=(1, 2))
+
+
+def _channels(patches: np.ndarray, settings: Appearance) -> np.ndarray:
+    values = hog(patches, _HOG_CELL) if settings.features == "hog" else patches[:, None]
+    values = _standardised(values.astype(float))
+    if not settings.cosine_window:
+        return values
+    window = np.hanning(values.shape[-1] + 2)[1:-1]
+    return _standardised(values * window * window[:, None])
 
 
 def fit_likelihood(measure: str, distances: np.ndarray) -> np.ndarray:
@@ -76,3 +118,21 @@ def log_odds(measure: str, likelihoods: np.ndarray, distances: np.ndarray) -> np
         measure, distances, *different
     )
     return np.clip(odds, -_STRONGEST, _STRONGEST)
+
+
+def surprise(measure: str, same: tuple[float, float], distances: np.ndarray) -> np.ndarray:
+    """The term of eq. 6, less the entries for a track that ends and one that begins.
+
+    The paper tunes those. Here a link is worth nothing from the distance on that only one true pair
+    in a thousand exceeds.
+    """
+    rarest = log_likelihood(measure, np.array(_rare_distance(measure, *same)), *same)
+    return rarest - log_likelihood(measure, distances + 1e-9, *same)
+
+
+@cache
+def _rare_distance(measure: str, centre: float, shape: float) -> float:
+    from scipy.stats import invgauss, logistic
+
+    law = logistic(centre, shape) if measure == "kcf" else invgauss(centre / shape, 0, shape)
+    return float(law.isf(1e-3))

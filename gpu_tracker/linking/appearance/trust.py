@@ -21,6 +21,10 @@ class Trust(Resumable):
         fitted = settings.likelihoods() != Appearance.model_fields[settings.measure].default
         self.weight = self._earned() if fitted else 0.0
 
+    @property
+    def is_useless(self) -> bool:
+        return self._fitted_at >= _KEPT // 2 and self.weight < 0.5
+
     def learn(self, same: np.ndarray, different: np.ndarray) -> None:
         self._examples[:, (self._count + np.arange(len(same))) % _KEPT] = same, different
         self._count += len(same)
@@ -44,7 +48,7 @@ class Trust(Resumable):
     def costs(self, distances: np.ndarray) -> np.ndarray:
         """The term of eq. 6, less what the same look would cost as a new particle."""
         odds = np.exp(log_odds(self._measure, self._likelihoods, distances))
-        return -self.weight * np.log(_ODD + (1 - _ODD) * odds)
+        return -np.log(_ODD + (1 - _ODD) * odds)
 
 
 def _weight(told_apart: float) -> float:

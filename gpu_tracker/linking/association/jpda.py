@@ -7,6 +7,7 @@ its points. A large one gets belief propagation (Williams and Lau, 2014), whose 
 import numpy as np
 
 from ...compiled import jit
+from ..pairs import Pairs
 from .assignment import optimal_assignment
 
 EXACT_POINTS, EXACT_TRACKS = 8, 64
@@ -129,24 +130,29 @@ def _propagate_beliefs(
 
 
 def associate(
-    starts: np.ndarray, columns: np.ndarray, extra: np.ndarray, points: np.ndarray
+    starts: np.ndarray, columns: np.ndarray, extra: np.ndarray, width: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each track's likeliest point, for the table, and the points as the filter should see them.
+    """Each track's likeliest point, for the table, and each pair's probability.
 
-    A matched point is replaced by the mean of its track's candidates, weighted by probability.
+    `extra` is a pair's cost over that of its track and its point staying alone.
     """
-    height, width = len(starts) - 1, len(points)
+    height = len(starts) - 1
     chances = marginals(starts, columns, np.exp(-np.clip(extra, -25, 700)), width)
     rows = np.repeat(np.arange(height), np.diff(starts))
-    seen = np.bincount(rows, chances, height)
-    alone = np.sqrt(
-        (1 - seen).clip(0)[rows] * (1 - np.bincount(columns, chances, width)).clip(0)[columns]
-    )
-    matches = optimal_assignment(
-        starts, columns, alone - chances, np.zeros(height), np.zeros(width)
-    )
-    blended, matched = points.copy(), np.flatnonzero(matches >= 0)
+    missed = (1 - np.bincount(rows, chances, height)).clip(0)
+    alone = np.sqrt(missed[rows] * (1 - np.bincount(columns, chances, width)).clip(0)[columns])
+    costs = alone - chances
+    return optimal_assignment(starts, columns, costs, np.zeros(height), np.zeros(width)), chances
+
+
+def blended(pairs: Pairs, matches: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """For a filter that takes one point: a matched one becomes the mean of its track's candidates.
+
+    The pairs hold their probabilities.
+    """
+    rows, matched, means = pairs.rows(), np.flatnonzero(matches >= 0), points.copy()
+    seen = np.bincount(rows, pairs.cost, len(matches))
     for axis in range(3):
-        weighted = np.bincount(rows, chances * points[columns, axis], height)
-        blended[matches[matched], axis] = weighted[matched] / seen[matched]
-    return matches, blended
+        weighted = np.bincount(rows, pairs.cost * points[pairs.point, axis], len(matches))
+        means[matches[matched], axis] = weighted[matched] / seen[matched]
+    return means

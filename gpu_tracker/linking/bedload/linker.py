@@ -72,7 +72,8 @@ class BedloadLinker(Linker):
     def step(self, seen: Detections) -> Links:
         bedload, count, before = self._bedload, len(seen.points), self.table.tracks
         dt, self._time = min(seen.time - self._time, 1e6), seen.time
-        expected = _expected(before, self._state, dt, seen.time, bedload.models != "null_velocity")
+        by_steps = bedload.measured_steps and bedload.models != "null_velocity"
+        expected = _expected(before, self._state, dt, seen.time, by_steps)
         if seen.particles is None:
             matches = self._associate(seen, expected, dt)
         else:
@@ -100,6 +101,7 @@ class BedloadLinker(Linker):
             "motion": MOTIONS[motions],
         }
         particles = tracks["particle"].copy()
+        velocity = velocity if bedload.measured_steps else state[:count, 2:].T.copy()
         sensed = (particles[guided], state[guided, :2]) if len(guided) else None
         return Links(particles[:count], velocity, columns, sensed)
 
@@ -127,6 +129,7 @@ class BedloadLinker(Linker):
         """And the tracks without a detection that a weak peak has guided."""
         bedload, tracks = self._bedload, self.table.tracks
         reach, boost = 9 * dt * max(bedload.position_noise[2]), math.sqrt(bedload.young_boost)
+        reach = reach if bedload.measured_steps else math.inf
         near, carried, boosts = _guesses(
             seen.points, sources, tracks, self._state, dt, reach, boost
         )

@@ -171,9 +171,11 @@ class KalmanLinker(Linker):
             self._gallery.weigh(*pairs, misses, births)
             matches = assign(costs)
         if method == "jpda":
-            extra = pairs.cost - np.repeat(misses, np.diff(pairs.starts)) - births[pairs.point]
-            matches, blended = jpda.associate(pairs.starts, pairs.point, extra, places)
-            return matches, places if self.link.period else blended
+            extra = pairs.cost - misses[pairs.rows()] - births[pairs.point]
+            matches, chances = jpda.associate(pairs.starts, pairs.point, extra, len(places))
+            if not self.link.period:
+                places = jpda.blended(pairs._replace(cost=chances), matches, places)
+            return matches, places
         return greedy_assignment(*pairs, misses, births) if method == "greedy" else matches, places
 
     def _links(self, particles: np.ndarray, rows: np.ndarray, mends: Any, sharing: Any) -> Links:

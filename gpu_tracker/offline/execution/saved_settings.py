@@ -6,6 +6,7 @@ from typing import Any
 from ...config.loading import FIELDS
 from ...config.writing import write_config
 from ...engine import Engine
+from ...linking.summary import MotionSummary
 
 
 def described(engine: Engine) -> list[str]:
@@ -14,7 +15,7 @@ def described(engine: Engine) -> list[str]:
         lines.append(
             f"The threshold followed the frames, and ended at {threshold:.3g} grey levels."
         )
-    if linker and linker.motion and linker.motion.learned:
+    if linker and isinstance(linker.motion, MotionSummary) and linker.motion.learned:
         (x, y, _), period = linker.motion.flow, engine.setup.numbering.period
         flow = (
             "differs from place to place"

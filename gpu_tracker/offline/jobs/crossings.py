@@ -42,6 +42,12 @@ def arrival_errors(
     return observed - commands[["arrival_frame", "lateral"]].to_numpy(), smooth
 
 
+def line_camera_errors(decider: Decider, commands: pd.DataFrame, errors: np.ndarray) -> np.ndarray:
+    """At the same crossings, for a sorter that takes every particle to lie still on the belt."""
+    expected = np.concatenate([np.empty((0, 2)), *(decider.line_camera or ())])
+    return errors + commands[["arrival_frame", "lateral"]].to_numpy() - expected
+
+
 def score_commands(
     decider: Decider, engine: Engine, commands: pd.DataFrame
 ) -> dict[str, dict[str, float]]:
@@ -49,18 +55,21 @@ def score_commands(
     scored = np.isfinite(errors[:, 0]) & (commands["sightings"].to_numpy() >= SCORED_SIGHTINGS)
     if not (scored & smooth).any():
         raise InputError("no particle was seen to cross the nozzle line, so nothing can be scored")
-    sigmas = commands[["arrival_sigma", "lateral_sigma"]].to_numpy()
-    groups = {"smooth": scored & smooth, "all": scored}
-    return {name: _scores(engine, errors[rows], sigmas[rows]) for name, rows in groups.items()}
+    within = np.abs(errors) <= 2 * commands[["arrival_sigma", "lateral_sigma"]].to_numpy()
+    baseline, scores = line_camera_errors(decider, commands, errors), {}
+    for name, rows in ("smooth", scored & smooth), ("all", scored):
+        own = scores[name] = {"crossings": int(rows.sum())} | _rmse(engine, errors[rows])
+        own["arrival_within_two_sigma"], own["lateral_within_two_sigma"] = within[rows].mean(axis=0)
+        own |= {f"line_camera_{key}": each for key, each in _rmse(engine, baseline[rows]).items()}
+    return scores
 
 
-def _scores(engine: Engine, errors: np.ndarray, sigmas: np.ndarray) -> dict[str, float]:
+def _rmse(engine: Engine, errors: np.ndarray) -> dict[str, float]:
     time, lateral = np.sqrt(np.mean(errors**2, axis=0))
-    covered = np.mean(np.abs(errors) <= 2 * sigmas, axis=0)
-    scores = {"crossings": len(errors), "arrival_rmse_frames": time, "lateral_rmse": lateral}
+    scores = {"arrival_rmse_frames": time, "lateral_rmse": lateral}
     fps, size = engine.settings.input.fps, engine.settings.input.pixel_length
     if fps:
         scores["arrival_rmse_ms"] = 1e3 * time / fps
     if size and engine.settings.calibration.homography is None:
         scores["lateral_rmse_world"] = lateral * size
-    return scores | {"arrival_within_two_sigma": covered[0], "lateral_within_two_sigma": covered[1]}
+    return scores

@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from gpu_tracker.io.recordings.images import write_png
 from gpu_tracker.offline import TableFeed
 from gpu_tracker.offline.checkpoint.folder import Checkpoint
+from gpu_tracker.scenes import simulate
 from tests.fixtures.helpers import right_links, walkers
 from tests.fixtures.recordings import SCENES, at_frame, ctrl_c, declare_foreign, record
 
@@ -91,3 +93,22 @@ def test_the_page_names_every_key(cli, tmp_path):
         parts = state, state["position"], state["tracks"], state["tracks"]["unfinished"], output
         for part in *parts, state["stages"], output.get("stitching") or output["sorting"]:
             assert set(part) - named == set()
+
+
+@pytest.mark.parametrize("preset", ["belt", "appearance", "bedload", "kiln", "hand"])
+def test_a_papers_preset_resumes_to_the_same_bytes(cli, tmp_path, preset):
+    name = "belt" if preset == "appearance" else preset
+    arguments = ["track", *record(name, tmp_path / "in"), "--preset", f"{preset}-paper"]
+    arguments += ["--set", "appearance.patch=16", "--set", "appearance.samples=32"]
+    if name == "hand":
+        for role, picture in simulate(name, **SCENES[name]).pictures.items():
+            write_png(picture, Path(f"{role}.png"))
+            arguments += [f"--{role.replace('_', '-')}", f"{role}.png"]
+    stop = 3 * SCENES[name]["frames"] // 4
+    whole, rebuilt = rebuilt_at(cli, arguments, stop)
+    assert len(rebuilt) == pytest.approx(len(whole), rel=0.02)
+    assert rebuilt["particle"].nunique() == pytest.approx(whole["particle"].nunique(), rel=0.05)
+    with at_frame(stop, ctrl_c):
+        cli(*arguments, "-o", "again.csv", code=130)
+    cli(*arguments, "-o", "again.csv", "--resume")
+    assert Path("again.csv").read_bytes() == Path("whole.csv").read_bytes()

@@ -1,0 +1,1 @@
+"""The textbook tracker that the kiln paper and both belt papers use."""
