@@ -1,7 +1,7 @@
-"""Connection, merging and fusion by dual nearest neighbours."""
+"""Connection, merging and fusion of tracklets whose parabolas meet."""
 
 import math
-from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -10,6 +10,7 @@ from ..compiled import jit
 from ..compiled.robust import ranked
 from ..config.sections.stitching import Stitch
 from .curves import meetings
+from .neighbours import by_dual_neighbours
 from .texture import Evidence
 from .tracklets import Points, turns, united
 
@@ -25,32 +26,10 @@ class Joiner:
         self._points, self._kinds = points, kinds
         self._settings, self._evidence = settings, evidence
 
-    def connect(self, tracklets: list[np.ndarray]) -> list[np.ndarray]:
-        return self._until_stable(tracklets, self._successions)
-
-    def fuse(self, tracklets: list[np.ndarray]) -> list[np.ndarray]:
-        return self._until_stable(tracklets, self._duplicates)
-
-    def _until_stable(
-        self,
-        tracklets: list[np.ndarray],
-        candidates: Callable[[list[np.ndarray]], list[tuple[float, int, int]]],
-    ) -> list[np.ndarray]:
-        while len(tracklets) > 1:
-            after: dict[int, int] = {}
-            before: dict[int, int] = {}
-            for _, one, other in sorted(candidates(tracklets)):
-                after.setdefault(one, other)
-                before.setdefault(other, one)
-            joined, used = [], set[int]()
-            for one, other in after.items():
-                if before[other] == one and not used & {one, other}:
-                    used |= {one, other}
-                    joined.append(united(self._points.frame, tracklets[one], tracklets[other]))
-            if not joined:
-                break
-            tracklets = joined + [rows for index, rows in enumerate(tracklets) if index not in used]
-        return tracklets
+    def joined(self, tracklets: list[np.ndarray]) -> list[np.ndarray]:
+        unite = partial(united, self._points.frame)
+        connected = by_dual_neighbours(tracklets, self._successions, unite)
+        return by_dual_neighbours(connected, self._duplicates, unite)
 
     def _successions(self, tracklets: list[np.ndarray]) -> list[tuple[float, int, int]]:
         settings = self._settings

@@ -13,8 +13,9 @@ from ..io.tables.numbering import Numbering
 from ..linking.hindsight.history import LASTING, LONGEST_BRIDGE
 from ..support.rows import take_with_holes
 from .joining import Joiner
+from .paper import PaperJoiner
 from .texture import Evidence
-from .tracklets import Points, is_sound, without_outliers
+from .tracklets import Points, is_sound, midpoints, without_outliers
 
 
 def stitch_table(
@@ -87,8 +88,10 @@ def joined(
         elif lenient and len(rows) < settings.min_length:
             short.append(rows)
     kinds = pd.factorize(seen["kind"])[0] if "kind" in seen else np.zeros(len(seen), int)
-    joiner = Joiner(points, kinds, settings, evidence)
-    return sorted(joiner.fuse(joiner.connect(sound)) + short, key=lambda rows: rows[0])
+    joiner = (PaperJoiner if settings.method == "paper" else Joiner)(
+        points, kinds, settings, evidence
+    )
+    return sorted(joiner.joined(sound) + short, key=lambda rows: rows[0])
 
 
 def report(tracklets: int, tracks: int, dropped: int, rows: int) -> None:
@@ -102,15 +105,15 @@ def rebuilt(
     """The tracks as a table with their gaps bridged, sorted by frame and id."""
     parts = [np.empty((0, 9))]
     for particle, rows in zip(ids, tracks, strict=True):
-        known = points.frame[rows]
+        known, xy, depth = midpoints(points, rows)
         spans = _spans(known)
         starts = np.cumsum(spans) - spans
         frames = np.repeat(known - starts, spans) + np.arange(spans.sum())
-        source, deep = np.full(len(frames), -1), np.isfinite(points.z[rows])
-        source[starts] = rows
-        x, y = (np.interp(frames, known, axis) for axis in points.xy[rows].T)
-        z = np.interp(frames, known[deep], points.z[rows][deep]) if deep.any() else frames * np.nan
-        z[source >= 0] = points.z[rows]
+        source, deep = np.full(len(frames), -1), np.isfinite(depth)
+        source[starts] = rows[np.searchsorted(points.frame[rows], known)]
+        x, y = (np.interp(frames, known, axis) for axis in xy.T)
+        z = np.interp(frames, known[deep], depth[deep]) if deep.any() else frames * np.nan
+        z[source >= 0] = depth
         motion = x, y, z, *(_slopes(axis, frames) for axis in (x, y))
         latest = np.maximum.accumulate(source)
         parts.append(np.column_stack([frames, 0 * x + particle, *motion, source, latest]))

@@ -1,7 +1,8 @@
 """Whether the frames show a streak where two tracklets would join.
 
 The paper sums difference images. Keeping those would cost a frame each, so what is kept is their
-sparse part: the peaks that were too weak to be detections.
+sparse part: the peaks that were too weak to be detections, or for the paper's method every pixel
+that stands out from the noise.
 """
 
 from typing import ClassVar
@@ -27,7 +28,7 @@ class Evidence(Stored):
         return len(self._specks) > 0
 
     def add(self, frame: int, specks: np.ndarray) -> None:
-        """`specks` are x, y and summed contrast, in standard deviations of the noise."""
+        """`specks` are x, y and a contrast."""
         x, y, contrast = specks[specks[:, 1].argsort(kind="stable")].astype(np.float32).T
         self._specks.append(len(x), {"frame": np.int64(frame), "x": x, "y": y, "sum": contrast})
 

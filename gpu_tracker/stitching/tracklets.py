@@ -17,6 +17,18 @@ class Points(NamedTuple):
     z: np.ndarray
 
 
+def midpoints(points: Points, rows: np.ndarray) -> Points:
+    """A tracklet with one point a frame: the mean of its rows in it."""
+    frames, xy, z = (values[rows] for values in points)
+    firsts = np.flatnonzero(np.diff(frames, prepend=frames[0] - 1))
+    if len(firsts) == len(rows):
+        return Points(frames, xy, z)
+    xy = np.add.reduceat(xy, firsts) / np.diff(firsts, append=len(rows))[:, None]
+    known = np.add.reduceat(np.isfinite(z).astype(int), firsts)
+    z = np.add.reduceat(np.nan_to_num(z), firsts) / np.where(known, known, np.nan)
+    return Points(frames[firsts], xy, z)
+
+
 @jit
 def turns(frames: np.ndarray, xy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """At each inner point, the degrees between its two velocities, and their difference."""

@@ -1,6 +1,7 @@
 """Fuel particles from grey values and from depth, each checked against the other (Zhang et al.)."""
 
 import math
+from dataclasses import replace
 from functools import partial
 
 import cv2
@@ -19,6 +20,7 @@ from ..scale_space import gaussian_taps, noise_gains
 _SEEN_BY = np.array(["both", "sift", "cluster"], object)
 _BLURS = 1.1 * 2 ** (np.arange(3) / 2)
 _MOST_OCTAVES = 7
+_FOREGROUND = 3.0  # standard deviations of the noise
 
 
 class FuelDetector(Detector):
@@ -63,14 +65,28 @@ class FuelDetector(Detector):
 
             clustering = partial(leaders_by, kiln.clustering, kiln.min_samples)
         layout = _layout(scene.shape, last + 2)
+        self._pixels, self._closed = scene.scattered_pixels(), closed.copy()
+        self._closed[top : top + down, left : left + across] = 1
         self._search = scene.backend.FuelSearch(
-            plan, scene.scattered_pixels(), closed, layout, taps, clustering
+            plan, self._pixels, closed, layout, taps, clustering
         )
 
     def search(self, inputs: FrameInputs, background: Background) -> Later[Detections]:
         images = inputs.image, background.behind(1), inputs.previous, inputs.depth
         found = self._search(*images, background.young)
-        return lambda: self._described(found())
+        stitch = self._scene.settings.stitch
+        if not (stitch.enabled and stitch.method == "paper" and stitch.weights[-1]):
+            return lambda: self._described(found())
+        pixels = self._foreground(*map(self._backend.download, images[:2]))
+        return lambda: replace(self._described(found()), weak_peaks=pixels)
+
+    def _foreground(self, image: np.ndarray, background: np.ndarray) -> np.ndarray:
+        """x, y and difference of the pixels that stand out, for the paper's sum of differences."""
+        difference = cv2.subtract(image, background, dtype=cv2.CV_32F)
+        noise = 1.4826 * np.median(np.abs(difference.take(self._pixels)))
+        at = np.flatnonzero(difference > max(_FOREGROUND * noise, 0.5 * (image.dtype.kind != "f")))
+        at = at[self._closed.take(at) == 0]
+        return np.column_stack([*np.divmod(at, image.shape[1])[::-1], difference.take(at)])
 
     def _described(self, fuel: np.ndarray) -> Detections:
         fuel = fuel.take(np.lexsort((fuel["x"], fuel["y"], fuel["seen_by"])))
