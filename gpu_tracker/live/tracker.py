@@ -13,6 +13,8 @@ from ..config.keywords import Pathname, Picture, keywords_of
 from ..detection.detections import Detections
 from ..engine import Engine, Setup
 from ..errors import InputError
+from ..fusion.hand.cues import Cue
+from ..fusion.hand.stage import HandStage
 from ..io.recordings.frames import Frame
 from ..linking.base import Linked
 from ..support.exclusive import Exclusive, exclusive
@@ -179,6 +181,13 @@ class Tracker(Stepper[Live]):
         **options: Any,
     ) -> None:
         super().__init__(Engine(Setup.configured(**keywords_of(locals())).with_header(None)), _live)
+
+    @exclusive
+    def cues(self, hand: int = 0) -> dict[str, Cue]:
+        """With a hand preset, each cue of the last frame: `x`, `y`, `seconds` and `pictures`."""
+        if not isinstance(stage := self._engine.detection, HandStage):
+            raise InputError("only the hand presets have cues")
+        return stage.cues(hand)
 
 
 @jit

@@ -1,5 +1,7 @@
 """Settings of cue fusion and the hand's two cues."""
 
+from typing import Literal
+
 from ..fields import Pair, Real, Section, Whole, setting
 
 
@@ -11,9 +13,13 @@ class Fusion(Section):
 
 
 class Hand(Section):
+    cues: Literal["palm", "paper"] = setting(
+        "palm",
+        "Our search for a palm, or the paper's steps. Setting a band selects them for its cue.",
+    )
     window: Whole = setting(141, "Side of the searched square, in pixels.", ge=15)
     colour_band: Pair | None = setting(
-        None, "Lower and upper grey difference from the background. Unset: the hand's own colour."
+        None, "Lower and upper grey difference from the background. Unset: from the hand."
     )
     depth_band: Pair | None = setting(
         None, "Least and most millimetres ahead of the background. Unset: the nearest surface."

@@ -48,10 +48,11 @@ class ColourCue(Resumable):
         self._skin[:] = 0
 
     def find(self, frame: np.ndarray, window: Window, due: Place, size: Size) -> Palm:
+        self.mask = np.zeros(frame[window].shape[:2], np.uint8)
         if not self.known:
             return Palm()
         images = frame, self._behind(frame)
-        return Palm(*_by_colour(*images, box_of(window), self._skin, *due, *size))
+        return Palm(*_by_colour(*images, box_of(window), self.mask, self._skin, *due, *size))
 
     def _behind(self, frame: np.ndarray) -> np.ndarray:
         return frame[:0] if self._background is None else self._background
@@ -83,6 +84,7 @@ def _by_colour(
     frame: np.ndarray,
     background: np.ndarray,
     box: tuple[int, ...],
+    mask: np.ndarray,
     skin: np.ndarray,
     x: float,
     y: float,
@@ -91,8 +93,7 @@ def _by_colour(
     most: float,
 ) -> tuple[float, float, float]:
     """Where shading would join it to a face, only the palm's own brightness can part them."""
-    (top, bottom, left, right), noise = box, np.float32(skin[3])
-    mask = np.empty((bottom - top, right - left), np.uint8)
+    (top, bottom, left, _), noise = box, np.float32(skin[3])
     for light, slack in (_SHADED, 0.0), (_FLAT, 2 * noise):
         shades = _shades_of(skin, light, slack)
         for row in range(top, bottom):

@@ -6,10 +6,23 @@ A window has a few thousand pixels, so both run on the host for both back ends.
 import math
 from typing import NamedTuple
 
-from .bands import Window
+import numpy as np
 
+Window = tuple[slice, slice]
+Pictures = dict[str, np.ndarray]
 Place = tuple[float, float]
 NOWHERE = math.nan, math.nan
+
+
+class Cue(NamedTuple):
+    """What one source said of one hand in one frame."""
+
+    x: float
+    y: float
+    seconds: float
+    """That it took."""
+    pictures: Pictures
+    """Of the searched window, by the name of each step. A device's cue has none."""
 
 
 class Palm(NamedTuple):

@@ -22,7 +22,8 @@ class DepthCue:
         self._limit = np.where(behind > 0, behind - 2 * self._thickness, np.inf).astype(np.float32)
 
     def find(self, depth: np.ndarray, window: Window, due: Place, size: Size) -> Palm:
-        return Palm(*_by_depth(depth, self._limit, box_of(window), self._thickness, *due, *size))
+        self.mask, box = np.empty(depth[window].shape, np.uint8), box_of(window)
+        return Palm(*_by_depth(depth, self._limit, box, self.mask, self._thickness, *due, *size))
 
     def nearest(self, depth: np.ndarray, size: Size) -> Place:
         """In the whole frame."""
@@ -35,6 +36,7 @@ def _by_depth(
     depth: np.ndarray,
     limit: np.ndarray,
     box: tuple[int, ...],
+    mask: np.ndarray,
     thickness: float,
     x: float,
     y: float,
@@ -45,7 +47,7 @@ def _by_depth(
     """Close to the body, a thinner slice parts them."""
     (top, bottom, left, right), pitch = box, max(int(usual / 4), 2)
     # The nearest few samples may be specks.
-    fronts, mask = np.full(12, np.inf), np.empty((bottom - top, right - left), np.uint8)
+    fronts = np.full(12, np.inf)
     for row in range(top, bottom, pitch):
         for column in range(left, right, pitch):
             value, at = depth[row, column], len(fronts) - 1

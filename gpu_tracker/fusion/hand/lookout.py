@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from statistics import median
+from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,8 @@ class Sighting(NamedTuple):
     depth: Palm
     palm: Palm
     """The one nearer to where it was looked for."""
+    masks: tuple[np.ndarray | None, ...] = None, None
+    """In which the two cues looked for it."""
 
     @property
     def cues(self) -> int:
@@ -42,11 +45,14 @@ class Lookout(Resumable):
         self._side, self._colour, self._depth = settings.window, colour, depth
         self._radii: deque[float] = deque(maxlen=15)
         self._device, self._contested, self._unseen, self._looks = list(NOWHERE), 0, 0, 0
+        self.seconds = [0.0, 0.0]
+        """That the colour and the depth cue took in the last look."""
 
     def look(
         self, image: np.ndarray, depth: np.ndarray | None, due: Place, device: Place
     ) -> tuple[Sighting, bool]:
         """And whether it is found afresh, away from its track."""
+        self.seconds = [0.0, 0.0]
         stuck, self._device = list(device) == self._device, list(device)
         usual, any_size = median(self._radii or [0.0]), Size(0.0, _SMALLEST, self._side / 3)
         size = _sized(usual) if usual else any_size
@@ -100,7 +106,9 @@ class Lookout(Resumable):
             return UNSEEN
         side = min(self._side, round(5 * size.usual) + 9) if size.usual else self._side
         window = window_around(due, side, image.shape)
+        began = perf_counter()
         by_depth = Palm() if depth is None else self._depth.find(depth, window, due, size)
+        halfway = perf_counter()
         if strange or not self._colour.known:
             if by_depth:
                 self._colour.learn(image, by_depth[:2], afresh=True)
@@ -110,7 +118,12 @@ class Lookout(Resumable):
             due, size = by_depth[:2], _sized(by_depth.radius)
         by_colour = self._colour.find(image, window, due, size)
         nearer = math.dist(by_colour[:2], due) + by_depth.radius / 2 < math.dist(by_depth[:2], due)
-        return Sighting(by_colour, by_depth, by_colour if nearer or not by_depth else by_depth)
+        self.seconds[0] += perf_counter() - halfway
+        self.seconds[1] += halfway - began
+        masks = self._colour.mask, None if depth is None else self._depth.mask
+        return Sighting(
+            by_colour, by_depth, by_colour if nearer or not by_depth else by_depth, masks
+        )
 
 
 def _sized(radius: float) -> Size:

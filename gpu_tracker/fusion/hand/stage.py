@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from itertools import islice
 from pathlib import Path
+from time import perf_counter
 from typing import Any
 
 import cv2
@@ -23,24 +24,26 @@ from ...io.recordings.frames import Frame
 from ...linking.base import Linker, Links
 from ...support.resumable import State
 from ..cue_filter import CueFilter
-from .bands import colour_in_band, depth_in_band
+from .bands import DepthBand, colour_in_band
 from .colour_cue import ColourCue
-from .cues import Place, window_around
+from .cues import Cue, Pictures, Place, window_around
 from .depth_cue import DepthCue
-from .lookout import Lookout
+from .lookout import UNSEEN, Lookout
 
 # Slow errors, in each cue's stated noise: shading moves the colour cue, and a device drifts.
 _SHADING, _DRIFT = 0.7, 1.4
+_Work = tuple[float, Pictures]
 
 
 class HandStage(Stage):
     FOLLOWS_TRACKS = True
-    VERSION = 2
-    KEPT = "_tick", "_lookouts"
+    VERSION = 3
+    KEPT = "_tick", "_lookouts", "_bands"
 
     def __init__(self, settings: Settings, backend: Backend, given: Mapping[str, Any]) -> None:
         super().__init__(settings, backend, given)
         self._tick = 0
+        self._last: tuple[np.ndarray, list[list[_Work]]] | None = None
         self._read_cues(given.get("cue"))
 
     def state(self) -> State:
@@ -99,13 +102,16 @@ class HandStage(Stage):
         depth = None if frame.depth is None else self._as_depth(frame.depth, frame.name)
         elapsed, self._tick = float(max(frame.tick - self._tick, 1)), frame.tick
         places, expected = self._given(frame), self._fusion.predicted(elapsed)
+        works = []
         for target, (due, device) in enumerate(
             zip(expected.tolist(), places[:, 2].tolist(), strict=True)
         ):
-            places[target, :2], afresh = self._search(image, depth, target, due, device)
+            places[target, :2], work, afresh = self._search(image, depth, target, due, device)
+            works.append(work)
             if afresh:
                 self._fusion.restart(target)
                 expected[target] = np.nan
+        self._last = places, works
         lap("detect")
         fused = self._fusion.fuse(places, expected, elapsed)
         lap("link")
@@ -134,24 +140,51 @@ class HandStage(Stage):
                     places[target, self._names.index(name)] = x, y
         return places
 
+    def cues(self, target: int) -> dict[str, Cue]:
+        """Those of the last frame."""
+        if not 0 <= target < len(self._particles):
+            raise InputError(f"there is no hand {target}: they count from 0")
+        if self._last is None:
+            return {}
+        places, work = self._last[0][target].tolist(), self._last[1][target]
+        work = work + [(0.0, {})] * len(self._devices)
+        return {
+            name: Cue(x, y, *own)
+            for name, (x, y), own in zip(self._names, places, work, strict=True)
+        }
+
     def _search(
         self, image: np.ndarray, depth: np.ndarray | None, target: int, due: Place, device: Place
-    ) -> tuple[list[Place], bool]:
-        """Both cues, and whether the hand is found away from its track."""
-        hand, outvote = self.settings.hand, self.settings.fusion.outvote
-        plain = not (outvote or math.isnan(device[0]))
-        seen, afresh = self._lookouts[target].look(image, depth, device if plain else due, device)
-        found = [seen.colour[:2], seen.depth[:2]]
-        if hand.colour_band or hand.depth_band:
+    ) -> tuple[list[Place], list[_Work], bool]:
+        """Both cues, what each took and saw, and whether the hand is found away from its track."""
+        hand, outvote, lookout = (
+            self.settings.hand,
+            self.settings.fusion.outvote,
+            self._lookouts[target],
+        )
+        plain, is_paper = not (outvote or math.isnan(device[0])), hand.cues == "paper"
+        seen, afresh = (
+            (UNSEEN, False)
+            if is_paper
+            else lookout.look(image, depth, device if plain else due, device)
+        )
+        found: list[Place] = [seen.colour[:2], seen.depth[:2]]
+        work: list[_Work] = [
+            (seconds, {} if mask is None else {"hand": mask.view(bool)})
+            for seconds, mask in zip(lookout.seconds, seen.masks, strict=True)
+        ]
+        if is_paper or hand.colour_band or hand.depth_band:
             centres = [device, due] if plain else [seen.palm[:2], device, due]
             if centre := next((each for each in centres if not math.isnan(each[0])), None):
                 window = window_around(centre, hand.window, image.shape)
-                if hand.colour_band and self._background is not None:
-                    found[0] = colour_in_band(image, self._background, window, hand.colour_band)
-                if hand.depth_band and depth is not None and self._behind is not None:
-                    band = tuple(each / self.settings.depth.scale for each in hand.depth_band)
-                    found[1] = depth_in_band(depth, self._behind, window, band)
-        return found, afresh and outvote
+                if (is_paper or hand.depth_band) and depth is not None and self._behind is not None:
+                    found[1], work[1] = _timed(self._bands[target].find, depth, window)
+                if (is_paper or hand.colour_band) and self._background is not None:
+                    band = hand.colour_band, centre if math.isnan(found[1][0]) else found[1]
+                    found[0], work[0] = _timed(
+                        colour_in_band, image, self._background, window, *band
+                    )
+        return found, work, afresh and outvote
 
     def _as_depth(self, depth: Any, name: str) -> np.ndarray:
         return _plain(as_depth(depth, self._form[0][:2], self.settings.depth, name)[..., -1])
@@ -169,7 +202,17 @@ class HandStage(Stage):
                 )
         if "depth_background" in pictures:
             behind = self._as_depth(*pictures["depth_background"])
+        if hand.cues == "paper" and (
+            background is None or (frame.depth is not None and behind is None)
+        ):
+            raise InputError(
+                "the paper's cues subtract the empty scene: give --background, and with depth "
+                "--depth-background"
+            )
         self._background, self._behind = background, behind
+        self._bands = [
+            DepthBand(behind, hand.depth_band, settings.depth.scale) for _ in self._particles
+        ]
         by_depth = DepthCue(settings.depth.scale, behind)
         self._lookouts = [Lookout(hand, ColourCue(background), by_depth) for _ in self._particles]
         devices = len(self._devices)
@@ -213,6 +256,12 @@ class AlreadyLinked(Linker):
         if not set(self._particles.tolist()).issuperset(seen.columns["particle"].tolist()):
             self._particles = np.union1d(self._particles, seen.columns["particle"])
         return Links(seen.columns["particle"], np.array([seen.columns["vx"], seen.columns["vy"]]))
+
+
+def _timed(find: Callable[..., tuple[Place, Pictures]], *arguments: Any) -> tuple[Place, _Work]:
+    began = perf_counter()
+    place, pictures = find(*arguments)
+    return place, (perf_counter() - began, pictures)
 
 
 def _as_colour(image: Any, name: str) -> np.ndarray:

@@ -199,3 +199,24 @@ def test_a_bare_wall_is_not_searched_for_each_of_its_colours(monkeypatch, other_
     assert seen["frame"].tolist() == [5, 6, 7]
     np.testing.assert_allclose(seen[["colour_x", "colour_y"]], [[120, 85]] * 3, atol=1)
     assert len(searches) < 5 * len(frames)
+
+
+def test_the_papers_depth_cue_step_by_step():
+    colour, wall = np.zeros((150, 200, 3), np.uint8), np.full((150, 200), 3000, np.uint16)
+    tracker = gt.Tracker("hand-paper", background=colour, depth_background=wall)
+    assert tracker.cues() == {}
+    for left in 80, 86:
+        depth = wall.copy()
+        depth[60:90, left : left + 30] = 1500
+        depth[100:150, 40:160] = 1500  # larger, but it touches the window's border
+        tracker.step(colour, depth=depth, cue=(100, 75))
+    cues = tracker.cues()
+    assert cues["depth"].pictures["change"].sum() == 30 * 6
+    # Only what the hand covers in both frames is left, less the dilation's pixel.
+    assert cues["depth"][:2] == ((86 + 108) / 2, 74.5)
+    assert cues["depth"].seconds > 0
+    assert cues["device"] == (100, 75, 0, {})
+    with pytest.raises(gt.InputError, match="hand presets"):
+        gt.Tracker("belt").cues()
+    with pytest.raises(gt.InputError, match="--background"):
+        gt.track([colour], "hand-paper")
