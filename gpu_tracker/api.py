@@ -48,7 +48,9 @@ def track(
     Args:
         source: A file, folder or glob, an array (frames, rows, columns[, 3]), or an iterable
             of frames. Or a table, as `link` takes it.
-        preset: `"spots"` (the default), `"belt"`, `"bedload"`, `"kiln"` or `"hand"`.
+        preset: `"spots"` (the default), `"belt"`, `"bedload"`, `"kiln"` or `"hand"`. For a paper's
+            own method: `"belt-paper"`, `"appearance-paper"`, `"bedload-paper"`, `"kiln-paper"` or
+            `"hand-paper"`.
         config: A TOML file of settings, which go over the preset's.
         settings: `{"section.key": value}`, over the file's. The keywords below go over both.
         diameter: Particle size in pixels, blur included. Unset: from the frames.
@@ -100,7 +102,7 @@ def detect(
     Args:
         source: A file, folder or glob, an array (frames, rows, columns[, 3]), or an iterable
             of frames.
-        preset: `"spots"` (the default), `"belt"`, `"bedload"` or `"kiln"`.
+        preset: `"spots"` (the default), `"belt"`, `"bedload"`, `"kiln"`, or a paper's own.
         config: A TOML file of settings, which go over the preset's.
         settings: `{"section.key": value}`, over the file's. The keywords below go over both.
         diameter: Particle size in pixels, blur included. Unset: from the frames.
@@ -144,7 +146,7 @@ def link(
 
     Args:
         detections: A DataFrame or a file with `frame, x, y[, z]`.
-        preset: `"spots"` (the default), `"belt"`, `"bedload"` or `"kiln"`.
+        preset: `"spots"` (the default), `"belt"`, `"bedload"`, `"kiln"`, or a paper's own.
         config: A TOML file of settings, which go over the preset's.
         settings: `{"section.key": value}`, over the file's. The keywords below go over both.
         max_step: Farthest move in a frame, in the unit of x. Unset: learned.
@@ -167,13 +169,17 @@ def link(
 def stitch(
     tracks: Any,
     *,
+    preset: str | None = None,
     config: Pathname | None = None,
     settings: Mapping[str, Any] | None = None,
 ) -> pd.DataFrame:
-    """Join the broken tracks of any tracker, and drop faulty ones. Ids are given anew."""
+    """Join the broken tracks of any tracker, and drop faulty ones. Ids are given anew.
+
+    `preset="kiln-paper"` does so by that paper's rules alone.
+    """
     from .stitching import stitch_table
 
-    table, chosen = read_table(tracks), load_settings(None, config, settings)
+    table, chosen = read_table(tracks), load_settings(preset, config, settings)
     return stitch_table(table, chosen.stitch, most_bridging=chosen.limits.bridging_rows)
 
 

@@ -9,7 +9,13 @@ from typing import Annotated, Any
 import typer
 
 _SHARED: dict[str, tuple[Any, Any]] = {
-    "preset": (str, typer.Option(help="spots (the default), belt, bedload, kiln or hand.")),
+    "preset": (
+        str,
+        typer.Option(
+            help="spots (the default), belt, bedload, kiln or hand. As in the papers: belt-paper, "
+            "appearance-paper, bedload-paper, kiln-paper or hand-paper."
+        ),
+    ),
     "config": (Path, typer.Option(help="A TOML file of settings.")),
     "assignments": (
         list[str],

@@ -84,16 +84,17 @@ def sort(
     source: Sources,
     output: Output = "commands.csv",
     score: Annotated[
-        bool, typer.Option("--score", help="Print, as JSON, the errors at the observed crossings.")
+        bool, typer.Option("--score", help="Print our errors and a line camera's, as JSON.")
     ] = False,
 ) -> None:
     """Frames or detections to nozzle commands. The preset is belt unless another is named."""
+    from ..config.loading import sorting_preset
     from ..io.tables.writing import write_table
-    from ..offline.jobs.crossings import arrival_errors, score_commands
+    from ..offline.jobs.crossings import arrival_errors, line_camera_errors, score_commands
     from ..offline.jobs.sorting import Sorting
 
     keywords = shared.keywords()
-    keywords["preset"] = keywords["preset"] or "belt"
+    keywords["preset"] = keywords["preset"] or sorting_preset(keywords["config"])
     tasks = _tasks(Sorting, shared, keywords, source, output)
     if not score:
         _carry_out(tasks, shared)
@@ -104,9 +105,12 @@ def sort(
     with _client(shared, tasks) as client:
         job = task.job(client, in_memory=True)
         assert isinstance(job, Sorting)
+        job.decider.line_camera = []
         commands = in_memory(job)
     errors = arrival_errors(job.decider, job.engine, commands)[0]
     commands["arrival_error"], commands["lateral_error"] = errors.T
+    baseline = line_camera_errors(job.decider, commands, errors)
+    commands["line_camera_arrival_error"], commands["line_camera_lateral_error"] = baseline.T
     write_table(commands, task.output)
     say("\n".join(task.conclude(job)))
     typer.echo(json.dumps(score_commands(job.decider, job.engine, commands), indent=2))

@@ -59,6 +59,12 @@ def load_settings(
     return result
 
 
+def sorting_preset(config: str | os.PathLike[str] | None) -> str:
+    """For a sorter that is given none: the belt's, unless the config was made with a paper's."""
+    named = None if config is None else _read_config(Path(config)).get("preset")
+    return named if named in ("belt-paper", "appearance-paper") else "belt"
+
+
 def parse_assignment(text: str) -> tuple[str, Any]:
     """`section.key=value`, where the value is TOML or else a bare word."""
     name, equals, value = (part.strip() for part in text.partition("="))

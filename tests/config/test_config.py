@@ -71,7 +71,7 @@ def test_assignments(text, value):
         ({"settings": {"link.banana": 1}}, "unknown setting 'link.banana'."),
         ({"settings": {"lnik.max_step": 1}}, "Did you mean 'link.max_step'?"),
         ({"settings": {"link.method": "gnu"}}, "or 'fusion'."),
-        ({"preset": "zebra"}, "The choices are bedload, belt, hand, kiln, spots."),
+        ({"preset": "zebra"}, "kiln, kiln-paper, spots."),
     ],
 )
 def test_only_what_is_close_is_offered(keywords, ending):
