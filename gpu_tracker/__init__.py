@@ -11,7 +11,7 @@ from .errors import InputError, TrackingWarning
 from .support.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from . import ops
+    from . import measure, ops
     from .analysis.flights import flights
     from .analysis.profiles import profiles
     from .analysis.scoring import evaluate
@@ -38,6 +38,7 @@ __all__ = [
     "export",
     "flights",
     "link",
+    "measure",
     "ops",
     "profiles",
     "sort_live",
@@ -70,8 +71,8 @@ _HOMES = {
 
 def __getattr__(name: str) -> Any:
     """Import on first use, so that `gpu-tracker --help` does not wait for Numba and pandas."""
-    if name == "ops":
-        return import_module(".ops", __name__)
+    if name in ("measure", "ops"):
+        return import_module(f".{name}", __name__)
     if name in _HOMES:
         return getattr(import_module(f".{_HOMES[name]}", __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -52,8 +52,10 @@ def _public(thing):
 
 
 def python():
-    things = {name: getattr(gt, name) for name in gt.__all__ if name != "ops"}
-    things |= {f"ops.{name}": getattr(gt.ops, name) for name in gt.ops.__all__}
+    modules = {"ops": gt.ops, "measure": gt.measure}
+    things = {name: getattr(gt, name) for name in gt.__all__ if name not in modules}
+    for prefix, module in modules.items():
+        things |= {f"{prefix}.{name}": getattr(module, name) for name in module.__all__}
     found = {"options": dict.fromkeys([*OPTIONS, "dark", "bright"], True)}
     for name, thing in things.items():
         if inspect.isclass(thing) and issubclass(thing, Exception):

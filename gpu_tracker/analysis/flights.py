@@ -15,17 +15,21 @@ from ..errors import InputError, warn
 from ..io.output import written_whole
 from ..io.read_table import read_table
 from ..io.tables.checking import with_numbers
+from ..io.tables.numbering import period_of
 from ..support.signals import unmasked
-from .polynomials import launch_before, robust_polynomial
+from .polynomials import launch_before, plain_polynomial, robust_polynomial
 
 _MEASURED = "z", "x3d", "y3d", "brightness"
 _IGNITION = 1.4  # least ratio of brightness after to before
+_FORESEEN = 0.5  # of a track's duration, by which its polynomials are carried on to the wall
+_LANDING = ["dwell_time", "landing_x", "landing_y", "landing_z"]
 
 
 @unmasked
 def flights(
     tracks: Any,
     *,
+    preset: str | None = None,
     config: str | os.PathLike[str] | None = None,
     settings: Mapping[str, Any] | None = None,
     **options: Any,
@@ -34,9 +38,10 @@ def flights(
 
     Times count from `launch_frame` for a flight through `flight.lance`, and else from
     `first_frame`. They are seconds where `fps` is given. `x0, x1, ...` are the coefficients of
-    rising powers of that time. Brightness over time stays in the tracks.
+    rising powers of that time. Brightness over time stays in the tracks. Leave out the rows that
+    are `cut` before averaging times. `preset="kiln-paper"` takes that paper's fit and its kiln.
     """
-    chosen = load_settings("kiln", config, settings, **options)
+    chosen = load_settings(preset, config, settings, **options)
     table = with_numbers(read_table(tracks), _MEASURED)
     if not {"particle", "z"} <= set(table):
         raise InputError("flights need tracks with a column z of numbers")
@@ -48,14 +53,17 @@ def flights(
     used = {"x", "y", *_MEASURED} & set(table)
     columns = {name: table[name].to_numpy(float, na_value=np.nan) for name in used}
     columns["frame"] = table["frame"].to_numpy()
-    rows = [
-        [particle, *_flight({name: values[own] for name, values in columns.items()}, chosen)]
+    deep = {
+        particle: {name: values[own] for name, values in columns.items()}
         for particle, own in table.groupby("particle").indices.items()
         if np.count_nonzero(~np.isnan(columns["z"][own])) > degree + 1
-    ]
-    powers = (f"{axis}{power}" for axis in "xyz" for power in range(degree + 1))
-    *names, last = (column.name for column in FLIGHTS)
-    result = pd.DataFrame(rows, columns=[*names, *powers, last])
+    }
+    rows = [{"particle": particle} | _flight(track, chosen) for particle, track in deep.items()]
+    names = [column.name for column in FLIGHTS]
+    names[names.index("launch_frame") : 0] = _powers(degree)
+    result = pd.DataFrame(rows, columns=names)
+    result["ignition"] = _ignitions(list(deep.values()), result, chosen.flight.burning)
+    _mark_cuts(result, table["frame"], chosen)
     if len(table) and not rows:
         warn("no track has enough depth for a flight: check --depth and depth.scale")
     elif rows:
@@ -68,7 +76,11 @@ def flights(
     return result
 
 
-def _flight(track: dict[str, np.ndarray], settings: Settings) -> list[Any]:
+def _powers(degree: int) -> list[str]:
+    return [f"{axis}{power}" for axis in "xyz" for power in range(degree + 1)]
+
+
+def _flight(track: dict[str, np.ndarray], settings: Settings) -> dict[str, Any]:
     frames, lance, rate = track["frame"], settings.flight.lance, settings.input.fps or 1
     lead = np.nan if lance is None else _lead(track, np.array(lance), settings)
     pinned = not np.isnan(lead)
@@ -77,14 +89,68 @@ def _flight(track: dict[str, np.ndarray], settings: Settings) -> list[Any]:
     ends = polynomial.polyval(times[[0, -1]], fits.T)
     velocity = (ends[:, 1] - ends[:, 0]) / (times[-1] - times[0])
     ignition = ignition_time(times, track["brightness"]) if "brightness" in track else np.nan
-    motion = *velocity, np.linalg.norm(velocity), *fits.ravel()
-    return [frames[0], frames[-1], times[-1], ignition, *motion, frames[0] - lead]
+    dwell = _landing_time(fits, times, settings.flight.kiln_diameter)
+    names = "vx", "vy", "vz", *_powers(settings.flight.degree), *_LANDING
+    values = *velocity, *fits.ravel(), dwell, *polynomial.polyval(dwell, fits.T)
+    return dict(zip(names, values, strict=True)) | {
+        "first_frame": frames[0],
+        "last_frame": frames[-1],
+        "flight_time": times[-1],
+        "ignition_time": ignition,
+        "speed": np.linalg.norm(velocity),
+        "launch_frame": frames[0] - lead,
+    }
+
+
+def _landing_time(fits: np.ndarray, times: np.ndarray, diameter: float | None) -> float:
+    """When the flight leaves a cylinder around the z axis, or NaN if that is not soon."""
+    if diameter is None:
+        return float(times[-1])
+    squared = np.convolve(fits[0], fits[0]) + np.convolve(fits[1], fits[1])
+    roots = polynomial.polyroots(polynomial.polysub(squared, [diameter**2 / 4]))
+    roots = np.sort(roots[roots.imag == 0].real)
+    outward = polynomial.polyval(roots, polynomial.polyder(squared)) > 0
+    soon = (roots >= times[0]) & (roots <= times[-1] + _FORESEEN * (times[-1] - times[0]))
+    return float(roots[outward & soon][0]) if (outward & soon).any() else np.nan
+
+
+def _mark_cuts(result: pd.DataFrame, frames: pd.Series, settings: Settings) -> None:
+    """A track that ends just before the recording does may only have been missed."""
+    margin = (settings.link.usual_gap + 1) * period_of(np.unique(frames))
+    is_late = result["last_frame"] > frames.max() - margin
+    is_early = (result["first_frame"] < frames.min() + margin) & result["launch_frame"].isna()
+    result["cut"] = (is_early | is_late).astype(bool)
+    result.loc[is_early, "dwell_time"] = np.nan
+    if settings.flight.kiln_diameter is None:
+        result.loc[is_late, _LANDING] = np.nan
+
+
+def _ignitions(
+    tracks: list[dict[str, np.ndarray]], result: pd.DataFrame, burning: float | None
+) -> np.ndarray:
+    """One that does not flare burns if it is nearer to the others' level after than before."""
+    seen = result["ignition_time"].notna().to_numpy()
+    lights = [track.get("brightness", np.full(1, np.nan)) for track in tracks]
+    if burning is None and seen.any():
+        flaring = [each for each, flares in zip(lights, seen, strict=True) if flares]
+        burning = np.median(
+            [(each[:2].mean(), each[-2:].mean()) for each in flaring], axis=0
+        ).mean()
+    excess = np.array([np.median(each) for each in lights]) - (
+        np.nan if burning is None else burning
+    )
+    states = np.select([seen, excess >= 0, excess < 0], ["seen", "before", "never"], "unknown")
+    return states.astype(object)
 
 
 def _fitted(
     track: dict[str, np.ndarray], times: np.ndarray, lance: Any, settings: Settings
 ) -> np.ndarray:
     degree, (x0, y0, z0) = settings.flight.degree, lance or (None, None, None)
+    if settings.flight.fit == "least_squares":  # of the points as the camera gives them
+        x, y = _flat(track, track["z"], settings)
+        measured = (x, x0), (y, y0), (track["z"], z0)
+        return np.array([plain_polynomial(times, values, degree, at) for values, at in measured])
     depth = robust_polynomial(times, track["z"], degree, z0)
     # A pixel's ray is precise and its depth is not, so x and y ride on the fitted depth.
     x, y = _flat(track, polynomial.polyval(times, depth), settings)

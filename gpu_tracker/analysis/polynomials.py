@@ -1,5 +1,7 @@
 """Polynomials through noisy points, and the time at which a flight left a known place."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.polynomial import polynomial
 
@@ -19,9 +21,25 @@ def robust_polynomial(
     times: np.ndarray, values: np.ndarray, degree: int, origin: float | None
 ) -> np.ndarray:
     """By least absolute error and then Tukey's biweight, and through `origin` at time zero."""
+    return _polynomial(_reweighted, times, values, degree, origin)
+
+
+def plain_polynomial(
+    times: np.ndarray, values: np.ndarray, degree: int, origin: float | None
+) -> np.ndarray:
+    return _polynomial(lambda *given: np.linalg.lstsq(*given)[0], times, values, degree, origin)
+
+
+def _polynomial(
+    solve: Callable[..., np.ndarray],
+    times: np.ndarray,
+    values: np.ndarray,
+    degree: int,
+    origin: float | None,
+) -> np.ndarray:
     known, fixed = np.isfinite(values), origin is not None
     powers = polynomial.polyvander(times[known] / times[-1], degree)[:, int(fixed) :]
-    weights = _reweighted(np.ascontiguousarray(powers), values[known] - (origin or 0))
+    weights = solve(np.ascontiguousarray(powers), values[known] - (origin or 0))
     return np.append([origin] * fixed, weights) / times[-1] ** np.arange(degree + 1)
 
 

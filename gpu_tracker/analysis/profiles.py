@@ -2,14 +2,14 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..config import load_settings
-from ..errors import InputError
+from ..config import Settings, load_settings
+from ..errors import InputError, suggestion, warn
 from ..io.read_table import read_table
 from ..io.tables.checking import with_numbers
 from ..io.tables.numbering import period_of
@@ -21,24 +21,37 @@ def profiles(
     tracks: Any,
     *,
     layer: float = 2.0,
+    by: str | Sequence[str] = "kind",
+    datum: float | None = None,
     config: str | os.PathLike[str] | None = None,
     settings: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> pd.DataFrame:
     """For each kind of bead and each `layer` pixels: `height`, `concentration`, `vx`, `vy`, `flux`.
 
-    A bead counts in each layer by the area of its disc there. Heights start at the lowest bead's
-    underside and `vy` points up. Lengths are in the unit of `pixel_size` and times in seconds where
-    `pixel_size` and `fps` are given, and otherwise in pixels and frames.
+    A bead counts in each layer by the area of its disc there, and `vy` points up. Lengths are in
+    the unit of `pixel_size` and times in seconds where `pixel_size` and `fps` are given, and
+    otherwise in pixels and frames.
+
+    `by` names the columns that divide the beads, such as `["kind", "motion"]`. All parts share one
+    origin, length and duration, so their concentrations add up. `datum` is the `y` in the picture
+    at which the height is zero. Unset, it is the lowest bead's underside.
     """
     chosen = load_settings("bedload", config, settings, **options)
     table = with_numbers(read_table(tracks), ["vx", "vy"])
     if not {"vx", "vy"} <= set(table) or table.empty:
         raise InputError("profiles need tracks with numbers in vx and vy: run track first")
-    kinds = table["kind"].fillna("black") if "kind" in table else pd.Series("black", table.index)
-    black = chosen.detect.diameter or chosen.beads.black_diameter
-    radii = np.where(kinds == "transparent", chosen.beads.transparent_diameter, black) / 2
-    height = (table["y"] + radii).max() - table["y"].to_numpy()
+    table["kind"] = table["kind"].fillna("black") if "kind" in table else "black"
+    names = [by] if isinstance(by, str) else list(by) or ["kind"]
+    for name in set(names) - set(table):
+        raise InputError(f"the tracks have no column {name!r}.{suggestion(name, map(str, table))}")
+    black, radii = chosen.detect.diameter or chosen.beads.black_diameter, bead_radii(table, chosen)
+    if datum is None:
+        datum = float((table["y"] + radii).max())
+        _warn_if_filtered(table, datum)
+    height = datum - table["y"].to_numpy()
+    if not (math.isfinite(datum) and (height + radii).max() > 0):
+        raise InputError(f"no bead lies above the datum {datum}, which is a y in pixels")
     if not 0 < layer < math.inf or (height + radii).max() / layer > _MOST_LAYERS:
         raise InputError(f"a layer of {layer} pixels does not divide the depth sensibly")
     layers = math.ceil((height + radii).max() / layer)
@@ -49,19 +62,32 @@ def profiles(
     velocities = _velocities(table) * (size * fps, -size * fps)
 
     parts = []
-    for kind, rows in kinds.groupby(kinds).indices.items():
-        area, *momentum = _sliced(height[rows], radii[rows[0]], velocities[rows], layer, layers)
+    for _, group in table.reset_index(drop=True).groupby(names, dropna=False, observed=True):
+        rows = group.index.to_numpy()
+        area, *momentum = _sliced(height[rows], radii[rows], velocities[rows], layer, layers)
         vx, vy = np.divide(momentum, area, out=np.full((2, layers), np.nan), where=area > 0)
-        middles = (np.arange(layers) + 0.5) * layer * size
-        columns = {
-            "kind": kind,
-            "height": middles,
-            "concentration": area / room,
-            "vx": vx,
-            "vy": vy,
-        }
-        parts.append(pd.DataFrame(columns | {"flux": momentum[0] / room}))
+        middles = (np.arange(layers) + 0.5) * layer
+        columns = {name: group[name].iloc[0] for name in names}
+        columns |= {"height": middles * size, "concentration": area / room, "vx": vx, "vy": vy}
+        parts.append(pd.DataFrame(columns | {"flux": momentum[0] / room, "y": datum - middles}))
     return pd.concat(parts, ignore_index=True)
+
+
+def bead_radii(table: pd.DataFrame, settings: Settings) -> np.ndarray:
+    black = settings.detect.diameter or settings.beads.black_diameter
+    return np.where(table["kind"] == "transparent", settings.beads.transparent_diameter, black) / 2
+
+
+def _warn_if_filtered(table: pd.DataFrame, datum: float) -> None:
+    """A flume's lowest beads are black and at rest."""
+    lacks_rest = any(
+        name in table and "resting" not in set(table[name]) for name in ("motion", "state")
+    )
+    if lacks_rest or set(table["kind"]) == {"transparent"}:
+        warn(
+            f"these beads may be only a part of the flume's, and heights count from the lowest of "
+            f"them, at y = {datum:.1f}. Give `datum`, or the whole table with `by`."
+        )
 
 
 def _velocities(table: pd.DataFrame) -> np.ndarray:
@@ -76,7 +102,7 @@ def _velocities(table: pd.DataFrame) -> np.ndarray:
 
 
 def _sliced(
-    height: np.ndarray, radius: float, velocities: np.ndarray, layer: float, layers: int
+    height: np.ndarray, radius: np.ndarray, velocities: np.ndarray, layer: float, layers: int
 ) -> np.ndarray:
     """The area of the discs in each layer, and that area times each velocity."""
 
@@ -85,8 +111,9 @@ def _sliced(
         return radius**2 * (np.arcsin(cut) + cut * np.sqrt(1 - cut * cut))
 
     sums, lowest = np.zeros((3, layers)), np.floor((height - radius) / layer).astype(int)
-    for step in range(math.ceil(2 * radius / layer) + 1):
+    for step in range(math.ceil(2 * radius.max() / layer) + 1):
         area = area_below(lowest + step + 1) - area_below(lowest + step)
+        area *= lowest + step >= 0  # under the datum
         index = np.clip(lowest + step, 0, layers - 1)
         sums += [np.bincount(index, area * weight, layers) for weight in (1, *velocities.T)]
     return sums

@@ -33,6 +33,8 @@ for each in (
     results.report,
     results.export,
     analysis.profile,
+    analysis.flux,
+    analysis.hops,
     analysis.stitch,
     analysis.flights,
     scenes.simulate,

@@ -1,6 +1,7 @@
 """Commands that read finished tracks."""
 
 import json
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,6 +12,7 @@ from .reporting import say
 
 Output = Annotated[Path, typer.Option("--output", "-o", help="A .csv or .parquet file.")]
 Tracks = Annotated[Path, typer.Argument(help="A table of tracks.")]
+_UNITS = "Wrote {}. Without --pixel-size and --fps, its units are pixels and frames."
 _NOT_SHARES = "motp", "rmse", "alpha", "beta", "jsc", "jsc_theta"
 
 
@@ -19,12 +21,16 @@ def evaluate(
     truth: Annotated[Path, typer.Option(help="A table, or the tracking challenge's XML.")],
     gate: Annotated[float, typer.Option(help="Points match within this distance.")],
     by: Annotated[str | None, typer.Option(help="Also score by this column of the truth.")] = None,
+    and_by: Annotated[
+        list[str] | None, typer.Option(help="Divide the scores by this column too. Repeatable.")
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON with stable keys.")] = False,
 ) -> None:
     """Score tracks or detections against the truth."""
     from ..analysis import scoring
 
-    scores = scoring.evaluate(tracks, truth, gate, by=by)
+    columns = [name for name in (by, *(and_by or ())) if name is not None]
+    scores = scoring.evaluate(tracks, truth, gate, by=columns or None)
     typer.echo(json.dumps(scores, indent=2) if as_json else score_table(scores))
 
 
@@ -60,32 +66,67 @@ def profile(
     tracks: Tracks,
     output: Output = Path("profiles.csv"),
     layer: Annotated[float, typer.Option(help="Thickness of a layer in pixels.")] = 2.0,
+    by: Annotated[
+        list[str] | None,
+        typer.Option(help="A column that divides the beads, in place of kind. Repeatable."),
+    ] = None,
+    datum: Annotated[
+        float | None, typer.Option(help="The y of height zero. Unset: under the lowest bead.")
+    ] = None,
 ) -> None:
     """Velocity and concentration over the depth of a flume, by kind of bead."""
     from ..analysis.profiles import profiles
+
+    _write(profiles, shared, tracks, output, layer=layer, by=by or "kind", datum=datum)
+    say(_UNITS.format(output))
+
+
+@with_shared_options("config", "assignments", "diameter", "fps", "pixel_size")
+def flux(
+    shared: Shared,
+    tracks: Tracks,
+    output: Output = Path("flux.csv"),
+    section: Annotated[float | None, typer.Option(help="Its x. Unset: the middle.")] = None,
+    interval: Annotated[
+        int | None, typer.Option(help="In frames. Unset: a second, or 100.")
+    ] = None,
+) -> None:
+    """The beads that cross a section of a flume, over time."""
+    from .. import measure
+
+    _write(measure.flux, shared, tracks, output, section=section, interval=interval)
+    say(_UNITS.format(output))
+
+
+@with_shared_options("config", "assignments", "fps", "pixel_size")
+def hops(shared: Shared, tracks: Tracks, output: Output = Path("hops.csv")) -> None:
+    """The length of each bead's hops, and the time of its rests."""
+    from .. import measure
+
+    _write(measure.hops, shared, tracks, output)
+    say(_UNITS.format(output))
+
+
+def _write(make: Callable[..., Any], shared: Shared, tracks: Path, output: Path, **own: Any) -> Any:
     from ..io.output import check_output
     from ..io.tables.writing import write_table
 
     options = shared.keywords()
     check_output(output, [tracks, options["config"]])
-    write_table(profiles(tracks, layer=layer, **options), output)
-    say(f"Wrote {output}. Without --pixel-size and --fps, its units are pixels and frames.")
+    write_table(table := make(tracks, **own, **options), output)
+    return table
 
 
-@with_shared_options("config", "assignments")
+@with_shared_options("preset", "config", "assignments")
 def stitch(shared: Shared, tracks: Tracks, output: Output = Path("stitched.csv")) -> None:
     """Join broken tracks, and drop faulty ones."""
     from .. import api
-    from ..io.output import check_output
-    from ..io.tables.writing import write_table
 
-    options = shared.keywords()
-    check_output(output, [tracks, options["config"]])
-    write_table(api.stitch(tracks, **options), output)
+    _write(api.stitch, shared, tracks, output)
     say(f"Wrote {output}")
 
 
-@with_shared_options("config", "assignments", "fps")
+@with_shared_options("preset", "config", "assignments", "fps")
 def flights(
     shared: Shared,
     tracks: Tracks,
@@ -95,13 +136,14 @@ def flights(
     """Fit each track with depth as a flight in 3D, with its velocity and ignition time."""
     from ..analysis.flights import flights, plot_flights
     from ..io.output import check_output
-    from ..io.tables.writing import write_table
 
-    options = shared.keywords()
-    for path in filter(None, (output, plot)):
-        check_output(path, [tracks, options["config"]])
-    table = flights(tracks, **options)
-    write_table(table, output)
+    if plot:
+        check_output(plot, [tracks, shared.keywords()["config"]])
+    table = _write(flights, shared, tracks, output)
     if plot:
         plot_flights(table, plot)
     say(f"Wrote {len(table)} flights to {output}")
+    if cut := table["cut"].sum():
+        say(
+            f"The recording cuts {cut} of them: leave those out of mean times, by the column `cut`."
+        )

@@ -65,3 +65,42 @@ def test_flights_start_at_the_lance_when_they_left_it_and_only_if_they_did():
     pd.testing.assert_series_equal(flights.iloc[2], free.iloc[2])
     with pytest.warns(gt.TrackingWarning, match=r"depth\.intrinsics"):
         gt.flights(table)
+
+
+RIG = {"depth.intrinsics": [1000, 1000, 0, 0]}
+
+
+def falling(particle, first, brightness=20.0, frames=30):
+    """From the kiln's axis, 20 mm a frame downwards and towards the camera."""
+    time = np.arange(frames)
+    z = 5000 - 20.0 * time
+    columns = {"frame": first + time, "particle": particle, "x": 0.0, "y": 20e3 * time / z, "z": z}
+    return pd.DataFrame(columns | {"brightness": brightness})
+
+
+def test_flights_that_the_recording_cuts_are_flagged():
+    tracks = pd.concat(falling(at, first) for at, first in enumerate(range(-20, 100, 10)))
+    flights = gt.flights(tracks.query("0 <= frame < 105"), settings=RIG)
+    assert flights["flight_time"].mean() < 25
+    assert flights["cut"].tolist() == [True] * 3 + [False] * 7 + [True] * 2
+    assert set(flights.query("not cut")["flight_time"]) == {29}
+
+
+def test_never_burning_differs_from_burning_all_along():
+    lights = np.repeat([20.0, 110.0], [12, 18]), 22.0, 105.0
+    tracks = pd.concat(falling(at, 0, light) for at, light in enumerate(lights))
+    flights = gt.flights(tracks, settings=RIG)
+    assert flights["ignition"].tolist() == ["seen", "never", "before"]
+    assert flights["ignition_time"][0] == 12
+    others = tracks.query("particle > 0")
+    assert set(gt.flights(others, settings=RIG)["ignition"]) == {"unknown"}
+    told = gt.flights(others, settings=RIG | {"flight.burning": 60})
+    assert told["ignition"].tolist() == ["never", "before"]
+
+
+def test_a_flight_lands_on_the_kilns_wall():
+    tracks = pd.concat([falling(0, 0), falling(1, 50), falling(2, 60, frames=10), falling(3, 100)])
+    flights = gt.flights(tracks, preset="kiln-paper", settings=RIG, fps=100)
+    landing = flights[["dwell_time", "landing_x", "landing_y", "landing_z"]].to_numpy()
+    np.testing.assert_allclose(landing[1], [0.35, 0, 700, 4300], atol=1e-6)
+    assert np.isnan(landing[2]).all()  # too far from the wall to say

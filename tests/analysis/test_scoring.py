@@ -76,6 +76,25 @@ def test_a_correct_track_is_more_than_95_percent_right_and_scores_split_by_class
     ]
 
 
+def test_scores_split_by_two_columns():
+    truth = two_tracks().assign(half=lambda rows: np.where(rows["frame"] < 10, "early", "late"))
+    parts = gt.evaluate(truth.drop(index=[5, 45, 46, 79]), truth, 1, by=["particle", "half"])["by"]
+    first, second = truth["particle"].unique()
+    assert {name: each["misses"] for name, each in parts.items()} == {
+        f"{first}, early": 1,
+        f"{first}, late": 0,
+        f"{second}, early": 2,
+        f"{second}, late": 1,
+    }
+
+
+def test_best_max_counts_the_frames_in_which_fusion_is_outside_the_gate():
+    truth = pd.DataFrame({"frame": range(10), "particle": 0, "x": 0.0, "y": 0.0})
+    tracks = truth.assign(x=[0.1] * 6 + [50.0] * 4, device_x=1.0, device_y=0.0)
+    scores = gt.evaluate(tracks, truth, 5)
+    assert (scores["best_max"], scores["cues"]["device"]["best_max"]) == (6, 4)
+
+
 def test_detections_and_nothing_at_all_can_be_scored():
     truth = two_tracks()
     scores = gt.evaluate(truth[:60].drop(columns="particle"), truth, 1)
@@ -104,4 +123,6 @@ def test_the_command_prints_a_table_or_json(cli):
         cli(*arguments, "--by", "kind").stdout.split()
     )
     assert json.loads(cli(*arguments, "--json").stdout) == gt.evaluate("truth.csv", "truth.csv", 1)
+    both = json.loads(cli(*arguments, "--json", "--by", "kind", "--and-by", "particle").stdout)
+    assert both == gt.evaluate("truth.csv", "truth.csv", 1, by=["kind", "particle"])
     assert "Did you mean 'kind'" in cli(*arguments, "--by", "knid", code=2).stderr

@@ -107,6 +107,10 @@ def test_a_real_flume(data):
     assert gt.evaluate("tracks.csv", beads / "truth.csv", 10)["mota"] > 0.99
     command("profile", "tracks.csv")
     assert 0.3 < pd.read_csv("profiles.csv")["concentration"].max() < 1
+    command("flux", "tracks.csv", "--interval", 4)
+    assert pd.read_csv("flux.csv")["last_frame"].unique().tolist() == [4, 8, 11]
+    command("hops", "tracks.csv")
+    assert set(pd.read_csv("hops.csv")["phase"]) == {"hop", "rest"}
 
 
 def test_a_kiln():

@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -24,11 +25,14 @@ _REACH = 4  # frames: the linker bridges smaller steps by default, so there a ho
 
 
 @unmasked
-def evaluate(tracks: Any, truth: Any, gate: float, *, by: str | None = None) -> dict[str, Any]:
+def evaluate(
+    tracks: Any, truth: Any, gate: float, *, by: str | Sequence[str] | None = None
+) -> dict[str, Any]:
     """Score tracks or detections against the truth. Points match within `gate` of each other.
 
     Both are DataFrames, table files or the Particle Tracking Challenge's XML. With `by`, a column
-    of the truth, the result's `"by"` holds the same scores for each of its values. A score that is
+    of the truth or a list of them, the result's `"by"` holds the same scores for each value. The
+    values of several columns are joined, as in `"black, rolling"`. A score that is
     undefined, such as the precision of no detections, is None. `docs/scoring.md` has the keys.
     """
     if not 0 < gate < math.inf:
@@ -37,16 +41,17 @@ def evaluate(tracks: Any, truth: Any, gate: float, *, by: str | None = None) -> 
     true, ours = _by_mot_rules(true, ours, gate)
     numbering = Numbering(np.union1d(true.frame, ours.frame), _REACH)
     true, ours = (rows._replace(frame=numbering.counted(rows.frame)) for rows in (true, ours))
-    if by is not None and by not in true.table:
+    names = [] if by is None else list(by) if isinstance(by, list | tuple) else [by]
+    for name in (each for each in names if each not in true.table):
         known = list(map(str, true.table.columns))
-        raise InputError(f"the truth has no column {by!r}.{suggestion(by, known)}")
+        raise InputError(f"the truth has no column {name!r}.{suggestion(str(name), known)}")
     axes = [axis for axis in axes_of(true.table) if axis in axes_of(ours.table)]
     parts = _judge(true, ours, axes, gate)
     linked = "particle" in true.table and "particle" in ours.table
     scores = _summary(*parts, linked=linked)
     scores |= cue_scores(true, ours, parts[0]["partner"].to_numpy())
-    if by is not None:
-        labels = _labels(true, ours, by, parts[0]["partner"].to_numpy())
+    if names:
+        labels = _labels(true, ours, names, parts[0]["partner"].to_numpy())
         scores["by"] = {
             value: _summary(
                 *(part[label == value] for part, label in zip(parts, labels, strict=True)),
@@ -110,15 +115,16 @@ def _judge(true: Rows, ours: Rows, axes: list[str], gate: float) -> tuple[pd.Dat
     return rows, our_rows, true_tracks, our_tracks
 
 
-def _labels(true: Rows, ours: Rows, by: str, partner: np.ndarray) -> list[np.ndarray]:
+def _labels(true: Rows, ours: Rows, by: list[Any], partner: np.ndarray) -> list[np.ndarray]:
     """Our rows take the label of the truth that they match, or else their own if they have one."""
-    truth = true.table[by].astype(object).map(str).to_numpy(object)
-    own = (
-        ours.table[by].astype(object).map(str)
-        if by in ours.table
-        else pd.Series("", ours.table.index)
-    )
-    found = own.to_numpy(object, copy=True)
+
+    def joined(table: pd.DataFrame) -> np.ndarray:
+        if not set(by) <= set(table):
+            return np.full(len(table), "", object)
+        values = zip(*(map(str, table[name].astype(object)) for name in by), strict=True)
+        return np.array([", ".join(each) for each in values], object)
+
+    truth, found = joined(true.table), joined(ours.table)
     found[partner[partner >= 0]] = truth[partner >= 0]
 
     def usual(labels: np.ndarray, rows: Rows) -> np.ndarray:

@@ -1,0 +1,5 @@
+"""Measurements on finished tracks."""
+
+from .analysis.transport import flux, hops
+
+__all__ = ["flux", "hops"]
