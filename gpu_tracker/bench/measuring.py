@@ -3,6 +3,11 @@
 import logging
 import sys
 from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -10,11 +15,13 @@ import numpy as np
 from ..analysis.scoring import evaluate
 from ..backend import Backend
 from ..engine import Engine, Setup
-from ..errors import log
+from ..errors import InputError, log
+from ..io.open_recording import open_recording, with_depth
 from ..io.recordings.frames import Frame
+from ..io.recordings.stacks import Reading
 from ..offline import Tracking, collect
 from ..scenes import simulate
-from .workloads import Workload
+from .workloads import MOST_PIXELS, Workload
 
 STAGES = "input", "background", "detect", "link", "table"
 _SETTLING = 5  # steps that set up and learn the flow, and so say nothing of latency
@@ -38,44 +45,73 @@ class Laps:
 
 
 def measure(name: str, workload: Workload, backend: str) -> dict[str, Any]:
-    scene = simulate(name, **workload.scene)
+    scene = simulate(workload.simulator, **workload.scene)
     keywords, frames = scene.keywords(), list(scene.frames())
     keywords.update(backend=backend, settings=scene.settings | (workload.settings or {}))
+    keywords.update(preset=workload.preset or scene.preset)
     depths = keywords["depth"] = list(keywords.get("depth", ())) or None
-    height, width = frames[0].shape[:2]
-    result: dict[str, Any] = {
-        "workload": name,
-        "backend": backend,
-        "width": width,
-        "height": height,
-    }
-    result |= {"frames": len(frames), "paper_fps": workload.paper_fps}
-
-    def offline() -> tuple[Any, float]:
-        job = Tracking.over(Setup.configured(**keywords), frames)
-        laps = Laps(job.engine.backend)
-        tracks = collect(job)
-        laps("all")
-        return tracks, laps.seconds()["all"]
-
-    mota = evaluate(offline()[0], scene.truth, scene.radius)["mota"]
-    result |= {"mota": mota, "least_mota": workload.least_mota}
-    result["passed"] = mota is not None and mota >= workload.least_mota
-    if not result["passed"]:
-        return result
-    fps = len(frames) / float(np.median([offline()[1] for _ in range(_ROUNDS)]))
-    result |= {"fps": fps, "times_paper": workload.paper_fps and fps / workload.paper_fps}
+    setup = Setup.configured(**keywords)
+    mota = evaluate(collect(Tracking.over(setup, frames)), scene.truth, scene.radius)["mota"]
+    result = _described(name, backend, frames, len(scene.truth))
+    result |= {"paper_fps": workload.paper_fps, "mota": mota, "least_mota": workload.least_mota}
+    if workload.least_mota is not None and not (mota or 0) >= workload.least_mota:
+        return result | {"passed": False}
     cues = None if scene.cue is None else scene.cue[["x", "y"]].to_numpy()
-    live = Engine(Setup.configured(**keywords | {"cue": None}))
-    result |= _stepped(live, frames, depths, cues)
-    recording = sum(image.nbytes for image in frames + (depths or []))
-    return result | {"peak_memory_mb": _peak_mb(), "recording_mb": recording / 1e6}
+    result |= _timed(setup, frames, depths, cues)
+    return result | {"times_paper": workload.paper_fps and result["fps"] / workload.paper_fps}
 
 
-def measure_quietly(*arguments: Any) -> dict[str, Any]:
+def measure_recording(source: str, most: int, keywords: dict[str, Any]) -> dict[str, Any]:
+    """The user's own, from its first `most` frames. It has no truth, and so no score."""
+    setup = Setup.configured(**keywords)
+    if setup.cue is not None:
+        raise InputError("bench takes no --cue")
+    reading, began = Reading.of(setup.settings), perf_counter()
+    recording = open_recording(source, reading)
+    recording = with_depth(recording, setup.depth, reading) if setup.depth else recording
+    read: list[Frame] = []
+    for frame in islice(recording.frames, most):
+        depth = None if frame.depth is None else np.array(frame.depth)
+        read.append(Frame(np.array(frame.pixels), len(read), "", depth))
+        if len(read) * frame.pixels.size > MOST_PIXELS:
+            break
+    read_fps = len(read) / (perf_counter() - began)
+    if len(read) <= 2 * _SETTLING:
+        raise InputError(f"{source} has {len(read)} frames, and a timing needs {2 * _SETTLING + 1}")
+    frames, depths = [each.pixels for each in read], [each.depth for each in read]
+    setup = replace(setup, given={**setup.given, "depth": depths if setup.depth else None})
+    rows = int(collect(Tracking.over(setup, frames))["observed"].sum())
+    result = _described(Path(source).name, setup.settings.run.backend, frames, rows)
+    result |= dict.fromkeys(("paper_fps", "mota", "least_mota", "times_paper"))
+    return result | _timed(setup, frames, setup.depth, None) | {"read_fps": read_fps}
+
+
+def quietly(measurement: Callable[..., dict[str, Any]], *arguments: Any) -> dict[str, Any]:
     """For a process of its own, whose peak memory is then this workload's."""
     log.setLevel(logging.ERROR)
-    return measure(*arguments)
+    return measurement(*arguments)
+
+
+def _described(name: str, backend: str, frames: list[np.ndarray], rows: int) -> dict[str, Any]:
+    height, width = frames[0].shape[:2]
+    sizes = {"width": width, "height": height, "frames": len(frames)}
+    return {"workload": name, "backend": backend, **sizes, "particles": rows / len(frames)}
+
+
+def _timed(setup: Setup, frames: list[np.ndarray], depths: Any, cues: Any) -> dict[str, Any]:
+    seconds = []
+    for _ in range(_ROUNDS):
+        job = Tracking.over(setup, frames)
+        laps = Laps(job.engine.backend)
+        collect(job)
+        laps("all")
+        seconds.append(laps.seconds()["all"])
+    # With what the survey chose, as a live loop has it after its first frames.
+    live = Setup(job.engine.detection.settings, {**setup.given, "cue": None})
+    result = {"passed": True, "fps": len(frames) / float(np.median(seconds))}
+    result |= _stepped(Engine(live), frames, depths, cues)
+    recording = sum(image.nbytes for image in frames + (depths or []))
+    return result | {"peak_memory_mb": _peak_mb(), "recording_mb": recording / 1e6}
 
 
 def _stepped(engine: Engine, frames: list[np.ndarray], depths: Any, cues: Any) -> dict[str, Any]:

@@ -1,16 +1,18 @@
 """The results as a table and as a plot."""
 
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
 from ..io.output import written_whole
 from .measuring import STAGES
 
-_HEADER = "workload", "on", "size", "MOTA", "fps", "× paper", "p50 ms", "p90 ms", "p99 ms", *STAGES
+_HEADER = "workload", "on", "size", "particles", "MOTA", "fps", "× camera"
+_HEADER_OF_STEPS = "p50 ms", "p90 ms", "p99 ms", *STAGES, "peak MB", "device MB"
 
 
 def as_text(results: list[dict[str, Any]]) -> str:
-    rows = [[*_HEADER, "peak MB", "device MB"], *map(_cells, results)]
+    rows = [[*_HEADER, *_HEADER_OF_STEPS], *map(_cells, results)]
     widths = [max(len(row[at]) for row in rows if at < len(row)) for at in range(len(rows[0]))]
     return "\n".join(
         "  ".join((cell.ljust if at < 2 else cell.rjust)(widths[at]) for at, cell in enumerate(row))
@@ -20,7 +22,7 @@ def as_text(results: list[dict[str, Any]]) -> str:
 
 def _cells(result: dict[str, Any]) -> list[str]:
     cells = [result["workload"], result["backend"], f"{result['width']}×{result['height']}"]
-    cells.append(_shown(result["mota"], ".1%"))
+    cells += [f"{result['particles']:.0f}", _shown(result["mota"], ".1%")]
     if not result["passed"]:
         return [*cells, "FAILED"]
     cells += [f"{result['fps']:.1f}", _shown(result["times_paper"], ".2f")]
@@ -34,18 +36,51 @@ def _shown(value: float | None, form: str) -> str:
     return "-" if value is None else format(value, form)
 
 
-def plot(results: list[dict[str, Any]], path: Path) -> None:
+def plot(results: list[dict[str, Any]], path: Path, swept: str | None = None) -> None:
+    """`swept` is `particles` or `size`, where each workload was run at several."""
+    timed = [result for result in results if result["passed"]]
+    figure = _sweep(timed, swept) if swept else _bars(timed)
+    with written_whole(path) as scratch:
+        figure.savefig(scratch, format=path.suffix[1:].lower(), dpi=110)
+
+
+def _sweep(timed: list[dict[str, Any]], swept: str) -> Any:
     from matplotlib.figure import Figure
 
-    timed = [result for result in results if result["passed"]]
-    names = [f"{each['workload']}, {each['backend']}" for each in timed]
+    lines = defaultdict(list)
+    for each in timed:
+        amount = each["particles"] if swept == "particles" else each["width"] * each["height"] / 1e6
+        lines[_named(each)].append((amount, each["fps"], each["latency_ms"]["p50"]))
+    figure = Figure((10, 4.5), layout="constrained")
+    label = "particles in view" if swept == "particles" else "megapixels in a frame"
+    for index, measured in (1, "frames per second, in memory"), (2, "median step, ms"):
+        axes = figure.add_subplot(1, 2, index, xlabel=label, ylabel=measured)
+        for name, points in lines.items():
+            axes.loglog(
+                *zip(*sorted((each[0], each[index]) for each in points), strict=True),
+                "o-",
+                label=name,
+            )
+        axes.grid(which="both", alpha=0.3)
+    axes.legend(frameon=False)
+    return figure
+
+
+def _named(result: dict[str, Any]) -> str:
+    return f"{result['workload']}, {result['backend']}".replace("$", r"\$")
+
+
+def _bars(timed: list[dict[str, Any]]) -> Any:
+    from matplotlib.figure import Figure
+
+    names = list(map(_named, timed))
     figure = Figure((10, 1.8 + 0.45 * len(timed)), layout="constrained")
     rates, shares = figure.subplots(1, 2, sharey=True)
     bars = rates.barh(names, [each["fps"] for each in timed], 0.6, color="0.45")
     rates.bar_label(bars, fmt="%.0f", padding=3)
     papers = [each["paper_fps"] or float("nan") for each in timed]
-    rates.plot(papers, names, "|", color="crimson", markersize=22, mew=2, label="the paper's rate")
-    rates.set(xlabel="frames per second, simulated recording in memory")
+    rates.plot(papers, names, "|", color="crimson", markersize=22, mew=2, label="paper's camera")
+    rates.set(xlabel="frames per second, in memory")
     rates.margins(x=0.12)
     rates.invert_yaxis()
     left = [0.0] * len(timed)
@@ -55,5 +90,4 @@ def plot(results: list[dict[str, Any]], path: Path) -> None:
         left = [start + width for start, width in zip(left, widths, strict=True)]
     shares.set(xlabel="share of a step, %", xlim=(0, 100))
     figure.legend(loc="outside upper center", ncols=len(STAGES) + 1, frameon=False)
-    with written_whole(path) as scratch:
-        figure.savefig(scratch, format=path.suffix[1:].lower(), dpi=110)
+    return figure
