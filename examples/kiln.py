@@ -45,7 +45,7 @@ for flight in gt.flights(tracks, config=rig).query("flight_time > 30").to_dict("
     raw.plot(seen["x3d"], seen["z"], seen["y3d"], color=line.get_color(), linewidth=0.3)
     dots = lit.scatter(*fitted, c=seen["brightness"], cmap="inferno", vmin=0, vmax=255, s=6)
 for axes, title in (raw, "our polynomials and the measured points, mm"), (lit, "grey values"):
-    axes.set_title(title)
+    axes.set_title(title, y=0.95)
     axes.invert_zaxis()
 figure.colorbar(dots, shrink=0.6)
 figure.savefig("kiln.png")

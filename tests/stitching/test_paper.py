@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import gpu_tracker as gt
+from gpu_tracker.scenes import simulate
 from tests.fixtures.kiln_tables import damaged_flights
 
 
@@ -68,3 +69,16 @@ def test_post_processing_mends_a_damaged_table():
     )
     assert after["jsc_theta"] > before["jsc_theta"] + 0.2
     assert after["beta"] > before["beta"] + 0.1
+
+
+@pytest.mark.slow
+def test_the_texture_term_does_not_outweigh_the_others_on_8_bit_frames():
+    scene = simulate("kiln", seed=5, fuel="confetti", frames=150, width=640, height=480)
+    frames, depths = list(scene.frames()), list(map(scene.depth, range(scene.count)))
+
+    def beta(weight):
+        settings = scene.settings | {"stitch.weights": (2, 2, 0.1, 1, 2, weight)}
+        tracks = gt.track(frames, "kiln-paper", depth=depths, settings=settings)
+        return gt.evaluate(tracks, scene.truth.drop(columns="z"), 10)["beta"]
+
+    assert beta(1e11) > beta(0) - 0.1

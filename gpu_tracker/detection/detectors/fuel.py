@@ -21,6 +21,9 @@ _SEEN_BY = np.array(["both", "sift", "cluster"], object)
 _BLURS = 1.1 * 2 ** (np.arange(3) / 2)
 _MOST_OCTAVES = 7
 _FOREGROUND = 3.0  # standard deviations of the noise
+# The paper gives its texture energy no unit. Its weight balances the other terms of eq. 4 on
+# 16-bit grey values. On 8-bit ones it would be the only term that counts.
+_WHITE = 65535
 
 
 class FuelDetector(Detector):
@@ -86,7 +89,8 @@ class FuelDetector(Detector):
         noise = 1.4826 * np.median(np.abs(difference.take(self._pixels)))
         at = np.flatnonzero(difference > max(_FOREGROUND * noise, 0.5 * (image.dtype.kind != "f")))
         at = at[self._closed.take(at) == 0]
-        return np.column_stack([*np.divmod(at, image.shape[1])[::-1], difference.take(at)])
+        scaled = difference.take(at) * (_WHITE / (float(image.max()) or 1))
+        return np.column_stack([*np.divmod(at, image.shape[1])[::-1], scaled])
 
     def _described(self, fuel: np.ndarray) -> Detections:
         fuel = fuel.take(np.lexsort((fuel["x"], fuel["y"], fuel["seen_by"])))
