@@ -6,6 +6,7 @@ import tempfile
 import warnings
 from collections import Counter
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -36,6 +37,10 @@ COLLISIONS = (
     "reidentifications",
     "collisions",
 )
+BEDLOAD_METHODS = {"ours": ("bedload", {})} | {
+    models: ("bedload-paper", {"bedload.models": models})
+    for models in ("three", "constant_velocity", "null_velocity")
+}
 SCRATCH = tempfile.TemporaryDirectory()
 
 
@@ -109,11 +114,11 @@ def clear_row(name, scores):
 
 
 def beads():
-    for seed in range(5):
-        tracks = gt.track(
-            DATA / "beads/frames", "bedload", mask=DATA / "beads/base_mask.tif", seed=seed
-        )
-        clear_row(seed, gt.evaluate(tracks, DATA / "beads/truth.csv", 10))
+    for name, (preset, settings) in reversed(BEDLOAD_METHODS.items()):
+        for seed in range(5):
+            options = {"mask": DATA / "beads/base_mask.tif", "seed": seed, "settings": settings}
+            tracks = gt.track(DATA / "beads/frames", preset, **options)
+            clear_row(f"{name}, seed {seed}", gt.evaluate(tracks, DATA / "beads/truth.csv", 10))
     truth = pd.read_csv(DATA / "beads/truth.csv")
     seen = tracks.query("observed")[["frame", "x", "y", "kind", "state"]]
     clear_row("trackpy", gt.evaluate(trackpy_by_kind(seen, 31), truth, 10))
@@ -131,16 +136,9 @@ def flume():
         weak = {"beads.threshold": threshold}
         found = gt.detect(frames, "bedload", settings=weak, **scene.pictures)
         results = {
-            models: gt.track(
-                frames,
-                "bedload",
-                settings=weak | {"bedload.models": models, "filter.report": "estimate"},
-                **scene.pictures,
-            )
-            for models in ("three", "constant_velocity", "null_velocity")
+            name: gt.track(frames, preset, settings=weak | settings, **scene.pictures)
+            for name, (preset, settings) in BEDLOAD_METHODS.items()
         }
-        if threshold == 0.25:
-            results["three, detections"] = gt.track(frames, "bedload", **scene.pictures)
         results["Kalman"] = gt.link(found, max_step=31, max_gap=10)
         results["trackpy"] = max(
             (trackpy_by_kind(found, reach) for reach in (14, 20, 31)),
@@ -167,67 +165,42 @@ def trackpy_by_kind(found, reach):
 
 
 def sorter():
-    config, commands = Path(SCRATCH.name, "fitted.toml"), Path(SCRATCH.name, "commands.csv")
-    for decide, material in (
-        (line, name) for line in (1014, 479) for name in ("spheres", "wheat", "cylinders")
-    ):
-        lines = "--set", f"sorter.decide_line={decide}", "--set", "sorter.nozzle_line=1550"
-        runs, cells = [DATA / f"sorter-runs/{material}_{run}.csv" for run in "ab"], []
-        cli(
-            "fit",
-            runs[0],
-            "--preset",
-            "belt",
-            *lines,
-            "--fps",
-            200,
-            "--pixel-size",
-            0.056,
-            "-o",
-            config,
+    config = Path(SCRATCH.name, "fitted.toml")
+
+    def scored(run, *options):
+        commands = Path(SCRATCH.name, "commands.csv")
+        return json.loads(cli("sort", run, *options, "--score", "-o", commands))
+
+    for decide, material in product((1014, 479), ("spheres", "wheat", "cylinders")):
+        rig = "--set", f"sorter.decide_line={decide}", "--set", "sorter.nozzle_line=1550"
+        rig += "--fps", 200, "--pixel-size", 0.056
+        training, run = (DATA / f"sorter-runs/{material}_{each}.csv" for each in "ab")
+        cli("fit", training, "--preset", "belt", *rig, "-o", config)
+        line_camera, constant, fitted = (
+            scored(run, "--config", config, "--set", f"sorter.model={model}")
+            for model in ("line_camera", "constant_velocity", "fitted")
         )
-        for model in ("line_camera", "constant_velocity", "fitted"):
-            scores = json.loads(
-                cli(
-                    "sort",
-                    runs[1],
-                    "--config",
-                    config,
-                    "--set",
-                    f"sorter.model={model}",
-                    "--score",
-                    "-o",
-                    commands,
-                )
-            )
-            cells.append(
-                "{lateral_rmse_world:.3f} / {arrival_rmse_ms:.3f}".format(**scores["smooth"])
-            )
-        covered = "{lateral_within_two_sigma:.1%} / {arrival_within_two_sigma:.1%}".format(
-            **scores["smooth"]
-        )
-        everything = "{lateral_rmse_world:.3f} / {arrival_rmse_ms:.3f} ({crossings})".format(
-            **scores["all"]
-        )
+        paper = scored(run, "--preset", "belt-paper", *rig)
+        errors = "{lateral_rmse_world:.3f} / {arrival_rmse_ms:.3f}"
+        covered = "{lateral_within_two_sigma:.1%} / {arrival_within_two_sigma:.1%}"
         row(
             f"{material}, {(1550 - decide) * 0.0056:.0f} cm",
-            scores["smooth"]["crossings"],
-            *cells,
-            covered,
-            everything,
+            fitted["smooth"]["crossings"],
+            *(errors.format(**each["smooth"]) for each in (line_camera, paper, constant, fitted)),
+            covered.format(**fitted["smooth"]),
+            *((errors + " ({crossings})").format(**each["all"]) for each in (paper, fitted)),
         )
 
 
 def peppercorns():
-    methods = [("none", "ambiguous")] + [
-        (measure, use) for use in ("ambiguous", "only") for measure in ("zncc", "kcf", "lmnn")
-    ]
-    for grip in 1.0, 0.15:
+    uses = {"appearance-paper": ["always"], "belt": ["ambiguous", "only"]}
+    for grip, preset in product((0.15, 1.0), uses):
+        methods = [("none", uses[preset][0]), *product(("zncc", "kcf", "lmnn"), uses[preset])]
         corns = partial(simulate, "peppercorns", particles=20, width=900, grip=grip)
         training, empty = corns(seed=100, frames=200), Path(SCRATCH.name, "empty.png")
         write_png(training.pictures["background"], empty)
-        fitted = fit_recording(load_settings("belt", background=empty), training.frames(), {})
-        write_config(fitted, "belt", config := Path(SCRATCH.name, "fitted.toml"))
+        fitted = fit_recording(load_settings(preset, background=empty), training.frames(), {})
+        write_config(fitted, preset, config := Path(SCRATCH.name, "fitted.toml"))
         totals = {method: Counter() for method in methods}
         for scene in corns(seed=3), corns(seed=4):
             frames = list(scene.frames())
@@ -237,7 +210,7 @@ def peppercorns():
                 scores = gt.evaluate(tracks, scene.truth, 10)
                 total.update({key: scores[key] for key in COLLISIONS})
         for method, total in totals.items():
-            row(grip, *method, *total.values())
+            row(grip, preset, *method, *total.values())
 
 
 def kiln():
@@ -256,33 +229,29 @@ def kiln():
             found = gt.detect(frames, "kiln", depth=depths, settings=settings)
             scores = gt.evaluate(found, truth, 15)
             row(fuel, detector, clustering, *(scores[key] for key in ("precision", "recall", "f1")))
-        for assignment in ("optimal", "jpda") if fuel != "mixed" else ():
-            pieces = gt.link(
-                found, "kiln", settings={"link.assignment": assignment, "stitch.enabled": False}
-            )
-            before, after = (
-                gt.evaluate(tracks, truth, 10) for tracks in (pieces, gt.stitch(pieces))
-            )
-            row(fuel, assignment, *(f"{before[key]:.2f} → {after[key]:.2f}" for key in CHALLENGE))
+        if fuel != "mixed":
+            kiln_tracking(fuel, frames, depths, scene.settings, truth)
     for seed in (11, 12, 13):
         truth, table = damaged_flights(seed)
         scores = gt.evaluate(gt.link(table, "kiln"), truth, 10)
         row("damaged table", seed, *(scores[key] for key in CHALLENGE))
 
 
+def kiln_tracking(fuel, frames, depths, rig, truth):
+    """Without and with stitching, and with stitching but without its Laws term."""
+    no_laws = {"stitch.weights": (2, 2, 0.1, 1, 2, 0)}
+    for preset, assignment in product(("kiln-paper", "kiln"), ("optimal", "jpda")):
+        scores = [
+            gt.evaluate(gt.track(frames, preset, depth=depths, settings=rig | each), truth, 10)
+            for change in ({"stitch.enabled": False}, {}, no_laws)
+            for each in [change | {"link.assignment": assignment}]
+        ]
+        cells = (f"{scores[0][key]:.2f} → {scores[1][key]:.2f}" for key in CHALLENGE)
+        row(fuel, preset, assignment, *cells, f"{scores[1]['beta'] - scores[2]['beta']:+.3f}")
+
+
 def hand():
     hand_table(range(500, 520))
-
-
-def papers_method(scene, frame, depth):
-    """Its bands are set for one person and room. Here they come from the true first palm."""
-    x, y = scene.truth[["x", "y"]].to_numpy()[0].round().astype(int)
-    palm, empty = np.s_[y - 4 : y + 5, x - 4 : x + 5], scene.pictures
-    changed = np.abs(frame[palm].astype(float) - empty["background"][palm])
-    grey = np.median(changed @ (0.299, 0.587, 0.114))
-    ahead = np.median(empty["depth_background"][palm].astype(float) - depth[palm])
-    bands = {"hand.colour_band": (0.6 * grey, 1.6 * grey), "hand.depth_band": (ahead - 150, 1e4)}
-    return bands | {"fusion.outvote": False}
 
 
 def hand_table(seeds):
@@ -302,8 +271,9 @@ def hand_table(seeds):
             "no device": {"cue": None},
             "no depth": {"depth": None},
             "plain product": {"settings": {"fusion.outvote": False}},
-            "the paper's method": {"settings": papers_method(scene, frames[0], depths[0])},
         }
+        for count in counts:
+            runs[f"hand-paper, {count}"] = runs[count] | {"preset": "hand-paper"}
         for name, changes in runs.items():
             scores = gt.evaluate(
                 gt.track(frames, **scene.keywords() | {"depth": depths} | changes),
