@@ -20,7 +20,7 @@ quick: $(VENV)/.develops
 	$(PYTEST) -m "not slow"
 
 test: $(VENV)/.develops
-	$(PYTEST) --durations 10
+	$(PYTEST) --ignore tests/installed --durations 10
 
 test-installed:
 	$(MAKE) --jobs 2 --keep-going --output-sync test-newest test-oldest
@@ -32,10 +32,11 @@ test-%: wheel build/python-%
 	GPU_TRACKER_INSTALLED=build/$* $(BIN)/pytest tests/installed --durations 5
 
 .PRECIOUS: build/python-%
-build/python-%: | $(VENV)/.develops
 ifeq ($(shell command -v micromamba),)
+build/python-%: | $(VENV)/.develops
 	$(BIN)/uv venv --quiet --python $(PYTHON_$*) $@
 else
+build/python-%:
 	micromamba create --quiet --yes --prefix "$(CURDIR)/$@" --channel conda-forge python=$(PYTHON_$*)
 endif
 
