@@ -8,15 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from ...errors import InputError
-from ..numerals import NUMBER
 from ..output import written_whole
-from .csv_dialect import FORMULA
+from .csv_lines import header_of, lines_of
 from .files import PARQUET_SUFFIXES
-
-_LINES = 8192  # made at once
 
 
 def check_table_name(path: Path) -> None:
@@ -46,9 +42,8 @@ def write_parts(
                 for part in parts:
                     writer.write_table(part.cast(schema))
             return
-        file.write((",".join(_cells(pa.array(schema.names)).to_pylist()) + "\n").encode())
-        for batch in (batch for part in parts for batch in part.to_batches(_LINES)):
-            file.write(_lines(batch))
+        file.write(header_of(schema.names))
+        file.writelines(lines_of(parts))
 
 
 def as_arrow(table: pd.DataFrame) -> pa.Table:
@@ -85,33 +80,3 @@ def _with_columns(part: pa.Table, schema: pa.Schema) -> pa.Table:
 
 def _takes_holes(dtype: str) -> bool:
     return dtype.startswith(("Int", "UInt", "boolean", "str"))
-
-
-def _lines(batch: pa.RecordBatch) -> Any:
-    rows = pc.binary_join_element_wise(*map(_cells, batch.columns), ",", null_handling="replace")
-    text = pc.binary_join(pa.ListArray.from_arrays([0, len(rows)], rows), "\n")[0]
-    return text.as_buffer().to_pybytes() + b"\n" if len(rows) else b""
-
-
-def _cells(column: pa.Array) -> pa.Array:
-    kind = column.type
-    if pa.types.is_boolean(kind):
-        return pc.if_else(column, "True", "False")
-    if pa.types.is_integer(kind) or pa.types.is_null(kind):
-        return column.cast(pa.string())
-    if pa.types.is_float64(kind) or pa.types.is_float32(kind):
-        # A whole value keeps its point, so that the column reads back as what it was.
-        text = column.cast(pa.string())
-        whole = pc.and_(pc.equal(pc.floor(column), column), pc.less(pc.abs(column), 1e10))
-        if not pc.any(whole).as_py():
-            return text
-        return pc.if_else(whole, pc.binary_join_element_wise(text, ".0", ""), text)
-    if not (pa.types.is_string(kind) or pa.types.is_large_string(kind)):
-        values = column.to_pandas()
-        column = pa.array(values.astype(str), pa.string(), mask=values.isna().to_numpy())
-    # Text that a spreadsheet would run as a formula gets the apostrophe that keeps it text.
-    text, matches = column.cast(pa.string()), pc.match_substring_regex
-    risky = pc.and_not(matches(text, f"^{FORMULA}"), matches(text, f"^{NUMBER}$"))
-    text = pc.if_else(risky, pc.binary_join_element_wise("'", text, ""), text)
-    quoted = pc.binary_join_element_wise('"', pc.replace_substring(text, '"', '""'), '"', "")
-    return pc.if_else(matches(text, '[",\r\n]'), quoted, text)
