@@ -10,7 +10,7 @@ from .config.keywords import Pathname, Picture, keywords_of
 from .engine import Setup
 from .errors import InputError
 from .io.read_table import is_table, read_table
-from .offline import Detecting, Job, TableFeed, Tracking, collect
+from .offline import Detecting, Job, TableFeed, Tracking, table_of
 from .offline.cluster import connected
 from .support.signals import uninterrupted, unmasked
 
@@ -69,7 +69,7 @@ def track(
             recording's own, in µm.
         backend: `"auto"` (the default), `"cpu"` or `"cuda"`.
         seed: Seed of every random draw.
-        workers: Search the frames on a Dask cluster of so many local processes.
+        workers: Run the segments of a long recording on so many local Dask processes.
         scheduler: Or on the Dask scheduler at this address.
         client: Or through this Dask client.
         **options: None is known: each raises `InputError`, which names what is close.
@@ -115,7 +115,7 @@ def detect(
         pixel_size: Length of a pixel. Adds columns in that unit. `"file"` takes the
             recording's own, in µm.
         backend: `"auto"` (the default), `"cpu"` or `"cuda"`.
-        workers: Search the frames on a Dask cluster of so many local processes.
+        workers: Run the segments of a long recording on so many local Dask processes.
         scheduler: Or on the Dask scheduler at this address.
         client: Or through this Dask client.
         **options: Keywords of `track` that have no effect here. Any other raises `InputError`.
@@ -160,9 +160,9 @@ def link(
         **options: Keywords of `track` that have no effect here. Any other raises `InputError`.
     """
     keywords = keywords_of(locals())
-    for name in "detections", "workers", "scheduler", "client":  # linking is sequential
+    for name in "detections", "workers", "scheduler", "client":  # a table stays in this process
         keywords.pop(name, None)
-    return collect(Tracking(TableFeed(Setup.configured(**keywords), detections)))
+    return table_of(Tracking(TableFeed(Setup.configured(**keywords), detections)))
 
 
 @unmasked
@@ -198,4 +198,4 @@ def _run(
     setup = Setup.configured(**options)
     wanted = () if is_table(source) else (workers, client or scheduler)
     with connected(*wanted) as client:
-        return collect(kind.over(setup, source, client))
+        return table_of(kind.over(setup, source), client)

@@ -11,7 +11,6 @@ from gpu_tracker.backend import pick_backend
 from gpu_tracker.cli import app
 from gpu_tracker.engine import engine
 from gpu_tracker.fusion import cue_filter
-from gpu_tracker.offline.sources import runs
 from tests.fixtures.real_data import (
     data,  # noqa: F401  # a fixture
     needs,
@@ -52,7 +51,7 @@ def with_cuda(cuda, monkeypatch):
     def pick(name):
         return cuda if name == "cuda" else pick_backend("cpu")
 
-    for module in (engine, ops, cue_filter, runs):
+    for module in (engine, ops, cue_filter):
         monkeypatch.setattr(module, "pick_backend", pick)
 
 

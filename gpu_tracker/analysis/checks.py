@@ -21,15 +21,15 @@ _DOUBTFUL, _UNLINKED = 0.1, 0.25  # shares of the links, and of the points that 
 _CUT_OFF, _RESTARTED = 0.01, 0.005  # shares of the points
 
 
-def doubtful_share(diagnostics: Diagnostics) -> float:
+def doubtful_share(diagnostics: np.ndarray) -> float:
     """The share of the links that is expected to be wrong."""
-    counts = diagnostics.counts[0]
+    counts = diagnostics[0]
     return float(counts["doubt"] / max(counts["links"], 1))
 
 
-def doubts(diagnostics: Diagnostics, link: Link, stitched: bool = False) -> list[str]:
+def doubts(diagnostics: np.ndarray, link: Link, stitched: bool = False) -> list[str]:
     """Tracks that are going to be `stitched` are expected to restart."""
-    counts, found = diagnostics.counts[0], []
+    counts, found = diagnostics[0], []
     max_gap = LONGEST_GAP if link.max_gap is None else link.max_gap
     points, links, linkable = counts["points"], counts["links"], counts["linkable"]
     if 2 * counts["unreachable"] > counts["frames"] - 1 > 0 and links < _UNLINKED * linkable:
@@ -108,7 +108,7 @@ def doubts_about(seen: pd.DataFrame, link: Link, from_pixels: bool) -> list[str]
         diagnostics.note(
             old, matches, sources, NO_CONFIDENCE if sure is None else sure[rows], found
         )
-    return doubts(diagnostics, link)
+    return doubts(diagnostics.counts, link)
 
 
 def steps_of(seen: pd.DataFrame) -> np.ndarray:

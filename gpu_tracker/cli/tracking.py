@@ -2,6 +2,7 @@
 
 import json
 import os
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -89,7 +90,7 @@ def sort(
 ) -> None:
     """Frames or detections to nozzle commands. The preset is belt unless another is named."""
     from ..config.loading import sorting_preset
-    from ..io.tables.writing import write_table
+    from ..io.tables.writing import check_table_name, write_table
     from ..offline.jobs.crossings import arrival_errors, line_camera_errors, score_commands
     from ..offline.jobs.sorting import Sorting
 
@@ -102,17 +103,18 @@ def sort(
     task = _only(tasks, "--score")
     if task.resume:
         raise InputError("--score keeps all tracks in memory, and has no checkpoint to resume from")
-    with _client(shared, tasks) as client:
-        job = task.job(client, in_memory=True)
-        assert isinstance(job, Sorting)
-        job.decider.line_camera = []
-        commands = in_memory(job)
+    check_table_name(task.output)
+    job = task.job(in_memory=True)
+    assert isinstance(job, Sorting)
+    job.decider.line_camera = []
+    commands = in_memory(job)
     errors = arrival_errors(job.decider, job.engine, commands)[0]
     commands["arrival_error"], commands["lateral_error"] = errors.T
     baseline = line_camera_errors(job.decider, commands, errors)
     commands["line_camera_arrival_error"], commands["line_camera_lateral_error"] = baseline.T
     write_table(commands, task.output)
-    say("\n".join(task.conclude(job)))
+    task.save_settings(job)
+    say("\n".join([*job.report().learned, task.written]))
     typer.echo(json.dumps(score_commands(job.decider, job.engine, commands), indent=2))
 
 
@@ -121,13 +123,12 @@ def in_memory(job: "Job", timed: bool = True) -> "pd.DataFrame":
     """Do the job under a progress bar, and close with the summary."""
     from ..compiled import working_clock
     from ..offline import collect
-    from ..offline.execution.task import summary
 
     started = working_clock()
     with progress_bar("Frames") as progress:
         table = collect(job, progress)
     rate = job.feed.done / (working_clock() - started)
-    say("\n".join(summary(job, rate if timed else None)))
+    say("\n".join(job.report().summary(rate if timed else None)))
     return table
 
 
@@ -172,7 +173,7 @@ def _client(shared: Shared, tasks: "list[Task]") -> Any:
     from ..offline.cluster import connected
 
     check_table_name(tasks[0].output)
-    if len(tasks) == 1 and is_table(tasks[0].source):  # linking is sequential
+    if len(tasks) == 1 and is_table(tasks[0].source):  # a table stays in this process
         return connected()
     Engine(tasks[0].setup)  # its settings and pictures are those of all
     return connected(shared.running["workers"], shared.running["scheduler"])
@@ -180,24 +181,24 @@ def _client(shared: Shared, tasks: "list[Task]") -> Any:
 
 def _one(task: "Task", shared: Shared) -> "Job":
     with _client(shared, [task]) as client, progress_bar("Frames") as progress:
-        lines = task.run(job := task.job(client), progress)
-    say("\n".join(lines))
+        done = task.run(job := task.job(), client, progress)
+    say("\n".join([*done.lines, task.written]))
     return job
 
 
 def _carry_out(tasks: "list[Task]", shared: Shared) -> None:
-    from ..offline.execution.batch import outcomes
+    from ..offline.execution.batch import outcomes, summary_table
 
     if len(tasks) == 1:
         _one(tasks[0], shared)
         return
-    failed = []
-    with _client(shared, tasks) as client:
-        results = outcomes(tasks, client)
+    results = []
+    with _client(shared, tasks) as client, closing(outcomes(tasks, client)) as coming:
         for task in tasks:
             say(f"{task.source}:")
-            succeeded, lines = next(results)
-            say("\n".join(f"  {line}" for line in lines))
-            failed += [] if succeeded else [str(task.source)]
+            results.append(next(coming))
+            say("\n".join(f"  {line}" for line in results[-1].lines))
+    say(f"\n{summary_table(tasks, results)}")
+    failed = [str(task.source) for task, each in zip(tasks, results, strict=True) if each.failed]
     if failed:
         raise InputError(f"{len(failed)} of {len(tasks)} sources failed: {', '.join(failed)}")

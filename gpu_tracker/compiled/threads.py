@@ -78,7 +78,7 @@ def alone(work: Callable[..., Result], *args: Any) -> Result:
 
 def each_frame(work: Callable[..., Any], frames: Iterable[tuple[Any, ...]]) -> Iterator[Any]:
     """Whole frames on the pool's threads, so that what is serial within one overlaps too."""
-    if THREADS == 1:
+    if THREADS == 1 or _busy.frames:
         yield from starmap(work, frames)
         return
     waiting: deque[Job] = deque()

@@ -97,6 +97,9 @@ class Detector(Resumable):
     def settled(self) -> bool:
         return True
 
+    def loosen(self) -> None:
+        """Let a few new frames outweigh its running estimates."""
+
     def search(self, inputs: FrameInputs, background: Background) -> Later[Detections]:
         """Start on a frame. A device may go on to other frames before the result is asked."""
         raise NotImplementedError

@@ -68,9 +68,11 @@ class Stage(Resumable):
         """Judge them by the frames before."""
         return detections
 
-    def image_of(self, frame: Frame) -> Callable[[], Device] | None:
-        """What appearance looks at, for detections that came without it."""
-        return None
+    def lesson(self) -> State:
+        """What it has learned, as the state of a stage that starts elsewhere in the recording."""
+        if self.detector:
+            self.detector.loosen()
+        return self.state()
 
 
 class DetectionStage(Stage):
@@ -177,9 +179,6 @@ class DetectionStage(Stage):
         detections.weak_peaks = detections.weak_peaks + np.array([left, top, 0])
         detections.diameter, detections.outlined = self.detector.diameter, self.detector.OUTLINES
         return detections
-
-    def image_of(self, frame: Frame) -> Callable[[], Device] | None:
-        return self._grey(*self._view.frame(frame.pixels, frame.name))
 
     def _with_backgrounds(
         self, frames: Iterator[Frame], skipped: int, faults: list[InputError]

@@ -171,15 +171,20 @@ class Engine(Stored):
 
     def check(self) -> None:
         """Warn of whatever looks wrong so far."""
-        if self.detections == 0 and self.detection.started:
-            warn(NOTHING_FOUND)
-        detector = self.detection.detector
-        for doubt in (*self.survey.doubts, *(detector.doubts() if detector else ())):
+        detector, linker = self.detection.detector, self.linker
+        self.warn_of(
+            self.detections == 0 and self.detection.started,
+            detector.doubts() if detector else [],
+            linker.diagnostics.counts if linker else None,
+        )
+
+    def warn_of(self, is_empty: bool, found: list[str], diagnostics: np.ndarray | None) -> None:
+        """With a detector's doubts and a linker's counts, which may be those of other engines."""
+        found = [NOTHING_FOUND] * is_empty + self.survey.doubts + found
+        if diagnostics is not None:
+            found += doubts(diagnostics, self.settings.link, self.settings.stitch.enabled)
+        for doubt in found:
             warn(doubt)
-        if self.linker:
-            settings = self.settings
-            for doubt in doubts(self.linker.diagnostics, settings.link, settings.stitch.enabled):
-                warn(doubt)
 
     def result(self) -> pd.DataFrame:
         """The finished tracks so far. Stepping may go on afterwards."""
@@ -194,7 +199,7 @@ class Engine(Stored):
         """
         best, frames = self.linker, [complete(each) for each in self._frames_so_far()]
         assert isinstance(best, KalmanLinker)
-        doubt, period = doubtful_share(best.diagnostics), self.setup.numbering.period
+        doubt, period = doubtful_share(best.diagnostics.counts), self.setup.numbering.period
         for start, share in other_starts(best.learned, frames, doubt, period):
             self.linker = rival = self._new_linker(start)
             linked = [self._link(seen, np.arange(len(seen))) for seen in frames]
@@ -218,7 +223,7 @@ class Engine(Stored):
 
     def _start_linker(self, axes: str) -> None:
         self.axes, self._features = axes, feature_names(self._names)
-        self.linker = self._new_linker()
+        self.linker = self._new_linker(self.setup.learned)
 
     def _new_linker(self, learned: Learned | None = None) -> Linker:
         given, period = (self.settings, self.backend, len(self.axes)), self.setup.numbering.period

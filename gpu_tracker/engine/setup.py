@@ -13,6 +13,8 @@ from ..errors import InputError, log
 from ..frames.view import PICTURES
 from ..io.recordings.stacks import is_square
 from ..io.tables.numbering import Numbering
+from ..linking.kalman.model import Learned
+from ..support.resumable import State
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,9 @@ class Setup:
     """Whether the run writes checkpoints, for which it keeps its last frames' rows."""
     takes_rate: bool = True
     """False to go on without seconds from a checkpoint whose release found no rate in the file."""
+    learned: Learned | None = None
+    detection: State | None = None
+    """What a linker and a detection stage have learned on the recording's opening frames."""
 
     @classmethod
     def configured(

@@ -45,6 +45,17 @@ COUNTS = record_of(
     ("flood", np.int64, 3),  # the worst sudden one: frame, count, and the count before
 )
 NO_CONFIDENCE = np.empty(0)
+_SUMS = (
+    "frames",
+    "unreachable",
+    "points",
+    "linkable",
+    "links",
+    "doubt",
+    "cut_off",
+    "restarts",
+    "phases",
+)
 
 
 class Diagnostics(Resumable):
@@ -73,6 +84,19 @@ class Diagnostics(Resumable):
     ) -> None:
         now = seen.frame, seen.time, seen.bounds is not None
         note_frame(self.counts, old, matches, sources, seen.points, confidence, now)
+
+
+def added(counts: np.ndarray | None, other: np.ndarray | None, sign: int) -> np.ndarray | None:
+    """The counts of two stretches of frames together, or those of one without its beginning."""
+    if counts is None or other is None:
+        return other if counts is None else counts
+    total = counts.copy()
+    for name in _SUMS:
+        total[name] += sign * other[name]
+    total["least_interval"] = np.minimum(counts["least_interval"], other["least_interval"])
+    total["waited"] = np.maximum(counts["waited"], other["waited"])
+    total["flood"] = max(counts["flood"], other["flood"], key=lambda flood: flood[0, 1])
+    return total
 
 
 @jit

@@ -1,5 +1,6 @@
 """Whole recordings and tables: a *feed* gives each frame's detections to a *job*."""
 
+from .execution.in_memory import table_of
 from .jobs.job import Detecting, Job, Progress, Tracking, collect, open_feed
 from .sources.feed import Feed
 from .sources.recording import RecordingFeed
@@ -15,4 +16,5 @@ __all__ = [
     "Tracking",
     "collect",
     "open_feed",
+    "table_of",
 ]

@@ -4,9 +4,11 @@ import logging
 import os
 import secrets
 import threading
+import time
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from concurrent.futures import Future, InvalidStateError
+from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
 from typing import Any
 
@@ -16,6 +18,8 @@ from ..support import interrupts, process
 
 _MOST_WORKERS = 1024
 _PATIENCE = 10  # seconds for a scheduler to answer
+_SILENT = 30  # seconds without a worker's heartbeat
+_SUBMITTING = threading.Lock()  # `catch_warnings` is not safe on two threads
 # Ctrl-C reaches the workers too, and this process closes them once it has its checkpoint.
 _PRELOAD = """
 import signal
@@ -82,6 +86,7 @@ def _local_cluster(workers: int) -> Any:
         n_workers=workers,
         threads_per_worker=1,
         host="127.0.0.1",
+        security=True,  # or any user of this machine could run code through its ports
         dashboard_address="127.0.0.1:0",
         scheduler_kwargs={"dashboard": False},
         worker_dashboard_address="127.0.0.1:0",
@@ -92,13 +97,13 @@ def _local_cluster(workers: int) -> Any:
     )
 
 
-def submitted(client: Any, task: Any, name: str, priority: int = 0) -> Any:
-    with warnings.catch_warnings():
+def submitted(client: Any, task: Any, name: str, *results: Any, priority: int = 0) -> Any:
+    """The task is called with the `results` of other futures."""
+    key = f"{name}-{secrets.token_hex(8)}"
+    with _SUBMITTING, warnings.catch_warnings():
         # Data that is scattered instead would be lost with the worker that holds it.
         warnings.filterwarnings("ignore", "Sending large graph")
-        return client.submit(
-            _call, _Sealed(task), key=f"{name}-{secrets.token_hex(8)}", priority=priority
-        )
+        return client.submit(_call, _Sealed(task), *results, key=key, priority=priority)
 
 
 class _Sealed:
@@ -108,17 +113,49 @@ class _Sealed:
         self.task, self.from_command = task, process.is_ours
 
 
-def _call(sealed: _Sealed) -> Any:
+def _call(sealed: _Sealed, *results: Any) -> Any:
     if sealed.from_command:  # Dask has glibc give memory back at once
         process.keep_freed_memory()
     name = import_module("distributed").get_worker().name
     picker.worker_number = name if isinstance(name, int) else None
-    return sealed.task()
+    return sealed.task(*results)
 
 
-def result_of(future: Any) -> Any:
-    done = threading.Event()
-    future.add_done_callback(lambda _: done.set())
-    while not (future.done() or done.wait(0.2)):
-        interrupts.check()
-    return future.result()
+def result_of(client: Any, future: Any) -> Any:
+    """Another thread waits for it, since Dask would not hear Ctrl-C while a worker is frozen."""
+    result = Future[Any]()
+
+    def fetch() -> None:
+        try:
+            result.set_result(_patiently(client, future, result))
+        except BaseException as error:  # asyncio's CancelledError is no Exception
+            is_usual = isinstance(error, Exception)
+            with suppress(InvalidStateError):
+                result.set_exception(error if is_usual else RuntimeError("a task was cancelled"))
+
+    threading.Thread(target=fetch, name="gpu-tracker-fetch", daemon=True).start()
+    try:
+        return interrupts.awaited(result)
+    finally:
+        result.cancel()
+
+
+def _patiently(client: Any, future: Any, wanted: Future[Any]) -> Any:
+    said = None
+    while not wanted.cancelled():
+        try:
+            return future.result(_PATIENCE)
+        except TimeoutError:
+            if future.done():
+                raise
+        if (trouble := _trouble(client)) not in (None, said):
+            log.warning("%s, so the run waits. Ctrl-C stops it.", said := trouble)
+    return None
+
+
+def _trouble(client: Any) -> str | None:
+    workers = client.sync(client.scheduler.identity)["workers"]
+    silent = [name for name, each in workers.items() if time.time() - each["last_seen"] > _SILENT]
+    if silent:
+        return f"The worker {silent[0]} does not answer"
+    return None if workers else "The scheduler has no worker"

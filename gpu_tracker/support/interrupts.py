@@ -2,13 +2,16 @@
 
 import signal
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, wait
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 from .signals import let_through
 
 _asked = threading.Event()
+_stop = ContextVar[threading.Event | None]("stop", default=None)
 
 
 class Interrupted(KeyboardInterrupt):
@@ -20,6 +23,24 @@ def check() -> None:
     let_through()
     if _asked.is_set() and threading.current_thread() is threading.main_thread():
         raise Interrupted
+    if (stop := _stop.get()) and stop.is_set():
+        raise Interrupted
+
+
+def until(stop: threading.Event, work: Callable[[], Any]) -> Any:
+    """For a thread, which no signal reaches: its checks raise once `stop` is set."""
+    token = _stop.set(stop)
+    try:
+        return work()
+    finally:
+        _stop.reset(token)
+
+
+def awaited(future: Future[Any]) -> Any:
+    check()
+    while wait([future], 0.1).not_done:
+        check()
+    return future.result()
 
 
 def checked(items: Iterable[Any]) -> Iterator[Any]:

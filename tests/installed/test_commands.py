@@ -163,7 +163,7 @@ def test_a_workbook():
 
 def test_workers_give_the_same_bytes():
     np.save("a.npy", np.concatenate([moving_spot(20), moving_spot(20)[::-1]]))
-    command("track", "a.npy", *SPOT)
-    said = command("track", "a.npy", *SPOT, "--workers", 1, "-o", "spread.csv").stderr
-    assert "without the workers" not in said
+    track = "track", "a.npy", *SPOT, "--set", "run.segment_frames=20"
+    command(*track)
+    assert "workers" not in command(*track, "--workers", 1, "-o", "spread.csv").stderr
     assert Path("spread.csv").read_bytes() == Path("tracks.csv").read_bytes()

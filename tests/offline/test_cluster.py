@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,13 +17,14 @@ import tifffile
 import gpu_tracker as gt
 from gpu_tracker.io.open_recording import open_recording
 from gpu_tracker.io.recordings.images import write_png
-from gpu_tracker.offline import Tracking
+from gpu_tracker.offline import Tracking, cluster
 from gpu_tracker.offline.execution.batch import outputs_for
-from gpu_tracker.offline.sources import spreading
+from gpu_tracker.offline.segments.pools import Workers
 from tests.fixtures.pictures import PICTURES
-from tests.fixtures.recordings import SCENES, at_frame, ctrl_c, record, write_video
+from tests.fixtures.recordings import ctrl_c, record, same, write_video
 from tests.fixtures.writers import LAZY
 
+psutil = pytest.importorskip("psutil", reason="the cluster extra is not installed")
 distributed = pytest.importorskip("distributed", reason="the cluster extra is not installed")
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error:this process goes on without")]
 LOOPBACK = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
@@ -51,96 +53,106 @@ def client(tmp_path_factory):
             process.wait()
 
 
+def on(client):
+    return "--scheduler", client.scheduler.address
+
+
+def every(frames):
+    return "--set", f"run.segment_frames={frames}"
+
+
 @pytest.fixture
-def worked(monkeypatch):
-    """The frames whose detections came from workers."""
-    marks, runs = [], spreading.worked_runs
-
-    def noted(*arguments):
-        for detections in runs(*arguments):
-            marks.append(detections.mark)
-            yield detections
-
-    monkeypatch.setattr(spreading, "worked_runs", noted)
-    return marks
+def sent(monkeypatch):
+    """The segments that went to workers."""
+    spans, start = [], Workers.start
+    monkeypatch.setattr(
+        Workers, "start", lambda it, task: spans.append(task.span) or start(it, task)
+    )
+    return spans
 
 
-def on(client, chunk):
-    return "--scheduler", client.scheduler.address, "--set", f"run.chunk={chunk}"
-
-
-def same(one, other):
-    return Path(one).read_bytes() == Path(other).read_bytes()
-
-
-def test_a_killed_worker(cli, tmp_path, client, worked):
-    arguments = ["track", *record("belt", tmp_path / "in", frames=150)]
+def test_a_killed_worker(cli, tmp_path, client, cuts):
+    arguments = ["track", *record("belt", tmp_path / "in", frames=600), *every(30)]
     cli(*arguments, "-o", "alone.csv")
 
     def kill_a_busy_worker():
-        pids = client.run(os.getpid)
-        busy = max(client.processing().items(), key=lambda item: len(item[1]))[0]
-        os.kill(pids[busy], signal.SIGKILL)
+        busy = max(client.has_what().items(), key=lambda item: len(item[1]))[0]
+        os.kill(client.run(os.getpid)[busy], signal.SIGKILL)
 
-    with at_frame(30, kill_a_busy_worker):
-        cli(*arguments, *on(client, 10))
+    cuts.actions[23] = kill_a_busy_worker
+    cli(*arguments, *on(client))
     assert same("tracks.csv", "alone.csv")
-    assert len(worked) > 140
     assert len(client.nthreads()) == 2
 
 
 @pytest.mark.parametrize("name", ["spots", "belt", "bedload", "kiln"])
-def test_any_chunks_and_a_resumed_run_give_the_same_bytes(cli, tmp_path, client, worked, name):
-    arguments, frames = ["track", *record(name, tmp_path / "in")], SCENES[name]["frames"]
+def test_workers_and_a_resumed_run_give_the_same_bytes(cli, tmp_path, client, cuts, sent, name):
+    arguments = ["track", *record(name, tmp_path / "in", frames=90), *every(30)]
     cli(*arguments, "-o", "alone.csv")
-    for chunk in 1, 7, 1000:
-        cli(*arguments, *on(client, chunk))
-        assert same("tracks.csv", "alone.csv")
-    assert len(worked) >= 3 * (frames - 5)
-    with at_frame(frames // 2, ctrl_c):
-        cli(*arguments, *on(client, 5), "-o", "resumed.csv", code=130)
-    cli(*arguments, *on(client, 3), "-o", "resumed.csv", "--resume")
-    assert same("resumed.csv", "alone.csv")
+    cuts.actions[4] = ctrl_c
+    assert "holds 30 frames" in cli(*arguments, *on(client), code=130).stderr
+    cli(*arguments, *on(client), "--resume", "--set", "run.chunk=7")
+    assert same("tracks.csv", "alone.csv")
+    assert [span.start for span in sent] == [0, 30, 60, 30, 60]
 
 
 @pytest.mark.parametrize("name", ["captioned", "over_texture", "rings"])
-def test_workers_follow_the_survey(client, worked, name):
+def test_workers_follow_the_survey(client, sent, name):
     frames = PICTURES[name](np.random.default_rng(0))[0]
-    got = gt.track(frames, client=client, settings={"run.chunk": 4})
-    pd.testing.assert_frame_equal(got, gt.track(frames), check_exact=True)
-    assert len(worked) >= len(frames) - 3
+    got = gt.detect(frames, client=client, settings={"run.segment_frames": len(frames) // 2})
+    pd.testing.assert_frame_equal(got, gt.detect(frames), check_exact=True)
+    assert len(sent) >= 2
 
 
-def test_python_takes_a_client_arrays_and_appearance(tmp_path, client, worked):
+def test_python_takes_a_client_and_arrays(tmp_path, client, sent):
     frames = np.load(record("belt", tmp_path)[0])
-    keywords = {"background": frames.max(axis=0), "settings": {"appearance.measure": "zncc"}}
-    for function in gt.track, gt.detect:
-        expected = function(frames, "belt", **keywords)
-        got = function(frames, "belt", client=client, **keywords)
-        pd.testing.assert_frame_equal(got, expected, check_exact=True)
-    assert len(worked) > 100
+    keywords = {"background": frames.max(axis=0), "settings": {"run.segment_frames": 30}}
+    got = gt.track(frames, "belt", client=client, **keywords)
+    pd.testing.assert_frame_equal(got, gt.track(frames, "belt", **keywords), check_exact=True)
+    assert len(sent) == 2
     assert client.status == "running"
 
 
-def test_local_workers(cli, tmp_path, worked):
-    arguments = ["track", *record("spots", tmp_path / "in")]
+def test_local_workers_take_no_stranger(cli, tmp_path, sent):
+    arguments = ["track", *record("spots", tmp_path / "in"), *every(20)]
     cli(*arguments, "-o", "alone.csv")
-    addresses = []
-
-    def look():
-        import psutil
-
+    with cluster.connected(1) as ours:
         own = psutil.Process()
-        sockets = [
-            each for process in (own, *own.children(True)) for each in process.net_connections()
-        ]
-        addresses.extend(each.laddr.ip for each in sockets if each.status == "LISTEN")
-
-    with at_frame(20, look):
-        cli(*arguments, "--workers", 2)
+        sockets = [each for it in (own, *own.children(True)) for each in it.net_connections()]
+        assert {each.laddr.ip for each in sockets if each.status == "LISTEN"} == {"127.0.0.1"}
+        for scheme in "tcp", "tls":
+            address = f"{scheme}://{ours.scheduler.address.partition('://')[2]}"
+            with pytest.raises((OSError, TypeError)):
+                distributed.Client(address, timeout=1, set_as_default=False)
+    cli(*arguments, "--workers", 2)
     assert same("tracks.csv", "alone.csv")
-    assert len(worked) == 38
-    assert set(addresses) == {"127.0.0.1"}
+    assert len(sent) == 2
+
+
+def test_a_frozen_worker_is_named_and_ctrl_c_is_heard(cli, tmp_path, client, monkeypatch):
+    arguments = ["track", *record("spots", tmp_path / "in"), *every(20), *on(client)]
+    monkeypatch.setattr(cluster, "_SILENT", 1)
+    monkeypatch.setattr(cluster, "_PATIENCE", 2)
+    said = []
+    monkeypatch.setattr(cluster.log, "warning", lambda _, trouble: (said.append(trouble), ctrl_c()))
+    workers = client.run(os.getpid).values()
+    try:
+        for worker in workers:
+            os.kill(worker, signal.SIGSTOP)
+        cli(*arguments, code=130)
+    finally:
+        for worker in workers:
+            os.kill(worker, signal.SIGCONT)
+    assert "does not answer" in said[0]
+
+
+def test_a_recording_that_the_workers_cannot_read(cli, tmp_path, client, monkeypatch):
+    arguments = ["track", *record("spots", tmp_path / "in"), *every(20)]
+    cli(*arguments, "-o", "alone.csv")
+    start, missing = Workers.start, partial(open, tmp_path / "absent")
+    monkeypatch.setattr(Workers, "start", lambda it, _: start(it, missing))
+    assert "goes on without the workers" in cli(*arguments, *on(client)).stderr
+    assert same("tracks.csv", "alone.csv")
 
 
 @pytest.mark.filterwarnings("ignore::gpu_tracker.TrackingWarning")
@@ -156,18 +168,18 @@ def test_local_workers(cli, tmp_path, worked):
     ],
 )
 def test_video_is_split_only_where_it_is_exact(
-    cli, tmp_path, client, worked, name, codec, options, split
+    cli, tmp_path, client, sent, name, codec, options, split
 ):
     write_video(name, np.load(record("spots", tmp_path / "in")[0]), codec, options, skipped=[17])
-    cli("track", name, "--fps", 25, "-o", "alone.csv")
-    notes = cli("track", name, "--fps", 25, *on(client, 6)).stderr
-    assert same("tracks.csv", "alone.csv")
+    cli("detect", name, "--fps", 25, "-o", "alone.csv")
+    notes = cli("detect", name, "--fps", 25, *every(10), *on(client)).stderr
+    assert same("detections.csv", "alone.csv")
     if split is not None:
-        assert (len(worked), "workers are not used" in notes) == (37 * split, not split)
+        assert (len(sent), "one segment" in notes) == (4 * split, not split)
 
 
 @pytest.mark.parametrize("kind", LAZY)
-def test_arrays_run_on_workers_and_resume(cli, tmp_path, client, worked, monkeypatch, kind):
+def test_arrays_run_on_workers_and_resume(cli, tmp_path, client, sent, monkeypatch, kind):
     frames = np.load(record("spots", tmp_path / "in")[0])
     track = (
         "track",
@@ -176,9 +188,10 @@ def test_arrays_run_on_workers_and_resume(cli, tmp_path, client, worked, monkeyp
         f"input.raw_size={[*frames.shape[:0:-1]]}",
     )
     cli(*track, "-o", "alone.csv")
-    cli(*track, *on(client, 6))
-    assert same("tracks.csv", "alone.csv")
-    assert len(worked) > len(frames) - 3
+    cli(*track, *every(20), "-o", "cut.csv")
+    cli(*track, *every(20), *on(client))
+    assert same("tracks.csv", "cut.csv")
+    assert len(sent) == 2
 
     def take(job, detections, plain=Tracking.take):
         plain(job, detections)
@@ -214,23 +227,46 @@ def test_a_bad_frame_on_a_worker_ends_as_in_one_process(cli, tmp_path, client):
     source, *rest = record("belt", tmp_path / "in")
     for number, frame in enumerate(np.load(source)):
         write_png(frame[: 100 if number == 40 else None], Path(f"frames/{number}.png"))
-    cli("track", "frames", *rest, "-o", "alone.csv", code=2)
-    assert "40.png is 240×100" in cli("track", "frames", *rest, *on(client, 8), code=2).stderr
+    arguments = "track", "frames", *rest, *every(12)
+    cli(*arguments, "-o", "alone.csv", code=2)
+    assert "40.png is 240×100" in cli(*arguments, *on(client), code=2).stderr
     assert same("tracks.partial.csv", "alone.partial.csv")
 
 
 @pytest.mark.parametrize("clustered", [False, True])
-def test_many_recordings_and_a_bad_one(cli, tmp_path, client, clustered):
-    for seed, name in enumerate("ab"):
-        shutil.move(record("spots", tmp_path / "in", seed=seed, frames=8)[0], f"{name}.npy")
+def test_many_recordings_and_a_bad_one(cli, tmp_path, client, sent, clustered):
+    for name, frames in ("a", 8), ("b", 40):
+        shutil.move(record("spots", tmp_path / "in", frames=frames)[0], f"{name}.npy")
     Path("bad.mp4").write_text("no video")
-    arguments = "track", "a.npy", "bad.mp4", "b.npy", "-o", "out/", *(on(client, 4) * clustered)
-    assert "1 of 3 sources failed: bad.mp4" in cli(*arguments, code=2).stderr
+    arguments = "track", "a.npy", "bad.mp4", "b.npy", "-o", "out/", *every(20)
+    arguments += on(client) * clustered
+    said = cli(*arguments, code=2).stderr.splitlines()
+    assert "1 of 3 sources failed: bad.mp4" in said[-1]
+    assert len(sent) == 2 * clustered
+    header, short, bad, long = map(str.split, said[-5:-1])
+    assert header == ["source", "detector", "frames", "detections", "tracks", "warnings", "seconds"]
+    assert (short[:4], bad) == (["a.npy", "bright", "spots", "8"], ["bad.mp4", "failed"])
+    assert int(long[5]) == pd.read_csv("out/b.csv")["particle"].nunique()
     assert sorted(os.listdir("out")) == ["a.csv", "a.settings.toml", "b.csv", "b.settings.toml"]
-    cli("track", "b.npy")
-    assert same("tracks.csv", "out/b.csv")
-    assert cli(*arguments, "--resume", code=2).stderr.count("already whole") == 2
+    for name in "ab":
+        cli("track", f"{name}.npy", *every(20))
+        assert same("tracks.csv", f"out/{name}.csv")
+        assert same("tracks.settings.toml", f"out/{name}.settings.toml")
+    assert cli(*arguments, "--resume", code=2).stderr.count("is already whole") == 2
     assert "already whole" not in cli(*arguments, "--resume", "--max-gap", 1, code=2).stderr
+
+
+def test_a_later_batch_keeps_another_sources_result(cli, tmp_path, client, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    for seed, name in enumerate(("monday/clip", "monday/a", "tuesday/clip", "tuesday/b")):
+        Path(name).parent.mkdir(exist_ok=True)
+        shutil.move(record("spots", tmp_path / "in", seed=seed, frames=8)[0], f"{name}.npy")
+    cli("track", "~/monday/clip.npy", "~/monday/a.npy", "-o", "out/", *on(client))
+    mondays = Path("out/clip.csv").read_bytes()
+    for is_first in True, False:
+        said = cli("track", "tuesday/clip.npy", "tuesday/b.npy", "-o", "out/").stderr
+        assert ("is kept as clip.1.csv" in said) == is_first
+    assert Path("out/clip.1.csv").read_bytes() == mondays != Path("out/clip.csv").read_bytes()
 
 
 def test_outputs_are_named_apart_and_never_as_an_input(cli):

@@ -9,9 +9,13 @@ class Run(Section):
     backend: Literal["auto", "cpu", "cuda"] = setting("auto", "Where the hot operations run.")
     seed: Whole = setting(0, "Seed of every random draw.", ge=0, lt=2**32)
     history: bool = setting(True, "Keep all tracks. Without them a live loop's memory is bounded.")
-    chunk: Whole | None = setting(
-        None, "Frames in a worker's task. Unset: from the window and the length.", ge=1
+    segment_frames: Whole | None = setting(
+        None, "Frames in a segment, or 0 for no cuts. Unset: from the window and the gaps.", ge=0
     )
+    segments_at_once: Whole = setting(
+        8, "The most that one process tracks at a time, which bounds its memory.", ge=1
+    )
+    chunk: Whole | None = setting(None, "Has no effect. `segment_frames` replaces it.", ge=1)
     checkpoint_seconds: Real = setting(2.0, "Least time between two checkpoints.", ge=0)
 
 

@@ -65,6 +65,9 @@ class BlobDetector(Detector):
     def settled(self) -> bool:
         return len(self._signs) == 1
 
+    def loosen(self) -> None:
+        self._usual.loosen()
+
     def search(self, inputs: FrameInputs, background: Background) -> Later[Detections]:
         colour = inputs.colour
         searches = [

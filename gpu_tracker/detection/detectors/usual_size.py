@@ -9,7 +9,7 @@ from ...compiled.robust import middle, ranked, weighted_middle
 from ...support.resumable import Resumable
 
 SPECK = 0.05  # of the usual area
-_FRAMES = 256
+_FRAMES, _LOOSE = 256, 8  # that vote, and that the votes from elsewhere in a recording are worth
 _WEIGHT, _AREA, _WIDTH, _MIDDLE_AREA = range(4)
 _ALONE, _MOST = 0.1, 8.0  # the weight of a frame with one particle, and with any number
 
@@ -27,6 +27,9 @@ class UsualSize(Resumable):
         if len(areas):
             self.area, self.width, area = _vote(self._votes, self._cast, areas, widths, self.area)
             self._cast, self.diameter = self._cast + 1, 2 * math.sqrt(area / math.pi)
+
+    def loosen(self) -> None:
+        self._votes[_WEIGHT] *= min(_LOOSE / max(min(self._cast, _FRAMES), 1), 1)
 
 
 @jit_with_gil

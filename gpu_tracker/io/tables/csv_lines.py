@@ -23,12 +23,12 @@ def header_of(names: list[str]) -> bytes:
     return b",".join(_quoted(pa.array(names, pa.string())).cast(pa.binary()).to_pylist()) + b"\n"
 
 
-def lines_of(parts: Iterable[pa.Table]) -> Iterator[np.ndarray]:
+def lines_of(parts: Iterable[pa.Table]) -> Iterator[memoryview]:
     batches = ((batch,) for part in parts for batch in part.to_batches(_LINES) if len(batch))
     return each_frame(_lines, batches)
 
 
-def _lines(batch: pa.RecordBatch) -> np.ndarray:
+def _lines(batch: pa.RecordBatch) -> memoryview:
     """Each cell becomes a kind and a word: a number's bits, or the number of a text."""
     shape = batch.num_columns, len(batch)
     kinds, words = np.empty(shape, np.uint8), np.zeros(shape, np.int64)
@@ -51,7 +51,7 @@ def _lines(batch: pa.RecordBatch) -> np.ndarray:
             kind *= column.is_valid().to_numpy(zero_copy_only=False)
     starts, lines = np.cumsum([0, *map(len, texts)]), np.empty(room, np.uint8)
     letters = np.frombuffer(b"".join(texts), np.uint8)
-    return lines[: _put_lines(lines, kinds, words, letters, starts)]
+    return lines[: _put_lines(lines, kinds, words, letters, starts)].data
 
 
 def _values(column: pa.Array) -> np.ndarray:

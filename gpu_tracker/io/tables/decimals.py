@@ -53,7 +53,7 @@ def _put_eight(_typing: Any, text: Any, at: Any, letters: Any) -> Any:
 
 
 @inline
-def _scaled(power: int, value: int) -> int:
+def _scaled(power: int, value: int) -> Any:
     """The product's whole part, made odd if there is a fraction."""
     high, low = _POWERS[power - _LOWEST_POWER, 0], _POWERS[power - _LOWEST_POWER, 1]
     carried = _high_word(low, _U(value))

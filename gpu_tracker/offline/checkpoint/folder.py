@@ -9,22 +9,24 @@ import stat
 import zlib
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
 import pyarrow as pa
 from filelock import FileLock, Timeout
 
 from ...errors import InputError
 from ...io.output import written_whole
-from ...io.tables.writing import as_arrow
+from ...io.tables.writing import join_files, write_parts
+from ...support import interrupts
 from ...support.resumable import State
-from .archive import packed, read_state, unpacked, write_state
+from .archive import read_state, unpacked, write_state
 from .migration import from_version_1
+from .parts import Part
 
-FORMAT_VERSION = 2
-_OURS = re.compile(r"state\.npz|part-\d+\.arrow|\.[0-9a-f]{12}\.\w+")
+FORMAT_VERSION = 3
+_OURS = re.compile(r"state\.npz|part-\d+\.(arrow|csv)|\.[0-9a-f]{12}\.\w+")
 
 
 class Checkpoint:
@@ -33,6 +35,7 @@ class Checkpoint:
         self.folder = target.with_name(f"{target.name}.checkpoint")
         self._state, self._lock_file = self.folder / "state.npz", self.folder / "lock"
         self._checksums: list[int] = []
+        self._suffix = ".arrow"
         # The system lets go of it when the process dies.
         self._lock = FileLock(self._lock_file, timeout=0, thread_local=False)
 
@@ -74,12 +77,12 @@ class Checkpoint:
             state = from_version_1(state) if version == 1 else state
         except Exception as error:  # a damaged archive fails in many ways
             raise self.refusal(f"is damaged ({error})") from None
-        if version not in (1, FORMAT_VERSION):
+        if version not in (1, 2, FORMAT_VERSION):
             raise InputError(
                 f"the checkpoint {self.folder} has format version {version!r}, and this release "
                 f"reads up to {FORMAT_VERSION}. Upgrade gpu-tracker."
             )
-        self._checksums = state["parts"]
+        self._checksums, self._suffix = state["parts"], state.get("suffix", ".arrow")
         if not all(self._part(number).is_file() for number in range(len(self._checksums))):
             raise self.refusal("has lost some of its files")
         for _ in self._checked_parts():  # now, and not after all the work
@@ -87,25 +90,41 @@ class Checkpoint:
         return state
 
     def save(self, state: State) -> None:
+        parts = {"parts": self._checksums, "suffix": self._suffix}
         with written_whole(self._state) as scratch:
-            write_state({"version": FORMAT_VERSION, **state, "parts": self._checksums}, scratch)
+            write_state({**state, "version": FORMAT_VERSION, **parts}, scratch)
 
-    def add(self, rows: pd.DataFrame) -> None:
-        data = packed(as_arrow(rows))
-        with written_whole(self._part(len(self._checksums))) as scratch:
-            scratch.write_bytes(data)
-        self._checksums.append(zlib.crc32(data))
+    def add(self, part: Part) -> None:
+        if part.rows:
+            self._suffix = part.suffix
+            with written_whole(self._part(len(self._checksums))) as scratch:
+                scratch.write_bytes(part.data)
+            self._checksums.append(part.checksum)
 
-    def schemas(self) -> Iterator[pa.Schema]:
+    def write(self, path: Path, rest: Part) -> None:
+        """All its rows and then the `rest`, which has the columns even if it has no row."""
+        last = [rest.data] if rest.rows or self.is_empty else []
+        placing: dict[str, Any] = {"folder": self.folder, "like": self._output}
+        if rest.suffix == ".csv":
+            files = map(self._part, range(len(self._checksums)))
+            join_files(interrupts.checked(files), last, path, **placing)
+            return
+        tables = list(map(unpacked, last))
+        schemas = chain(self._schemas(), (table.schema for table in tables))
+        parts = interrupts.checked(chain(map(unpacked, self._checked_parts()), tables))
+        write_parts(schemas, parts, path, **placing)
+
+    @property
+    def is_empty(self) -> bool:
+        return not self._checksums
+
+    def _schemas(self) -> Iterator[pa.Schema]:
         for number in range(len(self._checksums)):
             try:
                 with self._part(number).open("rb") as file:
                     yield pa.ipc.open_file(file).schema
             except pa.ArrowInvalid:
                 raise self.refusal(f"has a damaged file, {self._part(number).name}") from None
-
-    def parts(self) -> Iterator[pa.Table]:
-        return map(unpacked, self._checked_parts())
 
     def _checked_parts(self) -> Iterator[bytes]:
         for number, checksum in enumerate(self._checksums):
@@ -115,6 +134,7 @@ class Checkpoint:
             yield data
 
     def clear(self) -> None:
+        self._checksums = []
         self._state.unlink(missing_ok=True)
         for path in self.folder.iterdir():
             if _OURS.fullmatch(path.name):
@@ -126,4 +146,4 @@ class Checkpoint:
         )
 
     def _part(self, number: int) -> Path:
-        return self.folder / f"part-{number:06}.arrow"
+        return self.folder / f"part-{number:06}{self._suffix}"

@@ -6,7 +6,6 @@ from ..jobs.job import Job
 
 def snapshot(job: Job) -> State:
     return {
-        "position": job.feed.stored(),
         "tracks": job.engine.stored(),
         "output": job.stored(),
         "stages": {

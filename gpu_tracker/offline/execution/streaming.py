@@ -2,7 +2,7 @@
 
 import json
 import time
-from itertools import chain
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +12,15 @@ from ...config.loading import FIELDS
 from ...config.schema import PATHS
 from ...errors import InputError, log, warn
 from ...io.output import check_output
-from ...io.tables.writing import as_arrow, write_parts
 from ...support import interrupts
 from ...support.resumable import State
 from ..checkpoint.folder import Checkpoint
+from ..checkpoint.parts import Part, arrow_part, csv_part
 from ..checkpoint.resuming import resume, snapshot
 from ..jobs.job import Job, Progress, salvaged
+from ..jobs.report import Report
+from ..segments.joining import segments_of
+from ..segments.segment import NoEntry
 from ..sources.checksums import chained, file_checksum, fingerprint
 
 _CHECKPOINT_SHARE = 0.05  # of the time, at most
@@ -36,12 +39,13 @@ def decides_the_result(name: str) -> bool:
     return not name.startswith("limits.") and name not in (
         "run.backend",
         "run.chunk",
+        "run.segments_at_once",
         "run.checkpoint_seconds",
     )
 
 
 class Stream:
-    def __init__(self, job: Job, output: Path, inputs: list[Any]) -> None:
+    def __init__(self, job: Job, output: Path, inputs: list[Any], client: Any = None) -> None:
         """The job must be set up as `checkpointed`. No output may replace one of the `inputs`."""
         self._job, self._feed, self._output, self._inputs = job, job.feed, output, inputs
         self._checkpoint, self._settings = Checkpoint(output), job.engine.settings
@@ -49,8 +53,9 @@ class Stream:
         self._partial = output.with_suffix(f".partial{output.suffix}")
         self._saved = self.resumed_at = 0
         self._wrote_partial = self._refused = False
+        self._segments = segments_of(job, client)
 
-    def run(self, resume: bool, progress: Progress | None = None) -> None:
+    def run(self, resume: bool, progress: Progress | None = None) -> Report:
         with self._checkpoint as checkpoint, interrupts.deferred():
             self._identity = self._identified()
             if resume and checkpoint.exists():
@@ -60,13 +65,10 @@ class Stream:
                     warn(f"starting afresh: --resume would have gone on from {checkpoint.folder}")
                 elif resume:
                     log.info("There is no checkpoint, so the run starts at the beginning.")
-                checkpoint.clear()
-                self._save()
+                self._start()
             try:
-                self._work(progress)
-                self._job.conclude()
-                self._job.engine.check()
-                self._write(self._output, self._job.rest())
+                report, rest = self._in_segments(progress) or self._as_one(progress)
+                checkpoint.write(self._output, rest)
             except InputError as error:
                 raise InputError(f"{str(error).rstrip('.')}.{self._way_on()}") from None
             except KeyboardInterrupt:
@@ -74,8 +76,37 @@ class Stream:
             if self._wrote_partial:
                 self._partial.unlink(missing_ok=True)
             checkpoint.clear()
+        return report
 
-    def _work(self, progress: Progress | None) -> None:
+    def _start(self) -> None:
+        self._checkpoint.clear()
+        self._save()
+
+    def _in_segments(self, progress: Progress | None) -> tuple[Report, Part] | None:
+        """None for a recording that has to be one segment."""
+        if not (segments := self._segments):
+            return None
+        format = csv_part if self._output.suffix.lower() == ".csv" else arrow_part
+        rest = format(pd.DataFrame())
+        try:
+            with closing(segments.portions(format)) as portions:
+                for part, fault in portions:
+                    if fault:
+                        self._save(faulted=True)
+                        raise self._stopped(InputError(fault), part)
+                    self._checkpoint.add(part)
+                    self._save()
+                    rest = rest if part.rows else part
+                    if progress:
+                        progress(self._feed.done, self._feed.total)
+        except NoEntry as reason:
+            segments.give_up(reason)
+            self._segments, self.resumed_at = None, 0
+            self._start()
+            return None
+        return segments.conclude(), rest
+
+    def _as_one(self, progress: Progress | None) -> tuple[Report, Part]:
         job, feed, frames = self._job, self._feed, iter(self._feed)
         due = time.monotonic() + self._settings.run.checkpoint_seconds
         while True:
@@ -90,9 +121,12 @@ class Stream:
                 self._save()
                 raise
             except InputError as error:
-                raise self._stopped(error, whole) from None
-            if (rows := job.portion()) is not None and len(rows):
-                self._checkpoint.add(rows)
+                self._refused = not whole
+                if whole:
+                    self._save(faulted=True)
+                raise self._stopped(error, arrow_part(salvaged(job))) from None
+            if (rows := job.portion()) is not None:
+                self._checkpoint.add(arrow_part(rows))
             if progress:
                 progress(feed.done, feed.total)
             if (now := time.monotonic()) >= due:
@@ -100,27 +134,21 @@ class Stream:
                 least, took = self._settings.run.checkpoint_seconds, time.monotonic() - now
                 due = now + (least and max(least, took / _CHECKPOINT_SHARE))
         self._save()
+        job.conclude()
+        job.engine.check()
+        rest = arrow_part(job.rest())
+        return job.report(), rest
 
-    def _stopped(self, error: InputError, in_the_input: bool) -> InputError:
-        self._refused = not in_the_input
-        if in_the_input:
-            self._save(faulted=True)
-        rest = salvaged(self._job)
-        if rest.empty and not any(self._checkpoint.schemas()):
+    def _stopped(self, error: InputError, rest: Part) -> InputError:
+        if not rest.rows and self._checkpoint.is_empty:
             return error
         check_output(self._partial, self._inputs)
-        self._write(self._partial, rest)
+        self._checkpoint.write(self._partial, rest)
         return InputError(f"{str(error).rstrip('.')}. The frames before it are in {self._partial}")
 
-    def _write(self, path: Path, rest: pd.DataFrame) -> None:
-        checkpoint = self._checkpoint
-        last = [] if rest.empty and any(checkpoint.schemas()) else [as_arrow(rest)]
-        schemas = chain(checkpoint.schemas(), (table.schema for table in last))
-        parts = interrupts.checked(chain(checkpoint.parts(), last))
-        write_parts(schemas, parts, path, folder=checkpoint.folder, like=self._output)
-
     def _way_on(self) -> str:
-        if self._saved == 0 and (self._refused or self._feed.done == 0):
+        began = self._feed.done > 0 or (self._segments and self._partial.exists())
+        if self._saved == 0 and (self._refused or not began):
             self._checkpoint.clear()  # bad input leaves nothing behind
             return ""
         return (
@@ -129,7 +157,10 @@ class Stream:
         )
 
     def _save(self, faulted: bool = False) -> None:
-        self._checkpoint.save(self._identity | {"faulted": faulted} | snapshot(self._job))
+        state = {"segments": self._segments.stored()} if self._segments else snapshot(self._job)
+        self._checkpoint.save(
+            self._identity | {"faulted": faulted, "position": self._feed.stored()} | state
+        )
         self._saved = self._feed.done
 
     def _identified(self) -> State:
@@ -163,7 +194,7 @@ class Stream:
         if changed:
             raise checkpoint.refusal(f"was made with other settings ({', '.join(changed)})")
         try:
-            rebuilt = resume(self._job, state)
+            rebuilt = self._reopened(state)
         except (KeyError, TypeError) as error:
             raise checkpoint.refusal(f"is damaged ({error!r})") from None
         self._saved = self.resumed_at = self._feed.done
@@ -176,3 +207,14 @@ class Stream:
                 "an unbroken run.",
                 ", ".join(rebuilt),
             )
+
+    def _reopened(self, state: State) -> list[str]:
+        """A run that began as one segment, perhaps in an earlier release, goes on as one."""
+        if "segments" not in state:
+            self._segments = None
+            return resume(self._job, state)
+        if not self._segments:
+            raise self._checkpoint.refusal("is of segments, and this input cannot be cut")
+        self._segments.reopen(state["segments"])
+        self._feed.reopen(state["position"])
+        return []

@@ -3,17 +3,24 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from ...analysis.checks import doubtful_share
 from ...compiled import working_clock
 from ...engine import Setup
 from ...io.output import check_output
 from ..checkpoint.folder import Checkpoint
 from ..jobs.job import Job, Progress
 from ..sources.checksums import chained, fingerprint
-from .saved_settings import described, save_settings, settings_beside
+from .saved_settings import save_settings, settings_beside
 from .streaming import Stream
+
+
+class Done(NamedTuple):
+    lines: list[str]
+    """The summary."""
+    detector: str
+    counts: dict[str, int]
+    seconds: float
 
 
 @dataclass
@@ -35,13 +42,13 @@ class Task:
         named = [self.source, self.keywords.get("config"), setup.depth, *(setup.cue or [])]
         return [*filter(None, named), *setup.settings.files()]
 
-    def job(self, client: Any = None, in_memory: bool = False) -> Job:
+    def job(self, in_memory: bool = False) -> Job:
         """One for `run`, or one that keeps all its tracks `in_memory`."""
         check_output(self.output, self.inputs())
         setup = replace(self.setup, checkpointed=not in_memory, keeps_tracks=in_memory or None)
         if self.resume and Checkpoint(self.output).is_untimed():
             setup = replace(setup, takes_rate=False)
-        job = self.kind.over(setup, self.source, client)
+        job = self.kind.over(setup, self.source)
         check_output(self.output, job.feed.files)
         return job
 
@@ -50,32 +57,30 @@ class Task:
         content = chained(fingerprint(job.feed.files)["content"], *job.feed.inside.encode())
         return f"Made by {job.COMMAND} from the input {content:08x}."
 
-    def run(self, job: Job, progress: Progress | None = None) -> list[str]:
-        """Write the output, and give the summary."""
-        started, stream = working_clock(), Stream(job, self.output, self.inputs())
-        stream.run(self.resume, progress)
-        rate = (job.feed.done - stream.resumed_at) / (working_clock() - started)
-        return [*summary(job, rate), *self.conclude(job)]
+    def run(self, job: Job, client: Any = None, progress: Progress | None = None) -> Done:
+        """Write the output and its settings."""
+        started, stream = working_clock(), Stream(job, self.output, self.inputs(), client)
+        report = stream.run(self.resume, progress)
+        seconds = working_clock() - started
+        lines = report.summary((job.feed.done - stream.resumed_at) / seconds) + report.learned
+        self.save_settings(job)
+        detect = job.engine.detection.settings.detect
+        choice = " ".join(each for each in (detect.polarity, detect.method) if each != "auto")
+        return Done(lines, choice if job.feed.TRAVELS else "a table", report.counts, seconds)
 
-    def conclude(self, job: Job) -> list[str]:
-        saved = settings_beside(self.output)
-        # Repeating a run from its own saved settings must not write over them.
-        if any(Path(each).resolve() == saved.resolve() for each in self.inputs()):
-            where = f". Its settings are not saved, because {saved.name} is an input."
-        else:
-            save_settings(job.engine, saved, self.origin(job))
-            where = f", and its settings are in {saved.name}"
-        return [*described(job.engine), f"Wrote {self.output}{where}"]
+    def save_settings(self, job: Job) -> None:
+        if self.saves_settings:
+            save_settings(job.engine, settings_beside(self.output), self.origin(job))
 
+    @property
+    def saves_settings(self) -> bool:
+        """Repeating a run from its own saved settings must not write over them."""
+        saved = settings_beside(self.output).resolve()
+        return all(Path(each).resolve() != saved for each in self.inputs())
 
-def summary(job: Job, rate: float | None) -> list[str]:
-    counts = {"frames": job.feed.done} | job.counts()
-    listed = ", ".join(f"{count:,} {name.replace('_', ' ')}" for name, count in counts.items())
-    speed = "" if rate is None else f"; {rate:,.1f} frames per second"
-    lines = [f"{listed}{speed} on the {job.engine.backend.NAME} back end"]
-    linker = job.engine.linker
-    if linker and "confidence" in linker.COLUMNS:
-        lines.append(
-            f"An estimated {doubtful_share(linker.diagnostics):.2%} of the links are wrong."
-        )
-    return lines
+    @property
+    def written(self) -> str:
+        name = settings_beside(self.output).name
+        if self.saves_settings:
+            return f"Wrote {self.output}, and its settings are in {name}"
+        return f"Wrote {self.output}. Its settings are not saved, because {name} is an input."

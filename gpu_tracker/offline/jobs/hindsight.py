@@ -19,7 +19,8 @@ class Hindsight(Resumable):
         self._feed, self._engine, settings = feed, feed.engine, feed.engine.settings
         # Appearance would need the pictures again.
         is_possible = settings.link.method == "kalman" and settings.appearance.measure == "none"
-        self._frames: int | None = 0 if is_possible else None
+        is_needed = feed.engine.setup.learned is None
+        self._frames: int | None = 0 if is_possible and is_needed else None
         """Of the opening so far, or None once it is over."""
         self._view: dict[str, Any] = {}
 
@@ -35,7 +36,7 @@ class Hindsight(Resumable):
             self._frames += 1
             self._view = {name: getattr(found, name) for name in ("bounds", "diameter", "outlined")}
             if self._frames >= opening.MOST_FRAMES or len(history) >= opening.MOST_ROWS:
-                self._close_opening(self._frames)
+                self._close_opening()
 
     def skip_opening(self) -> None:
         self._frames = None
@@ -43,8 +44,7 @@ class Hindsight(Resumable):
     def conclude(self) -> None:
         """At the end of the input."""
         engine, grades = self._engine, self._feed.grades
-        if self._frames is not None:
-            self._close_opening(self._frames)
+        self._close_opening()
         if grades is None or not engine.linker or KalmanLinker.WITHOUT == Mechanism.PHANTOMS:
             return
         history, table = engine.history, engine.linker.table
@@ -54,7 +54,7 @@ class Hindsight(Resumable):
             history.dissolve(false, table.next_particle)
             table.next_particle += len(false)
 
-    def _close_opening(self, frames: int) -> None:
-        self._frames = None
+    def _close_opening(self) -> None:
+        frames, self._frames = self._frames or 0, None
         if frames >= opening.FEWEST_FRAMES:
             self._engine.relink(lambda found: self._feed.completed(replace(found, **self._view)))

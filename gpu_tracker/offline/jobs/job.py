@@ -19,6 +19,7 @@ from ..sources.feed import Feed
 from ..sources.recording import RecordingFeed
 from ..sources.table import TableFeed
 from .hindsight import Hindsight
+from .report import Report
 
 Progress = Callable[[int, int | None], None]
 """Told the frames done and, where it is known, the frames in all."""
@@ -26,23 +27,25 @@ Progress = Callable[[int, int | None], None]
 PORTION_ROWS, _PORTION_FRAMES = 32_768, 1000
 
 
-def open_feed(setup: Setup, source: Any, client: Any = None, sorting: bool = False) -> Feed:
+def open_feed(setup: Setup, source: Any, sorting: bool = False) -> Feed:
     if is_table(source):
         return TableFeed(setup, source, sorting)
-    return RecordingFeed(setup, source, client)
+    return RecordingFeed(setup, source)
 
 
 class Job(Stored):
     COMMAND: ClassVar[str]
     SORTS: ClassVar[bool] = False
     """Whether it needs a table's empty frames and the columns that describe its particles."""
+    SEGMENTED: ClassVar[bool] = True
+    """Whether a long input may be cut into segments."""
 
     def __init__(self, feed: Feed) -> None:
         self.engine, self.feed = feed.engine, feed
 
     @classmethod
-    def over(cls, setup: Setup, source: Any, client: Any = None) -> Self:
-        return cls(open_feed(setup, source, client, cls.SORTS))
+    def over(cls, setup: Setup, source: Any) -> Self:
+        return cls(open_feed(setup, source, cls.SORTS))
 
     def take(self, detections: Detections) -> None:
         raise NotImplementedError
@@ -59,7 +62,10 @@ class Job(Stored):
         raise NotImplementedError
 
     def counts(self) -> dict[str, int]:
-        return {"detections": self.engine.detections}
+        return {"frames": self.feed.done, "detections": self.engine.detections}
+
+    def report(self) -> Report:
+        return Report.of(self.engine, self.counts())
 
     def stages(self) -> dict[str, Resumable]:
         """Those that have learned something so far, by their names in a checkpoint."""
@@ -76,7 +82,7 @@ class Job(Stored):
 
 
 def collect(job: Job, progress: Progress | None = None) -> pd.DataFrame:
-    """The whole table, in memory."""
+    """The whole table in memory, as one segment."""
     job.engine.history.reserve(job.feed.rows * 9 // 8)
     try:
         for detections in interrupts.checked(job.feed):

@@ -19,6 +19,7 @@ class Sorting(Listing):
     """The commands for a whole recording or table."""
 
     COMMAND, SORTS = "sort", True
+    SEGMENTED = False  # its commands are those that a live sorter would give
     STORED: ClassVar[dict[str, str]] = {"rows": "_rows", "sorting": "decider"}
 
     def __init__(self, feed: Feed) -> None:
@@ -26,9 +27,9 @@ class Sorting(Listing):
         self.decider = Decider(self.engine.settings, None)
 
     @classmethod
-    def over(cls, setup: Setup, source: Any, client: Any = None) -> Self:
+    def over(cls, setup: Setup, source: Any) -> Self:
         """It keeps no tracks unless it is told to, since they take ever more memory."""
-        return super().over(replace(setup, keeps_tracks=bool(setup.keeps_tracks)), source, client)
+        return super().over(replace(setup, keeps_tracks=bool(setup.keeps_tracks)), source)
 
     def take(self, detections: Detections) -> None:
         commands = self.decider.step(self.engine.advance(detections))

@@ -1,21 +1,42 @@
 """What gives a job each frame's detections, in order."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ...detection.detections import Detections
-from ...engine import Engine
+from ...engine import Engine, Setup
+from ...io.recordings.frames import Mark
 from ...support.resumable import Resumable, State, Stored
+
+ROW = " row "
+"""A column in a part's tracks that tells a table's detections apart, even those in one place."""
+
+
+class Span(NamedTuple):
+    """A segment is tracked from frame `first` up to `end`, and gives the rows in between."""
+
+    first: int
+    start: int
+    stop: int
+    end: int
+
+    @property
+    def reach(self) -> int:
+        """The segment before ends no later."""
+        return 2 * self.start - self.first
 
 
 class Feed(Stored):
     """It builds the engine for its source, and goes on from frame number `done`."""
 
     STORED: ClassVar[dict[str, str]] = {"frames": "done"}
+    TRAVELS: ClassVar[bool] = False
+    """Whether its parts can be sent to a worker."""
     engine: Engine
     done = 0
     total: int | None = None
@@ -26,6 +47,8 @@ class Feed(Stored):
     """The array's name, in a file that holds several."""
     grades: np.ndarray | None = None
     """Of a table's rows, where it has its detector's scores."""
+    marks: list[Mark] = []  # noqa: RUF012  # never written to
+    """Of the frames that a part of a recording has given."""
 
     @property
     def columns(self) -> dict[str, type]:
@@ -56,3 +79,29 @@ class Feed(Stored):
     def tracks(self, rows: pd.DataFrame) -> pd.DataFrame:
         """The engine's rows, with what the feed knows besides."""
         return rows
+
+    def count(self) -> int | None:
+        """Its frames, if it can be entered at any of them."""
+        return None
+
+    def survey(self) -> None:
+        """Choose the detector, where that is wanted and can be done beforehand."""
+
+    def setup_of_parts(self) -> Setup:
+        return replace(self.engine.setup, checkpointed=False)
+
+    def part(self, span: Span) -> Callable[[Setup], "Feed"]:
+        """Makes a feed with an engine of its own, which gives these frames."""
+        raise NotImplementedError
+
+    def number_of(self, frame: int) -> int:
+        """What the output's column `frame` holds for it."""
+        return frame
+
+    def leads_to(self, marks: list[Mark]) -> bool:
+        """Whether a part's frames go on from the last one done."""
+        return True
+
+    def skip(self, frames: int, marks: list[Mark]) -> None:
+        """A part has given the next frames."""
+        self.done += frames

@@ -1,7 +1,8 @@
-"""Detections from frames, searched here or on workers."""
+"""Detections from a whole recording."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import cached_property, partial
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any, ClassVar
@@ -16,25 +17,25 @@ from ...io.recordings.frames import Frame, Index, Mark, Recording
 from ...io.recordings.stacks import Reading
 from ...support.resumable import Resumable, State
 from ...survey.bursts import bursts_among, entrance_to, opening_of
-from . import spreading
 from .checksums import chained, frame_checksum, with_checksums
-from .feed import Feed
-from .runs import first_needed
+from .excerpt import ExcerptFeed, Part, first_needed
+from .feed import Feed, Span
 
 _RELEARNED = 32  # frames before its position, from which a stage takes its running estimates
 
 
 class RecordingFeed(Feed):
     STORED: ClassVar[dict[str, str]] = {"frames": "done", "last": "_last", "checksum": "_checksum"}
+    TRAVELS = True
 
-    def __init__(self, setup: Setup, source: Any, client: Any = None) -> None:
+    def __init__(self, setup: Setup, source: Any) -> None:
         self._source, self._depth, self._reading = source, setup.depth, Reading.of(setup.settings)
-        self._client, self._recording = client, self._opened()
+        self._recording = self._opened()
         self.total, self.files = self._recording.count, self._recording.files
         self.inside = split_inside(Path(source))[1] if isinstance(source, str | Path) else ""
-        self._checked = setup.checkpointed or client is not None
-        """Whether frames get checksums, which a run in memory and in one process does not need."""
-        self._last, self._checksum = Mark(0, ""), 0
+        self._checked = setup.checkpointed
+        """Whether frames get checksums, which a run in memory does not need."""
+        self._last, self._checksum, self._surveyed = Mark(0, ""), 0, False
         self.engine = Engine(setup.with_header(self._recording.fps, self._recording.pixel_size))
 
     @property
@@ -46,18 +47,46 @@ class RecordingFeed(Feed):
         return self._stage.columns
 
     def __iter__(self) -> Iterator[Detections]:
+        self.survey()
+        if self._needs_survey and not (self.done or self._surveyed):
+            return self._surveyed_on_the_way()
+        return map(self._accepted, self._here(self._index if self.done else None))
+
+    def survey(self) -> None:
+        if self._needs_survey and not self._surveyed and (near := entrance_to(self._recording)):
+            self.engine.survey.look_through(near)
+            self.engine.follow_survey()
+            self._surveyed = True
+
+    def count(self) -> int | None:
+        return self._index.count if self._index else None
+
+    def setup_of_parts(self) -> Setup:
+        """With the survey's choice, and with pictures that a worker need not look for."""
+        pictures = {role: picture for role, (picture, _) in self._stage.pictures.items()}
+        return replace(super().setup_of_parts(), settings=self._stage.settings, given=pictures)
+
+    def part(self, span: Span) -> Callable[[Setup], Feed]:
+        assert self._index
+        return partial(ExcerptFeed, Part.of(self._index, span, self._stage, self._checked))
+
+    def leads_to(self, marks: list[Mark]) -> bool:
+        return not self.done or marks[0] == self._last
+
+    def skip(self, frames: int, marks: list[Mark]) -> None:
+        for mark in marks[-frames:]:
+            self._count(mark)
+
+    @cached_property
+    def _index(self) -> Index | None:
+        return self._recording.index()
+
+    @property
+    def _needs_survey(self) -> bool:
         survey = self.engine.survey
         # A version 1 checkpoint may have stopped before its first particle.
         done = "detect.diameter" in survey.chosen or (survey.captions_alone and self.done)
-        if survey.wanted and not done:
-            if near := entrance_to(self._recording):
-                survey.look_through(near)
-                self.engine.follow_survey()
-            elif not self.done:
-                return self._surveyed_on_the_way()
-        if self._client is None:
-            return map(self._accepted, self._here(self._recording.index() if self.done else None))
-        return map(self._accepted, self._spread())
+        return survey.wanted and not done
 
     def salvage(self) -> Iterator[Detections]:
         return map(self._accepted, self._stage.salvage())
@@ -78,7 +107,7 @@ class RecordingFeed(Feed):
             stage.accept(next(opening))
             start += 1
         start = max(start, self.done - _RELEARNED)
-        for detections in islice(self._here(self._recording.index(), start), self.done - start):
+        for detections in islice(self._here(self._index, start), self.done - start):
             stage.accept(detections)
 
     def repeats(self, position: State) -> bool:
@@ -95,16 +124,16 @@ class RecordingFeed(Feed):
         return self._counted(self._stage.accept(detections))
 
     def _counted(self, found: Detections) -> Detections:
-        self._last = found.mark
-        self._checksum = chained(self._checksum, self._last.tick, self._last.checksum)
-        self.done += 1
+        self._count(found.mark)
         return found.at(self.done - 1, self._last.tick + self._last.offset)
+
+    def _count(self, mark: Mark) -> None:
+        self._last, self._checksum = mark, chained(self._checksum, mark.tick, mark.checksum)
+        self.done += 1
 
     def _surveyed_on_the_way(self) -> Iterator[Detections]:
         """A source that can be read only once: by its opening frames, and then as if live."""
         engine, survey = self.engine, self.engine.survey
-        if self._client is not None:
-            spreading.can_split(engine, None)
         opening, rest = opening_of(self._recording.frames)
         survey.look_at(bursts_among(opening))
         engine.follow_survey()
@@ -138,23 +167,3 @@ class RecordingFeed(Feed):
         except InputError:
             return None
         return excerpt() if seam and seam.mark == self._last else None
-
-    def _spread(self) -> Iterator[Detections]:
-        """The polarity is learned here, and the end is checked here. Workers do the rest."""
-        stage, index = self._stage, self._recording.index()
-        if not spreading.can_split(self.engine, index) or index is None:
-            yield from self._here(index)
-            return
-        if not (self.done and stage.settled):
-            for detections in self._here(index):
-                yield detections
-                if stage.settled:
-                    break
-            else:
-                return
-        worked = spreading.worked_runs(self._client, self.engine, index, self.done, self._last)
-        if self.engine.settings.appearance.measure != "none":
-            frames = islice(self._opened().frames, self.done, None)
-            worked = (replace(each, image=stage.image_of(next(frames))) for each in worked)
-        yield from worked
-        yield from self._here(index)

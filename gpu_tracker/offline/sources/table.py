@@ -1,9 +1,10 @@
 """Detections from a table, whose other columns are carried over to the tracks."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from copy import copy
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import islice, starmap
 from pathlib import Path
 from typing import Any
@@ -27,11 +28,13 @@ from ...support.ordering import in_reading_order
 from ...support.resumable import State
 from ...support.rows import take_with_holes
 from .checksums import file_checksum
-from .feed import Feed
+from .feed import ROW, Feed, Span
 
 
 class TableFeed(Feed):
     """For `sorting`, frames without rows come too, while a track may be waiting through them."""
+
+    _end: int | None = None
 
     def __init__(self, setup: Setup, source: Any, sorting: bool = False) -> None:
         given = setup.settings.input
@@ -92,7 +95,8 @@ class TableFeed(Feed):
         return {"row": int}
 
     def __iter__(self) -> Iterator[Detections]:
-        steps, large = islice(self._steps(), self.done, None), self.rows > 2000 * len(self._groups)
+        large = len(self._table) > 2000 * len(self._groups)
+        steps = islice(self._steps(), self.done, None) if self._waited else self._own_steps()
         for detections in (each_frame if large else starmap)(self._detections, steps):
             self.done += 1
             yield detections
@@ -113,11 +117,27 @@ class TableFeed(Feed):
         if "confidence" in self._table and not (self._relinked and own == "confidence"):
             # The input's column keeps its name.
             rows = rows.rename(columns={"confidence": "link_confidence"})
-        carried = {}
+        carried = {} if self._end is None else {ROW: sources}
         for column in self._table.columns.drop(["frame", *self._axes]):
             name = spare_name(column, {*rows, *self._table}) if column in rows else column
             carried[name] = take_with_holes(self._table[column], sources)
         return pd.concat([rows, pd.DataFrame(carried, rows.index, copy=False)], axis=1)
+
+    def count(self) -> int | None:
+        return self.total
+
+    def part(self, span: Span) -> Callable[[Setup], Feed]:
+        return partial(self._part, span)
+
+    def number_of(self, frame: int) -> int:
+        groups = self._groups
+        return int(self._frames[groups[frame][0]]) if frame < len(groups) else 2**63 - 1
+
+    def _part(self, span: Span, setup: Setup) -> Feed:
+        part = copy(self)
+        part.engine, part.done, part._end = Engine(setup), span.first, span.end
+        part.rows = sum(map(len, self._groups[span.first : span.end]))
+        return part
 
     @cached_property
     def _checksum(self) -> int:
@@ -140,6 +160,9 @@ class TableFeed(Feed):
         seen.grades = None if self.grades is None else self.grades.take(rows)
         seen.kind_names = self._kind_names
         return seen
+
+    def _own_steps(self) -> Iterator[tuple[np.ndarray, int]]:
+        return ((rows, int(self._frames[rows[0]])) for rows in self._groups[self.done : self._end])
 
     def _steps(self) -> Iterator[tuple[np.ndarray, int]]:
         last = None

@@ -14,7 +14,7 @@ from gpu_tracker.io.tables.writing import as_arrow
 
 
 def text_of(table):
-    return b"".join(map(bytes, lines_of([table]))).decode()
+    return b"".join(lines_of([table])).decode()
 
 
 def floats(dtype):

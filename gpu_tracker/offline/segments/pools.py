@@ -1,0 +1,72 @@
+"""Where segments run: on this process's threads, or on a cluster's workers."""
+
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import copy_context
+from functools import partial
+from typing import Any, Protocol
+
+from ...compiled.threads import THREADS, alone
+from ...support import interrupts
+from ..cluster import result_of, submitted
+
+
+class Pool(Protocol):
+    @property
+    def room(self) -> int:
+        """The segments that may be under way."""
+
+    def start(self, task: Callable[[], Any]) -> Any: ...
+
+    def then(self, future: Any, step: Callable[[Any], Any]) -> Any:
+        """A future for a step on another one's result, wherever that lies."""
+
+    def result(self, future: Any) -> Any: ...
+
+    def close(self) -> None: ...
+
+
+class Threads:
+    def __init__(self, count: int) -> None:
+        self.room, self._stop = count + 1, threading.Event()
+        self._fills_the_cores = count == THREADS
+        self._threads = ThreadPoolExecutor(count, thread_name_prefix="gpu-tracker-segment")
+
+    def start(self, task: Callable[[], Any]) -> Future[Any]:
+        task = partial(alone, task) if self._fills_the_cores else task
+        return self._threads.submit(copy_context().run, interrupts.until, self._stop, task)
+
+    def then(self, future: Future[Any], step: Callable[[Any], Any]) -> "_Step":
+        return _Step(future, step)
+
+    def result(self, future: Any) -> Any:
+        return future.step(interrupts.awaited(future.source))
+
+    def close(self) -> None:
+        self._stop.set()
+        self._threads.shutdown(cancel_futures=True)
+
+
+class _Step:
+    """The caller's own thread takes it, or it would wait behind whole segments."""
+
+    def __init__(self, source: Future[Any], step: Callable[[Any], Any]) -> None:
+        self.source, self.step, self.done = source, step, source.done
+
+
+class Workers:
+    def __init__(self, client: Any) -> None:
+        self._client, self._started = client, 0
+        self.result = partial(result_of, client)
+        self.room = 3 * max(sum(client.nthreads().values()), 1)
+
+    def start(self, task: Callable[[], Any]) -> Any:
+        self._started += 1
+        return submitted(self._client, task, "segment", priority=-self._started)
+
+    def then(self, future: Any, step: Callable[[Any], Any]) -> Any:
+        return submitted(self._client, step, "seam", future)
+
+    def close(self) -> None:
+        """Dask cancels a task that no future refers to."""
