@@ -1,26 +1,37 @@
-"""Many recordings, one to a task. A bad one does not stop the rest."""
+"""Many recordings, whose outputs this process writes. A bad one does not stop the rest."""
 
 import os
+import re
+import threading
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Generator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext, suppress
+from functools import partial
+from itertools import count, zip_longest
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...config import load_settings
 from ...config.loading import FIELDS
-from ...config.schema import PATHS
-from ...errors import InputError, cause_of, collected_notes
+from ...errors import InputError, cause_of, collected_notes, warn
 from ...io.formats import SERIES
 from ...io.open_recording import open_recording
+from ...io.output import written_whole
 from ...io.recordings.sequences import matches
+from ...support import interrupts
 from ...survey.candidates import SURVEYED
 from ..checkpoint.folder import Checkpoint
 from ..cluster import result_of, submitted
 from ..jobs.job import Job
+from ..segments.joining import is_cut
+from .on_worker import OnWorker
 from .saved_settings import settings_beside
 from .streaming import decides_the_result
-from .task import Task
+from .task import Done, Task
+
+_MOST_THREADS = 256
+_CUT_AT_ONCE = 2  # recordings: one fills the cluster, while the next is surveyed
 
 
 def sources_in(source: Path, stacks: bool) -> list[Path]:
@@ -63,52 +74,101 @@ def outputs_for(sources: Sequence[Path], folder: Path, suffix: str) -> list[Path
     return outputs
 
 
-def outcomes(tasks: Sequence[Task], client: Any) -> Iterator[tuple[bool, list[str]]]:
+class Outcome(NamedTuple):
+    lines: list[str]
+    done: Done | None
+    """None for one that failed or was passed over."""
+    failed: bool = False
+
+
+def outcomes(tasks: Sequence[Task], client: Any) -> Generator[Outcome, None, None]:
+    """On a cluster, a thread of this process attends to each recording that is under way."""
     if client is None:
         yield from map(_attempt, tasks)
         return
-    futures = [submitted(client, _Remote(task), "recording") for task in tasks]
-    for future in futures:
+    stop, size = threading.Event(), min(2 * sum(client.nthreads().values()) + 2, _MOST_THREADS)
+    attempt = partial(_attempt, client=client, turns=threading.Semaphore(_CUT_AT_ONCE))
+    with interrupts.deferred(), ThreadPoolExecutor(size, "gpu-tracker-batch") as threads:
+        futures = [threads.submit(interrupts.until, stop, partial(attempt, each)) for each in tasks]
         try:
-            yield result_of(future)
-        except Exception as error:  # such as a file that crashes every worker that opens it
-            yield False, [f"Error: {type(error).__name__}: {error}"]
+            yield from map(interrupts.awaited, futures)
+        finally:
+            stop.set()
+            threads.shutdown(cancel_futures=True)
 
 
-class _Remote:
-    """A task on a worker, whose notes and warnings come back with its summary."""
-
-    def __init__(self, task: Task) -> None:
-        keywords = {name: _absolute(value) for name, value in task.keywords.items()}
-        paths = task.source.absolute(), task.output.absolute()
-        self._task = Task(task.kind, keywords, *paths, task.resume)
-
-    def __call__(self) -> tuple[bool, list[str]]:
-        with collected_notes() as notes:
-            succeeded, lines = _attempt(self._task)
-        return succeeded, notes + lines
-
-
-def _absolute(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {
-            name: os.path.abspath(each) if name in PATHS and each != "auto" else each
-            for name, each in value.items()
-        }
-    if isinstance(value, list):
-        return list(map(_absolute, value))
-    return value.absolute() if isinstance(value, Path) else value
+def summary_table(tasks: Sequence[Task], results: Sequence[Outcome]) -> str:
+    names = next((list(each.done.counts) for each in results if each.done), [])
+    rows = [["source", "detector", *names, "warnings", "seconds"]]
+    for task, (lines, done, failed) in zip(tasks, results, strict=True):
+        warnings = sum(line.startswith("Warning: ") for line in lines)
+        cells = ["failed" if failed else "already whole"]
+        if done:
+            counts = (f"{done.counts[name]:,}" for name in names)
+            cells = [done.detector, *counts, str(warnings), f"{done.seconds:.1f}"]
+        rows.append([str(task.source), *cells])
+    widths = [max(map(len, column)) for column in zip_longest(*rows, fillvalue="")]
+    return "\n".join(
+        "  ".join(f"{cell:{'<' if at < 2 else '>'}{widths[at]}}" for at, cell in enumerate(row))
+        for row in rows
+    )
 
 
-def _attempt(task: Task) -> tuple[bool, list[str]]:
-    """Whether it succeeded, and what there is to say."""
-    try:
+def _attempt(task: Task, client: Any = None, turns: Any = None) -> Outcome:
+    with collected_notes() as notes:
+        try:
+            done = _carried_out(task, client, turns or nullcontext(), notes)
+        except Exception as error:  # whatever it is, the other recordings go on
+            cause = cause_of(error) or f"{type(error).__name__}: {error}"
+            return Outcome([*notes, f"Error: {cause}"], None, failed=True)
+    lines = [*done.lines, task.written] if done else [f"{task.output} is already whole."]
+    return Outcome(notes + lines, done)
+
+
+def _carried_out(task: Task, client: Any, turns: Any, notes: list[str]) -> Done | None:
+    with turns:
+        interrupts.check()
         job = task.job()
         if task.resume and _is_done(task, job):
-            return True, [f"{task.output} is already whole."]
-        return True, task.run(job)
-    except Exception as error:  # whatever it is, the other recordings go on
-        return False, [f"Error: {cause_of(error) or f'{type(error).__name__}: {error}'}"]
+            return None
+        _keep_another_result(task, job)
+        if client is None or (job.feed.TRAVELS and is_cut(job)):
+            return task.run(job, client)
+        if Checkpoint(task.output).exists():
+            return task.run(job)
+        del job
+    try:
+        return _on_a_worker(task, client, notes)
+    except InputError:  # here it fails again, and leaves its partial rows and a checkpoint
+        with turns:
+            return task.run(task.job())
+
+
+def _on_a_worker(task: Task, client: Any, notes: list[str]) -> Done:
+    with Checkpoint(task.output):  # for its lock
+        done, said, files = result_of(client, submitted(client, OnWorker(task), "recording"))
+        outputs = [task.output, settings_beside(task.output)][: 1 + task.saves_settings]
+        for path, data in zip(outputs, files, strict=False):
+            with written_whole(path) as scratch:
+                scratch.write_bytes(data)
+    notes += [note for note in said if note not in notes]
+    return done
+
+
+def _keep_another_result(task: Task, job: Job) -> None:
+    """Cameras count from 1 on every card, so a later batch may bring an earlier one's name."""
+    saved, output = settings_beside(task.output), task.output
+    if not (output.is_file() and saved.is_file() and task.saves_settings):
+        return
+    theirs = re.search(r"from the input \w+\.", saved.read_text("utf-8", "replace"))
+    if theirs and theirs[0] not in task.origin(job):
+        names = (output.with_suffix(f".{number}{output.suffix}") for number in count(1))
+        spare = next(
+            each for each in names if not (each.exists() or settings_beside(each).exists())
+        )
+        output.rename(spare)
+        saved.rename(settings_beside(spare))
+        warn(f"{output} was made from another input, and is kept as {spare.name}")
 
 
 def _is_done(task: Task, job: Job) -> bool:
