@@ -12,7 +12,7 @@ from ..numerals import NUMBER
 from .csv_dialect import FORMULA
 from .decimals import WIDEST, put_float, put_whole
 
-_LINES = 8192  # made at once
+_LINES = 8264  # made at once. With a power of two, all columns would share one set of the cache.
 _EMPTY, _WHOLE, _DOUBLE, _SINGLE, _TEXT = range(5)
 _NUMBERS = {"double": (_DOUBLE, np.int64), "float": (_SINGLE, np.int32)}
 _COMMA, _NEWLINE = b",\n"

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.cpython.unsafe.numbers import leading_zeros
 from numba.extending import intrinsic
 
 from ...compiled import inline
@@ -55,7 +56,8 @@ def _put_eight(_typing: Any, text: Any, at: Any, letters: Any) -> Any:
 @inline
 def _scaled(power: int, value: int) -> Any:
     """The product's whole part, made odd if there is a fraction."""
-    high, low = _POWERS[power - _LOWEST_POWER, 0], _POWERS[power - _LOWEST_POWER, 1]
+    row = _U(power - _LOWEST_POWER)
+    high, low = _POWERS[row, 0], _POWERS[row, 1]
     carried = _high_word(low, _U(value))
     fraction = high * _U(value) + carried
     return np.int64(_high_word(high, _U(value)) + _U(fraction < carried) | _U(fraction > _U(1)))
@@ -71,20 +73,19 @@ def _shortest(mantissa: int, exponent: int, is_first: bool) -> tuple[int, int]:
     quarters = _scaled(-power, 4 * mantissa << shift)
     digits = quarters >> 2
     fewer = np.int64(_U(digits) // _U(10))
-    below, above = low <= 40 * fewer, 40 * fewer + 40 <= high
-    if digits >= 10 and below != above:
-        return fewer + above, power + 1
+    # With no branches, since each would be a toss of a coin.
+    is_above = 40 * fewer + 40 <= high
+    has_fewer = (digits >= 10) & ((low <= 40 * fewer) != is_above)
     below, above = low <= 4 * digits, 4 * digits + 4 <= high
-    nearer = (quarters & 3) + (digits & 1) > 2
-    return digits + (above if below != above else nearer), power
+    is_nearer = (quarters & 3) + (digits & 1) > 2
+    digits += (above & ~np.bool_(below)) | ((below == above) & is_nearer)
+    return digits + has_fewer * (fewer + is_above - digits), power + has_fewer
 
 
 @inline
-def _count(digits: np.uint64) -> int:
-    count = 16 if digits >= _TENS[15] else 1
-    while count < len(_TENS) and digits >= _TENS[count]:
-        count += 1
-    return count
+def _count(digits: np.uint64) -> Any:
+    count = (64 - np.int64(leading_zeros(digits | _U(1)))) * 1233 >> 12  # log10(2)
+    return count + (digits | _U(1) >= _TENS[_U(count)])
 
 
 @inline
@@ -101,11 +102,13 @@ def _letters(digits: np.uint64) -> np.uint64:
 @inline
 def _put_digits(text: np.ndarray, at: int, digits: np.uint64, count: int) -> int:
     """It may write over the seven bytes behind them."""
-    high, middle, low = digits // _U(10**16), digits // _U(10**8) % _U(10**8), digits % _U(10**8)
-    if count > 16:
-        _put_eight(text, at, _letters(high) >> _U(8 * (24 - count)))
+    low = digits
     if count > 8:
-        _put_eight(text, at + max(count - 16, 0), _letters(middle) >> _U(8 * max(16 - count, 0)))
+        high, low = digits // _U(10**8), digits % _U(10**8)
+        # The next ones write over whatever this leaves behind its own digits.
+        _put_eight(text, at, _letters(high // _U(10**8)) >> _U(8 * min(24 - count, 7)))
+        middle = _letters(high % _U(10**8)) >> _U(8 * max(16 - count, 0))
+        _put_eight(text, at + max(count - 16, 0), middle)
     _put_eight(text, at + max(count - 8, 0), _letters(low) >> _U(8 * max(8 - count, 0)))
     return at + count
 
@@ -134,9 +137,10 @@ def put_float(text: np.ndarray, at: int, bits: int, fraction_bits: int, bias: in
         mantissa, exponent = fraction | (octave > 0) << fraction_bits, max(octave, 1) - bias
         value, power = _shortest(mantissa, exponent - fraction_bits, not fraction and octave > 1)
     digits = _U(value)
-    while digits % _U(10) == 0 and digits:
-        zeros = 8 if digits % _U(10**8) == 0 else 1
-        digits, power = digits // _U(10**8) if zeros > 1 else digits // _U(10), power + zeros
+    if digits and digits % _U(10) == 0:
+        for zeros in 8, 8, 4, 2, 1:
+            if digits % _TENS[zeros] == 0:
+                digits, power = digits // _TENS[zeros], power + zeros
     return _put_decimal(text, at, digits, power)
 
 
@@ -152,7 +156,7 @@ def _put_decimal(text: np.ndarray, at: int, digits: np.uint64, power: int) -> in
         digits, count = digits * _TENS[power + 1], before + 1
     end = _put_digits(text, at + 1, digits, count)
     for place in range(at, at + before):
-        text[place] = text[place + 1]
+        text[_U(place)] = text[_U(place + 1)]
     text[at + before] = _POINT
     if is_plain:
         return end
