@@ -13,18 +13,21 @@ from ...errors import collected_notes, log, warn
 from ...support.resumable import Stored
 from ..jobs.job import Job
 from ..jobs.report import Report
+from .border import NO_ENDING, Ending
 from .cuts import is_long, length_of, spans_of
 from .notes import Notes
 from .opening import Lesson, learned_in_opening
 from .pools import Pool, Threads, Workers
-from .seams import Ending, Renumbering, joined, renumbered
+from .seams import Renumbering, joined, renumbered
 from .segment import NoEntry, Outcome, Segment, Tracked, outcome_of
 
 Format = Callable[[pd.DataFrame], Any]
 """Turns a segment's final rows into what the output takes. It runs where they were tracked."""
 _UNKNOWN = 2**40  # frames
 _MOST_ROWS = 5_000_000  # of a segment, which holds them all at about 300 bytes each
-_WORTH_THREADS = 0.0003  # seconds a frame. Quicker ones are mostly Python, which threads slow down.
+_FEWEST_ROWS = (
+    200  # in a table's frame. With fewer, linking is mostly Python: threads gain nothing.
+)
 
 
 class Portion(NamedTuple):
@@ -34,16 +37,10 @@ class Portion(NamedTuple):
     """The input ends with these rows, which are not final."""
 
 
-class _Seam(NamedTuple):
-    """What a segment hands to the next."""
-
-    next_id: int
-    tail: pd.DataFrame
-    crossing: pd.DataFrame
-
-
 def is_cut(job: Job) -> bool:
     settings, feed = job.engine.settings, job.feed
+    if settings.run.segment_frames is None and 0 < feed.rows < _FEWEST_ROWS * (feed.total or 0):
+        return False
     # A header's count spares a short video its index.
     may_be = job.SEGMENTED and is_long(settings, feed.total or _UNKNOWN)
     return may_be and is_long(settings, feed.count())
@@ -62,7 +59,8 @@ class Segments(Stored):
     """The job itself takes no frame. Its feed moves on as the segments are handed out."""
 
     STORED: ClassVar[dict[str, str]] = {
-        "seam": "_seam",
+        "next_id": "_next_id",
+        "ending": "_ending",
         "report": "_report",
         "notes": "_notes",
         "survey": "_survey",
@@ -70,7 +68,7 @@ class Segments(Stored):
 
     def __init__(self, job: Job, client: Any) -> None:
         self._job, self._client = job, client if job.feed.TRAVELS else None
-        self._seam = _Seam(0, pd.DataFrame(), pd.DataFrame())
+        self._next_id, self._ending = 0, NO_ENDING
         self._report: Report = job.report()
         self._notes, self._survey = Notes(), job.engine.survey
         self._beginning = job.feed.stored() if job.feed.TRAVELS else {"frames": 0}
@@ -85,16 +83,16 @@ class Segments(Stored):
                 return
             except Exception as error:  # what is wrong with the input will fail again
                 warn(f"this process goes on without the workers: {error or type(error).__name__}")
-        is_worth_threads = lesson.seconds > _WORTH_THREADS and self._report.backend == "cpu"
         threads = min(THREADS, self._job.engine.settings.run.segments_at_once)
-        yield from self._through(Threads(threads if is_worth_threads else 1), segments, format)
+        pool = Threads(threads if self._report.backend == "cpu" else 1)  # a GPU's memory is small
+        yield from self._through(pool, segments, format)
 
     def conclude(self) -> Report:
         """Warn of what looks wrong in all segments together."""
         report, is_empty = self._report, not self._report.counts["detections"]
         self._job.engine.warn_of(is_empty, report.doubts, report.diagnostics)
         self._notes.conclude()
-        tracks = {"tracks": self._seam.next_id} if "tracks" in report.counts else {}
+        tracks = {"tracks": self._next_id} if "tracks" in report.counts else {}
         return report._replace(counts=report.counts | tracks)
 
     def give_up(self, reason: NoEntry) -> None:
@@ -107,25 +105,26 @@ class Segments(Stored):
         job, settings = self._job, self._job.engine.settings
         job.engine.follow_survey()
         job.feed.survey()
-        with collected_notes():  # the first segment will say the same
+        with collected_notes() as notes:
             lesson = learned_in_opening(job)
         if settings.run.segment_frames is None and lesson.rows * length_of(settings) > _MOST_ROWS:
             log.info("A segment would not fit in memory, unless you set run.segment_frames lower.")
             raise NoEntry
+        self._notes.take(notes)
         return lesson
 
     def _planned(self, lesson: Lesson) -> list[Segment]:
-        job, feed, first = self._job, self._job.feed, self._job.feed.setup_of_parts()
+        job, feed = self._job, self._job.feed
         return [
-            Segment(type(job), lesson.setup if span.start else first, feed.part(span), span)
+            Segment(type(job), lesson.setup, feed.part(span), span)
             for span in spans_of(job.engine.settings, feed.count() or 0, lesson.gap)
         ]
 
     def _through(self, pool: Pool, segments: list[Segment], format: Format) -> Iterator[Portion]:
         """Each is tracked, joined to the one before, and formatted. Only joining is sequential."""
         waiting = deque(each for each in segments if each.span.start >= self._job.feed.done)
-        tracking, formatting = deque[tuple[Any, Any]](), deque[tuple[Any, Outcome, _Seam]]()
-        seam = self._seam
+        tracking, formatting = deque[tuple[Any, Any]](), deque[tuple[Any, ...]]()
+        next_id, ending = self._next_id, self._ending
         with closing(pool):
             while waiting or tracking or formatting:
                 while waiting and len(tracking) + len(formatting) < pool.room:
@@ -133,33 +132,26 @@ class Segments(Stored):
                     tracking.append((tracked, pool.then(tracked, outcome_of)))
                 if tracking and not (formatting and formatting[0][0].done()):
                     tracked, coming = tracking.popleft()
-                    renumbering, seam = _joined(seam, outcome := pool.result(coming))
+                    border = (outcome := pool.result(coming)).border
+                    renumbering = joined(ending, border, next_id)
+                    next_id, ending = renumbering.fresh.stop, renumbering.ending(border.ending)
                     rows = pool.then(tracked, partial(_formatted, renumbering, format))
-                    formatting.append((rows, outcome, seam))
+                    formatting.append((rows, outcome, next_id, ending))
                     if outcome.fault:
                         waiting, tracking = deque(), deque()
                 else:
-                    rows, outcome, passed = formatting.popleft()
-                    yield self._taken(pool.result(rows), outcome, passed)
+                    rows, *known = formatting.popleft()
+                    yield self._taken(pool.result(rows), *known)
 
-    def _taken(self, rows: Any, outcome: Outcome, seam: _Seam) -> Portion:
+    def _taken(self, rows: Any, outcome: Outcome, next_id: int, ending: Ending) -> Portion:
         if not self._job.feed.leads_to(outcome.marks):
             raise NoEntry(f"from frame {self._job.feed.done} on, a jump reads other frames")
         self._notes.take(outcome.notes)
         if not outcome.fault:
             self._job.feed.skip(outcome.report.counts["frames"], outcome.marks)
-            self._seam = seam
+            self._next_id, self._ending = next_id, ending
             self._report = self._report.plus(outcome.report)
         return Portion(rows, outcome.fault)
-
-
-def _joined(before: _Seam, outcome: Outcome) -> tuple[Renumbering, _Seam]:
-    renumbering = joined(Ending(before.tail, before.crossing), outcome.border, before.next_id)
-    ending = (
-        rows.assign(particle=renumbering.of(rows)) if len(rows) else rows
-        for rows in outcome.border.ending
-    )
-    return renumbering, _Seam(renumbering.fresh.stop, *ending)
 
 
 def _formatted(renumbering: Renumbering, format: Format, tracked: Tracked) -> Any:

@@ -13,7 +13,7 @@ from ...support import interrupts
 from ..jobs.job import Job, salvaged
 from ..jobs.report import Report
 from ..sources.feed import Feed, Span
-from .seams import Border, own_rows
+from .border import Border, own_rows
 
 
 class Outcome(NamedTuple):

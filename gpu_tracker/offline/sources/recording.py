@@ -74,8 +74,9 @@ class RecordingFeed(Feed):
         return not self.done or marks[0] == self._last
 
     def skip(self, frames: int, marks: list[Mark]) -> None:
-        for mark in marks[-frames:]:
-            self._count(mark)
+        numbers = (number for mark in marks[-frames:] for number in (mark.tick, mark.checksum))
+        self._last, self._checksum = marks[-1], chained(self._checksum, *numbers)
+        self.done += frames
 
     @cached_property
     def _index(self) -> Index | None:
@@ -124,12 +125,8 @@ class RecordingFeed(Feed):
         return self._counted(self._stage.accept(detections))
 
     def _counted(self, found: Detections) -> Detections:
-        self._count(found.mark)
+        self.skip(1, [found.mark])
         return found.at(self.done - 1, self._last.tick + self._last.offset)
-
-    def _count(self, mark: Mark) -> None:
-        self._last, self._checksum = mark, chained(self._checksum, mark.tick, mark.checksum)
-        self.done += 1
 
     def _surveyed_on_the_way(self) -> Iterator[Detections]:
         """A source that can be read only once: by its opening frames, and then as if live."""

@@ -13,18 +13,13 @@ import pytest
 import gpu_tracker as gt
 from gpu_tracker.io.recordings.images import write_png
 from gpu_tracker.offline.checkpoint.archive import read_state
-from gpu_tracker.offline.segments import joining
 from gpu_tracker.offline.segments.segment import Segment
 from gpu_tracker.offline.sources.excerpt import Part
+from gpu_tracker.scenes import simulate
 from tests.fixtures.helpers import walkers
-from tests.fixtures.recordings import ctrl_c, record, same
+from tests.fixtures.recordings import SCENES, ctrl_c, record, same
 
 CUT = "--set", "run.segment_frames=40"
-
-
-@pytest.fixture(autouse=True)
-def on_threads(monkeypatch):
-    monkeypatch.setattr(joining, "_WORTH_THREADS", 0)
 
 
 @pytest.mark.parametrize(
@@ -45,9 +40,11 @@ def test_any_threads_and_a_resumed_run_give_the_same_bytes(
     counted = cli(*arguments, "-o", one).stderr
     said = cli(*arguments, *CUT, "-o", whole, "--set", "run.segments_at_once=1").stderr
     assert cuts == [40, 80, 120, 160]
-    scores = gt.evaluate(whole, one, 1)
-    assert scores["f1"] > 0.98
-    assert command == "detect" or scores["mota"] > 0.98
+    truth = simulate(name, **SCENES[name] | {"frames": 160}).truth.drop(
+        columns="z", errors="ignore"
+    )
+    score = "f1" if command == "detect" else "mota"
+    assert gt.evaluate(whole, truth, 3)[score] > gt.evaluate(one, truth, 3)[score] - 0.01
     detections = [text.partition(" detections")[0].split()[-1] for text in (counted, said)]
     assert detections[0] == detections[1]
 

@@ -144,10 +144,14 @@ def test_what_stays_one_segment(cuts, monkeypatch):
     assert not is_long(load_settings("belt"), 800)
     for preset in "hand", "belt-paper", "appearance-paper", "bedload-paper", "kiln-paper":
         assert not is_long(load_settings(preset), 10**6)
-    monkeypatch.setattr(joining, "_MOST_ROWS", 1000)
-    table = walkers(5, 800, spacing=60)
-    assert gt.link(table).equals(gt.link(table, settings=every(0)))
+    few, many = (walkers(count, 800, spacing=60) for count in (5, 200))
+    gt.link(few)
     assert not cuts
+    gt.link(many)
+    assert cuts == [500, 800]
+    monkeypatch.setattr(joining, "_MOST_ROWS", 1000)
+    assert gt.link(many).equals(gt.link(many, settings=every(0)))
+    assert len(cuts) == 2
 
 
 @given(st.integers(1, 300), st.integers(1, 2000), st.integers(0, 100))
