@@ -30,7 +30,7 @@ from .saved_settings import settings_beside
 from .streaming import decides_the_result
 from .task import Done, Task
 
-_MOST_THREADS = 256
+_UNDER_WAY = 128  # recordings, each with an open lock file
 _CUT_AT_ONCE = 2  # recordings: one fills the cluster, while the next is surveyed
 
 
@@ -86,9 +86,9 @@ def outcomes(tasks: Sequence[Task], client: Any) -> Generator[Outcome, None, Non
     if client is None:
         yield from map(_attempt, tasks)
         return
-    stop, size = threading.Event(), min(2 * sum(client.nthreads().values()) + 2, _MOST_THREADS)
+    stop = threading.Event()
     attempt = partial(_attempt, client=client, turns=threading.Semaphore(_CUT_AT_ONCE))
-    with interrupts.deferred(), ThreadPoolExecutor(size, "gpu-tracker-batch") as threads:
+    with interrupts.deferred(), ThreadPoolExecutor(_UNDER_WAY, "gpu-tracker-batch") as threads:
         futures = [threads.submit(interrupts.until, stop, partial(attempt, each)) for each in tasks]
         try:
             yield from map(interrupts.awaited, futures)

@@ -1,6 +1,8 @@
 """Where segments run: on this process's threads, or on a cluster's workers."""
 
+import math
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import copy_context
@@ -10,6 +12,8 @@ from typing import Any, Protocol
 from ...compiled.threads import THREADS, alone
 from ...support import interrupts
 from ..cluster import result_of, submitted
+
+_RECOUNT = 5  # seconds
 
 
 class Pool(Protocol):
@@ -59,7 +63,14 @@ class Workers:
     def __init__(self, client: Any) -> None:
         self._client, self._started = client, 0
         self.result = partial(result_of, client)
-        self.room = 3 * max(sum(client.nthreads().values()), 1)
+        self._threads, self._counted = 0, -math.inf
+
+    @property
+    def room(self) -> int:
+        """Workers may come and go. Each has segments that wait, are tracked and are formatted."""
+        if time.monotonic() > self._counted + _RECOUNT:
+            self._threads, self._counted = sum(self._client.nthreads().values()), time.monotonic()
+        return 3 * max(self._threads, 1)
 
     def start(self, task: Callable[[], Any]) -> Any:
         self._started += 1
