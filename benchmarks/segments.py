@@ -9,11 +9,14 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from distributed import Client, SubprocessCluster
 from scipy.spatial import KDTree
 
 import gpu_tracker as gt
 from gpu_tracker.config import load_settings
 from gpu_tracker.io.read_table import read_table
+from gpu_tracker.offline import Tracking
+from gpu_tracker.offline.execution.task import Task
 from gpu_tracker.offline.segments.cuts import length_of
 from gpu_tracker.scenes import simulate
 from tests.fixtures.real_data import DATA
@@ -60,7 +63,8 @@ def compare(name, source, truth, gate, settings, **keywords):
     )
 
 
-def simulated(name, folder):
+def recorded(name, folder):
+    """Ten segments on disk: the scene, its file and the keywords that track it."""
     short = simulate(name, frames=10, **SCENES[name])
     frames = 10 * length_of(load_settings(short.preset, settings=short.settings))
     scene = simulate(name, frames=frames, **SCENES[name])
@@ -68,9 +72,44 @@ def simulated(name, folder):
     save(scene.render, frames, source := folder / "frames.npy")
     if scene.depth:
         save(scene.depth, frames, keywords.setdefault("depth", folder / "depth.npy"))
-    compare(
-        f"{name}, {frames:,} frames", source, scene.truth, scene.radius, scene.settings, **keywords
-    )
+    return scene, source, keywords
+
+
+def simulated(name, folder):
+    scene, source, keywords = recorded(name, folder)
+    title = f"{name}, {scene.count:,} frames"
+    compare(title, source, scene.truth, scene.radius, scene.settings, **keywords)
+    loopback = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
+    with (
+        SubprocessCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster,
+        Client(cluster) as client,
+    ):
+        shares = (
+            serial_share(client, scene, source, keywords, each) for each in ("csv", "parquet")
+        )
+        print("  serial share: {:.1%} to CSV, {:.1%} to Parquet".format(*shares), flush=True)
+
+
+def serial_share(client, scene, source, keywords, suffix):
+    """This process's share of all processor time, without its survey and opening."""
+
+    def note():
+        spent.append((time.process_time(), sum(client.run(time.process_time).values())))
+
+    def progress(*_):
+        if len(spent) == 1:
+            note()
+
+    keywords = keywords | {"settings": scene.settings}
+    task, shares = Task(Tracking, keywords, source, source.with_suffix(f".{suffix}")), []
+    for _ in range(2):
+        spent = []
+        note()
+        task.run(task.job(), client, progress)
+        note()
+        own, workers = (spent[2][0] - spent[1][0]) * 10 / 9, spent[2][1] - spent[0][1]
+        shares.append(own / (own + workers))
+    return min(shares)
 
 
 def real(material):

@@ -77,7 +77,7 @@ def test_two_workers(tmp_path, monkeypatch):
     expected = None
     with connected(1) as one, connected(2) as two:
         for client in one, two:
-            gt.track([scene.render(0)] * 40, client=client, **keywords)
+            gt.track([scene.render(0)] * 40, client=client, settings={"run.segment_frames": 10})
         for _ in range(2):
             for count, client in (1, one), (2, two):
                 started = time.perf_counter()
