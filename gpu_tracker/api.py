@@ -12,7 +12,7 @@ from .errors import InputError
 from .io.read_table import is_table, read_table
 from .offline import Detecting, Job, TableFeed, Tracking, table_of
 from .offline.cluster import connected
-from .support.signals import uninterrupted, unmasked
+from .support.signals import interruptible, uninterrupted
 
 
 def track(
@@ -165,7 +165,7 @@ def link(
     return table_of(Tracking(TableFeed(Setup.configured(**keywords), detections)))
 
 
-@unmasked
+@interruptible
 def stitch(
     tracks: Any,
     *,

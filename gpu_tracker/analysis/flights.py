@@ -16,7 +16,7 @@ from ..io.output import written_whole
 from ..io.read_table import read_table
 from ..io.tables.checking import with_numbers
 from ..io.tables.numbering import period_of
-from ..support.signals import unmasked
+from ..support.signals import interruptible
 from .polynomials import launch_before, plain_polynomial, robust_polynomial
 
 _MEASURED = "z", "x3d", "y3d", "brightness"
@@ -25,7 +25,7 @@ _FORESEEN = 0.5  # of a track's duration, by which its polynomials are carried o
 _LANDING = ["dwell_time", "landing_x", "landing_y", "landing_z"]
 
 
-@unmasked
+@interruptible
 def flights(
     tracks: Any,
     *,

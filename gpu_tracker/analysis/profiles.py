@@ -13,10 +13,12 @@ from ..errors import InputError, suggestion, warn
 from ..io.read_table import read_table
 from ..io.tables.checking import with_numbers
 from ..io.tables.numbering import period_of
+from ..support.signals import interruptible
 
 _MOST_LAYERS = 100_000
 
 
+@interruptible
 def profiles(
     tracks: Any,
     *,

@@ -12,13 +12,13 @@ from ..config import load_settings
 from ..config.keywords import Pathname
 from ..errors import InputError
 from ..io.read_table import read_table
-from ..support.signals import unmasked
+from ..support.signals import interruptible
 from .profiles import bead_radii
 
 _MOST_INTERVALS = 10_000_000
 
 
-@unmasked
+@interruptible
 def flux(
     tracks: Any,
     *,
@@ -63,7 +63,7 @@ def flux(
     return pd.concat(parts, ignore_index=True)
 
 
-@unmasked
+@interruptible
 def hops(
     tracks: Any,
     *,

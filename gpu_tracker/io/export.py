@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ..errors import InputError, suggestion, warn
+from ..support.signals import interruptible
 from .interop.challenge import write_challenge
 from .interop.geff import write_geff
 from .interop.mot import write_mot
@@ -18,6 +19,7 @@ from .read_table import read_table
 from .tables.checking import axes_of
 
 
+@interruptible
 def export(tracks: Any, path: str | os.PathLike[str], format: str) -> None:
     """Write tracks as `challenge`, `trackmate`, `trackmate-session`, `mot`, `geff` or `napari`."""
     if format not in _WRITERS:

@@ -29,6 +29,8 @@ class _Held(threading.local):
         self.depth = self.forced = 0
         """The calls under way, and how often a second Ctrl-C has broken into one."""
         self.waiting: dict[int, tuple[Callable[[], Any], float]] = {}
+        self.raised: list[BaseException] | None = None
+        """Within an `interruptible` call, what handlers have raised."""
 
 
 held = _Held()
@@ -80,11 +82,32 @@ def interruptibly(items: Iterable[Result]) -> Iterator[Result]:
         yield item
 
 
-def unmasked(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """Raises what a handler raised while compiled code was handing its result to Python.
+def interruptible(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """No handler waits for work that keeps no state and uses no thread.
 
-    That is enough for work that keeps no state and uses no thread.
+    NumPy discards exceptions in some of its calls to Python, so what a handler raised is raised
+    again when the function ends.
     """
+
+    @functools.wraps(function)
+    def guarded(*arguments: Arguments.args, **named: Arguments.kwargs) -> Result:
+        depth, outer = held.depth, held.raised
+        raised: list[BaseException] = []
+        try:
+            held.raised = raised
+            let_through()
+            held.depth = 0 if depth == 1 else depth
+            return function(*arguments, **named)
+        finally:
+            held.depth, held.raised = depth, outer
+            if raised:
+                raise raised.pop() from None
+
+    return uninterrupted(guarded)
+
+
+def unmasked(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Raises what a handler raised while compiled code was handing its result to Python."""
 
     @functools.wraps(function)
     def guarded(*arguments: Arguments.args, **named: Arguments.kwargs) -> Result:
@@ -116,7 +139,12 @@ def _install(number: int, handler: Any, action: Any) -> None:
 def _arrived(handler: Callable[[int, Any], Any], number: int, frame: Any) -> None:
     run, now = functools.partial(handler, number, frame), time.monotonic()
     if held.depth == 0:
-        run()
+        try:
+            run()
+        except BaseException as error:
+            if held.raised is not None:
+                held.raised.append(error)
+            raise
         return
     _, since = held.waiting.setdefault(number, (run, now))
     if number == signal.SIGINT and now - since > _INSISTING:

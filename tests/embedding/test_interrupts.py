@@ -20,6 +20,8 @@ from tests.fixtures.recordings import at_frame, ctrl_c
 pytestmark = pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="it needs POSIX signals")
 TABLE = walkers(300, 40, step=1)
 POINTS = TABLE[["x", "y"]].to_numpy().reshape(40, -1, 2)
+TRACKS = TABLE.rename(columns={"truth": "particle"})[:3000]
+FRAMES = np.repeat(moving_spot(), 3, axis=0)
 SCENE = simulate("belt", frames=20, particles=20, width=200, height=200)
 LINES = {"sorter.decide_line": 100, "sorter.nozzle_line": 150}
 
@@ -81,8 +83,8 @@ def test_a_loop_that_is_interrupted_again_and_again_loses_nothing(timer, kind):
     "call",
     [
         lambda: gt.link(TABLE),
-        lambda: gt.track(np.repeat(moving_spot(), 3, axis=0), diameter=7, bright=True),
-        lambda: gt.stitch(TABLE.rename(columns={"truth": "particle"})[:3000]),
+        lambda: gt.track(FRAMES, diameter=7, bright=True),
+        lambda: gt.stitch(TRACKS),
         lambda: gt.ops.dbscan(POINTS.reshape(-1, 2), 3, 4),
         lambda: fusion().step({"a": (0, 0)}),
     ],
@@ -95,6 +97,21 @@ def test_any_call_raises_nothing_else(timer, call):
             timer(delay)
             for _ in range(10_000):
                 call()
+
+
+def test_an_interrupt_that_a_library_discards_is_raised_again():
+    @signals.interruptible
+    def careless():
+        try:
+            ctrl_c()
+        except KeyboardInterrupt:
+            discarded.append(True)
+
+    discarded = []
+    with pytest.raises(KeyboardInterrupt):
+        careless()
+    assert discarded
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
 def test_a_recording_stops_at_the_next_frame():

@@ -13,7 +13,7 @@ from ...io.interop.mot import is_mot
 from ...io.read_table import read_table
 from ...io.tables.checking import axes_of
 from ...io.tables.numbering import Numbering
-from ...support.signals import unmasked
+from ...support.signals import interruptible
 from .challenge import challenge_scores, pair_tracks
 from .clear import clear_matches
 from .collisions import identity_events
@@ -24,7 +24,7 @@ _CORRECT = 0.95
 _REACH = 4  # frames: the linker bridges smaller steps by default, so there a hole is a miss
 
 
-@unmasked
+@interruptible
 def evaluate(
     tracks: Any, truth: Any, gate: float, *, by: str | Sequence[str] | None = None
 ) -> dict[str, Any]:
