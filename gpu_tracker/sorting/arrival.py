@@ -38,7 +38,7 @@ def courses_of(trails: np.ndarray, axes: np.ndarray, flow: np.ndarray) -> np.nda
                 speeds[axis, steps] = (dx * axes[0, axis] + dy * axes[1, axis]) / spans[steps]
             steps += 1
         if steps > 2:
-            _without_jumps(speeds, steps, JUMP * flow[0])
+            _without_jumps(speeds, steps, flow)
         course[WHEN_AND_STEPS, 0], course[WHEN_AND_STEPS, 1] = trail[0, TIME], steps
         for axis in range(2):
             course[PLACE, axis] = trail[0, 0] * axes[0, axis] + trail[0, 1] * axes[1, axis]
@@ -56,25 +56,36 @@ def courses_of(trails: np.ndarray, axes: np.ndarray, flow: np.ndarray) -> np.nda
 
 
 @inline
-def _without_jumps(speeds: np.ndarray, steps: int, least: float) -> None:
+def _without_jumps(speeds: np.ndarray, steps: int, flow: np.ndarray) -> None:
     """A blob that merges or parts makes its centroid jump. Three on end are the particle's own."""
-    along, lateral, jumps = _middle(speeds[0], steps), _middle(speeds[1], steps), 0
+    (along, lateral), jumps = _usual_step(speeds, steps, flow), 0
     for step in range(steps):
-        jumps |= (math.hypot(speeds[0, step] - along, speeds[1, step] - lateral) > least) << step
+        jumps |= _differs(speeds, step, along, lateral, flow) << step
     for step in range(steps if jumps & 7 != 7 else 0):
         if jumps >> step & 1:
             speeds[0, step], speeds[1, step] = along, lateral
 
 
 @inline
-def _middle(values: np.ndarray, count: int) -> float:
-    found = -np.inf
-    for one in range(count):
-        under = 0
-        for other in range(count):
-            under += values[other] < values[one]
-        found = max(found, values[one]) if under <= count // 2 else found
-    return found
+def _usual_step(speeds: np.ndarray, steps: int, flow: np.ndarray) -> tuple[float, float]:
+    """The mean of the largest group of like steps, or the latest such. The belt has a vote too."""
+    most, usual = 0, (0.0, 0.0)
+    for one in range(steps):
+        count, along, lateral = 0, 0.0, 0.0
+        for other in range(steps):
+            if not _differs(speeds, other, speeds[0, one], speeds[1, one], flow):
+                count += 1
+                along, lateral = along + speeds[0, other], lateral + speeds[1, other]
+        votes = count + (not _differs(speeds, one, flow[0], flow[1], flow))
+        if votes > most:
+            most, usual = votes, (along / count, lateral / count)
+    return usual
+
+
+@inline
+def _differs(speeds: np.ndarray, step: int, along: float, lateral: float, flow: np.ndarray) -> bool:
+    square: float = (speeds[0, step] - along) ** 2 + (speeds[1, step] - lateral) ** 2
+    return square > float(JUMP * flow[0]) ** 2
 
 
 class Arrival(NamedTuple):

@@ -13,6 +13,7 @@ import pytest
 import gpu_tracker as gt
 from gpu_tracker.config import load_settings
 from gpu_tracker.scenes import simulate
+from gpu_tracker.sorting import arrival, trails
 from gpu_tracker.sorting.nozzles import Bodies, aim
 
 LINES = {"sorter.decide_line": 500, "sorter.nozzle_line": 900}
@@ -63,6 +64,15 @@ def test_the_line_camera_ignores_sideways_motion():
         for model in ("fitted", "line_camera")
     )
     assert (tracked["lateral"][0], blind["lateral"][0]) == pytest.approx((100 + 3 * 11.125, 118))
+
+
+@pytest.mark.parametrize("jump", [31, 127])
+def test_the_belt_outvotes_two_like_jumps_at_a_tracks_start(jump):
+    trail = np.zeros((1, 8, trails.TIME + 1))
+    trail[0, :4, trails.BELT_X] = np.cumsum([0, jump, jump + 1, 79])[::-1]
+    trail[0, :4, trails.TIME] = 3, 2, 1, 0
+    course = arrival.courses_of(trail, np.eye(2), np.array([80.0, 0.0]))[0]
+    assert course[arrival.VELOCITY].tolist() == [79, 0]
 
 
 def test_fire_is_held_for_a_particle_to_keep_even_one_decided_later():
