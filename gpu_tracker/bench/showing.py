@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ..io.output import written_whole
+from ..support.alignment import aligned
 from .measuring import STAGES
 
 _HEADER = "workload", "on", "size", "particles", "MOTA", "fps", "× camera"
@@ -12,12 +13,7 @@ _HEADER_OF_STEPS = "p50 ms", "p90 ms", "p99 ms", *STAGES, "peak MB", "device MB"
 
 
 def as_text(results: list[dict[str, Any]]) -> str:
-    rows = [[*_HEADER, *_HEADER_OF_STEPS], *map(_cells, results)]
-    widths = [max(len(row[at]) for row in rows if at < len(row)) for at in range(len(rows[0]))]
-    return "\n".join(
-        "  ".join((cell.ljust if at < 2 else cell.rjust)(widths[at]) for at, cell in enumerate(row))
-        for row in rows
-    )
+    return aligned([[*_HEADER, *_HEADER_OF_STEPS], *map(_cells, results)], labels=2)
 
 
 def _cells(result: dict[str, Any]) -> list[str]:

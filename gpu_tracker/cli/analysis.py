@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from ..support.alignment import aligned
 from .options import Shared, with_shared_options
 from .reporting import say
 
@@ -46,10 +47,7 @@ def score_table(scores: dict[str, Any]) -> str:
         rows += [
             [f"{name} {key.replace('_', ' ')}", _cell(key, value)] for key, value in cue.items()
         ]
-    width = max(len(cell) for row in rows for cell in row[1:]) + 2
-    return "\n".join(
-        f"{row[0]:<20}" + "".join(cell.rjust(width) for cell in row[1:]) for row in rows
-    )
+    return aligned(rows, labels=1)
 
 
 def _cell(key: str, value: float | None) -> str:
