@@ -187,13 +187,13 @@ def _one(task: "Task", shared: Shared) -> "Job":
 
 
 def _carry_out(tasks: "list[Task]", shared: Shared) -> None:
-    from ..offline.execution.batch import outcomes, summary_table
+    from ..offline.execution.batch import attempts, summary_table
 
     if len(tasks) == 1:
         _one(tasks[0], shared)
         return
     results = []
-    with _client(shared, tasks) as client, closing(outcomes(tasks, client)) as coming:
+    with _client(shared, tasks) as client, closing(attempts(tasks, client)) as coming:
         for task in tasks:
             say(f"{task.source}:")
             results.append(next(coming))

@@ -1,14 +1,13 @@
 """Many recordings, whose outputs this process writes. A bad one does not stop the rest."""
 
 import os
-import re
 import threading
 from collections import Counter
 from collections.abc import Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext, suppress
 from functools import partial
-from itertools import count, zip_longest
+from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,13 +19,14 @@ from ...io.open_recording import open_recording
 from ...io.output import written_whole
 from ...io.recordings.sequences import matches
 from ...support import interrupts
+from ...support.alignment import aligned
 from ...survey.candidates import SURVEYED
 from ..checkpoint.folder import Checkpoint
 from ..cluster import result_of, submitted
 from ..jobs.job import Job
 from ..segments.joining import is_cut
 from .on_worker import OnWorker
-from .saved_settings import settings_beside
+from .saved_settings import origin_in, origin_of, settings_beside
 from .streaming import decides_the_result
 from .task import Done, Task
 
@@ -74,14 +74,14 @@ def outputs_for(sources: Sequence[Path], folder: Path, suffix: str) -> list[Path
     return outputs
 
 
-class Outcome(NamedTuple):
+class Attempt(NamedTuple):
     lines: list[str]
     done: Done | None
     """None for one that failed or was passed over."""
     failed: bool = False
 
 
-def outcomes(tasks: Sequence[Task], client: Any) -> Generator[Outcome, None, None]:
+def attempts(tasks: Sequence[Task], client: Any) -> Generator[Attempt, None, None]:
     """On a cluster, a thread of this process attends to each recording that is under way."""
     if client is None:
         yield from map(_attempt, tasks)
@@ -97,7 +97,7 @@ def outcomes(tasks: Sequence[Task], client: Any) -> Generator[Outcome, None, Non
             threads.shutdown(cancel_futures=True)
 
 
-def summary_table(tasks: Sequence[Task], results: Sequence[Outcome]) -> str:
+def summary_table(tasks: Sequence[Task], results: Sequence[Attempt]) -> str:
     names = next((list(each.done.counts) for each in results if each.done), [])
     rows = [["source", "detector", *names, "warnings", "seconds"]]
     for task, (lines, done, failed) in zip(tasks, results, strict=True):
@@ -107,22 +107,18 @@ def summary_table(tasks: Sequence[Task], results: Sequence[Outcome]) -> str:
             counts = (f"{done.counts[name]:,}" for name in names)
             cells = [done.detector, *counts, str(warnings), f"{done.seconds:.1f}"]
         rows.append([str(task.source), *cells])
-    widths = [max(map(len, column)) for column in zip_longest(*rows, fillvalue="")]
-    return "\n".join(
-        "  ".join(f"{cell:{'<' if at < 2 else '>'}{widths[at]}}" for at, cell in enumerate(row))
-        for row in rows
-    )
+    return aligned(rows, labels=2)
 
 
-def _attempt(task: Task, client: Any = None, turns: Any = None) -> Outcome:
+def _attempt(task: Task, client: Any = None, turns: Any = None) -> Attempt:
     with collected_notes() as notes:
         try:
             done = _carried_out(task, client, turns or nullcontext(), notes)
         except Exception as error:  # whatever it is, the other recordings go on
             cause = cause_of(error) or f"{type(error).__name__}: {error}"
-            return Outcome([*notes, f"Error: {cause}"], None, failed=True)
+            return Attempt([*notes, f"Error: {cause}"], None, failed=True)
     lines = [*done.lines, task.written] if done else [f"{task.output} is already whole."]
-    return Outcome(notes + lines, done)
+    return Attempt(notes + lines, done)
 
 
 def _carried_out(task: Task, client: Any, turns: Any, notes: list[str]) -> Done | None:
@@ -160,8 +156,7 @@ def _keep_another_result(task: Task, job: Job) -> None:
     saved, output = settings_beside(task.output), task.output
     if not (output.is_file() and saved.is_file() and task.saves_settings):
         return
-    theirs = re.search(r"from the input \w+\.", saved.read_text("utf-8", "replace"))
-    if theirs and theirs[0] not in task.origin(job):
+    if (theirs := origin_in(saved)) and theirs.input != origin_of(job).input:
         names = (output.with_suffix(f".{number}{output.suffix}") for number in count(1))
         spare = next(
             each for each in names if not (each.exists() or settings_beside(each).exists())
@@ -180,7 +175,7 @@ def _is_done(task: Task, job: Job) -> bool:
         inputs = [*job.feed.files, *map(Path, ours.files())]
         return (
             not Checkpoint(task.output).exists()
-            and task.origin(job) in settings_beside(task.output).read_text("utf-8")
+            and origin_in(settings_beside(task.output)) == origin_of(job)
             and max(map(os.path.getmtime, inputs)) <= task.output.stat().st_mtime
             and all(
                 saved.value(name) == values[name]

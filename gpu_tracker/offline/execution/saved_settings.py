@@ -1,11 +1,36 @@
 """The settings that repeat a run, with what it has worked out for itself."""
 
+import re
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...config.loading import FIELDS
 from ...config.writing import write_config
 from ...engine import Engine
+from ..jobs.job import Job
+from ..sources.checksums import chained, fingerprint
+
+_ORIGIN = "Made by {} from the input {}."
+
+
+class Origin(NamedTuple):
+    """What made an output, so that no other command or source takes it for its own."""
+
+    command: str
+    input: str
+
+    def __str__(self) -> str:
+        return _ORIGIN.format(*self)
+
+
+def origin_of(job: Job) -> Origin:
+    content = chained(fingerprint(job.feed.files)["content"], *job.feed.inside.encode())
+    return Origin(job.COMMAND, f"{content:08x}")
+
+
+def origin_in(saved: Path) -> Origin | None:
+    found = re.search(_ORIGIN.format(r"(\w+)", r"(\w+)"), saved.read_text("utf-8", "replace"))
+    return Origin(*found.groups()) if found else None
 
 
 def settings_beside(output: Path) -> Path:

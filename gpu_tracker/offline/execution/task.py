@@ -10,8 +10,7 @@ from ...engine import Setup
 from ...io.output import check_output
 from ..checkpoint.folder import Checkpoint
 from ..jobs.job import Job, Progress
-from ..sources.checksums import chained, fingerprint
-from .saved_settings import save_settings, settings_beside
+from .saved_settings import origin_of, save_settings, settings_beside
 from .streaming import Stream
 
 
@@ -52,11 +51,6 @@ class Task:
         check_output(self.output, job.feed.files)
         return job
 
-    def origin(self, job: Job) -> str:
-        """What made the output, so that no other command or source takes it for its own."""
-        content = chained(fingerprint(job.feed.files)["content"], *job.feed.inside.encode())
-        return f"Made by {job.COMMAND} from the input {content:08x}."
-
     def run(self, job: Job, client: Any = None, progress: Progress | None = None) -> Done:
         """Write the output and its settings."""
         started, stream = working_clock(), Stream(job, self.output, self.inputs(), client)
@@ -70,7 +64,7 @@ class Task:
 
     def save_settings(self, job: Job) -> None:
         if self.saves_settings:
-            save_settings(job.engine, settings_beside(self.output), self.origin(job))
+            save_settings(job.engine, settings_beside(self.output), str(origin_of(job)))
 
     @property
     def saves_settings(self) -> bool:
