@@ -62,10 +62,7 @@ OFFER = record_of(
 _TAIL, _TAIL_WORTH = 0.01, 50.0  # the least share of steps in the tail, and its worth in steps
 _SLIP = 0.3  # of the flow's speed, by which a first step in the tail usually differs along it
 _COLLISION = 0.15  # of its speed, the usual change of a particle's velocity in the tail
-_SECOND_FLOW, _FLOW_WORTH = (
-    0.2,
-    10.0,
-)  # the same of first steps that are like a neighbour's, at first
+_SECOND_FLOW, _FLOW_WORTH = 0.2, 10.0  # the same prior, for first steps like a neighbour's
 _NEIGHBOURS, _SMOOTHING = 8, 1 / 500  # samples; a kernel's variance over a squared step or distance
 _BEND = 0.02  # of a step, by which three points may miss a line while no flight is known
 _SPEEDS = math.log(256)  # a line's speed is log-uniform over this range

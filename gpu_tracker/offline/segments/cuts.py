@@ -6,10 +6,8 @@ from ...config import Settings
 from ..sources.feed import Span
 
 _SETTLING = 20  # frames in which a new track finds its velocity
-_SHORTEST, _OVER_ITS_OVERLAP = (
-    500,
-    10,
-)  # a segment's frames, and its length over that of its overlap
+_SHORTEST = 500  # frames
+_OVER_ITS_OVERLAP = 10  # a segment's length over that of its overlap
 _UNSEARCHED = 0.25  # the cost of a frame that only feeds the background
 
 

@@ -25,9 +25,8 @@ Format = Callable[[pd.DataFrame], Any]
 """Turns a segment's final rows into what the output takes. It runs where they were tracked."""
 _UNKNOWN = 2**40  # frames
 _MOST_ROWS = 5_000_000  # of a segment, which holds them all at about 300 bytes each
-_FEWEST_ROWS = (
-    200  # in a table's frame. With fewer, linking is mostly Python: threads gain nothing.
-)
+# With fewer rows in a frame, linking a table is mostly Python, and threads gain nothing.
+_FEWEST_ROWS = 200
 
 
 class Portion(NamedTuple):
@@ -71,7 +70,6 @@ class Segments(Stored):
         self._next_id, self._ending = 0, NO_ENDING
         self._report: Report = job.report()
         self._notes, self._survey = Notes(), job.engine.survey
-        self._beginning = job.feed.stored() if job.feed.TRAVELS else {"frames": 0}
 
     def portions(self, format: Format) -> Generator[Portion, None, None]:
         """Raises `NoEntry` if the recording turns out to be one segment after all."""
@@ -82,7 +80,8 @@ class Segments(Stored):
                 yield from self._through(Workers(self._client), segments, format)
                 return
             except Exception as error:  # what is wrong with the input will fail again
-                warn(f"this process goes on without the workers: {error or type(error).__name__}")
+                cause = str(error) or type(error).__name__
+                warn(f"this process goes on without the workers: {cause}")
         threads = min(THREADS, self._job.engine.settings.run.segments_at_once)
         pool = Threads(threads if self._report.backend == "cpu" else 1)  # a GPU's memory is small
         yield from self._through(pool, segments, format)
@@ -99,7 +98,7 @@ class Segments(Stored):
         """Put the job back at the beginning, to run as one segment."""
         if str(reason):
             warn(f"the recording is tracked from its beginning, as one segment: {reason}")
-        self._job.feed.reopen(self._beginning)
+        self._job.feed.rewind()
 
     def _lesson(self) -> Lesson:
         job, settings = self._job, self._job.engine.settings

@@ -105,3 +105,7 @@ class Feed(Stored):
     def skip(self, frames: int, marks: list[Mark]) -> None:
         """A part has given the next frames."""
         self.done += frames
+
+    def rewind(self) -> None:
+        """Undo every `skip`."""
+        self.done = 0

@@ -78,6 +78,9 @@ class RecordingFeed(Feed):
         self._last, self._checksum = marks[-1], chained(self._checksum, *numbers)
         self.done += frames
 
+    def rewind(self) -> None:
+        self.done, self._last, self._checksum = 0, Mark(0, ""), 0
+
     @cached_property
     def _index(self) -> Index | None:
         return self._recording.index()
