@@ -2,7 +2,8 @@
 
 Numba trusts its files: a cut one raises in every later run, and one with a block of zeros is run.
 Here each entry carries a checksum, and one that fails it is compiled again and replaced. Numba
-also watches only a function's own file, though the constants of `specs` are compiled into it.
+also watches only a function's own file, though constants and helpers of other files are compiled
+into it, so that an updated checkout would run old code.
 """
 
 import pickle
@@ -15,16 +16,23 @@ from typing import Any
 
 
 @cache
-def _specs_checksum() -> int:
-    files = sorted((Path(__file__).parents[1] / "specs").glob("*.py"))
+def _checksum(folder: Path) -> int:
+    files = sorted([*folder.glob("*.py"), *folder.glob("[!_]*/*.py")])
     return zlib.crc32(b"".join(file.read_bytes() for file in files))
+
+
+def _sources_of(function: Any) -> list[Path]:
+    """The shared folders, and the top one that holds the function."""
+    here, depth = Path(__file__).parent, function.__module__.count(".")
+    own = Path(function.__code__.co_filename).parents[: max(depth - 1, 0)]
+    return [here.with_name("specs"), here, *own[-1:]]
 
 
 class _CheckedFiles:
     """In place of the index and data files of one function."""
 
-    def __init__(self, files: Any) -> None:
-        self._files, self._source = files, (files._source_stamp, _specs_checksum())
+    def __init__(self, files: Any, folders: list[Path]) -> None:
+        self._files, self._source = files, (files._source_stamp, *map(_checksum, folders))
         self._dumps = import_module("numba.core.serialize").dumps
 
     def __getattr__(self, name: str) -> Any:
@@ -51,8 +59,8 @@ class _CheckedFiles:
 
 
 def check_cache(dispatcher: Any) -> None:
-    cache = dispatcher._cache
-    cache._cache_file, save = _CheckedFiles(cache._cache_file), cache.save_overload
+    cache, folders = dispatcher._cache, _sources_of(dispatcher.py_func)
+    cache._cache_file, save = _CheckedFiles(cache._cache_file, folders), cache.save_overload
 
     def save_overload(*arguments: Any, **named: Any) -> None:
         with suppress(OSError):  # the next run compiles again

@@ -129,3 +129,16 @@ def test_a_changed_constant_is_compiled_in(tmp_path):
     before = float(subprocess.check_output(command, cwd=tmp_path))
     spec.write_text(spec.read_text("utf-8") + "PER_ROUGHNESS *= 2\n", "utf-8")
     assert float(subprocess.check_output(command, cwd=tmp_path)) == pytest.approx(2 * before)
+
+
+def test_a_changed_helper_of_the_same_folder_is_compiled_in(tmp_path):
+    (folder := tmp_path / "project/stage").mkdir(parents=True)
+    header = "from gpu_tracker.compiled import jit\n"
+    (folder / "step.py").write_text(
+        f"{header}from .term import term\n@jit\ndef step():\n    return term()\n"
+    )
+    command = [sys.executable, "-B", "-c", "from project.stage.step import step; print(step())"]
+    for value in 1, 22:
+        (folder / "term.py").write_text(f"{header}@jit\ndef term():\n    return {value}\n")
+        assert int(subprocess.check_output(command, cwd=tmp_path)) == value
+    assert list(folder.rglob("step*.nbc"))
