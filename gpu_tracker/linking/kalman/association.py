@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ...compiled import jit, jit_no_alloc, python_or_compiled
+from ...compiled import inline, jit, python_or_compiled
 from ...specs.kalman import ELAPSED, FARTHEST
 from ..association.assignment import optimal_assignment
 from ..association.confidence import weigh_links
 from ..frame import Association, Costs, Points, Prediction
-from ..geometry.vectors import Record, row, vector
+from ..geometry.vectors import Record, Vector, row, vector
 from ..pairs import Pairs, with_pairs
 from ..terms import features
 from ..terms.birth import birth_costs
@@ -52,27 +52,32 @@ def link_costs(model: Model, tracks: np.ndarray, predicted: Prediction, points: 
         pairs = with_partings(pairs, tracks, predicted.expected, points)
     is_plain = len(points.kinds) + len(points.depths) + len(points.features) == 0
     if not (is_plain and scene.max_step == np.inf):
-        pairs = Pairs(pairs.starts, pairs.point, pairs.cost.copy())
+        rows = np.empty(len(pairs.point), np.int32)
+        for track in range(len(tracks)):
+            for pair in range(np.uint64(pairs.starts[track]), np.uint64(pairs.starts[track + 1])):
+                rows[pair] = track
+        costs = features.costs(model.features, tracks, points, rows, pairs.point)
         for at, track in enumerate(tracks):
             # The back end has held the move to max_step, unless it was told of more room.
-            if is_plain and inputs[FARTHEST, at] == scene.max_step * inputs[ELAPSED, at]:
-                continue
-            for pair in range(pairs.starts[at], pairs.starts[at + 1]):
-                pairs.cost[pair] += _surcharge(
-                    scene, model.features, track, points, pairs.point[pair]
-                )
+            if inputs[FARTHEST, at] != scene.max_step * inputs[ELAPSED, at]:
+                for pair in range(pairs.starts[at], pairs.starts[at + 1]):
+                    costs[pair] += _veto(scene, track, row(points.places, pairs.point[pair]))
+        for pair in range(len(costs)):
+            costs[pair] += pairs.cost[pair]
+        pairs = Pairs(pairs.starts, pairs.point, costs)
     survival = model.viewpoint.survival
     misses = miss_costs(model.detection, survival, predicted.groups)
     return Costs(pairs, misses, birth_costs(model.birth, scene, model.flow, survival, points))
 
 
-@jit_no_alloc
-def _surcharge(scene: Record, looks: Record, track: Record, points: Points, point: int) -> float:
-    """What a pair costs apart from its motion. It is infinite where a setting rules it out."""
-    time = scene.time - track.time
-    if not is_within_reach(scene, vector(track.place), row(points.places, point), time):
-        return np.inf
-    return features.cost(looks, track, points, point)
+@inline
+def _veto(scene: Record, track: Record, place: Vector) -> float:
+    """The cost of `link.max_step`."""
+    return (
+        0.0
+        if is_within_reach(scene, vector(track.place), place, scene.time - track.time)
+        else np.inf
+    )
 
 
 @jit
@@ -80,12 +85,11 @@ def _with_offers(
     model: Model, tracks: np.ndarray, points: Points, costs: Costs, offers: np.ndarray
 ) -> Costs:
     rows, columns = np.empty(len(offers), np.int32), np.empty(len(offers), np.int32)
-    extra = np.empty(len(offers), np.float32)
     for at, offer in enumerate(offers):
-        surcharge = _surcharge(
-            model.scene, model.features, tracks[offer.track], points, offer.point
-        )
-        # Similar features do not lower this cost, because all faint detections look alike.
-        extra[at] = max(surcharge, 0.0) - math.log(offer.density * model.scene.density)
         rows[at], columns[at] = offer.track, offer.point
+    extra = features.costs(model.features, tracks, points, rows, columns)
+    for at, offer in enumerate(offers):
+        # Similar features do not lower this cost, because all faint detections look alike.
+        extra[at] = max(extra[at], 0.0) - math.log(offer.density * model.scene.density)
+        extra[at] += _veto(model.scene, tracks[offer.track], row(points.places, offer.point))
     return Costs(with_pairs(costs.pairs, rows, columns, extra), costs.misses, costs.births)

@@ -101,7 +101,7 @@ def offers_for(
 
     for track in asking:
         own, origin, dt = tracks[track], column(inputs, ORIGIN, track), inputs[ELAPSED, track]
-        flow, stretch = column(inputs, FLOW, track), dt**-scene.dimensions
+        flow, stretch = column(inputs, FLOW, track), 1 / dt**scene.dimensions
         known = nearest_to(field, vector(own.place), near, distances) if own.age == 0 else 0
         reach = radius + dt * math.sqrt(squared(flow)) / 2
         for sample in near[:known]:

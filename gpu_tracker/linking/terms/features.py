@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from ...compiled import inline, jit_no_alloc
+from ...compiled import inline, jit, jit_no_alloc, simd, vector_math
 from ...config.sections.linking import Link
 from ...specs.records import record_of
 from ..frame import Association, Points, Prediction
@@ -36,6 +36,7 @@ NO_FEATURES = np.empty((0, 2), np.float32)
 _MEMORY, _PROVEN = 500.0, 30.0  # links
 _STEADY = 0.6  # the largest change along a track, over the variance of all, that is still evidence
 _JUMPS = 0.05  # the share of links across which a feature jumps, as when blobs merge
+_RAREST = 6.0  # squared deviations from the mean, past which a value is no better evidence
 _PRIOR_SWITCHES, _KIND_MEMORY = 0.2, 5000.0  # links
 _BINDING = 0.002  # switches a link, under which `kind` vetoes a link
 
@@ -71,22 +72,40 @@ def switch_cost(features: Record) -> float:
     return np.inf if features.is_strict or rate < _BINDING else -math.log(rate)
 
 
-@inline
-def cost(features: Record, track: Record, points: Points, point: int) -> float:
-    """Minus the log ratio of the point's likelihood on this track to that on any."""
-    if len(points.depths) and abs(points.depths[point] - track.depth) > features.depth_gate:
-        return np.inf
-    total = 0.0
-    if len(points.kinds) and points.kinds[point] != track.kind:
-        total = switch_cost(features)
-    for index in range(2 if len(points.features) else 0):
-        variance, value = features.variance[index], points.features[point, index]
-        change, off = max(features.change[index], 1e-3 * variance), value - track.features[index]
-        if features.weight[index] > _PROVEN and 0 < change < _STEADY * variance and off == off:
-            rarity = min((value - features.mean[index]) ** 2 / variance, 6.0)
-            ratio = math.sqrt(variance / change) * math.exp((rarity - off * off / change) / 2)
-            total -= math.log(_JUMPS + (1 - _JUMPS) * ratio)
-    return total
+@jit
+def costs(
+    features: Record, tracks: np.ndarray, points: Points, rows: np.ndarray, columns: np.ndarray
+) -> np.ndarray:
+    """For each pair, minus the log ratio of the point's likelihood on this track to that on any."""
+    total = np.zeros(len(rows) + simd.FEW, np.float32)
+    powers = total.copy()
+    values, kinds, depths, switch = (
+        points.features,
+        points.kinds,
+        points.depths,
+        switch_cost(features),
+    )
+    for index in range(2 if len(values) else 0):
+        variance, mean = features.variance[index], features.mean[index]
+        change = max(features.change[index], 1e-3 * variance)
+        if not (features.weight[index] > _PROVEN and 0 < change < _STEADY * variance):
+            continue
+        height, on_any, on_track = math.log(variance / change), 1 / variance, 1 / change
+        for pair in range(len(rows)):
+            value = values[np.uint64(columns[pair]), index]
+            off = value - tracks[np.uint64(rows[pair])].features[index]
+            power = height + min((value - mean) ** 2 * on_any, _RAREST) - off * off * on_track
+            powers[pair] = power / 2 if off == off else 0.0
+        for first in range(0, len(rows), simd.FEW):
+            ratio = _JUMPS + (1 - _JUMPS) * vector_math.exp(simd.load_few(powers, first))
+            simd.store(total, first, simd.load_few(total, first) - vector_math.log(ratio))
+    for pair in range(len(rows) if len(kinds) + len(depths) else 0):
+        track, point = tracks[rows[pair]], columns[pair]
+        if len(kinds) and kinds[point] != track.kind:
+            total[pair] += switch
+        if len(depths) and abs(depths[point] - track.depth) > features.depth_gate:
+            total[pair] = np.inf
+    return total[: len(rows)]
 
 
 @jit_no_alloc
