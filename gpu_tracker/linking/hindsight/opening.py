@@ -14,7 +14,7 @@ from ..mechanisms import Mechanism
 from ..start.pooled import common_steps
 from ..terms.scene import evidence_of
 
-MOST_FRAMES, MOST_ROWS = 200, 40_000
+MOST_FRAMES, MOST_ROWS = 200, 20_000
 FEWEST_FRAMES = 8  # fewer teach little, unless they are so large that each is enough
 _UNEXPLAINED = 0.002  # doubt and births, a point, under which there is nothing to gain
 _SPARSE = 50  # points in a frame, among which a first start may rest on chance

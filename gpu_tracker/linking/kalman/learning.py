@@ -100,7 +100,7 @@ def _learn_steps(
         moves.learned >= motion.EXAMPLES and model.viewpoint.fit >= 0.8 * model.viewpoint.usual_fit
     )
     wanted = (
-        min(max(scene.count // 16, 8), motion.EXAMPLES // 8) if settled else motion.EXAMPLES // 2
+        min(max(scene.count // 16, 8), motion.EXAMPLES // 32) if settled else motion.EXAMPLES // 2
     )
     stride, due, stored = -(-scene.count // wanted), 0, 0
     for at in range(len(tracks)):

@@ -14,7 +14,7 @@ from ..jobs.job import Job
 from ..sources.feed import Span
 from .cuts import length_of
 
-_FRAMES, _FEWEST_FRAMES, _ROWS = 100, 8, 40_000  # with detections, and the rows that are enough
+_FRAMES, _FEWEST_FRAMES, _ROWS = 100, 8, 20_000  # with detections, and the rows that are enough
 
 
 class Lesson(NamedTuple):
