@@ -30,6 +30,7 @@ from ..support.resumable import State, Stored
 from ..support.rows import Columns
 from ..survey import Survey
 from .head_start import start_helper
+from .piles import refuse_piles
 from .recent import RecentRows
 from .results import Results
 from .setup import Setup
@@ -153,7 +154,7 @@ class Engine(Stored):
 
         ordered = self._in_order(found, self.settings.link.capacity)
         if count > (most := self.settings.limits.coincident) and not found.bounds:
-            _refuse_piles(ordered[0].points, most, self.setup.numbering.own(np.array(frame)))
+            refuse_piles(ordered[0].points, most, frame, self.setup.numbering)
         self.detections += count
         linked = self._link(*ordered)
         if count and self._recent is not None:
@@ -277,21 +278,6 @@ class Engine(Stored):
         ):
             rows |= {axis: links.columns[f"{axis}_filtered"] for axis in "xy"}
         return Linked(seen, rows, links, order, linker.motion if linker else None)
-
-
-def _refuse_piles(points: np.ndarray, most: int, frame: Any) -> None:
-    """The linker would try each against all the others. In reading order they lie together."""
-    glimpse = points[:: max(most // 2, 1), 1]
-    if not (glimpse[1:] == glimpse[:-1]).any():
-        return
-    level = np.flatnonzero(points[most:, 1] == points[:-most, 1])
-    if len(level) and (same := (points[level] == points[level + most]).all(axis=1)).any():
-        place = points[level[same.argmax()]]
-        raise InputError(
-            f"frame {frame} has {(points == place).all(axis=1).sum():,} points at ({place[0]:g}, "
-            f"{place[1]:g}), more than limits.coincident allows. If a detector writes that place "
-            "for what it has lost, leave those rows out."
-        )
 
 
 def _factorized(kinds: np.ndarray) -> tuple[np.ndarray, list[Any]]:

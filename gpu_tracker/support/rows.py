@@ -62,7 +62,7 @@ class Rows(Resumable):
 
     def append_soon(self, count: int, rows: Mapping[str, Any]) -> None:
         """As `append`, for arrays that will not change. Few rows are quicker to copy in batches."""
-        if count > _BATCH:
+        if count > _BATCH // 8:
             self.append(count, rows)
         elif count:
             self._waiting.append((count, rows))
