@@ -13,6 +13,7 @@ from ...errors import collected_notes, log, warn
 from ...support.resumable import Stored
 from ..jobs.job import Job
 from ..jobs.report import Report
+from ..sources.feed import Feed
 from .border import NO_ENDING, Ending
 from .cuts import is_long, length_of, spans_of
 from .notes import Notes
@@ -38,11 +39,15 @@ class Portion(NamedTuple):
 
 def is_cut(job: Job) -> bool:
     settings, feed = job.engine.settings, job.feed
-    if settings.run.segment_frames is None and 0 < feed.rows < _FEWEST_ROWS * (feed.total or 0):
+    if settings.run.segment_frames is None and _is_sparse(feed):
         return False
     # A header's count spares a short video its index.
     may_be = job.SEGMENTED and is_long(settings, feed.total or _UNKNOWN)
     return may_be and is_long(settings, feed.count())
+
+
+def _is_sparse(feed: Feed) -> bool:
+    return 0 < feed.rows < _FEWEST_ROWS * (feed.total or 0)
 
 
 def segments_of(job: Job, client: Any) -> "Segments | None":
@@ -83,8 +88,9 @@ class Segments(Stored):
                 cause = str(error) or type(error).__name__
                 warn(f"this process goes on without the workers: {cause}")
         threads = min(THREADS, self._job.engine.settings.run.segments_at_once)
-        pool = Threads(threads if self._report.backend == "cpu" else 1)  # a GPU's memory is small
-        yield from self._through(pool, segments, format)
+        if self._report.backend != "cpu" or _is_sparse(self._job.feed):  # a GPU's memory is small
+            threads = 1
+        yield from self._through(Threads(threads), segments, format)
 
     def conclude(self) -> Report:
         """Warn of what looks wrong in all segments together."""
