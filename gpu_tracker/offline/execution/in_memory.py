@@ -1,10 +1,12 @@
 """A job into one table in memory."""
 
 from contextlib import closing
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
+from ...compiled.threads import each_frame
 from ...errors import InputError
 from ..jobs.job import Job, collect
 from ..segments.joining import segments_of
@@ -35,4 +37,9 @@ def _unchanged(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _stacked(parts: list[pd.DataFrame]) -> pd.DataFrame:
-    return pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
+    """Column by column, so that all cores copy."""
+    parts = [part for part in parts if len(part)] or parts[:1]
+    names = parts[0].columns
+    columns = (([part[name] for part in parts],) for name in names)
+    whole = each_frame(partial(pd.concat, ignore_index=True), columns)
+    return pd.DataFrame(dict(zip(names, whole, strict=True)), copy=False)

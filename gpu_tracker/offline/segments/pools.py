@@ -36,27 +36,23 @@ class Threads:
         self.room, self._stop = count + 1, threading.Event()
         self._fills_the_cores = count == THREADS
         self._threads = ThreadPoolExecutor(count, thread_name_prefix="gpu-tracker-segment")
+        self._steps = ThreadPoolExecutor(self.room, thread_name_prefix="gpu-tracker-seam")
 
     def start(self, task: Callable[[], Any]) -> Future[Any]:
         task = partial(alone, task) if self._fills_the_cores else task
         return self._threads.submit(copy_context().run, interrupts.until, self._stop, task)
 
-    def then(self, future: Future[Any], step: Callable[[Any], Any]) -> "_Step":
-        return _Step(future, step)
+    def then(self, future: Future[Any], step: Callable[[Any], Any]) -> Future[Any]:
+        """On threads of its own, or it would wait behind whole segments."""
+        return self._steps.submit(copy_context().run, lambda: step(future.result()))
 
-    def result(self, future: Any) -> Any:
-        return future.step(interrupts.awaited(future.source))
+    def result(self, future: Future[Any]) -> Any:
+        return interrupts.awaited(future)
 
     def close(self) -> None:
         self._stop.set()
         self._threads.shutdown(cancel_futures=True)
-
-
-class _Step:
-    """The caller's own thread takes it, or it would wait behind whole segments."""
-
-    def __init__(self, source: Future[Any], step: Callable[[Any], Any]) -> None:
-        self.source, self.step, self.done = source, step, source.done
+        self._steps.shutdown(cancel_futures=True)
 
 
 class Workers:
