@@ -36,6 +36,27 @@ def save(render, count, path):
     return stack
 
 
+def peak_and_time(folder, arguments):
+    command, started = f"-m gpu_tracker track {arguments}", time.perf_counter()
+    command = [sys.executable, "-c", PEAK, sys.executable, *command.split()]
+    peak = subprocess.check_output(command, cwd=folder, stderr=subprocess.DEVNULL)
+    return int(peak), time.perf_counter() - started
+
+
+def test_ever_more_segments(tmp_path):
+    """The belt's clip, played again and again."""
+    scene = simulate("belt", **SCENES["belt"] | {"frames": 1000})
+    write_config(scene.settings, scene.preset, tmp_path / "rig.toml")
+    clip, peaks = list(scene.frames()), {}
+    for count in 20, 2400, 6000, 24_000:
+        save(lambda number: clip[number % len(clip)], count, tmp_path / "frames.npy")
+        peaks[count] = peak_and_time(tmp_path, "frames.npy --config rig.toml -o tracks.csv")[0]
+    (tmp_path / "frames.npy").unlink()
+    del peaks[20]  # it compiles
+    note(", ".join(f"{count:,} frames: peak {peak} MB" for count, peak in peaks.items()))
+    assert pd.read_csv(tmp_path / "tracks.csv", usecols=["frame"])["frame"].max() == count - 1
+
+
 @pytest.mark.parametrize("name", SCENES)
 def test_ten_times_the_frames(tmp_path, name):
     scene = simulate(name, **SCENES[name])
@@ -47,12 +68,10 @@ def test_ten_times_the_frames(tmp_path, name):
                 np.save(tmp_path / f"{role}_{count}.npy", stack[:count])
 
     def run(count):
-        command = f"-m gpu_tracker track frames_{count}.npy --config rig.toml -o {count}.csv"
-        command += f" --depth depth_{count}.npy" * bool(scene.depth)
-        started = time.perf_counter()
-        command = [sys.executable, "-c", PEAK, sys.executable, *command.split()]
-        peak = subprocess.check_output(command, cwd=tmp_path, stderr=subprocess.DEVNULL)
-        return int(peak), time.perf_counter() - started
+        depth = f" --depth depth_{count}.npy" * bool(scene.depth)
+        return peak_and_time(
+            tmp_path, f"frames_{count}.npy --config rig.toml -o {count}.csv{depth}"
+        )
 
     def quickest(count):
         """The first run compiles, and one slow start would swamp a short run's own time."""
