@@ -42,6 +42,13 @@ def test_a_dim_particle_that_travels_is_no_phantom():
     assert right_links(gt.link(table[~dim | (random.random(len(table)) < 0.6)])) > 0.99
 
 
+def test_thousands_of_false_points_a_frame_hide_no_track():
+    random, table = np.random.default_rng(0), walkers(8000, 5, 700, speed=2.0, noise=0.15)
+    frame, (x, y) = np.repeat(np.arange(5), 4000), random.uniform(0, 700, (2, 20_000))
+    tracks = gt.link(pd.concat([table, pd.DataFrame({"frame": frame, "x": x, "y": y})]))
+    assert right_links(tracks.dropna(subset="truth")) > 0.97
+
+
 def test_a_file_gives_the_same_as_a_table(cli):
     table = motions.boxes(2, doubled=0.1, phantoms=10, frames=1200)
     table.to_parquet("boxes.parquet")

@@ -136,9 +136,12 @@ def learn_places(birth: Record, scene: Record, places: np.ndarray, born: np.ndar
     if birth.born[_INSIDE] <= _FREQUENT * birth.points[_INSIDE]:
         return
     # The cells stay as they are for as long as they roughly suit the spacing.
-    is_fit = scene.spacing / 3 < birth.cell < 3 * scene.spacing
-    births = birth.frames * usual_density(birth, scene) / scene.density * len(places)
-    kept = min(FORGETTING, _MOST_BIRTHS / (births + 1)) if is_fit else 0.0
+    is_fit = scene.spacing / 3 < birth.cell < 3 * scene.spacing and birth.frames > 0
+    births = usual_density(birth, scene) / scene.density * len(places)
+    if births > _MOST_BIRTHS:  # one frame would fill the buckets, and every place look fertile
+        birth.frames = 0.0
+        return
+    kept = min(FORGETTING, _MOST_BIRTHS / (birth.frames * births + 1)) if is_fit else 0.0
     birth.cell, birth.frames = birth.cell if is_fit else scene.spacing, birth.frames * kept + 1
     for bucket in range(_BUCKETS):
         birth.by_cell[bucket] *= np.float32(kept)
