@@ -77,7 +77,7 @@ def _table(group: Any, path: Path) -> pd.DataFrame:
 def _of_records(group: Any, path: Path) -> tuple[dict[Any, Any], pd.Index, list[Any]]:
     """pandas' format `table`."""
     records, columns = group["table"], dict[Any, np.ndarray]()
-    rows = records[()]
+    rows = _as_stored(records)
     for field in _unpickled(group.attrs["values_cols"], path):
         names, values = _unpickled(records.attrs[f"{field}_kind"], path), rows[field]
         values = values.reshape(len(rows), len(names))
@@ -102,9 +102,20 @@ def _of_blocks(group: Any, path: Path) -> tuple[dict[Any, Any], pd.Index, list[A
             columns |= {name: np.empty(0) for name in names}
         elif stored.dtype.kind != "O":
             is_bool = stored.id.get_type().get_class() == _BITFIELD
-            values = stored[()].astype(bool if is_bool else stored.dtype).reshape(len(index), -1)
-            columns |= dict(zip(names, values.T, strict=True))
+            values = _as_stored(stored).astype(bool if is_bool else stored.dtype)
+            columns |= dict(zip(names, values.reshape(len(index), -1).T, strict=True))
     return columns, index, list(_labels(group, "axis0"))
+
+
+def _as_stored(dataset: Any) -> np.ndarray:
+    """Unconverted, since h5py cannot convert the booleans of every PyTables release."""
+    from h5py.h5s import ALL
+
+    kind, values = dataset.id.get_type(), np.empty(dataset.shape, dataset.dtype)
+    if values.dtype.hasobject or values.itemsize != kind.get_size():
+        return dataset[()]
+    dataset.id.read(ALL, ALL, values, kind)
+    return values
 
 
 def _labels(group: Any, key: str) -> pd.Index:
