@@ -3,7 +3,7 @@
 import os
 from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextvars import copy_context
 from dataclasses import dataclass, field
 from functools import partial
@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 READ_AHEAD = 4
+_LAST_READ = 5.0  # seconds for which a dropped reader may finish its frame
 
 
 class Mark(NamedTuple):
@@ -74,10 +75,16 @@ def read_ahead(frames: Iterator[Frame]) -> Iterator[Frame]:
     """The same frames and errors in the same order, decoded on another thread."""
     reader = ThreadPoolExecutor(1, thread_name_prefix="gpu-tracker-reader")
     read = partial(copy_context().run, next, frames, None)  # its warnings go where the caller's do
+    waiting, is_dropped = deque[Future[Any]](), False
     try:
-        waiting = deque(reader.submit(read) for _ in range(READ_AHEAD))
+        waiting.extend(reader.submit(read) for _ in range(READ_AHEAD))
         while (frame := waiting.popleft().result()) is not None:
             waiting.append(reader.submit(read))
             yield frame
+    except GeneratorExit:
+        is_dropped = True
+        raise
     finally:
-        reader.shutdown(cancel_futures=True)
+        # The garbage collector may drop it anywhere, even under the lock that a join needs.
+        reader.shutdown(wait=not is_dropped, cancel_futures=True)
+        wait([each for each in waiting if not each.cancelled()], _LAST_READ)
