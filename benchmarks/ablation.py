@@ -17,7 +17,7 @@ import pandas as pd
 import gpu_tracker as gt
 from gpu_tracker.linking.kalman.linker import KalmanLinker
 from gpu_tracker.linking.mechanisms import Mechanism
-from tests.fixtures.motions import MOTIONS
+from tests.fixtures.motions import MOTIONS, sparks
 from tests.fixtures.real_data import DATA
 
 SEEDS = 1, 2, 3
@@ -58,6 +58,7 @@ def scenes():
         "swimmers": (wild.swimmers, {}),
         "fast train": (laboratory.fast_train, {}),
         "sizes in a crowd": (sized, {}),
+        "sparks": (sparks, {}),
     }
     return {
         name: (list(map(scene, SEEDS)), given) for name, (scene, given) in simulated.items()

@@ -201,10 +201,10 @@ class Engine(Stored):
         best, frames = self.linker, [complete(each) for each in self._frames_so_far()]
         assert isinstance(best, KalmanLinker)
         doubt, period = doubtful_share(best.diagnostics.counts), self.setup.numbering.period
-        for start, share in other_starts(best.learned, frames, doubt, period):
+        for start, beats in other_starts(best.learned, frames, doubt, period):
             self.linker = rival = self._new_linker(start)
             linked = [self._link(seen, np.arange(len(seen))) for seen in frames]
-            if isinstance(rival, KalmanLinker) and rival.merit_beside(best) > share:
+            if isinstance(rival, KalmanLinker) and beats(rival.scene, best.scene):
                 best = rival
                 self.history.replace(linked)
                 if self._recent is not None:

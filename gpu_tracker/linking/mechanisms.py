@@ -31,6 +31,7 @@ class Mechanism(IntEnum):
     RELINKING = auto()
     COMMON_STEP = auto()
     PHANTOMS = auto()
+    DRIFT = auto()
 
 
 @inline

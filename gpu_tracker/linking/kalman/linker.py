@@ -19,6 +19,7 @@ from ..association import jpda
 from ..association.assignment import greedy_assignment
 from ..base import Linker, Links
 from ..frame import NO_IDS, Costs, Points, bounds_of
+from ..geometry.vectors import Record
 from ..grades import NO_GRADES
 from ..mechanisms import Mechanism
 from ..pairs import too_many_pairs
@@ -26,7 +27,6 @@ from ..start.scale import axis_scale
 from ..summary import MotionSummary
 from ..terms.features import NO_FEATURES
 from ..terms.merger import NO_BLOBS, blobs_of
-from ..terms.scene import merit_beside
 from ..tracks import TRACK
 from .association import assign
 from .filters import Filters
@@ -70,9 +70,9 @@ class KalmanLinker(Linker):
     def learned(self) -> Learned:
         return learned_by(self._model)
 
-    def merit_beside(self, other: "KalmanLinker") -> float:
-        """Above 1 where its links so far fit better."""
-        return merit_beside(self._model.scene, other._model.scene)
+    @property
+    def scene(self) -> Record:
+        return self._model.scene
 
     def step(self, seen: Detections) -> Links:
         size, self._seen = len(self.table.tracks) + len(seen.points), seen
