@@ -24,17 +24,15 @@ def summit(patch: np.ndarray) -> tuple[float, float, float]:
 @inline
 def spot_in(patch: np.ndarray, fine: float, coarse: float) -> tuple[float, float, float, float]:
     """As `summit`, and the spot's σ, between blurs of these variances. The patch is used up."""
-    height, positive = patch[4], True
+    height = patch[4]
     # For a Gaussian spot, curvature over height is 1/(σ² + fine) + 1/(σ² + coarse).
     sharpness = (4 * height - patch[3] - patch[5] - patch[1] - patch[7]) / 2 / height
     # A three-point difference understates the curvature of a narrow peak.
     sharpness = max(sharpness * (1 + sharpness / 5), 1e-9)
     mean = (1 + math.sqrt(1 + (sharpness * (coarse - fine) / 2) ** 2)) / sharpness
+    # Measured from the trough around it, a response is close to a Gaussian, whose logarithm is a
+    # parabola. That keeps positions from leaning towards pixel centres.
     for place in range(9):
-        patch[place], positive = patch[place] / height, positive and patch[place] > 0
-    # The top of a response is closer to a parabola after a root, which keeps positions from
-    # leaning towards pixel centres.
-    for place in range(9 * positive):
-        patch[place] = math.sqrt(math.sqrt(patch[place]))
+        patch[place] = math.log(max(patch[place] / height + 0.25, 0.02))
     dx, dy, elongation = summit(patch)
     return dx, dy, elongation, math.sqrt(max(mean - (fine + coarse) / 2, 0))

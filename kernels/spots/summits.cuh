@@ -30,14 +30,9 @@ struct Summit {
         sharpness = fmax(sharpness * (1 + sharpness / 5), 1e-9);
         double wider = sharpness * (coarse - fine) / 2;
         sigma = sqrt(fmax((1 + sqrt(1 + wider * wider)) / sharpness - (fine + coarse) / 2, 0.));
-        bool positive = true;
 #pragma unroll
-        for (int at = 0; at < 9; ++at) {
-            patch[at] = middle[(at / 3 - 1) * stride + at % 3 - 1] / height;
-            positive &= patch[at] * height > 0;
-        }
-#pragma unroll
-        for (int at = 0; at < 9; ++at) patch[at] = positive ? sqrt(sqrt(patch[at])) : patch[at];
+        for (int at = 0; at < 9; ++at)
+            patch[at] = log(fmax(middle[(at / 3 - 1) * stride + at % 3 - 1] / height + 0.25, 0.02));
         fit(patch);
     }
 };

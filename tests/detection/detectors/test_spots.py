@@ -7,6 +7,7 @@ from scipy import ndimage
 import gpu_tracker as gt
 from gpu_tracker.detection.scale_space import gaussian_taps
 from gpu_tracker.specs.spots import SpotPlan
+from tests.fixtures import pictures
 from tests.fixtures.helpers import distances, spot_frame
 from tests.fixtures.real_data import diffusion, share_of_trackpys_particles
 
@@ -111,3 +112,16 @@ def test_real_hydrogel_beads_keep_one_track_each(data):
     assert 600 < (lengths >= 48).sum() > 0.93 * len(lengths)
     first = tracks[tracks["frame"] == 0]
     assert distances(first[::2], first[1::2]).min() > 12
+
+
+@pytest.mark.parametrize("sigma", [0.7, 0.8, 0.9])
+def test_narrow_spots_are_placed_as_well_as_by_trackpy(sigma):
+    import trackpy
+
+    random = np.random.default_rng(0)
+    light, truth = pictures.spots(random, 150, 200, sigma, frames=1)
+    frame = pictures.exposed(random, 20 + light[0], 1.5)
+    ours, theirs = gt.detect(frame), trackpy.locate(frame, 5, noise_size=0.5, minmass=100)
+    errors = [np.median(distances(truth, each)) for each in (ours, theirs)]
+    assert len(ours) == 150
+    assert errors[0] < 1.1 * errors[1]
