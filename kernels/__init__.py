@@ -11,8 +11,10 @@ from .device.memory import bytes_free, bytes_held, download, upload, zeros
 from .fuel.search import FuelSearch
 from .image.cells import cell_statistics, enlarge_cells
 from .image.develop import demosaic, first_not_finite, to_grey, within_hsv
+from .image.holes import fill_holes
 from .image.morphology import disc_extreme
 from .image.sample import sample_pixels
+from .image.texture import deviations
 from .linking.gate import gate_pairs
 from .linking.kalman import kalman_predict, kalman_update
 from .linking.particle_filter import filter_step
@@ -38,6 +40,7 @@ __all__ = [
     "cell_statistics",
     "dbscan",
     "demosaic",
+    "deviations",
     "device_count",
     "device_name",
     "disc_extreme",
@@ -46,6 +49,7 @@ __all__ = [
     "each_upload",
     "enlarge_cells",
     "extract_patches",
+    "fill_holes",
     "filter_step",
     "find_blobs",
     "first_not_finite",

@@ -244,6 +244,11 @@ def _morphology(backend: Backend, random: np.random.Generator) -> Iterator[np.nd
     for dtype, radius in zip(_PIXEL_TYPES, (4.3, 25, 2), strict=True):
         highest = backend.disc_extreme(backend.upload(_image(random, dtype)), radius, True)
         yield backend.download(backend.disc_extreme(highest, radius, False))
+    image, level = (backend.upload(_image(random, np.float32)) for _ in range(2))
+    yield backend.download(backend.fill_holes(image, level, -20.0))
+    for dtype in _PIXEL_TYPES:
+        frame, background = (backend.upload(_image(random, dtype)) for _ in range(2))
+        yield backend.download(backend.deviations(frame, background, level, 90.0))
 
 
 @_case

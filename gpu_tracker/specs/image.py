@@ -20,6 +20,8 @@ FLOAT_ROUNDING = 1e-5  # the same for floats, as a share of the level
 MOST_EXCESS = 3.0  # a band's noise is at most so many times what white noise would give it
 FEWEST_SAMPLES, MOST_SAMPLES = 32, 2048  # for an estimate of noise
 
+DRAINS = 3  # rounds along rows and columns, in which a hollow with a winding outlet empties
+
 # A disc's extreme on a GPU.
 TILE_ACROSS, TILE_DOWN = 64, 16  # the pixels of a block
 STAGED_RADIUS = 24  # up to this, a tile and its surroundings fit shared memory
@@ -58,3 +60,13 @@ class ImageOperations(Protocol):
 
     def disc_extreme(self, image: Device, radius: float, highest: bool) -> Device:
         """The highest or lowest pixel within `radius` of each, which may be up to 768."""
+
+    def fill_holes(self, image: Device, level: Device, floor: float) -> Device:
+        """Float32 `image - level`, at least `floor`, with each hollow raised to its lowest outlet.
+
+        An outlet leads to the image's edge in `DRAINS` rounds of a run along a row and one along a
+        column.
+        """
+
+    def deviations(self, frame: Device, background: Device, level: Device, most: float) -> Device:
+        """Float32 `abs(frame - background - level)`, up to `most`."""
