@@ -1,12 +1,13 @@
 """The settings of all stages as one value. `docs/settings.md` is generated from it."""
 
 import os
+from collections.abc import Collection
 from typing import Any
 
 from pydantic import PrivateAttr
 
 from .fields import Section
-from .sections.detection import Beads, Blobs, Detect, Kiln, Shapes, Spots
+from .sections.detection import Beads, Blobs, Detect, Keep, Kiln, Shapes, Spots
 from .sections.frames import Background, Calibration, Depth, Input
 from .sections.fusion import Fusion, Hand
 from .sections.linking import Appearance, Bedload, Filter, Link
@@ -25,6 +26,7 @@ class Settings(Section):
     detect: Detect
     spots: Spots
     shapes: Shapes
+    keep: Keep
     blobs: Blobs
     beads: Beads
     link: Link
@@ -69,6 +71,13 @@ class Settings(Section):
             section, key = name.split(".")
             sections.setdefault(section, {})[key] = value
         return self.changed(sections)
+
+    def without(self, names: Collection[str]) -> "Settings":
+        """With these at their defaults, as if they had not been set."""
+        fields = {name: type(getattr(self, name.split(".")[0])).model_fields for name in names}
+        plain = self.with_values({name: fields[name][name.split(".")[1]].default for name in names})
+        plain._chosen = {name: value for name, value in self._chosen.items() if name not in names}
+        return plain
 
     def value(self, name: str) -> Any:
         section, key = name.split(".")

@@ -42,11 +42,17 @@ class Stage(Resumable):
         """`given` holds what came as arrays or tables, and not as paths in the settings."""
         self.settings, self.backend = settings, backend
         self.pictures = load_pictures(settings, given)
+        self.quantile: np.ndarray | None = given.get("quantile")
+        """The view's background over the whole recording, where the settings ask for that."""
 
     @property
     def settled(self) -> bool:
         """Whether it has learned all that its search depends on."""
         return self.started and (self.detector is None or self.detector.settled)
+
+    def take_quantile(self, image: np.ndarray | None) -> None:
+        """Before the first search. Without one it is that of the frames so far."""
+        self.quantile = image
 
     def prepare(self, frame: Frame) -> None:
         """Take size and type from a first frame."""
@@ -86,12 +92,13 @@ class DetectionStage(Stage):
             raise InputError("a cue needs the hand preset")
         self._kind, background = detector_of(settings), settings.background
         self.columns = self._kind.columns_for(settings)
-        self._window = background.window if background.method in ("median", "mean") else 1
+        self._window = background.sliding
         self.ahead = self._window // 2 if background.centred else 0
         self.behind = max(self._window - 1 - self.ahead, 1)
         self._waiting: deque[FrameInputs | None] = deque()
         self._model: BackgroundModel | None = None
-        self._spacing, self._first = Spacing(background.exact or background.method != "median"), 0
+        slides = background.method == "median" and background.over_all is None
+        self._spacing, self._first = Spacing(background.exact or not slides), 0
         self._previous: Device = None
         self._checked = False  # the depth
         self._stranded: list[FrameInputs] = []
@@ -238,7 +245,8 @@ class DetectionStage(Stage):
 
     def _push(self, inputs: FrameInputs) -> Background:
         if self._model is None:
-            scene = self._view.shape, self._view.dtype, self._still, self._spacing, self._first
+            still = self._still if self.settings.background.over_all is None else self.quantile
+            scene = self._view.shape, self._view.dtype, still, self._spacing, self._first
             self._model = BackgroundModel(self.settings, self.backend, *scene)
         return self._model.push(inputs.image)
 

@@ -1,4 +1,4 @@
-"""The median, the mean, the previous frame, a given image, or nothing."""
+"""The median, a quantile, the mean, the previous frame, a given image, or nothing."""
 
 from typing import NamedTuple
 
@@ -8,6 +8,7 @@ from ..backend import Backend, Device
 from ..config import Settings
 from ..errors import InputError
 from .median import Median, Spacing
+from .quantile import RunningQuantile
 
 _GROWN = 8  # frames
 
@@ -42,10 +43,16 @@ class BackgroundModel:
         spacing: Spacing,
         first: int,
     ) -> None:
-        self._method = method = settings.background.method
+        method = settings.background.method
+        self._method: str = method
         self._pushed, self._window = 0, 2 if method == "previous" else 0
         self._still: Device = None
-        if method in ("median", "mean"):
+        if (quantile := settings.background.over_all) is not None and image is None:
+            self._method, self._window, self._backend = "quantile", _GROWN, backend
+            self._quantile = RunningQuantile(quantile)
+        elif quantile is not None and image is not None:
+            self._method, self._still = "image", backend.upload(image)
+        elif method in ("median", "mean"):
             self._window = settings.background.window
             checked_window(self._window, shape, dtype, settings.limits.window_gb)
             if method == "median":
@@ -70,6 +77,8 @@ class BackgroundModel:
         if self._method == "median":
             lower, upper = self._median.push(frame)
             return Background(lower, upper, self._median.samples, ready)
+        if self._method == "quantile" and self._quantile.wants_next():
+            self._still = self._backend.upload(self._quantile.push(self._backend.download(frame)))
         image = self._still
         if self._method == "mean":
             image = self._mean.push(frame)

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from ..fields import Real, Section, Whole, setting
+from ..fields import Pair, Real, Section, Whole, setting
 
 
 class Detect(Section):
@@ -45,6 +45,31 @@ class Shapes(Section):
     )
     trim: Real = setting(
         0.6, "Pixels under this share of their shape's contrast are dropped.", ge=0, lt=1
+    )
+    blur: Real | None = setting(
+        None,
+        "Sigma of the blur, in pixels. A wide one joins limbs and texture into a body. Unset: a "
+        "quarter of the diameter's root.",
+        ge=0.3,
+        le=200,
+    )
+    weakest: Real = setting(
+        0.0, "A shape's mean contrast is at least this share of a typical shape's.", ge=0, le=1
+    )
+    texture: bool = setting(
+        False, "A shape is where pixels stray either way, as in mottled bodies and in DIC."
+    )
+    fill: bool = setting(False, "What a rim encloses is part of its shape, as for bubbles.")
+    neck: Real = setting(
+        0.0, "A shape is split where it narrows to this share of both sides. 0: never.", ge=0, le=1
+    )
+
+
+class Keep(Section):
+    contrast: Pair | None = setting(None, "Spots and shapes with a `contrast` in `[low, high]`.")
+    size: Pair | None = setting(None, "And with a `size` in this range.")
+    hollow: Pair | None = setting(
+        None, "And whose middle lies so far under their rim: 0 for a disc, and 1 for a ring."
     )
 
 

@@ -79,7 +79,24 @@ class Background(Section):
     exact: bool = setting(
         False, "Take the median of every frame and grey level. Off: in steps of half the noise."
     )
+    quantile: Real | None = setting(
+        None,
+        "For `median`: no window, but each pixel's value at this quantile over the whole "
+        "recording. 0.9 keeps dark particles that rest for long, and 0.1 bright ones.",
+        ge=0,
+        le=1,
+    )
     image: str | None = setting(None, "Picture of the empty scene. Giving one selects `image`.")
+
+    @property
+    def over_all(self) -> float | None:
+        """The quantile, where it applies."""
+        return self.quantile if self.method == "median" else None
+
+    @property
+    def sliding(self) -> int:
+        """The frames in its window, or 1."""
+        return self.window if self.method in ("median", "mean") and self.over_all is None else 1
 
 
 class Depth(Section):

@@ -14,6 +14,7 @@ from ..base import SIGNS, Detector, FrameInputs, Scene, no_detections
 from ..detections import Detections
 from ..noise import lag_for
 from ..scale_space import OCTAVE_THIRD, ONE_SCALE_RATIO, SIGMA_PER_DIAMETER, ScaleSpace
+from .looks import wanted
 from .overlaps import strongest_around
 
 _MEASURES = "level", "elongation"  # for the survey
@@ -48,8 +49,16 @@ class SpotDetector(Detector):
         if self.diameter is None:  # the survey has found nothing yet
             return lambda: Detections(no_detections(self.COLUMNS))
         frame, signs = inputs.image, SIGNS[self._detect.polarity]
-        searches = [self._search(frame, background.behind(sign), sign) for sign in signs]
-        return lambda: self._described([self._sifted(*search()) for search in searches])
+        scenes = [(frame, background.behind(sign), sign) for sign in signs]
+        searches = [(self._search(*scene), scene) for scene in scenes]
+        return lambda: self._described([self._kept(*search(), scene) for search, scene in searches])
+
+    def _kept(self, spots: np.ndarray, least: float, scene: tuple) -> tuple[np.ndarray, float]:
+        (spots, least), keep = self._sifted(spots, least), self._scene.settings.keep
+        if keep.contrast or keep.size or keep.hollow:
+            columns = {name: spots[name] for name in self.COLUMNS}
+            spots = spots.compress(wanted(keep, self._backend, *scene, columns))  # type: ignore[call-arg]
+        return spots, least
 
     def _sifted(self, spots: np.ndarray, least: float) -> tuple[np.ndarray, float]:
         if self._spots.scales > 1:  # a large disc's rim, and a group of small ones, peak too
@@ -76,7 +85,7 @@ class SpotDetector(Detector):
 
 
 def _space_for(scales: int, diameter: float) -> ScaleSpace:
-    sigma = max(SIGMA_PER_DIAMETER * diameter, 0.7)
+    sigma = max(SIGMA_PER_DIAMETER * diameter, 0.5)
     if scales == 1:
         return ScaleSpace.of(sigma, ONE_SCALE_RATIO, 1)
     finest = max(sigma * OCTAVE_THIRD ** (1 - scales / 2), 0.7)

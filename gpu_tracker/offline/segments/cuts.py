@@ -22,8 +22,7 @@ def length_of(settings: Settings) -> int:
     """It depends on nothing that a run learns, nor on its workers."""
     if settings.run.segment_frames is not None:
         return settings.run.segment_frames
-    background = settings.background
-    window = background.window * (background.method in ("median", "mean"))
+    window = sliding if (sliding := settings.background.sliding) > 1 else 0
     overlap = 2 * margin_of(settings, settings.link.usual_gap) + _UNSEARCHED * window
     return max(_SHORTEST, 100 * round(_OVER_ITS_OVERLAP * overlap / 100))
 
