@@ -1,10 +1,12 @@
 import time
+from itertools import islice
 
 import numpy as np
 import pytest
 
 import gpu_tracker as gt
 from gpu_tracker.engine import Engine, Setup
+from gpu_tracker.frames.pixels import as_grey
 from gpu_tracker.io.open_recording import open_recording
 from gpu_tracker.survey.bursts import entrance_to
 from tests.fixtures import pictures
@@ -32,7 +34,8 @@ def cost_in_frames(name, source):
     given = {"background.method": "none"} | chosen
     tracking, tracks = fastest(lambda: gt.track(source, backend="cpu", settings=given))
     frames = surveying / tracking * (tracks["frame"].max() + 1)
-    note(f"survey, {name}: {1e3 * surveying:.0f} ms, as long as {frames:.0f} frames (target 100)")
+    target = "target 150, or 2 s"
+    note(f"survey, {name}: {1e3 * surveying:.0f} ms, as long as {frames:.0f} frames ({target})")
 
 
 @pytest.mark.parametrize(
@@ -43,6 +46,8 @@ def cost_in_frames(name, source):
         "videos/hydrogel.mp4",
         "videos/bacteria.mp4",
         "videos/powder.m4v",
+        "zebrafish/frames",
+        "wake/frames",
     ],
 )
 @pytest.mark.filterwarnings("ignore::gpu_tracker.TrackingWarning")
@@ -67,3 +72,9 @@ def test_survey_of_simulated_spots(tmp_path, tiles, video):
 def test_survey_of_frames_in_memory(data):
     frames = [frame.pixels[..., 1] for frame in open_recording(data / "colloids").frames]
     cost_in_frames("colloids in memory", np.array(frames))
+
+
+@pytest.mark.filterwarnings("ignore::gpu_tracker.TrackingWarning")
+def test_survey_of_large_real_frames(data):
+    frames = islice(open_recording(data / "spiders/video.mp4").frames, 12, 732, 12)
+    cost_in_frames("spiders in memory", np.array([as_grey(each.pixels, "") for each in frames]))

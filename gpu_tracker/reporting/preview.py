@@ -12,10 +12,11 @@ from ..frames.view import load_pictures
 from ..io.open_recording import open_recording
 from ..io.recordings.stacks import Reading
 from ..survey.bursts import SHARES, bursts_among, bursts_at, entrance_to, opening_of
-from ..survey.candidates import Candidate, Given, can_be_surveyed
-from ..survey.evidence import Evidence, followed, glance
-from ..survey.search import ranked
-from ..survey.verdict import doubts_about, sample_of
+from ..survey.candidates import Candidate, can_be_surveyed, unsurveyed
+from ..survey.doubts import doubts_about
+from ..survey.score import Evidence
+from ..survey.search import Search
+from ..survey.verdict import sample_of
 from .drawing import displayed
 
 _SIDE, _LINE, _ACROSS = 560, 20, 22  # a panel and a line of text in pixels; a panel in diameters
@@ -31,21 +32,20 @@ def comparison(source: Any, settings: Settings) -> tuple[np.ndarray | None, list
     bursts = bursts_at(near, SHARES) if near else bursts_among(opening_of(recording.frames)[0])
     if not bursts:
         return None, []
-    untuned = Candidate.untuned(settings)
-    sample = sample_of(untuned, load_pictures(settings, {}), bursts)[0]
-    given = untuned.background.method != "none"
-    others = ranked(sample, Given(None, None, None, None, given))
-    own = [followed(sample, glance(sample, chosen))] if chosen.diameter else []
-    doubts = doubts_about(own[0], others) if own and len(own[0]) else []
-    shown = own + _runners_up(others, own)[: 3 - len(own)]
+    sample = sample_of(unsurveyed(settings), load_pictures(settings, {}), bursts, near)[0]
+    search = Search(sample)
+    others = search.ranked()
+    own = [search.judge.exactly(chosen)] if chosen.diameter else []
+    doubts = doubts_about(own[0], others, search) if own and len(own[0]) else []
+    shown = own + search.rivals(own, others, 3 - len(own))
     frame = sample.frames[sample.middles[0]]
     window = _busiest_part(frame.shape, shown[:1])
     panels = [
         _panel(
             frame,
             window,
-            each.places[:2],
-            each.profiles["diameter"],
+            each.places,
+            2 * each.found["radius"],
             _OTHER if place >= len(own) else _CHOSEN,
             f"{'Instead' if place >= len(own) else 'Chosen'}: {each.candidate.words()}. "
             f"{len(each):,} in this frame.",
@@ -72,21 +72,10 @@ def three_frames(found: pd.DataFrame, source: Any, diameter: float) -> np.ndarra
     return np.hstack(panels)
 
 
-def _runners_up(others: list[Evidence], own: list[Evidence]) -> list[Evidence]:
-    """Those that find something else come first."""
-    distinct: list[Evidence] = []
-    for each in others:  # a tuned candidate has the options of its untuned self
-        if all(each.candidate[:5] != seen.candidate[:5] for seen in own + distinct):
-            distinct.append(each)
-    return sorted(
-        distinct, key=lambda each: any(each.shared(seen) > 0.8 < seen.shared(each) for seen in own)
-    )
-
-
 def _busiest_part(shape: tuple[int, ...], first: list[Evidence]) -> tuple[int, int, int]:
     if not first:
         return 0, 0, max(shape)
-    return _around(shape, first[0].places[:2], first[0].candidate.diameter)
+    return _around(shape, first[0].places, first[0].candidate.diameter)
 
 
 def _around(shape: tuple[int, ...], places: np.ndarray, diameter: float) -> tuple[int, int, int]:

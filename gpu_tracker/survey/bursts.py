@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from itertools import islice
 
 import cv2
@@ -10,16 +11,20 @@ import numpy as np
 from ..backend import on_host
 from ..errors import InputError, collected_notes
 from ..frames.pixels import as_grey
+from ..frames.quantile import SAMPLES
 from ..io.recordings.frames import Frame, Recording
 from ..support import interrupts
-from .sample import Burst
 
+Burst = Sequence[Frame]
+"""Up to three frames in a row."""
 Entrance = Callable[[float], Iterator[Frame]]
 """The frames from about a share of the way through a recording."""
 
 LENGTH = 3
 SHARES, MORE_SHARES = (0.05, 0.5, 0.95), (0.17, 0.28, 0.39, 0.61, 0.72, 0.83)
 LIVELIER = 1.25
+_MOST_DECODED = 300  # frames of a video, in search of samples between its key frames
+WINDOW = 31  # frames that an entrance gives at least
 _OPENING_FRAMES, _OPENING_BYTES = 32, 256 << 20
 
 
@@ -33,7 +38,7 @@ def entrance_to(recording: Recording) -> Entrance | None:
 
     def near(share: float) -> Iterator[Frame]:
         start = _start_at(share, index.count)
-        return index.excerpt(start, index.count if share == 0 else start + LENGTH)()
+        return index.excerpt(start, index.count if share == 0 else start + WINDOW)()
 
     return near
 
@@ -46,12 +51,35 @@ def readable(frames: Callable[[], Iterable[Frame]], count: int | None) -> Iterat
 
 def bursts_at(near: Entrance, shares: Sequence[float]) -> list[Burst]:
     with collected_notes():  # the run will say the same
-        read = (list(readable(lambda: near(share), LENGTH)) for share in shares)  # noqa: B023
+        read = (list(readable(partial(near, share), LENGTH)) for share in shares)
         bursts: dict[int, Burst] = {burst[0].tick: burst for burst in read if burst}
         if len(bursts) < len(SHARES) and shares == SHARES:  # a video with few key frames
             opening = bursts_among(list(readable(lambda: near(0), 5 * LENGTH)))
             bursts |= {burst[0].tick: burst for burst in opening[: len(SHARES) + 1 - len(bursts)]}
     return list(bursts.values())
+
+
+def spread_over(near: Entrance) -> Iterator[Frame]:
+    """About `SAMPLES` frames from all of a recording. Notes must be collected around it."""
+    starts: dict[int, float] = {}
+    for share in np.linspace(0, 1, SAMPLES).tolist():
+        for frame in readable(partial(near, share), 1):
+            if starts.setdefault(frame.tick, share) == share:
+                yield frame
+    if 0 < len(starts) < SAMPLES * 3 // 4:  # a video with few key frames, or a short recording
+        each, seen = SAMPLES // len(starts), set(starts)
+        for share in starts.values():
+            taken: list[Frame] = []
+            stride = 1
+            for count, frame in enumerate(
+                readable(partial(near, share), _MOST_DECODED // len(starts))
+            ):
+                if count and frame.tick in seen:
+                    break
+                taken += [frame] * (count % stride == 0)
+                if len(taken) > 2 * each:
+                    taken, stride = taken[::2], 2 * stride
+            yield from taken[1:]
 
 
 def bursts_among(frames: Sequence[Frame]) -> list[Burst]:

@@ -1,177 +1,166 @@
-"""How strongly a candidate's detections speak for being particles."""
-
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from functools import cached_property
+"""What each of a candidate's detections covers, looks like, and does in the frames beside it."""
 
 import numpy as np
 
-from ..compiled.robust import weighted_middle
 from ..support.rows import Columns
 from .candidates import Candidate
-from .lasting import distances_to, in_a_line, lasting_in, packed
-from .profiles import changes_in, profiles_of
-from .sample import Sample
+from .lasting import UNKNOWN, lasting_in
+from .profiles import PROFILE, profiles_of
+from .sample import Sample, kept
+from .score import Evidence
 
-_POLARITIES = {"bright": 1, "dark": -1, "both": 0}
-POOR, CROWDED = 0.53, 0.08  # a quality, and a clutter
-_AT_REST = 0.15  # the weight of what never moves
-_CALM = 0.12  # any texture has peaks, but they lie among others like them
-_MOVED = 0.1  # a change of the picture, in contrasts
-_AREA = 1.2  # the power of the diameter in a weight: the area itself would favour shading
-_FEW = 2.0  # so many particles count half, so that no single object owns the choice
-ONE_PIXEL = {"spots": 0.45, "shapes": 0.75}  # a `size` that no lens gives
-_PLAINER = 0.8  # the weight of shapes and of a median: spots alone are more precise, and quicker
-
-
-@dataclass
-class Evidence:
-    """One row a detection, in the frame that is looked at most."""
-
-    candidate: Candidate
-    largest: float
-    """The diameter from which a thing is more likely the scene than a particle in it."""
-    found: Columns
-    profiles: np.ndarray
-    lasting: np.ndarray
-    """From 0 to 1. It is 1 where there is no other frame to ask."""
-    steps: np.ndarray
-    motion: np.ndarray
-    """From 0, where the picture never changes, to 1. NaN where there is only one frame."""
-    packed: bool = False
-    """Whether they proved to touch each other, which makes every one look lopsided."""
-    gaps: bool = False
-    """Whether they proved to be the gaps between another candidate's particles."""
-
-    def __len__(self) -> int:
-        return len(self.profiles)
-
-    @property
-    def resting(self) -> np.ndarray:
-        return self.motion < 0.25
-
-    @cached_property
-    def quality(self) -> np.ndarray:
-        """From 0 to 1: how much each looks and behaves like a particle."""
-        standing = np.clip(self.profiles["standing"] / 0.3, 0.1, 1)
-        hot = (self.found["size"] < ONE_PIXEL[self.candidate.method]) & ~(self.motion >= 0.25)
-        return self.profiles["symmetry"] * standing * (0.5 + 0.5 * self.lasting) * ~hot
-
-    @cached_property
-    def weights(self) -> np.ndarray:
-        """How much of the picture each accounts for."""
-        weights = self.profiles["contrast"] * self.profiles["diameter"] ** _AREA * self.quality**3
-        weights *= 0.05 + 1 / (1 + (self.profiles["clutter"] / _CALM) ** 2)
-        weights *= np.fmax(self.motion, _AT_REST) / (
-            1 + (self.profiles["diameter"] / self.largest) ** 4
-        )
-        return np.minimum(weights, 3 * np.sort(weights)[-3]) if len(self) > 5 else weights
-
-    @cached_property
-    def score(self) -> float:
-        if not (total := self.weights.sum()):
-            return 0.0
-        count = total**2 / np.sum(self.weights**2)
-        plain = _PLAINER ** ((self.candidate.method == "shapes") + self.candidate.median)
-        return float(total * count / (count + _FEW) * plain * self.quality.mean() ** 0.5)
-
-    @property
-    def fit(self) -> float:
-        """The mean quality, hot pixels apart. A clump of shapes counts by its size."""
-        lengths = np.minimum(self.found.get("major_axis", 1.0), 4 * self.candidate.diameter)
-        shares = (self.quality > 0) * lengths**2
-        return float(np.sum(self.quality * shares) / (shares.sum() or 1))
-
-    @property
-    def fits_badly(self) -> bool:
-        return self.fit < POOR and not self.packed
-
-    @property
-    def clutter(self) -> float:
-        return float(np.median(self.profiles["clutter"]))
-
-    @cached_property
-    def sound(self) -> np.ndarray:
-        """The good detections that lie in the clear, and have about the candidate's size."""
-        ratios = self.profiles["diameter"] / self.candidate.diameter
-        sized = (ratios > 0.7) & (ratios < 1.25)
-        return sized & (self.quality > 0.7) & (self.profiles["clutter"] < 0.2)
-
-    def agrees_with(self, other: "Evidence") -> bool:
-        return min(self.shared(other), other.shared(self)) > 0.95
-
-    def shared(self, other: "Evidence") -> float:
-        """The share of its detections that are the other's too."""
-        reach = np.maximum(0.25 * self.profiles["diameter"], 2)
-        return float(np.sum(distances_to(self.places, other.places)[0] < reach) / max(len(self), 1))
-
-    def typical(self, values: np.ndarray) -> float:
-        weights = self.weights / np.maximum(self.profiles["diameter"], 1) ** _AREA
-        return weighted_middle(np.ascontiguousarray(values, float), weights) if self.score else 0.0
-
-    @cached_property
-    def places(self) -> np.ndarray:
-        return packed(self.found)
+_RADIAL = 0.8  # of a round particle's edges, as noise and pixels leave them
+_LEAST_CLUTTER, _KIN = 0.03, 0.5  # in contrasts; and a difference in log area or log contrast
+_EDGED = 3.0  # the weight of edges along a pixel of a clear outline; a stain has hardly any
+_CUT = 0.2  # the weight of a shape that the view's edge cuts, and so makes lopsided
+_HOT = 0.02  # the weight of a single pixel, which no lens gives
+_TOO_SMALL = 1.3  # octaves, at which a spot has half its weight
+_MOST_LINKED = 2000  # detections of a frame
 
 
-def best_first(results: Iterable[Evidence]) -> list[Evidence]:
-    return sorted((each for each in results if each.score), key=lambda each: -each.score)
-
-
-def _ellipses(found: Columns, candidate: Candidate, bins: int) -> np.ndarray:
-    """Around each detection and a little beyond, in binned pixels."""
-    ellipses = np.zeros((5, len(found["x"])))
-    ellipses[0], ellipses[1] = found["x"] + 0.5 - bins / 2, found["y"] + 0.5 - bins / 2
-    if candidate.method == "shapes":
-        ellipses[2:4] = 0.75 * np.array([found["major_axis"], found["minor_axis"]]) + bins
-        ellipses[4] = found["orientation"]
-    elif candidate.scales > 1:
-        ellipses[2:4] = 0.7 * np.clip(5 * found["size"], *candidate.sizes)
-    else:
-        ellipses[2:4] = 0.7 * candidate.diameter
-    ellipses[:4] /= bins
-    return ellipses
-
-
-def glance(sample: Sample, candidate: Candidate) -> Evidence:
-    """From its detections in one frame."""
-    tick, bins = sample.middles[0], sample.binning(candidate)
-    found, picture = sample.detect(candidate, tick), sample.picture(tick, bins, candidate.median)
-    count, ellipses = len(found["x"]), _ellipses(found, candidate, bins)
-    profiles = profiles_of(picture, ellipses, _POLARITIES[candidate.polarity])
-    profiles["diameter"] *= bins
-    motion = np.full(count, np.nan)
-    if len(sample.frames) > 1:
-        changes = changes_in(sample.changed(bins), ellipses)
-        motion = np.clip(changes / (_MOVED * profiles["contrast"] + 1e-30), 0, 1)
-    unknown, largest = (np.ones(count), np.full(count, np.nan)), 0.4 * min(sample.view.shape)
-    return Evidence(candidate, largest, found, profiles, *unknown, motion)
-
-
-def followed(sample: Sample, seen: Evidence) -> Evidence:
-    """With what the frames beside it add."""
-    candidate, middle, own = seen.candidate, sample.middles[0], seen.places
-    beside = [tick for tick in sample.bursts[0] if tick != middle]
-    if not beside or not len(seen):
-        return seen
-    others = {tick: packed(sample.detect(candidate, tick)) for tick in beside}
-    area = float(np.prod(sample.view.shape))
-    lasting, steps = np.mean([lasting_in(own, others[tick], area) for tick in beside], axis=0)
-    if len(beside) == 2:
-        lost = np.flatnonzero((lasting < 0.5) & (seen.profiles["symmetry"] > 0.8))
-        flown = in_a_line(
-            np.ascontiguousarray(own[:, lost]), *(others[tick] for tick in beside), area
-        )
-        better = flown[0] > lasting[lost]
-        lasting[lost[better]], steps[lost[better]] = flown[:, better]
-    return replace(seen, lasting=lasting, steps=steps)
-
-
-def well_centred(sample: Sample, candidate: Candidate, like: Candidate) -> float:
-    """How many of the run's own detections sit on a particle, seen through another's window."""
-    tick, bins = sample.middles[0], sample.binning(like)
-    ellipses = _ellipses(sample.detect(candidate, tick, exact=True), like, bins)
-    picture = sample.picture(tick, bins, like.median)
-    return float(
-        np.sum(profiles_of(picture, ellipses, _POLARITIES[like.polarity])["symmetry"] ** 2)
+@kept
+def glance(sample: Sample, candidate: Candidate, exact: bool) -> Evidence:
+    """From its detections in one frame, which is binned for large ones unless it is `exact`."""
+    found = dict(
+        sample.detect(candidate, sample.middles[0], 1 if exact else sample.binning(candidate))
     )
+    is_round, count, edges = candidate.method == "spots", len(found["x"]), sample.edges()
+    outlines, signs = _outlines(candidate, found), _signs(sample, candidate, found)
+    claims = edges.claims(outlines, signs * is_round)
+    if is_round:
+        outlines[2:4] = np.maximum(1.1 * claims["reach"] * outlines[2:4], 2.2)
+    profiles, covered = _profiles(sample, candidate, outlines, signs), claims["covered"] + 1e-9
+    radius = np.sqrt(outlines[2] * outlines[3])
+    by_chance = edges.density * np.pi * radius**2
+    own = claims["radial"] / _RADIAL if is_round else np.maximum(covered - by_chance, 0.2 * covered)
+    if is_round:  # one that is far smaller than what is searched for is lost beside another
+        octaves = np.log2(candidate.sizes[0] / np.maximum(profiles["diameter"], 2)).clip(0)
+        own /= 1 + (octaves / _TOO_SMALL) ** 4
+    own *= np.where(_is_one_pixel(sample.frames[sample.middles[0]], found), _HOT, 1)
+    cut = np.zeros(count, bool) if is_round else _is_cut(outlines, *sample.view.shape)
+    found |= {
+        "share": own.clip(0) * np.where(cut, _CUT, 1) / (edges.total or 1),
+        "covered": np.maximum(covered - by_chance, 0.2 * covered) / (edges.total or 1),
+        "roundness": claims["radial"] / covered,
+        "symmetry": profiles["symmetry"],
+        "calm": -np.log(np.minimum(profiles["clutter"] + _LEAST_CLUTTER, 1)),
+        "bulk": _bulk(outlines, *sample.view.shape),
+        "motion": np.clip(2 * claims["moved"] / covered, 0, 1) ** 3,
+        "radius": radius,
+        "reach": outlines[2],
+        "sharpness": np.log(np.clip(own / (2 * np.pi * radius) / _EDGED, 0.01, 1)),
+        "diameter": profiles["diameter"],
+        "linked": np.full(count, UNKNOWN),
+        "lasting": np.full(count, UNKNOWN),
+    }
+    return Evidence(candidate, found | {"active": _activity(found)})
+
+
+@kept
+def followed(sample: Sample, candidate: Candidate) -> Evidence:
+    """From the run's own detections in a burst, and the run's own linker."""
+    seen, burst = glance(sample, candidate, True), sample.bursts[0]
+    if len(burst) < 2 or not len(seen):
+        return seen
+    frames, own = [sample.detect(candidate, tick, 1) for tick in burst], len(burst) // 2
+    lasting = {name: seen.found[name].copy() for name in ("linked", "lasting")}
+    # In a crowd a band of the rows is linked, and stands for detections of like contrast.
+    y, height = frames[own]["y"], sample.view.shape[0]
+    first = max(len(y) - _MOST_LINKED, 0) // 2
+    top, bottom = (y[first], y[first + _MOST_LINKED - 1]) if first else (-1, height)
+    inside = [(each["y"] >= top) & (each["y"] <= bottom) for each in frames]
+    band = [
+        {name: values[rows] for name, values in each.items()}
+        for each, rows in zip(frames, inside, strict=True)
+    ]
+    known = lasting_in(band, own, sample)
+    order = np.argsort(band[own]["contrast"])
+    ranks = np.searchsorted(band[own]["contrast"], frames[own]["contrast"], sorter=order)
+    alike = order[ranks.clip(0, len(order) - 1)]
+    for name in lasting:
+        lasting[name] = known[name][alike]
+        lasting[name][inside[own]] = known[name]
+    found = seen.found | lasting
+    return Evidence(candidate, found | {"active": _activity(found)})
+
+
+def _outlines(candidate: Candidate, found: Columns) -> np.ndarray:
+    """Rows of x, y, two radii and an angle, which hold each detection and its blurred edge."""
+    outlines = np.zeros((5, len(found["x"])))
+    outlines[0], outlines[1] = found["x"], found["y"]
+    if candidate.method == "shapes":
+        outlines[2:4] = 0.6 * np.array([found["major_axis"], found["minor_axis"]]) + 2
+        outlines[4] = found["orientation"]
+    else:
+        outlines[2:4] = 0.55 * candidate.sizes[0] * 2 ** (found["level"] / 3) + 2
+    return outlines
+
+
+def _extents(outlines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From each one's middle, across and down."""
+    (major, minor), cos, sin = outlines[2:4], np.cos(outlines[4]), np.sin(outlines[4])
+    return np.hypot(major * cos, minor * sin), np.hypot(major * sin, minor * cos)
+
+
+def _is_one_pixel(frame: np.ndarray, found: Columns) -> np.ndarray:
+    def around(reach: int) -> np.ndarray:
+        y = np.rint(found["y"]).astype(int) + reach * np.array([[-1], [1], [0], [0]])
+        x = np.rint(found["x"]).astype(int) + reach * np.array([[0], [0], [-1], [1]])
+        return frame.take(np.ravel_multi_index((y, x), frame.shape, "clip")).mean(axis=0)
+
+    peak, skirt = np.abs(np.diff([around(0), around(1), around(3)], axis=0))
+    return peak > np.maximum(8 * skirt, found["contrast"])
+
+
+def _is_cut(outlines: np.ndarray, height: int, width: int) -> np.ndarray:
+    (x, y), (across, down) = outlines[:2], _extents(outlines)
+    return (np.minimum(x, width - x) < 0.8 * across) | (np.minimum(y, height - y) < 0.8 * down)
+
+
+def _bulk(outlines: np.ndarray, height: int, width: int) -> np.ndarray:
+    """High for what is wide for the view, or spans it, and so is more likely the scene itself."""
+    (across, down), side = _extents(outlines), np.sqrt(height * width)
+    span = 2 * np.maximum(across / max(width, side), down / max(height, side))
+    return np.minimum(2 * outlines[3] / side + span**2, 9)
+
+
+def _signs(sample: Sample, candidate: Candidate, found: Columns) -> np.ndarray:
+    if candidate.polarity != "both":
+        return np.full(len(found["x"]), 1.0 if candidate.polarity == "bright" else -1.0)
+    bright = candidate._replace(polarity="bright").with_values({"spots.faintest": 0.0})
+    x = [
+        sample.detect(bright, sample.middles[0], bins)["x"] for bins in {1, sample.binning(bright)}
+    ]
+    return np.where(np.isin(found["x"], np.concatenate(x)), 1.0, -1.0)
+
+
+def _profiles(
+    sample: Sample, candidate: Candidate, outlines: np.ndarray, signs: np.ndarray
+) -> np.ndarray:
+    """Each at the level of the pyramid where it is a few pixels wide, so that size is no matter."""
+    profiles = np.zeros(len(signs), PROFILE)
+    deepest = max(int(np.log2(min(sample.view.shape) / 4)), 0)
+    levels = np.log2(outlines[3] / 2.5).astype(int).clip(0, deepest)
+    look = candidate.polarity if candidate.value("shapes.fill") else "plain"
+    if candidate.value("shapes.texture"):
+        look, signs = "texture", np.abs(signs)
+    out = 1.25 if candidate.method == "spots" else 1.05  # to where the light has ended
+    for level in np.flatnonzero(np.bincount(levels)).tolist():
+        rows, scale = levels == level, np.array([[1], [1], [out], [out], [2**level]]) / 2**level
+        picture = sample.picture(candidate.background, look, level)
+        own = profiles_of(picture, np.ascontiguousarray(outlines[:, rows] * scale), signs[rows])
+        own["diameter"] *= 2**level
+        profiles[rows] = own
+    return profiles
+
+
+def _activity(found: Columns) -> np.ndarray:
+    """Near 1 for what moves, and for what rests but looks like those that move."""
+    standing = found["share"] * found["symmetry"] ** 2
+    moving = standing * (found["motion"] * found["linked"]) ** 2
+    if not moving.sum():
+        return found["motion"]
+    looks = np.log([found["radius"] ** 2, np.maximum(found["contrast"], 1e-30)])
+    unlike = ((looks - (looks @ moving / moving.sum())[:, None]) ** 2).sum(axis=0) / _KIN**2
+    enough = min(10 * moving.sum() / (standing @ found["linked"] ** 2), 1)
+    return np.maximum(found["motion"], enough * np.exp(-unlike / 2))

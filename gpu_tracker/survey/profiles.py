@@ -14,11 +14,9 @@ from ..compiled.robust import middle, spread
 PROFILE = np.dtype(
     [
         ("contrast", float),  # over the lowest of its outer rings
-        ("middle", float),  # its height there, in contrasts: low for a ring
         ("diameter", float),  # of the spot that has the same light
         ("symmetry", float),  # 1 where every ring is even, and less as they stray
-        ("standing", float),  # how far it is from the mean of a wide surrounding, in contrasts
-        ("clutter", float),  # how much that surrounding varies, in contrasts
+        ("clutter", float),  # how much a wide surrounding varies, in contrasts
     ]
 )
 _RINGS, _RAYS = 7, 12
@@ -27,7 +25,7 @@ _SKIRT, _SHADING, _OUTSIDE, _STRICT = 0.1, 0.8, 0.1, 40.0
 
 
 @inline
-def _at(picture: np.ndarray, x: float, y: float) -> float:
+def value_at(picture: np.ndarray, x: float, y: float) -> float:
     height, width = picture.shape
     x, y = min(max(x, 0.0), width - 1.0), min(max(y, 0.0), height - 1.0)
     left, top = int(x), int(y)
@@ -38,8 +36,8 @@ def _at(picture: np.ndarray, x: float, y: float) -> float:
 
 
 @jit
-def profiles_of(picture: np.ndarray, ellipses: np.ndarray, polarity: int) -> np.ndarray:
-    """For columns of x, y, the outer ring's two radii and its angle. A polarity of 0 is either."""
+def profiles_of(picture: np.ndarray, ellipses: np.ndarray, signs: np.ndarray) -> np.ndarray:
+    """For columns of x, y, the outer ring's two radii and its angle."""
     profiles, means = np.zeros(ellipses.shape[1], PROFILE), np.empty(_RINGS)
     values, around = np.empty((_RINGS, _RAYS)), np.empty(_RAYS)
     rays = np.empty((2, _RAYS))
@@ -52,27 +50,28 @@ def profiles_of(picture: np.ndarray, ellipses: np.ndarray, polarity: int) -> np.
             # Opposite points are paired, which takes out any slope.
             far = major * (1.6 if ray < _RAYS // 2 else 2.4)
             dx, dy = far * _CIRCLE[0, ray], far * _CIRCLE[1, ray]
-            around[ray] = (_at(picture, x + dx, y + dy) + _at(picture, x - dx, y - dy)) / 2
+            around[ray] = (
+                value_at(picture, x + dx, y + dy) + value_at(picture, x - dx, y - dy)
+            ) / 2
         slope_x = slope_y = leverage = 0.0
         for ring in range(_RINGS):
             out, mean = (ring + 0.5) / (_RINGS - 0.5), 0.0
             for ray in range(_RAYS):
-                value = values[ring, ray] = _at(
+                value = values[ring, ray] = value_at(
                     picture, x + out * rays[0, ray], y + out * rays[1, ray]
                 )
                 mean += value / _RAYS
                 slope_x += value * out * _CIRCLE[0, ray] / _RAYS
                 slope_y += value * out * _CIRCLE[1, ray] / _RAYS
             means[ring], leverage = mean, leverage + out * out / 2
-        sign = polarity or (1 if means[0] > means[_RINGS // 2 + 1] else -1)
-        edge = _RINGS - 1
+        sign, edge = signs[row], _RINGS - 1
         for ring in range(_RINGS // 2, _RINGS):
             edge = ring if sign * means[ring] < sign * means[edge] else edge
         for ring in range(edge):
             profile["contrast"] = max(profile["contrast"], sign * (means[ring] - means[edge]))
         if profile["contrast"] == 0:
+            profile["clutter"] = 1
             continue
-        profile["middle"] = sign * (means[0] - means[edge]) / profile["contrast"]
         light = energy = stray = 0.0
         for ring in range(_RINGS):
             out = (ring + 0.5) / (_RINGS - 0.5)
@@ -96,31 +95,5 @@ def profiles_of(picture: np.ndarray, ellipses: np.ndarray, polarity: int) -> np.
         profile["symmetry"] = 1 / (
             1 + _STRICT * stray / (_RINGS * _RAYS) / profile["contrast"] ** 2
         )
-        total = 0.0
-        for value in around:
-            total += value
-        profile["standing"] = 1 + sign * (means[edge] - total / _RAYS) / profile["contrast"]
         profile["clutter"] = spread(around, middle(around)) / profile["contrast"]
     return profiles
-
-
-@jit
-def changes_in(changed: np.ndarray, ellipses: np.ndarray) -> np.ndarray:
-    """The mean on whichever ring of each ellipse it is greatest."""
-    changes = np.zeros(ellipses.shape[1])
-    for row in range(len(changes)):
-        cos, sin = math.cos(ellipses[4, row]), math.sin(ellipses[4, row])
-        for out in 0.25, 0.45, 0.65:
-            mean = 0.0
-            for ray in range(_RAYS):
-                along, across = (
-                    out * ellipses[2, row] * _CIRCLE[0, ray],
-                    out * ellipses[3, row] * _CIRCLE[1, ray],
-                )
-                x, y = (
-                    ellipses[0, row] + along * cos - across * sin,
-                    ellipses[1, row] + along * sin + across * cos,
-                )
-                mean += _at(changed, x, y) / _RAYS
-            changes[row] = max(changes[row], mean)
-    return changes

@@ -1,86 +1,112 @@
-"""The candidates that are worth following, with the winner first."""
+"""The search for the best score: a ladder, steps from its best rungs, and finalists."""
 
-from dataclasses import replace
+from collections.abc import Iterable
+from typing import Any
 
-from .candidates import Given
-from .evidence import CROWDED, Evidence, best_first, followed, glance
-from .ladder import glances
-from .packing import packing_in
+from ..compiled.threads import each_frame
+from ..support import interrupts
+from .candidates import Candidate
+from .deepening import deepened, parted, widened
+from .examples import Examples
+from .judge import Judge, best_of
+from .neighbours import are_the_same
 from .sample import Sample
-from .tuning import tuned
-from .widening import widened
+from .score import Evidence
+from .steps import against_the_empty_scene, at_its_own_size, rungs, steps_from
 
-_LEAST_FOR_A_MEDIAN = 7  # frames
-_HOLLOW = 0.5
-_CLEAN = 0.8  # a mean quality that no median would better
-
-
-def ranked(sample: Sample, given: Given) -> list[Evidence]:
-    results = best_first(followed(sample, each) for each in glances(sample, given, False))
-    free = not (given.polarity or given.diameter or given.method == "shapes")
-    moving = _against_a_median(sample, given, results)
-    # A texture can pass for a packing, but what moves over it then scores far higher.
-    free &= not (moving and results and moving[0].score > 3 * results[0].score)
-    if free and (packing := packing_in(sample, results)):
-        best, polarity = packing, packing.candidate.polarity
-        results = [replace(each, gaps=each.candidate.polarity != polarity) for each in results]
-    else:
-        results = best_first(results + moving)
-        if not results:
-            return []
-        best = _widest(sample, _preferred(results), results, given)
-    others = [each for each in results if each.candidate != best.candidate]
-    if (final := tuned(sample, best, given)) != best.candidate:
-        best = replace(followed(sample, glance(sample, final)), packed=best.packed)
-    return [best, *others]
+_SCENERY, _CLUTTERED = 0.3, 0.65  # edges at rest, and a purity, at which a background is tried
+_LEAST_FOR_A_BACKGROUND = 7  # frames
+_STARTS, _PROMISING = 4, 0.7  # at most so many, with this share of the best score
+_WORTH_A_STEP, _STEPS = 1.005, 4
+_FINALISTS, _HOPEFUL = 3, 0.97  # of each family; and the share of the best score that they need
+_CROWD, _PLAIN = 500, 0.8  # so many of this purity need one start, and one finalist of a family
+_SAME_SIZE = 1.15
 
 
-def _widest(sample: Sample, best: Evidence, results: list[Evidence], given: Given) -> Evidence:
-    """Shapes have one size, and so give way to spots of several where those score higher."""
-    spots = (each for each in results if each.candidate.kind == ("spots", best.candidate.polarity))
-    base = best if best.candidate.method == "spots" else next(spots, best)
-    if base.fits_badly or (wider := widened(base, results, given)) == base.candidate:
+class Search:
+    def __init__(self, sample: Sample, examples: Examples | None = None) -> None:
+        self.sample, self.judge = sample, Judge(sample, examples)
+        self.tried: dict[Candidate, Evidence] = {}
+        """By the candidate before its faint detections were cut."""
+
+    def ranked(self) -> list[Evidence]:
+        """The finalists, with the winner first."""
+        self._screen_the_ladder()
+        starts = _leading(self._own_sizes(), _PROMISING)
+        is_plain = starts and len(starts[0]) >= _CROWD and starts[0].purity > _PLAIN
+        for start in starts[: 1 if is_plain else _STARTS]:
+            self._climb(start)
+        finalists = self._finalists(1 if is_plain else _FINALISTS)
+        finalists = _leading(filter(self.judge.stands_out, finalists))
+        for step in (parted, widened, deepened) if finalists else ():
+            finalists[0] = step(self.judge, finalists[0])
+        return finalists
+
+    def rivals(
+        self, shown: list[Evidence], finalists: list[Evidence], count: int
+    ) -> list[Evidence]:
+        """So many of the best others. Those that find something else come first."""
+        distinct, alike = list(shown), list[Evidence]()
+        for each in [*finalists, *_leading(self.tried.values())[: 8 * count]]:
+            if all(_told(each) != _told(seen) for seen in distinct + alike):
+                is_seen = any(are_the_same(each, seen) for seen in distinct)
+                (alike if is_seen else distinct).append(each)
+        return (distinct[len(shown) :] + alike)[:count]
+
+    def _screened(self, candidates: Iterable[Candidate]) -> list[Evidence]:
+        loose = [self.judge.loosened(each) for each in candidates]
+        new = [each for each in dict.fromkeys(loose) if each not in self.tried]
+        results = each_frame(self.judge.screened, ((each,) for each in new))
+        self.tried |= zip(new, interrupts.checked(results), strict=True)
+        return [self.tried[each] for each in loose]
+
+    def _screen_the_ladder(self) -> None:
+        sample, plain = self.sample, list(rungs(self.sample, self.judge.examples is not None))
+        is_cluttered = best_of(self._screened(plain)).purity < _CLUTTERED
+        has_scenery = is_cluttered or sample.edges().resting > _SCENERY
+        if has_scenery and len(sample.ticks) >= _LEAST_FOR_A_BACKGROUND:
+            self._screened(against_the_empty_scene(sample, each) for each in plain)
+
+    def _own_sizes(self) -> list[Evidence]:
+        """Each rung's detections tell their own size, and the best are tried again at that."""
+        best = _leading(self.tried.values(), _PROMISING / 4)[: 2 * _STARTS]
+        for _ in range(2):
+            best = self._screened(map(at_its_own_size, best))
         return best
-    found = followed(sample, glance(sample, wider))
-    return (
-        found if base is best or (found.score > best.score and best.shared(found) > 0.95) else best
-    )
+
+    def _climb(self, best: Evidence) -> None:
+        for _ in range(_STEPS):
+            steps = steps_from(best, self.sample, self.tried.values())
+            better = best_of(self._screened(map(best.candidate.with_values, steps)))
+            if better.score <= _WORTH_A_STEP * best.score:
+                break
+            best = better
+
+    def _finalists(self, most: int) -> list[Evidence]:
+        families: dict[Any, list[Evidence]] = {}
+        for each in self.tried.values():
+            families.setdefault(each.candidate.family, []).append(each)
+        hopefuls = (each for own in families.values() for each in _leading(own)[:most])
+        finalists: list[Evidence] = []
+        for hopeful in _leading(hopefuls):
+            if not finalists or hopeful.score > _HOPEFUL * best_of(finalists).score:
+                finalists.append(self.judge.final(hopeful.candidate))
+        return finalists
 
 
-def _against_a_median(sample: Sample, given: Given, plain: list[Evidence]) -> list[Evidence]:
-    if given.background or len(sample.frames) < _LEAST_FOR_A_MEDIAN:
-        return []
-    clean = plain and plain[0].fit > _CLEAN and plain[0].resting.mean() < 0.5
-    if clean or not sample.mostly_still():
-        return []
-    moving = (followed(sample, each) for each in glances(sample, given, True)[:2])
-    return [each for each in moving if _suits_a_median(sample, each)]
+def _leading(results: Iterable[Evidence], share: float = 0.0) -> list[Evidence]:
+    """Those with this share of the best score, of which no two differ only a little in size."""
+    leading: list[Evidence] = []
+    for each in sorted(results, key=lambda each: -each.score):
+        is_good = each.score > (share * leading[0].score if leading else 0)
+        if is_good and not any(_alike(each.candidate, other.candidate) for other in leading):
+            leading.append(each)
+    return leading
 
 
-def _suits_a_median(sample: Sample, moving: Evidence) -> bool:
-    """Slow particles would become their own background, and those at rest would be lost in it."""
-    candidate, window = moving.candidate, sample.settings.background.window
-    if moving.typical(moving.steps) * window / 4 < candidate.diameter:
-        return False
-    plain = followed(sample, glance(sample, candidate._replace(median=False)))
-    ratios = plain.profiles["contrast"] / moving.typical(moving.profiles["contrast"])
-    alike = plain.sound & plain.resting & (ratios > 0.6) & (ratios < 1.6)
-    alike &= plain.profiles["clutter"] < CROWDED  # or they are the peaks of a texture
-    return alike.sum() < max(0.1 * len(moving), 2)
+def _told(evidence: Evidence) -> tuple[str, int]:
+    return evidence.candidate.words(), len(evidence)
 
 
-def _preferred(results: list[Evidence]) -> Evidence:
-    """The best by its score, unless another of its polarity does better on a closer look."""
-    best, (method, polarity) = results[0], results[0].candidate.kind
-    spots = [each for each in results if each.candidate.kind == ("spots", polarity)]
-    shapes, largest = method == "shapes", 1.3 * best.candidate.diameter
-    rods = shapes and best.typical(best.found["major_axis"] / best.found["minor_axis"]) > 2.5
-    if best.fits_badly and not rods:  # in clutter a few glows outweigh the particles
-        smaller = [each for each in spots if each.candidate.diameter < largest]
-        return max(smaller or [best], key=lambda each: each.sound.sum())
-    if best.typical(best.profiles["middle"]) < _HOLLOW:  # a spot's peak slides around in a ring
-        rings = (each for each in results if each.candidate.kind == ("shapes", polarity))
-        return next((each for each in rings if best.shared(each) > 0.8), best)
-    # Spots are the more precise, where they find the same.
-    same = (each for each in spots if shapes and each.agrees_with(best))
-    return next((each for each in same if each.typical(each.quality) > 0.8), best)
+def _alike(one: Candidate, other: Candidate) -> bool:
+    return 1 / _SAME_SIZE < one.diameter / other.diameter < _SAME_SIZE and one.kind == other.kind

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any, ClassVar
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from ..config import Settings
 from ..detection.detectors import detector_of
 from ..errors import InputError, collected_notes, log
+from ..frames.quantile import quantile_in
 from ..frames.view import View
 from ..io.recordings.frames import Frame
 from ..support.resumable import Stored
@@ -18,6 +20,7 @@ from .bursts import (
     LIVELIER,
     MORE_SHARES,
     SHARES,
+    Burst,
     Entrance,
     bursts_at,
     detail_in,
@@ -25,8 +28,8 @@ from .bursts import (
     lively_bursts,
     readable,
 )
-from .candidates import Given, can_be_surveyed
-from .sample import Burst
+from .candidates import DIAMETER, POLARITY, can_be_surveyed, given_in, is_decided
+from .sample import layers_over
 from .verdict import Verdict, judged
 
 _LONGEST_WAIT, _GLANCE_EVERY = 256, 8  # frames
@@ -37,10 +40,9 @@ class Survey(Stored):
     STORED: ClassVar[dict[str, str]] = {"settings": "chosen", "doubts": "doubts"}
 
     def __init__(self, settings: Settings, pictures: Mapping[str, Any], has_depth: bool) -> None:
-        self._settings, self._pictures, given = settings, pictures, Given.in_(settings)
-        sized = bool(given.diameter and given.polarity)
-        decided = sized and given.method and given.background
-        self.wanted = can_be_surveyed(settings) and not decided
+        self._settings, self._pictures, given = settings, pictures, given_in(settings)
+        sized = DIAMETER in given and POLARITY in given
+        self.wanted = can_be_surveyed(settings) and not is_decided(settings)
         self.watching = self.wanted and not sized
         """Whether a live run needs it, since it makes a few steps slow."""
         self.captions_alone = detector_of(settings).SEES_CAPTIONS and not has_depth
@@ -61,20 +63,30 @@ class Survey(Stored):
         bursts = bursts_at(near, SHARES)
         if bursts and all(map(self._is_refused, bursts)):
             return None  # the run will name the cause at its first frame
-        verdict = self._judged(bursts)
+        verdict = self._judged(bursts, near)
         if self.captions_alone:
             return self._take(verdict)
-        usual = max((detail_in(burst[-1]) for burst in bursts if not verdict.strong), default=0.0)
+        details = [detail_in(burst[-1]) for burst in bursts if not verdict.strong] or [0.0]
         if verdict.candidate is None:  # particles may be rare, and must not be missed
             with collected_notes():  # the run will say the same
-                for burst in lively_bursts(readable(lambda: near(0), None), usual):
-                    if (verdict := self._judged([burst, *bursts[:2]])).candidate:
+                for burst in lively_bursts(readable(lambda: near(0), None), min(details)):
+                    if (verdict := self._judged([burst], near)).candidate:
                         break
         elif not verdict.strong and (more := bursts_at(near, MORE_SHARES)):
             liveliest = max(more, key=lambda burst: detail_in(burst[-1]))
-            if detail_in(liveliest[-1]) > LIVELIER * usual:
-                verdict = self._judged([liveliest, *bursts[:2]])
+            if detail_in(liveliest[-1]) > LIVELIER * max(details):
+                verdict = self._judged([liveliest, *bursts[:2]], near)
         self._take(verdict)
+
+    def background(self, settings: Settings, near: Entrance) -> np.ndarray | None:
+        """The quantile that the run's settings ask for, unless no frame can be searched."""
+        if self.verdict.background is not None:
+            return self.verdict.background
+        with collected_notes(), suppress(InputError):  # the run will say the same
+            for first in readable(lambda: near(0), 1):
+                layers = layers_over(View(settings, first.pixels, first.name), near)
+                return quantile_in(layers, settings.background.quantile or 0.0) if layers else None
+        return None
 
     def look_at(self, bursts: Sequence[Burst]) -> None:
         self._take(self._judged(bursts))
@@ -129,11 +141,11 @@ class Survey(Stored):
             return True
         return False
 
-    def _judged(self, bursts: Sequence[Burst]) -> Verdict:
+    def _judged(self, bursts: Sequence[Burst], near: Entrance | None = None) -> Verdict:
         for first in range(len(bursts)):
             try:
                 return judged(
-                    self._settings, self._pictures, bursts[first:], self.verdict.candidate
+                    self._settings, self._pictures, bursts[first:], near, self.verdict.candidate
                 )
             except InputError:  # the run will come to it, and name it
                 continue
@@ -148,6 +160,6 @@ class Survey(Stored):
 
 
 def _summary(found: Columns) -> np.ndarray:
-    """The logarithms of their number and, unless they are few, of their contrast."""
+    """The logarithms of their number and of their contrast."""
     contrast = found.get("contrast", ())
-    return np.log([len(contrast) + 5, np.median(contrast) if len(contrast) >= 3 else np.nan])
+    return np.log([len(contrast) + 5, np.median(contrast) if len(contrast) else np.nan])

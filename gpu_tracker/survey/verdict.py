@@ -7,15 +7,18 @@ from typing import Any
 import numpy as np
 
 from ..config import Settings
-from .candidates import Candidate, Given, can_be_surveyed
+from .bursts import Burst, Entrance
+from .candidates import Candidate, can_be_surveyed
 from .captions import caption_boxes
-from .evidence import POOR, Evidence, followed, glance
+from .doubts import doubts_about
 from .fixtures import fixture_boxes, hot_pixel_boxes
-from .sample import Burst, Sample
-from .search import ranked
+from .neighbours import are_the_same
+from .sample import Sample
+from .score import Evidence
+from .search import Search
 
-_CLOSE, _SECOND = 0.75, 0.2  # shares of the winner's score
-_CLEAR_OF_NOISE, _CROWD = 1.4, 5  # thresholds; detections
+_CROWD = 5  # sure detections, which settle a live run
+_NONE = np.empty((2, 0))
 
 
 @dataclass
@@ -26,6 +29,8 @@ class Verdict:
     """Boxes in the frame, by what is in them."""
     doubts: list[str] = field(default_factory=list)
     strong: bool = False
+    background: np.ndarray | None = None
+    """The quantile that the candidate asks for."""
 
     def settings(self) -> dict[str, Any]:
         boxes = [box for each in self.left_out.values() for box in each]
@@ -44,10 +49,13 @@ class Verdict:
 
 
 def sample_of(
-    settings: Settings, pictures: Mapping[str, Any], bursts: Sequence[Burst]
+    settings: Settings,
+    pictures: Mapping[str, Any],
+    bursts: Sequence[Burst],
+    near: Entrance | None = None,
 ) -> tuple[Sample, np.ndarray]:
     """With its captions masked, and their boxes."""
-    sample = Sample(settings, pictures, bursts)
+    sample = Sample(settings, pictures, bursts, near)
     captions = caption_boxes(sample) if settings.input.ignore is None else np.empty((0, 4), int)
     sample.ignore(captions)
     return sample, captions
@@ -57,66 +65,38 @@ def judged(
     settings: Settings,
     pictures: Mapping[str, Any],
     bursts: Sequence[Burst],
+    near: Entrance | None = None,
     incumbent: Candidate | None = None,
 ) -> Verdict:
-    sample, captions = sample_of(settings, pictures, bursts)
-    given = Given.in_(settings)
-    results = [
-        each
-        for each in (ranked(sample, given) if can_be_surveyed(settings) else ())
-        if stands_out(each)
-    ]
-    boxes, verdict = {"caption": captions}, Verdict()
+    sample, captions = sample_of(settings, pictures, bursts, near)
+    search = Search(sample)
+    results = search.ranked() if can_be_surveyed(settings) else []
+    if results and incumbent and incumbent != results[0].candidate:
+        held = search.judge.exactly(incumbent)
+        if are_the_same(held, results[0], 0.95):
+            results[0] = held
+    return verdict_on(search, results, captions)
+
+
+def verdict_on(
+    search: Search,
+    results: Sequence[Evidence],
+    captions: np.ndarray,
+    wanted: np.ndarray = _NONE,
+    refused: np.ndarray = _NONE,
+) -> Verdict:
+    """`wanted` and `refused` are the places of examples."""
+    sample, boxes, verdict = search.sample, {"caption": captions}, Verdict()
     if results:
         best, *others = results
-        if incumbent and incumbent != best.candidate:
-            held = followed(sample, glance(sample, incumbent))
-            best = held if held.agrees_with(best) else best
-        if settings.input.ignore is None:
-            boxes |= {
-                "hot pixel": hot_pixel_boxes(sample, best),
-                "fixture": fixture_boxes(best, sample.view.shape),
-            }
-        verdict = Verdict(best.candidate, doubts=doubts_about(best, others))
-        moving = not np.isnan(best.steps).any() and len(sample.middles) > 2
-        verdict.strong = moving and int(np.count_nonzero(best.quality > 0.6)) >= _CROWD
+        if sample.settings.input.ignore is None:
+            boxes["hot pixel"] = hot_pixel_boxes(sample, best)
+            boxes["fixture"] = fixture_boxes(sample, best, wanted, refused)
+        verdict = Verdict(best.candidate, doubts=doubts_about(best, others, search))
+        sure = np.count_nonzero((best.credibility > 0.5) & (best.found["linked"] > 0.7))
+        verdict.strong = len(sample.middles) > 2 and int(sure) >= _CROWD
+        if (quantile := best.candidate.background[1]) is not None and sample.near:
+            verdict.background = sample.binned(str(quantile), 1)
     origin = np.array([*sample.view.origin, 0, 0])
     verdict.left_out = {name: (each + origin).tolist() for name, each in boxes.items() if len(each)}
     return verdict
-
-
-def stands_out(evidence: Evidence) -> bool:
-    """Noise passes a threshold now and then, but barely, and not twice in one place."""
-    clear = evidence.found["contrast"] > _CLEAR_OF_NOISE * evidence.found["threshold"]
-    lasts = evidence.lasting > 0.6
-    return bool((clear & (evidence.quality > 0.2)).any() or np.count_nonzero(lasts) >= 3)
-
-
-def doubts_about(best: Evidence, others: Sequence[Evidence]) -> list[str]:
-    chosen, advice = best.candidate.words(), "Look at `gpu-tracker detect --preview`"
-    rivals = [each for each in others if each.shared(best) < 0.5 and not each.gaps]
-    other_ways = (
-        " or ".join(each.candidate.options() for each in rivals[:2])
-        or "--diameter and --dark or --bright"
-    )
-    if best.fits_badly:
-        return [
-            f"the best choice, {chosen}, fits badly: {np.mean(best.quality < POOR):.0%} of its "
-            "detections are lopsided or do not last, as when particles overlap or lie in clutter. "
-            f"{advice}, and try {other_ways}, or a --mask."
-        ]
-    close = [each for each in rivals if _is_close(each, best)]
-    if close:
-        return [
-            f"two choices are close: {chosen}, which was taken, and {close[0].candidate.words()}. "
-            f"{advice}. For the second, give {close[0].candidate.options()}."
-        ]
-    return []
-
-
-def _is_close(rival: Evidence, best: Evidence) -> bool:
-    """A flawless rival need not be near the winner's score: it is a second kind of particle."""
-    flawless = rival.fit > 0.9 and len(rival) >= _CROWD and rival.resting.mean() < 0.5
-    return (
-        rival.fit > 0.9 * best.fit and rival.score > (_SECOND if flawless else _CLOSE) * best.score
-    )

@@ -10,8 +10,11 @@ import pandas as pd
 import pytest
 
 import gpu_tracker as gt
+from gpu_tracker.engine import Engine, Setup
+from gpu_tracker.io.open_recording import open_recording
 from gpu_tracker.offline.checkpoint.folder import Checkpoint
 from gpu_tracker.survey import survey
+from gpu_tracker.survey.bursts import entrance_to
 from tests.fixtures import pictures
 from tests.fixtures.helpers import distances
 from tests.fixtures.pictures import PICTURES, f1
@@ -156,11 +159,17 @@ def test_the_preview_has_three_panels_with_the_choice_on_the_particles(cli):
     assert red[0] == 0 < min(red[1:])
 
 
+@pytest.mark.filterwarnings("ignore::gpu_tracker.TrackingWarning")
+def test_faint_tracers_are_not_left_out_as_fixtures(data):
+    engine = Engine(Setup.configured())
+    engine.survey.look_through(entrance_to(open_recording(data / "wake/frames")))
+    assert engine.survey.chosen["detect.polarity"] == "bright"
+    assert "input.ignore" not in engine.survey.chosen
+
+
 def test_real_sparks_and_not_the_counter(data):
-    seen, marks = (
-        gt.detect(data / "burning/frames"),
-        pd.read_csv(data / "burning/marks.csv"),
-    )
+    with pytest.warns(gt.TrackingWarning, match="fits badly"):  # flames are taken for sparks
+        seen, marks = gt.detect(data / "burning/frames"), pd.read_csv(data / "burning/marks.csv")
     assert seen["y"].max() < 436
     assert f1(seen, marks, 5) > 0.56
 
@@ -181,3 +190,23 @@ def test_real_bacteria_once_each(data):
 def test_real_crossing_rods_warn(data):
     with pytest.warns(gt.TrackingWarning, match="fits badly"):
         gt.detect(data / "rods/frames")
+
+
+def test_shadows_warn():
+    random = np.random.default_rng(0)
+    paths = pictures.jiggling(random, [30] * 8, step=1.5)
+    own, cast = (pictures.painted(paths + by, pictures.disc(1, 6), 10)[0] for by in (0, (14, 9)))
+    with pytest.warns(
+        gt.TrackingWarning, match=r"1[45] px across and (9|10) px down.* shadows.*--examples"
+    ):
+        gt.detect(pictures.exposed(random, 200 - 120 * own - 55 * cast))
+
+
+@pytest.mark.parametrize("part", [np.s_[:50], np.s_[50:]], ids=["first", "second"])
+def test_each_half_of_the_real_zebrafish(data, part):
+    files, truth = (
+        sorted(data.glob("zebrafish/frames/*.png")),
+        pd.read_csv(data / "zebrafish/reference.csv"),
+    )
+    truth = truth.assign(frame=truth["frame"] - (part.start or 0)).query("0 <= frame < 50")
+    assert f1(gt.detect(files[part]), truth, 10) > 0.92

@@ -57,6 +57,10 @@ class RecordingFeed(Feed):
             self.engine.survey.look_through(near)
             self.engine.follow_survey()
             self._surveyed = True
+        stage = self._stage
+        wanted = stage.settings.background.over_all is not None and stage.quantile is None
+        if wanted and (near := entrance_to(self._recording)):
+            stage.take_quantile(self.engine.survey.background(stage.settings, near))
 
     def count(self) -> int | None:
         return self._index.count if self._index else None
@@ -64,7 +68,8 @@ class RecordingFeed(Feed):
     def setup_of_parts(self) -> Setup:
         """With the survey's choice, and with pictures that a worker need not look for."""
         pictures = {role: picture for role, (picture, _) in self._stage.pictures.items()}
-        return replace(super().setup_of_parts(), settings=self._stage.settings, given=pictures)
+        given = pictures | {"quantile": self._stage.quantile}
+        return replace(super().setup_of_parts(), settings=self._stage.settings, given=given)
 
     def part(self, span: Span) -> Callable[[Setup], Feed]:
         assert self._index
@@ -105,6 +110,7 @@ class RecordingFeed(Feed):
 
     def relearn(self) -> None:
         """The opening frames settle the polarity as they did then, and the last the rest."""
+        self.survey()
         stage, start = self._stage, 0
         opening = stage.search(self._opened().frames, 0, 0)
         while start < self.done and not stage.settled:

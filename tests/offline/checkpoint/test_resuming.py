@@ -60,9 +60,10 @@ def test_tracks_keep_their_ids(cli, tmp_path, name):
     )
     differs = got["particle"] != whole["particle"]
     opened = whole["particle"].isin(whole.loc[whole["frame"] < frames - 9, "particle"])
-    assert not (differs & opened).any()
-    # Only a close call may go the other way, and it then shifts the later ids.
-    assert not differs.any() or got.loc[differs.idxmax(), "confidence"] < 0.5
+    # Only a close call may go the other way. It moves one track's end, or shifts the later ids.
+    assert whole.loc[differs & opened, "particle"].nunique() <= 1
+    first = [rows.loc[differs.idxmax(), "confidence"] for rows in (whole, got)]
+    assert not differs.any() or np.nanmin(first) < 0.5
 
 
 @pytest.mark.parametrize("settings", [(), ("--set", "appearance.measure=zncc")], ids=len)

@@ -1,0 +1,99 @@
+"""The winner with fainter and closer particles, for as long as tracks show that most are real.
+
+Those explain little and lie in a crowd, so the score alone would stop short of them.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from ..compiled.threads import each_frame
+from .candidates import DIAMETER, Candidate
+from .judge import Judge
+from .sample import Sample
+from .score import Evidence, prior_of
+from .steps import MOST_SCALES, NECK, SMALLEST, Step
+
+ROUNDS = 8
+_FOLLOWED = 0.6  # the confidence of links that can vouch for fainter particles
+_SHALLOWEST = 0.15  # of the winner's score, which it keeps as it takes in more
+_FEW, _WORTH_A_ROUND = 2.5, 1.005  # so many more may be dirt; and a ratio of surpluses
+_DOUBTFUL = 1.3  # log odds against a spot, which sure links still outweigh
+_LINKED, _BY_CHANCE = 4.0, 0.28  # log odds for a confidence of 1, and the confidence of noise
+_TOUCHING = 4.5  # the diameter under which neighbours make a spot oblong
+_PURE = 0.9
+_MORE = 1.05  # of the edges, once clumps are parted
+
+
+def parted(judge: Judge, best: Evidence) -> Evidence:
+    """A clump that is too long for a shape is dropped, which costs the score too little."""
+    candidate = best.candidate.with_values(NECK)
+    if judge.loosened(candidate) == judge.loosened(best.candidate):
+        return best
+    other = judge.linked(candidate)
+    covers_more = other.weights.sum() > _MORE * best.weights.sum()
+    return (
+        other if covers_more and other.explained > best.explained and _agrees(other, best) else best
+    )
+
+
+def widened(judge: Judge, best: Evidence) -> Evidence:
+    """Where sizes vary the largest are rare, and yet hold most of the volume."""
+    scales = best.candidate.value("spots.scales")
+    if not 1 < scales <= MOST_SCALES - 3:
+        return best
+    wider = best.candidate.sized(2**0.5 * best.candidate.diameter)
+    other = judge.linked(wider.with_values({"spots.scales": scales + 3}))
+    return other if other.explained > best.explained and other.purity > _PURE else best
+
+
+def deepened(judge: Judge, best: Evidence) -> Evidence:
+    if np.average(best.found["linked"], weights=best.weights + 1e-12) <= _FOLLOWED:
+        return best
+    least, tried = _SHALLOWEST * best.score, set[Candidate]()
+    surplus = partial(_surplus, judge.sample, float(np.mean(best.found["motion"] < 0.5)))
+    for _ in range(ROUNDS):
+        near = {
+            judge.loosened(best.candidate.with_values(each)) for each in _deeper(best.candidate)
+        }
+        near, tried = near - tried, near | tried
+        cuts = each_frame(_adding, ((judge, each, best) for each in sorted(near, key=str)))
+        deeper = [each for own in cuts for each in own if each.score > least]
+        better = max(deeper, key=surplus, default=best)
+        if surplus(better) <= max(_WORTH_A_ROUND * surplus(best), surplus(best) + _FEW, 0):
+            break
+        best = better
+    return best
+
+
+def _deeper(candidate: Candidate) -> Iterator[Step]:
+    yield {"shapes.faintest": 0.0}
+    if candidate.method == "spots":
+        finer = candidate.sized(max(0.8 * candidate.sizes[0], SMALLEST))
+        yield {DIAMETER: finer.diameter, "spots.scales": 1}
+        crowded = {"spots.max_elongation": 30.0} if candidate.sizes[0] < _TOUCHING else {}
+        yield {"detect.snr": 3.0, "spots.prominence": 0.0} | crowded
+
+
+def _adding(judge: Judge, candidate: Candidate, best: Evidence) -> list[Evidence]:
+    """Its cuts that have more detections."""
+    if len(judge.sample.detect(candidate, judge.sample.middles[0], 1)["x"]) <= len(best):
+        return []
+    cuts = judge.cuts(judge.exactly(candidate), True)
+    return [each for each in cuts if len(each) > len(best) and _agrees(each, best)]
+
+
+def _agrees(deeper: Evidence, best: Evidence) -> bool:
+    return (deeper.agreement or 0) >= 0.6 * (best.agreement or 0)
+
+
+def _surplus(sample: Sample, resting: float, evidence: Evidence) -> float:
+    """The real detections that are expected, less the false, where such a share is `resting`."""
+    found, odds = evidence.found, evidence.odds
+    # Any stain lasts if it may have any shape, so links vouch only for spots.
+    if evidence.candidate.method == "spots" and len(sample.bursts[0]) > 1:
+        odds = odds.clip(-_DOUBTFUL) + _LINKED * (found["linked"] - _BY_CHANCE)
+    scenery = (1 - found["active"]) * max(1 - 4 * resting, 0)
+    real = (1 - scenery / 2) * (found["contrast"] > sample.least_contrast) / (1 + np.exp(-odds))
+    return float(np.sum(2 * real - 1)) * prior_of(evidence.candidate)

@@ -1,0 +1,71 @@
+"""A candidate's evidence at its best threshold: at a glance, or as the run would find it."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from ..compiled.robust import typical
+from .candidates import Candidate
+from .evidence import followed, glance
+from .examples import Examples
+from .sample import Sample
+from .score import Evidence
+
+_CUTS = {
+    "spots": ("spots.faintest", (0.02, 0.1, 0.2, 0.35, 0.5)),
+    "shapes": ("shapes.weakest", (0.0, 0.3, 0.55)),
+}
+_OUTLINES = 0.0, 0.3, 0.55, 0.8  # values of `shapes.faintest`; the last two only with examples
+_CLEAR_OF_NOISE = 1.4  # thresholds
+
+
+class Judge:
+    def __init__(self, sample: Sample, examples: Examples | None) -> None:
+        self.sample, self.examples = sample, examples
+
+    def exactly(self, candidate: Candidate) -> Evidence:
+        """With its own settings, and linked."""
+        return followed(self.sample, candidate)
+
+    def loosened(self, candidate: Candidate) -> Candidate:
+        """With nothing cut, unless the user has said so."""
+        name, cuts = _CUTS[candidate.method]
+        untaught = {name: None for name, _ in candidate.tuning if name.startswith("keep.")}
+        return self.sample.allowed(candidate.with_values({name: cuts[0]} | untaught))
+
+    def screened(self, loose: Candidate) -> Evidence:
+        return best_of(self.cuts(glance(self.sample, loose, False), False))
+
+    def linked(self, candidate: Candidate) -> Evidence:
+        return best_of(self.cuts(self.exactly(self.loosened(candidate)), True))
+
+    def final(self, candidate: Candidate) -> Evidence:
+        """Binning changes the noise, and with it the level at which shapes are outlined."""
+        levels = _OUTLINES if self.examples else _OUTLINES[:2]
+        outlined = (
+            self.loosened(candidate.with_values({"shapes.faintest": each})) for each in levels
+        )
+        seen = (glance(self.sample, each, True) for each in dict.fromkeys(outlined))
+        return self.linked(best_of(cut for each in seen for cut in self.cuts(each, True)).candidate)
+
+    def cuts(self, loose: Evidence, exact: bool) -> Iterator[Evidence]:
+        """It without its fainter detections, by each threshold that a setting could give."""
+        (name, shares), contrast = _CUTS[loose.candidate.method], loose.found["contrast"]
+        cuts = [loose]
+        if name not in self.sample.given and len(loose):
+            usual = typical(contrast)
+            for share in shares[1:]:
+                stricter = loose.candidate.with_values({name: share})
+                cuts.append(loose.only(contrast >= share * usual, stricter))
+        for cut in cuts:
+            yield self.examples.judged(cut, loose, exact) if self.examples else cut
+
+    def stands_out(self, evidence: Evidence) -> bool:
+        """Noise passes a threshold now and then, but barely, and not twice in one place."""
+        clear = evidence.found["contrast"] > _CLEAR_OF_NOISE * evidence.found["threshold"]
+        lasts = np.count_nonzero(evidence.found["lasting"] > 0.7) >= 3
+        return bool(self.examples or lasts or (clear & (evidence.credibility > 0.2)).any())
+
+
+def best_of(results: Iterable[Evidence]) -> Evidence:
+    return max(results, key=lambda each: each.score)
