@@ -12,6 +12,7 @@ from .errors import InputError
 from .io.read_table import is_table, read_table
 from .offline import Detecting, Job, TableFeed, Tracking, table_of
 from .offline.cluster import connected
+from .offline.sources.examples import learned_from
 from .support.signals import interruptible, uninterrupted
 
 
@@ -24,6 +25,7 @@ def track(
     diameter: float | None = None,
     dark: bool | None = None,
     bright: bool | None = None,
+    examples: Any = None,
     max_step: float | None = None,
     max_gap: int | None = None,
     mask: Picture | None = None,
@@ -56,6 +58,9 @@ def track(
         diameter: Particle size in pixels, blur included. Unset: from the frames.
         dark: The particles are darker than their background. Unset: from the frames.
         bright: The opposite of `dark`.
+        examples: A table or file of `frame, x, y` for five to ten particles, which says what to
+            detect. A column `wanted`, where false, marks what to leave out. The settings that they
+            teach are in the result's `attrs["lesson"]`.
         max_step: Farthest move in a frame, in the unit of x. Unset: learned.
         max_gap: Missed frames that a track survives. Learned if unset.
         mask: A file or array that is non-zero where nothing is detected.
@@ -86,6 +91,7 @@ def detect(
     diameter: float | None = None,
     dark: bool | None = None,
     bright: bool | None = None,
+    examples: Any = None,
     mask: Picture | None = None,
     background: Picture | None = None,
     depth: Any = None,
@@ -108,6 +114,9 @@ def detect(
         diameter: Particle size in pixels, blur included. Unset: from the frames.
         dark: The particles are darker than their background. Unset: from the frames.
         bright: The opposite of `dark`.
+        examples: A table or file of `frame, x, y` for five to ten particles, which says what to
+            detect. A column `wanted`, where false, marks what to leave out. The settings that they
+            teach are in the result's `attrs["lesson"]`.
         mask: A file or array that is non-zero where nothing is detected.
         background: A file or array that shows the empty scene.
         depth: A depth map or per-pixel point cloud for each frame, in any form of `source`.
@@ -191,11 +200,19 @@ def _run(
     scheduler: Any = None,
     client: Any = None,
     resume: bool = False,
+    examples: Any = None,
     **options: Any,
 ) -> pd.DataFrame:
     if resume:
         raise InputError("only a run that writes a file can resume: use the gpu-tracker command")
     setup = Setup.configured(**options)
+    if examples is not None:
+        lesson, source = learned_from(examples, setup, source)
+        options["settings"] = {**(options.get("settings") or {}), **lesson}
+        setup = Setup.configured(**options)
     wanted = () if is_table(source) else (workers, client or scheduler)
     with connected(*wanted) as client:
-        return table_of(kind.over(setup, source), client)
+        table = table_of(kind.over(setup, source), client)
+    if examples is not None:
+        table.attrs["lesson"] = lesson
+    return table

@@ -47,6 +47,10 @@ _SHARED: dict[str, tuple[Any, Any]] = {
 _RUNNING: dict[str, tuple[Any, Any]] = {
     "workers": (int, typer.Option(metavar="N", help="Start a Dask cluster on this machine.")),
     "scheduler": (str, typer.Option(metavar="ADDRESS", help="Use a Dask cluster that exists.")),
+    "examples": (
+        Path,
+        typer.Option(help="A table of frame, x, y for a few particles, in the first source."),
+    ),
     "resume": (bool, typer.Option("--resume", help="Go on from the output's checkpoint.")),
     "format": (str, typer.Option(help="For a folder of outputs: csv (the default) or parquet.")),
 }

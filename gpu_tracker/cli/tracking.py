@@ -155,8 +155,24 @@ def _tasks(
         outputs = outputs_for(sources, Path(output), suffix)
     elif shared.running["format"] and Path(output).suffix.lower() != suffix:
         raise InputError(f"--format is for a folder of outputs, and {output} names its own")
+    if examples := shared.running["examples"]:
+        keywords = keywords | {
+            "settings": keywords["settings"] | _lesson(examples, keywords, sources[0], outputs)
+        }
     resume = bool(shared.running["resume"])
     return [Task(kind, keywords, *pair, resume) for pair in zip(sources, outputs, strict=True)]
+
+
+def _lesson(
+    examples: Path, keywords: dict[str, Any], source: Path, outputs: list[Path]
+) -> dict[str, Any]:
+    from ..engine import Setup
+    from ..offline.sources.examples import learned_from
+
+    for output in outputs:
+        if output.resolve() == examples.resolve():
+            raise InputError(f"the output {output} is also an input: choose another name")
+    return learned_from(examples, Setup.configured(**keywords), source)[0]
 
 
 def _only(tasks: "list[Task]", option: str) -> "Task":

@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from ..errors import InputError
 from .loading import KEYWORDS, unknown_option
 
 Pathname: TypeAlias = str | os.PathLike[str]
@@ -19,6 +20,11 @@ def keywords_of(arguments: Mapping[str, Any]) -> dict[str, Any]:
     named = dict(arguments)
     named.pop("self", None), named.pop("__class__", None)
     options = named.pop("options")
+    if "examples" in options:
+        raise InputError(
+            "only track and detect take examples. Give what they learned, their result's "
+            '`attrs["lesson"]`, as `settings`.'
+        )
     for name in options:
         if name not in _OF_TRACK:
             raise unknown_option(name, named)
