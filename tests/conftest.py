@@ -37,6 +37,15 @@ def cuda():
     return cuda_backend()
 
 
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    needs(shutil.which("chromium"), "Chromium is needed to test the pages")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=shutil.which("chromium"))
+
+
 @pytest.fixture(params=["cpu", "cuda"])
 def backend(request):
     if request.param == "cuda":

@@ -9,7 +9,7 @@ import typer
 
 from ..support import process
 from ..support.version import __version__
-from . import analysis, bench, doctor, fitting, live, results, scenes, tracking
+from . import analysis, bench, doctor, fitting, live, results, scenes, tracking, tune
 from .help import Command, Group
 from .reporting import command
 
@@ -25,6 +25,7 @@ for each in (
     scenes.demo,
     tracking.track,
     tracking.detect,
+    tune.tune,
     tracking.sort,
     live.live,
     fitting.fit,

@@ -2,9 +2,11 @@
 
 import json
 import re
+import signal
 import socket
 import tomllib
 from pathlib import Path
+from urllib.request import ProxyHandler, build_opener
 
 import av
 import cv2
@@ -21,7 +23,7 @@ from gpu_tracker.scenes import simulate
 from tests.fixtures.helpers import moving_spot
 from tests.fixtures.recordings import chessboard, record, write_video
 
-from .conftest import command, finished
+from .conftest import command, finished, started
 
 pytestmark = pytest.mark.slow
 
@@ -31,7 +33,9 @@ COMMANDS = list(typer.main.get_command(app).commands)
 
 
 def test_every_command_is_tried_here():
-    tried = re.findall(r'command\(\s*"(\w+)"', Path(__file__).read_text("utf-8"))
+    tried = re.findall(
+        r'(?:command\(|started\("gpu-tracker",)\s*"(\w+)"', Path(__file__).read_text("utf-8")
+    )
     assert set(tried) == set(COMMANDS)
 
 
@@ -167,3 +171,19 @@ def test_workers_give_the_same_bytes():
     command(*track)
     assert "workers" not in command(*track, "--workers", 1, "-o", "spread.csv").stderr
     assert Path("spread.csv").read_bytes() == Path("tracks.csv").read_bytes()
+
+
+def test_tune():
+    np.save("frames.npy", moving_spot())
+    with started("gpu-tracker", "tune", "frames.npy", "--no-browser") as process:
+        try:
+            url, direct = process.stdout.readline().strip(), build_opener(ProxyHandler({}))
+            assert b"<canvas" in direct.open(url).read()
+            assert b"function draw" in direct.open(url + "page.js").read()
+            words = json.load(direct.open(url + "save", b"{}"))["command"].split()
+            process.send_signal(signal.SIGINT)
+            assert process.wait(60) == 0
+        finally:
+            process.kill()
+    command(*words[1:])
+    assert pd.read_csv("tracks.csv")["particle"].nunique() == 1

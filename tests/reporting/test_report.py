@@ -1,22 +1,13 @@
-import shutil
 from pathlib import Path
 
 import av
 import numpy as np
 import pandas as pd
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 import gpu_tracker as gt
 from tests.fixtures.helpers import moving_spot, walkers
-from tests.fixtures.real_data import needs
-
-
-@pytest.fixture(scope="module")
-def browser():
-    needs(shutil.which("chromium"), "Chromium is needed to test the report")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=shutil.which("chromium"))
 
 
 @pytest.fixture

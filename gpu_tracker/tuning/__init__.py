@@ -1,0 +1,1 @@
+"""The page of `gpu-tracker tune`, and what answers it."""
