@@ -28,6 +28,8 @@ def films():
     sys.path.append(str(DATA.parent / "trials"))
     wild, lab = map(import_module, ("wild", "laboratory"))
     plain = {name: (*scene(np.random.default_rng(7)), 2.5) for name, scene in PICTURES.items()}
+    for seed in range(101, 105):  # a single particle gives the least evidence
+        plain[f"one_particle {seed}"] = *PICTURES["one_particle"](np.random.default_rng(seed)), 2.5
     for scene, gate in [
         (wild.well_plate, 4), (wild.dim_beside_bright, 3), (wild.limbed, 8), (wild.mottled, 8),
         (lab.dense_tracers, 1), (lab.streaks, 3), (lab.spray, 3), (lab.channel, 4),

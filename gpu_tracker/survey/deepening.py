@@ -19,7 +19,7 @@ ROUNDS = 8
 _FOLLOWED = 0.6  # the confidence of links that can vouch for fainter particles
 _SHALLOWEST = 0.15  # of the winner's score, which it keeps as it takes in more
 _FEW, _WORTH_A_ROUND = 2.5, 1.005  # so many more may be dirt; and a ratio of surpluses
-_DOUBTFUL = 1.3  # log odds against a spot, which sure links still outweigh
+_DOUBTFUL, _LIKELY = 1.3, 0.4  # the most log odds against a spot, and for it, from its looks
 _LINKED, _BY_CHANCE = 4.0, 0.28  # log odds for a confidence of 1, and the confidence of noise
 _TOUCHING = 4.5  # the diameter under which neighbours make a spot oblong
 _PURE = 0.9
@@ -61,7 +61,8 @@ def deepened(judge: Judge, best: Evidence) -> Evidence:
         cuts = each_frame(_adding, ((judge, each, best) for each in sorted(near, key=str)))
         deeper = [each for own in cuts for each in own if each.score > least]
         better = max(deeper, key=surplus, default=best)
-        if surplus(better) <= max(_WORTH_A_ROUND * surplus(best), surplus(best) + _FEW, 0):
+        by_chance = max(_FEW, 1.5 * np.sqrt(len(better) - len(best)))
+        if surplus(better) <= max(_WORTH_A_ROUND * surplus(best), surplus(best) + by_chance, 0):
             break
         best = better
     return best
@@ -92,8 +93,9 @@ def _surplus(sample: Sample, resting: float, evidence: Evidence) -> float:
     """The real detections that are expected, less the false, where such a share is `resting`."""
     found, odds = evidence.found, evidence.odds
     # Any stain lasts if it may have any shape, so links vouch only for spots.
+    # Their looks count little for them, since a peak of noise is round too.
     if evidence.candidate.method == "spots" and len(sample.bursts[0]) > 1:
-        odds = odds.clip(-_DOUBTFUL) + _LINKED * (found["linked"] - _BY_CHANCE)
+        odds = odds.clip(-_DOUBTFUL, _LIKELY) + _LINKED * (found["linked"] - _BY_CHANCE)
     scenery = (1 - found["active"]) * max(1 - 4 * resting, 0)
     real = (1 - scenery / 2) * (found["contrast"] > sample.least_contrast) / (1 + np.exp(-odds))
     return float(np.sum(2 * real - 1)) * prior_of(evidence.candidate)

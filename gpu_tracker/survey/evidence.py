@@ -162,5 +162,6 @@ def _activity(found: Columns) -> np.ndarray:
         return found["motion"]
     looks = np.log([found["radius"] ** 2, np.maximum(found["contrast"], 1e-30)])
     unlike = ((looks - (looks @ moving / moving.sum())[:, None]) ** 2).sum(axis=0) / _KIN**2
-    enough = min(10 * moving.sum() / (standing @ found["linked"] ** 2), 1)
+    others = moving.sum() - moving  # none vouches for itself
+    enough = np.minimum(10 * others / (standing @ found["linked"] ** 2), 1)
     return np.maximum(found["motion"], enough * np.exp(-unlike / 2))

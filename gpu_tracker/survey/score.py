@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from ..compiled.robust import weighted_middle
+from ..config.loading import FIELDS
 from ..support.rows import Columns
-from .candidates import Candidate
+from .candidates import BACKGROUND, Candidate
 
 # The log odds that a detection is a whole particle: a constant, and a weight for each measure.
 # They are a logistic regression on simulated and real films.
@@ -29,9 +30,11 @@ FACTORS = {
     "rest": 0.25,  # the weight of what never moves, and is unlike what does
     "misfit": 0.97,  # for a diameter that is an octave from that of its shapes
     "shapes": 0.92,  # spots are more precise, and part what touches
-    "window": 0.8,  # a sliding median loses particles that rest
+    "background": 0.86,  # one may lose particles that rest
+    "window": 0.93,  # and a sliding one loses them sooner
     "blur": 0.9,  # a wide one joins neighbours as they pass
     "neck": 0.85,  # what it parts in one frame may be whole in the next
+    "lenient": 0.985,  # for each check on spots that is relaxed, which lets noise pass now and then
 }
 
 
@@ -107,10 +110,13 @@ class Evidence:
 
 
 def prior_of(candidate: Candidate) -> float:
-    applies = {
+    checks = "spots.faintest", "spots.prominence"
+    counts = {
         "shapes": candidate.method == "shapes",
+        "background": candidate.value(BACKGROUND) == "median",
         "window": candidate.background == ("median", None),
         "blur": candidate.value("shapes.blur") is not None,
         "neck": candidate.value("shapes.neck") > 0,
+        "lenient": sum(candidate.value(name) < FIELDS[name].default for name in checks),
     }
-    return float(np.prod([FACTORS[name] for name in applies if applies[name]]))
+    return float(np.prod([FACTORS[name] ** count for name, count in counts.items()]))

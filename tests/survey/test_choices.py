@@ -159,6 +159,12 @@ def test_the_preview_has_three_panels_with_the_choice_on_the_particles(cli):
     assert red[0] == 0 < min(red[1:])
 
 
+@pytest.mark.parametrize("seed", [6, 23, 24, 101, 102, 114, 129])
+def test_one_particle_gets_no_company_from_noise_or_its_own_ghost(seed):
+    frames, truth = scene("one_particle", seed)
+    assert f1(gt.detect(255 - frames if seed % 2 else frames), truth) == 1
+
+
 @pytest.mark.filterwarnings("ignore::gpu_tracker.TrackingWarning")
 def test_faint_tracers_are_not_left_out_as_fixtures(data):
     engine = Engine(Setup.configured())
