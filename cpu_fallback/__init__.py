@@ -1,5 +1,6 @@
 """The Numba back end. `gpu_tracker.backend.Backend` says what each operation does."""
 
+from .background.following import approach
 from .background.mean import SlidingMean, midway
 from .background.median import SlidingMedian
 from .beads.search import BeadSearch
@@ -10,6 +11,7 @@ from .device.info import device_count, device_name, now, seconds_between, use_de
 from .device.memory import bytes_free, bytes_held, download, upload, zeros
 from .fuel.search import FuelSearch
 from .image.cells import cell_statistics, enlarge_cells
+from .image.closeups import crops, extremes
 from .image.develop import demosaic, first_not_finite, to_grey, within_hsv
 from .image.holes import fill_holes
 from .image.morphology import disc_extreme
@@ -34,10 +36,12 @@ __all__ = [
     "SlidingMean",
     "SlidingMedian",
     "SpotSearch",
+    "approach",
     "are_islands",
     "bytes_free",
     "bytes_held",
     "cell_statistics",
+    "crops",
     "dbscan",
     "demosaic",
     "deviations",
@@ -49,6 +53,7 @@ __all__ = [
     "each_upload",
     "enlarge_cells",
     "extract_patches",
+    "extremes",
     "fill_holes",
     "filter_step",
     "find_blobs",

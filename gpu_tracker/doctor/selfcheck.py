@@ -291,6 +291,18 @@ def _patches(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarr
 
 
 @_case
+def _sorting(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray]:
+    for dtype in _PIXEL_TYPES:
+        frame, background = (backend.upload(_image(random, dtype)) for _ in range(2))
+        for image in frame, backend.upload(_image(random, dtype, (21, 70, 4))):
+            yield backend.crops(image, random.integers(-9, 75, (5, 2)), 7)
+        yield backend.extremes(frame, random.uniform(-9, (70, 30, 9, 9, 9, 9), (40, 6)))
+        skip = backend.upload((random.random((5, 70)) < 0.3).astype(np.uint8))
+        backend.approach(background, frame, skip, 2, 20.0)
+        yield backend.download(background)
+
+
+@_case
 def _dbscan(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray]:
     for dimensions in (2, 3):
         points = backend.upload(random.normal(0, 4 / dimensions, (700, dimensions)))

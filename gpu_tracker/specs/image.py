@@ -22,6 +22,10 @@ FEWEST_SAMPLES, MOST_SAMPLES = 32, 2048  # for an estimate of noise
 
 DRAINS = 3  # rounds along rows and columns, in which a hollow with a winding outlet empties
 
+GRID = 3  # steps from the middle of an ellipse to its edge, at which extremes are sampled
+
+FOLLOWS = 0.34  # of the way from a background to a frame
+
 # A disc's extreme on a GPU.
 TILE_ACROSS, TILE_DOWN = 64, 16  # the pixels of a block
 STAGED_RADIUS = 24  # up to this, a tile and its surroundings fit shared memory
@@ -70,3 +74,21 @@ class ImageOperations(Protocol):
 
     def deviations(self, frame: Device, background: Device, level: Device, most: float) -> Device:
         """Float32 `abs(frame - background - level)`, up to `most`."""
+
+    def crops(self, image: Device, corners: np.ndarray, side: int) -> np.ndarray:
+        """(n, side, side, 3) from rows of left and top. Grey is repeated, and so is the edge."""
+
+    def extremes(self, image: Device, ellipses: np.ndarray) -> np.ndarray:
+        """The darkest and brightest mean of 2×2 pixels, on a grid inside each ellipse.
+
+        A row has x, y, and the vectors from there to the ends of both axes.
+        """
+
+    def approach(
+        self, background: Device, frame: Device, skip: Device, top: int, most: float
+    ) -> None:
+        """Move rows from `top` on a third of the way to the frame, and by `most` at most.
+
+        `skip` has those rows alone, and is non-zero where a pixel stays. Whole pixels move by
+        whole steps, rounded towards zero.
+        """
