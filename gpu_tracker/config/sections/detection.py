@@ -13,7 +13,8 @@ class Detect(Section):
         None, "Particle size in pixels, blur included. Unset: from the frames.", ge=1, le=2000
     )
     polarity: Literal["auto", "dark", "bright", "both"] = setting(
-        "auto", "Whether particles are darker or brighter than their background. Spots can be both."
+        "auto",
+        "Particles against their background. Spots and blobs can be both.",
     )
     threshold: Real | None = setting(
         None, "Least contrast of a particle, in grey levels. Unset: from the noise.", ge=0

@@ -8,13 +8,14 @@ from ...columns import typed
 from ...compiled import jit_with_gil
 from ...compiled.robust import middle
 from ...config import Settings
-from ...errors import InputError, log
+from ...errors import log
 from ...frames.background import Background
 from ...specs.blobs import BlobPlan
 from ...specs.device import Later
 from ...support.rows import Columns
 from ..base import SIGNS, Detector, FrameInputs, Scene
 from ..detections import Detections
+from .two_shades import pale_and_dark
 from .usual_size import SPECK, UsualSize
 
 _SOLID = 1.5  # thresholds of mean contrast
@@ -39,8 +40,6 @@ class BlobDetector(Detector):
     def __init__(self, scene: Scene) -> None:
         super().__init__(scene)
         self._detect, self._blobs = scene.settings.detect, scene.settings.blobs
-        if self._detect.polarity == "both":
-            raise InputError("blobs are either dark or bright: only spots can be both")
         given, (left, top) = self._detect.threshold, scene.origin
         plan = BlobPlan(
             threshold=math.nan if given is None else given, snr=self._detect.snr,
@@ -63,7 +62,7 @@ class BlobDetector(Detector):
 
     @property
     def settled(self) -> bool:
-        return len(self._signs) == 1
+        return len(self._signs) == 1 or self._detect.polarity == "both"
 
     def loosen(self) -> None:
         self._usual.loosen()
@@ -78,6 +77,8 @@ class BlobDetector(Detector):
 
     def _described(self, found: list[tuple[np.ndarray, float]], coloured: bool) -> Detections:
         sums, threshold = found[0 if self.settled else self._polarity(found)]
+        if self._detect.polarity == "both":
+            sums = pale_and_dark(sums, found[1][0])
         blobs = describe_blobs(sums, self._scene.shape)
         if "size" in self.columns_for(self._scene.settings):
             blobs |= size_and_contrast(blobs, sums)
