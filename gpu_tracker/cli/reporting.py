@@ -5,7 +5,7 @@ import logging
 import sys
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import typer
@@ -15,7 +15,8 @@ from ..support.signals import unmasked
 
 
 def say(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
+    with suppress(OSError):  # a terminal that has closed must not cost the results
+        print(message, file=sys.stderr, flush=True)
 
 
 class _Notes(logging.Handler):

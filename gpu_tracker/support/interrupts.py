@@ -1,4 +1,4 @@
-"""Ctrl-C and SIGTERM wait for the end of a frame, where a checkpoint can be written."""
+"""Ctrl-C, SIGTERM and SIGHUP wait for the end of a frame, where a checkpoint can be written."""
 
 import signal
 import threading
@@ -55,6 +55,9 @@ def deferred() -> Iterator[None]:
         yield
         return
     before = {number: signal.signal(number, _note) for number in (signal.SIGINT, signal.SIGTERM)}
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:
+        # A terminal that closes may send it twice, which is no reason to hurry.
+        before[signal.SIGHUP] = signal.signal(signal.SIGHUP, lambda *_: _asked.set())
     try:
         yield
     finally:
