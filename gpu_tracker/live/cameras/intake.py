@@ -11,10 +11,10 @@ from ...config.sections.sorting import Live
 from ...errors import InputError
 from ...support import interrupts
 from .camera import Camera, Exposure
+from .exposure_clock import ExposureClock
 
 _BACKLOG = 16  # frames
 _RECOVERED = 200  # frames in a row that were on time
-_DRIFT = 2e-4  # the most by which two quartz clocks run apart
 _POLL = 0.05  # seconds
 
 
@@ -70,16 +70,12 @@ class Intake:
         )
 
     def _receive(self) -> None:
-        """The frame that was quickest to arrive ties the camera's clock to ours."""
-        offset, latest = math.inf, 0.0
+        clock = ExposureClock(self._camera.fps)
         try:
             for exposure in self._camera.exposures():
-                now, stamp = time.perf_counter(), exposure.timestamp
+                now = clock.exposed(exposure, time.perf_counter())
                 if self._stopped:
                     return
-                if stamp is not None:
-                    offset, latest = min(offset + _DRIFT * (now - latest), now - stamp), now
-                    now = stamp + offset
                 if self._queue.qsize() < 4 * _BACKLOG:
                     self._queue.put(Taken(exposure, now - self._settings.camera_delay / 1e3))
         except InputError as error:
