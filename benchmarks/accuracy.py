@@ -180,13 +180,14 @@ def sorter():
             scored(run, "--config", config, "--set", f"sorter.model={model}")
             for model in ("line_camera", "constant_velocity", "fitted")
         )
-        paper = scored(run, "--preset", "belt-paper", *rig)
+        paper, unfitted = scored(run, "--preset", "belt-paper", *rig), scored(run, *rig)
+        compared = line_camera, paper, constant, unfitted, fitted
         errors = "{lateral_rmse_world:.3f} / {arrival_rmse_ms:.3f}"
         covered = "{lateral_within_two_sigma:.1%} / {arrival_within_two_sigma:.1%}"
         row(
             f"{material}, {(1550 - decide) * 0.0056:.0f} cm",
             fitted["smooth"]["crossings"],
-            *(errors.format(**each["smooth"]) for each in (line_camera, paper, constant, fitted)),
+            *(errors.format(**each["smooth"]) for each in compared),
             covered.format(**fitted["smooth"]),
             *((errors + " ({crossings})").format(**each["all"]) for each in (paper, fitted)),
         )

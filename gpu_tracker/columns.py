@@ -88,15 +88,39 @@ COMMANDS = (
     Column("hit_probability", float, "", "That the particle's centre passes through the air."),
     Column("label", object, "", "Its class."),
     Column("fire", bool, "", "Whether to open the valves."),
-    Column("held", bool, "", "A particle to keep would be hit, or the background was not ready."),
+    Column(
+        "held",
+        bool,
+        "",
+        "Good particles would be lost, the belt stands, or the background was not ready.",
+    ),
     Column("late", bool, "", "`open_frame` has already passed."),
     Column("sightings", int, "", "The detections that the command rests on."),
+    Column("class_probability", float, "", "That `label` is right, or 1 where nothing tells."),
 )
 SCORED = (
     Column("arrival_error", float, "frames", "The observed crossing less `arrival_frame`."),
     Column("lateral_error", float, "length", "The same for `lateral`."),
     Column("line_camera_arrival_error", float, "frames", "If the particle lay still on the belt."),
     Column("line_camera_lateral_error", float, "length", "The same."),
+)
+LOGGED = (
+    Column("time", object, "", "When the deciding frame was exposed, in UTC."),
+    *(
+        Column(name, float, "grey levels", "Its mean along the track, in the light at the start.")
+        for name in ("red", "green", "blue", "intensity")
+    ),
+    Column("darkest", float, "grey levels", "Its darkest part, of 2×2 pixels."),
+    Column("brightest", float, "grey levels", "Its brightest part."),
+    Column("area", float, "pixels", "Its mean along the track."),
+    Column("major_axis", float, "pixels", "The same."),
+    Column("minor_axis", float, "pixels", "The same."),
+    Column("elongation", float, "", "`major_axis` over `minor_axis`."),
+    Column("speed", float, "length a frame", "Along the travel."),
+    Column("slip", float, "", "Its speed over the belt's, less 1."),
+    Column("sway", float, "", "Its speed across the belt, over the belt's speed."),
+    Column("acceleration", float, "", "Its gain of speed in a frame, over the belt's speed."),
+    Column("roughness", float, "", "The usual change of its velocity, over the belt's speed."),
 )
 FLIGHTS = (
     Column("particle", int, "", "The track's id."),
@@ -155,6 +179,7 @@ _SECTIONS = {
     "In other units": UNITS,
     "Nozzle commands": COMMANDS,
     "With `sort --score`": SCORED,
+    "In the log of `live`": LOGGED,
     "Flights": FLIGHTS,
     "Profiles": PROFILES,
     "Flux": FLUX,

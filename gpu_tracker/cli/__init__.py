@@ -9,7 +9,7 @@ import typer
 
 from ..support import process
 from ..support.version import __version__
-from . import analysis, bench, doctor, fitting, live, results, scenes, tracking, tune
+from . import analysis, bench, doctor, fitting, live, results, scenes, sorting, tracking, tune
 from .help import Command, Group
 from .reporting import command
 
@@ -26,7 +26,7 @@ for each in (
     tracking.track,
     tracking.detect,
     tune.tune,
-    tracking.sort,
+    sorting.sort,
     live.live,
     fitting.fit,
     fitting.calibrate,

@@ -54,6 +54,10 @@ _RUNNING: dict[str, tuple[Any, Any]] = {
     "resume": (bool, typer.Option("--resume", help="Go on from the output's checkpoint.")),
     "format": (str, typer.Option(help="For a folder of outputs: csv (the default) or parquet.")),
 }
+Classify = Annotated[
+    str | None,
+    typer.Option(metavar="MODULE:FUNCTION", help="Your own function, which judges the particles."),
+]
 
 
 class Shared:

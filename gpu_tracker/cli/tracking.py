@@ -1,6 +1,5 @@
 """`track`, `detect` and `sort`."""
 
-import json
 import os
 from contextlib import closing
 from pathlib import Path
@@ -30,7 +29,7 @@ def track(shared: Shared, source: Sources, output: Output = "tracks.csv") -> Non
     """Frames, or a table of detections, to tracks."""
     from ..offline import Tracking
 
-    _carry_out(_tasks(Tracking, shared, shared.keywords(), source, output), shared)
+    carry_out(tasks_for(Tracking, shared, shared.keywords(), source, output), shared)
 
 
 @with_shared_options(running=True)
@@ -47,18 +46,18 @@ def detect(
     from ..io.read_table import is_table, read_table
     from ..offline import Detecting
 
-    tasks = _tasks(Detecting, shared, shared.keywords(), source, output)
+    tasks = tasks_for(Detecting, shared, shared.keywords(), source, output)
     if table := next(filter(is_table, (task.source for task in tasks)), None):
         raise InputError(f"detect takes frames, and {table} is a table: use track")
     if preview is None:
-        _carry_out(tasks, shared)
+        carry_out(tasks, shared)
         return
     from ..io.open_recording import open_recording
     from ..io.recordings.images import write_png
     from ..io.recordings.stacks import Reading
     from ..reporting.preview import comparison, three_frames
 
-    task = _only(tasks, "--preview")
+    task = only(tasks, "--preview")
     reading = Reading.of(task.setup.settings)
     with collected_notes():  # the run will say the same
         sources = open_recording(task.source, reading).files
@@ -79,45 +78,6 @@ def detect(
     say(f"Wrote {preview}")
 
 
-@with_shared_options(running=True)
-def sort(
-    shared: Shared,
-    source: Sources,
-    output: Output = "commands.csv",
-    score: Annotated[
-        bool, typer.Option("--score", help="Print our errors and a line camera's, as JSON.")
-    ] = False,
-) -> None:
-    """Frames or detections to nozzle commands. The preset is belt unless another is named."""
-    from ..config.loading import sorting_preset
-    from ..io.tables.writing import check_table_name, write_table
-    from ..offline.jobs.crossings import arrival_errors, line_camera_errors, score_commands
-    from ..offline.jobs.sorting import Sorting
-
-    keywords = shared.keywords()
-    keywords["preset"] = keywords["preset"] or sorting_preset(keywords["config"])
-    tasks = _tasks(Sorting, shared, keywords, source, output)
-    if not score:
-        _carry_out(tasks, shared)
-        return
-    task = _only(tasks, "--score")
-    if task.resume:
-        raise InputError("--score keeps all tracks in memory, and has no checkpoint to resume from")
-    check_table_name(task.output)
-    job = task.job(in_memory=True)
-    assert isinstance(job, Sorting)
-    job.decider.line_camera = []
-    commands = in_memory(job)
-    errors = arrival_errors(job.decider, job.engine, commands)[0]
-    commands["arrival_error"], commands["lateral_error"] = errors.T
-    baseline = line_camera_errors(job.decider, commands, errors)
-    commands["line_camera_arrival_error"], commands["line_camera_lateral_error"] = baseline.T
-    write_table(commands, task.output)
-    task.save_settings(job)
-    say("\n".join([*job.report().learned, task.written]))
-    typer.echo(json.dumps(score_commands(job.decider, job.engine, commands), indent=2))
-
-
 @uninterrupted
 def in_memory(job: "Job", timed: bool = True) -> "pd.DataFrame":
     """Do the job under a progress bar, and close with the summary."""
@@ -132,7 +92,7 @@ def in_memory(job: "Job", timed: bool = True) -> "pd.DataFrame":
     return table
 
 
-def _tasks(
+def tasks_for(
     kind: "type[Job]", shared: Shared, keywords: dict[str, Any], sources: list[Path], output: str
 ) -> "list[Task]":
     from ..io.read_table import is_table
@@ -175,7 +135,7 @@ def _lesson(
     return learned_from(examples, Setup.configured(**keywords), source)[0]
 
 
-def _only(tasks: "list[Task]", option: str) -> "Task":
+def only(tasks: "list[Task]", option: str) -> "Task":
     if len(tasks) > 1:
         raise InputError(f"{option} takes one source")
     return tasks[0]
@@ -202,7 +162,7 @@ def _one(task: "Task", shared: Shared) -> "Job":
     return job
 
 
-def _carry_out(tasks: "list[Task]", shared: Shared) -> None:
+def carry_out(tasks: "list[Task]", shared: Shared) -> None:
     from ..offline.execution.batch import attempts, summary_table
 
     if len(tasks) == 1:

@@ -59,6 +59,15 @@ def load_settings(
     return result
 
 
+def updated(settings: Settings, values: Mapping[str, Any]) -> Settings:
+    """With these values on top, which are checked as a config's are."""
+    changes = _flatten(values)
+    result = _validate({name: settings.value(name) for name in FIELDS} | changes)
+    result._preset = settings.preset
+    result._chosen = settings._chosen | {name: result.value(name) for name in changes}
+    return result
+
+
 def sorting_preset(config: str | os.PathLike[str] | None) -> str:
     """For a sorter that is given none: the belt's, unless the config was made with a paper's."""
     named = None if config is None else _read_config(Path(config)).get("preset")

@@ -17,7 +17,8 @@ from ..support.resumable import Resumable
 from ..support.rows import Columns
 from .detections import Detections
 
-LOOKS = "red", "green", "blue", "intensity", "area", "width", "height"  # what a sorter can use
+# What a sorter can use.
+LOOKS = "intensity", "red", "green", "blue", "area", "width", "height", "major_axis", "minor_axis"
 SIGNS = {"bright": (1,), "dark": (-1,), "auto": (1, -1), "both": (1, -1)}
 
 

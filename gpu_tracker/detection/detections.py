@@ -2,16 +2,31 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..backend import Device
+from ..backend import Backend, Device
 from ..errors import InputError
 from ..io.recordings.frames import Mark
 from ..support.rows import Columns
 
 _NO_POINTS = np.empty((0, 3))
+
+
+class Pictures(NamedTuple):
+    """What a sorter sees of a frame besides its detections."""
+
+    backend: Backend
+    image: Device
+    """The searched part, which begins at `origin`."""
+    colour: Device | None
+    """The whole frame."""
+    origin: tuple[int, int]
+    light: np.ndarray
+    """The belt's grey level, and its red, green and blue if there is colour. 0 if unknown."""
+    background: Device | None
+    """A given picture of the empty belt, which the sorter may change for the next frame."""
 
 
 @dataclass
@@ -36,6 +51,7 @@ class Detections:
     """Whether the detector `OUTLINES` its particles."""
     image: Callable[[], Device] | None = None
     """Gives the grey image, for appearance."""
+    pictures: Pictures | None = None
     bounds: tuple[int, int, int, int] | None = None
     """Left, top, right and bottom of the view, where the points come from frames."""
     diameter: float | None = None

@@ -14,13 +14,14 @@ from ..config import Settings
 from ..errors import InputError, warn
 from ..frames.background import Background, BackgroundModel
 from ..frames.depth import as_depth, check_depth
+from ..frames.light import LightMeter
 from ..frames.median import Spacing
 from ..frames.view import View, load_pictures
 from ..io.recordings.frames import Frame, Mark
 from ..specs.device import Later
 from ..support.resumable import Resumable, State
 from .base import Detector, FrameInputs, Scene
-from .detections import Detections
+from .detections import Detections, Pictures
 from .detectors import detector_of
 from .detectors.blobs import COLOURS
 
@@ -102,6 +103,8 @@ class DetectionStage(Stage):
         self._previous: Device = None
         self._checked = False  # the depth
         self._stranded: list[FrameInputs] = []
+        self._sorts = bool(given.get("sorts"))
+        self._follows = self._sorts and background.method == "image"
 
     @property
     def settled(self) -> bool:
@@ -126,6 +129,8 @@ class DetectionStage(Stage):
             frame_shape=view.frame_shape,
         )
         self.detector = self._kind(scene)
+        if self._sorts:
+            self._meter = LightMeter(self.backend, view, scene.scattered_pixels())
         self._view, self.started = view, True
 
     def _fits(self, view: View, frame: Frame) -> bool:
@@ -146,7 +151,15 @@ class DetectionStage(Stage):
         return needed <= free
 
     def state(self) -> State:
-        return super().state() if self.started else {}
+        state = super().state() if self.started else {}
+        if self._follows and self._model:
+            state["background"] = self.backend.download(self._model.still)
+        return state
+
+    def restore(self, state: State) -> None:
+        super().restore(state)
+        if "background" in state:
+            self._still = state["background"]
 
     def step(self, frame: Frame, lap: Callable[[str], None] = lambda _: None) -> Detections:
         images, mark = self._developed(frame, kept="previous" in self._kind.NEEDS, wanted=True)
@@ -163,7 +176,7 @@ class DetectionStage(Stage):
         faults: list[InputError] = []
         pairs = self._with_backgrounds(frames, start - first, faults)
         for inputs, background in pairs:
-            if self.detector.settled:
+            if self.detector.settled and not self._follows:  # then each frame needs the last
                 yield from self.backend.each_search(
                     self._begin, chain([(inputs, background)], pairs)
                 )
@@ -226,7 +239,7 @@ class DetectionStage(Stage):
         (pixels, colour), needs = self._view.frame(frame.pixels, frame.name), self._kind.NEEDS
         if frame.depth is not None and "depth" not in needs:
             raise InputError("this preset has no use for depth: the kiln and hand presets have")
-        depth, colour = None, colour if "colour" in needs else None
+        depth, colour = None, colour if "colour" in needs or self._sorts else None
         if frame.depth is not None and wanted:
             settings, holder = self.settings.depth, self.backend if self._checked else None
             depth = as_depth(frame.depth, self._view.frame_shape, settings, frame.name, holder)
@@ -252,13 +265,22 @@ class DetectionStage(Stage):
 
     def _begin(self, inputs: FrameInputs, background: Background) -> Later[Detections]:
         found = self.detector.search(inputs, background)
-        return lambda: self._placed(found(), inputs, background.ready)
+        pictures = self._pictures(inputs, background) if self._sorts else None
+        return lambda: self._placed(found(), inputs, background.ready, pictures)
 
-    def _placed(self, detections: Detections, inputs: FrameInputs, ready: bool) -> Detections:
+    def _pictures(self, inputs: FrameInputs, background: Background) -> Pictures:
+        images = inputs.image, inputs.colour
+        light = self._meter.level(*images, background.upper)
+        given = background.upper if self._follows else None
+        return Pictures(self.backend, *images, self._view.origin, light, given)
+
+    def _placed(
+        self, detections: Detections, inputs: FrameInputs, ready: bool, pictures: Pictures | None
+    ) -> Detections:
         found, (left, top) = detections.columns, self._view.origin
         if left or top:
             found["x"], found["y"] = found["x"] + left, found["y"] + top
-        detections.ready &= ready
+        detections.ready, detections.pictures = detections.ready and ready, pictures
         detections.image, detections.mark = self._grey(inputs.image, inputs.colour), inputs.mark
         return detections
 

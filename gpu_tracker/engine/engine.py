@@ -87,6 +87,11 @@ class Engine(Stored):
         return self.detection.backend
 
     @property
+    def column_names(self) -> list[str]:
+        """Of the detections so far."""
+        return self._names
+
+    @property
     def history(self) -> History:
         return self.results.history
 

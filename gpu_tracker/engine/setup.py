@@ -23,7 +23,7 @@ class Setup:
 
     settings: Settings
     given: Mapping[str, Any] = field(default_factory=dict)
-    """`depth`, `cue`, and the pictures that are arrays."""
+    """`depth`, `cue`, the name of a function to `classify`, and the pictures that are arrays."""
     axes: str = "xy"
     """Of a table with no rows. Otherwise the first detections decide."""
     numbering: Numbering = field(default_factory=lambda: Numbering(np.empty(0, np.int64), 1))
@@ -46,7 +46,7 @@ class Setup:
         arrays = [
             role for role in PICTURES if not isinstance(options.get(role), str | os.PathLike | None)
         ]
-        given = {role: options.pop(role, None) for role in (*arrays, "depth", "cue")}
+        given = {role: options.pop(role, None) for role in (*arrays, "depth", "cue", "classify")}
         if "background" in given:
             settings = {**(settings or {}), "background.method": "image"}
         return cls(load_settings(preset, config, settings, **options), given)
@@ -58,6 +58,10 @@ class Setup:
     @property
     def cue(self) -> Any:
         return self.given.get("cue")
+
+    def for_sorting(self) -> Self:
+        """Its detections then come with their pictures."""
+        return replace(self, given={**self.given, "sorts": True})
 
     def with_header(self, fps: float | None, pixel_size: tuple[float, float] | None = None) -> Self:
         """With a source's own rate unless the user gave one, and its pixel size if asked for."""

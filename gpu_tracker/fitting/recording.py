@@ -15,20 +15,21 @@ from ..offline import Feed, Tracking, collect, open_feed
 from ..offline.jobs.crossings import SCORED_SIGHTINGS, arrival_errors
 from ..offline.jobs.sorting import Sorting
 from ..sorting.arrival import Arrival
-from ..sorting.classifier import train
 from ..sorting.decisions import COMMAND, Decider
 from ..sorting.geometry import lines_of
 from ..support import interrupts
+from ..support.rows import Columns
 from ..support.signals import uninterrupted
 from .appearance import PatchCollector
 from .arrival import FEWEST_CROSSINGS, fit_arrival
 from .bedload import fit_bedload
+from .classifier import train
 
 # A fit starts from nothing, whatever an earlier one has left in the config.
 _UNFITTED: dict[str, dict[str, Any]] = {
     "appearance": {"measure": "none"},
-    "sorter": {"model": "constant_velocity"},
-    "classifier": {"classes": ()},
+    "sorter": {"model": "fitted", "correction": None, "fitted_lines": None},
+    "classifier": {"classes": (), "light": ()},
     "link": {"process_noise": None, "measurement_noise": None},
     "run": {"history": True},
 }
@@ -45,12 +46,10 @@ def fit_recording(
     )
     if settings.link.method == "bedload":
         return _fit_flume(setup, source)
-    feed = open_feed(setup, source, sorting=True)
+    feed = open_feed(setup.for_sorting(), source, sorting=True)
     learned = _fit_belt(feed)
     if examples:
-        learned |= train(
-            {name: _particles(feed.engine.settings, each) for name, each in examples.items()}
-        )
+        learned |= _fit_classes(feed.engine.settings, examples)
     return learned
 
 
@@ -73,15 +72,16 @@ def _fit_belt(feed: Feed) -> dict[str, Any]:
     decider = (
         None
         if bar.decide_line is None and bar.nozzle_line is None
-        else Decider(engine.settings, None)
+        else Decider(engine.settings, None, is_fitting=True)
     )
-    commands, arrivals, noises = [np.zeros(0, COMMAND)], [], []
+    commands, arrivals, noises, speeds = [np.zeros(0, COMMAND)], [], [], []
     if decider:
         decider.on_decision = lambda _, arrival: arrivals.append(arrival)
     for found in interrupts.checked(feed):
         linked = engine.advance(found)
         if decider:
             commands.append(decider.step(linked))
+            speeds += [decider.belt["flow"][0]] * len(commands[-1])
         patches.take(linked)
         motion = linked.motion
         if isinstance(motion, MotionSummary) and motion.learned > 50:
@@ -92,12 +92,18 @@ def _fit_belt(feed: Feed) -> dict[str, Any]:
     if noises:
         learned["link.process_noise"], learned["link.measurement_noise"] = np.median(noises, axis=0)
     if decider:
-        learned |= _fit_crossings(decider, engine, pd.DataFrame(np.concatenate(commands)), arrivals)
+        learned |= _fit_crossings(
+            decider, engine, pd.DataFrame(np.concatenate(commands)), arrivals, speeds
+        )
     return learned
 
 
 def _fit_crossings(
-    decider: Decider, engine: Engine, commands: pd.DataFrame, arrivals: list[Arrival]
+    decider: Decider,
+    engine: Engine,
+    commands: pd.DataFrame,
+    arrivals: list[Arrival],
+    speeds: list[float],
 ) -> dict[str, Any]:
     errors, smooth = arrival_errors(decider, engine, commands)
     usable = (
@@ -112,12 +118,28 @@ def _fit_crossings(
         )
         return {}
     base = Arrival(*(np.concatenate(parts)[usable] for parts in zip(*arrivals, strict=True)))
-    return fit_arrival(base, errors[usable]) | {"sorter.fitted_lines": lines_of(engine.settings)}
+    return fit_arrival(base, errors[usable]) | {
+        "sorter.fitted_lines": lines_of(engine.settings),
+        "sorter.fitted_speed": float(np.median(speeds)),
+    }
 
 
-def _particles(settings: Settings, source: Any) -> np.recarray:
-    """Each particle as the classifier will meet it: at the decide line."""
+def _fit_classes(settings: Settings, examples: Mapping[str, Any]) -> dict[str, Any]:
+    """All are scaled to the light of the first."""
+    samples = {}
+    for name, source in examples.items():
+        samples[name], light = _particles(settings, source)
+        if not settings.classifier.light:
+            settings = settings.with_values({"classifier.light": tuple(light)})
+    learned = train(samples, settings.classifier.motion)
+    return learned | {"classifier.light": settings.classifier.light}
+
+
+def _particles(settings: Settings, source: Any) -> tuple[Columns, list[float]]:
+    """Each as the classifier will meet it, at the decide line. And the belt's levels."""
     job, seen = Sorting.over(Setup(settings), source), []
     job.decider.on_decision = lambda particles, _: seen.append(particles)
     collect(job)
-    return np.concatenate(seen).view(np.recarray) if seen else np.recarray(0, [])
+    names = seen[0] if seen else ()
+    particles = {name: np.concatenate([each[name] for each in seen]) for name in names}
+    return particles, job.decider.lamp.start

@@ -46,12 +46,12 @@ class BackgroundModel:
         method = settings.background.method
         self._method: str = method
         self._pushed, self._window = 0, 2 if method == "previous" else 0
-        self._still: Device = None
+        self.still: Device = None
         if (quantile := settings.background.over_all) is not None and image is None:
             self._method, self._window, self._backend = "quantile", _GROWN, backend
             self._quantile = RunningQuantile(quantile)
         elif quantile is not None and image is not None:
-            self._method, self._still = "image", backend.upload(image)
+            self._method, self.still = "image", backend.upload(image)
         elif method in ("median", "mean"):
             self._window = settings.background.window
             checked_window(self._window, shape, dtype, settings.limits.window_gb)
@@ -62,9 +62,9 @@ class BackgroundModel:
         elif method == "image":
             if image is None:
                 raise InputError("background.method is 'image': name one with --background")
-            self._still = backend.upload(image.copy())
+            self.still = backend.upload(image.copy())
         elif method == "none":
-            self._still = backend.zeros(shape, dtype)
+            self.still = backend.zeros(shape, dtype)
         elif settings.detect.polarity == "auto":
             raise InputError(
                 "against the previous frame every particle leaves a twin of the other polarity: "
@@ -78,12 +78,12 @@ class BackgroundModel:
             lower, upper = self._median.push(frame)
             return Background(lower, upper, self._median.samples, ready)
         if self._method == "quantile" and self._quantile.wants_next():
-            self._still = self._backend.upload(self._quantile.push(self._backend.download(frame)))
-        image = self._still
+            self.still = self._backend.upload(self._quantile.push(self._backend.download(frame)))
+        image = self.still
         if self._method == "mean":
             image = self._mean.push(frame)
         elif self._method == "previous":
-            image, self._still = frame if image is None else image, frame.copy()
+            image, self.still = frame if image is None else image, frame.copy()
         return Background(image, image, 0, ready)
 
 

@@ -1,5 +1,6 @@
 """Sorting one frame at a time."""
 
+import threading
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
@@ -7,8 +8,12 @@ from typing import Any
 import numpy as np
 
 from ..config.keywords import Pathname, Picture, keywords_of
+from ..config.loading import FIELDS, updated
 from ..engine import Engine, Setup
+from ..errors import InputError, warn
 from ..sorting.decisions import Decider
+from ..sorting.doubts import doubts_of
+from ..sorting.rules import Rules, can_change
 from ..support.exclusive import exclusive
 from .clock import Age
 from .tracker import Stepper
@@ -22,8 +27,8 @@ class Sorter(Stepper[np.recarray]):
 
     Args:
         preset: `"belt"`, or another that links with the Kalman tracker.
-        classify: Is given a record array of particles, and says for each whether to eject it, or
-            its class. `docs/belt.md` lists the fields, and those of the commands.
+        classify: Is given a record array of particles, and gives for each whether to eject it,
+            the probability of that, or its class. `docs/belt.md` lists the fields.
         config: A TOML file of settings, which go over the preset's.
         settings: `{"section.key": value}`, over the file's. The keywords below go over both.
         diameter: Particle size in pixels, blur included. Unset: from the frames.
@@ -62,10 +67,28 @@ class Sorter(Stepper[np.recarray]):
     ) -> None:
         keywords = keywords_of(locals())
         del keywords["classify"]
-        engine = Engine(Setup.configured(**keywords).with_header(None))
-        self._decider = Decider(engine.settings, classify)
+        engine = Engine(Setup.configured(**keywords).with_header(None).for_sorting())
+        self.decider, self._updating = Decider(engine.settings, classify), threading.Lock()
         self.settings, self._age = engine.settings, Age(engine.settings.input.fps)
-        super().__init__(engine, partial(self._decider.step, age=self._age))
+        super().__init__(engine, partial(self.decider.step, age=self._age))
+
+    def update(self, settings: Mapping[str, Any]) -> None:
+        """Change `sorter` and `classifier` settings from the next step on. The tracks are kept.
+
+        Any thread may call it, and it waits for no step. If a value is bad, none is taken.
+        """
+        if not isinstance(settings, Mapping):
+            raise InputError('update takes settings as in {"sorter.valve_delay": 2}')
+        with self._updating:
+            changed = updated(self.settings, settings)
+            for name in FIELDS:
+                if changed.value(name) != self.settings.value(name) and not can_change(name):
+                    raise InputError(
+                        f"{name} needs a new start: a running sorter takes only the settings of "
+                        "[sorter] and [classifier]"
+                    )
+            self.decider.next_rules = Rules(changed, self.decider.callback)
+            self.settings = changed
 
     @exclusive
     def step(
@@ -100,8 +123,26 @@ class Sorter(Stepper[np.recarray]):
         from .warm_up import warm_up_sorting
 
         super().warm_up(frame, depth=depth)
-        warm_up_sorting()
+        warm_up_sorting(self._engine, frame)
 
     def stats(self) -> dict[str, float]:
-        """Counts so far, of commands too, and percentiles of the time that a step took."""
-        return super().stats() | self._decider.counts
+        """Counts so far, the state of belt and light, and percentiles of a step's time."""
+        belt, tally = self.decider.belt, self.decider.tally
+        return super().stats() | tally.counts() | {
+            "air": tally.air,
+            "belt_stopped": not belt["running"],
+            "belt_speed": float(belt["flow"][0] * belt["running"]),
+            "belt_stops": int(belt["stops"]),
+            "light": self.decider.lamp.share,
+        }  # fmt: skip
+
+    def classes(self) -> dict[str, dict[str, int]]:
+        """For each label so far, the particles `seen`, `fired`, `held`, `late` and `off_bar`."""
+        return self.decider.tally.by_class()
+
+    @exclusive
+    def check(self) -> None:
+        """Give a `TrackingWarning` for whatever looks wrong so far, in the tracks or the rig."""
+        self._engine.check()
+        for doubt in doubts_of(self.decider).values():
+            warn(doubt)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..detection.detections import Detections
 from ..detection.detectors import detector_of
+from ..detection.detectors.blobs import BlobDetector
 from ..engine import Engine, Setup
 from ..engine.piles import refuse_piles
 from ..errors import InputError, collected_notes
@@ -68,15 +69,26 @@ def warm_up(real: Engine, like: Any, depth_like: Any = None) -> None:
 
 
 @uninterrupted
-def warm_up_sorting() -> None:
-    """Points that cross a line, and a class to keep."""
-    lines = {"sorter.decide_line": 100, "sorter.nozzle_line": 150}
-    engine = Engine(Setup.configured("belt", settings=lines, backend="cpu"))
-    decider = Decider(engine.settings, lambda particles: particles.x > 100)
-    x, y = np.random.default_rng(0).uniform(0, 200, (2, 60))
-    for frame in range(8):
-        found = Detections({"x": x, "y": y + 5.0 * frame}).at(frame, float(frame))
-        decider.step(engine.advance(found))
+def warm_up_sorting(real: Engine, like: Any) -> None:
+    """Grains that cross a line, some of them to keep, with all that an update may switch on."""
+    scene = simulate("belt", frames=10, particles=40, width=240, height=160)
+    pixels = np.zeros((1, 1), np.uint8) if like is None else as_pixels(like, "the frame")
+    is_coloured = like is None or pixels.ndim == 3 or bool(real.settings.input.bayer)
+    taught = {"classes": ["good"], "features": ["area"], "means": [[5]], "covariances": [[[1]]]}
+    values = {"sorter.decide_line": 80, "sorter.nozzle_line": 150, "sorter.crop": 4}
+    values |= {"detect.polarity": "both", "classifier": taught}  # type: ignore[dict-item]
+    empty, backend = scene.pictures["background"].astype(pixels.dtype), real.settings.run.backend
+    setup = Setup.configured("belt", settings=values, background=empty, backend=backend)
+    with collected_notes():  # they are about this scene, and not the user's
+        engine = Engine(setup.for_sorting())
+        deciders = [Decider(engine.settings, each) for each in (None, lambda own: own.x > 100)]
+        for index, frame in enumerate(scene.frames()):
+            frame = np.dstack([frame] * 3) if is_coloured and index % 2 else frame
+            found = engine.detect(Frame(frame.astype(pixels.dtype), index, "warm-up"))
+            found.columns = {name: found.columns[name] for name in BlobDetector.COLUMNS}
+            linked = engine.advance(found.at(index, float(index)))
+            for decider in deciders:
+                decider.step(linked)
 
 
 def _link_surprises(engine: Engine) -> None:

@@ -1,7 +1,8 @@
 """When and where a particle will cross the nozzle line, and how sure that is.
 
-The base is constant velocity. A fitted linear correction then adds what a recording has shown to
-be systematic: particles still catching up with the belt, the lens, the end of the belt.
+The base is constant velocity, with the acceleration that all particles share. A calm particle's
+velocity is drawn towards the belt's. In place of that, a fitted linear correction adds what a
+recording has shown to be systematic: particles still catching up, the lens, the end of the belt.
 """
 
 import math
@@ -11,20 +12,22 @@ import numpy as np
 
 from ..compiled import inline, jit_with_gil
 from ..config.sections.sorting import Sorter
-from .trails import TIME
+from .belt import JUMP, Flow, lasting_part
+from .trails import FILTER_VX, TIME
 
 TERMS, SPREADS = 19, 4
-JUMP = 0.12  # a change of step by this share of the flow
+_SAME_SPEED = 0.03  # a belt within this share of its fitted speed has not changed
 # A course's rows, as (along, lateral). Velocities are over the last 3, 1, 2, 5 and all steps.
 VELOCITY, LATEST, RECENT, LONGER, OVERALL, ACCELERATION, ROUGHNESS, PLACE, WHEN_AND_STEPS = range(9)
 _SPANS = 3, 1, 2, 5, 99
-_UNFITTED = np.empty((0, 0))
+_UNFITTED, _NO_SLIPS = np.empty((0, 0)), np.zeros((3, 2))
 
 
 @jit_with_gil
-def courses_of(trails: np.ndarray, axes: np.ndarray, flow: np.ndarray) -> np.ndarray:
+def courses_of(trails: np.ndarray, axes: np.ndarray, flow: np.ndarray, gain: float) -> np.ndarray:
     """How particles have moved, as (n, 9, 2). One that was seen once moves with the `flow`.
 
+    The common acceleration `gain` is taken out, so that velocities are those at the last sighting.
     Roughness is the root mean square of the changes in velocity.
     """
     courses, longest = np.zeros((len(trails), 9, 2)), trails.shape[1] - 1
@@ -36,6 +39,7 @@ def courses_of(trails: np.ndarray, axes: np.ndarray, flow: np.ndarray) -> np.nda
             dx, dy = trail[steps, 0] - trail[steps + 1, 0], trail[steps, 1] - trail[steps + 1, 1]
             for axis in range(2):
                 speeds[axis, steps] = (dx * axes[0, axis] + dy * axes[1, axis]) / spans[steps]
+            speeds[0, steps] += gain * (trail[0, TIME] - trail[steps, TIME] + spans[steps] / 2)
             steps += 1
         if steps > 2:
             _without_jumps(speeds, steps, flow)
@@ -97,18 +101,44 @@ class Arrival(NamedTuple):
     """What a correction is linear in."""
     spreads: np.ndarray
     """(n, 2, SPREADS): what each variance is linear in."""
+    speed: np.ndarray
+    """The flow's, as it will be there and then. 0 where the belt will have stopped."""
 
 
-def predict(
-    courses: np.ndarray, line: float, flow: np.ndarray, noise: np.ndarray, settings: Sorter
-) -> Arrival:
-    """`noise` holds, along and across, the variance of a step's change and of a first step."""
-    fit = _UNFITTED, _UNFITTED
-    if settings.model == "fitted" and settings.correction and settings.variances:
-        fit = np.array(settings.correction, float), np.array(settings.variances, float)
-    return Arrival(
-        *_predict(courses, float(line), flow, noise, settings.model == "line_camera", *fit)
-    )
+class Predictor:
+    def __init__(self, bar: Sorter, is_fitting: bool = False) -> None:
+        """While `is_fitting` it gives the base, on which a correction is fitted."""
+        self._model, self._speed, self._fit = bar.model, None, (_UNFITTED, _UNFITTED)
+        is_fitted = bar.model == "fitted" and bar.correction is not None
+        if is_fitted:
+            self._fit = np.array(bar.correction, float), np.array(bar.variances, float)
+            self._speed = bar.fitted_speed
+        self._draws = bar.model == "fitted" and not (is_fitted or is_fitting)
+        # A correction with no speed was fitted on constant velocity alone.
+        self._accelerates = bar.model == "fitted" and not (is_fitted and self._speed is None)
+
+    def courses(self, trails: np.ndarray, axes: np.ndarray, flow: Flow) -> np.ndarray:
+        courses = courses_of(trails, axes, flow.velocity, flow.acceleration * self._accelerates)
+        if self._model == "filter":
+            courses[:, VELOCITY] = trails[:, 0, FILTER_VX:] @ axes
+        return courses
+
+    def arrival(self, courses: np.ndarray, line: float, flow: Flow, noise: np.ndarray) -> Arrival:
+        """`noise` holds, along and across, the variance of a step's change and of a first step."""
+        gain = flow.acceleration * self._accelerates
+        slips = flow.slips if self._draws and not gain else _NO_SLIPS
+        rules = slips, self._model == "line_camera", *self._fit
+        ratio = self._speed / flow.velocity[0] if self._speed else 1.0
+        if abs(ratio - 1) < _SAME_SPEED:
+            return Arrival(*_predict(courses, float(line), flow.velocity, gain, noise, *rules))
+        # The correction holds in a unit of time in which the belt has the speed that it had then.
+        courses, when = courses.copy(), courses[:, WHEN_AND_STEPS, 0]
+        courses[:, :PLACE] *= ratio
+        scaled = ratio * flow.velocity, ratio**2 * gain, ratio**2 * noise
+        arrival = Arrival(*_predict(courses, float(line), *scaled, *rules))
+        arrival.mean[:, 0] = when + ratio * (arrival.mean[:, 0] - when)
+        arrival.sigma[:, 0] *= ratio
+        return arrival._replace(speed=arrival.speed / ratio)
 
 
 @jit_with_gil
@@ -116,18 +146,25 @@ def _predict(
     courses: np.ndarray,
     line: float,
     flow: np.ndarray,
+    gain: float,
     noise: np.ndarray,
+    slips: np.ndarray,
     still: bool,
     correction: np.ndarray,
     variances: np.ndarray,
 ) -> tuple[np.ndarray, ...]:
     count = len(courses)
-    mean, sigma = np.empty((count, 2)), np.empty((count, 2))
+    mean, sigma, speeds = np.empty((count, 2)), np.empty((count, 2)), np.empty(count)
     terms, spreads = np.empty((count, TERMS)), np.empty((count, 2, SPREADS))
     for index, course in enumerate(courses):
-        vx, vy = (flow[0], 0.0) if still else (course[VELOCITY, 0], course[VELOCITY, 1])
-        speed, reach, side = max(vx, 0.05 * flow[0]), line - course[PLACE, 0], course[PLACE, 1]
-        flight, steps = reach / speed, course[WHEN_AND_STEPS, 1]
+        vx = flow[0] + lasting_part(course[VELOCITY, 0] - flow[0], slips, 0)
+        vy = flow[1] + lasting_part(course[VELOCITY, 1] - flow[1], slips, 1)
+        if still:
+            vx, vy = flow[0], 0.0
+        start, reach, side = max(vx, 0.05 * flow[0]), line - course[PLACE, 0], course[PLACE, 1]
+        end = math.sqrt(max(start**2 + 2 * gain * reach, 0))
+        speeds[index], speed = end if gain else flow[0], max(end, 0.05 * start)
+        flight, steps = 2 * reach / (start + end), course[WHEN_AND_STEPS, 1]
         mean[index, 0], mean[index, 1] = course[WHEN_AND_STEPS, 0] + flight, side + vy * flight
         for at, term in enumerate(
             (1.0, reach, vx, vy, side, side**2, side**3, side * vx, side * vy)
@@ -160,4 +197,4 @@ def _predict(
                 variance += (course[ACCELERATION, axis] * flight * (flight + 3) / 2) ** 2
                 variance /= 1.0 if axis else speed**2
             sigma[index, axis] = np.sqrt(variance)
-    return mean, sigma, terms, spreads
+    return mean, sigma, terms, spreads, speeds

@@ -2,255 +2,265 @@
 
 import math
 from collections.abc import Callable, Iterable
-from functools import partial
-from typing import Any
 
 import numpy as np
 
 from ..columns import COMMANDS
+from ..compiled.robust import middle
 from ..config import Settings
 from ..detection.base import LOOKS
 from ..detection.detections import Detections
-from ..errors import InputError, warn
+from ..errors import InputError
 from ..linking.base import Linked
 from ..linking.summary import Motion
 from ..support.resumable import Resumable, State, Stored
-from .arrival import ACCELERATION, OVERALL, ROUGHNESS, VELOCITY, Arrival, courses_of, predict
-from .classifier import classify
-from .geometry import Lane, lines_of, on_belt
-from .nozzles import Bodies, aim, would_hit
-from .trails import FILTER_VX, IMAGE, TrailTable
+from ..support.rows import Columns
+from .arrival import Arrival, Predictor
+from .belt import Belt
+from .closeups import Crops, follow_belt, note_extremes
+from .geometry import lateral_ends, on_belt, pixel_on_belt, step_on_belt
+from .lamp import Lamp
+from .nozzles import CENTRE, HALF, SIGMA, aim, bar_of
+from .particles import appearance_of, motion_of
+from .rules import Rules
+from .tally import Tally
+from .trails import HEIGHT, IMAGE, WIDTH, TrailTable
+from .verdicts import Classify, Verdicts
 
 COMMAND = np.dtype([(column.name, column.dtype) for column in COMMANDS])
-_NONE = np.recarray(0, COMMAND)
-_VERDICTS = np.array(["keep", "eject"], object)
-_COUNTS = "commands", "fired", "held", "late", "unseen_in_time", "held_for_background"
-_NEIGHBOURS_AHEAD = 2.0  # frames: particles this far short of the line can hold the fire
-_LANE_SETTLES = 500  # links
+_NONE, _NO_BODIES = np.recarray(0, COMMAND), np.empty((0, 3, 2))
+_NEIGHBOURS_AHEAD = 2.0  # frames: particles this far short of the line are spared too
+_SIZE_MEMORY = 50  # frames with commands
 
 
 class Decider(Stored, Resumable):
-    VERSION = 3
-    KEPT = "_table", "lane", "_kept", "_unready"
+    VERSION = 4
+    KEPT = (
+        "table",
+        "belt",
+        "lamp",
+        "_crops",
+        "_kept",
+        "_unready",
+        "_size",
+        "_sizes_seen",
+        "steps_then",
+    )
 
-    def __init__(self, settings: Settings, callback: Callable[[np.recarray], Any] | None) -> None:
-        self._settings, self._callback = settings, callback
-        self._bar = bar = settings.sorter
-        if settings.link.method not in ("kalman", "gnn"):
-            raise InputError("sorting needs a Kalman tracker: use the belt preset")
-        if bar.fitted_lines not in (None, lines_of(settings)) and bar.model == "fitted":
-            warn(
-                f"the correction was fitted for the lines {bar.fitted_lines}, and is not used here"
-            )
-            self._bar = bar.model_copy(update={"model": "constant_velocity"})
-        classes = settings.classifier.classes
-        if classes and not callback and not (bar.eject and set(bar.eject) <= set(classes)):
-            raise InputError(f"set sorter.eject to the classes to blow out, among {list(classes)}")
-        self._table, self.lane = TrailTable(), Lane.of(settings, np.array([0.0, 1.0]))
-        self._kept = Bodies(np.empty((0, 2)), np.empty((0, 2)))
-        self.counts = dict.fromkeys(_COUNTS, 0)
+    def __init__(
+        self, settings: Settings, callback: Classify | None, is_fitting: bool = False
+    ) -> None:
+        self.callback = callback
+        self.rules = self.next_rules = Rules(settings, callback, is_fitting)
+        """Any thread may set the next ones, which hold from the next step."""
+        self.table, self.belt, self.lamp = TrailTable(), Belt(settings), Lamp()
+        self.tally, self._crops, self._kept = Tally(), Crops(), _NO_BODIES
+        self._size, self._sizes_seen = 0.0, 0  # of a usual particle
+        self.steps_then = 0
+        """The belt's count of steps at the last command."""
         self._unready = -math.inf  # the last frame whose detections could not be trusted
-        self.on_decision: Callable[[np.recarray, Arrival], None] | None = None
-        """Shown each decision's particles and prediction, for fitting."""
+        self.on_decision: Callable[[Columns, Arrival], None] | None = None
+        """Shown each decision's particles and prediction, for fitting and for a log."""
+        self.on_fault: Callable[[Exception], None] | None = None
+        """Told what the user's function has raised, which then ejects nothing in that step."""
         self.line_camera: list[np.ndarray] | None = None
         """As a list, it collects the arrival that a line camera would expect for each command."""
 
     def step(self, linked: Linked, age: Callable[[], float] = float) -> np.recarray:
         """`age` tells how many frame periods have passed since the exposure."""
-        table, motion, frame, now = self._table, linked.motion, linked.seen.frame, linked.seen.time
-        self._note(linked, frame, now)
-        if not linked.seen.ready:
-            self._unready = frame
-        open_slots = table.undecided()
-        if motion is None or motion.speed == 0 or len(open_slots) == 0:
+        crossing, seen = self._watch(linked), linked.seen
+        if crossing is None or linked.motion is None:
             return _NONE.copy()
-        flow, noise = self._flow(motion, table.latest(open_slots[0])[IMAGE])
-        lane, reach = self.lane, _NEIGHBOURS_AHEAD * flow[0] * self._tells_apart()
-        rules = lane.decide, lane.nozzles, flow[0], now + 1, self._bar.min_score, reach
-        near, past, due, too_late = table.crossing(open_slots, lane.axes, *map(float, rules))
-        self.counts["unseen_in_time"] += int(too_late)
-        if not due.any():
-            return _NONE.copy()
-        commands = self._decide(near, past, due, flow, noise, linked.seen)
-        return self._released(commands, table.entries["frame"][near[due]], frame + age())
+        (near, past, due), self.steps_then = crossing, int(self.belt["steps"])
+        commands = self._decide(near, past, due, linked.motion, seen)
+        return self._released(commands, self.table.entries["frame"][near[due]], seen.frame + age())
 
     def stored(self) -> State:
-        entries = self._table.entries[self._table.slots]
-        return {"counts": dict(self.counts), "decided": entries["particle"][entries["decided"]]}
+        entries = self.table.entries[self.table.slots]
+        return self.tally.stored() | {"decided": entries["particle"][entries["decided"]]}
 
     def reopen(self, stored: State) -> None:
-        self.counts, self._decided = self.counts | stored["counts"], stored["decided"]
+        self.tally.reopen(stored)
+        self._decided = stored["decided"]
 
     def replay(self, frames: Iterable[Linked]) -> None:
         """Take up the particles in view again. None gets a second command, or loses its first."""
-        counts = dict(self.counts)
+        counts = dict(self.tally.others)
         for linked in frames:
-            self.step(linked)
-        self.counts, entries = counts, self._table.entries
+            self._watch(linked)
+        self.tally.others, entries = counts, self.table.entries
         entries["decided"] = np.isin(entries["particle"], self._decided)
 
-    def _tells_apart(self) -> bool:
-        return self._bar.hold_fire and bool(self._callback or self._settings.classifier.classes)
+    def _watch(self, linked: Linked) -> tuple[np.ndarray, ...] | None:
+        """If any is due: the slots near the line, and which of them are past it and which due."""
+        if self.rules is not self.next_rules:
+            self.rules = self.next_rules
+            self.belt.retune(self.rules.settings)
+        table, belt, rules, seen = self.table, self.belt, self.rules, linked.seen
+        gains = self.lamp.gains(seen, rules.settings)
+        self._note(linked, gains)
+        if not seen.ready:
+            self._unready = seen.frame
+        if linked.motion is not None and len(seen):
+            somewhere = np.array([linked.rows["x"][0], linked.rows["y"][0]])
+            guess = step_on_belt(rules.settings, somewhere, linked.motion.flow[:2])
+            belt.watch(table, seen.frame, guess)
+        self._look(linked, gains[0])
+        if not (speed := belt["flow"][0]):
+            return None
+        lane, reach = belt.lane, _NEIGHBOURS_AHEAD * speed * rules.spares
+        then, least = seen.time + 1, rules.bar.min_score
+        limits = lane.decide, lane.nozzles, speed * belt["running"], then, least, reach
+        *crossing, too_late = table.crossing(table.undecided(), lane.axes, *map(float, limits))
+        self.tally.others["unseen_in_time"] += int(too_late)
+        return tuple(crossing) if crossing[2].any() else None
 
-    def _note(self, linked: Linked, frame: int, now: float) -> None:
-        table, rows, links, count = self._table, linked.rows, linked.links, len(linked.seen)
-        table.forget(frame - 1 - self._settings.link.usual_gap)
+    def _note(self, linked: Linked, gains: np.ndarray) -> None:
+        rows, links, count, settings = (
+            linked.rows,
+            linked.links,
+            len(linked.seen),
+            self.rules.settings,
+        )
+        self.table.forget(linked.seen.frame - 1 - settings.link.usual_gap)
         if count == 0:
             return
         particles, detection, places = linked.placed()
-        if self._bar.model == "filter" and "x_filtered" in rows:
+        if self.rules.bar.model == "filter" and "x_filtered" in rows:
             places = np.column_stack([rows["x_filtered"], rows["y_filtered"]])
         columns = np.empty((2 + len(LOOKS), count))
         for index, name in enumerate(("x", "y", *LOOKS)):
             columns[index] = rows.get(name, np.nan)
-        ahead = on_belt(self._settings, places[:count] + links.velocity[:2].T)
-        scores = np.ascontiguousarray(links.scores, float)
-        belt = on_belt(self._settings, places)
-        table.note(particles, frame, float(now), detection, belt, ahead, scores, columns)
+        ahead = on_belt(settings, places[:count] + links.velocity[:2].T)
+        scores, now = np.ascontiguousarray(links.scores, float), float(linked.seen.time)
+        seen = detection, on_belt(settings, places), ahead, scores, columns, gains
+        self.table.note(particles, linked.seen.frame, now, *seen)
 
-    def _flow(self, motion: Motion, somewhere: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The flow, and the variances of a change of step and of a first step, in the lane."""
-        flow = motion.flow[:2]
-        if self._settings.calibration.homography is not None:
-            flow = np.subtract(*on_belt(self._settings, np.array([somewhere + flow, somewhere])))
-        if motion.learned < _LANE_SETTLES or flow @ self.lane.axes[:, 0] <= 0:
-            self.lane = Lane.of(self._settings, flow)
-        shape = (self.lane.axes.T @ motion.shape() @ self.lane.axes).diagonal()
-        sigmas = motion.sigmas[2::-2] * (math.hypot(*flow.tolist()) / motion.speed)
-        flow = flow @ self.lane.axes
-        if flow[0] <= 0 and motion.learned > _LANE_SETTLES:
-            raise InputError("the particles travel against sorter.direction")
-        return np.array([abs(flow[0]) or 1e-300, flow[1]]), sigmas[:, None] ** 2 * shape
+    def _look(self, linked: Linked, gain: float) -> None:
+        pictures, frame, rules = linked.seen.pictures, linked.seen.frame, self.rules
+        if pictures is None:
+            return
+        if rules.judge.needs_extremes or self.on_decision:
+            note_extremes(self.table, linked, self.belt, gain)
+        if rules.crop:
+            self._crops.note(self.table, frame, pictures, rules.crop)
+        if pictures.background is not None and rules.bar.follow_background and self.belt["running"]:
+            follow_belt(self.table, frame, pictures, self.belt)
+
+    def _noise(self, motion: Motion) -> np.ndarray:
+        """The variances of a change of step and of a first step, along and across."""
+        axes, settings = self.belt.lane.axes, self.rules.settings
+        sigmas = motion.sigmas[2::-2] * pixel_on_belt(settings)
+        return sigmas[:, None] ** 2 * (axes.T @ motion.shape() @ axes).diagonal()
 
     def _decide(
         self,
         slots: np.ndarray,
         past: np.ndarray,
         due: np.ndarray,
-        flow: np.ndarray,
-        noise: np.ndarray,
+        motion: Motion,
         seen: Detections,
     ) -> np.ndarray:
         """A particle that slipped over the line is decided from what was seen before it."""
-        bar, entries, frame, now = self._bar, self._table.entries[slots], seen.frame, seen.time
-        trails, looks = self._table.gathered(slots, past)
-        courses = courses_of(trails, self.lane.axes, flow)
-        if bar.model == "filter":
-            courses[:, VELOCITY] = trails[:, 0, FILTER_VX:] @ self.lane.axes
-        arrival = predict(courses, self.lane.nozzles, flow, noise, bar)
+        rules, lane, flow, noise = self.rules, self.belt.lane, self.belt.flow, self._noise(motion)
+        entries, (trails, looks) = self.table.entries[slots], self.table.gathered(slots, past)
+        courses, offset = rules.predictor.courses(trails, lane.axes, flow), seen.frame - seen.time
+        arrival = rules.predictor.arrival(courses, lane.nozzles, flow, noise)
         if self.line_camera is not None:
-            plain = bar.model_copy(update={"model": "line_camera"})
-            expected = predict(courses, self.lane.nozzles, flow, noise, plain).mean[due]
-            self.line_camera.append(expected + np.array([frame - now, 0]))
-        described = partial(
-            _described, entries["particle"], trails[:, 0, IMAGE], looks, courses, flow
-        )
-        labels, eject = self._classes(described, len(slots))
-        bodies = Bodies(arrival.mean, self._sizes(looks) / 2 / (flow[0], 1))
+            plain = Predictor(rules.bar.model_copy(update={"model": "line_camera"}))
+            expected = plain.arrival(courses, lane.nozzles, flow, noise).mean[due]
+            self.line_camera.append(expected + np.array([offset, 0]))
+        particles = self._described(entries, trails, looks, seen)
+        verdicts = self._verdicts(particles, len(slots))
         if self.on_decision:
-            self.on_decision(described()[due], Arrival(*(part[due] for part in arrival)))
+            own = {name: values[due] for name, values in particles.items()}
+            self.on_decision(own, Arrival(*(part[due] for part in arrival)))
 
-        targets, sigma = Bodies(*(part[due] for part in bodies)), arrival.sigma[due]
-        blasts = aim(targets, sigma, bar, self._ends(seen.bounds))
-        commands = np.zeros(len(sigma), COMMAND)
-        commands["particle"], commands["decided_frame"] = entries["particle"][due], frame
+        bodies = self._bodies(arrival, looks)
+        others = self._to_keep(bodies, ~verdicts.eject, due, seen.time)
+        usual, ends = self.belt["usual"], lateral_ends(rules.settings, lane, seen.bounds)
+        bar = bar_of(rules.bar, ends, rules.min_duration, (self._size / usual, self._size))
+        targets, eject = bodies[due], verdicts.eject[due]
+        blasts = aim(targets, eject, others, bar)
+        commands = np.zeros(len(targets), COMMAND)
+        commands["particle"], commands["decided_frame"] = entries["particle"][due], seen.frame
         commands["last_x"], commands["last_y"] = trails[due, 0, IMAGE].T
-        commands["arrival_frame"] = targets.centre[:, 0] + (frame - now)
-        commands["lateral"] = targets.centre[:, 1]
-        commands["arrival_sigma"], commands["lateral_sigma"] = sigma[:, 0], sigma[:, 1]
+        commands["arrival_frame"] = targets[:, CENTRE, 0] + offset
+        commands["lateral"] = targets[:, CENTRE, 1]
+        commands["arrival_sigma"], commands["lateral_sigma"] = targets[:, SIGMA].T
         commands["first_nozzle"], commands["last_nozzle"] = blasts[:2]
-        commands["open_frame"] = blasts.low[:, 0] - bar.valve_delay + frame - now
-        commands["duration"] = blasts.high[:, 0] - blasts.low[:, 0]
-        commands["hit_probability"] = blasts.hit_probability
-        commands["label"], commands["sightings"] = labels[due], (entries["hits"] - past)[due]
-        commands["fire"] = eject[due]
-        if self._tells_apart():
-            commands["held"] = would_hit(*blasts[2:4], *self._to_keep(bodies, ~eject, due, now))
+        commands["open_frame"] = blasts.start + (offset - rules.valve_delay)
+        commands["duration"] = blasts.end - blasts.start
+        commands["hit_probability"], commands["held"] = blasts.hit_probability, blasts.held
+        commands["label"], commands["fire"] = verdicts.labels[due], eject
+        commands["class_probability"] = verdicts.probability[due]
+        commands["sightings"] = (entries["hits"] - past)[due]
+        stopped = eject & (arrival.speed[due] * self.belt["running"] <= self.belt.creep)
+        self.tally.others["held_for_belt"] += int(np.count_nonzero(stopped))
+        commands["held"] |= stopped
         return commands
 
     def _released(self, commands: np.ndarray, last_seen: np.ndarray, clock: float) -> np.recarray:
         """Of those to eject, the ones that may fire. `clock` is the present, as a frame number."""
         eject = commands["fire"].copy()
         unready = eject & (last_seen <= self._unready)
-        commands["late"] = eject & (commands["open_frame"] < clock)
-        commands["held"] = eject & commands["held"] | unready
+        commands["late"] = late = eject & (commands["open_frame"] < clock)
+        commands["held"] = held = commands["held"] | unready
         on_bar = commands["first_nozzle"] <= commands["last_nozzle"]
-        commands["fire"] = eject & on_bar & ~commands["held"] & ~commands["late"]
-        self.counts["commands"] += len(commands)
-        self.counts["held_for_background"] += int(np.count_nonzero(unready))
-        for count, column in ("fired", "fire"), ("held", "held"), ("late", "late"):
-            self.counts[count] += int(np.count_nonzero(commands[column]))
+        commands["fire"] = eject & on_bar & ~(held | late)
+        self.tally.add(commands, eject)
+        self.tally.others["held_for_background"] += int(np.count_nonzero(unready))
         return commands.view(np.recarray)
 
-    def _ends(self, bounds: tuple[int, int, int, int] | None) -> tuple[float, float]:
-        if bounds is None:
-            return -math.inf, math.inf
-        left, top, right, bottom = bounds
-        corners = np.array([[left, top], [left, bottom], [right, top], [right, bottom]], float)
-        lateral = (on_belt(self._settings, corners) @ self.lane.axes[:, 1]).tolist()
-        return min(lateral), max(lateral)
+    def _described(
+        self, entries: np.ndarray, trails: np.ndarray, looks: np.ndarray, seen: Detections
+    ) -> Columns:
+        judge = self.rules.judge
+        if not (judge.tells_apart or self.on_decision):
+            return {}
+        particles = appearance_of(entries, trails, looks)
+        if judge.needs_motion or self.on_decision:
+            particles |= motion_of(trails, self.belt.lane.axes, self.belt["flow"])
+        if self.rules.crop:
+            if seen.pictures is None:
+                raise InputError("sorter.crop needs frames, and this source has only points")
+            particles["crop"] = self._crops.of(entries["particle"])
+        return particles
 
-    def _classes(
-        self, described: Callable[[], np.recarray], count: int
-    ) -> tuple[np.ndarray, np.ndarray]:
-        if self._callback:
-            labels = np.asarray(self._callback(described()))
-            if labels.shape != (count,) or (labels.dtype != bool and not self._bar.eject):
-                raise InputError(
-                    "classify must give one value a particle: True to eject it, or a class that "
-                    "sorter.eject may list"
-                )
-        elif self._settings.classifier.classes:
-            labels = classify(self._settings.classifier, described())
-        else:
-            labels = np.ones(count, bool)
-        if labels.dtype == bool:
-            return _VERDICTS[labels.view(np.uint8)], labels
-        return labels, np.isin(labels.astype(str), self._bar.eject)
+    def _verdicts(self, particles: Columns, count: int) -> Verdicts:
+        try:
+            return self.rules.judge.verdicts(particles, count)
+        except Exception as error:  # whatever the user's function raises
+            if not (self.callback and self.on_fault):
+                raise
+            self.tally.others["classify_errors"] += 1
+            self.on_fault(error)
+            return Verdicts.failed(count)
 
-    def _sizes(self, looks: np.ndarray) -> np.ndarray:
-        """Along and across, in the lane's units."""
-        settings = self._settings
-        scale = (
-            1.0 if settings.calibration.homography is None else settings.input.pixel_length or 1.0
+    def _bodies(self, arrival: Arrival, looks: np.ndarray) -> np.ndarray:
+        """They also teach the usual size."""
+        settings, scale = self.rules.settings, pixel_on_belt(self.rules.settings)
+        sizes = scale * looks[:, WIDTH : HEIGHT + 1] @ np.abs(self.belt.lane.axes)
+        diameter = settings.detect.diameter
+        sizes[np.isnan(sizes)] = scale * diameter if diameter else settings.sorter.nozzle_pitch
+        self._sizes_seen = min(self._sizes_seen + 1, _SIZE_MEMORY)
+        size = middle(sizes.ravel())
+        self._size += (min(size, 2 * self._size or size) - self._size) / self._sizes_seen
+        bodies = np.empty((len(sizes), 3, 2))
+        bodies[:, CENTRE], bodies[:, HALF], bodies[:, SIGMA] = (
+            arrival.mean,
+            sizes / 2,
+            arrival.sigma,
         )
-        measured = scale * looks[:, -2:] @ np.abs(self.lane.axes)
-        assumed = (
-            scale * settings.detect.diameter if settings.detect.diameter else self._bar.nozzle_pitch
-        )
-        return np.where(np.isnan(measured), assumed, measured)
+        bodies[:, HALF, 0] /= np.maximum(arrival.speed, self.belt.creep)
+        return bodies
 
-    def _to_keep(self, bodies: Bodies, keep: np.ndarray, due: np.ndarray, now: float) -> Bodies:
+    def _to_keep(
+        self, bodies: np.ndarray, keep: np.ndarray, due: np.ndarray, now: float
+    ) -> np.ndarray:
         """Those decided earlier and still on their way, and those at hand."""
-        coming = (self._kept.centre + self._kept.half)[:, 0] > now
-        earlier = [part[coming] for part in self._kept]
-        self._kept, everyone = (
-            Bodies(
-                *(
-                    np.concatenate([old, new[chosen]])
-                    for old, new in zip(earlier, bodies, strict=True)
-                )
-            )
-            for chosen in (keep & due, keep)
-        )
-        return everyone
-
-
-def _described(
-    particle: np.ndarray, xy: np.ndarray, looks: np.ndarray, courses: np.ndarray, flow: np.ndarray
-) -> np.recarray:
-    """What a classifier is told. Motion is relative to the flow's speed, so it has no unit."""
-    columns = {
-        "particle": particle,
-        "x": xy[:, 0],
-        "y": xy[:, 1],
-        **dict(zip(LOOKS, looks.T, strict=True)),
-    }
-    columns |= {
-        "speed": courses[:, OVERALL, 0],
-        "slip": courses[:, OVERALL, 0] / flow[0] - 1,
-        "sway": np.abs(courses[:, OVERALL, 1]) / flow[0],
-        "acceleration": courses[:, ACCELERATION, 0] / flow[0],
-        "roughness": np.hypot(*courses[:, ROUGHNESS].T) / flow[0],
-    }
-    return np.rec.fromarrays(list(columns.values()), names=list(columns))  # type: ignore[call-overload]
+        if not self.rules.spares:
+            return _NO_BODIES
+        earlier = self._kept[self._kept[:, CENTRE, 0] + self._kept[:, HALF, 0] > now]
+        self._kept = np.concatenate([earlier, bodies[keep & due & self.belt["running"]]])
+        return np.concatenate([earlier, bodies[keep]])

@@ -18,6 +18,17 @@ def on_belt(settings: Settings, xy: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(xy if calibration.homography is None else to_world(calibration, xy))
 
 
+def step_on_belt(settings: Settings, start: np.ndarray, step: np.ndarray) -> np.ndarray:
+    if settings.calibration.homography is None:
+        return step
+    return np.subtract(*on_belt(settings, np.array([start + step, start])))
+
+
+def pixel_on_belt(settings: Settings) -> float:
+    """The length of a pixel."""
+    return (settings.calibration.homography is not None and settings.input.pixel_length) or 1.0
+
+
 class Lane(NamedTuple):
     axes: np.ndarray
     """Columns: the unit vectors along the travel and across it."""
@@ -52,3 +63,15 @@ def lines_of(settings: Settings) -> tuple[float, float]:
             "direction of travel"
         )
     return decide, nozzles
+
+
+def lateral_ends(
+    settings: Settings, lane: Lane, bounds: tuple[int, int, int, int] | None
+) -> tuple[float, float]:
+    """Of the view."""
+    if bounds is None:
+        return -math.inf, math.inf
+    left, top, right, bottom = bounds
+    corners = np.array([[left, top], [left, bottom], [right, top], [right, bottom]], float)
+    lateral = (on_belt(settings, corners) @ lane.axes[:, 1]).tolist()
+    return min(lateral), max(lateral)

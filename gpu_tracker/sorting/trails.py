@@ -4,13 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from ..compiled import jit_with_gil
+from ..compiled import inline, jit_with_gil
 from ..detection.base import LOOKS
 from ..support.resumable import Resumable
 
 TRAIL = 10  # sightings
 BELT_X, BELT_Y, TIME, IMAGE_X, IMAGE_Y, FILTER_VX, FILTER_VY, _PARTS = range(8)
 IMAGE = slice(IMAGE_X, IMAGE_Y + 1)
+_LIGHTS = 4  # the first looks, which are grey levels
+AREA, WIDTH, HEIGHT = map(LOOKS.index, ("area", "width", "height"))
 _ENTRY = np.dtype(
     [
         ("particle", np.int64),
@@ -19,28 +21,32 @@ _ENTRY = np.dtype(
         ("score", float),
         ("decided", bool),
         ("velocity", float, 2),
+        ("origin", float, 2),  # its first place on the belt
+        ("detection", np.int64),  # its last, among those of that frame
+        ("extremes", float, 2),  # sums of its darkest and brightest parts
+        ("closeups", np.int64),  # the sightings in those sums
     ]
 )
 
 
 class TrailTable(Resumable):
-    KEPT = "entries", "_trails", "_looks", "slots"
+    KEPT = "entries", "trails", "looks", "slots"
 
     def __init__(self) -> None:
         self.entries: np.ndarray = np.zeros(0, _ENTRY)
-        self._trails: np.ndarray = np.zeros((0, TRAIL, _PARTS))  # rings
-        self._looks: np.ndarray = np.zeros((0, len(LOOKS)))
+        self.trails: np.ndarray = np.zeros((0, TRAIL, _PARTS))  # rings
+        self.looks: np.ndarray = np.zeros((0, len(LOOKS)))
         self.slots = np.empty(0, np.int64)  # in use, by rising particle
 
     def note(self, particles: np.ndarray, frame: int, now: float, *seen: np.ndarray) -> None:
         """Add a sighting to each particle. `_note` says what is `seen`."""
         if len(self.slots) + len(particles) > len(self.entries):
             extra = len(self.slots) + 2 * len(particles)
-            self.entries, self._trails, self._looks = (
+            self.entries, self.trails, self.looks = (
                 np.concatenate([each, np.zeros((extra, *each.shape[1:]), each.dtype)])
-                for each in (self.entries, self._trails, self._looks)
+                for each in (self.entries, self.trails, self.looks)
             )
-        table = self.entries, self._trails, self._looks, self.slots
+        table = self.entries, self.trails, self.looks, self.slots
         self.slots = _note(*table, particles, frame, now, *seen)
 
     def forget(self, before: int) -> None:
@@ -49,19 +55,28 @@ class TrailTable(Resumable):
     def undecided(self) -> np.ndarray:
         return self.slots[~self.entries["decided"][self.slots]]
 
-    def latest(self, slot: int) -> np.ndarray:
-        return self._trails[slot, (self.entries["hits"][slot] - 1) % TRAIL]
-
     def crossing(self, slots: np.ndarray, *rules: Any) -> tuple[np.ndarray, ...]:
         """Mark those that cross the decide line by the next frame. See `_crossing`."""
-        return _crossing(self.entries, self._trails, slots, *rules)
+        return _crossing(self.entries, self.trails, slots, *rules)
 
     def gathered(self, slots: np.ndarray, skipped: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Trails, (n, TRAIL - 1, parts) and newest first, and looks averaged along them.
 
         A short trail repeats its oldest sighting. Looks are NaN where the detector gives none.
         """
-        return _gathered(self.entries, self._trails, self._looks, slots, skipped)
+        return _gathered(self.entries, self.trails, self.looks, slots, skipped)
+
+
+@inline
+def velocity_of(
+    trails: np.ndarray, slot: int, hits: int, newer: int, older: int
+) -> tuple[float, float, float]:
+    """Between two sightings, by their age, on the belt. And the time midway between them."""
+    new, old = (hits - 1 - newer) % TRAIL, (hits - 1 - older) % TRAIL
+    span = trails[slot, new, TIME] - trails[slot, old, TIME]
+    vx = (trails[slot, new, BELT_X] - trails[slot, old, BELT_X]) / span
+    vy = (trails[slot, new, BELT_Y] - trails[slot, old, BELT_Y]) / span
+    return vx, vy, trails[slot, old, TIME] + span / 2
 
 
 @jit_with_gil
@@ -78,11 +93,12 @@ def _note(
     ahead: np.ndarray,
     scores: np.ndarray,
     columns: np.ndarray,
+    gains: np.ndarray,
 ) -> np.ndarray:
     """The slots now in use.
 
     Each particle has a detection and a place on the belt. Each detection has the place a frame
-    `ahead`, a score, and `columns` of x, y and the looks.
+    `ahead`, a score, and `columns` of x, y and the looks. `gains` scale the grey levels.
     """
     count, taken, free = len(slots), np.zeros(len(entries), np.bool_), 0
     used, known = np.empty(count + len(particles), np.int64), np.empty(count + 1, np.int64)
@@ -100,6 +116,8 @@ def _note(
             slot, taken[free], at = free, True, count
             entries[slot].particle, entries[slot].hits, entries[slot].decided = particle, 0, False
             entries[slot].score = entries[slot].velocity[0] = entries[slot].velocity[1] = 0
+            entries[slot].extremes[0] = entries[slot].extremes[1] = entries[slot].closeups = 0
+            entries[slot].origin[0], entries[slot].origin[1] = belt[index, 0], belt[index, 1]
             while at and entries[used[at - 1]].particle > particle:
                 used[at], at = used[at - 1], at - 1
             used[at], count = slot, count + 1
@@ -113,8 +131,9 @@ def _note(
                 entry.velocity[axis], entry.score = ahead[own, axis] - belt[own, axis], scores[own]
             trails[slot, newest, FILTER_VX + axis] = entry.velocity[axis]
         for look in range(sums.shape[1]):
-            sums[slot, look] = columns[2 + look, own] + (sums[slot, look] if entry.hits else 0)
-        entry.hits, entry.frame = entry.hits + 1, frame
+            value = columns[2 + look, own] * (gains[look] if look < _LIGHTS else 1)
+            sums[slot, look] = value + (sums[slot, look] if entry.hits else 0)
+        entry.hits, entry.frame, entry.detection = entry.hits + 1, frame, own
     return used[:count]
 
 

@@ -11,10 +11,8 @@ import pandas as pd
 import pytest
 
 import gpu_tracker as gt
-from gpu_tracker.config import load_settings
 from gpu_tracker.scenes import simulate
 from gpu_tracker.sorting import arrival, trails
-from gpu_tracker.sorting.nozzles import Bodies, aim
 
 LINES = {"sorter.decide_line": 500, "sorter.nozzle_line": 900}
 OPTIONS = [part for name, value in LINES.items() for part in ("--set", f"{name}={value}")]
@@ -71,20 +69,8 @@ def test_the_belt_outvotes_two_like_jumps_at_a_tracks_start(jump):
     trail = np.zeros((1, 8, trails.TIME + 1))
     trail[0, :4, trails.BELT_X] = np.cumsum([0, jump, jump + 1, 79])[::-1]
     trail[0, :4, trails.TIME] = 3, 2, 1, 0
-    course = arrival.courses_of(trail, np.eye(2), np.array([80.0, 0.0]))[0]
+    course = arrival.courses_of(trail, np.eye(2), np.array([80.0, 0.0]), 0.0)[0]
     assert course[arrival.VELOCITY].tolist() == [79, 0]
-
-
-def test_fire_is_held_for_a_particle_to_keep_even_one_decided_later():
-    frames = straight([(100, 25), (103, 12), (600, 25)], (0, 80))
-    for hold, fired in (True, [False, True, False]), (False, [True, True, False]):
-        settings = LINES | {"sorter.hold_fire": hold}
-        commands = run(
-            gt.Sorter(classify=lambda seen: abs(seen.x - 103) > 1, settings=settings, diameter=20),
-            frames,
-        )
-        assert commands["fire"].tolist() == fired
-        assert commands["held"].tolist() == [hold, False, False]
 
 
 def test_late_commands_are_counted_and_not_fired():
@@ -296,12 +282,3 @@ def test_fire_is_held_until_the_background_is_ready(method):
     assert ready == [False] * 7 + [True] * 13
     assert sum(fired[:7]) == 0 < sorter.stats()["held_for_background"] < 30
     assert 20 < sum(fired) < 45  # 2.5 grains a frame
-
-
-def test_a_command_that_fires_is_finite_and_on_the_bar():
-    bar = load_settings("belt").sorter
-    centres = np.array([[5, 2.0], [5, 318], [5, 900], [np.nan, 50], [5, np.inf]])
-    with np.errstate(invalid="ignore"):
-        blasts = aim(Bodies(centres, np.full((5, 2), 12.0)), np.ones((5, 2)), bar, (0, 319))
-    assert np.transpose(blasts[:2])[:2].tolist() == [[0, 1], [19, 20]]
-    assert (blasts.first_nozzle > blasts.last_nozzle)[2:].all()

@@ -175,6 +175,7 @@ class Stream:
         except OSError as error:
             raise InputError(f"cannot read {error.filename}: {error.strerror}") from None
         values |= {"depth": self._job.engine.setup.depth is not None, "command": self._job.COMMAND}
+        values["classify"] = self._job.engine.setup.given.get("classify")
         return {"settings": json.loads(json.dumps(values)), "source": source}
 
     def _resume(self, state: State) -> None:
@@ -185,7 +186,7 @@ class Stream:
         for name, former in _FORMER_DEFAULTS.items():
             if theirs[name] == former and name not in self._settings.chosen():
                 theirs[name] = ours[name]
-        changed = [name for name, value in ours.items() if theirs[name] != value]
+        changed = [name for name, value in ours.items() if theirs.get(name) != value]
         if source != self._identity["source"]:
             # An input that had a fault may have been mended since, and any may have been copied.
             likely = state["faulted"] or source["content"] == self._identity["source"]["content"]

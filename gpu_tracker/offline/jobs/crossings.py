@@ -5,11 +5,23 @@ import pandas as pd
 
 from ...engine import Engine
 from ...errors import InputError
-from ...sorting.arrival import JUMP
+from ...sorting.belt import JUMP
 from ...sorting.decisions import Decider
 from ...sorting.geometry import on_belt
 
 SCORED_SIGHTINGS = 4
+
+
+def crossings_of(tracks: pd.DataFrame, places: np.ndarray, line: float) -> pd.DataFrame:
+    """Each particle's first (frame, lateral) on a line, from rows by particle and frame."""
+    particle, short = tracks["particle"].to_numpy(), places[:, 0] - line
+    before = np.flatnonzero((short[:-1] < 0) & (short[1:] >= 0) & (particle[:-1] == particle[1:]))
+    share = (short[before] / (short[before] - short[before + 1]))[:, None]
+    values = np.column_stack([tracks["frame"], places[:, 1]])
+    crossings = pd.DataFrame(
+        (1 - share) * values[before] + share * values[before + 1], particle[before]
+    )
+    return crossings[~crossings.index.duplicated()]
 
 
 def arrival_errors(
@@ -21,16 +33,11 @@ def arrival_errors(
     the observed crossing is a blob's and not the particle's.
     """
     tracks = engine.tracks().query("observed").sort_values(["particle", "frame"])
-    places = on_belt(engine.settings, tracks[["x", "y"]].to_numpy(float)) @ decider.lane.axes
-    particle, short = tracks["particle"].to_numpy(), places[:, 0] - decider.lane.nozzles
+    places = on_belt(engine.settings, tracks[["x", "y"]].to_numpy(float)) @ decider.belt.lane.axes
+    particle, short = tracks["particle"].to_numpy(), places[:, 0] - decider.belt.lane.nozzles
     follows = particle[:-1] == particle[1:]
-    before = np.flatnonzero((short[:-1] < 0) & (short[1:] >= 0) & follows)
-    share = (short[before] / (short[before] - short[before + 1]))[:, None]
-    values = np.column_stack([tracks["frame"], places[:, 1]])
-    crossings = pd.DataFrame(
-        (1 - share) * values[before] + share * values[before + 1], particle[before]
-    )
-    observed = crossings[~crossings.index.duplicated()].reindex(commands["particle"]).to_numpy()
+    crossings = crossings_of(tracks, places, decider.belt.lane.nozzles)
+    observed = crossings.reindex(commands["particle"]).to_numpy()
 
     times = engine.history.time_of(tracks["frame"].to_numpy())
     steps = np.diff(places, axis=0) / np.where(follows, np.diff(times), np.nan)[:, None]

@@ -95,6 +95,8 @@ class TableFeed(Feed):
         return {"row": int}
 
     def __iter__(self) -> Iterator[Detections]:
+        if self._waited and (names := self.engine.column_names):  # an earlier release took fewer
+            self._columns = {name: self._columns[name] for name in names}
         large = len(self._table) > 2000 * len(self._groups)
         steps = islice(self._steps(), self.done, None) if self._waited else self._own_steps()
         for detections in (each_frame if large else starmap)(self._detections, steps):

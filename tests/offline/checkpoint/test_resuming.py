@@ -62,8 +62,8 @@ def test_tracks_keep_their_ids(cli, tmp_path, name):
     opened = whole["particle"].isin(whole.loc[whole["frame"] < frames - 9, "particle"])
     # Only a close call may go the other way. It moves one track's end, or shifts the later ids.
     assert whole.loc[differs & opened, "particle"].nunique() <= 1
-    first = [rows.loc[differs.idxmax(), "confidence"] for rows in (whole, got)]
-    assert not differs.any() or np.nanmin(first) < 0.5
+    if differs.any():
+        assert np.nanmin([rows.loc[differs.idxmax(), "confidence"] for rows in (whole, got)]) < 0.5
 
 
 @pytest.mark.parametrize("settings", [(), ("--set", "appearance.measure=zncc")], ids=len)
@@ -72,7 +72,8 @@ def test_each_particle_gets_its_one_command(cli, tmp_path, settings):
     whole, got = rebuilt_at(cli, arguments, 45)
     same = ["particle", "decided_frame", "last_x", "last_y", "sightings", "fire"]
     pd.testing.assert_frame_equal(got[same], whole[same])
-    np.testing.assert_allclose(got["arrival_frame"], whole["arrival_frame"], atol=0.01)
+    # The belt's motion is learned again, from fewer frames.
+    np.testing.assert_allclose(got["arrival_frame"], whole["arrival_frame"], atol=0.02)
 
 
 def test_a_track_is_found_again_after_a_gap_longer_than_the_replay(cli):

@@ -56,6 +56,8 @@ def assert_as_unbroken(resumed, whole, stored, archive):
         rows = whole.index
         if name == "confidence":  # which rows stored by version 1 lack
             rows = rows[whole["frame"] > stored["tracks"]["recent"]["frame"].max()]
+        if name == "class_probability":  # which no stored row has
+            rows = rows[whole["decided_frame"] >= stored["position"]["frames"]]
         if name in ("vx", "vy") and "observed" in whole:  # a lone row has only a guess
             rows = rows[whole["particle"].duplicated(keep=False)]
         tolerance = TOLERANCES.get(name, 0.05)
