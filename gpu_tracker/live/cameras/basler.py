@@ -16,12 +16,10 @@ from ...io.formats import SERIES
 from ...io.recordings.images import read_image
 from ...io.recordings.sequences import list_files, one_series
 from .camera import Exposure
+from .frame_count import UNKNOWN, FrameCount
 from .pixel_formats import PixelFormat
 
 _POLL_MS, _BUFFERS, _MOST_FAILED = 50, 32, 20
-_LAST_ID = 65535  # a GigE camera then counts from 1 again
-_MOST_LOST = 2**15  # frames in a row; a longer jump of the ids is a fault of the ids
-_UNKNOWN = 2**64 - 1  # in place of an id or a time
 _FORMATS = {(2, 1): "Mono8", (2, 2): "Mono16", (3, 1): "RGB8Packed", (3, 2): "RGB16Packed"}
 
 
@@ -84,7 +82,7 @@ class Basler:
                         continue
                     pixels, block, stamp = self._pixels.of(result), result.BlockID, result.TimeStamp
             number, failed = count.advance(block, failed), 0
-            yield Exposure(pixels, number, stamp / ticks if 0 < stamp < _UNKNOWN else None)
+            yield Exposure(pixels, number, stamp / ticks if 0 < stamp < UNKNOWN else None)
 
     def close(self) -> None:
         self._closed = True
@@ -173,28 +171,6 @@ class Emulator(Basler):
         camera.Height.Value, camera.Width.Value = first.shape[:2]
         camera.PixelFormat.Value = _FORMATS[first.ndim, first.itemsize]
         camera.ExposureTime.Value = 100.0  # µs; its own 10 ms would cap the rate
-
-
-class FrameCount:
-    """Frame numbers from 0, which jump where the camera's block ids show a loss."""
-
-    def __init__(self) -> None:
-        self._number = -1
-        self._block: int | None = None
-
-    def advance(self, block: int, failed: int = 0) -> int:
-        """`failed` frames came before this one, which counts where the ids tell nothing."""
-        step, earlier = 1 + failed, self._block
-        if earlier is not None and earlier < block < earlier + _MOST_LOST:
-            step = block - earlier
-        elif earlier is not None and 0 < block < _LAST_ID // 2 < earlier <= _LAST_ID:
-            step = block + _LAST_ID - earlier
-        if 0 < block < _UNKNOWN or (block == 0 and earlier is None):  # GigE has 0 for no id
-            self._block = block
-        elif earlier is not None:
-            self._block = earlier + step
-        self._number += step if self._number >= 0 else 1
-        return self._number
 
 
 def _pylon() -> Any:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...errors import InputError, log
 
-_MOSAICS = {"RG": "RGGB", "BG": "BGGR", "GR": "GRBG", "GB": "GBRG"}
+MOSAICS = {"RG": "RGGB", "BG": "BGGR", "GR": "GRBG", "GB": "GBRG"}
 
 
 class PixelFormat:
@@ -18,7 +18,7 @@ class PixelFormat:
         if kind == pylon.PixelType_Undefined or not converter.IsSupportedInputFormat(kind):
             raise InputError(f"the camera gives {name}: set it to Mono, Bayer, RGB or BGR")
         if name.startswith("Bayer"):
-            log.info("The frames are raw. For colours, set input.bayer=%s.", _MOSAICS[name[5:7]])
+            log.info("The frames are raw. For colours, set input.bayer=%s.", MOSAICS[name[5:7]])
         self._colours = () if name.startswith(("Mono", "Bayer")) else (3,)
         self._dtype = np.uint16 if pylon.BitDepth(kind) > 8 else np.uint8
         self._is_plain = not self._colours or kind == pylon.PixelType_RGB8packed

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import gpu_tracker as gt
-from gpu_tracker.live.cameras.basler import Basler, FrameCount
+from gpu_tracker.live.cameras.basler import Basler
+from gpu_tracker.live.cameras.frame_count import FrameCount
 from gpu_tracker.live.cameras.pixel_formats import PixelFormat
 
 NO_ID = 2**64 - 1
