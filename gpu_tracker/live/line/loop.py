@@ -2,15 +2,14 @@
 
 import gc
 import os
-import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import numpy as np
 
-from ...errors import InputError, warn
+from ...errors import InputError
 from ...io.output import check_output
 from ...io.tables.writing import check_table_name
 from ...support import interrupts, process
@@ -19,9 +18,10 @@ from ..cameras.intake import Intake, Taken
 from ..latencies import Latencies
 from ..sorter import Sorter
 from .command_log import CommandLog
+from .supervisor import Show, Supervisor
 from .valves import Valves
 
-Show = Callable[[dict[str, float]], None]
+_MOST_ERRORS = 50  # of the user's function in a row, after which the line stops
 _SWEEP, _LONGEST = 256, 4096  # frames between two collections of garbage
 
 
@@ -33,11 +33,13 @@ def sort_live(
     log: str | os.PathLike[str] | None = None,
     frames: int | None = None,
     show: Show | None = None,
+    status: str | os.PathLike[str] | None = None,
 ) -> dict[str, float]:
     """Sort until the camera ends, `frames` have passed or Ctrl-C, and then close the camera.
 
     Commands go to `udp`, as HOST:PORT, and into the table `log`. `show` gets the figures once a
-    second on another thread, and once more at the end, which are also returned.
+    second on another thread, and once more at the end, which are also returned. The file
+    `status` gets them as lines of JSON. What looks wrong gives a `TrackingWarning`, once.
     """
     with ExitStack() as stack:
         stack.callback(camera.close)
@@ -46,6 +48,10 @@ def sort_live(
         if log is not None:
             check_table_name(Path(log))
             check_output(Path(log), sorter.settings.files())
+        if status is not None:
+            check_output(Path(status), sorter.settings.files())
+            if log is not None and Path(status).resolve() == Path(log).resolve():
+                raise InputError(f"the log and the status both go to {log}: name two files")
         valves = None if udp is None else Valves(udp)
         if valves:
             stack.callback(valves.close)
@@ -53,8 +59,8 @@ def sort_live(
         stack.enter_context(interrupts.deferred())
         line = _Line(sorter, camera.fps, valves, None if log is None else CommandLog(Path(log)))
         stack.callback(line.close)
-        if show:
-            stack.enter_context(_shown(show, line.figures))
+        reports = line.figures, line.faults, show, None if status is None else Path(status)
+        stack.enter_context(Supervisor(sorter, *reports))
         if process.is_ours:
             stack.enter_context(_without_collections())
         line.run(Intake(camera, sorter.settings.live), frames)
@@ -67,14 +73,21 @@ class _Line:
     ) -> None:
         self._sorter, self._fps, self._valves, self._log = sorter, fps, valves, log
         self._latencies, self._first = Latencies(), 0
-        self._frames = self._passed = self._late = 0
+        self._frames = self._passed = 0
         self._started = self._latest = 0.0
+        self._decider, self._particles = sorter.decider, dict[str, np.ndarray]()
+        self._error, self._errors_in_a_row = "", 0
+        self._decider.on_fault = self._classify_failed
+        if log:
+            self._decider.on_decision = lambda particles, _: self._particles.update(particles)
 
     def run(self, intake: Intake, frames: int | None) -> None:
         swept = 0
         for taken in intake:
             if self._frames == 0:
                 self._first, self._started = taken.exposure.number, taken.captured
+                if self._log:
+                    self._log.begin()
             frame = taken.exposure.number - self._first
             if frames is not None and frame >= frames:
                 break
@@ -90,32 +103,49 @@ class _Line:
         return stats | self._latencies.percentiles() | {
             "fps": (self._frames - 1) / seconds if seconds > 0 else 0.0,
             "dropped_frames": self._passed - self._frames,
-            "fired": stats["fired"] - self._late,
-            "late": stats["late"] + self._late,
             "unsent_datagrams": self._valves.unsent if self._valves else 0,
         }  # fmt: skip
 
+    def faults(self) -> list[str]:
+        valves, log, faults = self._valves, self._log, []
+        if valves and valves.unsent:
+            faults.append(f"{valves.unsent} datagrams could not be sent: {valves.fault}")
+        if log and log.file.fault:
+            faults.append(f"cannot write the log {log.path}: {log.file.fault}. Sorting goes on.")
+        if self._error:
+            faults.append(f"classify raised {self._error}, and that frame's particles passed")
+        return faults
+
     def close(self) -> None:
-        if self._valves and self._valves.unsent:
-            warn(f"{self._valves.unsent} datagrams could not be sent: {self._valves.fault}")
+        self._decider.on_fault = self._decider.on_decision = None
         if self._log:
             self._log.close()
+
+    def _classify_failed(self, error: Exception) -> None:
+        self._error, self._errors_in_a_row = repr(error), self._errors_in_a_row + 1
+        if self._errors_in_a_row >= _MOST_ERRORS:
+            raise InputError(f"classify has failed {_MOST_ERRORS} times in a row: {error!r}")
 
     def _step(self, taken: Taken, frame: int) -> None:
         (pixels, _, stamp), captured = taken
         stamp = frame / self._fps if stamp is None else stamp
+        errors = self._errors_in_a_row
         commands = self._sorter.step(pixels, stamp, captured=captured).view(np.ndarray)
-        if len(commands):  # the sorter counts its steps, and the line the camera's frames
+        if len(commands):
+            if self._errors_in_a_row == errors:
+                self._errors_in_a_row = 0
+            # The sorter counts its steps, and the line the camera's frames.
             skipped = frame - commands["decided_frame"][0]
             for name in "decided_frame", "arrival_frame", "open_frame":
                 commands[name] += skipped
         late = self._valves.send(commands, frame, captured, self._fps) if self._valves else []
         self._latencies.add(time.perf_counter() - captured)
-        commands["fire"][late], commands["late"][late] = False, True
-        self._frames, self._passed, self._late = self._frames + 1, frame + 1, self._late + len(late)
-        self._latest = captured
+        if late:
+            commands["fire"][late], commands["late"][late] = False, True
+            self._decider.tally.retract(commands[late])
+        self._frames, self._passed, self._latest = self._frames + 1, frame + 1, captured
         if self._log and len(commands):
-            self._log.add(commands)
+            self._log.add(commands, self._particles, time.time() - time.perf_counter() + captured)
 
 
 @contextmanager
@@ -129,21 +159,3 @@ def _without_collections() -> Iterator[None]:
     finally:
         gc.unfreeze()
         gc.enable()
-
-
-@contextmanager
-def _shown(show: Show, figures: Callable[[], dict[str, float]]) -> Iterator[None]:
-    done = threading.Event()
-
-    def watch() -> None:
-        while not done.wait(1):
-            show(figures())
-
-    watcher = threading.Thread(target=watch, name="gpu-tracker-status", daemon=True)
-    watcher.start()
-    try:
-        yield
-    finally:
-        done.set()
-        watcher.join(1)
-        show(figures())

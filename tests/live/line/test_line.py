@@ -95,7 +95,10 @@ def test_datagrams_carry_the_commands_of_sort(cli, tmp_path, listener, pylon, so
         listener.received(),
     )
     by_clock = ["fire", "late"]
-    pd.testing.assert_frame_equal(log.drop(columns=by_clock), wanted.drop(columns=by_clock))
+    pd.testing.assert_frame_equal(
+        log[wanted.columns].drop(columns=by_clock), wanted.drop(columns=by_clock)
+    )
+    assert list(log)[: wanted.shape[1] + 1] == [*wanted, "time"]
     assert [(each["version"], each["sequence"], each["frame"]) for each in datagrams] == [
         (1, frame, frame) for frame in range(24)
     ]
