@@ -6,14 +6,14 @@ import numpy as np
 
 from ..compiled import jit_with_gil
 from ..detection.detections import Pictures
-from ..frames.following import follow
+from ..frames.following import band_of, follow
 from ..linking.base import Linked
 from ..support.resumable import Resumable, State
 from .belt import Belt
 from .trails import BELT_X, BELT_Y, HEIGHT, IMAGE_X, IMAGE_Y, TRAIL, WIDTH, TrailTable, velocity_of
 
 _INSIDE = 0.3  # of an axis, from the middle: clear of the rim, which blends with the belt
-_BEFORE = 3.0  # frames before the decide line, from which extremes are measured
+_BEFORE = 1.5  # frames before the decide line, from which extremes are measured
 _SHADOW = 0.9  # of a particle's size, from its middle
 
 
@@ -105,9 +105,10 @@ class Crops(Resumable):
 def follow_belt(table: TrailTable, frame: int, pictures: Pictures, belt: Belt) -> None:
     """What stays while the belt runs is no particle, so only those that move with it are spared."""
     tracks = table.entries, table.trails, table.looks, table.slots, frame
-    boxes = _moving_boxes(*tracks, belt.lane.axes @ belt["flow"], pictures.origin)
+    band = band_of(frame, pictures.image.shape)
+    boxes = _moving_boxes(*tracks, belt.lane.axes @ belt["flow"], pictures.origin, band)
     scene = pictures.backend, pictures.background, pictures.image
-    follow(*scene, frame, boxes, pictures.light[0])
+    follow(*scene, band, boxes, pictures.light[0])
 
 
 @jit_with_gil
@@ -119,16 +120,21 @@ def _moving_boxes(
     frame: int,
     flow: np.ndarray,
     origin: tuple[int, int],
+    band: tuple[int, int],
 ) -> np.ndarray:
     boxes, count = np.empty((len(slots), 4)), 0
     for slot in slots:
         hits = entries[slot].hits
-        if entries[slot].frame < frame or hits < 2 or np.isnan(looks[slot, WIDTH]):
+        if entries[slot].frame < frame or hits < 2:
             continue
+        y = trails[slot, (hits - 1) % TRAIL, IMAGE_Y] - origin[1]
+        down = _SHADOW * looks[slot, HEIGHT] / hits
+        if not band[0] - down < y < band[1] + down:  # also where the detector gives no size
+            continue
+        x = trails[slot, (hits - 1) % TRAIL, IMAGE_X] - origin[0]
+        across = _SHADOW * looks[slot, WIDTH] / hits
         vx, vy, _ = velocity_of(trails, slot, hits, 0, 1)
-        for axis, size in enumerate((looks[slot, WIDTH], looks[slot, HEIGHT])):
-            centre = trails[slot, (hits - 1) % TRAIL, IMAGE_X + axis] - origin[axis]
-            boxes[count, axis] = centre - _SHADOW * size / hits
-            boxes[count, 2 + axis] = centre + _SHADOW * size / hits
+        boxes[count, 0], boxes[count, 1] = x - across, y - down
+        boxes[count, 2], boxes[count, 3] = x + across, y + down
         count += math.hypot(vx - flow[0], vy - flow[1]) < math.hypot(flow[0], flow[1]) / 2
     return boxes[:count]

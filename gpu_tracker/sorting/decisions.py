@@ -28,7 +28,7 @@ from .trails import HEIGHT, IMAGE, WIDTH, TrailTable
 from .verdicts import Classify, Verdicts
 
 COMMAND = np.dtype([(column.name, column.dtype) for column in COMMANDS])
-_NONE, _NO_BODIES = np.recarray(0, COMMAND), np.empty((0, 3, 2))
+_NONE, _NO_BODIES, _NO_GUESS = np.recarray(0, COMMAND), np.empty((0, 3, 2)), np.zeros(2)
 _NEIGHBOURS_AHEAD = 2.0  # frames: particles this far short of the line are spared too
 _SIZE_MEMORY = 50  # frames with commands
 
@@ -102,18 +102,21 @@ class Decider(Stored, Resumable):
         if not seen.ready:
             self._unready = seen.frame
         if linked.motion is not None and len(seen):
-            somewhere = np.array([linked.rows["x"][0], linked.rows["y"][0]])
-            guess = step_on_belt(rules.settings, somewhere, linked.motion.flow[:2])
-            belt.watch(table, seen.frame, guess)
+            belt.watch(table, seen.frame, _NO_GUESS if belt["usual"] else self._guess(linked))
         self._look(linked, gains[0])
         if not (speed := belt["flow"][0]):
             return None
         lane, reach = belt.lane, _NEIGHBOURS_AHEAD * speed * rules.spares
         then, least = seen.time + 1, rules.bar.min_score
         limits = lane.decide, lane.nozzles, speed * belt["running"], then, least, reach
-        *crossing, too_late = table.crossing(table.undecided(), lane.axes, *map(float, limits))
+        *crossing, too_late = table.crossing(lane.axes, *map(float, limits))
         self.tally.others["unseen_in_time"] += int(too_late)
         return tuple(crossing) if crossing[2].any() else None
+
+    def _guess(self, linked: Linked) -> np.ndarray:
+        assert linked.motion
+        somewhere = np.array([linked.rows["x"][0], linked.rows["y"][0]])
+        return step_on_belt(self.rules.settings, somewhere, linked.motion.flow[:2])
 
     def _note(self, linked: Linked, gains: np.ndarray) -> None:
         rows, links, count, settings = (

@@ -12,9 +12,9 @@ def appearance_of(entries: np.ndarray, trails: np.ndarray, looks: np.ndarray) ->
     """NaN where the source has no such measure."""
     own = {"particle": entries["particle"], "x": trails[:, 0, IMAGE_X], "y": trails[:, 0, IMAGE_Y]}
     own |= zip(LOOKS, looks.T, strict=True)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        own["elongation"] = own["major_axis"] / own["minor_axis"]
-        own["darkest"], own["brightest"] = entries["extremes"].T / entries["closeups"]
+    own["elongation"] = own["major_axis"] / np.maximum(own["minor_axis"], 1e-300)
+    closeups = entries["closeups"]
+    own["darkest"], own["brightest"] = entries["extremes"].T / np.where(closeups, closeups, np.nan)
     return own
 
 

@@ -50,14 +50,14 @@ class TrailTable(Resumable):
         self.slots = _note(*table, particles, frame, now, *seen)
 
     def forget(self, before: int) -> None:
-        self.slots = self.slots[self.entries["frame"][self.slots] >= before]
+        self.slots = _seen_since(self.entries, self.slots, before)
 
     def undecided(self) -> np.ndarray:
         return self.slots[~self.entries["decided"][self.slots]]
 
-    def crossing(self, slots: np.ndarray, *rules: Any) -> tuple[np.ndarray, ...]:
+    def crossing(self, *rules: Any) -> tuple[np.ndarray, ...]:
         """Mark those that cross the decide line by the next frame. See `_crossing`."""
-        return _crossing(self.entries, self.trails, slots, *rules)
+        return _crossing(self.entries, self.trails, self.slots, *rules)
 
     def gathered(self, slots: np.ndarray, skipped: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Trails, (n, TRAIL - 1, parts) and newest first, and looks averaged along them.
@@ -77,6 +77,15 @@ def velocity_of(
     vx = (trails[slot, new, BELT_X] - trails[slot, old, BELT_X]) / span
     vy = (trails[slot, new, BELT_Y] - trails[slot, old, BELT_Y]) / span
     return vx, vy, trails[slot, old, TIME] + span / 2
+
+
+@jit_with_gil
+def _seen_since(entries: np.ndarray, slots: np.ndarray, frame: int) -> np.ndarray:
+    kept, count = np.empty_like(slots), 0
+    for slot in slots:
+        kept[count] = slot
+        count += entries[slot].frame >= frame
+    return kept[:count]
 
 
 @jit_with_gil
@@ -155,6 +164,8 @@ def _crossing(
     count = too_late = 0
     for slot in slots:
         entry = entries[slot]
+        if entry.decided:
+            continue
         latest = trails[slot, (entry.hits - 1) % TRAIL]
         along = latest[BELT_X] * axes[0, 0] + latest[BELT_Y] * axes[1, 0]
         speed = entry.velocity[0] * axes[0, 0] + entry.velocity[1] * axes[1, 0]
