@@ -93,7 +93,7 @@ def _both(pictures: Excerpt, depth: Excerpt) -> Iterator[Frame]:
         beside = next(depths, None)
         if beside is None:
             raise InputError(f"the depth source ends before {frame.name}")
-        yield frame._replace(depth=beside.pixels)
+        yield frame._replace(depth=beside.pixels, lent=frame.lent or beside.lent)
     if next(depths, None) is not None:
         warn("the depth source has more frames than the recording")
 

@@ -64,6 +64,13 @@ def test_radii_follow_the_clouds_density_and_noise(wall, coverage, noise):
     np.testing.assert_allclose(found.sort_values("x")[["x", "y"]], np.array(wanted)[:, :2], atol=3)
 
 
+def test_depth_may_come_in_one_reused_buffer():
+    images, depths = flakes((100, 100, 8, 5000), (250, 200, 9, 6000), frames=4)
+    buffer = np.empty_like(depths[0])
+    reused = (np.add(depth, 0, out=buffer) for depth in depths)
+    pd.testing.assert_frame_equal(detected(images, reused), detected(images, depths))
+
+
 def test_one_point_of_depth_is_enough_but_the_wall_behind_is_not():
     images, depths = flakes((100, 80, 8, 0), (300, 200, 8, 0), coverage=0)
     depths[0][80, 101], depths[0][200, 300] = 5000, 9070
