@@ -95,16 +95,20 @@ KERNEL pick_strongest(const double* peaks, int room, const int* counts, u8* is_k
     is_key[peak] = kept;
 }
 
+// Multiples of 2^-20 add up without rounding, so that the order of the atomics leaves no trace.
+DEVICE double on_grid(double value) { return floor(value * 0x1p20 + 0.5) * 0x1p-20; }
+
 KERNEL sum_clusters(const PIXEL* frame, const PIXEL* background, int width, const int* points,
                     const double* places, const int* leaders, int room, double* sums) {
     i64 point = thread_index();
     if (point >= room || leaders[point] < 0) return;
     int pixel = points[point];
     double x = pixel % width, y = pixel / width,
-           weight = fmax((double)frame[pixel] - background[pixel], 0.) + 1. / 1024;
+           weight = on_grid(fmax((double)frame[pixel] - background[pixel], 0.)) + 1. / 1024;
     const double* own = places + 3 * point;
-    double parts[CLUSTER_SUMS] = {weight, weight * x,    weight * y, 1,      x,
-                                  y,      x * x + y * y, own[0],     own[1], own[2]};
+    double parts[CLUSTER_SUMS] = {
+        weight,          weight * x,      weight * y,     1, x, y, x * x + y * y,
+        on_grid(own[0]), on_grid(own[1]), on_grid(own[2])};
 #pragma unroll
     for (int part = 0; part < CLUSTER_SUMS; ++part)
         atomicAdd(sums + (i64)CLUSTER_SUMS * leaders[point] + part, parts[part]);

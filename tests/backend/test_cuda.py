@@ -56,6 +56,12 @@ def test_agrees_with_the_cpu_in_random_thread_order(cuda, name):
     selfcheck.compare(name, cuda)
 
 
+@pytest.mark.parametrize("name", ["blobs", "spots", "beads", "dbscan", "fuel", "flame"])
+def test_a_search_gives_the_same_bits_in_any_thread_order(cuda, name):
+    for one, other in zip(*(selfcheck.results(name, cuda) for _ in range(2)), strict=True):
+        np.testing.assert_array_equal(one, other)
+
+
 def test_agrees_with_the_cpu_under_the_sanitizers(cuda):
     script = (
         "from gpu_tracker.doctor import selfcheck; from tests.cuda_host import cuda_backend\n"
