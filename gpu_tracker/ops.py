@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .backend import Window, on_host, pick_backend
+from .backend import Backend, Window, on_host, pick_backend
 from .config import load_settings
 from .errors import InputError
 from .frames.background import checked_window
@@ -53,7 +53,7 @@ class SlidingMedian(Exclusive):
             )
         lower, upper = self._median.push(self._backend.upload(pixels))
         median = lower if lower is upper else self._backend.midway(lower, upper)
-        return median if self._on_device else self._backend.download(median)
+        return _handed_over(median, self._backend, self._on_device)
 
 
 @uninterrupted
@@ -89,4 +89,12 @@ def dbscan(
         labels = chosen.dbscan(chosen.upload(array), np.unique(cuts), float(eps), int(min_samples))
     except FloatingPointError as row:
         raise InputError(f"row {row} of the points is not finite") from None
-    return labels if on_device else chosen.download(labels)
+    return _handed_over(labels, chosen, on_device)
+
+
+def _handed_over(result: Any, backend: Backend, on_device: bool) -> np.ndarray:
+    """Complete, so that the caller may read it and overwrite the input on any stream."""
+    if not on_device:
+        return backend.download(result)
+    backend.synchronise()
+    return result

@@ -8,7 +8,7 @@ from .blobs.search import BlobSearch, find_blobs
 from .clustering.dbscan import dbscan
 from .device.frames import each_search, each_upload
 from .device.info import device_count, device_name, now, seconds_between, use_device
-from .device.memory import bytes_free, bytes_held, download, upload, zeros
+from .device.memory import bytes_free, bytes_held, download, synchronise, upload, zeros
 from .fuel.search import FuelSearch
 from .image.cells import cell_statistics, enlarge_cells
 from .image.closeups import crops, extremes
@@ -69,6 +69,7 @@ __all__ = [
     "plain_update",
     "sample_pixels",
     "seconds_between",
+    "synchronise",
     "to_grey",
     "upload",
     "use_device",

@@ -17,6 +17,10 @@ def download(array: np.ndarray) -> np.ndarray:
     return array
 
 
+def synchronise() -> None:
+    """Nothing is queued here."""
+
+
 def zeros(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
     return np.zeros(shape, dtype)
 

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..backend import Backend, Device, pick_backend
+from ..backend import Backend, Device, on_device, pick_backend
 from ..columns import typed
 from ..config import Settings
 from ..errors import InputError, warn
@@ -246,8 +246,11 @@ class DetectionStage(Stage):
             self._checked = self._checked or check_depth(depth, settings, frame.name)
             depth = self._view.cropped(depth)
         images: tuple[Any, ...] = pixels, colour, depth
-        if frame.lent and kept:
+        read_later = any(map(on_device, images))
+        if frame.lent and (kept or read_later):
             images = tuple(None if each is None else each.copy() for each in images)
+            if read_later:
+                self.backend.synchronise()
         return images, frame.mark
 
     def _completed(self, images: tuple[Device, ...], mark: Mark) -> FrameInputs:

@@ -28,6 +28,9 @@ class DeviceOperations(Protocol):
 
     def download(self, array: Device) -> np.ndarray: ...
 
+    def synchronise(self) -> None:
+        """Wait for all queued work, so that the owner of an array that it reads may reuse that."""
+
     def zeros(self, shape: tuple[int, ...], dtype: DTypeLike) -> Device: ...
 
     def device_name(self) -> str: ...

@@ -13,7 +13,7 @@ from typing import Any
 import cupy
 import numpy as np
 
-from .memory import empty, filled, pinned, upload, wait_for
+from .memory import current_stream, empty, filled, pinned, upload, wait_for
 from .resident import BATCH
 
 Parcel = tuple[tuple[Any, ...], Any]
@@ -32,19 +32,19 @@ def each_search(begin: Callable[..., Any], frames: Iterable[tuple[Any, ...]]) ->
 
 def each_upload(frames: Iterable[Parcel]) -> Iterator[Parcel]:
     frames, buffers = iter(frames), [_Buffer() for _ in range(3)]
-    computing, copying = cupy.cuda.get_current_stream(), cupy.cuda.Stream(non_blocking=True)
+    copying = cupy.cuda.Stream(non_blocking=True)
     with ThreadPoolExecutor(1, thread_name_prefix="gpu-tracker-filler") as filler:
         try:
             for buffer in buffers[:2]:
                 buffer.fill(frames, filler)
-            buffers[0].send(computing, copying)
+            buffers[0].send(copying)
             for turn in cycle(range(3)):
                 sent, full, free = buffers[turn], buffers[turn - 2], buffers[turn - 1]
                 if not sent.batch:
                     break
-                full.send(computing, copying)
+                full.send(copying)
                 free.fill(frames, filler)
-                computing.wait_event(sent.arrived)
+                current_stream().wait_event(sent.arrived)
                 yield from sent.batch
         finally:
             wait_for(copying)  # before the buffers are given back
@@ -72,10 +72,10 @@ class _Buffer:
         ]
         self._filling = filler.submit(list, map(np.copyto, self._staged, hosts))
 
-    def send(self, computing: Any, copying: Any) -> None:
+    def send(self, copying: Any) -> None:
         targets = [empty(each.shape, each.dtype) for each in self._staged]
         # The pool may have given out memory that a pending kernel still reads.
-        copying.wait_event(computing.record())
+        copying.wait_event(current_stream().record())
         self._filling.result()
         sent = (filled(*pair, copying) for pair in zip(targets, self._staged, strict=True))
 

@@ -20,7 +20,7 @@ from gpu_tracker.specs.device import USUAL_THREADS
 from gpu_tracker.specs.records import packed
 
 from .declarations import C_NAMES, C_TYPES, header_of
-from .memory import empty, traffic, upload
+from .memory import current_stream, empty, traffic, upload
 
 # Without fused multiply-add, floats round as they do on the CPU back end.
 OPTIONS = ("--std=c++17", "--fmad=false")
@@ -98,6 +98,7 @@ class Kernel:
             function = _module(self._file, pixel).get_function(self._name)
             sizes = (-(-int(threads) // self.block),), (self.block,)
             traffic["launches"] += 1
+            current_stream()
             function(*sizes, tuple(values))
             if _recording.steps is not None:
                 _recording.steps.append((function, sizes, values))
@@ -168,6 +169,7 @@ class Replay:
         for values, place, index in self._places:
             values[place] = inputs[index]
         traffic["launches"] += len(self._steps)
+        current_stream()
         for function, first, values in self._steps:
             if values:
                 function(*first, tuple(values))

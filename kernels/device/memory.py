@@ -13,7 +13,17 @@ traffic: Counter[str] = Counter()
 _own = threading.local()
 
 
+def current_stream() -> Any:
+    """The caller may have changed it since the last call. Work on the one before ends first."""
+    stream, before = cupy.cuda.get_current_stream(), getattr(_own, "stream", None)
+    if before is not None and before.ptr != stream.ptr:
+        wait_for(before)
+    _own.stream = stream
+    return stream
+
+
 def empty(shape: tuple[int, ...] | int, dtype: DTypeLike) -> Any:
+    current_stream()
     try:
         return cupy.empty(shape, dtype)
     except MemoryError:
@@ -37,12 +47,13 @@ def pinned(size: int) -> np.ndarray:
 
 
 def upload(array: Any) -> Any:
-    """CuPy waits for the stream of another library's array, and fetches from another device."""
+    """DLPack waits for the owner's stream, which PyTorch's array interface does not name."""
     if isinstance(array, np.ndarray):
         return filled(empty(array.shape, array.dtype), np.ascontiguousarray(array))
-    if not isinstance(array, cupy.ndarray) and not hasattr(array, "__cuda_array_interface__"):
+    current_stream()
+    if not isinstance(array, cupy.ndarray) and hasattr(array, "__dlpack__"):
         array = cupy.from_dlpack(array)
-    array = cupy.asarray(array)
+    array = cupy.asarray(array)  # also fetches from another device
     return array if array.flags.c_contiguous else array.copy()
 
 
@@ -69,13 +80,18 @@ def download_all(*arrays: Any) -> list[np.ndarray]:
         _own.staging[start : start + array.nbytes].view(array.dtype).reshape(array.shape)
         for start, array in zip(starts, arrays, strict=False)
     ]
+    current_stream()
     for array, landing in zip(arrays, landings, strict=True):
         if array.size:
             traffic["downloads"] += 1
             traffic["downloaded"] += array.nbytes
             array.get(out=landing, blocking=False)
-    wait_for(cupy.cuda.get_current_stream())
+    synchronise()
     return [landing.copy() for landing in landings]
+
+
+def synchronise() -> None:
+    wait_for(current_stream())
 
 
 def wait_for(stream_or_event: Any) -> None:

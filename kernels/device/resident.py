@@ -7,13 +7,12 @@ they grow and its batch is searched again.
 from collections.abc import Callable
 from typing import Any
 
-import cupy
 import numpy as np
 
 from gpu_tracker.specs.device import REPORTED
 
 from .launcher import Kernel, Replay
-from .memory import empty, pinned, traffic, wait_for
+from .memory import current_stream, empty, pinned, traffic, wait_for
 
 BATCH = 4  # frames
 HEADER = 2 * REPORTED  # counts, and then levels
@@ -106,11 +105,11 @@ class _Batch:
         self.sent: Any = None
 
     def send(self) -> None:
-        landing = self._landing[: len(self.inputs)]
+        landing, stream = self._landing[: len(self.inputs)], current_stream()
         traffic["downloads"] += 1
         traffic["downloaded"] += landing.nbytes
         self._out[: len(landing)].get(out=landing, blocking=False)
-        self.sent = cupy.cuda.get_current_stream().record()
+        self.sent = stream.record()
 
     def received(self) -> np.ndarray:
         if not self.sent:

@@ -12,6 +12,7 @@ from gpu_tracker.backend import picker
 from gpu_tracker.scenes import simulate
 from gpu_tracker.specs.blobs import BLOB
 from tests.cuda_host import strict_cupy
+from tests.cuda_host.mutants import check_a_change_of_stream
 
 pytestmark = pytest.mark.slow
 
@@ -40,19 +41,57 @@ class Foreign:
 
 
 class WithInterface(Foreign):
-    __cuda_array_interface__ = None
+    @property
+    def __cuda_array_interface__(self):
+        return {"stream": self.stream}
 
 
 class WithDlpack(Foreign):
     def __dlpack_device__(self):
         return 2, 0
 
+    def __dlpack__(self, stream):
+        stream.wait_event(self.stream.record())
+        return self.array
+
+
+class LikeTorch(WithDlpack):
+    @property
+    def __cuda_array_interface__(self):
+        return {}
+
 
 @pytest.mark.parametrize("name", ["cpu", "cuda"])
-@pytest.mark.parametrize("kind", [WithInterface, WithDlpack])
+@pytest.mark.parametrize("kind", [WithInterface, WithDlpack, LikeTorch])
 def test_any_device_array_is_taken_after_the_work_on_its_stream(machine, kind, name):
     got = gt.detect(map(kind, SCENE.frames()), "belt", backend=name, **SCENE.pictures)
     pd.testing.assert_frame_equal(got, gt.detect(SCENE.frames(), "belt", **SCENE.pictures))
+
+
+@pytest.mark.parametrize("live", [False, True])
+def test_a_device_frame_may_be_overwritten_when_the_next_is_asked_for(cuda, machine, live):
+    def frames():
+        buffer = cuda.zeros((96, 130), np.uint8)
+        cuda.synchronise()
+        for frame in SCENE.frames():
+            buffer._memory[:] = frame  # at once, as another stream may
+            yield buffer
+
+    def tracks(frames, backend):
+        if not live:
+            return gt.track(frames, "belt", backend=backend, **SCENE.pictures)
+        tracker = gt.Tracker("belt", backend=backend, **SCENE.pictures)
+        for frame in frames:
+            tracker.step(frame)
+        return tracker.finish()
+
+    pd.testing.assert_frame_equal(
+        tracks(frames(), "cuda"), tracks(SCENE.frames(), "cpu"), atol=1e-4
+    )
+
+
+def test_the_caller_may_change_its_stream_between_calls(cuda, machine):
+    check_a_change_of_stream(cuda)
 
 
 def test_a_frame_on_another_device_is_fetched_and_workers_take_turns(cuda, machine, monkeypatch):

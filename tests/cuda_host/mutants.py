@@ -13,6 +13,8 @@ from functools import cache
 from importlib import import_module
 from typing import NamedTuple
 
+import numpy as np
+
 from gpu_tracker.backend import pick_backend
 from gpu_tracker.doctor import selfcheck
 from tests.cuda_host import KERNELS, cuda_backend, kernel_files, launcher, strict_cupy
@@ -22,7 +24,7 @@ _FAULTS = {
     r"__sync(threads|warp)\(\)": "(void)0",
     r"\batomic(?=[A-Z]\w+\()": "plain",
     r"if \(before == high\) return": "return",
-    r"(?<!def )\b(wait_for|\w+\.wait_event)\(": "id(",
+    r"(?<!def )\b(wait_for|\w+(\(\))?\.wait_event)\(": "id(",
     r"(?<=filling)\.result\(\)": "",
 }
 
@@ -48,7 +50,18 @@ def _expected(case):
     return selfcheck.results(case, pick_backend("cpu"))
 
 
+def check_a_change_of_stream(cuda):
+    """The CPU back end has no streams, so no case of the self-check can change them."""
+    mean = cuda.SlidingMean(3, (4, 5), np.uint8)
+    for level in 10, 20, 60:
+        with strict_cupy.Stream(False):
+            result = mean.push(cuda.upload(np.full((4, 5), level, np.uint8)))
+    np.testing.assert_array_equal(cuda.download(result), 30)
+
+
 def _check(case):
+    if case == "uploads":
+        check_a_change_of_stream(cuda_backend(stand_in=True))
     selfcheck.hold_equal(
         case, selfcheck.results(case, cuda_backend(stand_in=True)), _expected(case)
     )

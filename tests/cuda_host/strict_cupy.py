@@ -47,7 +47,7 @@ class ndarray:
         self._memory, self.device = np.empty(shape, dtype), SimpleNamespace(id=machine.current)
         if self.nbytes > machine.free:
             raise MemoryError(f"Out of memory allocating {self.nbytes:,} bytes")
-        _MAIN.put(partial(self._memory.reshape(-1).view(np.uint8).fill, 0x7B))
+        _current().put(partial(self._memory.reshape(-1).view(np.uint8).fill, 0x7B))
         counts["allocated"] += self.nbytes
 
     def __getattr__(self, name):
@@ -76,12 +76,12 @@ class ndarray:
 
     @_timed
     def fill(self, value):
-        _MAIN.put(partial(self._memory.fill, value))
+        _current().put(partial(self._memory.fill, value))
 
     @_timed
     def astype(self, dtype):
         twin = ndarray(self.shape, dtype)
-        _MAIN.put(partial(np.copyto, twin._memory, self._memory, "unsafe"))
+        _current().put(partial(np.copyto, twin._memory, self._memory, "unsafe"))
         return twin
 
     def copy(self):
@@ -90,9 +90,9 @@ class ndarray:
     @_timed
     def set(self, host, stream=None):
         assert (host.shape, host.dtype) == (self.shape, self.dtype)
-        copies.append(("up", self.shape, stream or _MAIN))
+        copies.append(("up", self.shape, stream or _current()))
         if stream is None:  # from pageable memory, which the driver stages at once
-            _MAIN.put(partial(np.copyto, self._memory, host.copy()))
+            _current().put(partial(np.copyto, self._memory, host.copy()))
             return
         block = host.base
         while not isinstance(block, _Pinned):
@@ -105,11 +105,11 @@ class ndarray:
 
     @_timed
     def get(self, out=None, blocking=True):
-        copies.append(("down", self.shape, _MAIN))
+        copies.append(("down", self.shape, _current()))
         out = np.empty(self.shape, self.dtype) if out is None else out
-        _MAIN.put(partial(np.copyto, out, self._memory))
+        _current().put(partial(np.copyto, out, self._memory))
         if blocking:
-            _MAIN.synchronize()
+            _current().synchronize()
         return out
 
 
@@ -120,15 +120,21 @@ class _Pinned(bytearray):
 empty = ndarray
 
 
+def _current():
+    return _entered[-1]
+
+
 def asarray(array):
-    """Tests give another library's array as its `array` and `stream`."""
+    """Tests give another library's array as its `array`, and its interface may name a stream."""
     if not isinstance(array, ndarray):
-        _MAIN.wait_event(array.stream.record())
+        if stream := array.__cuda_array_interface__.get("stream"):
+            stream.synchronize()
         array = array.array
     return array if array.device.id == machine.current else array.copy()
 
 
-from_dlpack = asarray
+def from_dlpack(array):
+    return array.__dlpack__(stream=_current())
 
 
 def get_default_memory_pool():
@@ -144,7 +150,14 @@ class Event:
 class Stream:
     def __init__(self, non_blocking):
         self._pending, self._done, self._eager = deque(), 0, non_blocking and _luck.random() < 0.5
+        self.ptr = id(self)
         _streams.append(self)
+
+    def __enter__(self):
+        _entered.append(self)
+
+    def __exit__(self, *error):
+        _entered.pop()
 
     def put(self, work):
         self._pending.append(work)
@@ -178,12 +191,12 @@ def settle():
     del _streams[1:]
 
 
-_MAIN = Stream(False)
+_entered = [Stream(False)]
 cuda = SimpleNamespace(
     Event=Event,
     Stream=Stream,
     alloc_pinned_memory=_timed(_Pinned),
-    get_current_stream=lambda: _MAIN,
+    get_current_stream=_current,
     get_elapsed_time=lambda earlier, later: 1e3 * (later.time - earlier.time),
     runtime=SimpleNamespace(
         getDevice=lambda: machine.current,
@@ -216,7 +229,7 @@ class RawModule:
             assert sizes == [*(value.nbytes for value in values), 0], f"arguments of {name}"
             assert grid[0] > 0
             arrays = [arg._memory for arg in args if isinstance(arg, ndarray)]
-            _MAIN.put(partial(self._run, name, (*grid, *block), values, arrays, self.watching))
+            _current().put(partial(self._run, name, (*grid, *block), values, arrays, self.watching))
 
         return launch
 
