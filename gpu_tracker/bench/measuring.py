@@ -20,7 +20,6 @@ from ..io.open_recording import open_recording, with_depth
 from ..io.recordings.frames import Frame
 from ..io.recordings.stacks import Reading
 from ..offline import Tracking, collect
-from ..scenes import simulate
 from .workloads import MOST_PIXELS, Workload
 
 STAGES = "input", "background", "detect", "link", "table"
@@ -45,19 +44,17 @@ class Laps:
 
 
 def measure(name: str, workload: Workload, backend: str) -> dict[str, Any]:
-    scene = simulate(workload.simulator, **workload.scene)
-    keywords, frames = scene.keywords(), list(scene.frames())
-    keywords.update(backend=backend, settings=scene.settings | (workload.settings or {}))
-    keywords.update(preset=workload.preset or scene.preset)
-    depths = keywords["depth"] = list(keywords.get("depth", ())) or None
-    setup = Setup.configured(**keywords)
-    mota = evaluate(collect(Tracking.over(setup, frames)), scene.truth, scene.radius)["mota"]
-    result = _described(name, backend, frames, len(scene.truth))
+    scene, frames, keywords = workload.simulated()
+    setup = Setup.configured(**keywords, backend=backend)
+    job = Tracking.over(setup, frames)
+    mota = evaluate(collect(job), scene.truth, scene.radius)["mota"]
+    result = _described(name, job.engine.backend.NAME, frames, len(scene.truth))
     result |= {"paper_fps": workload.paper_fps, "mota": mota, "least_mota": workload.least_mota}
+    del job  # and its background's window, which would count towards the peak memory
     if workload.least_mota is not None and not (mota or 0) >= workload.least_mota:
         return result | {"passed": False}
     cues = None if scene.cue is None else scene.cue[["x", "y"]].to_numpy()
-    result |= _timed(setup, frames, depths, cues)
+    result |= _timed(setup, frames, keywords["depth"], cues)
     return result | {"times_paper": workload.paper_fps and result["fps"] / workload.paper_fps}
 
 
@@ -80,8 +77,10 @@ def measure_recording(source: str, most: int, keywords: dict[str, Any]) -> dict[
         raise InputError(f"{source} has {len(read)} frames, and a timing needs {2 * _SETTLING + 1}")
     frames, depths = [each.pixels for each in read], [each.depth for each in read]
     setup = replace(setup, given={**setup.given, "depth": depths if setup.depth else None})
-    rows = int(collect(Tracking.over(setup, frames))["observed"].sum())
-    result = _described(Path(source).name, setup.settings.run.backend, frames, rows)
+    job = Tracking.over(setup, frames)
+    rows = int(collect(job)["observed"].sum())
+    result = _described(Path(source).name, job.engine.backend.NAME, frames, rows)
+    del job
     result |= dict.fromkeys(("paper_fps", "mota", "least_mota", "times_paper"))
     return result | _timed(setup, frames, setup.depth, None) | {"read_fps": read_fps}
 

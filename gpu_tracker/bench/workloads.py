@@ -19,6 +19,16 @@ class Workload(NamedTuple):
     preset: str | None = None
     """In place of the scene's own."""
 
+    def simulated(self) -> tuple[Any, list[Any], dict[str, Any]]:
+        """The scene, its frames, and the keywords that track them, all in memory."""
+        from ..scenes import simulate
+
+        scene = simulate(self.simulator, **self.scene)
+        keywords = scene.keywords() | {"preset": self.preset or scene.preset}
+        keywords["settings"] = scene.settings | (self.settings or {})
+        keywords["depth"] = list(keywords.get("depth", ())) or None
+        return scene, list(scene.frames()), keywords
+
     def resized(self, **scene: int | None) -> Self:
         """With another `width`, `height`, or number of `frames` or `particles`."""
         given = {name: value for name, value in scene.items() if value is not None}

@@ -67,9 +67,9 @@ def bench(
         check_output(plot, inputs)
     backends, obstacle = [load_settings(backend=backend).run.backend], cuda_absence()
     if backend == "auto":
-        backends = ["cpu"] if obstacle else ["cpu", "cuda"]
+        backends = ["cpu"] if obstacle else ["cpu", "auto"]  # as a run has it, unless told
         say(f"CUDA is left out: {obstacle}." if obstacle else "CUDA is timed with its own events.")
-    machine = {name: pick_backend(name).device_name() for name in backends}
+    machine = {each.NAME: each.device_name() for each in map(pick_backend, backends)}
 
     changes = [
         dict(zip(("width", "height"), sides, strict=False))
@@ -83,7 +83,7 @@ def bench(
     results, fresh = [], multiprocessing.get_context("spawn")
     for name, each, measurement in runs:
         first = "Simulating, checking" if name in WORKLOADS else "Reading"
-        say(f"{first} and timing {name} on {each}.")
+        say(f"{first} and timing {name} on {pick_backend(each).NAME}.")
         with ProcessPoolExecutor(1, fresh, take_over) as process:
             results.append(process.submit(quietly, *measurement).result())
 

@@ -75,6 +75,7 @@ def test_each_preset_has_its_papers_twin():
 
 def test_a_sweep_changes_the_scene_and_is_drawn(cli, in_this_process):
     words = "bench", "belt", "belt-paper", "--frames", 20, "--size", "400x300", "--json"
+    words += "--backend", "cpu"
     facts = json.loads(cli(*words, "--particles", "5,20", "--plot", "sweep.svg").stdout)
     results = pd.DataFrame(facts["results"])
     assert results["workload"].tolist() == ["belt"] * 2 + ["belt-paper"] * 2
