@@ -29,7 +29,9 @@ def test_simulate_then_detect_then_track(cli):
     result = cli("track", "found.parquet", "--preset", "belt", "-o", "deep/linked.csv")
     assert Path("deep/linked.csv").read_text() == Path("direct.csv").read_text()
     assert result.stdout == ""
-    summary = r"6 frames, \d+ detections, \d+ tracks; .* frames per second on the cpu back end"
+    summary = (
+        r"6 frames, \d+ detections, \d+ tracks; .* frames per second on the (cpu|cuda) back end"
+    )
     assert re.search(summary, result.stderr)
 
 

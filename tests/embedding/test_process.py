@@ -24,7 +24,8 @@ ROOT = Path(__file__).parents[2]
 def changes(folder, *how):
     pytest.importorskip("distributed", reason="the cluster extra is not installed")
     command = [sys.executable, "-m", "tests.embedding.host_program", *how]
-    environment = os.environ | {"PYTHONPATH": str(ROOT)}
+    paths = filter(None, [str(ROOT), os.environ.get("PYTHONPATH")])
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(paths)}
     return set(json.loads(subprocess.check_output(command, cwd=folder, env=environment)))
 
 
