@@ -8,25 +8,27 @@ DEVICE u32 key_of(float value) {
 }
 DEVICE float value_of(u32 key) { return __uint_as_float(key >> 31 ? key << 1 >> 1 : ~key); }
 
-// The least `value(i)` up to which the whole `weight(i)` add up to `wanted`, a byte at a time.
-template <typename Value, typename Weight>
-DEVICE float reaching(int count, u64 wanted, Value value, Weight weight) {
-    __shared__ u64 bins[256];
+// The `wanted`th least `value(i)` of those that are `taken(i)`, a byte at a time. A thread has a
+// bin.
+template <typename Value, typename Taken>
+DEVICE float reaching(int count, int wanted, Value value, Taken taken) {
+    __shared__ int bins[256];
+    static_assert(sizeof(Value) && BLOCK == 256);
     u32 known = 0;
 #pragma unroll 1
     for (int shift = 24; shift >= 0; shift -= 8) {
-        for (int bin = threadIdx.x; bin < 256; bin += BLOCK) bins[bin] = 0;
+        bins[threadIdx.x] = 0;
         __syncthreads();
         for (int at = threadIdx.x; at < count; at += BLOCK) {
             u32 key = key_of(value(at));
-            if ((key ^ known) >> shift >> 8 == 0)
-                atomicAdd(bins + (key >> shift & 255), (u64)weight(at));
+            if ((key ^ known) >> shift >> 8 == 0 && taken(at))
+                atomicAdd(bins + (key >> shift & 255), 1);
         }
         __syncthreads();
-        u32 bin = 0;
-        for (; bin < 255 && bins[bin] < wanted; ++bin) wanted -= bins[bin];
-        known |= bin << shift;
-        __syncthreads();
+        int own = bins[threadIdx.x], total;
+        bool below = block_scan(own, &total) < wanted && threadIdx.x < 255;
+        u64 passed = block_sum(below ? (u64)own << 32 | 1 : 0);  // their values, and their bins
+        wanted -= passed >> 32, known |= (u32)passed << shift;
     }
     return value_of(known);
 }
@@ -40,7 +42,7 @@ DEVICE int counted(int count, Test test) {
 
 template <typename Value>
 DEVICE float ranked(int count, int rank, Value value) {
-    return reaching(count, rank + 1, value, [](int) { return 1; });
+    return reaching(count, rank + 1, value, [](int) { return true; });
 }
 
 // `young` is the count of frames in a median so short that it often is the frame, or 0.
