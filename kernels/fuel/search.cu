@@ -1,5 +1,5 @@
 // Keypoints and clusters into particles, by the kiln paper's five cases. One thread takes one of
-// them.
+// them, unless a kernel says otherwise.
 #define THREADS 64
 #include "fuel/search.cuh"
 #include "device/robust.cuh"
@@ -81,18 +81,20 @@ DEVICE bool meet(const double* key, const double* cluster) {
            (cluster[RADIUS] + key[EXTENT]) * (cluster[RADIUS] + key[EXTENT]);
 }
 
+// A warp a peak, whose lanes share out the others.
 KERNEL pick_strongest(const double* peaks, int room, const int* counts, u8* is_key) {
-    int peak = thread_index(), count = min(counts[PEAKS], room);
+    i64 peak = thread_index() / WARP, count = min(counts[PEAKS], room);
     if (peak >= room) return;
-    const double* own = peaks + (i64)peak * PER_PEAK;
+    const double* own = peaks + peak * PER_PEAK;
     bool kept = peak < count && own[STATE] == KEPT;
-    for (const double* other = peaks; kept && other < peaks + (i64)count * PER_PEAK;
-         other += PER_PEAK) {
+    for (i64 rival = lane_index(); kept && rival < count; rival += WARP) {
+        const double* other = peaks + rival * PER_PEAK;
         double reach = fmax(own[REACH], other[REACH]);
         kept =
             !(other[STATE] == KEPT && squared(own, other) < reach * reach && stronger(other, own));
     }
-    is_key[peak] = kept;
+    kept = !__ballot_sync(EVERY_LANE, !kept);
+    if (lane_index() == 0) is_key[peak] = kept;
 }
 
 // Multiples of 2^-20 add up without rounding, so that the order of the atomics leaves no trace.
@@ -166,16 +168,17 @@ DEVICE void put(const double* own, const double* place, double size, double brig
     row.z = place ? place[2] : none;
 }
 
+// A warp a peak. Its lanes all judge that, and share out the others.
 KERNEL accept_keys(const PIXEL* frame, const PIXEL* background, const PIXEL* previous, int height,
                    int width, const double* peaks, const u8* is_key, int room, const double* places,
                    const double* clusters, const int* nearest, const double* levels,
                    const FuelPlan* plan, int most, int* counts, Fuel* rows) {
     Images images{frame, background, previous, height, width};
-    i64 key = thread_index(), count = min(counts[PEAKS], room);
+    i64 key = thread_index() / WARP, count = min(counts[PEAKS], room);
     if (key >= count) return;
     const double* own = peaks + key * PER_PEAK;
     double noise = levels[NOISE], x = own[X], y = own[Y];
-    if (own[STATE] == WEAK)
+    if (own[STATE] == WEAK && lane_index() == 0)
         put(own, nullptr, 0,
             2 * 3.141592653589793 * (own[SIZE] * own[SIZE]) * own[STRENGTH] / noise, SPECK, most,
             counts, rows);
@@ -185,10 +188,12 @@ KERNEL accept_keys(const PIXEL* frame, const PIXEL* background, const PIXEL* pre
         !(images.standing_out(x, y, 2.5 * own[SIZE] + 1.5) > plan->check * noise &&
           images.on_calm_ground(x, y, own[EXTENT] + 2 * own[SIZE], levels[WHITE])))
         return;
-    for (i64 other = 0; cluster >= 0 && other < count; ++other)
-        if (is_key[other] && nearest[other] == cluster && stronger(peaks + other * PER_PEAK, own) &&
-            !images.valley(noise, own, peaks + other * PER_PEAK))
-            return;
+    bool beaten = false;
+    for (i64 other = lane_index(); cluster >= 0 && !beaten && other < count; other += WARP)
+        beaten = is_key[other] && nearest[other] == cluster &&
+                 stronger(peaks + other * PER_PEAK, own) &&
+                 !images.valley(noise, own, peaks + other * PER_PEAK);
+    if (__ballot_sync(EVERY_LANE, beaten) || lane_index()) return;
     const double* place = places && places[3 * key + 2] > 0 ? places + 3 * key
                           : cluster >= 0 ? clusters + PER_CLUSTER * cluster + PLACE
                                          : nullptr;

@@ -2,7 +2,7 @@ from typing import Any
 
 import numpy as np
 
-from gpu_tracker.specs.device import Later
+from gpu_tracker.specs.device import WARP, Later
 from gpu_tracker.specs.fuel import (
     CLUSTER_SUMS,
     FLAME_STEP,
@@ -62,7 +62,7 @@ class FuelSearch(Resident):
         counts, room = cleared(4, np.int32), self.capacity["peaks"]
         peaks, flame, levels = self._keypoints(frame, background, young, counts)
         is_key, nearest = empty(room, np.uint8), empty(room, np.int32)
-        _pick_strongest(room, peaks, room, counts, is_key)
+        _pick_strongest(WARP * room, peaks, room, counts, is_key)
         clusters = places = taken = None
         if depth is not None:
             wall, places = wall_of(depth), empty((room, 3), np.float64)
@@ -73,7 +73,7 @@ class FuelSearch(Resident):
         keys, out = (*frame.shape, peaks, is_key, room), (self.capacity["rows"], counts, rows)
         images, known = (frame, background, previous), (levels, plan)
         _meet_clusters(room, frame, background, *keys, clusters, counts, *known, nearest, taken)
-        _accept_keys(room, *images, *keys, places, clusters, nearest, *known, *out)
+        _accept_keys(WARP * room, *images, *keys, places, clusters, nearest, *known, *out)
         if clusters is not None:
             lone = clusters, taken, self._closed, flame
             _accept_clusters(len(clusters), *images, *frame.shape, *lone, *known, *out)
@@ -96,7 +96,7 @@ class FuelSearch(Resident):
         room = self.capacity["peaks"]
         out = plan, room, counts, empty((room, PER_PEAK), np.float64)
         _find_keypoints.blocks(tiles, *scene, pyramid, marks, self._taps, levels, *out)
-        _outline_peaks(room, *scene, pyramid, levels, self._closed, flame, *out)
+        _outline_peaks(WARP * room, *scene, pyramid, levels, self._closed, flame, *out)
         return out[-1], flame, levels
 
     def _clusters(
