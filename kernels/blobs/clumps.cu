@@ -4,10 +4,10 @@
 // A block takes one blob, in a box of scratch memory with a margin of two pixels. Most blobs are
 // ellipses and get no box. Threads stride over the box's pixels, and every step is one whose result
 // does not depend on their order. A region is named by the pixel of its summit.
-#define THREADS 64
 #include "device/common.cuh"
 #include "blobs/moments.cuh"
 #include "blobs/runs.cuh"
+#include "clustering/union_find.cuh"
 #include "specs/clumps.h"
 
 constexpr int UNCHANGED = -1, SHADOW = -2;
@@ -31,6 +31,23 @@ struct Box {
         for (int at = threadIdx.x; at < size; at += BLOCK) visit(at);
         __syncthreads();
     }
+
+    // Each pixel with the nearest one that is `marked`, at or behind it. A warp walks a row, to the
+    // right if `way` is 1 and to the left if it is -1. Only the margin may have none.
+    template <typename Marked, typename Visit>
+    DEVICE void sweep(int way, Marked marked, Visit visit) const {
+        for (int row = threadIdx.x / WARP * width; row < size; row += BLOCK / WARP * width) {
+            int start = way > 0 ? row : row + width - 1, latest = 0;
+            for (int done = 0; done < width; done += WARP) {
+                int step = done + lane_index(), at = start + way * step;
+                u32 marks = __ballot_sync(EVERY_LANE, step < width && marked(at));
+                u32 behind = marks << (WARP - 1 - lane_index());
+                if (step < width) visit(at, start + way * (behind ? step - __clz(behind) : latest));
+                if (marks) latest = done + WARP - 1 - __clz(marks);
+            }
+        }
+        __syncthreads();
+    }
 };
 
 // One thread a blob. A clump is listed with its box's place, or -1 if there is no room.
@@ -50,14 +67,11 @@ KERNEL list_clumps(const u64* sums, int blobs, int room, int box_room, int* coun
 
 DEVICE void measure_depth(Box box, const u8* inside, int* depth) {
     int rows = box.size / box.width;
-    for (int row = threadIdx.x; row < rows; row += BLOCK) {
-        int first = row * box.width, last = first + box.width - 1;
-        for (int at = first, steps = 0; at <= last; ++at)
-            depth[at] = steps = inside[at] ? min(steps + STRAIGHT, DEEPEST) : 0;
-        for (int at = last - 1; at >= first; --at)
-            depth[at] = min(depth[at], depth[at + 1] + STRAIGHT);
-    }
-    __syncthreads();
+    auto outside = [&](int at) { return !inside[at]; };
+    box.sweep(1, outside,
+              [&](int at, int end) { depth[at] = min((at - end) * STRAIGHT, DEEPEST); });
+    box.sweep(-1, outside,
+              [&](int at, int end) { depth[at] = min(depth[at], (end - at) * STRAIGHT); });
     for (int step = 0, inner = rows - 2 * MARGIN; step < 2 * inner; ++step) {
         int way = step < inner ? box.width : -box.width;
         int row = MARGIN + (step < inner ? step : 2 * inner - 1 - step);
@@ -72,22 +86,34 @@ DEVICE void measure_depth(Box box, const u8* inside, int* depth) {
 
 // Leaves each pixel's summit in `label`.
 DEVICE void join(Box box, const int* depth, double neck, int* label, u64* best) {
-    box.each([&](int at) {
-        int top = at;
-        while (depth[top] && depth[top] <= depth[top - 1]) --top;
-        while (depth[top] && depth[top + 1] > depth[top]) ++top;
-        label[at] = top;
-    });
+    auto rises = [&](int at) { return depth[at] && depth[at] > depth[at - 1]; };
+    box.sweep(1, rises, [&](int at, int top) { label[at] = depth[at] ? top : at; });
+    box.sweep(
+        -1, [&](int at) { return depth[at] && !rises(at + 1); },
+        [&](int at, int top) {
+            if (rises(at)) label[at] = top;
+        });
     auto rank = [&](int summit) { return (u64)depth[summit] << 32 | (FAR - summit); };
     for (int joined = 1; joined;) {
         box.each([&](int at) { best[at] = 0; });
         box.each([&](int at) {
-            for (int side = 0; side < 4 && depth[at]; ++side) {
-                int other = at - (side ? box.width + side - 2 : 1);
-                if (!depth[other] || label[other] == label[at]) continue;
-                u64 height = side % 2 ? 1 : min(depth[at], depth[other]);
-                atomicMax(best + label[at], height << 48 | rank(label[other]));
-                atomicMax(best + label[other], height << 48 | rank(label[at]));
+            if (!depth[at]) return;
+            int own = label[at], above = at - box.width;
+#pragma unroll
+            for (int side = 0; side < 4; ++side) {
+                int other = side ? above - side + 2 : at - 1, theirs = label[other];
+                if (!depth[other] || theirs == own) continue;
+                // Of the passes between two regions only the deepest counts, which spares atomics.
+                auto pass = [&](int aside) {
+                    bool same = label[at + aside] == own && label[above + aside] == theirs;
+                    return same ? min(depth[at + aside], depth[above + aside]) : 0;
+                };
+                int height = side % 2 ? 1 : min(depth[at], depth[other]);
+                if (side % 2 ? pass(0) || pass(2 - side)
+                             : side && (pass(-1) >= height || pass(1) > height))
+                    continue;
+                atomicMax(best + own, (u64)height << 48 | rank(theirs));
+                atomicMax(best + theirs, (u64)height << 48 | rank(own));
             }
         });
         joined = 0;
@@ -97,32 +123,41 @@ DEVICE void join(Box box, const int* depth, double neck, int* label, u64* best) 
                 (summit < LEAST_SUMMIT || height > summit - LEAST_DIP || height >= neck * summit))
                 label[at] = FAR - (int)(best[at] & FAR), joined = 1;
         });
-        box.each([&](int at) {  // a label only ever moves towards its root
-            const volatile int* latest = label;
-            int root = latest[at];
-            while (latest[root] != root) root = latest[root];
-            label[at] = root;
+        // A long grain's summits form a chain, which each of its pixels would else walk.
+        box.each([&](int at) {
+            if (best[at]) shortened_root(label, at);
         });
+        box.each([&](int at) { label[at] = root_of(label, at); });  // only ever towards its root
         joined = block_sum(joined);
     }
+}
+
+// With a whole warp.
+DEVICE void claim_disc(Box box, int summit, int radius, u64* claims) {
+    int reach = radius / STRAIGHT, x = summit % box.width, y = summit / box.width;
+    for (int dy = max(-reach, -y); dy <= min(reach, box.size / box.width - 1 - y); ++dy)
+        for (int dx = max(-reach, -x) + lane_index(); dx <= min(reach, box.width - 1 - x);
+             dx += WARP) {
+            int power =
+                dx || dy ? STRAIGHT * STRAIGHT * (dx * dx + dy * dy) - radius * radius : -(1 << 30);
+            if (power < 0)
+                atomicMin(claims + summit + dy * box.width + dx,
+                          (u64)(power + (1 << 30)) << 32 | summit);
+        }
 }
 
 // The disc around each summit claims its own pixels.
 DEVICE void share_out(Box box, const int* depth, int* label, u64* claims) {
     box.each([&](int at) { claims[at] = ~0ull; });
-    box.each([&](int at) {
-        if (!depth[at] || label[at] != at) return;
-        int radius = depth[at] + STRAIGHT, reach = radius / STRAIGHT, x = at % box.width,
-            y = at / box.width;
-        for (int dy = max(-reach, -y); dy <= min(reach, box.size / box.width - 1 - y); ++dy)
-            for (int dx = max(-reach, -x); dx <= min(reach, box.width - 1 - x); ++dx) {
-                int power = dx || dy ? STRAIGHT * STRAIGHT * (dx * dx + dy * dy) - radius * radius
-                                     : -(1 << 30);
-                if (power < 0)
-                    atomicMin(claims + at + dy * box.width + dx,
-                              (u64)(power + (1 << 30)) << 32 | at);
-            }
-    });
+    for (int first = threadIdx.x - lane_index(); first < box.size; first += BLOCK) {
+        int at = first + lane_index();
+        u32 summits = __ballot_sync(EVERY_LANE, at < box.size && depth[at] && label[at] == at);
+        for (; summits; summits &= summits - 1) {
+            int summit = first + __ffs(summits) - 1;
+            claim_disc(box, summit, depth[summit] + STRAIGHT, claims);
+        }
+    }
+    __syncthreads();
     box.each([&](int at) {
         if (depth[at] && ~claims[at]) label[at] = claims[at] & FAR;
     });
@@ -141,13 +176,17 @@ DEVICE Parting judged(Box box, int* depth, const int* label, u64* sums) {
     box.each([&](int at) {
         if (depth[at] && label[at] == at) depth[at] = 1 + atomicAdd(&pieces, 1);
     });
-    box.each([&](int at) {
-        if (!depth[at]) return;
-        u64 x = box.x(at), y = box.y(at), parts[6] = {1, x, y, x * x, x * y, y * y};
+    box.sweep(
+        1, [&](int at) { return depth[at] && label[at] != label[at - 1]; },
+        [&](int at, int start) {  // the last pixel of a run adds the sums of all
+            if (!depth[at] || label[at] == label[at + 1]) return;
+            u64 n = at - start + 1, x = box.x(start), y = box.y(at), steps = n * (n - 1) / 2;
+            u64 across = n * x + steps, squares = x * (across + steps) + steps * (2 * n - 1) / 3;
+            u64 parts[6] = {n, across, n * y, squares, across * y, n * y * y};
 #pragma unroll
-        for (int part = 0; part < 6; ++part)
-            atomicAdd(sums + 6 * (depth[label[at]] - 1) + part, parts[part]);
-    });
+            for (int part = 0; part < 6; ++part)
+                atomicAdd(sums + 6 * (depth[label[at]] - 1) + part, parts[part]);
+        });
     i64 weighted = 0, area = 0;
     int count = pieces, grains = 0;
     for (int piece = threadIdx.x; piece < count; piece += BLOCK) {
@@ -210,7 +249,8 @@ DEVICE Parting split(Box box, double neck, u8* inside, int* depth, int* label, u
         kept = other, whole = fullness_together(best, kept.pieces);
         box.each([&](int at) { depth[at] = FAR; });
         box.each([&](int at) {
-            if (inside[at] == OWN) atomicMin(depth + label[at], at);
+            if (inside[at] == OWN && (inside[at - 1] != OWN || label[at - 1] != label[at]))
+                atomicMin(depth + label[at], at);
         });
         box.each([&](int at) { piece[at] = inside[at] == OWN ? depth[label[at]] : UNCHANGED; });
     }
