@@ -1,7 +1,7 @@
 """A recording's frames on their way to the device, and its searches in batches.
 
 Frames go up in batches through three pinned buffers, on a stream of their own. While the kernels
-work on one batch, the next is on the bus, and another thread fills the buffer of the third.
+work on one batch, the next is on the bus, and other threads fill the buffer of the third.
 """
 
 from collections import deque
@@ -33,7 +33,7 @@ def each_search(begin: Callable[..., Any], frames: Iterable[tuple[Any, ...]]) ->
 def each_upload(frames: Iterable[Parcel]) -> Iterator[Parcel]:
     frames, buffers = iter(frames), [_Buffer() for _ in range(3)]
     copying = cupy.cuda.Stream(non_blocking=True)
-    with ThreadPoolExecutor(1, thread_name_prefix="gpu-tracker-filler") as filler:
+    with ThreadPoolExecutor(BATCH, thread_name_prefix="gpu-tracker-filler") as filler:
         try:
             for buffer in buffers[:2]:
                 buffer.fill(frames, filler)
@@ -70,13 +70,16 @@ class _Buffer:
             self._bytes[start : start + each.nbytes].view(each.dtype).reshape(each.shape)
             for start, each in zip(starts, hosts, strict=False)
         ]
-        self._filling = filler.submit(list, map(np.copyto, self._staged, hosts))
+        self._fillings = [
+            filler.submit(np.copyto, *pair) for pair in zip(self._staged, hosts, strict=True)
+        ]
 
     def send(self, copying: Any) -> None:
         targets = [empty(each.shape, each.dtype) for each in self._staged]
         # The pool may have given out memory that a pending kernel still reads.
         copying.wait_event(current_stream().record())
-        self._filling.result()
+        for filling in self._fillings:
+            filling.result()
         sent = (filled(*pair, copying) for pair in zip(targets, self._staged, strict=True))
 
         def moved(image: Any) -> Any:
