@@ -120,10 +120,11 @@ class Sorter(Stepper[np.recarray]):
 
         Give a frame like the camera's unless those are 8 bit. It is not tracked.
         """
-        from .warm_up import warm_up_sorting
+        from .warm_up import engines_used_by, warm_up_sorting
 
         super().warm_up(frame, depth=depth)
-        warm_up_sorting(self._engine, frame)
+        for engine in engines_used_by(self._engine):
+            warm_up_sorting(engine, frame)
 
     def stats(self) -> dict[str, float]:
         """Counts so far, the state of belt and light, and percentiles of a step's time."""

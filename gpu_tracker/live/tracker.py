@@ -75,9 +75,10 @@ class Stepper(Exclusive, Generic[Result]):
         Give a frame like the camera's unless those are 8 bit, and the same for `depth`. They
         are not tracked.
         """
-        from .warm_up import warm_up
+        from .warm_up import engines_used_by, warm_up
 
-        warm_up(self._engine, frame, depth)
+        for engine in engines_used_by(self._engine):
+            warm_up(engine, frame, depth)
         _inverse(_sorted(np.zeros((1, 2)))[0])
 
     def stats(self) -> dict[str, float]:

@@ -1,6 +1,7 @@
 """A throwaway run on a small simulated scene, which loads or compiles all that a real one uses."""
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,14 @@ from ..support import interrupts
 from ..support.signals import uninterrupted
 
 _HAND = "hand", {"frames": 3, "width": 128, "height": 96}
+
+
+def engines_used_by(real: Engine) -> list[Engine]:
+    """A GPU leaves frames with a large clump to the CPU, whose code must be ready too."""
+    if real.backend.NAME == "cpu" or not detector_of(real.settings).OUTLINES:
+        return [real]
+    on_cpu = real.settings.changed({"run": {"backend": "cpu"}})
+    return [real, Engine(replace(real.setup, settings=on_cpu))]
 
 
 def warm_up(real: Engine, like: Any, depth_like: Any = None) -> None:

@@ -85,5 +85,5 @@ class BlobOperations(Protocol):
         With `trim`, each component first loses the pixels under that share of its own typical
         contrast above `offset`. With `neck`, it is then split where it narrows to that share of
         the grains on both sides. With a `colour` image, in which the frame begins at `corner`, each
-        `BLOB` has its mean colour too.
+        `BLOB` has its mean colour too. A GPU leaves whole a clump whose box is over `LARGEST_BOX`.
         """

@@ -56,7 +56,7 @@ KERNEL list_clumps(const u64* sums, int blobs, int room, int box_room, int* coun
     if (blob >= min(counts[BLOBS], blobs)) return;
     Box box(sums += SUMS * blob);
     double inner = (double)(box.width - 2 * MARGIN) * (box.size / box.width - 2 * MARGIN);
-    if (sums[AREA] < LEAST_AREA || inner > SPARSEST * sums[AREA] ||
+    if (sums[AREA] < LEAST_AREA || inner > SPARSEST * sums[AREA] || inner > LARGEST_BOX ||
         Shape(sums).fullness() >= ELLIPSE)
         return;
     int clump = atomicAdd(counts + CLUMPS, 1), place = atomicAdd(counts + BOXES, box.size);

@@ -222,6 +222,8 @@ def loaded():
     return sum(len(each.overloads) for each in gc.get_objects() if isinstance(each, compiled))
 before = loaded()
 assert sum(len(sorter.step(frame)) for frame in frames) > 50
+frames[-1][100:350, 100:350] = 0  # a sheet, which a GPU leaves to the CPU
+sorter.step(frames[-1])
 assert loaded() == before
 clean, sorter = frames[0].astype("u2"), gt.Sorter(settings=settings)
 sorter.warm_up(clean)

@@ -1,9 +1,11 @@
 """Particles of any shape, as connected regions that differ from the background."""
 
 import math
+from typing import Any
 
 import numpy as np
 
+from ...backend import pick_backend
 from ...columns import typed
 from ...compiled import jit_with_gil
 from ...compiled.robust import middle
@@ -15,6 +17,7 @@ from ...specs.device import Later
 from ...support.rows import Columns
 from ..base import SIGNS, Detector, FrameInputs, Scene
 from ..detections import Detections
+from ..large_clumps import downloaded, needs_the_cpu
 from .two_shades import pale_and_dark
 from .usual_size import SPECK, UsualSize
 
@@ -27,6 +30,9 @@ _TRIAL_FRAMES = 20
 _MOST_CLUMPED, _ENOUGH = 0.1, 200  # a share of the material, and usual particles in all
 _LARGE, _HEAVIEST = 1.7, 4.0  # in usual particles: a clump, and the most that one blob counts for
 _LUMPY = 0.945  # of the area of the ellipse with the same moments
+
+Found = tuple[np.ndarray, float]
+"""Rows of `BLOB`, and the least contrast."""
 
 
 class BlobDetector(Detector):
@@ -49,7 +55,8 @@ class BlobDetector(Detector):
             trim=self._blobs.trim if given is None else 0, neck=self._blobs.neck,
             least_area=_FEWEST_PIXELS if self._blobs.min_area is None else 1, left=left, top=top,
         )  # fmt: skip
-        self._search = self._backend.BlobSearch(plan, scene.scattered_pixels(), scene.mask)
+        self._asked = plan, scene.scattered_pixels(), scene.mask
+        self._search = self._backend.BlobSearch(*self._asked)
         self._signs = list(SIGNS[self._detect.polarity])
         self._evidence, self._usual = np.zeros(2), UsualSize()
         self._faint = True  # no solid blob has been seen yet
@@ -69,13 +76,21 @@ class BlobDetector(Detector):
 
     def search(self, inputs: FrameInputs, background: Background) -> Later[Detections]:
         colour = inputs.colour
-        searches = [
-            self._search(inputs.image, background.behind(sign), colour, sign, background.young)
+        asked = [
+            (inputs.image, background.behind(sign), colour, sign, background.young)
             for sign in self._signs
         ]
-        return lambda: self._described([search() for search in searches], colour is not None)
+        searches = [self._search(*each) for each in asked]
+        return lambda: self._described(list(map(self._parted, searches, asked)), colour is not None)
 
-    def _described(self, found: list[tuple[np.ndarray, float]], coloured: bool) -> Detections:
+    def _parted(self, search: Later[Found], asked: tuple[Any, ...]) -> Found:
+        found = search()
+        if needs_the_cpu(self._backend, found[0], self._blobs.neck):
+            again = pick_backend("cpu").BlobSearch(*self._asked)
+            return again(*downloaded(self._backend, asked))()
+        return found
+
+    def _described(self, found: list[Found], coloured: bool) -> Detections:
         sums, threshold = found[0 if self.settled else self._polarity(found)]
         if self._detect.polarity == "both":
             sums = pale_and_dark(sums, found[1][0])

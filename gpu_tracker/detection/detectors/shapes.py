@@ -7,7 +7,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from ...backend import Device
+from ...backend import Device, pick_backend
 from ...columns import typed
 from ...compiled.robust import typical
 from ...errors import InputError
@@ -17,6 +17,7 @@ from ...specs.image import CELL
 from ...support.rows import Columns
 from ..base import SIGNS, Detector, FrameInputs, Scene, no_detections
 from ..detections import Detections
+from ..large_clumps import downloaded, needs_the_cpu
 from ..noise import LocalNoise
 from ..scale_space import gaussian_taps
 from .blobs import describe_blobs, size_and_contrast
@@ -114,8 +115,10 @@ class ShapeDetector(Detector):
         if shapes.fill:
             image, level = self._backend.fill_holes(image, level, threshold / 2), self._nothing
             frame, behind, sign = image, level, 1
-        rules = shapes.trim, speck, shapes.neck
-        sums = self._backend.find_blobs(image, level, self._scene.ignore, 1, threshold, 0.0, *rules)
+        asked = image, level, self._scene.ignore, 1, threshold, 0.0, shapes.trim, speck, shapes.neck
+        sums = self._backend.find_blobs(*asked)
+        if needs_the_cpu(self._backend, sums, shapes.neck):
+            sums = pick_backend("cpu").find_blobs(*downloaded(self._backend, asked))
         blobs = describe_blobs(sums, self._scene.shape)
         blobs |= size_and_contrast(blobs, sums)
         x, y, major = blobs["x"], blobs["y"], blobs["major_axis"]

@@ -103,6 +103,17 @@ def test_both_back_ends_part_alike_and_lose_no_pixel(cuda, seed):
     assert [ours[name].sum() for name in ("area", "sum_x", "sum_y")] == [len(x), x.sum(), y.sum()]
 
 
+@pytest.mark.parametrize("method", ["blobs", "shapes"])
+def test_a_gpu_leaves_a_large_clump_to_the_cpu(cuda, with_cuda, method):
+    frame = picture([(80, 80, 60), (165, 160, 60)], shape=(250, 260))
+    assert len(sums(cuda, frame)) == 1
+    asked = {"background": np.full_like(frame, 200), "dark": True, "diameter": 120}
+    asked["settings"] = {"detect.method": method, f"{method}.neck": 0.85}
+    on_cpu, on_cuda = (gt.detect([frame], backend=name, **asked) for name in ("cpu", "cuda"))
+    np.testing.assert_allclose(on_cuda[["x", "y"]], [(80, 80), (165, 160)], atol=5)
+    pd.testing.assert_frame_equal(on_cuda, on_cpu, atol=1e-4)
+
+
 def test_colour_is_the_mean_within_the_rim(backend):
     frame = picture(ellipses=[(85, 75, 40, 16, 25)], holes=[(90, 75, 6)])
     colour = np.random.default_rng(0).random((*frame.shape, 3), np.float32)
