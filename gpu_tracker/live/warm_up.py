@@ -28,8 +28,14 @@ def engines_used_by(real: Engine) -> list[Engine]:
     """A GPU leaves frames with a large clump to the CPU, whose code must be ready too."""
     if real.backend.NAME == "cpu" or not detector_of(real.settings).OUTLINES:
         return [real]
-    on_cpu = real.settings.changed({"run": {"backend": "cpu"}})
-    return [real, Engine(replace(real.setup, settings=on_cpu))]
+    return [real, _twin_of(real, "cpu")]
+
+
+def _twin_of(real: Engine, backend: str) -> Engine:
+    """With the pictures as they were read, since their files may be gone."""
+    pictures = {role: picture for role, (picture, _) in real.detection.pictures.items()}
+    settings = real.settings.changed({"run": {"backend": backend}})
+    return Engine(replace(real.setup, settings=settings, given={**real.setup.given, **pictures}))
 
 
 def warm_up(real: Engine, like: Any, depth_like: Any = None) -> None:
@@ -62,7 +68,7 @@ def warm_up(real: Engine, like: Any, depth_like: Any = None) -> None:
             engine.advance(found.at(index, float(index)))
         if like is not None and settings.link.method != "fusion":
             with suppress(InputError):  # the first real frame will say what is wrong
-                Engine(real.setup).detect(Frame(like, 0, "warm-up"))
+                _twin_of(real, settings.run.backend).detect(Frame(like, 0, "warm-up"))
         points_alone = settings.changed(plain | {"appearance": {"measure": "none"}})
         _link_surprises(Engine(Setup(points_alone)))
         # Another assignment makes the step run as Python, as it does with appearance or threads.

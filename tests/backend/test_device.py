@@ -143,6 +143,14 @@ def test_developing_equals_opencv(backend, dtype, pattern):
     np.testing.assert_array_equal(grey, cv2.cvtColor(rgb, cv2.COLOR_RGB2GRAY)[2:11, 1:31])
 
 
+def test_warming_up_needs_no_file_that_was_read(with_cuda, tmp_path):
+    cv2.imwrite(path := str(tmp_path / "empty.png"), SCENE.pictures["background"])
+    tracker = gt.Tracker("belt", backend="cuda", background=path)
+    (tmp_path / "empty.png").unlink()
+    tracker.warm_up(SCENE.render(0))
+    assert len(tracker.step(SCENE.render(0))) > 0
+
+
 def test_a_float_device_frame_with_nan_is_refused(cuda, with_cuda):
     frame = np.ones((40, 50), np.float32)
     frame[7, 9] = np.nan
