@@ -61,7 +61,9 @@ def deepened(judge: Judge, best: Evidence) -> Evidence:
         cuts = each_frame(_adding, ((judge, each, best) for each in sorted(near, key=str)))
         deeper = [each for own in cuts for each in own if each.score > least]
         better = max(deeper, key=surplus, default=best)
-        by_chance = max(_FEW, 1.5 * np.sqrt(len(better) - len(best)))
+        # Among many new spots, some peaks of noise are linked by chance. Noise makes no shapes.
+        new_spots = len(better) - len(best) if better.candidate.method == "spots" else 0
+        by_chance = max(_FEW, 1.5 * np.sqrt(new_spots))
         if surplus(better) <= max(_WORTH_A_ROUND * surplus(best), surplus(best) + by_chance, 0):
             break
         best = better

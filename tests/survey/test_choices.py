@@ -2,6 +2,7 @@
 
 import logging
 import tomllib
+from importlib import import_module
 from pathlib import Path
 
 import cv2
@@ -18,6 +19,7 @@ from gpu_tracker.survey.bursts import entrance_to
 from tests.fixtures import pictures
 from tests.fixtures.helpers import distances
 from tests.fixtures.pictures import PICTURES, f1
+from tests.fixtures.real_data import needs
 from tests.fixtures.recordings import at_frame, ctrl_c, write_video
 
 pytestmark = pytest.mark.filterwarnings("error::gpu_tracker.TrackingWarning")
@@ -163,6 +165,23 @@ def test_the_preview_has_three_panels_with_the_choice_on_the_particles(cli):
 def test_one_particle_gets_no_company_from_noise_or_its_own_ghost(seed):
     frames, truth = scene("one_particle", seed)
     assert f1(gt.detect(255 - frames if seed % 2 else frames), truth) == 1
+
+
+@pytest.mark.parametrize("seed", [17, 20, 22, 26])
+def test_dim_grains_are_taken_in_beside_bright_ones(data, monkeypatch, seed):
+    needs((data.parent / "trials").is_dir(), "the trials' scenes are absent")
+    monkeypatch.syspath_prepend(data.parent / "trials")
+    frames, truth = import_module("wild").dim_beside_bright(seed)
+    assert f1(gt.detect(frames), truth, 3) > 0.98
+
+
+@pytest.mark.xfail(strict=True, reason="their steps are lost in the noise, so they pass for stains")
+@pytest.mark.parametrize("seed", [4, 9])
+def test_dim_grains_that_hardly_move_are_found_without_a_doubt(seed):
+    random, heights = np.random.default_rng(seed), np.geomspace(16, 200, 30)
+    paths, grain = pictures.jiggling(random, [17] * 30, step=0.7), pictures.disc(1, 6)
+    light, truth = pictures.painted(paths, lambda at, x, y: heights[at] * grain(at, x / 2, y), 24)
+    assert f1(gt.detect(pictures.exposed(random, 20 + light)), truth) > 0.97
 
 
 @pytest.mark.filterwarnings("ignore::gpu_tracker.TrackingWarning")
