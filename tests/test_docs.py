@@ -13,6 +13,7 @@ from gpu_tracker.io.formats import FORMATS
 from gpu_tracker.io.recordings.images import write_png
 from gpu_tracker.scenes import simulate
 
+from .fixtures.line import line
 from .fixtures.recordings import SCENES, record, write_video
 
 ROOT = Path(__file__).parents[1]
@@ -86,8 +87,23 @@ def hand(cli):
     write_png(scene.pictures["depth_background"], Path("empty_depth.png"))
 
 
+def samples(cli):
+    Path("rig.toml").write_text(dict(examples(ROOT / "docs/live.md"))["toml"])
+    for name, kinds in ("good", ["good"]), ("burnt", ["burnt"]), ("mixed", ["good", "burnt"]):
+        scene = line(kinds, 60)
+        tifffile.imwrite(f"{name}.tif", scene.frames)
+    write_png(scene.empty, Path("empty.png"))
+    scene.tracks.to_csv("truth.csv", index=False)
+
+
 # What makes the files that a page's examples name, where that is not `clips`.
-MAKERS = {"belt.md": runs, "bedload.md": flume, "kiln.md": kiln, "hand.md": hand}
+MAKERS = {
+    "belt.md": runs,
+    "bedload.md": flume,
+    "kiln.md": kiln,
+    "hand.md": hand,
+    "live.md": samples,
+}
 FENCED = r"^```(sh|python|toml)\n(.*?)^```"
 
 
@@ -109,8 +125,8 @@ def test_the_examples_run(cli, request, page):
         elif language == "toml":
             Path("example.toml").write_text(text)
             assert load_settings(config="example.toml").chosen()
-        for line in text.replace("\\\n", "").splitlines() if language == "sh" else ():
-            program, *arguments = shlex.split(line, comments=True)
+        for command in text.replace("\\\n", "").splitlines() if language == "sh" else ():
+            program, *arguments = shlex.split(command, comments=True)
             assert program in ("gpu-tracker", "make", "dask", "pip")
             if program == "gpu-tracker" and arguments != ["demo"]:  # which has a test of its own
                 shortened = ["hand", "--frames", 20] if arguments[0] == "bench" else []
