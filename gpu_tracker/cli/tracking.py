@@ -1,4 +1,4 @@
-"""`track`, `detect` and `sort`."""
+"""`track` and `detect`, and what `sort` shares with them."""
 
 import os
 from contextlib import closing
@@ -127,11 +127,11 @@ def _lesson(
     examples: Path, keywords: dict[str, Any], source: Path, outputs: list[Path]
 ) -> dict[str, Any]:
     from ..engine import Setup
+    from ..io.output import check_output
     from ..offline.sources.examples import learned_from
 
     for output in outputs:
-        if output.resolve() == examples.resolve():
-            raise InputError(f"the output {output} is also an input: choose another name")
+        check_output(output, [examples])
     return learned_from(examples, Setup.configured(**keywords), source)[0]
 
 

@@ -8,8 +8,8 @@ KERNEL crops(const PIXEL* __restrict__ image, int height, int width, int channel
     i64 pixel = thread_index(), crop = pixel / (side * side);
     if (crop >= count) return;
     int own = pixel - crop * side * side;
-    int x = min(max((int)corners[2 * crop] + own % side, 0), width - 1);
-    int y = min(max((int)corners[2 * crop + 1] + own / side, 0), height - 1);
+    int x = clamped((int)corners[2 * crop] + own % side, 0, width - 1);
+    int y = clamped((int)corners[2 * crop + 1] + own / side, 0, height - 1);
     const PIXEL* source = image + ((i64)y * width + x) * channels;
     for (int channel = 0; channel < 3; ++channel)
         cut[3 * pixel + channel] = source[min(channel, channels - 1)];
