@@ -51,6 +51,11 @@ class Stage(Resumable):
         """Whether it has learned all that its search depends on."""
         return self.started and (self.detector is None or self.detector.settled)
 
+    @property
+    def given_pictures(self) -> dict[str, Any]:
+        """For another stage, which then need not find their files."""
+        return {role: picture for role, (picture, _) in self.pictures.items()}
+
     def take_quantile(self, image: np.ndarray | None) -> None:
         """Before the first search. Without one it is that of the frames so far."""
         self.quantile = image

@@ -33,9 +33,9 @@ def engines_used_by(real: Engine) -> list[Engine]:
 
 def _twin_of(real: Engine, backend: str) -> Engine:
     """With the pictures as they were read, since their files may be gone."""
-    pictures = {role: picture for role, (picture, _) in real.detection.pictures.items()}
+    given = {**real.setup.given, **real.detection.given_pictures}
     settings = real.settings.changed({"run": {"backend": backend}})
-    return Engine(replace(real.setup, settings=settings, given={**real.setup.given, **pictures}))
+    return Engine(replace(real.setup, settings=settings, given=given))
 
 
 def warm_up(real: Engine, like: Any, depth_like: Any = None) -> None:

@@ -67,8 +67,7 @@ class RecordingFeed(Feed):
 
     def setup_of_parts(self) -> Setup:
         """With the survey's choice, and with pictures that a worker need not look for."""
-        pictures = {role: picture for role, (picture, _) in self._stage.pictures.items()}
-        given = pictures | {"quantile": self._stage.quantile}
+        given = self._stage.given_pictures | {"quantile": self._stage.quantile}
         return replace(super().setup_of_parts(), settings=self._stage.settings, given=given)
 
     def part(self, span: Span) -> Callable[[Setup], Feed]:
