@@ -68,6 +68,10 @@ def updated(settings: Settings, values: Mapping[str, Any]) -> Settings:
     return result
 
 
+def differences(one: Settings, other: Settings) -> list[str]:
+    return [name for name in FIELDS if one.value(name) != other.value(name)]
+
+
 def sorting_preset(config: str | os.PathLike[str] | None) -> str:
     """For a sorter that is given none: the belt's, unless the config was made with a paper's."""
     named = None if config is None else _read_config(Path(config)).get("preset")

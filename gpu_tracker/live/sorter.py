@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..config.keywords import Pathname, Picture, keywords_of
-from ..config.loading import FIELDS, updated
+from ..config.loading import differences, updated
 from ..engine import Engine, Setup
 from ..errors import InputError, warn
 from ..sorting.decisions import Decider
@@ -81,8 +81,8 @@ class Sorter(Stepper[np.recarray]):
             raise InputError('update takes settings as in {"sorter.valve_delay": 2}')
         with self._updating:
             changed = updated(self.settings, settings)
-            for name in FIELDS:
-                if changed.value(name) != self.settings.value(name) and not can_change(name):
+            for name in differences(changed, self.settings):
+                if not can_change(name):
                     raise InputError(
                         f"{name} needs a new start: a running sorter takes only the settings of "
                         "[sorter] and [classifier]"
@@ -145,5 +145,5 @@ class Sorter(Stepper[np.recarray]):
     def check(self) -> None:
         """Give a `TrackingWarning` for whatever looks wrong so far, in the tracks or the rig."""
         self._engine.check()
-        for doubt in doubts_of(self.decider).values():
+        for doubt in doubts_of(self.decider):
             warn(doubt)

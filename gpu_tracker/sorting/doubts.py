@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .classifier import UNKNOWN
 from .decisions import Decider
 from .trails import BELT_X, BELT_Y, TRAIL
 
@@ -10,33 +11,32 @@ _OFF_BAR = 0.1  # of the rejects
 _LIGHT = 0.6, 1.5  # shares of the usual light, within which colours can be scaled
 
 
-def doubts_of(decider: Decider) -> dict[str, str]:
-    """By their kind, so that a line can say each once."""
-    belt, counts, doubts = decider.belt, decider.tally.counts(), {}
+def doubts_of(decider: Decider) -> list[str]:
+    belt, counts, doubts = decider.belt, decider.tally.counts(), []
     if cause := _about_lines(decider):
-        doubts["lines"] = cause
+        doubts.append(cause)
     rejects = sum(counts[name] for name in ("fired", "held", "late", "off_bar"))
     if counts["off_bar"] >= max(_REJECTS, _OFF_BAR * rejects):
-        doubts["bar"] = (
+        doubts.append(
             f"{counts['off_bar']:,} of {rejects:,} rejects passed beside the nozzle bar. Check "
             "sorter.first_nozzle, sorter.nozzle_pitch and sorter.nozzle_count against `lateral`."
         )
     seen, judge = decider.tally.by_class(), decider.rules.judge
-    expected = [*(judge.taught.classes if judge.taught else ()), *judge.ejected]
+    expected = dict.fromkeys([*(judge.taught.classes if judge.taught else ()), *judge.ejected])
     for name in expected if counts["commands"] > _PARTICLES and judge.tells_apart else ():
-        if name not in seen and name != "unknown" and "earlier" not in seen:
-            doubts[f"class {name}"] = (
+        if name not in seen and name != UNKNOWN and "earlier" not in seen:
+            doubts.append(
                 f"the class {name!r} has not occurred among {counts['commands']:,} particles, "
                 f"which were {', '.join(seen)}. Check its spelling, the feed and the light."
             )
     if belt["leaps"] > 1:
-        doubts["lost frames"] = (
+        doubts.append(
             f"in {belt['leaps']} frames all particles went twice as far as usual, or farther. "
             "Frames are probably lost with no timestamp or frame number to show it, and the shots "
             "around them are mistimed."
         )
     if not _LIGHT[0] < decider.lamp.share < _LIGHT[1]:
-        doubts["light"] = (
+        doubts.append(
             f"the belt has {decider.lamp.share:.0%} of the light that it had at the start, or when "
             "the classifier was taught. Check the lamp and the exposure, or teach it again."
         )

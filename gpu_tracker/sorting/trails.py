@@ -12,7 +12,7 @@ TRAIL = 10  # sightings
 BELT_X, BELT_Y, TIME, IMAGE_X, IMAGE_Y, FILTER_VX, FILTER_VY, _PARTS = range(8)
 IMAGE = slice(IMAGE_X, IMAGE_Y + 1)
 _LIGHTS = 4  # the first looks, which are grey levels
-AREA, WIDTH, HEIGHT = map(LOOKS.index, ("area", "width", "height"))
+WIDTH, HEIGHT = map(LOOKS.index, ("width", "height"))
 _ENTRY = np.dtype(
     [
         ("particle", np.int64),

@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ...config import Settings
-from ...config.loading import FIELDS
+from ...config.loading import differences
 from ...errors import InputError, log, warn
 from ...sorting.rules import can_change
 from ..sorter import Sorter
@@ -29,9 +29,7 @@ class ConfigWatch:
         self._text = text
         try:
             settings = self._load()
-            changed = [
-                name for name in FIELDS if settings.value(name) != self._settings.value(name)
-            ]
+            changed = differences(settings, self._settings)
             taken = {name: settings.value(name) for name in changed if can_change(name)}
             sorter.update(taken)
         except InputError as error:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ...errors import InputError, warn
 from ...io.read_table import read_table
+from ...sorting.classifier import UNKNOWN
 from ...sorting.decisions import Decider
 from ...sorting.geometry import on_belt
 from .crossings import crossings_of
@@ -69,7 +70,7 @@ def _rejects(truth: pd.DataFrame, decider: Decider) -> pd.Series:
             )
         return words.str.lower().isin(_YES)
     taught = decider.rules.settings.classifier.classes
-    is_reject = words.isin(ejected) | (~words.isin(taught) & ("unknown" in ejected))
+    is_reject = words.isin(ejected) | (~words.isin(taught) & (UNKNOWN in ejected))
     if is_reject.all() or not is_reject.any():
         warn(f"the truth's classes are {sorted(set(words))}, and sorter.eject is {list(ejected)}")
     return is_reject

@@ -78,7 +78,7 @@ class Sorting(Listing):
         return super().counts() | counts
 
     def conclude(self) -> None:
-        for doubt in doubts_of(self.decider).values():
+        for doubt in doubts_of(self.decider):
             warn(doubt)
 
     def stages(self) -> dict[str, Resumable]:
