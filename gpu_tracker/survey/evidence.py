@@ -31,8 +31,8 @@ def glance(sample: Sample, candidate: Candidate, exact: bool) -> Evidence:
         outlines[2:4] = np.maximum(1.1 * claims["reach"] * outlines[2:4], 2.2)
     profiles, covered = _profiles(sample, candidate, outlines, signs), claims["covered"] + 1e-9
     radius = np.sqrt(outlines[2] * outlines[3])
-    by_chance = edges.density * np.pi * radius**2
-    own = claims["radial"] / _RADIAL if is_round else np.maximum(covered - by_chance, 0.2 * covered)
+    beyond_chance = np.maximum(covered - edges.density * np.pi * radius**2, 0.2 * covered)
+    own = claims["radial"] / _RADIAL if is_round else beyond_chance.copy()
     if is_round:  # one that is far smaller than what is searched for is lost beside another
         octaves = np.log2(candidate.sizes[0] / np.maximum(profiles["diameter"], 2)).clip(0)
         own /= 1 + (octaves / _TOO_SMALL) ** 4
@@ -40,7 +40,7 @@ def glance(sample: Sample, candidate: Candidate, exact: bool) -> Evidence:
     cut = np.zeros(count, bool) if is_round else _is_cut(outlines, *sample.view.shape)
     found |= {
         "share": own.clip(0) * np.where(cut, _CUT, 1) / (edges.total or 1),
-        "covered": np.maximum(covered - by_chance, 0.2 * covered) / (edges.total or 1),
+        "covered": beyond_chance / (edges.total or 1),
         "roundness": claims["radial"] / covered,
         "symmetry": profiles["symmetry"],
         "calm": -np.log(np.minimum(profiles["clutter"] + _LEAST_CLUTTER, 1)),
