@@ -11,6 +11,7 @@ from time import perf_counter
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..analysis.scoring import evaluate
 from ..backend import Backend
@@ -46,11 +47,10 @@ class Laps:
 def measure(name: str, workload: Workload, backend: str) -> dict[str, Any]:
     scene, frames, keywords = workload.simulated()
     setup = Setup.configured(**keywords, backend=backend)
-    job = Tracking.over(setup, frames)
-    mota = evaluate(collect(job), scene.truth, scene.radius)["mota"]
-    result = _described(name, job.engine.backend.NAME, frames, len(scene.truth))
+    tracks, used = _tracked(setup, frames)
+    mota = evaluate(tracks, scene.truth, scene.radius)["mota"]
+    result = _described(name, used, frames, len(scene.truth))
     result |= {"paper_fps": workload.paper_fps, "mota": mota, "least_mota": workload.least_mota}
-    del job  # and its background's window, which would count towards the peak memory
     if workload.least_mota is not None and not (mota or 0) >= workload.least_mota:
         return result | {"passed": False}
     cues = None if scene.cue is None else scene.cue[["x", "y"]].to_numpy()
@@ -77,10 +77,8 @@ def measure_recording(source: str, most: int, keywords: dict[str, Any]) -> dict[
         raise InputError(f"{source} has {len(read)} frames, and a timing needs {2 * _SETTLING + 1}")
     frames, depths = [each.pixels for each in read], [each.depth for each in read]
     setup = replace(setup, given={**setup.given, "depth": depths if setup.depth else None})
-    job = Tracking.over(setup, frames)
-    rows = int(collect(job)["observed"].sum())
-    result = _described(Path(source).name, job.engine.backend.NAME, frames, rows)
-    del job
+    tracks, used = _tracked(setup, frames)
+    result = _described(Path(source).name, used, frames, int(tracks["observed"].sum()))
     result |= dict.fromkeys(("paper_fps", "mota", "least_mota", "times_paper"))
     return result | _timed(setup, frames, setup.depth, None) | {"read_fps": read_fps}
 
@@ -89,6 +87,12 @@ def quietly(measurement: Callable[..., dict[str, Any]], *arguments: Any) -> dict
     """For a process of its own, whose peak memory is then this workload's."""
     log.setLevel(logging.ERROR)
     return measurement(*arguments)
+
+
+def _tracked(setup: Setup, frames: list[np.ndarray]) -> tuple[pd.DataFrame, str]:
+    """And the back end that `auto` came to."""
+    job = Tracking.over(setup, frames)
+    return collect(job), job.engine.backend.NAME
 
 
 def _described(name: str, backend: str, frames: list[np.ndarray], rows: int) -> dict[str, Any]:
