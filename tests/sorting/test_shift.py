@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import gpu_tracker as gt
+from gpu_tracker.io.read_table import read_table
 from gpu_tracker.io.recordings.images import write_png
 from tests.fixtures.line import OPTIONS, RIG, line, outcome, sorted_by, teach
 from tests.fixtures.recordings import at_frame, ctrl_c
@@ -143,3 +144,12 @@ def test_both_back_ends_give_the_same_commands(with_cuda):
 
     pd.testing.assert_frame_equal(cpu := commands("cpu"), commands("cuda"), atol=1e-4)
     assert set(cpu["label"]) == {"keep", "eject"}
+
+
+def test_a_few_real_grains_that_slow_down_are_no_chute(data):
+    table = read_table(data / "sorter-runs/wheat_b.csv").query("frame < 40")
+    sorter = gt.Sorter(settings={"sorter.decide_line": 479, "sorter.nozzle_line": 1550})
+    for _, points in table.groupby("frame"):
+        sorter.step_points(points[["x", "y"]].to_numpy())
+        assert sorter.decider.belt["acceleration"] == 0
+    assert sorter.stats()["belt_speed"] == pytest.approx(78.6, abs=1)
