@@ -135,7 +135,7 @@ class Segments(Stored):
                 while waiting and len(tracking) + len(formatting) < pool.room:
                     tracked = pool.start(waiting.popleft())
                     tracking.append((tracked, pool.then(tracked, outcome_of)))
-                if tracking and not (formatting and formatting[0][0].done()):
+                if tracking and not (formatting and pool.is_next(formatting[0][0], tracking[0][1])):
                     tracked, coming = tracking.popleft()
                     border = (outcome := pool.result(coming)).border
                     renumbering = joined(ending, border, next_id)

@@ -26,6 +26,9 @@ class Pool(Protocol):
     def then(self, future: Any, step: Callable[[Any], Any]) -> Any:
         """A future for a step on another one's result, wherever that lies."""
 
+    def is_next(self, step: Any, segment: Any) -> bool:
+        """Whether to wait for this step rather than for this segment."""
+
     def result(self, future: Any) -> Any: ...
 
     def close(self) -> None: ...
@@ -45,6 +48,10 @@ class Threads:
     def then(self, future: Future[Any], step: Callable[[Any], Any]) -> Future[Any]:
         """On threads of its own, or it would wait behind whole segments."""
         return self._steps.submit(copy_context().run, lambda: step(future.result()))
+
+    def is_next(self, step: Future[Any], segment: Future[Any]) -> bool:
+        """A step is short, and its end makes room for another segment."""
+        return step.done() or not segment.done()
 
     def result(self, future: Future[Any]) -> Any:
         return interrupts.awaited(future)
@@ -74,6 +81,10 @@ class Workers:
 
     def then(self, future: Any, step: Callable[[Any], Any]) -> Any:
         return submitted(self._client, step, "seam", future)
+
+    def is_next(self, step: Any, segment: Any) -> bool:
+        """A step may wait behind another segment on its worker."""
+        return step.done()
 
     def close(self) -> None:
         """Dask cancels a task that no future refers to."""
