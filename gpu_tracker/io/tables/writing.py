@@ -1,10 +1,7 @@
 """Tables into CSV and Parquet, a part at a time."""
 
-import io
 import json
-import shutil
 from collections.abc import Iterable
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +13,6 @@ from ...errors import InputError
 from ..output import written_whole
 from .csv_lines import header_of, lines_of
 from .files import PARQUET_SUFFIXES
-
-_BLOCK = 1 << 18  # bytes, which stay in the cache
 
 
 def check_table_name(path: Path) -> None:
@@ -49,19 +44,6 @@ def write_parts(
             return
         file.write(header_of(schema.names))
         file.writelines(lines_of(parts))
-
-
-def join_files(files: Iterable[Path], more: Iterable[Any], path: Path, **placing: Any) -> None:
-    """CSV files with the same columns, and `more` of them as bytes, under one header."""
-    sources = chain((file.open("rb") for file in files), map(io.BytesIO, more))
-    with written_whole(path, **placing) as scratch, scratch.open("wb") as whole:
-        for number, source in enumerate(sources):
-            with source:
-                header = source.readline()
-                while header.count(b'"') % 2:  # a line break in a name
-                    header += source.readline()
-                whole.write(b"" if number else header)
-                shutil.copyfileobj(source, whole, _BLOCK)
 
 
 def as_arrow(table: pd.DataFrame) -> pa.Table:

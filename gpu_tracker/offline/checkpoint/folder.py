@@ -18,15 +18,16 @@ from filelock import FileLock, Timeout
 
 from ...errors import InputError
 from ...io.output import written_whole
-from ...io.tables.writing import join_files, write_parts
+from ...io.tables.writing import write_parts
 from ...support import interrupts
 from ...support.resumable import State
 from .archive import read_state, unpacked, write_state
+from .growing_csv import GrowingCsv
 from .migration import from_version_1
 from .parts import Part
 
 FORMAT_VERSION = 3
-_OURS = re.compile(r"state\.npz|part-\d+\.(arrow|csv)|\.[0-9a-f]{12}\.\w+")
+_OURS = re.compile(r"state\.npz|rows\.csv|part-\d+\.arrow|\.[0-9a-f]{12}\.\w+")
 
 
 class Checkpoint:
@@ -35,7 +36,7 @@ class Checkpoint:
         self.folder = target.with_name(f"{target.name}.checkpoint")
         self._state, self._lock_file = self.folder / "state.npz", self.folder / "lock"
         self._checksums: list[int] = []
-        self._suffix = ".arrow"
+        self._csv = GrowingCsv(self.folder / "rows.csv", [])
         # The system lets go of it when the process dies.
         self._lock = FileLock(self._lock_file, timeout=0, thread_local=False)
 
@@ -82,7 +83,9 @@ class Checkpoint:
                 f"the checkpoint {self.folder} has format version {version!r}, and this release "
                 f"reads up to {FORMAT_VERSION}. Upgrade gpu-tracker."
             )
-        self._checksums, self._suffix = state["parts"], state.get("suffix", ".arrow")
+        self._checksums, self._csv.blocks = state["parts"], state.get("csv", [])
+        if not self._csv.reopen():
+            raise self.refusal(f"has a damaged file, {self._csv.path.name}")
         if not all(self._part(number).is_file() for number in range(len(self._checksums))):
             raise self.refusal("has lost some of its files")
         for _ in self._checked_parts():  # now, and not after all the work
@@ -90,33 +93,31 @@ class Checkpoint:
         return state
 
     def save(self, state: State) -> None:
-        parts = {"parts": self._checksums, "suffix": self._suffix}
+        parts = {"parts": self._checksums, "csv": self._csv.blocks}
         with written_whole(self._state) as scratch:
             write_state({**state, "version": FORMAT_VERSION, **parts}, scratch)
 
     def add(self, part: Part) -> None:
-        if part.rows:
-            self._suffix = part.suffix
+        if part.rows and part.header is not None:
+            self._csv.add(part)
+        elif part.rows:
             with written_whole(self._part(len(self._checksums))) as scratch:
                 scratch.write_bytes(part.data)
             self._checksums.append(part.checksum)
 
     def write(self, path: Path, rest: Part) -> None:
         """All its rows and then the `rest`, which has the columns even if it has no row."""
-        last = [rest.data] if rest.rows or self.is_empty else []
         placing: dict[str, Any] = {"folder": self.folder, "like": self._output}
-        if rest.suffix == ".csv":
-            files = map(self._part, range(len(self._checksums)))
-            join_files(interrupts.checked(files), last, path, **placing)
-            return
-        tables = list(map(unpacked, last))
+        if rest.header is not None:
+            return self._csv.write(path, rest, path.resolve() == self._output, **placing)
+        tables = [unpacked(rest.data)] if rest.rows or self.is_empty else []
         schemas = chain(self._schemas(), (table.schema for table in tables))
         parts = interrupts.checked(chain(map(unpacked, self._checked_parts()), tables))
         write_parts(schemas, parts, path, **placing)
 
     @property
     def is_empty(self) -> bool:
-        return not self._checksums
+        return not (self._checksums or self._csv.blocks)
 
     def _schemas(self) -> Iterator[pa.Schema]:
         for number in range(len(self._checksums)):
@@ -134,7 +135,7 @@ class Checkpoint:
             yield data
 
     def clear(self) -> None:
-        self._checksums = []
+        self._checksums, self._csv.blocks = [], []
         self._state.unlink(missing_ok=True)
         for path in self.folder.iterdir():
             if _OURS.fullmatch(path.name):
@@ -146,4 +147,4 @@ class Checkpoint:
         )
 
     def _part(self, number: int) -> Path:
-        return self.folder / f"part-{number:06}{self._suffix}"
+        return self.folder / f"part-{number:06}.arrow"

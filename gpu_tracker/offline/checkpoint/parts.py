@@ -12,22 +12,23 @@ from .archive import packed
 
 
 class Part(NamedTuple):
-    suffix: str
     rows: int
     data: Any
     """An array of bytes, which Dask sends without a copy."""
     checksum: int
+    header: bytes | None
+    """The line before the first of all CSV parts. None for an Arrow file."""
 
 
 def arrow_part(rows: pd.DataFrame) -> Part:
-    return _part(".arrow", rows, packed(as_arrow(rows)))
+    return _part(rows, packed(as_arrow(rows)), None)
 
 
 def csv_part(rows: pd.DataFrame) -> Part:
     """Such parts need only be joined."""
     table = as_arrow(rows)
-    return _part(".csv", rows, b"".join([header_of(table.column_names), *lines_of([table])]))
+    return _part(rows, b"".join(lines_of([table])), header_of(table.column_names))
 
 
-def _part(suffix: str, rows: pd.DataFrame, data: Any) -> Part:
-    return Part(suffix, len(rows), np.frombuffer(data, np.uint8), zlib.crc32(data))
+def _part(rows: pd.DataFrame, data: Any, header: bytes | None) -> Part:
+    return Part(len(rows), np.frombuffer(data, np.uint8), zlib.crc32(data), header)

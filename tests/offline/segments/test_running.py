@@ -1,5 +1,6 @@
 """Segments into files: on any threads, stopped and resumed, and with bad frames."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -134,5 +135,25 @@ def test_a_damaged_part_is_refused(cli, tmp_path, cuts):
     cuts.actions[2] = ctrl_c
     cli(*arguments, code=130)
     assert "segment_frames" in cli(*arguments[:-2], "--resume", code=2).stderr
-    Path("tracks.csv.checkpoint/part-000001.csv").write_text("frame\n")
+    Path("tracks.csv.checkpoint/rows.csv").write_text("frame\n")
     assert "damaged" in cli(*arguments, "--resume", code=2).stderr
+
+
+@pytest.mark.parametrize("has_links", [True, False])
+def test_rows_written_after_the_last_checkpoint_are_dropped(
+    cli, tmp_path, cuts, monkeypatch, has_links
+):
+    def refuse(*_):
+        raise PermissionError
+
+    arguments = "track", *record("spots", tmp_path / "in", frames=160), *CUT
+    cli(*arguments, "-o", "whole.csv")
+    cuts.actions[len(cuts) + 2] = ctrl_c
+    cli(*arguments, code=130)
+    with Path("tracks.csv.checkpoint/rows.csv").open("a") as file:
+        file.write("half a li")
+    if not has_links:
+        monkeypatch.setattr(os, "link", refuse)
+    cli(*arguments, "--resume")
+    assert same("tracks.csv", "whole.csv")
+    assert Path("tracks.csv").stat().st_nlink == 1
