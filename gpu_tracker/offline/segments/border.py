@@ -17,8 +17,8 @@ class Ending(NamedTuple):
     """The last frames' detections, if particles can clump. All arrays here hold a `POINT` a row."""
     crossing: np.ndarray
     """The rows past the cut, up to each track's first detection there."""
-    rows: pd.DataFrame
-    """Those same rows, whole."""
+    rows: pd.DataFrame | np.ndarray
+    """Those same rows, whole. A worker sends them as the bytes of an Arrow file."""
 
 
 class Border(NamedTuple):

@@ -20,7 +20,7 @@ from .notes import Notes
 from .opening import Lesson, learned_in_opening
 from .pools import Pool, Threads, Workers
 from .seams import Renumbering, joined, renumbered
-from .segment import NoEntry, Outcome, Segment, Tracked, outcome_of
+from .segment import NoEntry, Outcome, Segment, Tracked
 
 Format = Callable[[pd.DataFrame], Any]
 """Turns a segment's final rows into what the output takes. It runs where they were tracked."""
@@ -134,7 +134,7 @@ class Segments(Stored):
             while waiting or tracking or formatting:
                 while waiting and len(tracking) + len(formatting) < pool.room:
                     tracked = pool.start(waiting.popleft())
-                    tracking.append((tracked, pool.then(tracked, outcome_of)))
+                    tracking.append((tracked, pool.outcome(tracked)))
                 if tracking and not (formatting and pool.is_next(formatting[0][0], tracking[0][1])):
                     tracked, coming = tracking.popleft()
                     border = (outcome := pool.result(coming)).border
@@ -149,11 +149,11 @@ class Segments(Stored):
                     yield self._taken(pool.result(rows), *known)
 
     def _taken(self, rows: Any, outcome: Outcome, next_id: int, ending: Ending) -> Portion:
-        if not self._job.feed.leads_to(outcome.marks):
+        if not self._job.feed.leads_to(outcome.stretch):
             raise NoEntry(f"from frame {self._job.feed.done} on, a jump reads other frames")
         self._notes.take(outcome.notes)
         if not outcome.fault:
-            self._job.feed.skip(outcome.report.counts["frames"], outcome.marks)
+            self._job.feed.skip(outcome.report.counts["frames"], outcome.stretch)
             self._next_id, self._ending = next_id, ending
             self._report = self._report.plus(outcome.report)
         return Portion(rows, outcome.fault)

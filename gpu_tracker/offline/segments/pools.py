@@ -12,6 +12,7 @@ from typing import Any, Protocol
 from ...compiled.threads import THREADS, alone
 from ...support import interrupts
 from ..cluster import result_of, submitted
+from .segment import outcome_of, packed_outcome_of
 
 _RECOUNT = 5  # seconds
 
@@ -22,6 +23,9 @@ class Pool(Protocol):
         """The segments that may be under way."""
 
     def start(self, task: Callable[[], Any]) -> Any: ...
+
+    def outcome(self, segment: Any) -> Any:
+        """A future for a started segment's `Outcome`."""
 
     def then(self, future: Any, step: Callable[[Any], Any]) -> Any:
         """A future for a step on another one's result, wherever that lies."""
@@ -44,6 +48,9 @@ class Threads:
     def start(self, task: Callable[[], Any]) -> Future[Any]:
         task = partial(alone, task) if self._fills_the_cores else task
         return self._threads.submit(copy_context().run, interrupts.until, self._stop, task)
+
+    def outcome(self, segment: Future[Any]) -> Future[Any]:
+        return self.then(segment, outcome_of)
 
     def then(self, future: Future[Any], step: Callable[[Any], Any]) -> Future[Any]:
         """On threads of its own, or it would wait behind whole segments."""
@@ -78,6 +85,9 @@ class Workers:
     def start(self, task: Callable[[], Any]) -> Any:
         self._started += 1
         return submitted(self._client, task, "segment", priority=-self._started)
+
+    def outcome(self, segment: Any) -> Any:
+        return self.then(segment, packed_outcome_of)
 
     def then(self, future: Any, step: Callable[[Any], Any]) -> Any:
         return submitted(self._client, step, "seam", future)

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ...support.ordering import ranks, table_order
+from ..checkpoint.archive import unpacked
 from ..sources.feed import ROW
 from .border import Border, Ending
 
@@ -28,7 +29,7 @@ class Renumbering(NamedTuple):
     """Where the segments disagree: a track, a frame, and its id from that frame on."""
     fresh: range
     """The ids of the tracks that begin in it."""
-    handed: pd.DataFrame
+    handed: pd.DataFrame | np.ndarray
     handed_ids: np.ndarray
     """Rows that the segment before has made, and their ids. Most are dropped."""
 
@@ -86,7 +87,9 @@ def renumbered(rows: pd.DataFrame, renumbering: Renumbering, has_confidence: boo
     )
     handed = renumbering.handed_ids
     if (handed != _DROPPED).any():
-        more = renumbering.handed.assign(particle=handed)[handed != _DROPPED]
+        more = renumbering.handed
+        more = more if isinstance(more, pd.DataFrame) else unpacked(more).to_pandas()
+        more = more.assign(particle=handed)[handed != _DROPPED]
         table = pd.concat([table, more], ignore_index=True) if len(table) else more
     if (table := table.drop(columns=ROW, errors="ignore")).empty:
         return table

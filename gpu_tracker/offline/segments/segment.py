@@ -8,10 +8,11 @@ import pandas as pd
 
 from ...engine import Setup
 from ...errors import InputError, collected_notes
-from ...io.recordings.frames import Mark
 from ...support import interrupts
+from ..checkpoint.parts import arrow_part
 from ..jobs.job import Job, salvaged
 from ..jobs.report import Report
+from ..sources.checksums import Stretch
 from ..sources.feed import Feed, Span
 from .border import Border, own_rows
 
@@ -22,8 +23,8 @@ class Outcome(NamedTuple):
     border: Border
     report: Report
     notes: list[str]
-    marks: list[Mark]
-    """Of the frame before its own, and of its own."""
+    stretch: Stretch | None
+    """Its own frames, if it is a recording's."""
     fault: str | None
     """It then holds all frames up to the one that was refused."""
 
@@ -70,10 +71,19 @@ class Segment:
         frames = span.start, span.reach, 2 * span.stop - span.end, stop
         numbers = [feed.number_of(max(frame, 0)) for frame in frames]
         rows, border = own_rows(rows, numbers, job.engine.axes, self.setup.settings.link.merges)
-        marks = feed.marks[max(span.start - span.first - 1, 0) : span.stop - span.first]
+        lead = span.start - span.first
+        marks = feed.marks[lead : span.stop - span.first]
+        stretch = Stretch.of(marks, feed.marks[lead - 1] if lead else None) if marks else None
         report = reports[-1].since(reports[max(len(reports) - 2, 0)])
-        return Tracked(rows, Outcome(border, report, notes, marks, fault))
+        return Tracked(rows, Outcome(border, report, notes, stretch, fault))
 
 
 def outcome_of(tracked: Tracked) -> Outcome:
     return tracked.outcome
+
+
+def packed_outcome_of(tracked: Tracked) -> Outcome:
+    """For another process, which only passes on the rows of its ending and stores them."""
+    border = tracked.outcome.border
+    ending = border.ending._replace(rows=arrow_part(border.ending.rows).data)
+    return tracked.outcome._replace(border=border._replace(ending=ending))

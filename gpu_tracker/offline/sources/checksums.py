@@ -4,12 +4,13 @@ import struct
 import zlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from ...backend import on_host
 from ...compiled import jit_no_alloc
-from ...io.recordings.frames import Frame
+from ...io.recordings.frames import Frame, Mark
 
 _SAMPLED_FILES, _SAMPLED_BYTES = 16, 1 << 16
 
@@ -32,6 +33,20 @@ def frame_checksum(frame: Frame) -> int:
 
 def chained(checksum: int, *numbers: int) -> int:
     return zlib.crc32(struct.pack(f"<{len(numbers)}Q", *numbers), checksum)
+
+
+class Stretch(NamedTuple):
+    """What a checkpoint needs to know of consecutive frames."""
+
+    before: Mark | None
+    last: Mark
+    numbers: bytes
+    """Each frame's tick and checksum, as `chained` packs them."""
+
+    @classmethod
+    def of(cls, marks: Sequence[Mark], before: Mark | None = None) -> "Stretch":
+        numbers = (struct.pack("<2Q", mark.tick, mark.checksum) for mark in marks)
+        return cls(before, marks[-1], b"".join(numbers))
 
 
 def file_checksum(path: Path) -> int:

@@ -12,6 +12,7 @@ from ...detection.detections import Detections
 from ...engine import Engine, Setup
 from ...io.recordings.frames import Mark
 from ...support.resumable import Resumable, State, Stored
+from .checksums import Stretch
 
 ROW = " row "
 """A column in a part's tracks that tells a table's detections apart, even those in one place."""
@@ -98,11 +99,11 @@ class Feed(Stored):
         """What the output's column `frame` holds for it."""
         return frame
 
-    def leads_to(self, marks: list[Mark]) -> bool:
+    def leads_to(self, stretch: Stretch | None) -> bool:
         """Whether a part's frames go on from the last one done."""
         return True
 
-    def skip(self, frames: int, marks: list[Mark]) -> None:
+    def skip(self, frames: int, stretch: Stretch | None) -> None:
         """A part has given the next frames."""
         self.done += frames
 

@@ -1,5 +1,6 @@
 """Detections from a whole recording."""
 
+import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
@@ -17,7 +18,7 @@ from ...io.recordings.frames import Frame, Index, Mark, Recording
 from ...io.recordings.stacks import Reading
 from ...support.resumable import Resumable, State
 from ...survey.bursts import bursts_among, entrance_to, opening_of
-from .checksums import chained, frame_checksum, with_checksums
+from .checksums import Stretch, chained, frame_checksum, with_checksums
 from .excerpt import ExcerptFeed, Part, first_needed
 from .feed import Feed, Span
 
@@ -74,12 +75,12 @@ class RecordingFeed(Feed):
         assert self._index
         return partial(ExcerptFeed, Part.of(self._index, span, self._stage, self._checked))
 
-    def leads_to(self, marks: list[Mark]) -> bool:
-        return not self.done or marks[0] == self._last
+    def leads_to(self, stretch: Stretch | None) -> bool:
+        return not (self.done and stretch) or stretch.before == self._last
 
-    def skip(self, frames: int, marks: list[Mark]) -> None:
-        numbers = (number for mark in marks[-frames:] for number in (mark.tick, mark.checksum))
-        self._last, self._checksum = marks[-1], chained(self._checksum, *numbers)
+    def skip(self, frames: int, stretch: Stretch | None) -> None:
+        assert stretch
+        self._last, self._checksum = stretch.last, zlib.crc32(stretch.numbers, self._checksum)
         self.done += frames
 
     def rewind(self) -> None:
@@ -133,7 +134,7 @@ class RecordingFeed(Feed):
         return self._counted(self._stage.accept(detections))
 
     def _counted(self, found: Detections) -> Detections:
-        self.skip(1, [found.mark])
+        self.skip(1, Stretch.of([found.mark]))
         return found.at(self.done - 1, self._last.tick + self._last.offset)
 
     def _surveyed_on_the_way(self) -> Iterator[Detections]:
