@@ -1,5 +1,6 @@
 """Dask: getting a client, and giving it tasks."""
 
+import asyncio
 import logging
 import os
 import secrets
@@ -7,8 +8,8 @@ import threading
 import time
 import warnings
 from collections.abc import Iterator
-from concurrent.futures import Future, InvalidStateError
-from contextlib import ExitStack, contextmanager, suppress
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, contextmanager
 from importlib import import_module
 from typing import Any
 
@@ -122,39 +123,31 @@ def _call(sealed: _Sealed, *results: Any) -> Any:
 
 
 def result_of(client: Any, future: Any) -> Any:
-    """Another thread waits for it, since Dask would not hear Ctrl-C while a worker is frozen."""
-    result = Future[Any]()
-
-    def fetch() -> None:
-        try:
-            result.set_result(_patiently(client, future, result))
-        except BaseException as error:  # asyncio's CancelledError is no Exception
-            is_usual = isinstance(error, Exception)
-            with suppress(InvalidStateError):
-                result.set_exception(error if is_usual else RuntimeError("a task was cancelled"))
-
-    threading.Thread(target=fetch, name="gpu-tracker-fetch", daemon=True).start()
+    """On the client's event loop, since Dask would not hear Ctrl-C while a worker is frozen."""
+    result = asyncio.run_coroutine_threadsafe(_fetched(client, future), client.loop.asyncio_loop)
     try:
         return interrupts.awaited(result)
+    except CancelledError:
+        raise RuntimeError("a task was cancelled") from None
     finally:
         result.cancel()
 
 
-def _patiently(client: Any, future: Any, wanted: Future[Any]) -> Any:
-    said = None
-    while not wanted.cancelled():
-        try:
-            return future.result(_PATIENCE)
-        except TimeoutError:
-            if future.done():
-                raise
-        if (trouble := _trouble(client)) not in (None, said):
-            log.warning("%s, so the run waits. Ctrl-C stops it.", said := trouble)
-    return None
+async def _fetched(client: Any, future: Any) -> Any:
+    fetching, said = asyncio.ensure_future(client.gather(future, asynchronous=True)), None
+    try:
+        while not (await asyncio.wait([fetching], timeout=_PATIENCE))[0]:
+            if (trouble := _trouble((await client.scheduler.identity())["workers"])) not in (
+                None,
+                said,
+            ):
+                log.warning("%s, so the run waits. Ctrl-C stops it.", said := trouble)
+        return fetching.result()
+    finally:
+        fetching.cancel()
 
 
-def _trouble(client: Any) -> str | None:
-    workers = client.sync(client.scheduler.identity)["workers"]
+def _trouble(workers: dict[str, Any]) -> str | None:
     silent = [name for name, each in workers.items() if time.time() - each["last_seen"] > _SILENT]
     if silent:
         return f"The worker {silent[0]} does not answer"

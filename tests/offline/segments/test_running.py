@@ -86,7 +86,7 @@ def test_kill_9_and_a_resume_in_a_new_process(cli, tmp_path):
         Path("tracks.csv.checkpoint/state.npz"),
     )
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
-        while process.poll() is None and not (state.exists() and read_state(state)["parts"]):
+        while process.poll() is None and not (state.exists() and read_state(state)["csv"]):
             time.sleep(0.01)
         process.kill()
     assert not Path("tracks.csv").exists()
