@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from gpu_tracker.compiled import inline, jit, jit_no_alloc
+from gpu_tracker.compiled.arena import temporary
 from gpu_tracker.compiled.chamfer import relaxed
 from gpu_tracker.compiled.simd import (
     FEW,
@@ -37,6 +38,8 @@ from gpu_tracker.specs.clumps import (
     LEAST_SUMMIT,
     LEFT_OVER,
     MARGIN,
+    RAGGED,
+    ROUND,
     SPARSEST,
     STRAIGHT,
     SURE,
@@ -51,30 +54,31 @@ _BEYOND = DEEPEST // STRAIGHT + 2  # every disc, and near enough for a power to 
 @inline
 def may_be_clump(blob: Blob) -> bool:
     box = (blob.right - blob.left + 1) * (blob.bottom - blob.top + 1)
-    return blob.area >= LEAST_AREA and box <= SPARSEST * blob.area and fullness(blob) < ELLIPSE
+    ellipse = min(ELLIPSE, ROUND - RAGGED / blob.area)
+    return blob.area >= LEAST_AREA and box <= SPARSEST * blob.area and fullness(blob) < ellipse
 
 
 @jit
 def split_clump(
-    runs: np.ndarray, whole: float, neck: float
+    arena: np.ndarray, runs: np.ndarray, whole: float, neck: float
 ) -> tuple[np.ndarray, np.ndarray, float, int]:
     """A blob of fullness `whole`: its runs by grain, where each starts, their fullness and number.
 
     A hole may be a gap between grains or a highlight on one. Where the pieces are not plainly
     grains, the blob is parted again with its holes filled, which stands unless it is clearly worse.
     """
-    hills, labels, count = _parted(runs, neck)
-    pieces, starts = by_label(hills, labels, count)
-    score, grains = _judged(pieces, starts)
-    filled = _filled(runs) if score < CLEAN else runs
+    hills, labels, count = _parted(arena, runs, neck)
+    pieces, starts = by_label(arena, hills, labels, count)
+    score, grains = _judged(arena, pieces, starts)
+    filled = _filled(arena, runs) if score < CLEAN else runs
     if len(filled) < len(runs):
-        hills, labels, fewer = _parted(filled, neck)
-        other, others = _judged(*by_label(hills, labels, fewer))
+        hills, labels, fewer = _parted(arena, filled, neck)
+        other, others = _judged(arena, *by_label(arena, hills, labels, fewer))
         heap = score >= GRAINLIKE and count > 3 * fewer
         if score < bar_set_by(other) and not heap:
-            hills, labels = _within(hills, labels, runs)
-            (pieces, starts), score, grains = by_label(hills, labels, fewer), other, others
-            whole = _fullness_of(filled, np.empty(1, BLOB))
+            hills, labels = _within(arena, hills, labels, runs)
+            (pieces, starts), score, grains = by_label(arena, hills, labels, fewer), other, others
+            whole = _fullness_of(filled, temporary(arena, (1,), BLOB))
     if score < min(max(GRAINLIKE, bar_set_by(whole)), SURE):
         starts[1] = len(runs)
         return runs, starts[:2], whole, 1
@@ -87,7 +91,7 @@ def bar_set_by(simpler: float) -> float:
 
 
 @jit
-def _parted(runs: np.ndarray, neck: float) -> tuple[np.ndarray, np.ndarray, int]:
+def _parted(arena: np.ndarray, runs: np.ndarray, neck: float) -> tuple[np.ndarray, np.ndarray, int]:
     """Shorter runs in raster order, the grain of each, and the number of grains."""
     left, right, area = runs[0, START], runs[0, STOP], 0
     for run in range(len(runs)):
@@ -95,34 +99,40 @@ def _parted(runs: np.ndarray, neck: float) -> tuple[np.ndarray, np.ndarray, int]
         area += runs[run, STOP] - runs[run, START]
     stride = -((left - right - MARGIN) // FEW) * FEW
     origin = (MARGIN + 1 - runs[0, ROW]) * stride - left
-    depth = np.zeros((runs[-1, ROW] - runs[0, ROW] + 2 * MARGIN + 3) * stride, np.int16)
+    depth = temporary(arena, ((runs[-1, ROW] - runs[0, ROW] + 2 * MARGIN + 3) * stride,), np.int16)
     _measure_depth(runs, depth, origin, stride)
     room = area // 2 + len(runs)
-    hills, summits = np.empty((room, 3), np.int32), np.empty((room, 2), np.int64)
+    hills, summits = temporary(arena, (room, 3), np.int32), temporary(arena, (room, 2), np.int64)
     count = _find_hills(runs, depth, origin, stride, hills, summits)
-    passes, nodes = np.empty((4 * count, 3), np.int64), np.empty((count, 3), np.int64)
+    passes, nodes = (
+        temporary(arena, (4 * count, 3), np.int64),
+        temporary(arena, (count, 3), np.int64),
+    )
     used = _find_passes(hills[:count], depth, origin, stride, passes)
     _join(summits[:count, 0], passes[:used], neck, nodes)
-    return _shared_out(hills[:count], summits, nodes[:, 2], area)
+    return _shared_out(arena, hills[:count], summits, nodes[:, 2], area)
 
 
 @jit
 def _shared_out(
-    hills: np.ndarray, summits: np.ndarray, roots: np.ndarray, area: int
+    arena: np.ndarray, hills: np.ndarray, summits: np.ndarray, roots: np.ndarray, area: int
 ) -> tuple[np.ndarray, np.ndarray, int]:
     """Rows would cut a wide neck askew, so the disc around each summit claims its own pixels.
 
     Where discs overlap, the one with the least power wins, which cuts two balls as a plane would.
     """
-    discs, numbers = np.empty((len(hills), 3), np.int64), np.empty(len(hills), np.uint32)
+    discs, numbers = (
+        temporary(arena, (len(hills), 3), np.int64),
+        temporary(arena, (len(hills),), np.uint32),
+    )
     grains = widest = count = first = 0
     for hill in range(len(hills)):
         if roots[hill] == hill:
             discs[grains, 0], discs[grains, 1] = summits[hill, 1], hills[hill, ROW]
             discs[grains, 2], numbers[hill] = summits[hill, 0] + STRAIGHT, grains
             widest, grains = max(widest, discs[grains, 2] // STRAIGHT), grains + 1
-    runs, labels = np.empty((area, 3), np.int32), np.empty(area, np.uint32)
-    near, claims = np.empty(grains, np.int64), np.empty(FEW + 1, np.int32)
+    runs, labels = temporary(arena, (area, 3), np.int32), temporary(arena, (area,), np.uint32)
+    near, claims = temporary(arena, (grains,), np.int64), temporary(arena, (FEW + 1,), np.int32)
     for hill in range(len(hills)):
         row, x, stop = hills[hill, ROW], hills[hill, START], hills[hill, STOP]
         own, found, contested = np.int64(numbers[roots[hill]]), 0, False
@@ -175,6 +185,8 @@ def _claims(discs: np.ndarray, near: np.ndarray, found: int, own: int, left: int
 @jit_no_alloc
 def _measure_depth(runs: np.ndarray, depth: np.ndarray, origin: int, stride: int) -> None:
     """Along each run, then down the rows and up again. Pixel (x, y) is at origin + y·stride + x."""
+    for at in range(0, len(depth), FEW):
+        store(depth, at, full_like(load_few(depth, 0), 0))
     for run in range(len(runs)):
         at = origin + runs[run, ROW] * stride + runs[run, START]
         length = runs[run, STOP] - runs[run, START]
@@ -292,9 +304,9 @@ def _fullness_of(runs: np.ndarray, scratch: np.ndarray) -> float:
 
 
 @jit
-def _judged(pieces: np.ndarray, starts: np.ndarray) -> tuple[float, int]:
+def _judged(arena: np.ndarray, pieces: np.ndarray, starts: np.ndarray) -> tuple[float, int]:
     """Their mean fullness by area, and how many are grains. Integers add up alike on a GPU."""
-    blobs, weighted, area, grains = np.empty(len(starts) - 1, BLOB), 0, 0.0, 0
+    blobs, weighted, area, grains = temporary(arena, (len(starts) - 1,), BLOB), 0, 0.0, 0
     for piece, blob in enumerate(blobs):
         describe(pieces, starts[piece], starts[piece + 1], blob)
         weighted += int(64 * blob.area * fullness(blob)) * is_stout(blob)
@@ -303,12 +315,15 @@ def _judged(pieces: np.ndarray, starts: np.ndarray) -> tuple[float, int]:
 
 
 @jit
-def _filled(runs: np.ndarray) -> np.ndarray:
+def _filled(arena: np.ndarray, runs: np.ndarray) -> np.ndarray:
     """Without the gaps whose middle has the blob above it and below it."""
     left, right = runs[0, START], runs[0, STOP]
     for run in range(len(runs)):
         left, right = min(left, runs[run, START]), max(right, runs[run, STOP])
-    spans, filled, count = np.zeros((2, right - left), np.int32), np.empty_like(runs), 0
+    spans = temporary(arena, (2, right - left), np.int32)
+    filled, count = temporary(arena, (len(runs), 3), np.int32), 0
+    for x in range(right - left):
+        spans[0, x] = spans[1, x] = 0
     for run in range(len(runs)):
         for side, own in (0, len(runs) - 1 - run), (1, run):
             for x in range(np.uint64(runs[own, START] - left), np.uint64(runs[own, STOP] - left)):
@@ -324,11 +339,11 @@ def _filled(runs: np.ndarray) -> np.ndarray:
 
 @jit
 def _within(
-    hills: np.ndarray, labels: np.ndarray, runs: np.ndarray
+    arena: np.ndarray, hills: np.ndarray, labels: np.ndarray, runs: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The parts of the hills that lie on the runs, and their labels."""
     room = len(hills) + len(runs)
-    parts, own = np.empty((room, 3), np.int32), np.empty(room, np.uint32)
+    parts, own = temporary(arena, (room, 3), np.int32), temporary(arena, (room,), np.uint32)
     count = hill = run = 0
     while run < len(runs):
         start = max(hills[hill, START], runs[run, START])

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from gpu_tracker.compiled import inline, jit
+from gpu_tracker.compiled import inline, jit, python_or_compiled
+from gpu_tracker.compiled.arena import temporary
 from gpu_tracker.compiled.simd import (
     LANES,
     bits,
@@ -119,19 +120,30 @@ def is_chain(runs: np.ndarray, count: int) -> bool:
     return chained
 
 
-@jit
+@python_or_compiled
 def grouped(runs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The runs by component, both in raster order, and where each component starts."""
-    labels, parent = np.empty(len(runs), np.uint32), np.empty(len(runs), np.uint32)
+    return components(np.ones(1, np.int64), runs)
+
+
+@jit
+def components(arena: np.ndarray, runs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    labels = temporary(arena, (len(runs),), np.uint32)
+    parent = temporary(arena, (len(runs),), np.uint32)
     count = _label(runs, labels, parent)
     for run in range(np.uint64(len(runs))):
         labels[run] = parent[labels[run]]
-    return by_label(runs, labels, count)
+    return by_label(arena, runs, labels, count)
 
 
 @jit
-def by_label(runs: np.ndarray, labels: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    starts, ordered = np.zeros(count + 2, np.int64), np.empty_like(runs)
+def by_label(
+    arena: np.ndarray, runs: np.ndarray, labels: np.ndarray, count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    starts = temporary(arena, (count + 2,), np.int64)
+    ordered = temporary(arena, (len(runs), 3), np.int32)
+    for label in range(len(starts)):
+        starts[label] = 0
     for run in range(np.uint64(len(runs))):
         starts[labels[run] + np.uint32(2)] += 1
     for label in range(len(starts) - 1):

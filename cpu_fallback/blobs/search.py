@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gpu_tracker.compiled import inline, jit, jit_with_gil
+from gpu_tracker.compiled.arena import borrowed, new_arena, release, temporary
 from gpu_tracker.compiled.robust import middle
 from gpu_tracker.compiled.simd import LANES
 from gpu_tracker.compiled.threads import in_bands
@@ -20,7 +21,7 @@ from ..image.levels import differences, offset_and_noise
 from .clumps import may_be_clump
 from .contrast import sum_light, usual_contrast
 from .moments import Blob, describe, inner_span
-from .runs import ROW, START, STOP, area_of, find_runs, grouped, is_chain
+from .runs import ROW, START, STOP, area_of, components, find_runs, grouped, is_chain
 from .shadows import grains_of
 
 
@@ -88,7 +89,7 @@ def find_blobs(
         origin = (corner[1] * across + corner[0]) * channels
         paint = colour.reshape(-1), origin, across * channels, channels
     rules = float(offset), float(trim), least_area, float(neck)
-    blobs = in_bands(_measure_blobs, len(starts) - 1, 200, runs, starts, scene, paint, *rules)
+    blobs = in_bands(_measure_band, len(starts) - 1, 200, runs, starts, scene, paint, rules)
     return _in_raster_order(_joined(blobs))
 
 
@@ -97,7 +98,10 @@ def _flat(image: np.ndarray) -> np.ndarray:
 
 
 def _joined(parts: list[np.ndarray]) -> np.ndarray:
-    return parts[0] if len(parts) == 1 else np.concatenate(parts, dtype=parts[0].dtype)
+    """As bytes, since NumPy copies records a field at a time."""
+    if len(parts) == 1:
+        return parts[0]
+    return np.concatenate([part.view(np.uint8) for part in parts]).view(parts[0].dtype)
 
 
 @jit_with_gil
@@ -121,34 +125,50 @@ def _in_raster_order(blobs: np.ndarray) -> np.ndarray:
     return ordered
 
 
+def _measure_band(start: int, stop: int, *arguments: Any) -> np.ndarray:
+    """Clumps may give more rows than there is room for, and the band then goes on in new room."""
+    parts: list[np.ndarray] = []
+    arena, room = new_arena(), 5 * (stop - start) // 4 + 16
+    while not parts or start < stop:
+        blobs = np.empty(room, BLOB)
+        start, count = _measure_blobs(start, stop, arena, blobs, *arguments)
+        parts.append(blobs[:count])
+        room *= 2
+    return _joined(parts)
+
+
 @jit
 def _measure_blobs(
     start: int,
     stop: int,
+    arena: np.ndarray,
+    blobs: np.ndarray,
     runs: np.ndarray,
     starts: np.ndarray,
     scene: Any,
     colour: Any,
-    offset: float,
-    trim: float,
-    least_area: int,
-    neck: float,
-) -> np.ndarray:
-    blobs, kept, count = np.empty(stop - start, BLOB), np.empty((256, 3), np.int32), 0
+    rules: Any,
+) -> tuple[int, int]:
+    """The first component for which `blobs` had no room, and the rows that are filled."""
+    arena, blobs, runs, count = borrowed(arena), borrowed(blobs), borrowed(runs), 0
+    scene = (borrowed(scene[0]), borrowed(scene[1])) + scene[2:]  # noqa: RUF005
+    colour = (borrowed(colour[0]),) + colour[1:]  # noqa: RUF005
+    offset, trim, least_area, neck = rules
     for blob in range(start, stop):
         own, first, last, level = runs, starts[blob], starts[blob + 1], np.float32(-np.inf)
+        if count == len(blobs):
+            return blob, count
         if last - first < least_area and area_of(runs, first, last) < least_area:
             continue
+        release(arena)
         if trim > 0:
             usual, room = usual_contrast(runs, first, last, scene)
-            level = np.float32(trim * usual)
-            if room >= len(kept):
-                kept = np.empty((2 * room, 3), np.int32)
-            own = kept
-        used, intensity, contrast = sum_light(runs, first, last, scene, level, kept)
+            own, level = temporary(arena, (room + 1, 3), np.int32), np.float32(trim * usual)
+        used, intensity, contrast = sum_light(runs, first, last, scene, level, own)
         if trim > 0:
             first, last = 0, used
-        if trim == 0 or (used and is_chain(kept, used)):
+        is_whole = trim == 0 or (used and is_chain(own, used))
+        if is_whole:
             out = blobs[count]
             describe(own, first, last, out)
             if not (neck > 0 and may_be_clump(out)):
@@ -156,40 +176,48 @@ def _measure_blobs(
                 _mean_colour(own, first, last, colour, out)
                 count += out.area >= least_area
                 continue
-        rules = offset, least_area, neck, trim > 0
-        blobs, count = _add_pieces(own[first:last], scene, colour, rules, blobs, count, stop - blob)
-    return blobs[:count]
+        if is_whole:
+            more = _add_grains(arena, own[first:last], scene, colour, rules, blobs, count)
+        else:
+            more, (own, parts) = count, components(arena, own[first:last])
+            for part in range(len(parts) - 1):
+                piece = own[parts[part] : parts[part + 1]]
+                if more < len(blobs):
+                    describe(piece, 0, len(piece), blobs[more])
+                    more = _add_grains(arena, piece, scene, colour, rules, blobs, more)
+        if more >= len(blobs):
+            return blob, count
+        count = more
+    return stop, count
 
 
 @jit
-def _add_pieces(
-    runs: np.ndarray, scene: Any, colour: Any, rules: Any, blobs: np.ndarray, count: int, spare: int
-) -> tuple[np.ndarray, int]:
-    """Of a blob that trimming has broken, or that may be a clump. `spare` rows are left free."""
-    (offset, least_area, neck, shaded), (runs, parts) = rules, grouped(runs)
-    for part in range(len(parts) - 1):
-        describe(runs, parts[part], parts[part + 1], blobs[count])
-        pieces, starts = runs, parts[part : part + 2]
-        if neck > 0 and may_be_clump(blobs[count]):
-            pieces, starts = grains_of(
-                runs[starts[0] : starts[1]], blobs[count], scene, neck, shaded
-            )
-        if count + len(starts) + spare > len(blobs):
-            larger = np.empty(2 * len(blobs) + len(starts), BLOB)
-            for row in range(count):
-                larger[row] = blobs[row]
-            blobs = larger
-        for piece in range(len(starts) - 1):
-            first, last, out = starts[piece], starts[piece + 1], blobs[count]
-            if area_of(pieces, first, last) >= max(least_area, 1):
-                _, intensity, contrast = sum_light(
-                    pieces, first, last, scene, np.float32(-np.inf), runs
-                )
-                describe(pieces, first, last, out)
-                out.sum_intensity, out.sum_contrast = intensity, contrast - offset * out.area
-                _mean_colour(pieces, first, last, colour, out)
-                count += 1
-    return blobs, count
+def _add_grains(
+    arena: np.ndarray,
+    runs: np.ndarray,
+    scene: Any,
+    colour: Any,
+    rules: Any,
+    blobs: np.ndarray,
+    count: int,
+) -> int:
+    """In place of the blob in `blobs[count]`. Gives the new count, which is all rows if full."""
+    offset, trim, least_area, neck = rules
+    pieces, starts = runs, temporary(arena, (2,), np.int64)
+    starts[0], starts[1] = 0, len(runs)
+    if neck > 0 and may_be_clump(blobs[count]):
+        pieces, starts = grains_of(arena, runs, blobs[count], scene, neck, trim > 0)
+    if count + len(starts) > len(blobs):
+        return len(blobs)
+    for piece in range(len(starts) - 1):
+        first, last, out = starts[piece], starts[piece + 1], blobs[count]
+        if area_of(pieces, first, last) >= max(least_area, 1):
+            _, light, contrast = sum_light(pieces, first, last, scene, np.float32(-np.inf), runs)
+            describe(pieces, first, last, out)
+            out.sum_intensity, out.sum_contrast = light, contrast - offset * out.area
+            _mean_colour(pieces, first, last, colour, out)
+            count += 1
+    return count
 
 
 @inline

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gpu_tracker.compiled import jit
+from gpu_tracker.compiled.arena import temporary
 from gpu_tracker.specs.clumps import (
     CLEAN,
     CUT_RISE,
@@ -27,13 +28,13 @@ from .runs import area_of
 
 @jit
 def grains_of(
-    runs: np.ndarray, blob: Blob, scene: Any, neck: float, shaded: bool
+    arena: np.ndarray, runs: np.ndarray, blob: Blob, scene: Any, neck: float, shaded: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """One blob's runs by grain, and where each grain starts. Only a `shaded` one loses pixels."""
-    pieces, starts, score, grains = split_clump(runs, fullness(blob), neck)
+    pieces, starts, score, grains = split_clump(arena, runs, fullness(blob), neck)
     if score >= CLEAN or not shaded:
         return pieces, starts
-    last, kept = blob.area, np.empty((int(blob.area) // 2 + len(runs), 3), np.int32)
+    last, kept = blob.area, temporary(arena, (int(blob.area) // 2 + len(runs), 3), np.int32)
     mean = sum_light(runs, 0, len(runs), scene, np.float32(-np.inf), kept)[2] / last - scene[4]
     for cut in range(1, CUTS + 1):
         level = np.float32((LOWEST_CUT + CUT_RISE * cut) * mean)
@@ -42,7 +43,7 @@ def grains_of(
         if area < LEAST_LEFT * blob.area:
             break
         if area <= LITTLE_CHANGE * last:
-            (cores, firsts, own, more), last = split_clump(kept[:used], 0.0, neck), area
+            (cores, firsts, own, more), last = split_clump(arena, kept[:used], 0.0, neck), area
             if more > max(grains, 1) and own >= max(SURE, bar_set_by(score)):
                 return cores, firsts
     return pieces, starts

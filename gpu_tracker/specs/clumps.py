@@ -15,6 +15,7 @@ CRUMB = 12  # a piece with fewer pixels does not count as a grain
 
 # Fullness.
 ELLIPSE = 0.985  # from here on a blob is one grain
+ROUND, RAGGED = 0.992, 1.4  # or from ROUND - RAGGED / area: a small disc of pixels is never full
 CLEAN = 0.96  # pieces as full as this need no second try
 SURE = 0.95  # what the pieces of a cut at a higher contrast need
 GRAINLIKE = 0.88  # what any pieces need

@@ -57,7 +57,7 @@ KERNEL list_clumps(const u64* sums, int blobs, int room, int box_room, int* coun
     Box box(sums += SUMS * blob);
     double inner = (double)(box.width - 2 * MARGIN) * (box.size / box.width - 2 * MARGIN);
     if (sums[AREA] < LEAST_AREA || inner > SPARSEST * sums[AREA] || inner > LARGEST_BOX ||
-        Shape(sums).fullness() >= ELLIPSE)
+        Shape(sums).fullness() >= fmin(ELLIPSE, ROUND - RAGGED / sums[AREA]))
         return;
     int clump = atomicAdd(counts + CLUMPS, 1), place = atomicAdd(counts + BOXES, box.size);
     if (clump < room)
