@@ -128,12 +128,18 @@ def grouped(runs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 @jit
 def components(arena: np.ndarray, runs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return by_label(arena, runs, *labelled(arena, runs))
+
+
+@jit
+def labelled(arena: np.ndarray, runs: np.ndarray) -> tuple[np.ndarray, int]:
+    """Each run's component, and their number."""
     labels = temporary(arena, (len(runs),), np.uint32)
     parent = temporary(arena, (len(runs),), np.uint32)
     count = _label(runs, labels, parent)
     for run in range(np.uint64(len(runs))):
         labels[run] = parent[labels[run]]
-    return by_label(arena, runs, labels, count)
+    return labels, count
 
 
 @jit

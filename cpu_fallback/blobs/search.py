@@ -21,7 +21,18 @@ from ..image.levels import differences, offset_and_noise
 from .clumps import may_be_clump
 from .contrast import sum_light, usual_contrast
 from .moments import Blob, describe, inner_span
-from .runs import ROW, START, STOP, area_of, components, find_runs, grouped, is_chain
+from .runs import (
+    ROW,
+    START,
+    STOP,
+    area_of,
+    by_label,
+    components,
+    find_runs,
+    grouped,
+    is_chain,
+    labelled,
+)
 from .shadows import grains_of
 
 
@@ -78,10 +89,6 @@ def find_blobs(
     # Swapping the images spares the scan a multiplication by the sign.
     images = (frame, background) if sign > 0 else (background, frame)
     mask = np.empty(0, np.uint8) if ignore is None else _flat(ignore)
-    runs = in_bands(
-        find_runs, height, 300_000 // width, *images, width, mask, np.float32(threshold)
-    )
-    runs, starts = grouped(_joined(runs))
     scene = frame, background, width, np.float32(sign), np.float32(offset)
     paint = frame[:0], 0, 0, 0
     if colour is not None:
@@ -89,8 +96,37 @@ def find_blobs(
         origin = (corner[1] * across + corner[0]) * channels
         paint = colour.reshape(-1), origin, across * channels, channels
     rules = float(offset), float(trim), least_area, float(neck)
-    blobs = in_bands(_measure_band, len(starts) - 1, 200, runs, starts, scene, paint, rules)
+
+    def measured(runs: np.ndarray, starts: np.ndarray) -> np.ndarray:
+        return _measured(runs, starts, scene, paint, rules)
+
+    def search(top: int, end: int) -> tuple[np.ndarray, np.ndarray]:
+        runs = find_runs(top, end, *images, width, mask, np.float32(threshold))
+        runs, starts, cut = _whole_components(runs, top or -1, end - (end < height))
+        return measured(runs, starts), cut
+
+    blobs, cuts = map(list, zip(*in_bands(search, height, 300_000 // width), strict=True))
+    if len(cut := _joined(cuts)):
+        blobs.append(measured(*grouped(cut)))
     return _in_raster_order(_joined(blobs))
+
+
+@jit
+def _whole_components(runs: np.ndarray, top: int, bottom: int) -> tuple[np.ndarray, ...]:
+    """As `grouped`, and apart from them the runs of those that touch one of these two rows."""
+    arena = np.ones(1, np.int64)
+    labels, count = labelled(arena, runs)
+    numbers, whole = np.zeros(count, np.int64), 0
+    for run in range(len(runs)):
+        if runs[run, ROW] == top or runs[run, ROW] == bottom:
+            numbers[labels[run]] = -1
+    for label in range(count):
+        if numbers[label] == 0:
+            numbers[label], whole = whole, whole + 1
+    for run in range(len(runs) if whole < count else 0):
+        labels[run] = numbers[labels[run]] if numbers[labels[run]] >= 0 else whole
+    runs, starts = by_label(arena, runs, labels, whole + 1)
+    return runs, starts[:-1], runs[starts[whole] :]
 
 
 def _flat(image: np.ndarray) -> np.ndarray:
@@ -125,13 +161,14 @@ def _in_raster_order(blobs: np.ndarray) -> np.ndarray:
     return ordered
 
 
-def _measure_band(start: int, stop: int, *arguments: Any) -> np.ndarray:
-    """Clumps may give more rows than there is room for, and the band then goes on in new room."""
+def _measured(runs: np.ndarray, starts: np.ndarray, *arguments: Any) -> np.ndarray:
+    """Clumps may give more rows than there is room for, and it then goes on in new room."""
+    start, stop = 0, len(starts) - 1
     parts: list[np.ndarray] = []
-    arena, room = new_arena(), 5 * (stop - start) // 4 + 16
+    arena, room = new_arena(), 5 * stop // 4 + 16
     while not parts or start < stop:
         blobs = np.empty(room, BLOB)
-        start, count = _measure_blobs(start, stop, arena, blobs, *arguments)
+        start, count = _measure_blobs(start, stop, arena, blobs, runs, starts, *arguments)
         parts.append(blobs[:count])
         room *= 2
     return _joined(parts)

@@ -45,7 +45,7 @@ class Rows(Resumable):
 
     def _move(self, capacity: int) -> None:
         # From this size NumPy asks for huge pages, and small ones are slow to come.
-        self._capacity = max(capacity, _HUGE) if capacity > _HUGE // 8 else capacity
+        self._capacity = max(capacity, _HUGE) if capacity > _HUGE // 2 else capacity
         size = self._aside + self._size
         for name, column in self._columns.items():
             self._columns[name] = np.empty(self._capacity, column.dtype)

@@ -59,6 +59,7 @@ class BlobDetector(Detector):
         self._search = self._backend.BlobSearch(*self._asked)
         self._signs = list(SIGNS[self._detect.polarity])
         self._evidence, self._usual = np.zeros(2), UsualSize()
+        self._has_size = "size" in self.columns_for(scene.settings)
         self._faint = True  # no solid blob has been seen yet
         self._material = np.zeros(2)  # in all blobs, and in those that look like clumps
 
@@ -95,7 +96,7 @@ class BlobDetector(Detector):
         if self._detect.polarity == "both":
             sums = pale_and_dark(sums, found[1][0])
         blobs = describe_blobs(sums, self._scene.shape)
-        if "size" in self.columns_for(self._scene.settings):
+        if self._has_size:
             blobs |= size_and_contrast(blobs, sums)
         if coloured:
             blobs |= {name: sums[name].copy() for name in COLOURS}

@@ -13,11 +13,11 @@ import numpy as np
 import pandas as pd
 
 from ...columns import track_columns
-from ...compiled import jit
+from ...compiled import jit, jit_with_gil
 from ...compiled.threads import each_frame
 from ...config.sections.linking import Link
 from ...errors import log
-from ...support.ordering import highest, ranks, table_order
+from ...support.ordering import first_below, highest, ranks, table_order
 from ...support.resumable import Stored
 from ...support.rows import Columns, Rows, with_holes
 from ..base import Linked, Links
@@ -27,6 +27,7 @@ LASTING = "kind", "state", "motion"  # columns that still hold while a track is 
 LONGEST_BRIDGE = 1000  # frames, for a track that outlives max_gap inside a shared blob
 _WORTH_THREADS = 100_000  # rows
 _SPEEDS = "vx", "vy", "vz"
+_NO_SPEEDS = np.empty(0)
 _NEVER = np.iinfo(np.int64).min
 
 
@@ -119,20 +120,9 @@ class History(Stored):
         return self._rows.columns
 
     def mend(self, mends: np.ndarray) -> None:
-        seen, rows = self._rows.columns, np.full(len(mends), -1)
-        for frame in np.unique(mends["frame"]):
-            start, stop = np.searchsorted(seen["frame"], [frame, frame + 1])
-            own = np.flatnonzero(mends["frame"] == frame)
-            _, at, which = np.intersect1d(
-                seen["particle"][start:stop], mends["particle"][own], return_indices=True
-            )
-            rows[own[which]] = start + at
-        mends, rows = mends[rows >= 0], rows[rows >= 0]
-        seen["particle"][rows], relinked = mends["new_particle"], ~np.isnan(mends["step"][:, 0])
-        seen["confidence"][rows[relinked]] = mends["confidence"][relinked]
-        for name, steps in zip(_SPEEDS, np.nan_to_num(mends["step"]).T, strict=True):
-            if name in seen:
-                seen[name][rows] = steps
+        seen = self._rows.columns
+        speeds = (seen.get(name, _NO_SPEEDS) for name in _SPEEDS)
+        _mend(mends, seen["frame"], seen["particle"], seen["confidence"], *speeds)
 
     def _frame_before(self, count: int) -> int:
         """The earliest of the last so many frames that have rows."""
@@ -269,6 +259,30 @@ class History(Stored):
     def _blank(axes: str, columns: Mapping[str, type]) -> pd.DataFrame:
         kinds = {**track_columns(axes), **columns}
         return pd.DataFrame({name: np.empty(0, kind) for name, kind in kinds.items()})
+
+
+@jit_with_gil
+def _mend(
+    mends: np.ndarray,
+    frames: np.ndarray,
+    particles: np.ndarray,
+    confidences: np.ndarray,
+    *speeds: np.ndarray,
+) -> None:
+    """All rows are found before any changes, since two may exchange their particles."""
+    rows = np.full(len(mends), -1)
+    for at, mend in enumerate(mends):
+        row = first_below(frames, mend.frame)
+        while row < len(frames) and frames[row] == mend.frame and rows[at] < 0:
+            rows[at], row = row if particles[row] == mend.particle else -1, row + 1
+    for at, row in enumerate(rows):
+        if row >= 0:
+            particles[row], step = mends[at].new_particle, mends[at].step
+            if not np.isnan(step[0]):
+                confidences[row] = mends[at].confidence
+            for axis, column in enumerate(speeds):
+                if len(column):
+                    column[row] = 0 if np.isnan(step[axis]) else step[axis]
 
 
 @jit

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from ...compiled import inline, jit, jit_no_alloc, simd, vector_math
+from ...compiled import inline, jit, jit_no_alloc, jit_with_gil, simd, vector_math
 from ...config.sections.linking import Link
 from ...specs.records import record_of
 from ..frame import Association, Points, Prediction
@@ -60,10 +60,15 @@ def features_of(columns: Mapping[str, np.ndarray], names: list[str | None]) -> n
     values = np.full((len(columns["x"]), 2), np.nan, np.float32)
     for index, name in enumerate(names):
         if name is not None:
-            sizes = np.abs(columns[name])
-            valid = (sizes > 0) & (sizes < np.inf)
-            np.log(sizes, out=values[:, index], where=valid, casting="unsafe")
+            _put_logarithms(np.ascontiguousarray(columns[name], float), values, index)
     return values
+
+
+@jit_with_gil
+def _put_logarithms(column: np.ndarray, values: np.ndarray, index: int) -> None:
+    for row in range(len(column)):
+        if 0 < abs(column[row]) < np.inf:
+            values[row, index] = math.log(abs(column[row]))
 
 
 @inline
