@@ -1,4 +1,4 @@
-"""A depth map's points, less the wall, ready to be clustered.
+"""A depth map's points, ready to be clustered.
 
 Depth is (rows, columns, 1) for a map and (rows, columns, 3) for a cloud. Zero, negative and
 non-finite values are holes. A point is its flat pixel index.
@@ -11,10 +11,7 @@ import numpy as np
 
 from gpu_tracker.compiled import inline, jit, jit_no_alloc
 from gpu_tracker.compiled.robust import middle
-from gpu_tracker.compiled.simd import LANES, bits, load, prefetch, trailing_zeros
 from gpu_tracker.specs.fuel import (
-    AHEAD,
-    CELLS_APART,
     PAIRS,
     SHOWN,
     WALL_CELL,
@@ -61,69 +58,6 @@ class Cloud:
 @inline
 def _is_depth(value: float) -> bool:
     return 0 < value < np.inf
-
-
-@jit
-def find_points(depth: np.ndarray, by_surface: bool) -> tuple[np.ndarray, np.ndarray]:
-    """The points in raster order, and for each cell the depth from which they are wall.
-
-    That is the lower quartile of the farthest points of nine cells around, which a flake cannot
-    raise or lower, and which lies a little down any slope. It is infinite where few have any.
-    """
-    (height, width, layers), flat = depth.shape, depth.reshape(-1)
-    rows, columns, count = -(-height // WALL_CELL), -(-width // WALL_CELL), 0
-    farthest, points = np.zeros((rows, columns), np.float32), np.empty(height * width, np.int32)
-    values = np.empty(height * width, np.float32)
-    for y in range(height):
-        line = farthest[y // WALL_CELL]
-        for left in range(0, width, LANES):
-            first, word = y * width + left, -1
-            if layers == 1 and first + LANES <= len(flat):
-                prefetch(flat, first + 8 * LANES), prefetch(flat, first + 8 * LANES + LANES // 2)
-                word = bits(load(flat, first) > 0)
-            word &= ~(-2 << min(LANES, width - left) - 1)
-            while word:
-                lane, word = trailing_zeros(word), word & word - 1
-                z = np.float32(flat[np.uint64((first + lane) * layers + layers - 1)])
-                if _is_depth(z):
-                    cell = np.uint64(left + lane) // np.uint64(WALL_CELL)
-                    points[count], values[count], line[cell] = first + lane, z, max(line[cell], z)
-                    count += 1
-    wall, kept, row_start, y = _wall_of(farthest), 0, 0, 0
-    for point in range(count if by_surface else 0):
-        while points[point] >= row_start + width:
-            row_start, y = row_start + width, y + 1
-        cell = (
-            np.uint64(y // WALL_CELL),
-            np.uint64(points[point] - row_start) // np.uint64(WALL_CELL),
-        )
-        points[kept] = points[point]
-        kept += values[point] < wall[cell]
-    return points[: kept if by_surface else count].copy(), wall
-
-
-@jit
-def _wall_of(farthest: np.ndarray) -> np.ndarray:
-    (rows, columns), wall = farthest.shape, np.empty_like(farthest)
-    for row in range(rows):
-        for column in range(columns):
-            known, low, second, third = (
-                0,
-                np.float32(np.inf),
-                np.float32(np.inf),
-                np.float32(np.inf),
-            )
-            for near in range(9):
-                y = min(max(row + (near // 3 - 1) * CELLS_APART, 0), rows - 1)
-                z = farthest[y, min(max(column + (near % 3 - 1) * CELLS_APART, 0), columns - 1)]
-                known, z = known + (z > 0), z if z > 0 else np.float32(np.inf)
-                low, second, third = (
-                    min(low, z),
-                    min(second, max(low, z)),
-                    min(third, max(second, z)),
-                )
-            wall[row, column] = third * np.float32(AHEAD) if known > 5 else np.inf
-    return wall
 
 
 @inline

@@ -78,6 +78,8 @@ def is_allowed(
         return False
     column, row = (column - plan.burner_left) // FLAME_STEP, (row - plan.burner_top) // FLAME_STEP
     reach = int((FLAME_MARGIN + radius) / FLAME_STEP)
+    if not -reach <= column < flame.shape[1] + reach:
+        return True
     for down in range(max(row - reach, 0), min(row + reach + 1, flame.shape[0])):
         for across in range(max(column - reach, 0), min(column + reach + 1, flame.shape[1])):
             if flame[down, across] and (down - row) ** 2 + (across - column) ** 2 <= reach * (

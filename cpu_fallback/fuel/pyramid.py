@@ -10,7 +10,23 @@ import numpy as np
 
 from gpu_tracker.compiled import inline, jit, jit_no_alloc
 from gpu_tracker.compiled.robust import middle
-from gpu_tracker.compiled.simd import LANES, bits, element, load, trailing_zeros
+from gpu_tracker.compiled.simd import (
+    FEW,
+    HALF,
+    LANES,
+    bits,
+    convert,
+    element,
+    gather,
+    load,
+    maximum,
+    minimum,
+    pair_sums,
+    prefetch,
+    signed,
+    store,
+    trailing_zeros,
+)
 from gpu_tracker.specs.fuel import (
     CORE,
     FIRST_TILE,
@@ -28,25 +44,49 @@ from gpu_tracker.specs.fuel import (
 def build_pyramid(
     frame: np.ndarray, background: np.ndarray, layout: np.ndarray, pyramid: np.ndarray
 ) -> None:
-    quarter, width = np.float32(0.25), layout[1, WIDTH]
-    for row in range(layout[1, HEIGHT]):
-        out = pyramid[layout[1, START] + row * width :]
-        a, b = frame[2 * row], frame[2 * row + 1]
-        c, d = background[2 * row], background[2 * row + 1]
-        for x in range(width):
-            out[x] = (_pair(a, x) + _pair(b, x) - (_pair(c, x) + _pair(d, x))) * quarter
-    for level in range(2, len(layout)):
-        wider, width = layout[level - 1, WIDTH], layout[level, WIDTH]
-        for row in range(layout[level, HEIGHT]):
-            above = pyramid[layout[level - 1, START] + 2 * row * wider :]
-            below, out = above[wider:], pyramid[layout[level, START] + row * width :]
-            for x in range(width):
-                out[x] = (_pair(above, x) + _pair(below, x)) * quarter
+    """Each level but the first is made from the two rows above it, while those are in the cache."""
+    quarter, (height, width) = np.float32(0.25), layout[1, HEIGHT : WIDTH + 1]
+    for row in range(height):
+        out, first, wider = layout[1, START] + row * width, 2 * row * frame.shape[1], frame.shape[1]
+        for x in range(0, width - HALF + 1, HALF):
+            for ahead in first + 2 * (x + wider), first + 2 * x + 3 * wider:
+                prefetch(frame, ahead), prefetch(background, ahead)
+            sums = _blocks(frame, first + 2 * x, wider) - _blocks(background, first + 2 * x, wider)
+            store(pyramid, out + x, convert(sums, np.float32) * quarter)
+        for x in range(width // HALF * HALF, width):
+            seen = _block(frame, first + 2 * x, wider)
+            pyramid[out + x] = (seen - _block(background, first + 2 * x, wider)) * quarter
+        level, own = 2, row
+        while own % 2 and level < len(layout):
+            own //= 2
+            _halve_rows(pyramid, layout, level, own)
+            level += 1
 
 
 @inline
-def _pair(line: np.ndarray, x: int) -> np.float32:
-    return np.float32(line[np.uint64(2 * x)]) + np.float32(line[np.uint64(2 * x + 1)])
+def _halve_rows(pyramid: np.ndarray, layout: np.ndarray, level: int, row: int) -> None:
+    wider, width = layout[level - 1, WIDTH], layout[level, WIDTH]
+    first, out = layout[level - 1, START] + 2 * row * wider, layout[level, START] + row * width
+    for x in range(0, width - HALF + 1, HALF):
+        store(pyramid, out + x, _blocks(pyramid, first + 2 * x, wider) * 0.25)
+    for x in range(width // HALF * HALF, width):
+        pyramid[out + x] = _block(pyramid, first + 2 * x, wider) * np.float32(0.25)
+
+
+@inline
+def _blocks(image: np.ndarray, at: int, width: int) -> Any:
+    """The sums of 2×2 pixels, for half a vector."""
+    return pair_sums(signed(load(image, at))) + pair_sums(signed(load(image, at + width)))
+
+
+@inline
+def _block(image: np.ndarray, at: int, width: int) -> np.float32:
+    return _pair(image, at) + _pair(image, at + width)
+
+
+@inline
+def _pair(image: np.ndarray, at: int) -> np.float32:
+    return np.float32(element(image, at)) + np.float32(element(image, at + 1))
 
 
 @inline
@@ -61,30 +101,34 @@ def pixel_of(scene: Any, level: int, y: int, x: int) -> np.float32:
 
 
 @inline
-def contrast_at(scene: Any, level: int, x: float, y: float) -> float:
-    """Bilinear, at a place in the frame's own pixels."""
+def contrasts_at(scene: Any, level: int, x: Any, y: Any) -> Any:
+    """Bilinear, at a vector of places in the frame's own pixels."""
     frame, background, layout, pyramid = scene
     scale, last_y, last_x = 1 / (1 << level), layout[level, HEIGHT] - 1, layout[level, WIDTH] - 1
-    x, y = (
-        min(max((x + 0.5) * scale - 0.5, 0), last_x),
-        min(max((y + 0.5) * scale - 0.5, 0), last_y),
-    )
-    left, top = int(x), int(y)
-    at, right, down = top * (last_x + 1) + left, left < last_x, (last_x + 1) * (top < last_y)
+    x = minimum(maximum((x + 0.5) * scale - 0.5, 0), last_x)
+    y = minimum(maximum((y + 0.5) * scale - 0.5, 0), last_y)
+    left, top = convert(x, np.int32), convert(y, np.int32)
+    above, below = top * (last_x + 1), minimum(top + 1, last_y) * (last_x + 1)
+    right = minimum(left + 1, last_x)
+    corners = above + left, above + right, below + left, below + right
     if level:
-        a, b, c, d = _corners(pyramid, layout[level, START] + at, right, down)
+        a, b, c, d = _corners(pyramid, layout[level, START], corners)
     else:
-        a, b, c, d = _corners(frame, at, right, down)
-        e, f, g, h = _corners(background, at, right, down)
+        (a, b, c, d), (e, f, g, h) = _corners(frame, 0, corners), _corners(background, 0, corners)
         a, b, c, d = a - e, b - f, c - g, d - h
-    return (a + (x - left) * (b - a)) * (1 - (y - top)) + (c + (x - left) * (d - c)) * (y - top)
+    x, y = x - convert(left, np.float64), y - convert(top, np.float64)
+    upper = convert(a, np.float64) + x * convert(b - a, np.float64)
+    return upper * (1 - y) + (convert(c, np.float64) + x * convert(d - c, np.float64)) * y
 
 
 @inline
-def _corners(image: Any, at: int, right: int, down: int) -> tuple[np.float32, ...]:
-    a, b = element(image, at), element(image, at + right)
-    c, d = element(image, at + down), element(image, at + down + right)
-    return np.float32(a), np.float32(b), np.float32(c), np.float32(d)
+def _corners(image: Any, start: int, corners: Any) -> tuple[Any, ...]:
+    return (
+        convert(gather(image, start, corners[0]), np.float32),
+        convert(gather(image, start, corners[1]), np.float32),
+        convert(gather(image, start, corners[2]), np.float32),
+        convert(gather(image, start, corners[3]), np.float32),
+    )
 
 
 @jit_no_alloc
@@ -130,6 +174,8 @@ def busy_tiles(scene: Any, noises: np.ndarray, share: float) -> np.ndarray:
             line = layout[level, START] + y * width
             above, below = line - min(y, 2) * width, line + min(height - 1 - y, 2) * width
             for left in range(0, width, LANES):
+                for ahead in range(0, LANES, FEW):
+                    prefetch(pyramid, below + width + left + ahead)
                 across = load(pyramid, line + left - 2) + load(pyramid, line + left + 2)
                 down = load(pyramid, above + left) + load(pyramid, below + left)
                 word = bits(load(pyramid, line + left) - (across + down) * 0.25 > least)
@@ -139,7 +185,10 @@ def busy_tiles(scene: Any, noises: np.ndarray, share: float) -> np.ndarray:
                 word &= ~(-2 << min(LANES, width - left) - 1)
                 while word:
                     x, word = left + trailing_zeros(word), word & word - 1
-                    if 2 <= x < width - 2 or _excess(scene, level, y, x) > least:
+                    sides = element(pyramid, line + max(x - 2, 0))
+                    sides += element(pyramid, line + min(x + 2, width - 1))
+                    sides += element(pyramid, above + x) + element(pyramid, below + x)
+                    if element(pyramid, line + x) - sides * np.float32(0.25) > least:
                         for corner in range(4):
                             row = min(max(2 * y - 1 + 3 * (corner // 2), 0) // CORE, rows - 1)
                             column = min(max(2 * x - 1 + 3 * (corner % 2), 0) // CORE, columns - 1)

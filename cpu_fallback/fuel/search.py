@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpu_tracker.compiled import inline, jit, jit_no_alloc
+from gpu_tracker.compiled.arena import borrowed
 from gpu_tracker.compiled.robust import middle, ranked
 from gpu_tracker.compiled.simd import LANES
 from gpu_tracker.specs.device import Later
@@ -51,8 +52,10 @@ from gpu_tracker.specs.records import packed
 from ..image.levels import differences, finer_noise, offset_and_noise
 from . import cloud
 from .flame import find_flame, is_allowed
-from .keypoints import COSINES, SINES, find_keypoints
+from .keypoints import find_keypoints
+from .outlines import COSINES, SINES, outline_peaks
 from .pyramid import build_pyramid, busy_tiles, level_noises, white_noise
+from .wall import find_points
 
 
 class FuelSearch:
@@ -82,12 +85,12 @@ class FuelSearch:
         if depth is None:
             depth = np.empty((0, 0, 1), np.float32)
         else:
-            points, wall = cloud.find_points(depth, not plan.two_clusterings)
+            points, wall = find_points(depth, not plan.two_clusterings)
             if plan.with_clusters:
                 own = cloud.Cloud(depth, points, self._closed, flame, self._record)
                 leaders = particle_leaders(own, plan, self._clustering)
         images = frame, background, frame[:0] if previous is None else previous
-        found = peaks, depth, wall, points, leaders
+        found = peaks, depth, wall, _described(images, depth, points, leaders, self._record)
         rows = _fuse(images, *levels, self._closed, flame, *found, self._record)
         return lambda: rows
 
@@ -113,8 +116,7 @@ def _keypoints(
     noises = level_noises(scene, noise)
     snr = plan.threshold / (noise * plan.fine_noise) if plan.threshold > 0 else plan.snr
     peaks = find_keypoints(scene, busy_tiles(scene, noises, min(snr / 5, 1)), noises, taps, plan)
-    for peak in peaks:
-        peak[STATE] *= is_allowed(peak[X], peak[Y], peak[SIZE], closed, flame, plan)
+    outline_peaks(scene, noises, closed, flame, plan, peaks)
     return peaks, flame, offset, noise, min(white_noise(scene, 0), noise)
 
 
@@ -210,7 +212,7 @@ def _valley(images: Any, noise: float, one: np.ndarray, other: np.ndarray) -> bo
 
 @jit
 def _described(
-    images: Any, depth: np.ndarray, points: np.ndarray, leaders: np.ndarray, plan: Any
+    images: Any, depth: np.ndarray, points: np.ndarray, leaders: np.ndarray, plans: np.ndarray
 ) -> np.ndarray:
     """Each cluster's x and y, weighted by brightness, its radius, and its mean place."""
     (frame, background, _), numbers, count = images, np.empty(len(leaders), np.int64), 0
@@ -221,7 +223,7 @@ def _described(
         if leader >= 0:
             y, x = divmod(np.int64(points[point]), frame.shape[1])
             weight = max(np.float64(frame[y, x]) - background[y, x], 0) + 1 / 1024
-            x3d, y3d, z = cloud.place_of(depth, points[point], x, y, plan)
+            x3d, y3d, z = cloud.place_of(depth, points[point], x, y, plans[0])
             parts = (
                 weight,
                 weight * x,
@@ -278,12 +280,11 @@ def _fuse(
     peaks: np.ndarray,
     depth: np.ndarray,
     wall: np.ndarray,
-    points: np.ndarray,
-    leaders: np.ndarray,
+    clusters: np.ndarray,
     plans: np.ndarray,
 ) -> np.ndarray:
     plan, keys, (frame, background, _) = plans[0], _strongest(peaks), images
-    clusters, count = _described(images, depth, points, leaders, plan), 0
+    peaks, clusters, count = borrowed(peaks), borrowed(clusters), 0
     rows, check = np.empty(len(peaks) + len(clusters), FUEL), plan.check * noise
     nearest, taken = np.empty(len(keys), np.int64), np.zeros(len(clusters), np.bool_)
     fused = plan.with_keys and plan.with_clusters

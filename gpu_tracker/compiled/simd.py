@@ -140,6 +140,21 @@ def _reduction(name: str) -> Any:
     return reduce
 
 
+@intrinsic
+def pair_sums(_typing: Any, vector: Any) -> Any:
+    """Half as many lanes: the first plus the second, the third plus the fourth, and so on."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        picks = ir.VectorType(_WORD, vector.count // 2)
+        even, odd = (
+            builder.shuffle_vector(args[0], args[0], picks([*range(first, vector.count, 2)]))
+            for first in range(2)
+        )
+        return _instruction(builder, "add", vector.lane, even, odd)
+
+    return Vector(vector.lane, vector.count // 2)(vector), emit
+
+
 total, largest = _reduction("add"), _reduction("max")
 
 

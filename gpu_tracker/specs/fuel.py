@@ -61,6 +61,7 @@ BOTH, SIFT, CLUSTER, SPECK = range(4)  # a speck is too weak to count, and has i
 START, HEIGHT, WIDTH, FIRST_TILE, PER_LEVEL = range(5)  # a row of its layout
 CORE, MARGIN = 16, 8  # a tile's side, and what the widest blur needs around it
 SIDE = CORE + 2 * MARGIN
+BLUR_REACHES = 4, 5, 7  # of an octave's three blurs
 NOISE_SAMPLES = 256  # of each level
 STRIDE = 40503  # 2¹⁶ over the golden ratio, which scatters those samples evenly
 SHOWS = 3.5  # standard deviations by which a pixel stands out, for its tile to be searched
@@ -78,6 +79,7 @@ FLAME_STEP, FLAME_MARGIN = 3, 10  # between the samples of the flame, and around
 # The cloud of depth.
 WALL_CELL, CELLS_APART = 16, 2  # the wall is judged in such squares, from nine so far apart
 AHEAD = 0.97  # a point is a particle's if it is nearer than this share of the wall's depth
+WALL_SAMPLES = 1024  # cells, on which the wall's noise is measured
 PAIRS = 1024  # of neighbours, on which the cloud's density and noise are measured
 SHOWN = 32  # the most depths that are looked at on one keypoint
 WALL_SHARE, WALL_POINTS = 0.02, 500  # a first cluster with more of the points is wall

@@ -10,7 +10,8 @@ from ..device.launcher import Kernel, cleared
 from ..device.memory import download_all, empty, upload
 from ..device.scan import starts_of
 
-_find_farthest = Kernel("fuel/cloud.cu", "find_farthest")
+_measure_cells = Kernel("fuel/cloud.cu", "measure_cells")
+_find_surface = Kernel("fuel/cloud.cu", "find_surface")
 _find_wall = Kernel("fuel/cloud.cu", "find_wall")
 _mark_points = Kernel("fuel/cloud.cu", "mark_points")
 _list_points = Kernel("fuel/cloud.cu", "list_points")
@@ -22,9 +23,10 @@ _space_points = Kernel("fuel/cloud.cu", "space_points")
 
 def wall_of(depth: Any) -> Any:
     shape = tuple(-(-side // WALL_CELL) for side in depth.shape[:2])
-    farthest, wall = cleared(shape, np.uint32), empty(shape, np.float32)
-    _find_farthest(depth.shape[0] * depth.shape[1], depth, *depth.shape, farthest)
-    _find_wall(wall.size, farthest, *shape, wall)
+    cells, wall = (cleared(shape, np.uint32), cleared(shape, np.uint32)), empty(shape, np.float32)
+    _measure_cells(depth.shape[0] * depth.shape[1], depth, *depth.shape, *cells)
+    _find_surface(wall.size, cells[1], *shape, wall)
+    _find_wall.blocks(1, *cells, wall.size, wall)
     return wall
 
 

@@ -139,9 +139,10 @@ KERNEL outline_peaks(const PIXEL* frame, const PIXEL* background, const int* lay
     double peak[PER_PEAK], *stored = peaks + index * PER_PEAK;
     for (int part = 0; part < PER_PEAK; ++part)
         peak[part] = of_ray(lane_index() ? 0 : stored[part], 0);
-    bool failed = peak[STATE] == KEPT && !outline(pyramid, levels + NOISES, peak);
-    if (lane_index()) return;
     Openings openings{closed, flame, pyramid.of(0, HEIGHT), pyramid.of(0, WIDTH), plan};
+    bool failed = !openings.allow(peak[X], peak[Y], 0) ||
+                  (peak[STATE] == KEPT && !outline(pyramid, levels + NOISES, peak));
+    if (lane_index()) return;
     if (failed || !openings.allow(peak[X], peak[Y], peak[SIZE])) peak[STATE] = REJECTED;
     for (int part = 0; part < PER_PEAK; ++part) stored[part] = peak[part];
 }

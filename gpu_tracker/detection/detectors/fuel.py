@@ -12,7 +12,7 @@ from ...errors import InputError
 from ...frames.background import Background
 from ...frames.depth import intrinsics_of
 from ...specs.device import Later
-from ...specs.fuel import CORE, SPECK, FuelPlan
+from ...specs.fuel import BLUR_REACHES, CORE, SPECK, FuelPlan
 from ..base import Detector, FrameInputs, Scene
 from ..detections import Detections
 from ..scale_space import gaussian_taps, noise_gains
@@ -45,7 +45,7 @@ class FuelDetector(Detector):
             corners = np.rint(np.subtract(kiln.polygon, scene.origin)).astype(np.int32)
             closed |= 1 - cv2.fillPoly(np.zeros(scene.shape, np.uint8), [corners], 1)
         first, last = _octaves(settings.detect.diameter, min(scene.shape))
-        taps, gain = gaussian_taps(_BLURS, (4, 5, 7)), (2**0.5 - 1) / (2**0.5 + 1)
+        taps, gain = gaussian_taps(_BLURS, BLUR_REACHES), (2**0.5 - 1) / (2**0.5 + 1)
         fine, coarse = noise_gains(taps) / gain
         fx, fy, cx, cy = intrinsics_of(settings.depth, scene.frame_shape or scene.shape)
         left, top, across, down = _burner(scene)

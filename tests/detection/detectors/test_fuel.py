@@ -7,6 +7,7 @@ import pytest
 import trimesh
 
 import gpu_tracker as gt
+from gpu_tracker.cpu_fallback.fuel.wall import find_points
 from gpu_tracker.io.recordings.images import write_png
 from tests.fixtures.helpers import distances
 
@@ -116,3 +117,21 @@ def test_real_sparks_are_followed_and_flames_are_not(data):
     airborne = marks.query("y < 220").groupby("frame")
     near = [distances(rows, lasting[lasting["frame"] == frame]) <= 5 for frame, rows in airborne]
     assert np.concatenate(near).mean() >= 0.5
+
+
+@pytest.mark.parametrize("noise", [0, 0.02, 0.05])
+def test_a_noisy_wall_gives_no_points(noise):
+    random = np.random.default_rng(0)
+    depth = np.linspace(8000, 9500, 421) * (1 + noise * random.standard_normal((301, 421)))
+    depth[100:110, 411:] = 4000
+    points, _ = find_points(depth.astype(np.float32)[..., None], True)
+    assert np.isin(np.flatnonzero(depth == 4000), points).all()
+    assert len(points) < 100 + 10
+
+
+def test_both_back_ends_judge_a_noisy_wall_alike(with_cuda):
+    images, depths = flakes((90, 180, 25, 4000), (280, 150, 6, 6000), noise=350, frames=2)
+    settings = CAMERA | {"kiln.detector": "cluster"}
+    ours, theirs = (detected(images, depths, settings, backend=each) for each in ("cpu", "cuda"))
+    assert len(ours) >= 4
+    pd.testing.assert_frame_equal(ours, theirs, atol=1e-3)
