@@ -8,11 +8,13 @@ import cv2
 import numpy as np
 
 from ...columns import typed
+from ...compiled import jit_with_gil
 from ...errors import InputError
 from ...frames.background import Background
 from ...frames.depth import intrinsics_of
 from ...specs.device import Later
 from ...specs.fuel import BLUR_REACHES, CORE, SPECK, FuelPlan
+from ...support.rows import Columns
 from ..base import Detector, FrameInputs, Scene
 from ..detections import Detections
 from ..scale_space import gaussian_taps, noise_gains
@@ -20,6 +22,8 @@ from ..scale_space import gaussian_taps, noise_gains
 _SEEN_BY = np.array(["both", "sift", "cluster"], object)
 _BLURS = 1.1 * 2 ** (np.arange(3) / 2)
 _MOST_OCTAVES = 7
+_MOST_TOUCHING = 0.25  # of the detections. From there on, β was 0.63 at most in simulations
+_JUDGED, _ENOUGH = 32, 200  # detections of a frame, and in all
 _FOREGROUND = 3.0  # standard deviations of the noise
 # The paper gives its texture energy no unit. Its weight balances the other terms of eq. 4 on
 # 16-bit grey values. On 8-bit ones it would be the only term that counts.
@@ -67,6 +71,7 @@ class FuelDetector(Detector):
             from .clustering import leaders_by
 
             clustering = partial(leaders_by, kiln.clustering, kiln.min_samples)
+        self._touching = np.zeros(2)
         layout = _layout(scene.shape, last + 2)
         self._pixels, self._closed = scene.scattered_pixels(), closed.copy()
         self._closed[top : top + down, left : left + across] = 1
@@ -82,6 +87,19 @@ class FuelDetector(Detector):
             return lambda: self._described(found())
         pixels = self._foreground(*map(self._backend.download, images[:2]))
         return lambda: replace(self._described(found()), weak_peaks=pixels)
+
+    def select(self, columns: Columns) -> None:
+        self._touching += _touching(columns["x"], columns["y"], columns["size"])
+
+    def doubts(self) -> list[str]:
+        judged, touching = self._touching
+        if judged < _ENOUGH or touching < _MOST_TOUCHING * judged:
+            return []
+        return [
+            f"{touching / judged:.0%} of the particles touch another in the picture. Those that "
+            "overlap are found as one, so many tracks are broken or exchanged. Feed less fuel, or "
+            "set kiln.polygon to where the particles have spread out."
+        ]
 
     def _foreground(self, image: np.ndarray, background: np.ndarray) -> np.ndarray:
         """x, y and difference of the pixels that stand out, for the paper's sum of differences."""
@@ -99,6 +117,19 @@ class FuelDetector(Detector):
         columns = {name: found[name].copy() for name in self.COLUMNS if name != "detector"}
         weak = np.column_stack([specks["x"], specks["y"], specks["brightness"]])
         return Detections(columns | {"detector": _SEEN_BY[found["seen_by"]]}, weak_peaks=weak)
+
+
+@jit_with_gil
+def _touching(x: np.ndarray, y: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """How many it has judged, and how many of those touch another. A radius is about two sizes."""
+    counts = np.zeros(2)
+    for one in range(0, len(x), len(x) // _JUDGED + 1):
+        near = 0
+        for other in range(len(x)):
+            reach = 2 * (sizes[one] + sizes[other])
+            near += (x[one] - x[other]) ** 2 + (y[one] - y[other]) ** 2 < reach * reach
+        counts[0], counts[1] = counts[0] + 1, counts[1] + (near > 1)
+    return counts
 
 
 def _octaves(diameter: float | None, side: int) -> tuple[int, int]:

@@ -135,3 +135,11 @@ def test_both_back_ends_judge_a_noisy_wall_alike(with_cuda):
     ours, theirs = (detected(images, depths, settings, backend=each) for each in ("cpu", "cuda"))
     assert len(ours) >= 4
     pd.testing.assert_frame_equal(ours, theirs, atol=1e-3)
+
+
+@pytest.mark.parametrize(("apart", "is_doubtful"), [(27, True), (80, False)])
+def test_flakes_that_touch_are_named(apart, is_doubtful, recwarn):
+    rows = [(40 + apart * at, y, 14, 5000 + 500 * at) for at in range(4) for y in (50, 150, 250)]
+    images, depths = flakes(*rows, frames=30)
+    gt.track(images, "kiln", depth=depths, settings=CAMERA, background=EMPTY)
+    assert any("touch another" in str(each.message) for each in recwarn) == is_doubtful
