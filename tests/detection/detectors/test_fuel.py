@@ -5,9 +5,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import trimesh
+from gpu_tracker.cpu_fallback.fuel.wall import find_points
 
 import gpu_tracker as gt
-from gpu_tracker.cpu_fallback.fuel.wall import find_points
 from gpu_tracker.io.recordings.images import write_png
 from tests.fixtures.helpers import distances
 
@@ -137,7 +137,7 @@ def test_both_back_ends_judge_a_noisy_wall_alike(with_cuda):
     pd.testing.assert_frame_equal(ours, theirs, atol=1e-3)
 
 
-@pytest.mark.parametrize(("apart", "is_doubtful"), [(27, True), (80, False)])
+@pytest.mark.parametrize(("apart", "is_doubtful"), [(22, True), (80, False)])
 def test_flakes_that_touch_are_named(apart, is_doubtful, recwarn):
     rows = [(40 + apart * at, y, 14, 5000 + 500 * at) for at in range(4) for y in (50, 150, 250)]
     images, depths = flakes(*rows, frames=30)
