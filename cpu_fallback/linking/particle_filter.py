@@ -15,10 +15,12 @@ from gpu_tracker.compiled.simd import (
     convert,
     count_ones,
     full_like,
+    gather,
     lane_numbers,
     largest,
     load_few,
     maximum,
+    minimum,
     prefetch,
     sqrt,
     store,
@@ -93,6 +95,13 @@ def _row_times(models: np.ndarray, used: int, at: int, mode: Any, vector: Any, r
 
 
 @inline
+def _state_of(cloud: np.ndarray, at: int) -> tuple[Any, Any, Any, Any]:
+    width = cloud.shape[1]
+    x, y = load_few(cloud, X * width + at), load_few(cloud, Y * width + at)
+    return x, y, load_few(cloud, U * width + at), load_few(cloud, V * width + at)
+
+
+@inline
 def _propagate(
     old: np.ndarray,
     born: bool,
@@ -106,9 +115,15 @@ def _propagate(
     guide: np.ndarray,
 ) -> None:
     width, rate = cloud.shape[1], guide[3] * np.float32(2 * plan["guided"])
+    # Apart from the rest, so that the processor overlaps the long chains of several vectors.
     for at in range(0, width, FEW):
         normals, switch, spare = draws(lane_numbers() + at, track, plan["frame"], plan["seed"])
         store(luck, at, spare)
+        store(cloud, MODE * width + at, convert(switch, np.float32) * 2.0**-24)
+        for row in range(4):
+            store(cloud, row * width + at, normals[row])
+    for at in range(0, width, FEW):
+        normals = _state_of(cloud, at)
         if born:
             for row in range(4):
                 centre = given[FIRST_VELOCITY + row - U] if row >= U else np.float32(0)
@@ -116,15 +131,14 @@ def _propagate(
             store(cloud, MODE * width + at, full_like(normals[0], plan["first_mode"]))
             store(cloud, LOG_WEIGHT * width + at, full_like(normals[0], 0))
             continue
-        before, chance = load_few(old, MODE * width + at), convert(switch, np.float32) * 2.0**-24
+        before, chance = load_few(old, MODE * width + at), load_few(cloud, MODE * width + at)
         mode = full_like(before, 0)
         for was in range(len(models)):
             for passed in range(len(models) - 1):
                 mode = where(
                     (before == was) & (chance >= models[was, SWITCH + passed]), mode + 1, mode
                 )
-        x, y = load_few(old, X * width + at), load_few(old, Y * width + at)
-        u, v = load_few(old, U * width + at), load_few(old, V * width + at)
+        x, y, u, v = _state_of(old, at)
         state = x - given[SHIFT], y - given[SHIFT + 1], u, v
         weight, narrowed = load_few(old, LOG_WEIGHT * width + at), full_like(mode, 1)
         for row in range(4):
@@ -262,11 +276,11 @@ def _tracks(
         _estimate(cloud, plan, estimates[slot])
         if estimates[slot, 4] < plan["resample_below"] * count:
             resample(plan["resampler"], weights[:count], luck, running[:count], ancestors)
-            for sample in range(count):
-                ancestor = np.uint32(ancestors[sample])
+            for at in range(0, width, FEW):
+                own = minimum(load_few(ancestors, at), count - 1)
                 for row in range(LOG_WEIGHT):
-                    new[row, sample] = cloud[row, ancestor]
-                new[LOG_WEIGHT, sample] = 0
+                    store(new, row * width + at, gather(cloud, row * width, own))
+                store(new, LOG_WEIGHT * width + at, convert(own * 0, np.float32))
             continue
         for at in range(0, LOG_WEIGHT * width, FEW):
             store(new, at, load_few(cloud, at))

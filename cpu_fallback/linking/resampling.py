@@ -38,14 +38,15 @@ def resample(
 def _systematic(whole: int, luck: np.ndarray, running: np.ndarray, ancestors: np.ndarray) -> None:
     """With no search and no branch: each sample marks where its successor's offspring begin."""
     count, offset = len(running), luck[0] * whole >> 24
+    ancestors[0] = 0
     for sample in range(count):
-        ancestors[sample] = 0
+        ancestors[sample + 1] = 0
         running[sample] = np.ceil((running[sample] * count - offset) / whole)
     for sample in range(count):
-        ancestors[np.uint64(running[sample])] = sample + 1
-    latest = 0
+        ancestors[np.uint64(running[sample])] += 1
+    passed = 0
     for sample in range(count):
-        ancestors[sample] = latest = max(latest, ancestors[sample])
+        ancestors[sample] = passed = passed + ancestors[sample]
 
 
 @inline
