@@ -108,6 +108,7 @@ def _block_maxima(image: np.ndarray, block: int) -> np.ndarray:
     height, width = image.shape
     rows, columns = -(-height // block), -(-width // block)
     maxima, line = np.empty((rows, columns), image.dtype), np.empty(columns * block, image.dtype)
+    highest = np.empty_like(line)
     for row in range(rows):
         first, out = image[row * block], maxima[row]
         for x in range(width):
@@ -116,11 +117,12 @@ def _block_maxima(image: np.ndarray, block: int) -> np.ndarray:
             _raise(line, image[y])
         for x in range(width, len(line)):
             line[x] = line[width - 1]
+        for x in range(len(line)):
+            highest[x] = line[x]
+        for x in range(1, block):
+            _raise(highest, line[x:])
         for column in range(columns):
-            highest = line[np.uint64(column * block)]
-            for x in range(1, block):
-                highest = max(highest, line[np.uint64(column * block + x)])
-            out[column] = highest
+            out[column] = highest[np.uint64(column * block)]
     return maxima
 
 
@@ -135,7 +137,10 @@ def _black_level(frame: np.ndarray, brightest: np.ndarray, block: int) -> float:
     """The mean of the 3×3 blocks whose brightest pixel is darkest."""
     around, least, top, left = disc_extreme_on(brightest, np.ones(2, np.int64), True), np.inf, 0, 0
     for row in range(brightest.shape[0]):
-        for column in range(brightest.shape[1]):
+        line, lowest = around[row], around[row, 0]
+        for column in range(len(line)):
+            lowest = min(lowest, line[column])
+        for column in range(len(line) if lowest < least else 0):
             if around[row, column] < least:
                 least, top, left = around[row, column], row, column
     total, count = 0.0, 0

@@ -1,8 +1,8 @@
 """Normalised correlation of a clipped top-hat with a ring, and the test of a ring's rim.
 
-Only tiles in which a pixel has grey all round are correlated. The model is flat inside and flat on
-the ring, so three sums over discs are all that it needs. A disc is a row of vertical chords, and
-each chord is the difference of two running sums down its column.
+Only the rows of a tile near which a pixel has grey all round are correlated. The model is flat
+inside and flat on the ring, so three sums over discs are all that it needs. A disc is a row of
+vertical chords, and each chord is the difference of two running sums down its column.
 """
 
 import math
@@ -17,6 +17,7 @@ from gpu_tracker.compiled.simd import (
     LANES,
     bits,
     convert,
+    element,
     full_like,
     load,
     load_half,
@@ -36,6 +37,7 @@ from gpu_tracker.specs.beads import (
     LEAST_GREY,
     LEAST_RIM,
     MOST_UNEVEN,
+    NEAR,
     PALEST,
     PROBES,
     WHITE,
@@ -70,17 +72,24 @@ def find_rings(
     for level in range(WHITE + 1):
         clipped[level] = min(depths[level] / plan.h, 1.0) * FULL_DEPTH
     patch = np.empty(9)
-    for tile in tiles:
-        top, left = tile // across * CORE, tile % across * CORE
-        _sum_columns(flat, clipped, top - HALO - reach, left - HALO - reach, reach, stride, sums)
-        _correlate(sums, stride, discs, scores)
-        _smooth(scores, lines, (HALO - top, HALO - left, height - top + 2, width - left + 2))
-        for y in range(max(top, 1), min(top + CORE, height - 1)):
+    for at in range(len(lines)):
+        lines[at] = 0
+    for at in range(len(tiles)):
+        tile, marked = tiles[at, 0], tiles[at, 1]
+        top, left = tile // across * CORE + trailing_zeros(marked), tile % across * CORE
+        marked, rows = marked >> trailing_zeros(marked), 2 * HALO
+        while marked >> rows - 2 * HALO:
+            rows += 1
+        corner = top - HALO - reach, left - HALO - reach
+        _sum_columns(flat, clipped, corner, rows, reach, stride, sums)
+        _correlate(sums, stride, discs, rows, scores)
+        frame = HALO - top, HALO - left, height - top + 2, width - left + 2
+        _smooth(scores, lines, rows, frame)
+        for y in range(max(top, 1), min(top + rows - 2 * HALO, height - 1)):
             line = (y - top + HALO) * HALF + HALO
             value = load_half(scores, line)
-            word = bits(value > plan.least_score) & (1 << min(CORE, width - 1 - left)) - 1 - (
-                left == 0
-            )
+            word = bits(value > plan.least_score) * (marked >> y - top & 1)
+            word &= (1 << min(CORE, width - 1 - left)) - 1 - (left == 0)
             for near in range(9 if word else 0):  # of equal neighbours, the first is the peak
                 other = load_half(scores, line + (near // 3 - 1) * HALF + near % 3 - 1)
                 word &= bits(value > other) if near < 4 else bits(value >= other)
@@ -100,10 +109,15 @@ def find_rings(
 
 
 @jit
-def grey_tiles(flat: np.ndarray, depths: np.ndarray, rim: np.ndarray) -> np.ndarray:
-    """On every second row, from a bright pixel most probes of the rim must meet grey."""
+def grey_tiles(
+    flat: np.ndarray, depths: np.ndarray, ignore: np.ndarray, rim: np.ndarray
+) -> np.ndarray:
+    """Each tile to search, and its rows as bits.
+
+    On every second row, from a bright pixel most probes of the rim must meet grey.
+    """
     (height, width), palest, darkest, bright = flat.shape, 0, 0, 0
-    marks = np.zeros((-(-height // CORE), -(-width // CORE)), np.bool_)
+    marks = np.zeros((-(-height // CORE), -(-width // CORE)), np.int64)
     for level in range(WHITE + 1):
         palest, darkest = palest + (depths[level] > PALEST), darkest + (depths[level] >= DARKEST)
         bright += depths[level] >= 0.5
@@ -125,36 +139,52 @@ def grey_tiles(flat: np.ndarray, depths: np.ndarray, rim: np.ndarray) -> np.ndar
                 -2 << min(LANES, width - reach - left) - 1
             )
             while word:
-                x, word = left + trailing_zeros(word), word & word - 1
-                for corner in range(4):
-                    row = min(max(y - 2 + 4 * (corner // 2), 0), height - 1) // CORE
-                    marks[row, min(max(x - 2 + 4 * (corner % 2), 0), width - 1) // CORE] = True
-    for row in range(len(marks)):  # where the probes would leave the frame
-        for x in range(0, min(reach + CORE, width), CORE):
-            marks[row, min(x, reach, width - 1) // CORE] = True
-            marks[row, max(width - 1 - min(x, reach), 0) // CORE] = True
-    tiles, count = np.empty(marks.size, np.int64), 0
+                _mark(marks, ignore, flat.shape, left + trailing_zeros(word), y)
+                word &= word - 1
+        for side in range(min(2 * reach, width)):  # where probes leave the frame
+            x, greys = side if side < reach else width - 1 - (side - reach), 0
+            for probe in range(PROBES if flat[y, x] >= bright else 0):
+                dx = rim[2 * probe, 0, 0]
+                column = x + dx if 0 <= x + dx < width else min(max(x - dx, 0), width - 1)
+                greys += darkest <= element(flat, offsets[probe] - dx + column) < palest
+            if greys >= LEAST_GREY:
+                _mark(marks, ignore, flat.shape, x, y)
+    tiles, count = np.empty((marks.size, 2), np.int64), 0
     for tile in range(marks.size):
-        tiles[count] = tile
-        count += marks.flat[tile]
+        tiles[count, 0], tiles[count, 1] = tile, element(marks, tile)
+        count += tiles[count, 1] != 0
     return tiles[:count]
+
+
+@inline
+def _mark(marks: np.ndarray, ignore: np.ndarray, shape: tuple[int, int], x: int, y: int) -> None:
+    if len(ignore) and ignore[y, x]:
+        return
+    top, bottom, side = max(y - NEAR, 0), min(y + NEAR, shape[0] - 1), np.uint64(CORE)
+    rows = (2 << bottom - top) - 1 << np.int64(np.uint64(top) % side)
+    for column in (
+        np.uint64(max(x - NEAR, 0)) // side,
+        np.uint64(min(x + NEAR, shape[1] - 1)) // side,
+    ):
+        marks[np.uint64(top) // side, column] |= rows & (1 << CORE) - 1
+        marks[np.uint64(bottom) // side, column] |= rows >> CORE
 
 
 @jit_no_alloc
 def _sum_columns(
     flat: np.ndarray,
     clipped: np.ndarray,
-    top: int,
-    left: int,
+    corner: tuple[int, int],
+    rows: int,
     reach: int,
     stride: int,
     sums: np.ndarray,
 ) -> None:
     """A row of depths, then one of their squares. Outside the frame its edge goes on."""
-    (height, width), side = flat.shape, HALF + 2 * reach
+    (height, width), (top, left), side = flat.shape, corner, HALF + 2 * reach
     for x in range(2 * stride):
         sums[x] = 0
-    for row in range(side):
+    for row in range(rows + 2 * reach):
         line, at = flat[min(max(top + row, 0), height - 1)], 2 * (row + 1) * stride
         if left >= 0 and left + side <= width:
             for x in range(side):
@@ -190,11 +220,11 @@ def _area(chords: np.ndarray) -> int:
 
 
 @jit_no_alloc
-def _correlate(sums: np.ndarray, stride: int, discs: Any, scores: np.ndarray) -> None:
+def _correlate(sums: np.ndarray, stride: int, discs: Any, rows: int, scores: np.ndarray) -> None:
     (inner, outer), reach = discs, len(discs[1]) - 1
     each = np.float32(1) / np.float32(_area(outer))
     share = np.float32(_area(inner)) * each
-    for row in range(HALF):
+    for row in range(rows):
         middle = 2 * (row + reach) * stride + reach
         mean = convert(_disc(sums, middle, stride, outer), np.float32) * each
         squares = reinterpret(_disc(sums, middle + stride, stride, outer), np.uint32)
@@ -204,13 +234,15 @@ def _correlate(sums: np.ndarray, stride: int, discs: Any, scores: np.ndarray) ->
 
 
 @jit_no_alloc
-def _smooth(scores: np.ndarray, lines: np.ndarray, frame: tuple[int, int, int, int]) -> None:
+def _smooth(
+    scores: np.ndarray, lines: np.ndarray, rows: int, frame: tuple[int, int, int, int]
+) -> None:
     """A 3×3 mean twice. `frame` has its first and last row and column, as the tile counts them."""
     top, left, bottom, right = frame
-    for row in range(HALF if left > 0 or right < HALF - 1 else 0):
+    for row in range(rows if left > 0 or right < HALF - 1 else 0):
         for x in range(HALF):
             scores[row * HALF + x] = scores[row * HALF + min(max(x, left), right)]
-    for row in range(2, HALF - 2):
+    for row in range(2, rows - 2):
         total = load_half(scores, row * HALF) * (3 / 9)
         for away in 1, 2:
             above, below = min(max(row - away, top), bottom), min(max(row + away, top), bottom)
@@ -218,7 +250,7 @@ def _smooth(scores: np.ndarray, lines: np.ndarray, frame: tuple[int, int, int, i
                 (3 - away) / 9
             )
         store(lines, row * HALF, total)
-    for at in range(2 * HALF, (HALF - 2) * HALF, HALF):
+    for at in range(2 * HALF, (rows - 2) * HALF, HALF):
         total = load_half(lines, at) * (3 / 9)
         for away in 1, 2:
             total += (load_half(lines, at - away) + load_half(lines, at + away)) * ((3 - away) / 9)

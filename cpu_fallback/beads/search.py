@@ -25,7 +25,7 @@ from ..image.morphology import disc_extreme
 from .flat_field import flattened, tone_exponent
 from .ring import find_rings, grey_tiles
 
-_PIXELS_A_TILE = 9000  # the black beads in so many take as long as the rings in one tile
+_PIXELS_A_TILE = 6000  # the black beads in so many take as long as the rings in one tile
 _GRAIN = 20  # tiles
 
 
@@ -45,7 +45,8 @@ class BeadSearch:
     def __call__(self, frame: np.ndarray) -> Later[np.ndarray]:
         if len(self._blank) == 0:
             self._blank = np.zeros(max(frame.size, LANES), np.uint8)
-        flat, depths, tiles = _prepared(frame, self._pixels, self._closing, self._rim, self._plan)
+        fixed = self._pixels, self._closing, self._ignore, self._rim
+        flat, depths, tiles = _prepared(frame, *fixed, self._plan)
         cores = frame.size // _PIXELS_A_TILE + 1
         (black, *_), rings = zip(
             *in_bands(self._band, cores + len(tiles), _GRAIN, cores, tiles, flat, depths),
@@ -66,15 +67,21 @@ class BeadSearch:
 
 @jit
 def _prepared(
-    frame: np.ndarray, pixels: np.ndarray, closing: np.ndarray, rim: np.ndarray, plans: np.ndarray
+    frame: np.ndarray,
+    pixels: np.ndarray,
+    closing: np.ndarray,
+    ignore: np.ndarray,
+    rim: np.ndarray,
+    plans: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     flat, noise = flattened(frame, pixels, closing, plans[0])
     exponent = tone_exponent(flat, noise, plans[0]) if plans[0].transparent else 1.0
     depths = np.empty(WHITE + 1)
     for level in range(WHITE + 1):
         depths[level] = 1 - (level / WHITE) ** exponent
-    tiles = grey_tiles(flat, depths, rim) if plans[0].transparent else np.empty(0, np.int64)
-    return flat, depths, tiles
+    if not plans[0].transparent:
+        return flat, depths, np.empty((0, 2), np.int64)
+    return flat, depths, grey_tiles(flat, depths, ignore, rim)
 
 
 @jit

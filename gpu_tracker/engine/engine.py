@@ -286,6 +286,10 @@ class Engine(Stored):
 
 
 def _factorized(kinds: np.ndarray) -> tuple[np.ndarray, list[Any]]:
+    if isinstance(kinds[0], str):  # a detector's one or two, which are quicker compared than hashed
+        others = kinds[codes := kinds != kinds[0]]
+        if (others == others[:1]).all():
+            return codes.astype(int), [kinds[0], *others[:1]]
     codes, names = pd.factorize(kinds)
     if codes.min() < 0:  # to keep a blank as a kind takes several times as long
         codes, names = pd.factorize(kinds, use_na_sentinel=False)

@@ -62,6 +62,7 @@ CLOSED = 0.1  # the depth that a rim needs all round
 MOST_UNEVEN = 0.22
 LEAST_RIM = 0.45  # the share that is grey, less 1.5 times the unevenness
 PROBES, LEAST_GREY = 10, 6  # rays of a first look at a place, and how many must be grey
+NEAR = 2  # pixels from a place that passes that look, within which a ring is sought
 LEVELS = 8  # that a GPU keeps of each frame's light and tone
 
 

@@ -3,29 +3,29 @@
 #include "beads/search.cuh"
 #include "spots/summits.cuh"
 
-// One thread a pixel of every second row.
-KERNEL mark_grey_tiles(const u8* __restrict__ flat, int height, int width, const int* rim,
-                       const double* levels, u8* marks) {
+// One thread a pixel of every second row. A tile's mark has a bit for each of its rows to search.
+KERNEL mark_grey_tiles(const u8* __restrict__ flat, int height, int width, const u8* ignore,
+                       const int* rim, const double* levels, u32* marks) {
     u32 pixel = thread_index();
-    int x = pixel % width, y = pixel / width * 2, reach = rim[0] + 1, grey = 0;
-    if (y >= height || x < reach || x >= width - reach ||
-        flat[(i64)y * width + x] < (int)levels[BRIGHT])
-        return;
+    int x = pixel % width, y = pixel / width * 2, grey = 0;
+    if (y >= height || flat[(i64)y * width + x] < (int)levels[BRIGHT]) return;
+    auto mirrored = [](int at, int away, int size) {
+        return at + away >= 0 && at + away < size ? at + away : clamped(at - away, 0, size - 1);
+    };
     int pale = levels[PALE], dark = levels[DARK];
     for (int probe = 0; probe < PROBES; ++probe) {
         const int* offset = rim + 2 * probe * RADII * 2;
-        int row = y + offset[1];
         int value =
-            flat[(i64)(row >= 0 && row < height ? row : clamped(2 * y - row, 0, height - 1)) *
-                     width +
-                 x + offset[0]];
+            flat[(i64)mirrored(y, offset[1], height) * width + mirrored(x, offset[0], width)];
         grey += value < pale && value >= dark;
     }
-    for (int corner = 0; corner < 4 && grey >= LEAST_GREY; ++corner) {
-        int row = clamped(y - 2 + corner / 2 * 4, 0, height - 1),
-            column = clamped(x - 2 + corner % 2 * 4, 0, width - 1);
-        marks[row / CORE * ((width + CORE - 1) / CORE) + column / CORE] = 1;
-    }
+    if (grey < LEAST_GREY || (ignore && ignore[(i64)y * width + x])) return;
+    for (int row = max(y - NEAR, 0); row < min(y + NEAR + 1, height); ++row)
+        for (int side = -NEAR; side <= NEAR; side += 2 * NEAR) {
+            int column = clamped(x + side, 0, width - 1);
+            atomicOr(marks + row / CORE * ((width + CORE - 1) / CORE) + column / CORE,
+                     1u << row % CORE);
+        }
 }
 
 // One block a row, scanning a stretch at a time. Sums wrap around, and their differences are exact.
@@ -99,14 +99,13 @@ struct Rim {
 };
 
 // One block a tile, whose scores stay in shared memory.
-KERNEL find_rings(const u8* flat, int height, int width, const u8* ignore, const u8* marks,
+KERNEL find_rings(const u8* flat, int height, int width, const u8* ignore, const u32* marks,
                   const u32* prefixes, const int* inner, int inner_reach, const int* outer,
                   int margin, const double* depths, const int* rim, const BeadPlan* plan, int room,
                   int* counts, double* rings) {
     __shared__ float scores[TILE * TILE], lines[TILE * TILE];
-    int across = (width + CORE - 1) / CORE, column = blockIdx.x % across, reach = rim[0] + 1;
-    if (!marks[blockIdx.x] && column > reach / CORE && column < max(width - 1 - reach, 0) / CORE)
-        return;
+    int across = (width + CORE - 1) / CORE, column = blockIdx.x % across;
+    if (!marks[blockIdx.x]) return;
     int top = blockIdx.x / across * CORE - HALO, left = column * CORE - HALO;
     for (int at = threadIdx.x; at < TILE * TILE; at += BLOCK) {
         int y = clamped(top + at / TILE, 0, height - 1),
@@ -125,6 +124,7 @@ KERNEL find_rings(const u8* flat, int height, int width, const u8* ignore, const
         const float* score = scores + (y - top) * TILE + x - left;
         bool peak =
             y > 0 && x > 0 && y < height - 1 && x < width - 1 && *score > (float)plan->least_score;
+        peak = peak && marks[blockIdx.x] >> own / CORE & 1;
         for (int near = 0; near < 9 && peak; ++near) {
             float other = score[(near / 3 - 1) * TILE + near % 3 - 1];
             peak = near < 4 ? *score > other : *score >= other;

@@ -23,8 +23,8 @@ def find_rings(
     rings: Any,
 ) -> None:
     (height, width), (inner, outer), (depths, levels) = flat.shape, discs, tone
-    marks, margin = cleared(-(-height // CORE) * -(-width // CORE), np.uint8), len(outer) - 1
-    _mark_grey_tiles(-(-height // 2) * width, flat, height, width, rim, levels, marks)
+    marks, margin = cleared(-(-height // CORE) * -(-width // CORE), np.uint32), len(outer) - 1
+    _mark_grey_tiles(-(-height // 2) * width, flat, height, width, ignore, rim, levels, marks)
     prefixes = empty((height, 2, width + 2 * margin + 1), np.uint32)
     _sum_rows.blocks(height, flat, width, depths, plan, margin, prefixes)
     model = prefixes, inner, len(inner) - 1, outer, margin, depths, rim, plan

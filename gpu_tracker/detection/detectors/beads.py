@@ -7,6 +7,7 @@ from ...errors import InputError, warn
 from ...frames.background import Background
 from ...specs.beads import RAYS, TOO_WEAK, BeadPlan
 from ...specs.device import Later
+from ...support.ordering import in_reading_order
 from ...support.resumable import State
 from ..base import Detector, FrameInputs, Scene
 from ..detections import Detections
@@ -76,7 +77,8 @@ def _warn_if_clipped(levels: np.ndarray) -> None:
 
 
 def _described(beads: np.ndarray) -> Detections:
-    order = np.lexsort((beads["x"], beads["y"], beads["kind"]))
+    order = in_reading_order([beads["x"].copy(), beads["y"].copy()])[0]
+    order = order.take(np.argsort(beads["kind"].take(order).astype(np.int8), kind="stable"))
     x, y, score, kind = (beads[name].take(order) for name in ("x", "y", "score", "kind"))
     count = kind.searchsorted(TOO_WEAK)
     found = {"x": x[:count], "y": y[:count], "kind": KINDS[kind[:count]], "score": score[:count]}

@@ -262,7 +262,7 @@ def _terms(
     gain = gains[2] - math.log(total * 2 * math.pi / decay**2)
     heights = math.log(2 * math.pi * spreads[0]), math.log(2 * math.pi * spreads[1])
     for track in range(len(near)):
-        own, nearest, best = terms[track], radius, -1
+        own, nearest, best = terms[track], radius**2, -1
         for term in range(3):
             own[term, 0], own[term, 1] = (
                 near[track, 2 * (term == 1)],
@@ -275,7 +275,7 @@ def _terms(
             if confident:
                 own[2, 2], own[2, 3] = gain + math.log(scores[track]), decay
         for peak in range(len(weak) if confident and track >= count else 0):
-            away = math.hypot(weak[peak, 0] - near[track, 0], weak[peak, 1] - near[track, 1])
+            away = (weak[peak, 0] - near[track, 0]) ** 2 + (weak[peak, 1] - near[track, 1]) ** 2
             nearest, best = (away, peak) if away < nearest else (nearest, best)
         if best >= 0:
             own[2, 0], own[2, 1] = weak[best, 0], weak[best, 1]
