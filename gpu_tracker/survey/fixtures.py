@@ -22,7 +22,12 @@ def hot_pixel_boxes(sample: Sample, best: Evidence) -> np.ndarray:
         or best.found["size"].min() > narrow
     ):
         return np.empty((0, 4), int)
-    bursts = [[sample.detect(best.candidate, tick, 1) for tick in burst] for burst in sample.bursts]
+    # Those of a short recording overlap, and any peak would come back in a frame that they share.
+    owners = {tick: number for number, burst in enumerate(sample.bursts) for tick in burst}
+    bursts = [
+        [sample.detect(best.candidate, tick, 1) for tick in owners if owners[tick] == number]
+        for number in set(owners.values())
+    ]
     every = np.hstack([_narrow(found, narrow) for burst in bursts for found in burst])
     seen = [
         np.any([nearest(every, _narrow(found, narrow + 0.3))[0] < 0.5 for found in burst], 0)
