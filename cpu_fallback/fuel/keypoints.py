@@ -52,7 +52,10 @@ def find_keypoints(
     tiles, marked = np.empty(len(marks) + 1, np.int64), 0
     for tile in range(len(marks)):
         tiles[marked], marked = tile, marked + marks[tile]
-    scratch, room = (aligned(6 * SIDE * SIDE, taps.dtype), np.empty(9)), 2 * (marked + CORE * CORE)
+    scratch, room = (
+        (aligned(6 * SIDE * SIDE, taps.dtype), np.empty(FEW)),
+        2 * (marked + CORE * CORE),
+    )
     while True:
         peaks = np.empty((room, PER_PEAK))
         count = _search(scene, tiles[:marked], noises, taps, plan, scratch, peaks)

@@ -6,6 +6,7 @@ import numpy as np
 
 from gpu_tracker.compiled import inline, jit
 from gpu_tracker.compiled.noise import cell_at, excess, local_noise
+from gpu_tracker.compiled.simd import FEW
 from gpu_tracker.specs.device import Later
 from gpu_tracker.specs.image import CELL
 from gpu_tracker.specs.records import packed
@@ -91,7 +92,7 @@ def _described(
     plans: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The rows of those that are strong and round enough, and what `are_islands` asks of each."""
-    plan, patch, count = plans[0], np.empty(9), 0
+    plan, patch, count = plans[0], np.empty(FEW), 0
     rows, asked = np.empty(len(peaks), SPOT), np.empty((len(peaks), PER_PEAK), np.float32)
     for peak in peaks:
         for place in range(9):

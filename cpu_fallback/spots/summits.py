@@ -5,6 +5,8 @@ import math
 import numpy as np
 
 from gpu_tracker.compiled import inline
+from gpu_tracker.compiled.simd import convert, gather, lane_numbers, maximum, minimum, store
+from gpu_tracker.compiled.vector_math import log
 
 
 @inline
@@ -23,7 +25,10 @@ def summit(patch: np.ndarray) -> tuple[float, float, float]:
 
 @inline
 def spot_in(patch: np.ndarray, fine: float, coarse: float) -> tuple[float, float, float, float]:
-    """As `summit`, and the spot's σ, between blurs of these variances. The patch is used up."""
+    """As `summit`, and the spot's σ, between blurs of these variances.
+
+    The patch is used up, and has room for a vector.
+    """
     height = patch[4]
     # For a Gaussian spot, curvature over height is 1/(σ² + fine) + 1/(σ² + coarse).
     sharpness = (4 * height - patch[3] - patch[5] - patch[1] - patch[7]) / 2 / height
@@ -32,7 +37,7 @@ def spot_in(patch: np.ndarray, fine: float, coarse: float) -> tuple[float, float
     mean = (1 + math.sqrt(1 + (sharpness * (coarse - fine) / 2) ** 2)) / sharpness
     # Measured from the trough around it, a response is close to a Gaussian, whose logarithm is a
     # parabola. That keeps positions from leaning towards pixel centres.
-    for place in range(9):
-        patch[place] = math.log(max(patch[place] / height + 0.25, 0.02))
+    shares = gather(patch, 0, minimum(lane_numbers(), 8)) * (1 / height) + 0.25
+    store(patch, 0, convert(log(convert(maximum(shares, 0.02), np.float32)), np.float64))
     dx, dy, elongation = summit(patch)
     return dx, dy, elongation, math.sqrt(max(mean - (fine + coarse) / 2, 0))

@@ -63,7 +63,8 @@ class Edges(NamedTuple):
             noise[mask > 0] = np.inf
         edges, before, cells = _listed(dx, dy, noise, usual, change, by_noise)
         strength = edges["weight"].astype(float) ** 4
-        resting = 1 - float(strength @ edges["motion"].clip(0)) / (strength.sum() or 1)
+        # No dot product: the threads of BLAS would spin for longer than the survey takes.
+        resting = 1 - float(np.sum(strength * edges["motion"].clip(0))) / (strength.sum() or 1)
         density = float(np.quantile(cells, 0.3)) / _PATCH**2
         return cls(edges, before, float(cells.sum()), density, resting)
 
