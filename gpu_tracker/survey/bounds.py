@@ -20,12 +20,27 @@ class Scale(NamedTuple):
 _SCALES = {
     "contrast": Scale(lambda value: np.log(np.maximum(value, 1e-30)), np.exp, 0.1, 1e9),
     "size": Scale(lambda value: np.log(value + 0.5), lambda value: np.exp(value) - 0.5, 0.08, 1e9),
+    "peak": Scale(lambda value: np.log(np.maximum(value, 1e-30)), np.exp, 0.2, 1e9),
     "hollow": Scale(np.asarray, np.asarray, 0.07, 1.0),
 }
 _NEAR, _FAR = 1.5, 4.5  # spreads: from the outermost example, and from their mean
 _STRAYS, _VALLEY = 2, 0.01  # may lie on a bound: so many, and this share of those alike
 _A_KIND = 0.1  # of the detections: fewer that seem hollow are noise, or lie by a neighbour
 _KIN = 0.4  # in log size and log contrast: half as like an example
+
+
+def all_bounds(
+    found: Columns, clicked: Columns, wanted: np.ndarray, refused: np.ndarray, method: str
+) -> dict[str, tuple[float, float] | None]:
+    """A shadow may have nearly the contrast of its particle, and is then told by its peak."""
+    known = clicked, wanted, refused, method
+    peak, least = bounds_of("peak", found["peak"], *known), clicked["contrast"][wanted].min()
+    is_soft = found["peak"] < (peak[0] if peak and method == "shapes" else 0)
+    if not (is_soft & (found["contrast"] > least / 2)).any() or is_soft.all():
+        peak, is_soft = None, np.zeros_like(is_soft)
+    others = (name for name in LOOKS if name != "peak")
+    bounds = {name: bounds_of(name, found[name][~is_soft], *known) for name in others}
+    return bounds | {"peak": peak and (peak[0], _SCALES["peak"].most)}
 
 
 def bounds_of(
@@ -69,7 +84,8 @@ def likeness(found: Columns, clicked: Columns, wanted: np.ndarray) -> np.ndarray
 def _upper_bound(own: np.ndarray, others: np.ndarray, least_spread: float, is_firm: bool) -> float:
     """A firm one is set even where the others, which are sorted, leave no gap."""
     spread = np.hypot(own.std(), least_spread) * np.sqrt(1 + 2 / len(own) ** 2)
-    near = own.max() + _NEAR * least_spread
+    # The next example would lie about as far out as these lie apart.
+    near = own.max() + _NEAR * least_spread + np.ptp(own) / len(own)
     tried = np.linspace(max(near, own.mean() + _FAR * spread), near, 12)
     crowd = np.searchsorted(others, tried + spread / 2) - np.searchsorted(
         others, tried - spread / 2

@@ -75,7 +75,8 @@ class Candidate(NamedTuple):
     @property
     def family(self) -> tuple[Any, ...]:
         """Those of one family mostly find the same."""
-        return self.method, self.value("shapes.texture"), self.value("shapes.blur") is None
+        is_sharp = self.value("shapes.blur") is None
+        return self.method, self.value("shapes.texture"), is_sharp, self.value(BACKGROUND)
 
     @property
     def kind(self) -> tuple[Any, ...]:

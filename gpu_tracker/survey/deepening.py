@@ -27,15 +27,16 @@ _MORE = 1.05  # of the edges, once clumps are parted
 
 
 def parted(judge: Judge, best: Evidence) -> Evidence:
-    """A clump that is too long for a shape is dropped, which costs the score too little."""
+    """A clump that is too long for a shape is dropped, which costs the score too little.
+
+    Examples show whether clumps must be parted.
+    """
     candidate = best.candidate.with_values(NECK)
-    if judge.loosened(candidate) == judge.loosened(best.candidate):
+    if judge.examples or judge.loosened(candidate) == judge.loosened(best.candidate):
         return best
     other = judge.linked(candidate)
     covers_more = other.weights.sum() > _MORE * best.weights.sum()
-    return (
-        other if covers_more and other.explained > best.explained and _agrees(other, best) else best
-    )
+    return other if covers_more and other.explained > best.explained else best
 
 
 def widened(judge: Judge, best: Evidence) -> Evidence:

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..detection.base import SIGNS
-from ..detection.detectors.looks import LOOKS, hollowness, within
+from ..detection.detectors.looks import LOOKS, profile_of, within
 from ..support.rows import Columns
-from .bounds import bounds_of, likeness
+from .bounds import all_bounds, likeness
 from .candidates import Candidate
 from .neighbours import nearest
 from .sample import Sample
@@ -47,7 +47,7 @@ class Examples:
             return refuted
         looks = self._looks(loose.candidate, self._sample.middles[0], cut.found)
         known = clicked, wanted, refused, cut.candidate.method
-        keep = {f"keep.{name}": bounds_of(name, looks[name], *known) for name in LOOKS}
+        keep = {f"keep.{name}": bounds for name, bounds in all_bounds(looks, *known).items()}
         candidate = self._sample.allowed(cut.candidate.with_values(keep))
         ranges = self._sample.settings.with_values(candidate.settings()).keep
         found = cut.found | {"likeness": likeness(looks, clicked, wanted)}
@@ -56,6 +56,11 @@ class Examples:
 
     def are_found(self, candidate: Candidate) -> np.ndarray:
         return self._at_clicks(candidate, True)["near"] > _FOUND
+
+    def least_contrast(self, loose: Candidate) -> float:
+        """Of the wanted ones that the screening has found, or 0."""
+        clicked = self._at_clicks(loose, False)
+        return min(clicked["contrast"][(clicked["near"] > _FOUND) & self._wanted], default=0.0)
 
     def _at_clicks(self, candidate: Candidate, exact: bool) -> Columns:
         """The detection at each click, and `near`: from 1, where it is right there, to 0."""
@@ -101,5 +106,8 @@ class Examples:
     def _looks(self, candidate: Candidate, tick: int, found: Columns) -> Columns:
         sample = self._sample
         scene = sample.backend, sample.frames[tick], sample.behind(tick, 1, *candidate.background)
-        hollow = np.min([hollowness(*scene, sign, found) for sign in SIGNS[candidate.polarity]], 0)
-        return {name: found[name] for name in ("x", "y", "contrast", "size")} | {"hollow": hollow}
+        profiles = [profile_of(*scene, sign, found) for sign in SIGNS[candidate.polarity]]
+        return {name: found[name] for name in ("x", "y", "contrast", "size")} | {
+            "hollow": np.min([each["hollow"] for each in profiles], 0),
+            "peak": np.max([each["peak"] for each in profiles], 0),
+        }

@@ -15,7 +15,9 @@ _CUTS = {
     "spots": ("spots.faintest", (0.02, 0.1, 0.2, 0.35, 0.5)),
     "shapes": ("shapes.weakest", (0.0, 0.3, 0.55)),
 }
-_OUTLINES = 0.0, 0.3, 0.55, 0.8  # values of `shapes.faintest`; the last two only with examples
+_OUTLINES = 0.0, 0.3  # values of `shapes.faintest`
+_FLOOR = 0.33  # of the faintest example's contrast
+_SOME_FOUND, _ALL_FOUND = 0.03, 0.9  # agreements with the examples
 _CLEAR_OF_NOISE = 1.4  # thresholds
 
 
@@ -34,19 +36,27 @@ class Judge:
         return self.sample.allowed(candidate.with_values({name: cuts[0]} | untaught))
 
     def screened(self, loose: Candidate) -> Evidence:
-        return best_of(self.cuts(glance(self.sample, loose, False), False))
+        best = best_of(self.cuts(glance(self.sample, loose, False), False))
+        if _SOME_FOUND < (best.agreement or 0) < _ALL_FOUND:
+            floored = self.loosened(loose.with_values(self._floor(loose)))
+            return best_of([best, *self.cuts(glance(self.sample, floored, False), False)])
+        return best
 
     def linked(self, candidate: Candidate) -> Evidence:
         return best_of(self.cuts(self.exactly(self.loosened(candidate)), True))
 
     def final(self, candidate: Candidate) -> Evidence:
         """Binning changes the noise, and with it the level at which shapes are outlined."""
-        levels = _OUTLINES if self.examples else _OUTLINES[:2]
-        outlined = (
-            self.loosened(candidate.with_values({"shapes.faintest": each})) for each in levels
-        )
+        levels = [{"shapes.faintest": each} for each in _OUTLINES]
+        levels += [self._floor(self.loosened(candidate))] if self.examples else []
+        outlined = (self.loosened(candidate.with_values(each)) for each in levels)
         seen = (glance(self.sample, each, True) for each in dict.fromkeys(outlined))
         return self.linked(best_of(cut for each in seen for cut in self.cuts(each, True)).candidate)
+
+    def _floor(self, loose: Candidate) -> dict[str, float]:
+        """An outline that the examples call for, since some may lie on a stain."""
+        least = self.examples.least_contrast(loose) if self.examples else 0.0
+        return {"shapes.faintest": 0.0, "shapes.floor": float(f"{_FLOOR * least:.2g}")}
 
     def cuts(self, loose: Evidence, exact: bool) -> Iterator[Evidence]:
         """It without its fainter detections, by each threshold that a setting could give."""

@@ -13,7 +13,7 @@ from .sample import Sample
 from .score import Evidence
 
 Step = dict[str, Any]
-NECK: Step = {"shapes.neck": 0.7}
+NECK: Step = {"shapes.neck": 0.9}
 SMALLEST, MOST_SCALES = 2.5, 16  # of spots
 _MOST_PRECISE = 4.4  # the diameter that places narrow spots best, unless they crowd
 _LOOSE: Step = {"spots.faintest": 0.02, "spots.prominence": 0.0, "shapes.faintest": 0.0}

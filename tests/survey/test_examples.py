@@ -3,6 +3,7 @@
 import tomllib
 from pathlib import Path
 
+import cv2
 import numpy as np
 import pandas as pd
 import pytest
@@ -114,3 +115,28 @@ def test_examples_where_they_cannot_teach():
         gt.track(frames, preset="belt", examples=examples)
     with pytest.raises(gt.InputError, match="lesson"):
         gt.Tracker(examples=examples)
+
+
+def test_a_shadow_as_dark_as_a_small_animal_is_told_by_its_peak():
+    random, (y, x) = np.random.default_rng(0), np.indices((240, 320))
+    frames, rows = [], []
+    for frame in range(12):
+        image = np.full(x.shape, 150.0, np.float32)
+        for at in range(4):
+            u, v = 40 + 70 * at + frame, 60 + 2 * frame
+            for angle in np.arange(4) * np.pi / 4 + at:
+                dx, dy = 14 * np.cos(angle), 14 * np.sin(angle)
+                cv2.line(image, (int(u - dx), int(v - dy)), (int(u + dx), int(v + dy)), 60)
+            cv2.circle(image, (u, v), 3, 60, -1)
+            image -= 28 * np.exp(-((x - u) ** 2 + (y - v - 100) ** 2) / 130)
+            rows.append((frame, at, u, v))
+        frames.append(random.normal(image, 1).astype(np.uint8))
+    truth = pd.DataFrame(rows, columns=["frame", "particle", "x", "y"])
+    found = gt.detect(np.array(frames), examples=truth[["frame", "x", "y"]][::7])
+    assert gt.evaluate(found, truth, 5)["f1"] == 1
+    body = {"detect.method": "shapes", "background.method": "none", "shapes.blur": 5}
+    counts = [
+        len(gt.detect(frames[:1], dark=True, diameter=25, settings=body | keep))
+        for keep in ({}, {"keep.peak": [55, 255]})
+    ]
+    assert counts == [8, 4]

@@ -44,6 +44,9 @@ class Shapes(Section):
     faintest: Real = setting(
         0.3, "The automatic threshold is at least this share of a typical shape.", ge=0, le=1
     )
+    floor: Real = setting(
+        0.0, "And at least this contrast, so that a faint stain cannot swallow a shape on it.", ge=0
+    )
     trim: Real = setting(
         0.6, "Pixels under this share of their shape's contrast are dropped.", ge=0, lt=1
     )
@@ -67,6 +70,9 @@ class Shapes(Section):
 
 
 class Keep(Section):
+    peak: Pair | None = setting(
+        None, "The same for the strongest pixel near the middle. A shadow has a low one."
+    )
     contrast: Pair | None = setting(None, "Spots and shapes with a `contrast` in `[low, high]`.")
     size: Pair | None = setting(None, "And with a `size` in this range.")
     hollow: Pair | None = setting(

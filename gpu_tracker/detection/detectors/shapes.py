@@ -98,7 +98,7 @@ class ShapeDetector(Detector):
             return self._above(threshold, images, noise, 0.0), threshold
         samples = self._backend.sample_pixels(images.blurred[0], self._on_device, images.level)
         needed = self._detect.snr * self._gain * noise.excess(samples, self._pixels, self._gain)
-        threshold = _RIM * needed * noise.usual
+        threshold = max(_RIM * needed * noise.usual, self._shapes.floor)
         blobs = self._above(threshold, images, noise, needed)
         faintest = self._shapes.faintest * typical(blobs["contrast"]) if len(blobs["x"]) else 0.0
         if faintest > threshold:

@@ -55,7 +55,7 @@ class SpotDetector(Detector):
 
     def _kept(self, spots: np.ndarray, least: float, scene: tuple) -> tuple[np.ndarray, float]:
         (spots, least), keep = self._sifted(spots, least), self._scene.settings.keep
-        if keep.contrast or keep.size or keep.hollow:
+        if any(dict(keep).values()):
             columns = {name: spots[name] for name in self.COLUMNS}
             spots = spots.compress(wanted(keep, self._backend, *scene, columns))  # type: ignore[call-arg]
         return spots, least

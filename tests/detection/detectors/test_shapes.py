@@ -1,3 +1,4 @@
+import cv2
 import numpy as np
 import pandas as pd
 import pytest
@@ -53,3 +54,17 @@ def test_both_back_ends_agree():
     cpu, cuda = (detected(frames, settings, backend=name) for name in ("cpu", "cuda"))
     assert len(cpu) > 3
     pd.testing.assert_frame_equal(cpu, cuda, atol=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore:nothing was found")
+def test_a_floor_keeps_a_stain_from_swallowing_a_shape():
+    image = np.full((300, 400), 150, np.uint8)
+    image[140:160] = 147
+    cv2.circle(image, (200, 150), 5, 130, -1)
+    settings = {"detect.method": "shapes", "background.method": "none", "shapes.faintest": 0}
+    found = [
+        gt.detect([image], dark=True, diameter=12, settings=settings | {"shapes.floor": floor})
+        for floor in (0, 5)
+    ]
+    assert found[0].empty
+    np.testing.assert_allclose(found[1][["x", "y"]], [[200, 150]], atol=0.1)
