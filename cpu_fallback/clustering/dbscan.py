@@ -5,6 +5,7 @@ nothing is sorted and outliers cost nothing. The 5×5×5 cells around any cell l
 and a mask picks them out of each. Cells rather than points are joined.
 """
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ _X, _Y, _Z, _CLOUD, _NEXT, _MASK, _FIRST_CELL, _EXTRA, _FIELDS = range(9)
 _GRAIN = 4000  # cells
 
 
+@cache
 def _surroundings() -> np.ndarray:
     """For each cell of a block, eight of the 27 blocks around and the cells that count in each."""
     cells, blocks = (np.indices((side,) * 3).reshape(3, -1).T for side in (4, 3))
@@ -30,9 +32,6 @@ def _surroundings() -> np.ndarray:
     masks = np.packbits(near, axis=2, bitorder="little").view(np.int64)[..., 0]
     which = np.argsort(-near.sum(axis=2), axis=1, kind="stable")[:, :8]
     return np.dstack([which, np.take_along_axis(masks, which, axis=1)])
-
-
-_AROUND = _surroundings()
 
 
 def dbscan(points: np.ndarray, offsets: np.ndarray, eps: float, min_samples: int) -> np.ndarray:
@@ -61,7 +60,7 @@ def leaders_of(points: np.ndarray, clouds: np.ndarray, eps: float, min_samples: 
     count, cells = len(blocks) - 1, len(starts) - 1
     beside, core = np.empty((count, 27), np.int32), np.zeros(size, np.bool_)
     leaders, labels = np.full(cells, NONE, np.int32), np.full(size, -1, np.int32)
-    grid = blocks, beside, _AROUND, starts, ordered, eps * eps
+    grid = blocks, beside, _surroundings(), starts, ordered, eps * eps
     grain = _GRAIN * count // max(cells, 1)
     in_bands(_mark_cores, count, grain, grid, table, min_samples, order, core, leaders)
     parent = np.arange(cells, dtype=np.int32)

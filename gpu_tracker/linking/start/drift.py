@@ -5,7 +5,6 @@ rest, give as many steps one way as the opposite way. What is left over is a dri
 """
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ..geometry.vectors import Record
 from .pooled import FramePair
@@ -16,6 +15,8 @@ _SIGNIFICANT = 5.0  # standard deviations
 
 
 def drift_of(scene: Record, pairs: list[FramePair]) -> np.ndarray | None:
+    from scipy.spatial import cKDTree  # slow to import
+
     each, steps = max(_VOTERS // len(pairs), 1), []
     for before, after, time in pairs:
         voters = before[:: -(-len(before) // each)]
