@@ -11,7 +11,7 @@ EXTRAS := --extra basler --extra cluster --extra nd2
 RESOLVE_newest := --resolution highest $(EXTRAS)
 RESOLVE_oldest := --resolution lowest-direct $(EXTRAS) --extra hdf5 --extra zarr
 
-.PHONY: demo quick test test-installed wheel lint bench trials mutants
+.PHONY: demo quick test test-installed test-precompiled wheel lint bench trials mutants
 
 demo: $(VENV)/.runs
 	$(BIN)/gpu-tracker demo
@@ -23,7 +23,14 @@ test: $(VENV)/.develops
 	$(PYTEST) --ignore tests/installed --durations 10
 
 test-installed:
-	$(MAKE) --jobs 2 --keep-going --output-sync test-newest test-oldest
+	$(MAKE) --jobs 2 --keep-going --output-sync test-newest test-oldest test-precompiled
+
+# The wheel's machine code is for the Python and the Numba that built it.
+test-precompiled: wheel
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/precompiled
+	$(BIN)/uv pip install --quiet --python build/precompiled dist/*.whl \
+		"$$($(BIN)/uv pip freeze --quiet --python $(BIN)/python | grep ^numba==)"
+	GPU_TRACKER_INSTALLED=build/precompiled $(BIN)/pytest tests/installed/precompiled.py
 
 test-%: wheel build/python-%
 	$(BIN)/uv venv --quiet --clear --python build/python-$*/bin/python build/$*
@@ -41,8 +48,11 @@ build/python-%:
 endif
 
 wheel: $(VENV)/.develops
-	rm -rf dist
-	$(BIN)/uv build --quiet
+	rm -rf dist build/source && mkdir -p build/source
+	$(BIN)/uv build --quiet --sdist
+	tar --extract --file dist/*.tar.gz --directory build/source --strip-components 1
+	$(BIN)/gpu-tracker compile --output build/source/gpu_tracker/precompiled
+	$(BIN)/uv build --quiet --wheel --out-dir dist build/source
 
 lint: $(VENV)/.develops
 	$(BIN)/ruff check .

@@ -7,9 +7,22 @@ from typing import Annotated
 
 import typer
 
+from .. import precompiled
 from ..support import process
 from ..support.version import __version__
-from . import analysis, bench, doctor, fitting, live, results, scenes, sorting, tracking, tune
+from . import (
+    analysis,
+    bench,
+    compiling,
+    doctor,
+    fitting,
+    live,
+    results,
+    scenes,
+    sorting,
+    tracking,
+    tune,
+)
 from .help import Command, Group
 from .reporting import command
 
@@ -40,6 +53,7 @@ for each in (
     analysis.flights,
     scenes.simulate,
     bench.bench,
+    compiling.compile,
     doctor.doctor,
 ):
     app.command(cls=Command)(command(each))
@@ -57,7 +71,7 @@ def _root(
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
 ) -> None:
-    pass
+    precompiled.prefer()
 
 
 def main() -> None:

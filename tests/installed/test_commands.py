@@ -187,3 +187,8 @@ def test_tune():
             process.kill()
     command(*words[1:])
     assert pd.read_csv("tracks.csv")["particle"].nunique() == 1
+
+
+def test_compile_names_the_levels():
+    """`make wheel` runs it whole, and `precompiled.py` tries what it has made."""
+    assert "generic" in command("compile", "--level", "pentium", code=2).stderr
