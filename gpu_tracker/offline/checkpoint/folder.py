@@ -27,7 +27,7 @@ from .migration import from_version_1
 from .parts import Part
 
 FORMAT_VERSION = 3
-_OURS = re.compile(r"state\.npz|rows\.csv|part-\d+\.arrow|\.[0-9a-f]{12}\.\w+")
+_OURS = re.compile(r"state\.npz|part-\d+\.(arrow|csv)|\.[0-9a-f]{12}\.\w+")
 
 
 class Checkpoint:
@@ -36,7 +36,7 @@ class Checkpoint:
         self.folder = target.with_name(f"{target.name}.checkpoint")
         self._state, self._lock_file = self.folder / "state.npz", self.folder / "lock"
         self._checksums: list[int] = []
-        self._csv = GrowingCsv(self.folder / "rows.csv", [])
+        self._csv = GrowingCsv(self.folder / "part-0.csv", [])
         # The system lets go of it when the process dies.
         self._lock = FileLock(self._lock_file, timeout=0, thread_local=False)
 

@@ -135,7 +135,7 @@ def test_a_damaged_part_is_refused(cli, tmp_path, cuts):
     cuts.actions[2] = ctrl_c
     cli(*arguments, code=130)
     assert "segment_frames" in cli(*arguments[:-2], "--resume", code=2).stderr
-    Path("tracks.csv.checkpoint/rows.csv").write_text("frame\n")
+    Path("tracks.csv.checkpoint/part-0.csv").write_text("frame\n")
     assert "damaged" in cli(*arguments, "--resume", code=2).stderr
 
 
@@ -150,7 +150,7 @@ def test_rows_written_after_the_last_checkpoint_are_dropped(
     cli(*arguments, "-o", "whole.csv")
     cuts.actions[len(cuts) + 2] = ctrl_c
     cli(*arguments, code=130)
-    with Path("tracks.csv.checkpoint/rows.csv").open("a") as file:
+    with Path("tracks.csv.checkpoint/part-0.csv").open("a") as file:
         file.write("half a li")
     if not has_links:
         monkeypatch.setattr(os, "link", refuse)
