@@ -13,7 +13,6 @@ from ..compiled.robust import middle, spread
 from ..support.resumable import Resumable
 
 _FEWEST_SAMPLES, _OPENING, _PIXELS = 32, 4, 2048
-_DENSE = 24  # frames
 
 
 class Spacing(Resumable):
@@ -56,7 +55,7 @@ class Median:
 
     def push(self, frame: Device) -> tuple[Device, Device]:
         # A recording's first frames all count, or a short one would have too few.
-        due = self._frame < _DENSE or self._frame % self._stride == 0 or not self.samples
+        due = self._frame < self._window or self._frame % self._stride == 0 or not self.samples
         self._frame += 1
         if not due:
             return self._middles
