@@ -23,20 +23,19 @@ _DOUBTFUL, _LIKELY = 1.3, 0.4  # the most log odds against a spot, and for it, f
 _LINKED, _BY_CHANCE = 4.0, 0.28  # log odds for a confidence of 1, and the confidence of noise
 _TOUCHING = 4.5  # the diameter under which neighbours make a spot oblong
 _PURE = 0.9
+_AS_LIKE = 0.87  # of the score with examples, which falls if the parts are unlike them
 _MORE = 1.05  # of the edges, once clumps are parted
 
 
 def parted(judge: Judge, best: Evidence) -> Evidence:
-    """A clump that is too long for a shape is dropped, which costs the score too little.
-
-    Examples show whether clumps must be parted.
-    """
+    """A clump that is too long for a shape is dropped, which costs the score too little."""
     candidate = best.candidate.with_values(NECK)
-    if judge.examples or judge.loosened(candidate) == judge.loosened(best.candidate):
+    if judge.loosened(candidate) == judge.loosened(best.candidate):
         return best
     other = judge.linked(candidate)
     covers_more = other.weights.sum() > _MORE * best.weights.sum()
-    return other if covers_more and other.explained > best.explained else best
+    is_like = not judge.examples or other.score > _AS_LIKE * best.score
+    return other if covers_more and is_like and other.explained > best.explained else best
 
 
 def widened(judge: Judge, best: Evidence) -> Evidence:
