@@ -12,7 +12,7 @@ from ..backend import Backend, Device
 from ..compiled.robust import middle, spread
 from ..support.resumable import Resumable
 
-_FEWEST_SAMPLES, _OPENING, _PIXELS = 32, 4, 2048
+_FEWEST_SAMPLES, _OPENING, _PIXELS = 64, 4, 2048
 
 
 class Spacing(Resumable):
