@@ -36,7 +36,6 @@ FACTORS = {
     "neck": 0.85,  # what it parts in one frame may be whole in the next
     "lenient": 0.985,  # for each check on spots that is relaxed, which lets noise pass now and then
 }
-_FEW = 3  # detections
 
 
 @dataclass(frozen=True)
@@ -94,8 +93,7 @@ class Evidence:
         covered = float(found["covered"] * found["likeness"] @ credibility)
         likeness = (found["likeness"].sum() / count) ** POWERS["likeness"]
         worth = (prior * covered) ** 0.5 * (0.3 + 0.7 * self.purity)
-        # Among a few, one more or less is no sign that a body has fallen into parts.
-        return self.agreement * likeness * max(count, _FEW) ** (-2 * POWERS["price"]) * worth
+        return self.agreement * likeness * price**2 * worth
 
     def typical(self, name: str) -> float:
         weights = self.weights * self.credibility / self.found["radius"]
