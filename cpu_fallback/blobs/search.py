@@ -29,7 +29,6 @@ from .runs import (
     by_label,
     components,
     find_runs,
-    grouped,
     is_chain,
     labelled,
 )
@@ -107,13 +106,13 @@ def find_blobs(
 
     blobs, cuts = map(list, zip(*in_bands(search, height, 300_000 // width), strict=True))
     if len(cut := _joined(cuts)):
-        blobs.append(measured(*grouped(cut)))
+        blobs.append(measured(*_whole_components(cut, -1, -1)[:2]))
     return _in_raster_order(_joined(blobs))
 
 
 @jit
 def _whole_components(runs: np.ndarray, top: int, bottom: int) -> tuple[np.ndarray, ...]:
-    """As `grouped`, and apart from them the runs of those that touch one of these two rows."""
+    """As `components`, and apart from them the runs of those that touch one of these two rows."""
     arena = np.ones(1, np.int64)
     labels, count = labelled(arena, runs)
     numbers, whole = np.zeros(count, np.int64), 0
