@@ -128,7 +128,10 @@ def test_the_examples_run(cli, request, page):
         for command in text.replace("\\\n", "").splitlines() if language == "sh" else ():
             program, *arguments = shlex.split(command, comments=True)
             assert program in ("gpu-tracker", "make", "dask", "pip")
-            if program == "gpu-tracker" and arguments != ["demo"]:  # which has a test of its own
+            if program == "gpu-tracker" and arguments not in (
+                ["demo"],
+                ["compile"],
+            ):  # tested apart
                 shortened = ["hand", "--frames", 20] if arguments[0] == "bench" else []
                 cli(*arguments, *shortened)
 
