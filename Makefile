@@ -11,7 +11,7 @@ EXTRAS := --extra basler --extra cluster --extra nd2
 RESOLVE_newest := --resolution highest $(EXTRAS)
 RESOLVE_oldest := --resolution lowest-direct $(EXTRAS) --extra hdf5 --extra zarr
 
-.PHONY: demo quick test test-installed test-precompiled wheel lint bench trials mutants
+.PHONY: demo quick test test-installed test-precompiled plain-wheel wheel lint bench trials mutants
 
 demo: $(VENV)/.runs
 	$(BIN)/gpu-tracker demo
@@ -23,7 +23,7 @@ test: $(VENV)/.develops
 	$(PYTEST) --ignore tests/installed --durations 10
 
 test-installed:
-	$(MAKE) --jobs 2 --keep-going --output-sync test-newest test-oldest test-precompiled
+	$(MAKE) --jobs 2 --keep-going --output-sync test-newest test-oldest
 
 # The wheel's machine code is for the Python and the Numba that built it.
 test-precompiled: wheel
@@ -32,10 +32,10 @@ test-precompiled: wheel
 		"$$($(BIN)/uv pip freeze --quiet --python $(BIN)/python | grep ^numba==)"
 	GPU_TRACKER_INSTALLED=build/precompiled $(BIN)/pytest tests/installed/precompiled.py
 
-test-%: wheel build/python-%
+test-%: plain-wheel build/python-%
 	$(BIN)/uv venv --quiet --clear --python build/python-$*/bin/python build/$*
 	$(BIN)/uv pip install --quiet --python build/$* --only-binary :all: $(RESOLVE_$*) -r pyproject.toml
-	$(BIN)/uv pip install --quiet --python build/$* --no-deps dist/*.whl
+	$(BIN)/uv pip install --quiet --python build/$* --no-deps build/plain/*.whl
 	GPU_TRACKER_INSTALLED=build/$* $(BIN)/pytest tests/installed --durations 5
 
 .PRECIOUS: build/python-%
@@ -46,6 +46,11 @@ else
 build/python-%:
 	micromamba create --quiet --yes --prefix "$(CURDIR)/$@" --channel conda-forge python=$(PYTHON_$*)
 endif
+
+# With no machine code, which would fit neither end.
+plain-wheel: $(VENV)/.develops
+	rm -rf build/plain
+	$(BIN)/uv build --quiet --out-dir build/plain
 
 wheel: $(VENV)/.develops
 	rm -rf dist build/source && mkdir -p build/source
