@@ -270,11 +270,7 @@ def _mend(
     *speeds: np.ndarray,
 ) -> None:
     """All rows are found before any changes, since two may exchange their particles."""
-    rows = np.full(len(mends), -1)
-    for at, mend in enumerate(mends):
-        row = first_below(frames, mend.frame)
-        while row < len(frames) and frames[row] == mend.frame and rows[at] < 0:
-            rows[at], row = row if particles[row] == mend.particle else -1, row + 1
+    rows = _rows_of(mends, frames, particles)
     for at, row in enumerate(rows):
         if row >= 0:
             particles[row], step = mends[at].new_particle, mends[at].step
@@ -283,6 +279,25 @@ def _mend(
             for axis, column in enumerate(speeds):
                 if len(column):
                     column[row] = 0 if np.isnan(step[axis]) else step[axis]
+
+
+@jit_with_gil
+def _rows_of(mends: np.ndarray, frames: np.ndarray, particles: np.ndarray) -> np.ndarray:
+    """Or -1. The mends are hashed by particle, so that their frames are read once."""
+    rows, chained, size = np.full(len(mends), -1), np.empty(len(mends), np.int64), 1
+    while size < 8 * len(mends):
+        size *= 2
+    heads, earliest = np.full(size, -1), frames[-1] if len(frames) else 0
+    for at, mend in enumerate(mends):
+        chained[at], heads[mend.particle & size - 1] = heads[mend.particle & size - 1], at
+        earliest = min(earliest, mend.frame)
+    for row in range(first_below(frames, earliest), len(frames)):
+        at = heads[particles[row] & size - 1]
+        while at >= 0:
+            if mends[at].particle == particles[row] and mends[at].frame == frames[row]:
+                rows[at] = row
+            at = chained[at]
+    return rows
 
 
 @jit
