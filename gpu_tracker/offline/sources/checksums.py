@@ -32,7 +32,11 @@ def frame_checksum(frame: Frame) -> int:
 
 
 def chained(checksum: int, *numbers: int) -> int:
-    return zlib.crc32(struct.pack(f"<{len(numbers)}Q", *numbers), checksum)
+    return zlib.crc32(_packed(*numbers), checksum)
+
+
+def _packed(*numbers: int) -> bytes:
+    return struct.pack(f"<{len(numbers)}Q", *numbers)
 
 
 class Stretch(NamedTuple):
@@ -45,7 +49,7 @@ class Stretch(NamedTuple):
 
     @classmethod
     def of(cls, marks: Sequence[Mark], before: Mark | None = None) -> "Stretch":
-        numbers = (struct.pack("<2Q", mark.tick, mark.checksum) for mark in marks)
+        numbers = (_packed(mark.tick, mark.checksum) for mark in marks)
         return cls(before, marks[-1], b"".join(numbers))
 
 
