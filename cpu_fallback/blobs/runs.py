@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gpu_tracker.compiled import inline, jit, python_or_compiled
-from gpu_tracker.compiled.arena import temporary
+from gpu_tracker.compiled import inline, jit, jit_no_alloc, python_or_compiled
+from gpu_tracker.compiled.arena import full_arena, temporary
 from gpu_tracker.compiled.simd import (
     LANES,
     bits,
@@ -32,19 +32,42 @@ def find_runs(
     """Where `bright - dim > threshold`, in flat images."""
     runs, used = np.empty((32 * (stop - start) + width, 3), np.int32), 0
     words, edges = np.empty((width // LANES + 2, 2), np.int64), np.empty(width + 4, np.int32)
+    while True:
+        scene = bright, dim, width, ignore, threshold
+        start, used = _scan(start, stop, *scene, words, edges, runs, used)
+        if start == stop:
+            return runs[:used]
+        larger = np.empty((2 * len(runs), 3), np.int32)
+        for run in range(used):
+            _copy(runs, run, larger, run)
+        runs = larger
+
+
+@jit_no_alloc
+def _scan(
+    start: int,
+    stop: int,
+    bright: np.ndarray,
+    dim: np.ndarray,
+    width: int,
+    ignore: np.ndarray,
+    threshold: float,
+    words: np.ndarray,
+    edges: np.ndarray,
+    runs: np.ndarray,
+    used: int,
+) -> tuple[int, int]:
+    """The first row for which `runs` has no room, and the runs so far."""
     for row in range(start, stop):
         count = _edges(bright, dim, row * width, width, ignore, threshold, words, edges) // 2
         if used + count > len(runs):
-            larger = np.empty((2 * len(runs), 3), np.int32)
-            for run in range(used):
-                _copy(runs, run, larger, run)
-            runs = larger
+            return row, used
         for run in range(np.uint64(count)):
             at = np.uint64(used) + run
             runs[at, ROW], runs[at, START] = row, edges[run + run]
             runs[at, STOP] = edges[run + run + np.uint64(1)]
         used += count
-    return runs[:used]
+    return stop, used
 
 
 @inline
@@ -123,7 +146,7 @@ def is_chain(runs: np.ndarray, count: int) -> bool:
 @python_or_compiled
 def grouped(runs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The runs by component, both in raster order, and where each component starts."""
-    return components(np.ones(1, np.int64), runs)
+    return components(full_arena(), runs)
 
 
 @jit

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gpu_tracker.compiled import inline, jit, jit_with_gil
-from gpu_tracker.compiled.arena import borrowed, new_arena, release, temporary
+from gpu_tracker.compiled.arena import borrowed, full_arena, new_arena, release, temporary
 from gpu_tracker.compiled.robust import middle
 from gpu_tracker.compiled.simd import LANES
 from gpu_tracker.compiled.threads import in_bands
@@ -113,7 +113,7 @@ def find_blobs(
 @jit
 def _whole_components(runs: np.ndarray, top: int, bottom: int) -> tuple[np.ndarray, ...]:
     """As `components`, and apart from them the runs of those that touch one of these two rows."""
-    arena = np.ones(1, np.int64)
+    arena = full_arena()
     labels, count = labelled(arena, runs)
     numbers, whole = np.zeros(count, np.int64), 0
     for run in range(len(runs)):
@@ -203,8 +203,7 @@ def _measure_blobs(
         used, intensity, contrast = sum_light(runs, first, last, scene, level, own)
         if trim > 0:
             first, last = 0, used
-        is_whole = trim == 0 or (used and is_chain(own, used))
-        if is_whole:
+        if trim == 0 or (used and is_chain(own, used)):
             out = blobs[count]
             describe(own, first, last, out)
             if not (neck > 0 and may_be_clump(out)):
@@ -212,7 +211,6 @@ def _measure_blobs(
                 _mean_colour(own, first, last, colour, out)
                 count += out.area >= least_area
                 continue
-        if is_whole:
             more = _add_grains(arena, own[first:last], scene, colour, rules, blobs, count)
         else:
             more, (own, parts) = count, components(arena, own[first:last])

@@ -36,6 +36,12 @@ def new_arena() -> np.ndarray:
 
 
 @python_or_compiled
+def full_arena() -> np.ndarray:
+    """For arrays that are to last: it has no room, so each of them owns its memory."""
+    return np.ones(1, np.int64)
+
+
+@python_or_compiled
 def release(arena: np.ndarray) -> None:
     """All temporary arrays so far are no longer needed."""
     arena[0] = 1

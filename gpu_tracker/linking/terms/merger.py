@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...compiled import inline, jit
+from ...compiled import inline, jit, jit_no_alloc
 from ...detection.detections import Detections
 from ...support.ordering import first_below
 from ..frame import Association, Blobs, Points, Prediction
@@ -20,7 +20,7 @@ from ..geometry.vectors import (
     squared,
     vector,
 )
-from ..pairs import Pairs, longer, with_pairs
+from ..pairs import Pairs, with_pairs
 from .detection import LEAVING
 
 NO_BLOBS = Blobs(np.empty(0, np.bool_), np.empty(0), np.empty(0), np.empty(0), 0.0)
@@ -59,21 +59,40 @@ def is_gone(place: Vector, bounds: np.ndarray) -> bool:
 @jit
 def with_partings(pairs: Pairs, tracks: np.ndarray, expected: np.ndarray, points: Points) -> Pairs:
     """Let tracks that shared a blob take any point near it: they may part in any direction."""
-    places, variance, used = points.places, (_SLACK * points.blobs.diameter) ** 2, 0
-    rows, columns, costs = np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0, np.float32)
+    scene = tracks, expected, points.places, (_SLACK * points.blobs.diameter) ** 2
+    count = room = 0
+    for track in tracks:
+        count += 4 * track.sharing
+    while count > room:
+        room = count
+        rows, columns = np.empty(room, np.int32), np.empty(room, np.int32)
+        costs = np.empty(room, np.float32)
+        count = _list_partings(*scene, rows, columns, costs)
+    return with_pairs(pairs, rows[:count], columns[:count], costs[:count]) if count else pairs
+
+
+@jit_no_alloc
+def _list_partings(
+    tracks: np.ndarray,
+    expected: np.ndarray,
+    places: np.ndarray,
+    variance: float,
+    rows: np.ndarray,
+    columns: np.ndarray,
+    costs: np.ndarray,
+) -> int:
+    """Gives their number, also if there is no room for all."""
+    count, reach, peak = 0, math.sqrt(12 * variance), math.log(4 * math.pi * variance)
     for track in range(len(tracks)):
         if not tracks[track].sharing:
             continue
-        centre, reach = row(expected, track), math.sqrt(12 * variance)
+        centre = row(expected, track)
         for point in range(*_band(places, centre, reach)):
             square = squared(minus(row(places, point), centre))
             if square < reach**2:
-                rows, columns = longer(rows, used, 1), longer(columns, used, 1)
-                costs = longer(costs, used, 1)
-                rows[used], columns[used] = track, point
-                costs[used] = square / variance / 2 + math.log(4 * math.pi * variance)
-                used += 1
-    return with_pairs(pairs, rows[:used], columns[:used], costs[:used]) if used else pairs
+                at, count = min(count, len(rows) - 1), count + 1
+                rows[at], columns[at], costs[at] = track, point, square / variance / 2 + peak
+    return count
 
 
 @inline
