@@ -17,10 +17,14 @@ class Scale(NamedTuple):
     most: float
 
 
+def _logarithm(values: np.ndarray) -> np.ndarray:
+    return np.log(np.maximum(values, 1e-30))
+
+
 _SCALES = {
-    "contrast": Scale(lambda value: np.log(np.maximum(value, 1e-30)), np.exp, 0.1, 1e9),
+    "contrast": Scale(_logarithm, np.exp, 0.1, 1e9),
     "size": Scale(lambda value: np.log(value + 0.5), lambda value: np.exp(value) - 0.5, 0.08, 1e9),
-    "peak": Scale(lambda value: np.log(np.maximum(value, 1e-30)), np.exp, 0.2, 1e9),
+    "peak": Scale(_logarithm, np.exp, 0.2, 1e9),
     "hollow": Scale(np.asarray, np.asarray, 0.07, 1.0),
 }
 _NEAR, _FAR = 1.5, 4.5  # spreads: from the outermost example, and from their mean
