@@ -13,5 +13,7 @@ def each_upload(frames: Iterable[tuple[Any, Any]]) -> Iterator[tuple[Any, Any]]:
         yield tuple(None if each is None else upload(each) for each in images), rest
 
 
-def each_search(begin: Callable[..., Any], frames: Iterable[tuple[Any, ...]]) -> Iterator[Any]:
-    return each_frame(lambda *frame: begin(*frame)(), frames)
+def each_search(
+    begin: Callable[..., Any], frames: Iterable[tuple[Any, ...]], ahead: int
+) -> Iterator[Any]:
+    return each_frame(lambda *frame: begin(*frame)(), frames, ahead)

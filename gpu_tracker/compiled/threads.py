@@ -76,8 +76,13 @@ def alone(work: Callable[..., Result], *args: Any) -> Result:
         _busy.frames = False
 
 
-def each_frame(work: Callable[..., Any], frames: Iterable[tuple[Any, ...]]) -> Iterator[Any]:
-    """Whole frames on the pool's threads, so that what is serial within one overlaps too."""
+def each_frame(
+    work: Callable[..., Any], frames: Iterable[tuple[Any, ...]], ahead: int = 0
+) -> Iterator[Any]:
+    """Whole frames on the pool's threads, so that what is serial within one overlaps too.
+
+    With more frames `ahead`, the threads go on for longer while the caller is busy.
+    """
     if THREADS == 1 or _busy.frames:
         yield from starmap(work, frames)
         return
@@ -85,7 +90,7 @@ def each_frame(work: Callable[..., Any], frames: Iterable[tuple[Any, ...]]) -> I
     try:
         for arguments in frames:
             waiting.append(Job(partial(alone, work, *arguments)))
-            if len(waiting) > FRAMES_AT_ONCE:
+            if len(waiting) > max(FRAMES_AT_ONCE, ahead):
                 yield _oldest(waiting)
         while waiting:
             yield _oldest(waiting)

@@ -18,14 +18,15 @@ from ..frames.light import LightMeter
 from ..frames.median import Spacing
 from ..frames.view import View, load_pictures
 from ..io.recordings.frames import Frame, Mark
-from ..specs.device import Later
+from ..specs.device import MOST_AHEAD, Later
 from ..support.resumable import Resumable, State
 from .base import Detector, FrameInputs, Scene
 from .detections import Detections, Pictures
 from .detectors import detector_of
 from .detectors.blobs import COLOURS
 
-_IN_FLIGHT, _SCRATCH = 20, 64  # frames, and bytes a pixel
+_SCRATCH = 64  # bytes a pixel
+_WAITING_BYTES = 1 << 28  # of the frames that are searched ahead of the linker
 
 
 class Stage(Resumable):
@@ -105,6 +106,7 @@ class DetectionStage(Stage):
         self._model: BackgroundModel | None = None
         slides = background.method == "median" and background.over_all is None
         self._spacing, self._first = Spacing(background.exact or not slides), 0
+        self._span: int | None = None
         self._previous: Device = None
         self._checked = False  # the depth
         self._stranded: list[FrameInputs] = []
@@ -142,7 +144,7 @@ class DetectionStage(Stage):
         """In the device's memory: the window, the frames that wait or travel, and scratch."""
         depth = 0 if frame.depth is None else 4 * math.prod(np.shape(frame.depth)[2:3])
         each = view.dtype.itemsize * self._window + (view.dtype.itemsize + depth) * (
-            self.ahead + _IN_FLIGHT
+            self.ahead + MOST_AHEAD + 4
         )
         needed, free = math.prod(view.shape) * (each + _SCRATCH), self.backend.bytes_free()
         if needed > free:
@@ -182,9 +184,9 @@ class DetectionStage(Stage):
         pairs = self._with_backgrounds(frames, start - first, faults)
         for inputs, background in pairs:
             if self.detector.settled and not self._follows:  # then each frame needs the last
-                yield from self.backend.each_search(
-                    self._begin, chain([(inputs, background)], pairs)
-                )
+                rest, size = chain([(inputs, background)], pairs), _bytes_of(inputs)
+                ahead = min(max(_WAITING_BYTES // size, 1), MOST_AHEAD)
+                yield from self.backend.each_search(self._begin, rest, ahead)
             else:
                 yield self._begin(inputs, background)()
         if faults:
@@ -222,7 +224,9 @@ class DetectionStage(Stage):
 
         waiting, filled = self._waiting, self._window if self.ahead else 1
         rest = developed()
-        opening = list(islice(rest, 1))  # the first frame may change the back end
+        # The first frame may change the back end, and a short recording the median's stride.
+        opening = list(islice(rest, 1 if self._first else filled))
+        self._span = (filled if self._first else len(opening)) if self.ahead else None
         uploaded = self.backend.each_upload(chain(opening, rest))
         for count, inputs in enumerate(starmap(self._completed, uploaded), 1):
             self._background = self._push(inputs)
@@ -268,7 +272,7 @@ class DetectionStage(Stage):
         if self._model is None:
             still = self._still if self.settings.background.over_all is None else self.quantile
             scene = self._view.shape, self._view.dtype, still, self._spacing, self._first
-            self._model = BackgroundModel(self.settings, self.backend, *scene)
+            self._model = BackgroundModel(self.settings, self.backend, *scene, self._span)
         return self._model.push(inputs.image)
 
     def _begin(self, inputs: FrameInputs, background: Background) -> Later[Detections]:
@@ -298,3 +302,9 @@ class DetectionStage(Stage):
         if colour is not None and self.settings.input.hsv_range:  # the image is only a mask
             return lambda: upload(view.grey(colour))
         return lambda: upload(image)
+
+
+def _bytes_of(inputs: FrameInputs) -> int:
+    """With its background."""
+    images = inputs.image, inputs.image, inputs.colour, inputs.depth
+    return sum(each.nbytes for each in images if each is not None)

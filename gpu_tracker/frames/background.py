@@ -42,6 +42,7 @@ class BackgroundModel:
         image: np.ndarray | None,
         spacing: Spacing,
         first: int,
+        span: int | None = None,
     ) -> None:
         method = settings.background.method
         self._method: str = method
@@ -56,7 +57,7 @@ class BackgroundModel:
             self._window = settings.background.window
             checked_window(self._window, shape, dtype, settings.limits.window_gb)
             if method == "median":
-                self._median = Median(backend, self._window, shape, dtype, spacing, first)
+                self._median = Median(backend, self._window, shape, dtype, spacing, first, span)
             else:
                 self._mean = backend.SlidingMean(self._window, shape, dtype)
         elif method == "image":

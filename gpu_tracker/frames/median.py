@@ -12,7 +12,9 @@ from ..backend import Backend, Device
 from ..compiled.robust import middle, spread
 from ..support.resumable import Resumable
 
-_FEWEST_SAMPLES, _OPENING, _PIXELS = 64, 4, 2048
+_OPENING, _PIXELS = 4, 2048
+# A window that trails begins with every frame, and needs more samples to outgrow that stretch.
+_FEWEST_CENTRED, _FEWEST_TRAILING = 32, 64
 
 
 class Spacing(Resumable):
@@ -33,18 +35,17 @@ class Median:
         dtype: np.dtype,
         spacing: Spacing,
         first: int,
+        span: int | None = None,
     ) -> None:
-        """`first` is the number of the first frame, since all runs must take the same ones."""
-        self._backend, self._form, self._spacing, self._frame = (
-            backend,
-            (shape, dtype),
-            spacing,
-            first,
-        )
-        self._stride = (
-            1 if spacing.exact else 1 << max(window // _FEWEST_SAMPLES, 1).bit_length() - 1
-        )
+        """`first` is the number of the first frame, since all runs must take the same ones.
+
+        `span` is the frames that a centred window will hold before it is used, or else None.
+        """
+        self._backend, self._form, self._spacing = backend, (shape, dtype), spacing
+        spare = span // _FEWEST_CENTRED if span else window // _FEWEST_TRAILING
+        self._stride = 1 if spacing.exact else 1 << max(spare, 1).bit_length() - 1
         self._window = window if self._stride == 1 else (window // self._stride - 1) | 1
+        self._frame, self._dense = first, 0 if span else self._window
         self._opening: list[Device] = []
         self.samples = 0
         if spacing.step is None:
@@ -54,8 +55,7 @@ class Median:
             self._sliding = backend.SlidingMedian(self._window, shape, dtype, spacing.step)
 
     def push(self, frame: Device) -> tuple[Device, Device]:
-        # A recording's first frames all count, or a short one would have too few.
-        due = self._frame < self._window or self._frame % self._stride == 0 or not self.samples
+        due = self._frame < self._dense or self._frame % self._stride == 0 or not self.samples
         self._frame += 1
         if not due:
             return self._middles

@@ -15,6 +15,7 @@ _Result = TypeVar("_Result")
 Later: TypeAlias = Callable[[], _Result]
 """Waits for work that has begun, and gives its result. A device may go on meanwhile."""
 
+MOST_AHEAD = 16  # frames that are searched ahead of the linker
 WARP = 32  # threads of a GPU that run in step
 USUAL_THREADS = 256  # of a block, unless a CUDA file defines THREADS
 REPORTED = 8  # counts, and as many levels, that a GPU's search sends in front of its rows
@@ -54,6 +55,6 @@ class DeviceOperations(Protocol):
         """The pairs, with each one's tuple of images and Nones uploaded. It may read ahead."""
 
     def each_search(
-        self, begin: Callable[..., Callable[[], Any]], frames: Iterable[tuple[Any, ...]]
+        self, begin: Callable[..., Callable[[], Any]], frames: Iterable[tuple[Any, ...]], ahead: int
     ) -> Iterator[Any]:
-        """`begin(*frame)()` for each frame, in order. Several may be worked on at once."""
+        """`begin(*frame)()` for each frame, in order. About so many may be `ahead`."""

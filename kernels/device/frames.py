@@ -19,12 +19,14 @@ from .resident import BATCH
 Parcel = tuple[tuple[Any, ...], Any]
 
 
-def each_search(begin: Callable[..., Any], frames: Iterable[tuple[Any, ...]]) -> Iterator[Any]:
+def each_search(
+    begin: Callable[..., Any], frames: Iterable[tuple[Any, ...]], ahead: int
+) -> Iterator[Any]:
     """The device searches one batch while the host takes the results of the one before."""
     waiting: deque[Callable[[], Any]] = deque()
     for frame in frames:
         waiting.append(begin(*frame))
-        if len(waiting) == 2 * BATCH:
+        if len(waiting) == max(ahead // BATCH, 2) * BATCH:
             yield from (waiting.popleft()() for _ in range(BATCH))
     while waiting:
         yield waiting.popleft()()
