@@ -75,6 +75,10 @@ CLEAR, FLAKE = 7.0, 5.0  # the height in noises, and the radius, from which a pe
 RAYS = 12
 CALM, CALM_FRAME = 0.55, 0.6  # the most roughness around a lone keypoint, as shares of its height
 FLAME_STEP, FLAME_MARGIN = 3, 10  # between the samples of the flame, and around it
+BARS = 3  # of an octave on a GPU: the least peak of its two differences, and what marks a tile
+PER_MAXIMUM = (
+    12  # there: the 3×3 responses around it, its column, row, and number of its difference
+)
 
 # The cloud of depth.
 WALL_CELL, CELLS_APART = 16, 2  # the wall is judged in such squares, from nine so far apart

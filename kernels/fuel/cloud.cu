@@ -1,65 +1,6 @@
-// A depth map's points, less the wall, ready to be clustered. PIXEL is the type of the depth.
-#include "fuel/search.cuh"
+// A depth map's points, less the wall, ready to be clustered.
+#include "fuel/cloud.cuh"
 #include "device/robust.cuh"
-
-struct Depth {
-    const PIXEL* values;
-    int height, width, layers;
-
-    DEVICE float z(i64 pixel) const { return values[(pixel + 1) * layers - 1]; }
-    DEVICE bool known(i64 pixel) const { return z(pixel) > 0 && z(pixel) < infinity(); }
-    DEVICE int cell(int pixel) const {
-        return pixel / width / WALL_CELL * ((width + WALL_CELL - 1) / WALL_CELL) +
-               pixel % width / WALL_CELL;
-    }
-
-    DEVICE void place(i64 pixel, double x, double y, const FuelPlan* plan, double* out) const {
-        out[2] = z(pixel) * plan->scale;
-        out[0] = layers == 3 ? values[3 * pixel] * plan->scale : (x - plan->cx) / plan->fx * out[2];
-        out[1] =
-            layers == 3 ? values[3 * pixel + 1] * plan->scale : (y - plan->cy) / plan->fy * out[2];
-    }
-};
-
-// One thread a pixel. Positive floats sort as their bits do, and `nearest` holds those inverted.
-KERNEL measure_cells(const PIXEL* values, int height, int width, int layers, u32* nearest,
-                     u32* farthest) {
-    Depth depth{values, height, width, layers};
-    i64 pixel = thread_index();
-    if (pixel >= height * width || !depth.known(pixel)) return;
-    atomicMax(nearest + depth.cell(pixel), ~__float_as_uint(depth.z(pixel)));
-    atomicMax(farthest + depth.cell(pixel), __float_as_uint(depth.z(pixel)));
-}
-
-// One thread a cell.
-KERNEL find_surface(const u32* farthest, int rows, int columns, float* wall) {
-    int cell = thread_index(), known = 0;
-    if (cell >= rows * columns) return;
-    float low = infinity(), second = infinity(), third = infinity();
-    for (int near = 0; near < 9; ++near) {
-        int y = clamped(cell / columns + (near / 3 - 1) * CELLS_APART, 0, rows - 1);
-        u32 bits = farthest[y * columns +
-                            clamped(cell % columns + (near % 3 - 1) * CELLS_APART, 0, columns - 1)];
-        float z = bits ? __uint_as_float(bits) : infinity();
-        known += bits > 0, third = fminf(third, fmaxf(second, z)),
-                           second = fminf(second, fmaxf(low, z)), low = fminf(low, z);
-    }
-    wall[cell] = known > 5 ? third : infinity();
-}
-
-// One block. It takes a share of the surface, which is lower if the wall's noise reaches that.
-KERNEL find_wall(const u32* nearest, const u32* farthest, int cells, float* wall) {
-    int stride = cells / WALL_SAMPLES + 1, samples = (cells + stride - 1) / stride;
-    auto reach = [&](int sample) {
-        int cell = sample * stride;
-        float near = __uint_as_float(~nearest[cell]), far = __uint_as_float(farthest[cell]);
-        return far && wall[cell] < infinity() ? (near - (far - near) * 0.5f) / wall[cell] : 1.f;
-    };
-    float usual = reaching(samples, samples / 2 + 1, reach, [](int) { return 1; });
-    __syncthreads();
-    for (int cell = threadIdx.x; cell < cells; cell += BLOCK)
-        wall[cell] *= fminf((float)AHEAD, fmaxf(usual, 0.5f));
-}
 
 // One thread a pixel, and a ballot packs a warp's verdicts. With no `wall` every point counts.
 KERNEL mark_points(const PIXEL* values, int height, int width, int layers, const float* wall,

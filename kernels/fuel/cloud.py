@@ -3,31 +3,19 @@ from typing import Any
 import numpy as np
 
 from gpu_tracker.specs.device import WARP
-from gpu_tracker.specs.fuel import WALL_CELL, Clustering
+from gpu_tracker.specs.fuel import Clustering
 
 from ..clustering.dbscan import leaders_of
 from ..device.launcher import Kernel, cleared
 from ..device.memory import download_all, empty, upload
 from ..device.scan import starts_of
 
-_measure_cells = Kernel("fuel/cloud.cu", "measure_cells")
-_find_surface = Kernel("fuel/cloud.cu", "find_surface")
-_find_wall = Kernel("fuel/cloud.cu", "find_wall")
 _mark_points = Kernel("fuel/cloud.cu", "mark_points")
 _list_points = Kernel("fuel/cloud.cu", "list_points")
 _size_clusters = Kernel("fuel/cloud.cu", "size_clusters")
 _drop_points = Kernel("fuel/cloud.cu", "drop_points")
 _measure_spacing = Kernel("fuel/cloud.cu", "measure_spacing")
 _space_points = Kernel("fuel/cloud.cu", "space_points")
-
-
-def wall_of(depth: Any) -> Any:
-    shape = tuple(-(-side // WALL_CELL) for side in depth.shape[:2])
-    cells, wall = (cleared(shape, np.uint32), cleared(shape, np.uint32)), empty(shape, np.float32)
-    _measure_cells(depth.shape[0] * depth.shape[1], depth, *depth.shape, *cells)
-    _find_surface(wall.size, cells[1], *shape, wall)
-    _find_wall.blocks(1, *cells, wall.size, wall)
-    return wall
 
 
 class Cloud:

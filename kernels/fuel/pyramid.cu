@@ -53,17 +53,25 @@ KERNEL level_noises(const PIXEL* frame, const PIXEL* background, const int* layo
     if (level == 0) levels[WHITE] = fmin(white, levels[NOISE]);
 }
 
+// One thread an octave. It spares the pixels all doubles.
+KERNEL set_bars(int octaves, const double* levels, const FuelPlan* plan, float* bars) {
+    int octave = thread_index();
+    if (octave >= octaves) return;
+    for (int level = 0; level < 2; ++level)
+        bars[BARS * octave + level] = WEAKEST * needed_at(levels, plan, octave, level) * plan->gain;
+    double snr =
+        plan->threshold > 0 ? plan->threshold / (levels[NOISE] * plan->fine_noise) : plan->snr;
+    bars[BARS * octave + 2] = fmin(snr / 5, 1.) * SHOWS * FOUR_OFF * levels[NOISES + octave + 1];
+}
+
 // One thread a pixel of any level but the frame's own. Those that mark one tile write the same.
-KERNEL mark_tiles(const float* images, const int* layout, int count, const double* levels,
-                  const FuelPlan* plan, u8* marks) {
+KERNEL mark_tiles(const float* images, const int* layout, int count, const float* bars, u8* marks) {
     Pyramid pyramid{nullptr, nullptr, layout, images};
     int at = thread_index() + pyramid.of(1, START), level = 1;
     while (level < count - 1 && at >= pyramid.of(level + 1, START)) ++level;
     at -= pyramid.of(level, START);
     int y = at / pyramid.of(level, WIDTH), x = at % pyramid.of(level, WIDTH);
-    double snr =
-        plan->threshold > 0 ? plan->threshold / (levels[NOISE] * plan->fine_noise) : plan->snr;
-    float least = fmin(snr / 5, 1.) * SHOWS * FOUR_OFF * levels[NOISES + level];
+    float least = bars[BARS * (level - 1) + 2];
     if (y >= pyramid.of(level, HEIGHT) || !(pyramid.excess(level, y, x) > least)) return;
     int rows = (pyramid.of(level - 1, HEIGHT) + CORE - 1) / CORE;
     int columns = (pyramid.of(level - 1, WIDTH) + CORE - 1) / CORE;

@@ -130,23 +130,29 @@ KERNEL list_clusters(const double* sums, const int* leaders, int room, int* coun
     for (int axis = 0; axis < 3; ++axis) out[PLACE + axis] = own[SUM_PLACE + axis] / own[MEMBERS];
 }
 
-// Threads that mark one cluster as `taken` write the same.
+// A warp a peak, whose lanes share out the clusters. Threads that mark one cluster as `taken` write
+// the same.
 KERNEL meet_clusters(const PIXEL* frame, const PIXEL* background, int height, int width,
                      const double* peaks, const u8* is_key, int room, const double* clusters,
                      const int* counts, const double* levels, const FuelPlan* plan, int* nearest,
                      u8* taken) {
     Images images{frame, background, nullptr, height, width};
-    i64 key = thread_index(), best = -1;
+    i64 key = thread_index() / WARP;
     if (key >= room || !is_key[key]) return;
     const double* own = peaks + key * PER_PEAK;
-    for (i64 cluster = 0; cluster < counts[CLUSTERS]; ++cluster) {
-        const double* other = clusters + PER_CLUSTER * cluster;
-        if (meet(own, other) &&
-            (best < 0 || squared(own, other) < squared(own, clusters + PER_CLUSTER * best)))
-            best = cluster;
+    int best = -1, count = counts[CLUSTERS];
+    double least = infinity();
+    for (int cluster = lane_index(); cluster < count; cluster += WARP) {
+        const double* other = clusters + (i64)PER_CLUSTER * cluster;
+        if (meet(own, other) && squared(own, other) < least)
+            best = cluster, least = squared(own, other);
     }
-    nearest[key] = best;
-    for (i64 cluster = 0; best >= 0 && plan->with_keys && cluster < counts[CLUSTERS]; ++cluster) {
+    double of_all = warp_reduce(least, [](double one, double other) { return fmin(one, other); });
+    best = warp_reduce(least == of_all ? best : -1,
+                       [](int one, int other) { return max(one, other); });
+    if (lane_index() == 0) nearest[key] = best;
+    for (i64 cluster = lane_index(); best >= 0 && plan->with_keys && cluster < count;
+         cluster += WARP) {
         const double* other = clusters + PER_CLUSTER * cluster;
         if (!meet(own, other)) continue;
         bool behind = sqrt(squared(own, other)) > 1.2 * own[SIZE] &&

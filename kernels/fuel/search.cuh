@@ -5,6 +5,13 @@
 enum { ROWS, PEAKS, POINTS, CLUSTERS };  // counts
 enum { OFFSET, NOISE, WHITE, NOISES };   // levels; one noise a level follows
 
+// The strength of a keypoint, on one of an octave's two differences.
+DEVICE double needed_at(const double* levels, const FuelPlan* plan, int octave, int level) {
+    double noise = fmax(levels[NOISES + octave], 2 * levels[NOISES + octave + 1]);
+    double gain = level ? plan->coarse_noise : plan->fine_noise;
+    return plan->threshold > 0 ? plan->threshold : plan->snr * noise * gain;
+}
+
 DEVICE double cosine(int ray) {
     int turn = ray > 6 ? 12 - ray : ray, near = turn > 3 ? 6 - turn : turn;
     return (turn > 3 ? -1 : 1) * (near == 0 ? 1 : near == 1 ? 0.866025 : near == 2 ? 0.5 : 0);

@@ -4,10 +4,12 @@ import numpy as np
 
 from gpu_tracker.specs.device import WARP, Later
 from gpu_tracker.specs.fuel import (
+    BARS,
     CLUSTER_SUMS,
     FLAME_STEP,
     FUEL,
     PER_CLUSTER,
+    PER_MAXIMUM,
     PER_PEAK,
     Clustering,
     FuelPlan,
@@ -17,15 +19,18 @@ from gpu_tracker.specs.fuel import (
 from ..device.launcher import Kernel, cleared, device_plan
 from ..device.memory import empty, upload
 from ..device.resident import Resident
-from .cloud import Cloud, wall_of
+from .cloud import Cloud
+from .wall import wall_of
 
 _measure_noise = Kernel("fuel/pyramid.cu", "measure_noise")
 _halve = Kernel("fuel/pyramid.cu", "halve")
 _level_noises = Kernel("fuel/pyramid.cu", "level_noises")
+_set_bars = Kernel("fuel/pyramid.cu", "set_bars")
 _mark_tiles = Kernel("fuel/pyramid.cu", "mark_tiles")
 _find_flame = Kernel("fuel/flame.cu", "find_flame")
 _find_keypoints = Kernel("fuel/keypoints.cu", "find_keypoints")
-_outline_peaks = Kernel("fuel/keypoints.cu", "outline_peaks")
+_describe_peaks = Kernel("fuel/keypoints.cu", "describe_peaks")
+_outline_peaks = Kernel("fuel/outlines.cu", "outline_peaks")
 _depth_on_keys = Kernel("fuel/cloud.cu", "depth_on_keys")
 _pick_strongest = Kernel("fuel/search.cu", "pick_strongest")
 _sum_clusters = Kernel("fuel/search.cu", "sum_clusters")
@@ -72,7 +77,9 @@ class FuelSearch(Resident):
                 taken = cleared(len(clusters), np.uint8)
         keys, out = (*frame.shape, peaks, is_key, room), (self.capacity["rows"], counts, rows)
         images, known = (frame, background, previous), (levels, plan)
-        _meet_clusters(room, frame, background, *keys, clusters, counts, *known, nearest, taken)
+        _meet_clusters(
+            WARP * room, frame, background, *keys, clusters, counts, *known, nearest, taken
+        )
         _accept_keys(WARP * room, *images, *keys, places, clusters, nearest, *known, *out)
         if clusters is not None:
             lone = clusters, taken, self._closed, flame
@@ -87,15 +94,18 @@ class FuelSearch(Resident):
         for level, (_, height, width, _) in enumerate(self._sizes[1:], 1):
             _halve(height * width, *scene, level, pyramid)
         _level_noises.blocks(count, *scene, pyramid, levels)
-        marks = cleared(tiles, np.uint8)
-        _mark_tiles(len(pyramid), pyramid, self._layout, count, levels, plan, marks)
+        marks, bars = cleared(tiles, np.uint8), empty(BARS * count, np.float32)
+        _set_bars(count - 1, count - 1, levels, plan, bars)
+        _mark_tiles(len(pyramid), pyramid, self._layout, count, bars, marks)
         across, down = self._asked.burner_width, self._asked.burner_height
         cells = -(-across // FLAME_STEP) * -(-down // FLAME_STEP)
         flame, scratch = empty(cells, np.uint8), (empty(cells, np.int32), empty(cells, np.int32))
         _find_flame.blocks(cells > 0, frame, frame.shape[1], levels, plan, *scratch, flame)
         room = self.capacity["peaks"]
         out = plan, room, counts, empty((room, PER_PEAK), np.float64)
-        _find_keypoints.blocks(tiles, *scene, pyramid, marks, self._taps, levels, *out)
+        maxima = empty((room, PER_MAXIMUM), np.float32)
+        _find_keypoints.blocks(tiles, *scene, pyramid, marks, self._taps, bars, *out[:3], maxima)
+        _describe_peaks(room, maxima, levels, *out)
         _outline_peaks(WARP * room, *scene, pyramid, levels, self._closed, flame, *out)
         return out[-1], flame, levels
 

@@ -17,8 +17,6 @@ OPERATIONS = [name for name in dir(Backend) if name[0] != "_"]
 # Files with no twin of the same path, and why.
 ALONE = {
     "cpu_fallback": {
-        "fuel/outlines": "its kernel is in keypoints.cu",
-        "fuel/wall": "its kernels are in cloud.cu, which reads the same depth",
         "background/networks": "sorting networks for vectors, where a GPU has a thread a pixel",
         "blobs/contrast": "a GPU sums all blobs in one pass over strips, in blobs/search",
         "blobs/shadows": "a GPU makes these cuts inside the one block of blobs/clumps",
@@ -32,7 +30,7 @@ ALONE = {
         "device/resident": "lists of a fixed size, where a CPU allocates as it goes",
         "device/scan": "a running sum, which is a loop on a CPU",
         "linking/motion": "the part of compiled/kalman that the gate shares",
-        "linking/particle_filter_small": "the same kernel with less shared memory",
+        "linking/particle_filter_small": "the same kernel with its samples in shared memory",
     },
 }
 
