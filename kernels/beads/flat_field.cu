@@ -49,9 +49,9 @@ KERNEL block_maxima(const PIXEL* __restrict__ frame, int height, int width, int 
     maxima[square] = highest;
 }
 
-// One block. `gains` has the black level after its last square.
-KERNEL find_gains(const PIXEL* frame, int height, int width, int block, const PIXEL* around,
-                  const PIXEL* lights, int rows, int columns, const double* levels, float* gains) {
+// One block.
+KERNEL find_black(const PIXEL* frame, int height, int width, int block, const PIXEL* around,
+                  int rows, int columns, const double* levels, double* found) {
     u64 least = ~0ull;
     for (int at = threadIdx.x; at < rows * columns; at += BLOCK)
         least = min(least, (u64)key_of((float)around[at]) << 32 | at);
@@ -64,15 +64,21 @@ KERNEL find_gains(const PIXEL* frame, int height, int width, int block, const PI
     for (int at = threadIdx.x; at < down * across; at += BLOCK)
         own += frame[(i64)(top + at / across) * width + left + at % across];
     double black = block_sum(own) / (down * across);
-    black = black < NO_BLACK * levels[LIGHT] ? black : 0;
-    for (int column = threadIdx.x; column < columns; column += BLOCK) {
-        float dimmest = 0;
-        for (int at = column; at < rows * columns; at += columns)
-            dimmest = fmax((double)dimmest, DIMMEST * (lights[at] - black));
-        for (int at = column; at < rows * columns; at += columns)
-            gains[at] = WHITE / fmax(fmax(lights[at] - black, (double)dimmest), 1e-30);
-    }
-    if (threadIdx.x == 0) gains[rows * columns] = black;
+    if (threadIdx.x == 0) *found = black < NO_BLACK * levels[LIGHT] ? black : 0;
+}
+
+// A warp a column. `gains` has the black level after its last square.
+KERNEL find_gains(const PIXEL* lights, int rows, int columns, const double* found, float* gains) {
+    int column = thread_index() / WARP, first = lane_index() * columns + column;
+    if (column >= columns) return;
+    float brightest = -infinity();
+    for (int at = first; at < rows * columns; at += WARP * columns)
+        brightest = fmaxf(brightest, lights[at]);
+    brightest = warp_reduce(brightest, [](float one, float other) { return fmaxf(one, other); });
+    double black = *found, dimmest = (float)fmax(DIMMEST * (brightest - black), 0.);
+    for (int at = first; at < rows * columns; at += WARP * columns)
+        gains[at] = WHITE / fmax(fmax(lights[at] - black, dimmest), 1e-30);
+    if (thread_index() == 0) gains[rows * columns] = black;
 }
 
 // One thread a pixel.

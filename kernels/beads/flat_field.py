@@ -4,6 +4,7 @@ from typing import Any
 import numpy as np
 
 from gpu_tracker.specs.beads import LEVELS, TONE_PROBES
+from gpu_tracker.specs.device import WARP
 
 from ..device.launcher import Kernel
 from ..device.memory import empty
@@ -11,6 +12,7 @@ from ..image.morphology import disc_extreme_on
 
 _measure_light = Kernel("beads/flat_field.cu", "measure_light")
 _block_maxima = Kernel("beads/flat_field.cu", "block_maxima")
+_find_black = Kernel("beads/flat_field.cu", "find_black")
 _find_gains = Kernel("beads/flat_field.cu", "find_gains")
 _flatten = Kernel("beads/flat_field.cu", "flatten")
 _find_tone = Kernel("beads/flat_field.cu", "find_tone")
@@ -25,7 +27,8 @@ def flattened(frame: Any, pixels: Any, discs: tuple[Any, Any], block: int) -> tu
     _block_maxima(brightest.size, *scene, levels, brightest)
     lights = disc_extreme_on(disc_extreme_on(brightest, closing, True), closing, False)
     around, gains = disc_extreme_on(brightest, square, True), empty(lights.size + 1, np.float32)
-    _find_gains.blocks(1, *scene, around, lights, *shape, levels, gains)
+    _find_black.blocks(1, *scene, around, *shape, levels, black := empty(1, np.float64))
+    _find_gains(WARP * shape[1], lights, *shape, black, gains)
     _flatten(frame.size, *scene, gains, *shape, levels, flat)
     return flat, levels
 

@@ -43,11 +43,11 @@ KERNEL black_beads(const u64* sums, int cores, int height, int width, const Bead
     }
 }
 
-// One thread a black bead or a ring.
+// A warp a black bead or a ring. Its lanes share out the others.
 KERNEL list_beads(const double* black, int black_room, const double* rings, int ring_room,
                   const BeadPlan* plan, int room, int* counts, Bead* rows) {
     int blacks = min(counts[BLACK_BEADS], black_room), count = min(counts[RINGS], ring_room),
-        own = thread_index();
+        own = thread_index() / WARP;
     if (own >= blacks + count) return;
     const double* bead = own < blacks ? black + 2 * own : rings + 3 * (own - blacks);
     double x = bead[0], y = bead[1], score = own < blacks ? 1 : bead[2];
@@ -55,13 +55,16 @@ KERNEL list_beads(const double* black, int black_room, const double* rings, int 
         return (x - other[0]) * (x - other[0]) + (y - other[1]) * (y - other[1]) <
                distance * distance;
     };
-    for (int other = 0; own >= blacks && other < blacks; ++other)
-        if (within(black + 2 * other, plan->clearance)) return;
-    for (const double* other = rings; own >= blacks && other < rings + 3 * count; other += 3)
-        if (within(other, plan->apart) && (other[2] != score ? other[2] > score
-                                           : other[1] != y   ? other[1] > y
-                                                             : other[0] > x))
-            return;
+    bool beaten = false;
+    for (int other = lane_index(); own >= blacks && other < blacks; other += WARP)
+        beaten |= within(black + 2 * other, plan->clearance);
+    for (int rival = lane_index(); own >= blacks && rival < count; rival += WARP) {
+        const double* other = rings + 3 * rival;
+        beaten |= within(other, plan->apart) && (other[2] != score ? other[2] > score
+                                                 : other[1] != y   ? other[1] > y
+                                                                   : other[0] > x);
+    }
+    if (__ballot_sync(EVERY_LANE, beaten) || lane_index()) return;
     int row = atomicAdd(counts + ROWS, 1);
     if (row >= room) return;
     rows[row] = {x, y, score,

@@ -4,7 +4,7 @@ import numpy as np
 
 from gpu_tracker.specs.beads import BEAD, BeadPlan
 from gpu_tracker.specs.blobs import BLOBS
-from gpu_tracker.specs.device import Later
+from gpu_tracker.specs.device import WARP, Later
 
 from ..blobs.runs import Components
 from ..device.launcher import Kernel, cleared, device_plan
@@ -52,5 +52,5 @@ class BeadSearch(Resident):
         if self._transparent:
             find_rings(flat, tone, self._ignore, self._discs, self._rim, plan, counts, rings)
         both = black, len(black), rings, len(rings)
-        _list_beads(len(black) + len(rings), *both, plan, room["rows"], counts, rows)
+        _list_beads(WARP * (len(black) + len(rings)), *both, plan, room["rows"], counts, rows)
         return counts, levels[2:]
