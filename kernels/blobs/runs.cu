@@ -58,3 +58,17 @@ KERNEL number_blobs(const u32* words, int count, int room, int list, int* counts
         if (blob < room) open_blob(blob, run, sums, lights);
     }
 }
+
+// One thread a word. Most of any speckle is single pixels, and each would be measured as a blob.
+// Such a pixel is no other's neighbour, so it does not matter whether they still see it.
+KERNEL drop_single_pixels(u32* words, int height, int across) {
+    int word = thread_index(), row = word / across, column = word % across;
+    if (row >= height || !words[word]) return;
+    u32 around = 0;
+    for (int other = max(row - 1, 0); other <= min(row + 1, height - 1); ++other) {
+        const u32* own = words + other * across + column;
+        around |= *own << 1 | *own >> 1 | (other != row ? *own : 0);
+        around |= (column ? own[-1] >> 31 : 0) | (column < across - 1 ? own[1] << 31 : 0);
+    }
+    words[word] &= around;
+}

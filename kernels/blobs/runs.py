@@ -12,6 +12,7 @@ _threshold_rows = Kernel("blobs/runs.cu", "threshold_rows")
 _join_runs = Kernel("blobs/runs.cu", "join_runs")
 _number_blobs = Kernel("blobs/runs.cu", "number_blobs")
 _measure_blobs = Kernel("blobs/search.cu", "measure_blobs")
+_drop_single_pixels = Kernel("blobs/runs.cu", "drop_single_pixels")
 
 
 class Components:
@@ -34,6 +35,10 @@ class Components:
         self.sums, self.lights = empty((room, SUMS), np.uint64), empty((room, LIGHTS), np.float64)
         scene = frame, background, ignore, width, count, sign, levels
         _threshold_rows(-(-count // IN_FLIGHT) * WARP, *scene, self.words, parent)
+
+    def drop_single_pixels(self) -> None:
+        words, height = self.labels[0], self.images[2]
+        _drop_single_pixels(words.size, words, height, self.across)
 
     def label(self, room: int, counter: int, counts: Any) -> None:
         (words, parent, numbers), count = self.labels, len(self.words)

@@ -98,17 +98,23 @@ KERNEL sum_contrast(const PIXEL* frame, const PIXEL* background, int height, int
         });
 }
 
+// One thread a blob: the contrast under which it loses a pixel.
+KERNEL find_trims(const double* lights, int room, const int* counts, double trim, float* trims) {
+    i64 blob = thread_index();
+    if (blob < min(counts[UNTRIMMED], room))
+        trims[blob] = trim * (lights[LIGHTS * blob + 1] / lights[LIGHTS * blob]);
+}
+
 // A warp rewrites only its own words and its own runs' parents, after it has read them.
 KERNEL trim_rows(const PIXEL* frame, const PIXEL* background, int height, int width, int sign,
                  const double* levels, u32* words, int* parent, const int* numbers,
-                 const double* lights, double trim) {
+                 const float* trims) {
     Strip strip(words, height, width);
     float offset = levels[OFFSET];
     strip.each_row(Labels{words, nullptr, parent, numbers}, [&](int row, i64 blob) {
         i64 pixel = (i64)(strip.top + row) * width + strip.x;
         bool kept =
-            blob >= 0 && contrast_at(frame, background, pixel, sign) - offset >=
-                             (float)(trim * (lights[LIGHTS * blob + 1] / lights[LIGHTS * blob]));
+            blob >= 0 && contrast_at(frame, background, pixel, sign) - offset >= trims[blob];
         publish(kept, strip.word(row), words, parent);
     });
 }

@@ -13,9 +13,11 @@ from .runs import Components
 
 _find_threshold = Kernel("blobs/search.cu", "find_threshold")
 _sum_contrast = Kernel("blobs/search.cu", "sum_contrast")
+_find_trims = Kernel("blobs/search.cu", "find_trims")
 _trim_rows = Kernel("blobs/search.cu", "trim_rows")
 _sum_colours = Kernel("blobs/search.cu", "sum_colours")
 _list_blobs = Kernel("blobs/search.cu", "list_blobs")
+_A_SPECK, _A_ROW = 16, 256  # pixels: speckle has no more blobs, and seldom more that are kept
 
 
 class _Blobs(Resident):
@@ -31,11 +33,14 @@ class _Blobs(Resident):
         counts, blobs = cleared(len(room), np.int32), room["blobs"]
         most = max(blobs + room["pieces"], room["untrimmed"])
         found = Components(frame, background, self._ignore, sign, levels, most)
+        if plan.least_area > 1:
+            found.drop_single_pixels()
         if plan.trim > 0:
             found.label(room["untrimmed"], UNTRIMMED, counts)
-            scene = *found.images, levels, *found.labels, found.lights
-            _sum_contrast(found.strips, *scene)
-            _trim_rows(found.strips, *scene, plan.trim)
+            scene, trims = (*found.images, levels, *found.labels), empty(room["untrimmed"], "f4")
+            _sum_contrast(found.strips, *scene, found.lights)
+            _find_trims(len(trims), found.lights, len(trims), counts, plan.trim, trims)
+            _trim_rows(found.strips, *scene, trims)
         found.label(blobs, BLOBS, counts)
         found.measure()
         if plan.neck > 0:
@@ -55,11 +60,14 @@ class _Blobs(Resident):
 class BlobSearch(_Blobs):
     def __init__(self, plan: BlobPlan, pixels: np.ndarray, ignore: np.ndarray | None) -> None:
         super().__init__(plan, None if ignore is None else upload(ignore), 64)
-        self._record, self._pixels = device_plan(plan), upload(pixels)
+        self._record, self._pixels, self._has_room = device_plan(plan), upload(pixels), False
 
     def __call__(
         self, frame: Any, background: Any, colour: Any | None, sign: int, young: int
     ) -> Later[tuple[np.ndarray, float]]:
+        if not self._has_room:
+            blobs, self._has_room = frame.size // _A_SPECK, True
+            self.reserve(rows=frame.size // _A_ROW, blobs=blobs, untrimmed=blobs)
         found = self.submit(frame, background, colour, np.int32(sign), np.int32(young))
         return lambda: _with_least_contrast(found())
 
