@@ -22,6 +22,7 @@ from gpu_tracker.compiled.simd import (
     maximum,
     minimum,
     prefetch,
+    reinterpret,
     sqrt,
     store,
     total,
@@ -40,6 +41,7 @@ from gpu_tracker.specs.particle_filter import (
     NOISE,
     NOISE_SCALE,
     ROWS,
+    SHARING,
     SHIFT,
     SWITCH,
     U,
@@ -191,7 +193,7 @@ def _weigh(cloud: np.ndarray, terms: np.ndarray, plan: np.void, weights: np.ndar
         if plan["product"]:
             store(cloud, ROWS * width + at, running)
             highest = maximum(highest, running)
-    top, unit = largest(highest), np.float32(2**30 // (count * parts))
+    top, unit = largest(highest), np.float32(2**30 // (min(count, SHARING) * parts))
     for at in range(0, width, FEW):
         weight = full_like(highest, 0)
         for part in range(parts):
@@ -206,13 +208,18 @@ def _weigh(cloud: np.ndarray, terms: np.ndarray, plan: np.void, weights: np.ndar
 def _keep_best(cloud: np.ndarray, count: int, best: int) -> None:
     """Give the heaviest samples a weight of one and the rest none. Ties go to the earlier."""
     weights, kept = cloud[-1], cloud[ROWS]
-    for sample in range(len(weights)):
-        ahead = 0
+    least = over = 0
+    for bit in range(30, -1, -1):  # floats that are not negative sort as their bits do
+        trial, reaching = least | 1 << bit, 0
         for at in range(0, len(weights), FEW):
-            other = load_few(weights, at)
-            tied = (other == weights[sample]) & (lane_numbers() < sample - at)
-            ahead += count_ones(bits((other > weights[sample]) | tied))
-        kept[sample] = ahead < best and sample < count
+            reaching += count_ones(bits(reinterpret(load_few(weights, at), np.int32) >= trial))
+        least, over = (trial, over) if reaching >= best else (least, reaching)
+        if reaching == best:
+            break
+    ties, bar = best - over, np.int32(least).view(np.float32)
+    for sample in range(len(weights)):
+        is_tied = weights[sample] == bar and ties > 0
+        kept[sample], ties = (weights[sample] > bar or is_tied) and sample < count, ties - is_tied
 
 
 @inline

@@ -81,3 +81,7 @@ def _zncc(
                 best, (total(ab) - sum_a * sum_b / count) / math.sqrt(spread) if spread > 0 else 0.0
             )
         scores[pair] = best
+
+
+def take_patches(bank: np.ndarray, slots: np.ndarray) -> np.ndarray:
+    return bank.take(slots, axis=0)

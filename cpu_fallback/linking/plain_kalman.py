@@ -1,11 +1,12 @@
-"""The textbook's Kalman filter. Only the gate's search is compiled: the rest is batched algebra."""
+"""The textbook's Kalman filter. All but its gate is batched algebra."""
 
 import math
 
 import numpy as np
 
-from gpu_tracker.compiled import jit_no_alloc
 from gpu_tracker.specs.plain_kalman import MEAN, STATE
+
+from .mahalanobis import gate_points
 
 
 def plain_predict(filters: np.ndarray, plan: np.ndarray) -> None:
@@ -38,50 +39,9 @@ def _innovation_spreads(filters: np.ndarray, plan: np.ndarray) -> np.ndarray:
 def plain_gate(
     filters: np.ndarray, points: np.ndarray, plan: np.ndarray, max_pairs: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    spreads, gate = _innovation_spreads(filters, plan), float(plan["gate"][0])
-    means, reach = filters[:, MEAN, :3].copy(), np.sqrt(gate * spreads[:, 1, 1])
-    firsts = np.searchsorted(points[:, 1], means[:, 1] - reach)
-    stops = np.searchsorted(points[:, 1], means[:, 1] + reach, "right")
-    scene = means, np.linalg.inv(spreads), firsts, stops, points, gate
-    starts, room = np.zeros(len(means) + 1, np.int32), min(4 * len(means), max_pairs)
-    while True:
-        columns, squares = np.empty(room, np.int32), np.empty(room)
-        count = _search(*scene, max_pairs, starts, columns, squares)
-        if count > max_pairs:
-            raise OverflowError(f"more than {max_pairs} pairs")
-        if count <= room:
-            return starts, columns[:count], squares[:count], np.linalg.det(spreads)
-        room = count
-
-
-@jit_no_alloc
-def _search(
-    means: np.ndarray,
-    precisions: np.ndarray,
-    firsts: np.ndarray,
-    stops: np.ndarray,
-    points: np.ndarray,
-    gate: float,
-    max_pairs: int,
-    starts: np.ndarray,
-    columns: np.ndarray,
-    squares: np.ndarray,
-) -> int:
-    """Counts the pairs in each filter's band of rows, and writes those that there is room for."""
-    count = 0
-    for track in range(len(means)):
-        for point in range(firsts[track], stops[track] if count <= max_pairs else 0):
-            square = 0.0
-            for one in range(3):
-                for other in range(3):
-                    off = points[point, one] - means[track, one]
-                    off *= points[point, other] - means[track, other]
-                    square += precisions[track, one, other] * off
-            if square <= gate and count < len(columns):
-                columns[count], squares[count] = point, square
-            count += square <= gate
-        starts[track + 1] = count
-    return count
+    spreads, gate = _innovation_spreads(filters, plan), plan["gate"][0]
+    pairs = gate_points(filters[:, MEAN, :3].copy(), spreads, points, gate, max_pairs)
+    return *pairs[:3], np.linalg.det(spreads)
 
 
 def plain_update(

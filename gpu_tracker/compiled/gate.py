@@ -125,7 +125,7 @@ def _cell_spans(
 
 
 @inline
-def _collect(
+def collect(
     track: int,
     spans: np.ndarray,
     buckets: np.ndarray,
@@ -200,7 +200,7 @@ def _gate(
     while track < stop and base + width <= len(columns):
         found = 0
         while track < stop and found < width - len(points) - FEW:
-            found = _collect(track, spans, buckets, members, keys, candidates, found)
+            found = collect(track, spans, buckets, members, keys, candidates, found)
             track += 1
         for pair in range(0, found, FEW):
             tracks, taken = load_few(candidates, pair), load_few(candidates, width + pair)

@@ -120,8 +120,9 @@ class ParticleFilter(Resumable):
             near, self._anchors, sources, scales, terms, self._plan
         )
         self._plan["frame"] = frame % 2**32
-        tracks = sources.astype(np.int32, copy=False), ids, inputs, relative
-        rows = self._backend.filter_step(self.clouds, self._spare, *tracks, models, self._plan)
+        backend, own = self._backend, (sources.astype(np.int32, copy=False), ids, inputs, relative)
+        tracks = [self.clouds, self._spare, *map(backend.upload, own), models, self._plan]
+        rows = backend.download(backend.filter_step(*tracks))
         self.clouds, self._spare = self._spare, self.clouds
         self._anchors = anchors if count else self._anchors
         return Estimates(anchors + rows[:, :2], rows[:, 2:4].astype(float), rows[:, 4], rows[:, 5:])

@@ -35,7 +35,10 @@ MOVE, NOISE, SWITCH, MODEL_SIZE = 0, 16, 32, 40  # a model: two 4×4 matrices an
 SHIFT, NOISE_SCALE, FIRST_VELOCITY, INPUTS = 0, 2, 3, 5  # a track's inputs
 NEVER = -1e30  # the logarithm of no weight: infinity would give NaN
 LN2 = math.log(2)
-FEW_SAMPLES, MOST_SAMPLES = 256, 1024  # what a GPU's two kernels hold in shared memory
+FEW_SAMPLES = 256  # what a GPU holds in shared memory
+MOST_SAMPLES = 1_000_000  # of a track. An index then fits 20 bits
+# Whole weights share 2³⁰ among at most so many samples, so that more leave each its precision.
+SHARING = 1 << 14
 
 
 class ParticleFilterOperations(Protocol):
@@ -43,14 +46,25 @@ class ParticleFilterOperations(Protocol):
         self,
         clouds: Device,
         out: Device,
-        sources: np.ndarray,
-        ids: np.ndarray,
-        inputs: np.ndarray,
-        terms: np.ndarray,
+        sources: Device,
+        ids: Device,
+        inputs: Device,
+        terms: Device,
         models: np.ndarray,
         plan: np.ndarray,
-    ) -> np.ndarray:
+    ) -> Device:
         """Propagate, weigh and resample cloud `sources[i]` into `out[i]`, and give its estimates.
 
         `gpu_tracker.linking.particle_filter` packs the arguments and says what they mean.
         """
+
+    def move_anchors(
+        self, anchors: Device, states: Device, points: Device | None, elapsed: float, rate: float
+    ) -> tuple[Device, Device, Device]:
+        """To where the `states` will be. Gives them, and a step's inputs and one term.
+
+        Both are (n, 4). The term draws towards the `points` that are finite, at this `rate`.
+        """
+
+    def anchored(self, anchors: Device, estimates: Device) -> Device:
+        """A step's estimates as (n, 4) states."""

@@ -15,6 +15,9 @@ class PatchOperations(Protocol):
     ) -> None:
         """Fill each slot with bilinear samples, `pitch` pixels apart, around its centre."""
 
+    def take_patches(self, bank: Device, slots: np.ndarray) -> np.ndarray:
+        """These alone, on the host."""
+
     def zncc(
         self, bank: Device, templates: np.ndarray, patches: np.ndarray, reach: int
     ) -> np.ndarray:

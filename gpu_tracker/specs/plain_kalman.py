@@ -12,6 +12,8 @@ from .device import Device
 
 STATE = 6
 MEAN = STATE  # the row of a filter that holds its state. Those before it hold the covariance.
+RADII, PRECISION, PER_ELLIPSE = 3, 6, 15  # a gate's row, after its middle
+SLACK = 1 + 1e-9  # of its radii, so that rounding loses no point on its rim
 
 
 class PlainPlan(NamedTuple):
@@ -36,8 +38,17 @@ class PlainKalmanOperations(Protocol):
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """The points inside each gate, as a CSR matrix of squared Mahalanobis distances.
 
-        `points` are (n, 3) and sorted by y. Gives the row starts, the columns, the squares, and the
+        `points` are (n, 3). Gives the row starts, the columns, the squares, and the
         determinant of each innovation's covariance. Over `max_pairs` it raises `OverflowError`.
+        """
+
+    def gate_points(
+        self, means: Device, spreads: Device, points: Device, gate: float, max_pairs: int
+    ) -> tuple[Device, Device, Device, int]:
+        """As `plain_gate`, for any covariances in up to three dimensions. Columns rise in a row.
+
+        The last result is the first row, of the means and then the points, that has no pairs
+        because it is not finite or not positive definite. It is -1 if there is none.
         """
 
     def plain_update(

@@ -70,7 +70,6 @@ KERNEL gate_tracks(const double* __restrict__ forecasts, int count, int width,
         double wandering = radius(forecast, 0, motion.gate),
                flying = radius(forecast, 2, motion.gate);
         int low[3], high[3];
-        double cells = 1;
 #pragma unroll
         for (int axis = 0; axis < 3; ++axis) {
             double wander = forecast[WANDER + axis], flight = forecast[FLIGHT + axis];
@@ -81,19 +80,8 @@ KERNEL gate_tracks(const double* __restrict__ forecasts, int count, int width,
                 cell_of(fmax(from, origin - forecast[REACH]) * cells_per_unit(motion, cell, axis));
             high[axis] =
                 cell_of(fmin(to, origin + forecast[REACH]) * cells_per_unit(motion, cell, axis));
-            cells *= max(high[axis] - low[axis] + 1, 0);
         }
-        if (cells > size) {
-            for (int point = 0; point < size; ++point) offer(point);
-        } else if (cells > 0) {
-            for (int layer = low[2]; layer <= high[2]; ++layer)
-                for (int row = low[1]; row <= high[1]; ++row)
-                    for (int column = low[0]; column <= high[0]; ++column) {
-                        u64 key = key_of_cell(column, row, layer), bucket = key & (buckets - 1);
-                        for (int slot = firsts[bucket]; slot < firsts[bucket + 1]; ++slot)
-                            if (keys[members[slot]] == key) offer(members[slot]);
-                    }
-        }
+        Grid{size, buckets, firsts, members, keys}.each(low, high, offer);
         lengths[track] = found;
     }
     if (starts) return;

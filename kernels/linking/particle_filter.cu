@@ -1,16 +1,11 @@
-// One step of a bootstrap particle filter: one block a track, with its samples in shared memory.
+// One step of a bootstrap particle filter: one block a track.
 //
-// A sample is read from and written to global memory once. Everything between, the reductions and
-// the resampler's scan included, stays inside the block.
-#define THREADS 128
+// The reductions and the resampler's scan stay inside the block. Its samples lie in scratch memory,
+// or if there are few in shared memory.
 #include "device/common.cuh"
 #include "linking/philox.cuh"
 #include "linking/resampling.cuh"
 #include "specs/particle_filter.h"
-
-#ifndef CAPACITY
-#define CAPACITY MOST_SAMPLES
-#endif
 
 // An index that is not a constant would move the whole plan to local memory.
 DEVICE int kind_of(const FilterPlan& plan, int term) {
@@ -20,7 +15,12 @@ DEVICE int kind_of(const FilterPlan& plan, int term) {
     return chosen;
 }
 
-typedef float Cloud[ROWS][CAPACITY];
+struct Cloud {
+    float* first;
+    int width;
+
+    DEVICE float* operator[](int row) const { return first + row * width; }
+};
 
 #define EACH_SAMPLE for (int sample = threadIdx.x; sample < plan.samples; sample += BLOCK)
 
@@ -80,7 +80,7 @@ DEVICE void weigh(Cloud cloud, const float* terms, int count, const FilterPlan& 
         if (plan.product) highest = fmaxf(highest, cloud[LOG_WEIGHT][sample] = running);
     }
     float top = block_reduce(highest, [](float one, float other) { return fmaxf(one, other); });
-    float unit = (1 << 30) / (plan.samples * (plan.product ? 1 : count));
+    float unit = (1 << 30) / (min(plan.samples, SHARING) * (plan.product ? 1 : count));
     EACH_SAMPLE {
         float before = cloud[LOG_WEIGHT][sample],
               weight = plan.product ? plain_exp(before - top) : 0;
@@ -93,19 +93,32 @@ DEVICE void weigh(Cloud cloud, const float* terms, int count, const FilterPlan& 
     __syncthreads();
 }
 
+// Heavier samples have higher ranks, and of equal ones the earlier.
+DEVICE u64 rank_of(const float* weights, int sample) {
+    return (u64)__float_as_uint(weights[sample]) << 20 | (1 << 20) - 1 - sample;
+}
+
+// What just the best samples reach, a bit at a time.
+DEVICE u64 least_rank(const float* weights, const FilterPlan& plan) {
+    u64 least = 0;
+    for (int bit = 50, reaching = 0; plan.best && reaching != plan.best && bit >= 0; --bit) {
+        reaching = 0;
+        EACH_SAMPLE reaching += rank_of(weights, sample) >= (least | 1ull << bit);
+        reaching = block_sum(reaching);
+        if (reaching >= plan.best) least |= 1ull << bit;
+    }
+    return least;
+}
+
 // Writes x, y, u, v, the effective sample size and each mode's share, and gives that size.
 DEVICE float estimate(const Cloud cloud, int modes, const FilterPlan& plan, float* out) {
     const float* weights = cloud[LOG_WEIGHT];
     float whole = 0, squares = 0, sums[4] = {0, 0, 0, 0};
+    u64 least = least_rank(weights, plan);
     EACH_SAMPLE {
         float weight = weights[sample];
         whole += weight, squares += weight * weight;
-        if (plan.best) {
-            int ahead = 0;
-            for (int other = 0; other < plan.samples; ++other)
-                ahead += weights[other] > weight || (weights[other] == weight && other < sample);
-            weight = ahead < plan.best;
-        }
+        if (plan.best) weight = rank_of(weights, sample) >= least;
 #pragma unroll
         for (int row = 0; row < 4; ++row) sums[row] += weight * cloud[row][sample];
     }
@@ -128,11 +141,19 @@ DEVICE float estimate(const Cloud cloud, int modes, const FilterPlan& plan, floa
 
 KERNEL filter_step(const float* clouds, float* out, int width, const int* sources, const i64* ids,
                    const float* inputs, const float* terms, int term_count, const float* models,
-                   int modes, FilterPlan plan, float* estimates) {
-    __shared__ Cloud cloud;
-    __shared__ int luck[CAPACITY], weights[CAPACITY];
-    __shared__ i64 running[CAPACITY];
+                   int modes, FilterPlan plan, float* floats, int* wholes, i64* sums,
+                   float* estimates) {
     i64 slot = blockIdx.x, source = sources[slot];
+#ifdef IN_SHARED_MEMORY
+    __shared__ float own[ROWS * FEW_SAMPLES];
+    __shared__ int luck[FEW_SAMPLES], weights[FEW_SAMPLES];
+    __shared__ i64 running[FEW_SAMPLES];
+    Cloud cloud{own, FEW_SAMPLES};
+#else
+    int *luck = wholes + 2 * slot * width, *weights = luck + width;
+    i64* running = sums + slot * width;
+    Cloud cloud{floats + ROWS * slot * width, width};
+#endif
     const float* given = inputs + slot * INPUTS;
     EACH_SAMPLE {
         Draws draws(sample, ids[slot], plan.frame, plan.seed);

@@ -1,4 +1,4 @@
-// The same step for few samples. With a quarter of the shared memory, four times as many
-// blocks fit on a multiprocessor.
-#define CAPACITY FEW_SAMPLES
+// The same step for few samples, which fit in shared memory.
+#define THREADS 128
+#define IN_SHARED_MEMORY
 #include "linking/particle_filter.cu"

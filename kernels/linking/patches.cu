@@ -54,3 +54,9 @@ KERNEL zncc(const float* __restrict__ bank, const int* templates, const int* pat
         }
     if (lane_index() == 0) scores[pair] = best;
 }
+
+// One thread a sample.
+KERNEL take_patches(const float* bank, const int* slots, int count, int size, float* taken) {
+    i64 at = thread_index();
+    if (at < (i64)count * size) taken[at] = bank[(i64)slots[at / size] * size + at % size];
+}

@@ -8,6 +8,7 @@ from ..device.launcher import Kernel
 from ..device.memory import download, empty, upload
 
 _extract_patches = Kernel("linking/patches.cu", "extract_patches")
+_take_patches = Kernel("linking/patches.cu", "take_patches")
 _zncc = Kernel("linking/patches.cu", "zncc")
 
 
@@ -23,3 +24,9 @@ def zncc(bank: Any, templates: np.ndarray, patches: np.ndarray, reach: int) -> n
     scores = empty(len(templates), np.float32)
     _zncc(scores.size * WARP, bank, upload(templates), upload(patches), scores.size, reach, scores)
     return download(scores)
+
+
+def take_patches(bank: Any, slots: np.ndarray) -> np.ndarray:
+    taken = empty((len(slots), *bank.shape[1:]), np.float32)
+    _take_patches(taken.size, bank, upload(slots), len(slots), bank.shape[1] ** 2, taken)
+    return download(taken)

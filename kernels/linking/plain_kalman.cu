@@ -1,30 +1,17 @@
 // The textbook's Kalman filter: one thread a track, which holds its own 6×6 matrices.
-#include "device/common.cuh"
+#include "linking/mahalanobis.cuh"
 #include "specs/plain_kalman.h"
 
 constexpr int FILTER = (STATE + 1) * STATE;
 constexpr double PI = 3.141592653589793;
 
-// The covariance of a filter's innovation, with its inverse.
-struct Innovation {
-    double spread[3][3], precision[3][3], determinant;
-
-    DEVICE Innovation(const double* filter, const PlainPlan& plan) {
-        for (int row = 0; row < 3; ++row) {
-            for (int at = 0; at < 3; ++at) spread[row][at] = filter[row * STATE + at];
-            spread[row][row] += row < plan.dimensions ? plan.measurement_noise : 1;
-        }
-        determinant = 0;
-        for (int at = 0; at < 3; ++at) determinant += spread[0][at] * cofactor(0, at);
-        for (int row = 0; row < 3; ++row)
-            for (int at = 0; at < 3; ++at) precision[row][at] = cofactor(at, row) / determinant;
-    }
-
-    DEVICE double cofactor(int row, int at) const {
-        int a = (row + 1) % 3, b = (row + 2) % 3, c = (at + 1) % 3, d = (at + 2) % 3;
-        return spread[a][c] * spread[b][d] - spread[a][d] * spread[b][c];
-    }
-};
+DEVICE Covariance innovation_of(const double* filter, const PlainPlan& plan) {
+    return Covariance([&](int row, int at) {
+        return filter[row * STATE + at] + (row != at               ? 0
+                                           : row < plan.dimensions ? plan.measurement_noise
+                                                                   : 1);
+    });
+}
 
 KERNEL plain_predict(double* filters, int count, PlainPlan plan) {
     i64 track = thread_index();
@@ -68,33 +55,15 @@ KERNEL plain_predict(double* filters, int count, PlainPlan plan) {
     }
 }
 
-// Each thread walks the band of rows that its gate covers. With no `starts` it only counts.
-KERNEL plain_gate(const double* filters, int count, const double* points, int size, PlainPlan plan,
-                  int* lengths, double* determinants, const int* starts, int* columns,
-                  double* squares) {
+KERNEL plain_innovations(const double* filters, int count, PlainPlan plan, double* means,
+                         double* spreads, double* determinants) {
     i64 track = thread_index();
     if (track >= count) return;
-    const double* mean = filters + track * FILTER + MEAN * STATE;
-    Innovation innovation(filters + track * FILTER, plan);
-    double reach = sqrt(plan.gate * innovation.spread[1][1]);
-    int point = 0, found = 0;
-    for (int high = size; point < high;) {
-        int middle = point + (high - point) / 2;
-        if (points[3ll * middle + 1] < mean[1] - reach) point = middle + 1;
-        else high = middle;
-    }
-    for (; point < size && points[3ll * point + 1] <= mean[1] + reach; ++point) {
-        const double* place = points + 3ll * point;
-        double square = 0;
-        for (int row = 0; row < 3; ++row)
-            for (int at = 0; at < 3; ++at)
-                square += innovation.precision[row][at] * (place[row] - mean[row]) *
-                          (place[at] - mean[at]);
-        if (square <= plan.gate && starts)
-            columns[starts[track] + found] = point, squares[starts[track] + found] = square;
-        found += square <= plan.gate;
-    }
-    lengths[track] = found, determinants[track] = innovation.determinant;
+    Covariance innovation = innovation_of(filters + track * FILTER, plan);
+    for (int at = 0; at < 9; ++at) spreads[9 * track + at] = innovation.spread[at / 3][at % 3];
+    for (int axis = 0; axis < 3; ++axis)
+        means[3 * track + axis] = filters[track * FILTER + MEAN * STATE + axis];
+    determinants[track] = innovation.determinant;
 }
 
 KERNEL plain_update(double* filters, int count, const double* points, const int* starts,
@@ -102,7 +71,7 @@ KERNEL plain_update(double* filters, int count, const double* points, const int*
     i64 track = thread_index();
     if (track >= count) return;
     double *spread = filters + track * FILTER, *mean = spread + MEAN * STATE;
-    Innovation innovation(spread, plan);
+    Covariance innovation = innovation_of(spread, plan);
     double off[3] = {}, change[3][3] = {}, gain[STATE][3] = {};
     for (int pair = starts[track]; pair < starts[track + 1]; ++pair) {
         const double* place = points + 3ll * columns[pair];

@@ -4,9 +4,10 @@ import numpy as np
 
 from ..device.launcher import Kernel
 from ..device.memory import download_all, empty, upload
+from .mahalanobis import gate_points
 
 _predict = Kernel("linking/plain_kalman.cu", "plain_predict")
-_gate = Kernel("linking/plain_kalman.cu", "plain_gate")
+_innovations = Kernel("linking/plain_kalman.cu", "plain_innovations")
 _update = Kernel("linking/plain_kalman.cu", "plain_update")
 
 
@@ -18,16 +19,10 @@ def plain_gate(
     filters: Any, points: Any, plan: np.ndarray, max_pairs: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     count = len(filters)
-    results = empty(count, np.int32), empty(count, np.float64)
-    scene = filters, count, points, len(points), plan, *results
-    _gate(count, *scene, None, None, None)
-    lengths, determinants = download_all(*results)
-    if (pairs := int(lengths.sum(dtype=np.int64))) > max_pairs:
-        raise OverflowError(f"more than {max_pairs} pairs")
-    starts = np.append(0, lengths.cumsum()).astype(np.int32)
-    lists = empty(pairs, np.int32), empty(pairs, np.float64)
-    _gate(count, *scene, upload(starts), *lists)
-    columns, squares = download_all(*lists)
+    means, spreads, determinants = (empty((count, *shape), float) for shape in ((3,), (3, 3), ()))
+    _innovations(count, filters, count, plan, means, spreads, determinants)
+    matrix = gate_points(means, spreads, points, plan["gate"][0], max_pairs)[:3]
+    starts, columns, squares, determinants = download_all(*matrix, determinants)
     return starts, columns, squares, determinants
 
 

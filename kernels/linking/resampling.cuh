@@ -1,4 +1,4 @@
-// Which sample each new sample descends from. A block works together on arrays in shared memory.
+// Which sample each new sample descends from. A block works together on its own arrays.
 #include "specs/particle_filter.h"
 
 // Running sums of `value(sample)` into `sums`, and their total.

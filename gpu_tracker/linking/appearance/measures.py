@@ -21,7 +21,9 @@ def dissimilarity(
     """For pairs of slots. Similarities become distances by their negative logarithm."""
     if settings.measure == "zncc" and bank.shape[1] == SIDE:
         return _distance((1 + backend.zncc(bank, templates, patches, settings.shifts)) / 2)
-    on_host, size = backend.download(bank), _BATCH // bank.shape[1] ** 2
+    slots, rows = np.unique([templates, patches], return_inverse=True)
+    on_host, size = backend.take_patches(bank, slots.astype(np.int32)), _BATCH // bank.shape[1] ** 2
+    templates, patches = rows.reshape(2, -1)
     batches = (slice(first, first + size) for first in range(0, len(patches), size))
     parts = [_between(on_host[templates[at]], on_host[patches[at]], settings) for at in batches]
     return np.concatenate([np.empty(0), *parts])
