@@ -3,6 +3,7 @@
 import platform
 import re
 import time
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
 from gpu_tracker.compiled.threads import THREADS
@@ -26,3 +27,11 @@ def device_count() -> int:
 
 def use_device(number: int) -> None:
     """There is only the one."""
+
+
+def driver_version() -> int:
+    return 0
+
+
+def timed_kernels() -> AbstractContextManager[dict[str, float]]:
+    return nullcontext({})

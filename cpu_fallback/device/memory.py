@@ -1,6 +1,7 @@
 """Arrays, which here are NumPy's own."""
 
 import sys
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,10 @@ def synchronise() -> None:
     """Nothing is queued here."""
 
 
+def own_stream() -> AbstractContextManager[None]:
+    return nullcontext()
+
+
 def zeros(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
     return np.zeros(shape, dtype)
 
@@ -31,3 +36,11 @@ def bytes_held() -> int:
 
 def bytes_free() -> int:
     return sys.maxsize
+
+
+def sparse(
+    starts: np.ndarray, columns: np.ndarray, values: np.ndarray, shape: tuple[int, int]
+) -> Any:
+    from scipy.sparse import csr_array
+
+    return csr_array((values, columns, starts), shape)

@@ -50,14 +50,30 @@ def cuda_absence() -> str | None:
         cuda = load_backend("kernels")
     except ImportError:
         return 'CuPy is not installed (pip install ".[cuda12]" or ".[cuda13]" in the checkout)'
-    return None if cuda.device_count() else "the NVIDIA driver shows no GPU that CuPy can use"
+    try:
+        return None if cuda.device_count() else "the NVIDIA driver shows no GPU"
+    except RuntimeError as error:  # CuPy's
+        if "InsufficientDriver" in str(error):
+            return (
+                "the NVIDIA driver is too old for this CuPy: update it, or install an older CUDA's"
+            )
+        return f"the NVIDIA driver shows no GPU that CuPy can use ({error})"
+
+
+def enter_device(backend: Backend, number: int | None) -> None:
+    """Make it this thread's current one. Each thread of a run has to."""
+    if backend.NAME == "cpu":
+        return
+    if number is not None and number >= (count := backend.device_count()):
+        raise InputError(f"run.device is {number}, and the GPUs here are numbered 0 to {count - 1}")
+    if (number := worker_number if number is None else number) is not None:
+        backend.use_device(number)
 
 
 def _fault() -> str | None:
     cuda = load_backend("kernels")
     try:
-        if worker_number is not None:
-            cuda.use_device(worker_number)
+        enter_device(cuda, None)
         _quick_check(cuda)
     except Exception as error:  # a driver can fail in any way, and the CPU still works
         return f"its self-check failed ({' '.join(str(error).split())[:200]})"

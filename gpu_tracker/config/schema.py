@@ -17,6 +17,7 @@ from .sections.stitching import Flight, Stitch
 
 FORMAT_VERSION = 1
 PATHS = "input.mask", "background.image", "depth.background"
+OF_THE_MACHINE = "run.backend", "run.device"  # not saved, as the next run may be elsewhere
 
 
 class Settings(Section):
@@ -57,7 +58,7 @@ class Settings(Section):
         return {
             name: os.path.abspath(value) if name in PATHS and value else value
             for name, value in self._chosen.items()
-            if name != "run.backend"
+            if name not in OF_THE_MACHINE
         }
 
     def changed(self, sections: dict[str, dict[str, Any]]) -> "Settings":

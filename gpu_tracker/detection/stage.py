@@ -1,6 +1,5 @@
 """Frames through the view, the background and the detector."""
 
-import math
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from itertools import chain, islice, starmap
@@ -18,15 +17,13 @@ from ..frames.light import LightMeter
 from ..frames.median import Spacing
 from ..frames.view import View, load_pictures
 from ..io.recordings.frames import Frame, Mark
-from ..specs.device import MOST_AHEAD, Later
+from ..specs.device import Later
 from ..support.resumable import Resumable, State
 from .base import Detector, FrameInputs, Scene
 from .detections import Detections, Pictures
 from .detectors import detector_of
 from .detectors.blobs import COLOURS
-
-_SCRATCH = 64  # bytes a pixel
-_WAITING_BYTES = 1 << 28  # of the frames that are searched ahead of the linker
+from .device_memory import device_bytes, frames_ahead
 
 
 class Stage(Resumable):
@@ -37,6 +34,8 @@ class Stage(Resumable):
     started, threshold = False, 0.0
     FOLLOWS_TRACKS: ClassVar[bool] = False
     """Whether a frame's search depends on the tracks so far, and so cannot be done apart."""
+    device_bytes = 0
+    """What it needs of a GPU's memory, once it has started on one."""
     behind = ahead = 0
     """The frames before and after its own that a frame's detections depend on."""
 
@@ -138,15 +137,11 @@ class DetectionStage(Stage):
         self.detector = self._kind(scene)
         if self._sorts:
             self._meter = LightMeter(self.backend, view, scene.scattered_pixels())
-        self._view, self.started = view, True
+        self._view, self._searched_ahead, self.started = view, frames_ahead(view, frame), True
 
     def _fits(self, view: View, frame: Frame) -> bool:
-        """In the device's memory: the window, the frames that wait or travel, and scratch."""
-        depth = 0 if frame.depth is None else 4 * math.prod(np.shape(frame.depth)[2:3])
-        each = view.dtype.itemsize * self._window + (view.dtype.itemsize + depth) * (
-            self.ahead + MOST_AHEAD + 4
-        )
-        needed, free = math.prod(view.shape) * (each + _SCRATCH), self.backend.bytes_free()
+        needed = self.device_bytes = device_bytes(self.settings, view, frame, self.ahead)
+        free = self.backend.bytes_free()
         if needed > free:
             lack = (
                 f"the run needs about {needed / 1e9:.1f} GB of the GPU's memory, and "
@@ -184,9 +179,8 @@ class DetectionStage(Stage):
         pairs = self._with_backgrounds(frames, start - first, faults)
         for inputs, background in pairs:
             if self.detector.settled and not self._follows:  # then each frame needs the last
-                rest, size = chain([(inputs, background)], pairs), _bytes_of(inputs)
-                ahead = min(max(_WAITING_BYTES // size, 1), MOST_AHEAD)
-                yield from self.backend.each_search(self._begin, rest, ahead)
+                rest = chain([(inputs, background)], pairs)
+                yield from self.backend.each_search(self._begin, rest, self._searched_ahead)
             else:
                 yield self._begin(inputs, background)()
         if faults:
@@ -302,9 +296,3 @@ class DetectionStage(Stage):
         if colour is not None and self.settings.input.hsv_range:  # the image is only a mask
             return lambda: upload(view.grey(colour))
         return lambda: upload(image)
-
-
-def _bytes_of(inputs: FrameInputs) -> int:
-    """With its background."""
-    images = inputs.image, inputs.image, inputs.colour, inputs.depth
-    return sum(each.nbytes for each in images if each is not None)

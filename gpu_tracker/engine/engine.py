@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..analysis.checks import NOTHING_FOUND, doubtful_share, doubts
-from ..backend import Backend, pick_backend
+from ..backend import Backend, enter_device, pick_backend
 from ..compiled import first_run
 from ..detection.detections import Detections
 from ..detection.stage import DetectionStage, Stage
@@ -67,11 +67,11 @@ class Engine(Stored):
         self.settings = settings = setup.settings
         self._method = METHODS[settings.link.method]
         first_run.begins = partial(start_helper, settings.link.method)
-        self.detection = self._method.stage(
-            settings, pick_backend(settings.run.backend), setup.given
-        )
+        enter_device(backend := pick_backend(settings.run.backend), settings.run.device)
+        self.detection = self._method.stage(settings, backend, setup.given)
         self.survey = Survey(settings, self.detection.pictures, setup.depth is not None)
         self.linker: Linker | None = None
+        self._stepping: Linker | None = None
         self.results = Results(setup, self._method.linker.COLUMNS)
         self._recent = RecentRows(settings.link.usual_gap) if setup.checkpointed else None
         self.detections = self.dropped = 0
@@ -127,6 +127,7 @@ class Engine(Stored):
     def detect(self, frame: Frame, lap: Callable[[str], None] = lambda _: None) -> Detections:
         """One frame's detections, from it and earlier ones alone."""
         check_size(frame.pixels, self.settings.limits.frame_pixels, frame.name)
+        enter_device(self.backend, self.settings.run.device)
         if self.survey.watching and self.survey.watch(frame, self._found):
             self.follow_survey()
         found = self.conformed(self.detection.step(frame, lap))
@@ -254,6 +255,15 @@ class Engine(Stored):
         seen.points = points
         return seen, order
 
+    def _stepped(self, linker: Linker, seen: Detections) -> Links:
+        """On a GPU it does not wait for the searches of later frames."""
+        enter_device(backend := self.backend, self.settings.run.device)
+        if linker is not self._stepping:  # its arrays were made in line with those
+            backend.synchronise()
+            self._stepping = linker
+        with backend.own_stream():
+            return linker.step(seen)
+
     def _link(self, seen: Detections, order: np.ndarray) -> Linked:
         columns, linker = seen.columns, self.linker
         if len(order) and linker:
@@ -265,7 +275,7 @@ class Engine(Stored):
                 seen.kind_names = tuple(names[kind] if names else kind for kind in self._kinds)
             if self._features and seen.features is None:
                 seen.features = features_of(columns, self._features)
-            links = linker.step(seen)
+            links = self._stepped(linker, seen)
         else:
             links = Links(order, np.empty((3, 0)))
         velocity = links.velocity

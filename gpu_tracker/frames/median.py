@@ -26,6 +26,13 @@ class Spacing(Resumable):
         self.exact, self.step = exact, 0.0 if exact else None
 
 
+def stride_of(window: int, span: int | None) -> tuple[int, int]:
+    """The frames from one sample to the next, and the samples in the window."""
+    spare = span // _FEWEST_CENTRED if span else window // _FEWEST_TRAILING
+    stride = 1 << max(spare, 1).bit_length() - 1
+    return stride, window if stride == 1 else (window // stride - 1) | 1
+
+
 class Median:
     def __init__(
         self,
@@ -42,9 +49,7 @@ class Median:
         `span` is the frames that a centred window will hold before it is used, or else None.
         """
         self._backend, self._form, self._spacing = backend, (shape, dtype), spacing
-        spare = span // _FEWEST_CENTRED if span else window // _FEWEST_TRAILING
-        self._stride = 1 if spacing.exact else 1 << max(spare, 1).bit_length() - 1
-        self._window = window if self._stride == 1 else (window // self._stride - 1) | 1
+        self._stride, self._window = (1, window) if spacing.exact else stride_of(window, span)
         self._frame, self._dense = first, 0 if span else self._window
         self._opening: list[Device] = []
         self.samples = 0

@@ -53,7 +53,7 @@ class View:
                 f"{name}, which is {width}×{height}"
             )
         self.origin, self.shape = (x, y), (down, across)
-        self._box = x, y, across, down
+        self._box, self.is_mosaic = (x, y, across, down), settings.input.bayer is not None
 
     def frame(self, image: Any, name: str) -> tuple[Any, Any]:
         """The image to search, and the whole frame in colour if it has any."""

@@ -13,8 +13,9 @@ from typing import Any
 import cupy
 import numpy as np
 
+from gpu_tracker.specs.device import BATCH
+
 from .memory import current_stream, empty, filled, pinned, upload, wait_for
-from .resident import BATCH
 
 Parcel = tuple[tuple[Any, ...], Any]
 

@@ -9,7 +9,7 @@ generated from the Python module of that name.
 import re
 import threading
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from importlib import resources
 from typing import Any
 
@@ -29,11 +29,14 @@ Step = tuple[Callable[..., Any], tuple[Any, ...], list[Any]]
 """A function, its first arguments, and the kernel's own if it is one."""
 
 
-class _Recording(threading.local):
+class _Watching(threading.local):
     steps: list[Step] | None = None
+    """Of the replay that is being recorded."""
+    timed: Callable[[str, Callable[[], None]], None] | None = None
+    """Carries out each launch, of which it is told the name."""
 
 
-_recording = _Recording()
+watching = _Watching()
 
 
 def text_of(file: str) -> str:
@@ -87,7 +90,7 @@ class Kernel:
 
     def __call__(self, threads: int, *args: Any) -> None:
         """Run at least `threads` threads, in whole blocks."""
-        kinds = tuple([(type(arg), getattr(arg, "dtype", None)) for arg in args])
+        kinds = tuple([kind_of(arg) for arg in args])
         if (pixel := self._checked.get(kinds)) is None:
             pixel = self._checked[kinds] = self._check(args)
         values = list(args)
@@ -96,12 +99,14 @@ class Kernel:
                 values[place] = kind(values[place])  # NumPy refuses a value out of range
         if threads > 0:  # CuPy would run an empty grid as one block
             function = _module(self._file, pixel).get_function(self._name)
+            if watching.timed:
+                function = partial(_timed, self._name, function)
             sizes = (-(-int(threads) // self.block),), (self.block,)
             traffic["launches"] += 1
             current_stream()
             function(*sizes, tuple(values))
-            if _recording.steps is not None:
-                _recording.steps.append((function, sizes, values))
+            if watching.steps is not None:
+                watching.steps.append((function, sizes, values))
 
     def blocks(self, count: int, *args: Any) -> None:
         self(count * self.block, *args)
@@ -130,14 +135,27 @@ class Kernel:
         return bound.get("PIXEL", "u8")
 
 
+def kind_of(value: Any) -> Any:
+    """All that a check depends on."""
+    if isinstance(value, cupy.ndarray):
+        return value.dtype, value.flags.c_contiguous
+    return type(value), getattr(value, "dtype", None)
+
+
+def _timed(name: str, function: Callable[..., None], *arguments: Any) -> None:
+    if watching.timed:
+        return watching.timed(name, partial(function, *arguments))
+    return function(*arguments)
+
+
 def cleared(shape: tuple[int, ...] | int, dtype: Any) -> Any:
     """Zeros, which a replay makes zero again."""
     array = empty(shape, dtype)
     if array.size:
         traffic["launches"] += 1
         array.fill(0)
-        if _recording.steps is not None:
-            _recording.steps.append((array.fill, (0,), []))
+        if watching.steps is not None:
+            watching.steps.append((array.fill, (0,), []))
     return array
 
 
@@ -153,11 +171,11 @@ class Replay:
         inputs = tuple(each[:] if isinstance(each, cupy.ndarray) else each for each in inputs)
         numbers = {id(each): index for index, each in enumerate(inputs) if each is not None}
         self._steps: list[Step] = []
-        _recording.steps = self._steps
+        watching.steps = self._steps
         try:
             run(*inputs)
         finally:
-            _recording.steps = None
+            watching.steps = None
         self._places = [
             (values, place, numbers[id(value)])
             for _, _, values in self._steps

@@ -2,6 +2,8 @@
 
 import threading
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import cupy
@@ -18,8 +20,24 @@ def current_stream() -> Any:
     stream, before = cupy.cuda.get_current_stream(), getattr(_own, "stream", None)
     if before is not None and before.ptr != stream.ptr:
         wait_for(before)
-    _own.stream = stream
+    _own.stream, _own.is_busy = stream, True
     return stream
+
+
+@contextmanager
+def own_stream() -> Iterator[None]:
+    outer, depth = current_stream(), getattr(_own, "depth", 0)
+    streams, key = vars(_own).setdefault("streams", {}), (cupy.cuda.runtime.getDevice(), depth)
+    if key not in streams:  # kept, since CuPy pools its memory by the stream
+        streams[key] = cupy.cuda.Stream(non_blocking=True)
+    with streams[key]:
+        _own.stream, _own.is_busy, _own.depth = streams[key], False, depth + 1
+        try:
+            yield
+        finally:
+            if _own.is_busy:
+                synchronise()
+            _own.stream, _own.is_busy, _own.depth = outer, True, depth
 
 
 def empty(shape: tuple[int, ...] | int, dtype: DTypeLike) -> Any:
@@ -92,6 +110,7 @@ def download_all(*arrays: Any) -> list[np.ndarray]:
 
 def synchronise() -> None:
     wait_for(current_stream())
+    _own.is_busy = False
 
 
 def wait_for(stream_or_event: Any) -> None:
@@ -106,3 +125,9 @@ def bytes_held() -> int:
 
 def bytes_free() -> int:
     return cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes()
+
+
+def sparse(starts: Any, columns: Any, values: Any, shape: tuple[int, int]) -> Any:
+    from cupyx.scipy.sparse import csr_matrix
+
+    return csr_matrix((values, columns, starts), shape)

@@ -7,6 +7,9 @@ from ..fields import Real, Section, Whole, setting
 
 class Run(Section):
     backend: Literal["auto", "cpu", "cuda"] = setting("auto", "Where the hot operations run.")
+    device: Whole | None = setting(
+        None, "The GPU's number, from 0. Unset: the thread's current one.", ge=0
+    )
     seed: Whole = setting(0, "Seed of every random draw.", ge=0, lt=2**32)
     history: bool = setting(True, "Keep all tracks. Without them a live loop's memory is bounded.")
     segment_frames: Whole | None = setting(

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...config.loading import FIELDS
+from ...config.schema import OF_THE_MACHINE
 from ...config.writing import write_config
 from ...engine import Engine
 from ..jobs.job import Job
@@ -40,7 +41,7 @@ def settings_beside(output: Path) -> Path:
 def save_settings(engine: Engine, path: Path, note: str = "") -> None:
     settings, size = engine.settings, "input.pixel_size"
     values: dict[str, Any] = {
-        name: settings.value(name) for name in FIELDS if name != "run.backend"
+        name: settings.value(name) for name in FIELDS if name not in OF_THE_MACHINE
     }
     write_config(
         # The file's own pixel size is saved as a number, for those who read only the tracks.

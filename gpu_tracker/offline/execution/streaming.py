@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from ...config.loading import FIELDS
-from ...config.schema import PATHS
+from ...config.schema import OF_THE_MACHINE, PATHS
 from ...errors import InputError, log, warn
 from ...io.output import check_output
 from ...support import interrupts
@@ -37,7 +37,7 @@ _FORMER_DEFAULTS = {
 
 def decides_the_result(name: str) -> bool:
     return not name.startswith("limits.") and name not in (
-        "run.backend",
+        *OF_THE_MACHINE,
         "run.chunk",
         "run.segments_at_once",
         "run.checkpoint_seconds",

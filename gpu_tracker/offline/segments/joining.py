@@ -88,7 +88,9 @@ class Segments(Stored):
                 cause = str(error) or type(error).__name__
                 warn(f"this process goes on without the workers: {cause}")
         threads = min(THREADS, self._job.engine.settings.run.segments_at_once)
-        if self._report.backend != "cpu" or _is_sparse(self._job.feed):  # a GPU's memory is small
+        if lesson.device_bytes:
+            threads = min(threads, self._job.engine.backend.bytes_free() // lesson.device_bytes)
+        if not threads or _is_sparse(self._job.feed):
             threads = 1
         yield from self._through(Threads(threads), segments, format)
 

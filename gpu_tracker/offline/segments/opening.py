@@ -24,6 +24,7 @@ class Lesson(NamedTuple):
     """The longest to expect."""
     rows: float
     """In a frame."""
+    device_bytes: int = 0
 
 
 def learned_in_opening(job: Job) -> Lesson:
@@ -44,7 +45,8 @@ def learned_in_opening(job: Job) -> Lesson:
     gap, rows = settings.link.usual_gap, engine.detections / max(trial.feed.done, 1)
     if settings.link.max_gap is None and len(engine.history):
         gap = max(gap, _longest_gap(engine.history.rows))
-    return Lesson(replace(setup, learned=learned, detection=engine.detection.lesson()), gap, rows)
+    setup = replace(setup, learned=learned, detection=engine.detection.lesson())
+    return Lesson(setup, gap, rows, engine.detection.device_bytes)
 
 
 def _longest_gap(rows: Columns) -> int:

@@ -47,10 +47,12 @@ class Segment:
 
     def __call__(self) -> Tracked:
         with collected_notes() as notes:
-            return self._tracked(notes)
+            job = self.kind(self.feed(self.setup))
+            with job.engine.backend.own_stream():  # so that several share a GPU
+                return self._tracked(job, notes)
 
-    def _tracked(self, notes: list[str]) -> Tracked:
-        span, job = self.span, self.kind(self.feed(self.setup))
+    def _tracked(self, job: Job, notes: list[str]) -> Tracked:
+        span = self.span
         feed, fault, reports = job.feed, None, [job.report()]
         job.engine.history.reserve(feed.rows * 9 // 8)
         try:
