@@ -1,6 +1,7 @@
 import gc
 import os
 import shutil
+import sys
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -16,7 +17,7 @@ from tests.fixtures.real_data import (
     needs,
 )
 
-from .cuda_host import cuda_backend
+from .cuda_host import cuda_backend, strict_cupy
 
 os.environ["GPU_TRACKER_COMPILE_ALONE"] = "1"  # the test workers fill the cores themselves
 gc.set_threshold(50_000)  # as the commands have it, or compiling takes longer
@@ -62,6 +63,8 @@ def with_cuda(cuda, monkeypatch):
 
     for module in (engine, ops, cue_filter):
         monkeypatch.setattr(module, "pick_backend", pick)
+    if not cuda.driver_version():
+        monkeypatch.setitem(sys.modules, "cupyx.scipy.sparse", strict_cupy)
 
 
 @pytest.fixture

@@ -8,6 +8,7 @@ in use by earlier work on its stream, so that stream fills it with rubbish.
 import ctypes
 import itertools
 import random
+import threading
 import time
 import weakref
 from collections import Counter, deque
@@ -21,20 +22,41 @@ from tests.cuda_host.build import SANITIZED, build, fibers
 copies = []
 """The direction, shape and stream of every copy. Tests empty it."""
 counts = Counter()
-"""Bytes allocated, bytes in the 32-byte sectors that launches touch, and seconds spent in here."""
-machine = SimpleNamespace(devices=1, current=0, free=1 << 40, depth=0)
-_seeds, _luck, _streams = itertools.count(1), random.Random(0), []
+"""Bytes allocated, held and held at most; bytes in the 32-byte sectors that launches touch; bytes
+that are filled; and seconds spent in here."""
+_seeds, _luck, _streams, _turn = itertools.count(1), random.Random(0), [], threading.RLock()
+
+
+class _Thread(threading.local):
+    device = depth = 0
+
+    def __init__(self):
+        self.entered = []
+
+
+_own = _Thread()
+
+
+class _Machine:
+    devices, free = 1, 1 << 40
+    current = property(lambda _: _own.device, lambda _, number: setattr(_own, "device", number))
+
+
+machine = _Machine()
 
 
 def _timed(function):
+    """Threads take turns at it."""
+
     @wraps(function)
     def timed(*args, **named):
-        machine.depth, started = machine.depth + 1, time.thread_time()
-        try:
-            return function(*args, **named)
-        finally:
-            machine.depth -= 1
-            counts["seconds"] += (time.thread_time() - started) * (machine.depth == 0)
+        with _turn:
+            _own.depth, started = _own.depth + 1, time.thread_time()
+            try:
+                return function(*args, **named)
+            finally:
+                _own.depth -= 1
+                counts["seconds"] += (time.thread_time() - started) * (_own.depth == 0)
 
     return timed
 
@@ -48,7 +70,9 @@ class ndarray:
         if self.nbytes > machine.free:
             raise MemoryError(f"Out of memory allocating {self.nbytes:,} bytes")
         _current().put(partial(self._memory.reshape(-1).view(np.uint8).fill, 0x7B))
-        counts["allocated"] += self.nbytes
+        counts.update(allocated=self.nbytes, held=self.nbytes)
+        counts["peak"], self._lease = max(counts["peak"], counts["held"]), _Pinned()
+        weakref.finalize(self._lease, counts.subtract, held=self.nbytes)
 
     def __getattr__(self, name):
         if name in ("shape", "dtype", "size", "ndim", "flags", "nbytes"):
@@ -71,11 +95,12 @@ class ndarray:
 
     def _view(self, memory):
         view = object.__new__(ndarray)
-        view._memory, view.device = memory, self.device
+        view._memory, view.device, view._lease = memory, self.device, self._lease
         return view
 
     @_timed
     def fill(self, value):
+        counts.update(fills=1, filled=self.nbytes)
         _current().put(partial(self._memory.fill, value))
 
     @_timed
@@ -91,6 +116,7 @@ class ndarray:
     def set(self, host, stream=None):
         assert (host.shape, host.dtype) == (self.shape, self.dtype)
         copies.append(("up", self.shape, stream or _current()))
+        (stream or _current()).copied += self.nbytes
         if stream is None:  # from pageable memory, which the driver stages at once
             _current().put(partial(np.copyto, self._memory, host.copy()))
             return
@@ -106,6 +132,7 @@ class ndarray:
     @_timed
     def get(self, out=None, blocking=True):
         copies.append(("down", self.shape, _current()))
+        _current().copied += self.nbytes
         out = np.empty(self.shape, self.dtype) if out is None else out
         _current().put(partial(np.copyto, out, self._memory))
         if blocking:
@@ -121,7 +148,7 @@ empty = ndarray
 
 
 def _current():
-    return _entered[-1]
+    return _own.entered[-1] if _own.entered else _default
 
 
 def asarray(array):
@@ -150,15 +177,16 @@ class Event:
 class Stream:
     def __init__(self, non_blocking):
         self._pending, self._done, self._eager = deque(), 0, non_blocking and _luck.random() < 0.5
-        self.ptr = id(self)
+        self.ptr, self.is_non_blocking, self.copied = id(self), non_blocking, 0
         _streams.append(self)
 
     def __enter__(self):
-        _entered.append(self)
+        _own.entered.append(self)
 
     def __exit__(self, *error):
-        _entered.pop()
+        _own.entered.pop()
 
+    @_timed
     def put(self, work):
         self._pending.append(work)
         if self._eager:
@@ -191,7 +219,7 @@ def settle():
     del _streams[1:]
 
 
-_entered = [Stream(False)]
+_default = Stream(False)
 cuda = SimpleNamespace(
     Event=Event,
     Stream=Stream,
@@ -199,12 +227,23 @@ cuda = SimpleNamespace(
     get_current_stream=_current,
     get_elapsed_time=lambda earlier, later: 1e3 * (later.time - earlier.time),
     runtime=SimpleNamespace(
+        driverGetVersion=lambda: 0,
+        getDeviceProperties=lambda _: {"name": b"a stand-in on the host, which is no GPU"},
         getDevice=lambda: machine.current,
         getDeviceCount=lambda: machine.devices,
         setDevice=partial(setattr, machine, "current"),
         memGetInfo=lambda: (machine.free, machine.free),
     ),
 )
+
+
+class csr_matrix:
+    def __init__(self, parts, shape):
+        assert all(isinstance(each, ndarray) for each in parts)
+        (self.data, self.indices, self.indptr), self.shape = parts, shape
+
+    def tocsr(self):
+        return self
 
 
 class RawModule:
