@@ -44,8 +44,8 @@ class Laps:
         return totals
 
 
-def measure(name: str, workload: Workload, backend: str) -> dict[str, Any]:
-    scene, frames, keywords = workload.simulated()
+def measure(name: str, workload: Workload, backend: str, simulated: Any = None) -> dict[str, Any]:
+    scene, frames, keywords = simulated or workload.simulated()
     setup = Setup.configured(**keywords, backend=backend)
     tracks, used = _tracked(setup, frames)
     mota = evaluate(tracks, scene.truth, scene.radius)["mota"]

@@ -20,6 +20,7 @@ from ..detection.stage import DetectionStage
 from ..io.recordings.frames import Frame
 from ..linking.bedload.linker import motion_models
 from ..linking.particle_filter import ParticleFilter
+from ..linking.staged_filter import StagedFilter
 from ..scenes import simulate
 from ..specs.kalman import (
     AGE,
@@ -240,6 +241,22 @@ def _plain_kalman(backend: Backend, random: np.random.Generator) -> Iterator[np.
 
 
 @_case
+def _gate_points(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray]:
+    for dimensions in 1, 2, 3:
+        means, points = (random.uniform(0, 40, (count, dimensions)) for count in (300, 500))
+        roots = random.normal(0, 0.4, (300, dimensions, 4))
+        roots[7] *= 50
+        spreads = roots @ roots.mT
+        if dimensions < 3:
+            points[4::3] = np.nan
+        if dimensions == 2:
+            spreads[9::3] *= -1
+        means, spreads, points = map(backend.upload, (means, spreads, points))
+        *matrix, fault = backend.gate_points(means, spreads, points, 9, 10**6)
+        yield from (*map(backend.download, matrix), np.array(fault))
+
+
+@_case
 def _morphology(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray]:
     for dtype, radius in zip(_PIXEL_TYPES, (4.3, 25, 2), strict=True):
         highest = backend.disc_extreme(backend.upload(_image(random, dtype)), radius, True)
@@ -278,6 +295,15 @@ def _particle_filter(backend: Backend, random: np.random.Generator) -> Iterator[
 
 
 @_case
+def _staged_filter(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray]:
+    states = random.normal(0, (1e4, 1e4, 3, 3), (3, 4))
+    tracks = StagedFilter(backend, backend.upload(states), 300, (0.5, 2), 7)
+    tracks.propagate(1.5)
+    tracks.weigh(backend.upload(states[:, :2] + 1.5 * states[:, 2:] + [[1], [np.nan], [-1]]))
+    yield backend.download(tracks.estimate()) - states
+
+
+@_case
 def _patches(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarray]:
     slots = np.array([2, 0, 3, 1], np.int32)
     for reach, dtype in enumerate(_PIXEL_TYPES):
@@ -286,7 +312,7 @@ def _patches(backend: Backend, random: np.random.Generator) -> Iterator[np.ndarr
             backend.upload(_image(random, dtype)),
         )
         backend.extract_patches(image, random.uniform(0, 30, (4, 2)), 0.7, slots, bank)
-        yield backend.download(bank)
+        yield backend.take_patches(bank, slots[::-1].copy())
         yield backend.zncc(bank, slots, slots // 2, reach)
 
 
