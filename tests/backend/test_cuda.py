@@ -90,7 +90,7 @@ def test_the_harness_catches_a_sample_of_the_mutants(cuda):
         "from tests.cuda_host.mutants import mutants, survivors\n"
         "files = 'device/common.cuh', 'linking/gate.cu'\n"
         "files += 'clustering/union_find.cuh', 'device/frames.py'\n"
-        "chosen = [each for each in mutants() if each.file in files]\n"
+        "chosen = [each for each in mutants() if each.file in files or each.check]\n"
         "cases = 'uploads', 'kalman_and_gate', 'dbscan', 'beads'\n"
         "print(len(chosen) > 10, list(survivors(chosen, cases)))"
     )
@@ -103,6 +103,7 @@ def test_the_harness_catches_a_sample_of_the_mutants(cuda):
 def test_the_launcher_holds_calls_to_the_signature(cuda, runtime):
     kernel = runtime.Kernel("image/sample.cu", "sample_pixels")
     image, indices, out = (cuda.zeros(8, kind) for kind in (np.uint8, np.int64, np.float32))
+    kernel(0, image, None, indices, 8, out)  # a sound call does not vouch for later ones
     for wrong, message in [
         ((image, None, indices, 8), "takes 5 arguments"),
         ((image, None, out, 8, out), "must hold i64"),

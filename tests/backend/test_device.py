@@ -1,6 +1,10 @@
 """What a first user with a GPU would meet."""
 
+import gc
+import sys
+from concurrent.futures import ThreadPoolExecutor
 from importlib import import_module
+from importlib.util import find_spec
 
 import cv2
 import numpy as np
@@ -9,10 +13,14 @@ import pytest
 
 import gpu_tracker as gt
 from gpu_tracker.backend import picker
+from gpu_tracker.engine import Setup
+from gpu_tracker.offline import Detecting, collect
+from gpu_tracker.offline.segments import joining
 from gpu_tracker.scenes import simulate
-from gpu_tracker.specs.blobs import BLOB
+from gpu_tracker.specs.blobs import BLOB, BlobPlan
 from tests.cuda_host import strict_cupy
-from tests.cuda_host.mutants import check_a_change_of_stream
+from tests.cuda_host.checks import CHECKS
+from tests.fixtures.real_data import needs
 
 pytestmark = pytest.mark.slow
 
@@ -90,8 +98,76 @@ def test_a_device_frame_may_be_overwritten_when_the_next_is_asked_for(cuda, mach
     )
 
 
-def test_the_caller_may_change_its_stream_between_calls(cuda, machine):
-    check_a_change_of_stream(cuda)
+@pytest.mark.parametrize("name", CHECKS)
+def test_the_checks_that_need_the_stand_in(cuda, machine, monkeypatch, name):
+    monkeypatch.delitem(sys.modules, "cupyx.scipy.sparse")
+    needs(name != "names_that_cupy_has" or find_spec("cupy"), "CuPy is needed for its names")
+    CHECKS[name](cuda)
+
+
+def test_a_run_may_name_its_device_from_any_thread(machine):
+    machine.devices, on_second = 2, {"backend": "cuda", "settings": {"run.device": 1}}
+    tracker = gt.Tracker("belt", **on_second, **SCENE.pictures)
+    for frame in SCENE.frames():
+        with ThreadPoolExecutor(1) as thread:
+            thread.submit(tracker.step, frame).result()
+    assert tracker.finish()["particle"].nunique() == SCENE.truth["particle"].nunique()
+    assert machine.current == 1
+    with pytest.raises(gt.InputError, match="numbered 0 to 1"):
+        gt.Tracker("belt", backend="cuda", settings={"run.device": 2})
+
+
+def test_a_driver_that_is_too_old_is_named(cuda, monkeypatch):
+    def refuse():
+        raise RuntimeError("cudaErrorInsufficientDriver: CUDA driver version is insufficient")
+
+    monkeypatch.setattr(picker, "_has_driver", lambda: True)
+    monkeypatch.setattr(cuda, "device_count", refuse)
+    with pytest.raises(gt.InputError, match="driver is too old"):
+        picker.pick_backend.__wrapped__("cuda")
+
+
+def test_segments_share_a_device_on_streams_of_their_own(machine, monkeypatch):
+    scene = simulate("belt", frames=60, particles=3, width=64, height=64)
+    frames, asked = np.array(list(scene.frames())), {"settings": {"run.segment_frames": 30}}
+    monkeypatch.setattr(joining, "THREADS", 2)
+    strict_cupy.copies.clear()
+    on_cuda, on_cpu = (
+        gt.track(frames, "belt", backend=name, **asked, **scene.pictures)
+        for name in ("cuda", "cpu")
+    )
+    pd.testing.assert_frame_equal(on_cuda, on_cpu, atol=1e-4)
+    # The opening's and two segments', each with one for its searches and one for its linker.
+    assert len({stream for way, _, stream in strict_cupy.copies if way == "down"}) == 6
+
+
+@pytest.mark.parametrize(
+    ("name", "dtype", "settings"),
+    [
+        ("belt", np.uint8, {}),
+        ("belt", np.float32, {"background.exact": True}),
+        ("kiln", np.uint8, {}),
+    ],
+)
+def test_the_memory_that_is_asked_for_is_enough(machine, name, dtype, settings):
+    scene = simulate(name, frames=44, particles=6, width=128, height=96)
+    settings = scene.settings | settings | {"background.window": 9}
+    depth = scene.depth and list(map(scene.depth, range(44)))
+    setup = Setup.configured(name, None, settings, depth=depth, backend="cuda")
+    gc.collect()
+    before = strict_cupy.counts["peak"] = strict_cupy.counts["held"]
+    collect(job := Detecting.over(setup, [frame.astype(dtype) for frame in scene.frames()]))
+    assert 0.4 < (strict_cupy.counts["peak"] - before) / job.engine.detection.device_bytes < 1
+
+
+def test_lists_shrink_after_a_crowded_frame(cuda):
+    search = cuda.BlobSearch(BlobPlan(9, True, 0, 0, 0, 0, 0, 1, 0, 0), np.arange(9), None)
+    blank, crowded = np.zeros((2, 48, 64), np.uint8)
+    crowded[::2, ::2], rooms = 99, []
+    for frame in crowded, *[blank] * 32, crowded:
+        blobs, _ = search(cuda.upload(frame), cuda.upload(blank), None, 1, 0)()
+        rooms.append(search.capacity["rows"])
+    assert len(blobs) == 24 * 32 < rooms[0] > 10 * rooms[-2]
 
 
 def test_a_frame_on_another_device_is_fetched_and_workers_take_turns(cuda, machine, monkeypatch):

@@ -16,6 +16,7 @@ pytestmark = pytest.mark.slow
 
 # Accesses in no fixed order that do no harm, by the kernel that makes them.
 HARMLESS = {
+    "drop_single_pixels": "a bit that is cleared is no neighbour of any other",
     "elect_leaders": "a plain read spares most threads the atomic that decides",
     "number_blobs": "a parent is set to its root while others climb past it",
     "split_clumps": "a label only ever moves towards its root",
@@ -138,3 +139,20 @@ def test_resources_come_from_the_machine_code(model):
     figures = resources_of(next(each for each in kernel_files() if "mean" in each), [75])
     assert 0 < figures["push_mean"]["registers"] <= 128
     assert figures["push_mean"]["FP64"] > 0 == figures["midway"]["spilled"]
+
+
+# In cycles, on these sizes: a quarter over what the slowest block takes.
+BUDGETS = {
+    "belt": ({"width": 400, "height": 300, "particles": 60}, 220_000),
+    "bedload": ({"width": 640, "height": 160}, 105_000),
+    "kiln": ({"width": 384, "height": 288, "particles": 40, "depth_points": 8000}, 155_000),
+}
+
+
+@pytest.mark.parametrize("name", BUDGETS)
+def test_no_block_of_a_preset_is_over_its_budget(model, name):
+    from tests.ptx_model.estimate import launches_of
+
+    size, budget = BUDGETS[name]
+    slowest = max(launches_of(name, **size)[0], key=lambda launch: launch.counts["longest"])
+    assert budget / 2 < slowest.counts["longest"] < budget, slowest.program.name

@@ -1,4 +1,6 @@
-"""Takes out each barrier, atomic and wait of the CUDA back end in turn. Some check must then fail.
+"""Plants one fault at a time in the CUDA back end. Some check must then fail.
+
+Each barrier, atomic and wait is taken out in turn, and then come the faults of `_OTHER_KINDS`.
 
 python -m tests.cuda_host.mutants [PART OF A NAME ...]
 """
@@ -11,13 +13,13 @@ from collections import defaultdict
 from contextlib import suppress
 from functools import cache
 from importlib import import_module
+from inspect import unwrap
 from typing import NamedTuple
-
-import numpy as np
 
 from gpu_tracker.backend import pick_backend
 from gpu_tracker.doctor import selfcheck
 from tests.cuda_host import KERNELS, cuda_backend, kernel_files, launcher, strict_cupy
+from tests.cuda_host.checks import CHECKS
 
 ROUNDS, PATIENCE = 12, 90  # of random schedules; seconds, after which a case is taken to hang
 _FAULTS = {
@@ -27,12 +29,47 @@ _FAULTS = {
     r"(?<!def )\b(wait_for|\w+(\(\))?\.wait_event)\(": "id(",
     r"(?<=filling)\.result\(\)": "",
 }
+# A file, its text and the fault, and the one of `checks.py` that is to catch it.
+_OTHER_KINDS = [
+    (
+        "device/scan.py",
+        "starts_of(totals))",
+        "starts_of(totals[:255]))",
+        "a_scan_at_the_kilns_size",
+    ),
+    (
+        "blobs/search.py",
+        "np.int32(sign), np.int32(young)",
+        "sign, np.int32(young)",
+        "a_replay_against_none",
+    ),
+    (
+        "blobs/search.py",
+        "sign, young, self._record",
+        "sign, int(young), self._record",
+        "a_replay_against_none",
+    ),
+    ("background/median.cu", "(i64)slot * size", "slot * size", "rings_past_32_bits"),
+    ("background/median_band.cu", "(i64)slot * size", "slot * size", "rings_past_32_bits"),
+    ("device/resident.py", "while True:", "for _ in range(2):", "capacities_of_one"),
+    (
+        "device/memory.py",
+        "_own.staging[",
+        "vars(pinned).setdefault(0, _own.staging)[",
+        "two_threads_that_download",
+    ),
+    ("device/memory.py", "alloc_pinned_memory", "alloc_pinned", "names_that_cupy_has"),
+    ("device/memory.py", "if _own.is_busy:", "if False:", "a_stream_of_its_own"),
+    ("device/memory.py", "non_blocking=True", "non_blocking=False", "a_stream_of_its_own"),
+    ("device/frames.py", "non_blocking=True", "non_blocking=False", "copies_beside_the_kernels"),
+]
 
 
 class Mutant(NamedTuple):
     name: str
     file: str
     text: str
+    check: str | None = None
 
 
 def mutants():
@@ -43,6 +80,10 @@ def mutants():
                 before = text[: site.start()].split("\n")
                 name = f"{file}:{len(before)}:{len(before[-1]) + 1}"
                 yield Mutant(name, file, text[: site.start()] + fault + text[site.end() :])
+    for file, sound, fault, check in _OTHER_KINDS:
+        text = (KERNELS / file).read_text("utf-8")
+        assert sound in text, (file, sound)
+        yield Mutant(f"{file}:{fault}", file, text.replace(sound, fault), check)
 
 
 @cache
@@ -50,18 +91,11 @@ def _expected(case):
     return selfcheck.results(case, pick_backend("cpu"))
 
 
-def check_a_change_of_stream(cuda):
-    """The CPU back end has no streams, so no case of the self-check can change them."""
-    mean = cuda.SlidingMean(3, (4, 5), np.uint8)
-    for level in 10, 20, 60:
-        with strict_cupy.Stream(False):
-            result = mean.push(cuda.upload(np.full((4, 5), level, np.uint8)))
-    np.testing.assert_array_equal(cuda.download(result), 30)
-
-
 def _check(case):
-    if case == "uploads":
-        check_a_change_of_stream(cuda_backend(stand_in=True))
+    if check := CHECKS.get("a_change_of_stream" if case == "uploads" else case):
+        check(cuda_backend(stand_in=True))
+    if case in CHECKS:
+        return
     selfcheck.hold_equal(
         case, selfcheck.results(case, cuda_backend(stand_in=True)), _expected(case)
     )
@@ -88,6 +122,8 @@ def cases_by_file(cases):
 
 def _plant(mutant):
     runtime = launcher()
+    plain = runtime.text_of
+    runtime.text_of = lambda name: mutant.text if name == mutant.file else plain(name)
     if mutant.file.endswith(".py"):
         module = import_module(f"gpu_tracker.kernels.{mutant.file[:-3]}".replace("/", "."))
         sound = dict(vars(module))
@@ -97,10 +133,8 @@ def _plant(mutant):
             pairs = zip(*(each.values() for each in owners), strict=True) if owners else ()
             for old, new in (*pairs, (thing, faulty[name])):
                 if hasattr(old, "__code__") and old.__module__ == module.__name__:
-                    old.__code__ = new.__code__
+                    unwrap(old).__code__ = unwrap(new).__code__
         return
-    plain = runtime.text_of
-    runtime.text_of = lambda name: mutant.text if name == mutant.file else plain(name)
     runtime.source_of.cache_clear()
     runtime._module.cache_clear()
 
@@ -122,10 +156,14 @@ def start(mutant, cases):
 
 def survivors(chosen, cases=tuple(selfcheck.CASES)):
     by_file, running, waiting = cases_by_file(cases), {}, list(chosen)
+    for check in {each.check for each in waiting} - {None}:
+        _check(check)
     while waiting or running:
         while waiting and len(running) < (os.cpu_count() or 1):
             mutant = waiting.pop()
-            running[start(mutant, by_file[mutant.file])] = mutant
+            running[start(mutant, [mutant.check] if mutant.check else by_file[mutant.file])] = (
+                mutant
+            )
         child, status = os.wait()
         with suppress(KeyError):
             mutant = running.pop(child)
