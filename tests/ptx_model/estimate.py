@@ -62,16 +62,28 @@ def _row(launches):
     )
 
 
-def workload(name, **size):
-    """The third live frame, with the linker where `auto` puts it."""
-    size = WORKLOADS[name].scene | {"frames": 61 if name == "kiln" else 3} | size
-    scene = simulate(name, **size)
+def with_still_background(name, frames, **size):
+    """A workload's scene, frames and keywords. The kiln's median is counted by itself."""
+    scene = simulate(
+        name, **WORKLOADS[name].scene | {"frames": 61 if name == "kiln" else frames} | size
+    )
     keywords, images = scene.keywords() | {"depth": None}, list(scene.frames())
-    if name == "kiln":  # the median is counted by itself
+    if name == "kiln":
         sliding = pick_backend("cpu").SlidingMedian(len(images), images[0].shape, images[0].dtype)
         keywords["background"] = [sliding.push(image)[0].copy() for image in images][-1]
     if name == "belt":
         keywords["dark"] = bool(images[0].mean() < keywords["background"].mean())
+    return scene, images, keywords
+
+
+def workload(name, **size):
+    launches, count = launches_of(name, **size)
+    return table(f"{name}, {count} detections", launches)
+
+
+def launches_of(name, **size):
+    """Of the third live frame, with the linker where `auto` puts it. And its detections."""
+    scene, images, keywords = with_still_background(name, 3, **size)
     with on_ptx() as (backend, trace):
         with patch.object(engine, "pick_backend", lambda _: backend):
             running = engine.Engine(Setup.configured(**keywords))
@@ -79,10 +91,14 @@ def workload(name, **size):
             trace.launches.clear()
             found = running.detect(Frame(image, at, name, scene.depth and scene.depth(at)))
             running.advance(found.at(at, float(at)))
-    return table(f"{name}, {len(found)} detections", trace.launches)
+    return trace.launches, len(found)
 
 
-def median(dtype, window=75, every=96):
+def median(dtype, window=75):
+    return table(f"median of {window}, {dtype.__name__}", median_launches(dtype, window))
+
+
+def median_launches(dtype, window, every=96):
     """One push in the steady state, on some rows of the kiln's frame, scaled up to all of them."""
     rows = simulate("kiln", frames=1, width=2048, height=1536, particles=100).render(0)[::every]
     random, gain = np.random.default_rng(0), 1 if dtype == np.uint8 else 16
@@ -92,8 +108,7 @@ def median(dtype, window=75, every=96):
             trace.launches.clear()
             frame = (gain * random.normal(rows, 3).clip(0, 255)).astype(dtype)
             backend.download(sliding.push(backend.upload(frame))[0])
-    launches = [_repeated(launch, every) for launch in trace.launches]
-    return table(f"median of {window}, {dtype.__name__}", launches)
+    return [_repeated(launch, every) for launch in trace.launches]
 
 
 def _repeated(launch, times):
