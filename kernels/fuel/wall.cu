@@ -37,7 +37,6 @@ KERNEL find_wall(const u32* nearest, const u32* farthest, int cells, float* wall
         return far && wall[cell] < infinity() ? (near - (far - near) * 0.5f) / wall[cell] : 1.f;
     };
     float usual = reaching(samples, samples / 2 + 1, reach, [](int) { return 1; });
-    __syncthreads();
     for (int cell = threadIdx.x; cell < cells; cell += BLOCK)
         wall[cell] *= fminf((float)AHEAD, fmaxf(usual, 0.5f));
 }

@@ -90,7 +90,6 @@ DEVICE void weigh(Cloud cloud, const float* terms, int count, const FilterPlan& 
         cloud[LOG_WEIGHT][sample] = weight > 1e-15f ? weight : 0;
         weights[sample] = weight * unit;
     }
-    __syncthreads();
 }
 
 // Heavier samples have higher ranks, and of equal ones the earlier.
