@@ -6,7 +6,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from .config import load_settings
-from .config.keywords import Pathname, Picture, keywords_of
+from .config.keywords import DetectorChoice, Pathname, Picture, keywords_of
 from .engine import Setup
 from .errors import InputError
 from .io.read_table import is_table, read_table
@@ -36,6 +36,11 @@ def track(
     columns: str | None = None,
     fps: float | None = None,
     pixel_size: float | Literal["file"] | None = None,
+    detector: DetectorChoice | None = None,
+    axes: str | None = None,
+    frames: slice | None = None,
+    divisions: bool | None = None,
+    coalescence: bool | None = None,
     backend: str | None = None,
     seed: int | None = None,
     workers: int | None = None,
@@ -72,6 +77,12 @@ def track(
         fps: Frames a second. Adds columns in seconds.
         pixel_size: Length of a pixel. Adds columns in that unit. `"file"` takes the
             recording's own, in µm.
+        detector: `"labels"` if each frame is a label image. Or your own function of a frame, which
+            gives a label image, an (n, 2) array of x and y, or a DataFrame with `x` and `y`.
+        axes: A stack's axes, as `"TZYX"` for volumes, which give a column `z`.
+        frames: A `slice`, to take only those frames. They keep their numbers.
+        divisions: Find where one particle becomes two, and add the column `parent`.
+        coalescence: Find where two become one, and add the column `merged_into`.
         backend: `"auto"` (the default), `"cpu"` or `"cuda"`.
         seed: Seed of every random draw.
         workers: Run the segments of a long recording on so many local Dask processes.
@@ -97,6 +108,9 @@ def detect(
     depth: Any = None,
     fps: float | None = None,
     pixel_size: float | Literal["file"] | None = None,
+    detector: DetectorChoice | None = None,
+    axes: str | None = None,
+    frames: slice | None = None,
     backend: str | None = None,
     workers: int | None = None,
     scheduler: Any = None,
@@ -123,6 +137,10 @@ def detect(
         fps: Frames a second. Adds columns in seconds.
         pixel_size: Length of a pixel. Adds columns in that unit. `"file"` takes the
             recording's own, in µm.
+        detector: `"labels"` if each frame is a label image. Or your own function of a frame, which
+            gives a label image, an (n, 2) array of x and y, or a DataFrame with `x` and `y`.
+        axes: A stack's axes, as `"TZYX"` for volumes, which give a column `z`.
+        frames: A `slice`, to take only those frames. They keep their numbers.
         backend: `"auto"` (the default), `"cpu"` or `"cuda"`.
         workers: Run the segments of a long recording on so many local Dask processes.
         scheduler: Or on the Dask scheduler at this address.
@@ -147,6 +165,9 @@ def link(
     columns: str | None = None,
     fps: float | None = None,
     pixel_size: float | None = None,
+    frames: slice | None = None,
+    divisions: bool | None = None,
+    coalescence: bool | None = None,
     backend: str | None = None,
     seed: int | None = None,
     **options: Any,
@@ -164,6 +185,9 @@ def link(
         columns: A table's own names, as `"frame=t,x=cx,y=cy"`.
         fps: Frames a second. Adds columns in seconds.
         pixel_size: Length of a pixel. Adds columns in that unit.
+        frames: A `slice`, to take only those frames. They keep their numbers.
+        divisions: Find where one particle becomes two, and add the column `parent`.
+        coalescence: Find where two become one, and add the column `merged_into`.
         backend: `"auto"` (the default), `"cpu"` or `"cuda"`.
         seed: Seed of every random draw.
         **options: Keywords of `track` that have no effect here. Any other raises `InputError`.

@@ -26,7 +26,9 @@ TRACKS = (
     Column("particle", int, "", "The track's id.", ("track_id",)),
     Column("x", float, "pixels", "The column. The top-left pixel's centre is 0.", ("position_x",)),
     Column("y", float, "pixels", "The row.", ("position_y",)),
-    Column("z", float, "the input's", "Depth. From the kiln preset, in mm.", ("position_z",)),
+    Column(
+        "z", float, "the input's", "A volume's slice, or the kiln's depth in mm.", ("position_z",)
+    ),
     Column("vx", float, _SPEED, "Velocity, centred on the row. Live, it is the filter's estimate."),
     Column("vy", float, _SPEED, "The same along `y`."),
     Column("vz", float, "of `z`, a frame", "The same along `z`, where that is linked."),
@@ -51,6 +53,14 @@ DETECTORS = (
     Column("y3d", float, "mm", "The same."),
     Column("brightness", float, "grey levels", "The mean of its middle 3×3 pixels."),
     Column("detector", object, "", "What saw it: `both`, `sift` or `cluster`."),
+    Column("label", int, "", "The value of its mask in this frame."),
+    Column("volume", int, "voxels", "Of a mask in a volume."),
+    Column("previous_label", int, "", "The last frame's mask that it overlaps most, or 0."),
+    Column("overlap", float, "", "Their intersection over their union."),
+    Column("diameter", float, "pixels", "Of the disc with its area, or 4 σ of a spot."),
+    Column("mass", float, "grey levels", "The sum of its light above the background."),
+    Column("eccentricity", float, "", "Of its ellipse: 0 for a circle, and near 1 for a line."),
+    Column("error", float, "pixels", "The standard error of `x`, and of `y`."),
 )
 LINKERS = (
     Column("confidence", float, "", "The chance that the link to this row is right."),
@@ -59,6 +69,8 @@ LINKERS = (
     Column("x_filtered", float, "pixels", "The estimate of `x` by bedload's filter or `gnn`."),
     Column("y_filtered", float, "pixels", "The same for `y`."),
     Column("motion", object, "", "A bead's motion, by its speed and its neighbours."),
+    Column("parent", int, "", "With `divisions`: the track that it divided from, or -1."),
+    Column("merged_into", int, "", "With `coalescence`: the track that it ended in, or -1."),
 )
 UNITS = (
     Column("speed", float, _SPEED, 'With `link.velocity = "polar"`.'),
@@ -169,8 +181,50 @@ HOPS = (
     Column("length", float, "length", "The distance along `x` from its start to its end."),
     Column("cut", bool, "", "The track begins or ends in it, so it may be longer."),
 )
+SUMMARY = (
+    Column("particle", int, "", "The track's id."),
+    Column("first_frame", int, "", "Its first detection."),
+    Column("last_frame", int, "", "Its last."),
+    Column("path_length", float, "length", "The sum of its steps, noise included."),
+    Column("displacement", float, "length", "From its first place to its last."),
+    Column("mean_speed", float, "length a second", "`path_length` over `duration`."),
+    Column("duration", float, "seconds", "From its first detection to its last."),
+    Column("detections", int, "", "Their number."),
+)
+VELOCITIES = (
+    Column("ax", float, "pixels a frame²", "The smoothed acceleration. `ay` and `az` are alike."),
+    Column("ax_world", float, "length a second²", "The same, with a frame rate or a pixel size."),
+)
+CROSSINGS = (
+    Column("particle", int, "", "The track's id."),
+    Column("frame", int, "", "In which it has crossed for the last time."),
+    Column(
+        "direction", int, "", "1 towards greater `x` over a line that runs to greater `y`, or -1."
+    ),
+    Column("time", float, "seconds", "With a frame rate."),
+)
+FIELD = (
+    Column("x", float, "length", "The middle of a cell."),
+    Column("y", float, "length", "The same."),
+    Column("vx", float, "length a second", "The mean of the steps whose middle lies in it."),
+    Column("vy", float, "length a second", "The same. In 3D there is `vz` too."),
+    Column("count", int, "", "Those steps."),
+)
+DRIFT = (
+    Column("frame", int, "", "Each that has a detection."),
+    Column("x", float, "length", "The sum of the mean steps so far."),
+    Column("y", float, "length", "The same. In 3D there is `z` too."),
+    Column("time", float, "seconds", "With a frame rate."),
+)
+MSD = (
+    Column("lag", int, "frames", "Between two detections of one track."),
+    Column("msd", float, "length²", "Their mean squared distance, without the drift."),
+    Column("count", int, "", "The pairs in that mean."),
+    Column("time", float, "seconds", "The lag, with a frame rate."),
+)
 BY_NAME = {column.name: column for column in (*TRACKS, *DETECTORS, *LINKERS, *UNITS)}
 LAST = "confidence", "motion"  # they end a table, so that no older column changes its place
+MEASURES = "diameter", "mass", "eccentricity", "error"  # and after them come these
 
 _SECTIONS = {
     "Tracks": TRACKS,
@@ -184,6 +238,12 @@ _SECTIONS = {
     "Profiles": PROFILES,
     "Flux": FLUX,
     "Hops and rests": HOPS,
+    "Velocities": VELOCITIES,
+    "Summary": SUMMARY,
+    "Crossings": CROSSINGS,
+    "Field": FIELD,
+    "Drift": DRIFT,
+    "Mean squared displacement": MSD,
 }
 _INTRODUCTION = """# Columns
 

@@ -38,7 +38,7 @@ def losses(released, current, where=""):
     elif isinstance(released, list) and isinstance(current, list):
         if [item for item in current if item in released] != released:
             yield f"{where} was {released}, and is {current}"
-    elif released != current:
+    elif released != current and not (where.endswith(("/maximum", "/le")) and current > released):
         yield f"{where} was {released!r}, and is {current!r}"
 
 

@@ -25,6 +25,7 @@ from gpu_tracker.specs.spots import (
 from ..image.cells import cell_statistics
 from ..image.levels import differences
 from .islands import are_islands
+from .measures import measure_spots
 from .scale_space import PATCH, find_peaks, gaussian_differences
 from .summits import spot_in
 
@@ -60,6 +61,8 @@ class SpotSearch:
             peaks, frame.shape, needed, noise, scales, self._edges, self._record
         )
         rows = rows.compress(are_islands(frame, background, sign, responses, asked))
+        if plan.measures:
+            measure_spots(frame, background, sign, scales, rows)
         return lambda: (rows, needed.min() * usual)
 
 
@@ -105,6 +108,7 @@ def _described(
         spot = rows[count]
         spot.x, spot.y, spot.level, spot.contrast = x, y, level, contrast
         spot.size, spot.elongation = sigma, elongation
+        spot.diameter = spot.mass = spot.eccentricity = spot.error = 0
         spot.order = (level * shape[0] + int(peak[ROW])) * shape[1] + int(peak[COLUMN])
         for at, value in enumerate(
             (float(level), y, x, plan.reach * fine, falls[0] * contrast, falls[1] * contrast)

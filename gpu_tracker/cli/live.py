@@ -50,9 +50,12 @@ def live(
     from ..live.line.config_watch import ConfigWatch
     from ..live.line.loop import sort_live
     from ..live.sorter import Sorter
-    from ..sorting.verdicts import function_named
+    from ..support.plugins import function_named
 
-    keywords, function = shared.keywords(), function_named(classify) if classify else None
+    keywords, function = (
+        shared.keywords(),
+        function_named(classify, "--classify") if classify else None,
+    )
     keywords["preset"] = keywords["preset"] or sorting_preset(keywords["config"])
     keywords["settings"]["run.history"], config = False, keywords["config"]
     if watch and not config:

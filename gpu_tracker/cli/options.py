@@ -42,6 +42,13 @@ _SHARED: dict[str, tuple[Any, Any]] = {
         str,
         typer.Option(metavar="LENGTH", help="Adds columns in its unit. `file`: the file's, in µm."),
     ),
+    "detector": (
+        str,
+        typer.Option(metavar="labels|MODULE:FUNCTION", help="Label images, or your own detector."),
+    ),
+    "axes": (str, typer.Option(metavar="TZYX", help="A stack's axes. With Z it holds volumes.")),
+    "divisions": (bool, typer.Option("--divisions", help="Find them, and add `parent`.")),
+    "coalescence": (bool, typer.Option("--coalescence", help="Find it, and add `merged_into`.")),
     "seed": (int, typer.Option(help="Seed of every random draw.")),
 }
 _RUNNING: dict[str, tuple[Any, Any]] = {
@@ -54,6 +61,7 @@ _RUNNING: dict[str, tuple[Any, Any]] = {
     "resume": (bool, typer.Option("--resume", help="Go on from the output's checkpoint.")),
     "format": (str, typer.Option(help="For a folder of outputs: csv (the default) or parquet.")),
 }
+_PART = {"frames": (str, typer.Option(metavar="FIRST:END", help="Only these, as 100:200."))}
 Classify = Annotated[
     str | None,
     typer.Option(metavar="MODULE:FUNCTION", help="Your own function, which judges the particles."),
@@ -79,7 +87,7 @@ def with_shared_options(
 ) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """Give a command these shared options, or all. They reach it as its `shared` argument."""
     offered = {name: _SHARED[name] for name in names or _SHARED}
-    return functools.partial(_extended, offered | (_RUNNING if running else {}))
+    return functools.partial(_extended, offered | (_PART | _RUNNING if running else {}))
 
 
 def _extended(offered: dict[str, tuple[Any, Any]], run: Callable[..., None]) -> Callable[..., None]:

@@ -1,7 +1,7 @@
 """The keywords of the public functions, which each of them names in full for an editor to show."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,8 +11,9 @@ from .loading import KEYWORDS, unknown_option
 
 Pathname: TypeAlias = str | os.PathLike[str]
 Picture: TypeAlias = Pathname | np.ndarray
+DetectorChoice: TypeAlias = str | Callable[[Any], Any]
 
-_OF_TRACK = *KEYWORDS, "depth", "cue", "workers", "scheduler", "client", "resume"
+_OF_TRACK = *KEYWORDS, "detector", "depth", "cue", "workers", "scheduler", "client", "resume"
 
 
 def keywords_of(arguments: Mapping[str, Any]) -> dict[str, Any]:

@@ -32,6 +32,10 @@ OPTIONS = {
     "diameter": "detect.diameter",
     "max_step": "link.max_step",
     "max_gap": "link.max_gap",
+    "axes": "input.axes",
+    "frames": "input.frames",
+    "divisions": "link.divisions",
+    "coalescence": "link.coalescence",
 }
 KEYWORDS = *OPTIONS, "dark", "bright"
 _SEGMENTED = {"background.method": "none", "detect.polarity": "bright", "detect.threshold": 127}
@@ -83,7 +87,7 @@ def parse_assignment(text: str) -> tuple[str, Any]:
     name, equals, value = (part.strip() for part in text.partition("="))
     if not equals:
         raise InputError(f"--set takes section.key=value, not {text!r}")
-    if name in (*PATHS, "input.columns"):
+    if name in (*PATHS, "input.columns", "input.frames"):
         return name, value.strip("\"'")
     for spelling in (value, f"[{value}]"):
         try:
@@ -181,6 +185,9 @@ def _validate(values: dict[str, Any]) -> Settings:
 def _plain(value: Any, optional: bool) -> Any:
     if isinstance(value, os.PathLike):
         return os.fspath(value)
+    if isinstance(value, slice | range):
+        parts = value.start, value.stop, *[value.step] * (value.step not in (None, 1))
+        return ":".join("" if each is None else str(each) for each in parts)
     if isinstance(value, np.generic | np.ndarray):
         return value.tolist()
     # TOML has no null, and a config must be able to unset what its preset sets.

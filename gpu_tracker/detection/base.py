@@ -3,11 +3,12 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from ..backend import Backend, Device
+from ..columns import typed
 from ..config import Settings
 from ..frames.background import Background
 from ..io.recordings.frames import Mark
@@ -70,6 +71,8 @@ class Detector(Resumable):
     """
 
     COLUMNS: ClassVar[dict[str, type]]
+    MEASURED: ClassVar[tuple[str, ...]] = ()
+    """The further columns that it gives with `detect.measures`."""
     NEEDS: ClassVar[tuple[str, ...]] = ()
     """The parts of `FrameInputs` that it looks at, besides the image."""
     OUTLINES: ClassVar[bool] = False
@@ -89,10 +92,11 @@ class Detector(Resumable):
 
     def __init__(self, scene: Scene) -> None:
         self._scene, self._backend = scene, scene.backend
+        self._columns = self.columns_for(scene.settings)
 
     @classmethod
     def columns_for(cls, settings: Settings) -> dict[str, type]:
-        return cls.COLUMNS
+        return cls.COLUMNS | typed(*cls.MEASURED * (settings.detect.measures is not False))
 
     @property
     def settled(self) -> bool:
@@ -112,6 +116,13 @@ class Detector(Resumable):
     def doubts(self) -> list[str]:
         """What looks wrong in the frames so far."""
         return []
+
+
+class HostDetector(Detector):
+    """It takes each frame as it was read, in order and on the host, with no view or background."""
+
+    def find(self, pixels: Any, name: str) -> Columns:
+        raise NotImplementedError
 
 
 def no_detections(columns: dict[str, type]) -> Columns:

@@ -23,6 +23,7 @@ from .base import Detector, FrameInputs, Scene
 from .detections import Detections, Pictures
 from .detectors import detector_of
 from .detectors.blobs import COLOURS
+from .detectors.labels import looks_labelled
 from .device_memory import device_bytes, frames_ahead
 
 
@@ -93,6 +94,8 @@ class DetectionStage(Stage):
     detector: Detector
 
     def __init__(self, settings: Settings, backend: Backend, given: Mapping[str, Any]) -> None:
+        if given.get("sorts") and settings.detect.measures is None:
+            settings = settings.with_values({"detect.measures": False})
         super().__init__(settings, backend, given)
         if given.get("cue") is not None:
             raise InputError("a cue needs the hand preset")
@@ -124,6 +127,11 @@ class DetectionStage(Stage):
         mask = view.mask(pictures.get("mask"))
         if self.settings.input.mask and mask is not None and not mask.any():
             warn(f"the mask {self.settings.input.mask} is empty, so it hides nothing")
+        if "detect.method" not in self.settings.chosen() and looks_labelled(frame.pixels):
+            warn(
+                "the frames look like label images, in which particles that touch are lost: give "
+                'detector="labels" (--detector labels)'
+            )
         self._still = view.background(*pictures["background"]) if "background" in pictures else None
         scene = Scene(
             self.settings,

@@ -11,6 +11,7 @@ from ..analysis.checks import NOTHING_FOUND, doubtful_share, doubts
 from ..backend import Backend, enter_device, pick_backend
 from ..compiled import first_run
 from ..detection.detections import Detections
+from ..detection.host_stage import HostStage, needs_the_host
 from ..detection.stage import DetectionStage, Stage
 from ..errors import InputError, warn
 from ..fusion.hand.stage import AlreadyLinked, HandStage
@@ -66,6 +67,8 @@ class Engine(Stored):
         self.setup, self.axes = setup, setup.axes
         self.settings = settings = setup.settings
         self._method = METHODS[settings.link.method]
+        if needs_the_host(settings):
+            self._method = self._method._replace(stage=HostStage)
         first_run.begins = partial(start_helper, settings.link.method)
         enter_device(backend := pick_backend(settings.run.backend), settings.run.device)
         self.detection = self._method.stage(settings, backend, setup.given)

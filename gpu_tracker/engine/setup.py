@@ -23,11 +23,12 @@ class Setup:
 
     settings: Settings
     given: Mapping[str, Any] = field(default_factory=dict)
-    """`depth`, `cue`, the name of a function to `classify`, and the pictures that are arrays."""
+    """`depth`, `cue`, the user's `classify` and `detector`, and the pictures that are arrays."""
     axes: str = "xy"
     """Of a table with no rows. Otherwise the first detections decide."""
     numbering: Numbering = field(default_factory=lambda: Numbering(np.empty(0, np.int64), 1))
     """Of a table's frames. The stages see the counted numbers, and the table's own as time."""
+    is_table: bool = False
     keeps_tracks: bool | None = None
     """In place of `run.history`."""
     checkpointed: bool = False
@@ -49,6 +50,11 @@ class Setup:
         given = {role: options.pop(role, None) for role in (*arrays, "depth", "cue", "classify")}
         if "background" in given:
             settings = {**(settings or {}), "background.method": "image"}
+        detector = options.pop("detector", None)
+        if callable(detector) or (isinstance(detector, str) and ":" in detector):
+            given["detector"], detector = detector, "function"
+        if detector is not None:
+            settings = {**(settings or {}), "detect.method": detector}
         return cls(load_settings(preset, config, settings, **options), given)
 
     @property
@@ -63,18 +69,25 @@ class Setup:
         """Its detections then come with their pictures."""
         return replace(self, given={**self.given, "sorts": True})
 
-    def with_header(self, fps: float | None, pixel_size: tuple[float, float] | None = None) -> Self:
+    def with_header(
+        self,
+        fps: float | None,
+        pixel_size: tuple[float, float] | None = None,
+        slice_spacing: float | None = None,
+    ) -> Self:
         """With a source's own rate unless the user gave one, and its pixel size if asked for."""
-        given, taken = self.settings.input, {}
+        given, taken = self.settings.input, dict[str, Any]()
         if fps and not given.fps and self.takes_rate:
             taken["fps"] = fps
+        if pixel_size and slice_spacing and given.has_volumes and not given.slice_spacing:
+            taken["slice_spacing"] = slice_spacing / pixel_size[0]
         if pixel_size and given.pixel_size == "file":
             if not is_square(pixel_size[0] / pixel_size[1]):
                 raise InputError(
                     "the file's pixel size is {:g} by {:g} µm, and only square pixels have one "
                     "length: scale x and y yourself".format(*pixel_size)
                 )
-            taken["pixel_size"] = pixel_size[0]
+            taken["pixel_size"], taken["unit"] = pixel_size[0], "µm"
         elif pixel_size and not given.pixel_length:
             log.info("A pixel is %g µm, says the file. --pixel-size file uses that.", pixel_size[0])
         settings = self.settings.changed({"input": taken})

@@ -22,10 +22,15 @@ def derived_columns(
         )
     if fps and times is not None:
         added["time"] = times / fps
+    lengths = {
+        "x": size or 1,
+        "y": size or 1,
+        "z": (size or 1) * (settings.input.slice_spacing or 1),
+    }
     if size:
-        added |= {f"{axis}_world": table[axis] * size for axis in axes}
+        added |= {f"{axis}_world": table[axis] * lengths[axis] for axis in axes}
     if moving and (fps or size):
-        added |= {f"v{axis}_world": table[f"v{axis}"] * (fps or 1) * (size or 1) for axis in axes}
+        added |= {f"v{axis}_world": table[f"v{axis}"] * (fps or 1) * lengths[axis] for axis in axes}
     if settings.calibration.homography is not None:
         xy = table[["x", "y"]].to_numpy(float)
         world = to_world(settings.calibration, xy)

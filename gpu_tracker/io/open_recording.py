@@ -11,10 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from ..backend import on_device
+from ..backend import on_device, on_host
 from ..errors import InputError, log, warn
 from ..support.signals import interruptibly
 from .formats import PICTURE, SERIES, frames_format, split_inside
+from .recordings.axes import order_in
 from .recordings.clock import Clock
 from .recordings.frames import Excerpt, Frame, Index, Recording, read_ahead
 from .recordings.sequences import counter_in, frame_ticks, list_files, one_series
@@ -31,10 +32,10 @@ def open_recording(source: Any, reading: Reading = Reading()) -> Recording:  # n
         except OSError as error:
             raise InputError(f"cannot read {source}: {error.strerror or error}") from None
     if isinstance(source, np.ndarray) or (on_device(source) and hasattr(source, "shape")):
-        if on_device(source):
+        if on_device(source) and not order_in(reading.axes):
             single = len(source.shape) == 2 or source.shape[2:] in ((3,), (4,))
             return _open_images([source] if single else source, reading)
-        stack = array_stack(source, "the array", reading.axes)
+        stack = array_stack(on_host(source), "the array", reading.axes)
         return _open_images(list(map(stack.read, range(stack.count))), reading)
     if not isinstance(source, Iterable):
         raise InputError(f"a source is a path, an array or frames, not {type(source).__name__}")
@@ -152,6 +153,11 @@ def _open_stack(source: Path, reading: Reading) -> Recording:
         stamps = stack.stamps() if stack.stamps else np.empty(0)
     fps, times = _timing(stack, stamps[: stack.count], source, reading.fps)
     size = _told(stack, source)
+    if stack.tagged == "Z" and stack.slice_spacing and not reading.axes:
+        warn(
+            f"{source} states a spacing of its slices, and they are read as times. For a volume "
+            'give axes="ZYX" (--axes ZYX), and for a film axes="TYX".'
+        )
 
     def excerpt(start: int, stop: int) -> Excerpt:
         own = None if times is None else times[:, start:stop]
@@ -159,7 +165,15 @@ def _open_stack(source: Path, reading: Reading) -> Recording:
 
     index, files = Index(stack.count, excerpt), stack.files or [split_inside(source)[0]]
     frames = excerpt(0, stack.count)()
-    return Recording(frames, stack.count, fps, files, lambda: index, pixel_size=size)
+    return Recording(
+        frames,
+        stack.count,
+        fps,
+        files,
+        lambda: index,
+        pixel_size=size,
+        slice_spacing=stack.slice_spacing,
+    )
 
 
 def _timing(
@@ -244,7 +258,14 @@ def _open_files(files: list[Path], reading: Reading, timed: bool = True) -> Reco
 
     frames, count = _pages(files, ticks, reading, 0, 0), first.count * len(files)
     return Recording(
-        frames, count, first.fps, files, index, numbered=first.count == 1, pixel_size=size
+        frames,
+        count,
+        first.fps,
+        files,
+        index,
+        numbered=first.count == 1,
+        pixel_size=size,
+        slice_spacing=first.slice_spacing,
     )
 
 

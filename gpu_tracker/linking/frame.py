@@ -23,6 +23,17 @@ class Blobs(NamedTuple):
     """Of a typical particle, or 0."""
 
 
+class Overlaps(NamedTuple):
+    """Masks with the track whose last mask each covers most, by rising track."""
+
+    track: np.ndarray
+    point: np.ndarray
+    share: np.ndarray
+    """Their intersection over their union."""
+    size: np.ndarray
+    """The point's pixels."""
+
+
 class Points(NamedTuple):
     """A frame's detections in reading order. What they lack is an empty array."""
 
@@ -34,6 +45,7 @@ class Points(NamedTuple):
     features: np.ndarray
     grades: np.ndarray
     blobs: Blobs
+    overlaps: Overlaps
     bounds: np.ndarray
     """Left, top, right and bottom of the picture."""
     particles: np.ndarray

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..config.keywords import Pathname, Picture, keywords_of
+from ..config.keywords import DetectorChoice, Pathname, Picture, keywords_of
 from ..config.loading import differences, updated
 from ..engine import Engine, Setup
 from ..errors import InputError, warn
@@ -40,6 +40,8 @@ class Sorter(Stepper[np.recarray]):
         background: A file or array that shows the empty scene.
         fps: Frames a second, by which timestamps and `captured` become frames.
         pixel_size: Length of a pixel. Adds columns in that unit.
+        detector: `"labels"` if each frame is a label image. Or your own function of a frame, which
+            gives a label image, an (n, 2) array of x and y, or a DataFrame with `x` and `y`.
         backend: `"auto"` (the default), `"cpu"` or `"cuda"`.
         seed: Seed of every random draw.
         **options: Keywords of `track` that have no effect here. Any other raises `InputError`.
@@ -61,6 +63,7 @@ class Sorter(Stepper[np.recarray]):
         background: Picture | None = None,
         fps: float | None = None,
         pixel_size: float | None = None,
+        detector: DetectorChoice | None = None,
         backend: str | None = None,
         seed: int | None = None,
         **options: Any,

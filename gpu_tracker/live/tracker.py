@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..compiled import jit
-from ..config.keywords import Pathname, Picture, keywords_of
+from ..config.keywords import DetectorChoice, Pathname, Picture, keywords_of
 from ..detection.detections import Detections
 from ..engine import Engine, Setup
 from ..errors import InputError
@@ -156,6 +156,11 @@ class Tracker(Stepper[Live]):
         depth_background: A file or array with the depth of the empty scene.
         fps: Frames a second. Adds columns in seconds.
         pixel_size: Length of a pixel. Adds columns in that unit.
+        detector: `"labels"` if each frame is a label image. Or your own function of a frame, which
+            gives a label image, an (n, 2) array of x and y, or a DataFrame with `x` and `y`.
+        axes: `"ZYX"` if each frame is a volume, which gives a column `z`.
+        divisions: Find where one particle becomes two, and in `finish` add the column `parent`.
+        coalescence: Find where two become one, and in `finish` add the column `merged_into`.
         backend: `"auto"` (the default), `"cpu"` or `"cuda"`.
         seed: Seed of every random draw.
         **options: Keywords of `track` that have no effect here. Any other raises `InputError`.
@@ -177,6 +182,10 @@ class Tracker(Stepper[Live]):
         depth_background: Picture | None = None,
         fps: float | None = None,
         pixel_size: float | None = None,
+        detector: DetectorChoice | None = None,
+        axes: str | None = None,
+        divisions: bool | None = None,
+        coalescence: bool | None = None,
         backend: str | None = None,
         seed: int | None = None,
         **options: Any,

@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from ..config import load_settings
 from ..detection.detections import Detections
 from ..detection.detectors import detector_of
 from ..detection.detectors.blobs import BlobDetector
+from ..detection.host_stage import needs_the_host
 from ..engine import Engine, Setup
 from ..engine.piles import refuse_piles
 from ..errors import InputError, collected_notes
@@ -38,9 +40,24 @@ def _twin_of(real: Engine, backend: str) -> Engine:
     return Engine(replace(real.setup, settings=settings, given=given))
 
 
+def _warm_up_on_host(real: Engine, like: Any) -> None:
+    plain = load_settings(real.settings.preset, backend=real.settings.run.backend)
+    engine = Engine(Setup(plain.with_values({"detect.method": "labels"})))
+    masks = np.kron(np.arange(48).reshape(6, 8), np.ones((8, 8), int))
+    with collected_notes():
+        for index in range(4):
+            found = engine.detect(Frame(np.roll(masks, index, 1), index, "warm-up"))
+            engine.advance(found.at(index, float(index)))
+        if like is not None:
+            _twin_of(real, real.settings.run.backend).detect(Frame(like, 0, "the frame"))
+        _link_surprises(Engine(Setup(plain)))
+
+
 def warm_up(real: Engine, like: Any, depth_like: Any = None) -> None:
     settings = real.settings
     check_size(like, settings.limits.frame_pixels, "the frame")
+    if needs_the_host(settings):
+        return _warm_up_on_host(real, like)
     dtype = np.dtype(np.uint8) if like is None else as_pixels(like, "the frame").dtype
     detector = detector_of(settings)
     name, size = _HAND if settings.link.method == "fusion" else detector.WARM_UP

@@ -24,6 +24,8 @@ class SpotPlan(NamedTuple):
     """In its level's finer blur."""
     ridge: float
     """The first fall, as a share of its response."""
+    measures: bool = False
+    """Whether to fit each spot, for its diameter, mass, eccentricity and error. Else they are 0."""
 
 
 SPOT = record_of(
@@ -33,12 +35,24 @@ SPOT = record_of(
     ("contrast", float),
     ("size", float),  # the σ of a Gaussian that would give this peak
     ("elongation", float),
+    ("diameter", float),
+    ("mass", float),
+    ("eccentricity", float),
+    ("error", float),
     ("order", np.int64),  # the peak's flat index in the responses
 )
 
 FINE, COARSE, NOISE_GAIN, PER_SCALE = range(4)  # a row of `scales`: two blurs, and their noise
 LEVEL, ROW, COLUMN, REACH, RIDGE, PLATEAU, PER_PEAK = range(7)  # a row that `are_islands` takes
 RAYS, STEPS = 12, 6  # around a peak, and along each ray
+# The fit of a spot, whose σ is about its `size`.
+NARROWEST, WINDOW, WEIGHT = (
+    0.8,
+    3.3,
+    1.5,
+)  # the least σ; half a window in σ; a weight's variance in σ²
+LEAST_MOMENT, MOST_MOMENT = 0.02, 0.85  # as shares of the weight's variance
+LEAST_ERROR = 0.005  # pixels, which the peak's interpolation leaves
 BLURRED_ROWS = 64  # that one block of a GPU blurs down the columns
 
 

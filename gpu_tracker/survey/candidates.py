@@ -21,7 +21,8 @@ _SHADES = {"dark": "dark", "bright": "bright", "both": "dark and bright"}
 
 
 def can_be_surveyed(settings: Settings) -> bool:
-    return settings.detect.method in ("spots", "shapes") and settings.link.method != "fusion"
+    is_flat = settings.detect.method in ("spots", "shapes") and not settings.input.has_volumes
+    return is_flat and settings.link.method != "fusion"
 
 
 class Candidate(NamedTuple):

@@ -70,7 +70,7 @@ class Sample:
         bursts: Sequence[Burst],
         near: Entrance | None = None,
     ) -> None:
-        self.settings = settings.with_values({"run.backend": "cpu"})
+        self.settings = settings.with_values({"run.backend": "cpu", "detect.measures": False})
         self.given, self.backend = given_in(settings), load_backend("cpu_fallback")
         self.near, first = near, bursts[0][0]
         self.view = view = View(settings, first.pixels, first.name)

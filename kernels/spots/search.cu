@@ -83,5 +83,6 @@ KERNEL find_spots(const PIXEL* frame, const PIXEL* background, int sign,
         Spot& spot = rows[place];
         spot.x = x, spot.y = y, spot.level = level, spot.contrast = contrast;
         spot.size = top.sigma, spot.elongation = top.elongation, spot.order = index;
+        spot.diameter = spot.mass = spot.eccentricity = spot.error = 0;
     }
 }

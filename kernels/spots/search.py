@@ -2,7 +2,7 @@ from typing import Any
 
 import numpy as np
 
-from gpu_tracker.specs.device import Later
+from gpu_tracker.specs.device import WARP, Later
 from gpu_tracker.specs.image import CELL
 from gpu_tracker.specs.spots import SPOT, SpotPlan
 
@@ -15,6 +15,7 @@ from .scale_space import gaussian_differences
 
 _find_needs = Kernel("spots/search.cu", "find_needs")
 _find_spots = Kernel("spots/search.cu", "find_spots")
+_measure_spots = Kernel("spots/measures.cu", "measure_spots")
 
 
 class SpotSearch(Resident):
@@ -28,7 +29,7 @@ class SpotSearch(Resident):
         edges: np.ndarray,
     ) -> None:
         super().__init__(SPOT, rows=64)
-        self._plan, self._lag = device_plan(plan), plan.lag
+        self._plan, self._lag, self._measures = device_plan(plan), plan.lag, plan.measures
         self._pixels, self._taps, self._scales, self._edges = map(
             upload, (pixels, taps, scales, edges)
         )
@@ -64,6 +65,8 @@ class SpotSearch(Resident):
         _find_spots(
             frame.size, *inputs, *scene, self._ignore, *known, self.capacity["rows"], counts, rows
         )
+        room = self.capacity["rows"] * self._measures
+        _measure_spots(WARP * room, *inputs, *frame.shape, self._scales, room, counts, rows)
         return counts, levels
 
 

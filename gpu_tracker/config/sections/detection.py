@@ -6,7 +6,7 @@ from ..fields import Pair, Real, Section, Whole, setting
 
 
 class Detect(Section):
-    method: Literal["spots", "shapes", "blobs", "beads", "fused"] = setting(
+    method: Literal["spots", "shapes", "blobs", "beads", "fused", "labels", "function"] = setting(
         "spots", "The detector. Unless this is set, the survey may take shapes instead of spots."
     )
     diameter: Real | None = setting(
@@ -20,6 +20,10 @@ class Detect(Section):
         None, "Least contrast of a particle, in grey levels. Unset: from the noise.", ge=0
     )
     snr: Real = setting(5.0, "The automatic threshold, in standard deviations of noise.", gt=0)
+    measures: bool | None = setting(
+        None,
+        "Add the columns `diameter`, `mass`, `eccentricity` and `error`. Unset: unless it sorts.",
+    )
 
 
 class Spots(Section):

@@ -1,9 +1,18 @@
 """Settings of the input, its depth and calibration, and the background."""
 
+import re
 from typing import Literal
 
+from pydantic import field_validator
+
 from ...errors import InputError
+from ...support.volumes import are_volumes
 from ..fields import Positive, Real, Row, Section, Side, Whole, setting
+
+
+def _part_in(text: str) -> range:
+    found = re.fullmatch(r" *(\d{0,15}) *: *(\d{0,15}) *", text)
+    return range(int(found[1] or 0), int(found[2] or 2**62)) if found else range(0)
 
 
 class Input(Section):
@@ -12,6 +21,7 @@ class Input(Section):
         None,
         "Length of a pixel. Adds columns in that unit. `file` takes the recording's own, in µm.",
     )
+    unit: str | None = setting(None, "The name of that unit, for plots.", max_length=20)
     channel: Literal["grey", "red", "green", "blue"] = setting(
         "grey", "What is taken from colour frames."
     )
@@ -25,8 +35,13 @@ class Input(Section):
     )
     axes: str | None = setting(
         None,
-        "For a file with channels, slices or positions: which to take, as `C=1,Z=0` or `Z=time`.",
+        "A stack's axes, as `TZYX` for volumes. Or which channel, slice or position to take, as "
+        "`C=1,Z=0` or `Z=time`. Or both, as `TZYX,C=1`.",
     )
+    slice_spacing: Positive | None = setting(
+        None, "Pixels from one slice of a volume to the next. Unset: the file's own, or else 1."
+    )
+    frames: str | None = setting(None, "The part to track, as `100:200` for frames 100 to 199.")
     raw_size: tuple[Side, Side] | None = setting(None, "`[width, height]` of headerless frames.")
     raw_type: Literal[
         "uint8",
@@ -57,6 +72,22 @@ class Input(Section):
         "Boxes `[x, y, width, height]` in which nothing is detected. Unset: what the survey leaves "
         "out, and `[]` for nothing.",
     )
+
+    @field_validator("frames")
+    @classmethod
+    def _is_a_part(cls, text: str | None) -> str | None:
+        if text is not None and not _part_in(text):
+            raise ValueError("it takes FIRST:END with no step, from 0, and with END after FIRST")
+        return text
+
+    @property
+    def part(self) -> range:
+        """`frames` as numbers."""
+        return _part_in(self.frames or ":")
+
+    @property
+    def has_volumes(self) -> bool:
+        return are_volumes(self.axes)
 
     @property
     def pixel_length(self) -> float | None:

@@ -39,6 +39,8 @@ class Link(Section):
         min_length=2,
         max_length=3,
     )
+    divisions: bool = setting(False, "Find where one particle becomes two, and add `parent`.")
+    coalescence: bool = setting(False, "Find where two become one, and add `merged_into`.")
     merges: bool = setting(False, "Carry two tracks through one blob while their particles touch.")
     process_noise: Real | None = setting(
         None,
@@ -75,6 +77,10 @@ class Link(Section):
     clutter: Real | None = setting(
         None, "For the same, false points a frame in a unit of area. Unset: counted.", gt=0
     )
+
+    @property
+    def has_lineage(self) -> bool:
+        return self.divisions or self.coalescence
 
     @property
     def usual_gap(self) -> int:

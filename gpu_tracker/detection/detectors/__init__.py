@@ -5,8 +5,11 @@ from ..base import Detector
 from .beads import BeadDetector
 from .blobs import BlobDetector
 from .fuel import FuelDetector
+from .function import FunctionDetector
+from .labels import LabelDetector
 from .shapes import ShapeDetector
 from .spots import SpotDetector
+from .volume import VolumeDetector
 
 DETECTORS: dict[str, type[Detector]] = {
     "spots": SpotDetector,
@@ -14,8 +17,11 @@ DETECTORS: dict[str, type[Detector]] = {
     "blobs": BlobDetector,
     "beads": BeadDetector,
     "fused": FuelDetector,  # the setting's released value
+    "labels": LabelDetector,
+    "function": FunctionDetector,
 }
 
 
 def detector_of(settings: Settings) -> type[Detector]:
-    return DETECTORS[settings.detect.method]
+    kind = DETECTORS[settings.detect.method]
+    return VolumeDetector if kind is SpotDetector and settings.input.has_volumes else kind

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...backend import pick_backend
-from ...columns import typed
+from ...columns import MEASURES, typed
 from ...compiled import jit_with_gil
 from ...compiled.robust import middle
 from ...config import Settings
@@ -18,6 +18,7 @@ from ...support.rows import Columns
 from ..base import SIGNS, Detector, FrameInputs, Scene
 from ..detections import Detections
 from ..large_clumps import downloaded, needs_the_cpu
+from .blob_measures import measures_of
 from .two_shades import pale_and_dark
 from .usual_size import SPECK, UsualSize
 
@@ -39,6 +40,7 @@ class BlobDetector(Detector):
     COLUMNS = typed(
         "x", "y", "area", "orientation", "major_axis", "minor_axis", "width", "height", "intensity"
     )
+    MEASURED = MEASURES
     NEEDS = ("colour",)  # of all detections only blobs are large enough to have one of their own
     OUTLINES = True
     KEPT = "_signs", "_evidence", "_usual", "_faint", "diameter"
@@ -59,14 +61,14 @@ class BlobDetector(Detector):
         self._search = self._backend.BlobSearch(*self._asked)
         self._signs = list(SIGNS[self._detect.polarity])
         self._evidence, self._usual = np.zeros(2), UsualSize()
-        self._has_size = "size" in self.columns_for(scene.settings)
         self._faint = True  # no solid blob has been seen yet
         self._material = np.zeros(2)  # in all blobs, and in those that look like clumps
 
     @classmethod
     def columns_for(cls, settings: Settings) -> dict[str, type]:
         """The spots preset's table always has a size and a contrast."""
-        return cls.COLUMNS | (typed("size", "contrast") if settings.preset == "spots" else {})
+        sized = typed("size", "contrast") if settings.preset == "spots" else {}
+        return cls.COLUMNS | sized | super().columns_for(settings)
 
     @property
     def settled(self) -> bool:
@@ -96,10 +98,12 @@ class BlobDetector(Detector):
         if self._detect.polarity == "both":
             sums = pale_and_dark(sums, found[1][0])
         blobs = describe_blobs(sums, self._scene.shape)
-        if self._has_size:
+        if "size" in self._columns:
             blobs |= size_and_contrast(blobs, sums)
         if coloured:
             blobs |= {name: sums[name].copy() for name in COLOURS}
+        if "mass" in self._columns:
+            blobs |= measures_of(blobs, sums, self._asked[0].trim, threshold / self._detect.snr)
         blobs["solid"] = _solid(sums, threshold)
         ready = self.settled or self._evidence.max() > _DECISIVE * self._evidence.min()
         return Detections(blobs, threshold=threshold, ready=bool(ready))

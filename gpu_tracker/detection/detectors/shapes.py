@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from ...backend import Device, pick_backend
-from ...columns import typed
+from ...columns import MEASURES, typed
 from ...compiled.robust import typical
 from ...errors import InputError
 from ...frames.background import Background
@@ -20,6 +20,7 @@ from ..detections import Detections
 from ..large_clumps import downloaded, needs_the_cpu
 from ..noise import LocalNoise
 from ..scale_space import gaussian_taps
+from .blob_measures import measures_of
 from .blobs import describe_blobs, size_and_contrast
 from .looks import wanted
 
@@ -44,6 +45,7 @@ class _Images(NamedTuple):
 
 class ShapeDetector(Detector):
     COLUMNS = typed("x", "y", "size", "contrast", *_OUTLINE) | {"area": float}
+    MEASURED = MEASURES
     OUTLINES = True
 
     def __init__(self, scene: Scene) -> None:
@@ -66,7 +68,7 @@ class ShapeDetector(Detector):
 
     def _found(self, inputs: FrameInputs, background: Background) -> Detections:
         if self.diameter is None:  # the survey has found nothing yet
-            return Detections(no_detections(self.COLUMNS))
+            return Detections(no_detections(self._columns))
         backend, side = self._backend, SIGNS[self._detect.polarity][0]
         frame, behind, sign = inputs.image, background.behind(side), side
         if self._shapes.texture:
@@ -121,6 +123,8 @@ class ShapeDetector(Detector):
             sums = pick_backend("cpu").find_blobs(*downloaded(self._backend, asked))
         blobs = describe_blobs(sums, self._scene.shape)
         blobs |= size_and_contrast(blobs, sums)
+        if "mass" in self._columns:
+            blobs |= measures_of(blobs, sums, shapes.trim, self._gain * noise.usual, self._blur)
         x, y, major = blobs["x"], blobs["y"], blobs["major_axis"]
         # Beside an edge the level can be off, and lift specks of noise over the threshold.
         fall = np.where(blobs["area"] < 4 * speck, 2, 1) * _PROMINENCE * blobs["contrast"]
@@ -131,7 +135,7 @@ class ShapeDetector(Detector):
             kept &= blobs["whole"] | (blobs["area"] > np.median(blobs["area"][whole]) / 2)
         if shapes.fill:  # a rim that the view's edge cuts cannot be filled, and has no middle
             kept &= blobs["whole"] | (blobs["area"] > _SOLID * major * blobs["minor_axis"])
-        return {name: blobs[name][kept].astype(float) for name in self.COLUMNS}
+        return {name: blobs[name][kept].astype(float) for name in self._columns}
 
 
 def usual_blur(diameter: float) -> float:

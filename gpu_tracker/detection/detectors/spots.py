@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...columns import typed
+from ...columns import MEASURES, typed
 from ...compiled import jit_with_gil
 from ...compiled.robust import typical
 from ...frames.background import Background
@@ -17,7 +17,7 @@ from ..scale_space import OCTAVE_THIRD, ONE_SCALE_RATIO, SIGMA_PER_DIAMETER, Sca
 from .looks import wanted
 from .overlaps import strongest_around
 
-_MEASURES = "level", "elongation"  # for the survey
+_FOR_THE_SURVEY = "level", "elongation"
 _HOT_PIXEL_SIGMA = 0.6
 _REACH = 2.5  # of a spot, in its level's blurs
 _RIDGE = 0.5  # the least fall of a response along any line through its peak
@@ -27,6 +27,7 @@ _HALO = 1.3  # diameters
 
 class SpotDetector(Detector):
     COLUMNS = typed("x", "y", "size", "contrast")
+    MEASURED = MEASURES
 
     def __init__(self, scene: Scene) -> None:
         super().__init__(scene)
@@ -39,7 +40,7 @@ class SpotDetector(Detector):
             threshold=math.nan if detect.threshold is None else detect.threshold, snr=detect.snr,
             gain=space.gain, lag=lag_for(space.sigmas[0]), most_noise=scene.most_noise,
             max_elongation=spots.max_elongation, prominence=spots.prominence, reach=_REACH,
-            ridge=_RIDGE,
+            ridge=_RIDGE, measures="mass" in self._columns,
         )  # fmt: skip
         scales = np.column_stack([space.sigmas[:-1], space.sigmas[1:], space.noise_gain])
         fixed = scene.scattered_pixels(), scene.mask, space.taps, scales, space.edges
@@ -47,7 +48,7 @@ class SpotDetector(Detector):
 
     def search(self, inputs: FrameInputs, background: Background) -> Later[Detections]:
         if self.diameter is None:  # the survey has found nothing yet
-            return lambda: Detections(no_detections(self.COLUMNS))
+            return lambda: Detections(no_detections(self._columns))
         frame, signs = inputs.image, SIGNS[self._detect.polarity]
         scenes = [(frame, background.behind(sign), sign) for sign in signs]
         searches = [(self._search(*scene), scene) for scene in scenes]
@@ -74,8 +75,8 @@ class SpotDetector(Detector):
             both = np.concatenate([found[0][0], spots], dtype=spots.dtype)
             sides = np.repeat([0, 1], [len(both) - len(spots), len(spots)])
             spots = self._strongest(both, _HALO / SIGMA_PER_DIAMETER, sides)
-        columns = {name: spots[name].copy() for name in self.COLUMNS}
-        measures = {name: spots[name] for name in _MEASURES}
+        columns = {name: spots[name].copy() for name in self._columns}
+        measures = {name: spots[name] for name in _FOR_THE_SURVEY}
         return Detections(columns, threshold=least, measures=measures)
 
     def _strongest(self, spots: np.ndarray, blurs: float, groups: np.ndarray) -> np.ndarray:

@@ -81,8 +81,9 @@ class HandStage(Stage):
 
     def search(self, frames: Iterator[Frame], first: int, start: int) -> Iterator[Detections]:
         count = start
+        skipped = self.settings.input.part.start
         for count, frame in enumerate(islice(frames, start - first, None), start + 1):
-            cues = {name: table.get(count - 1) for name, table in self._tables.items()}
+            cues = {name: table.get(skipped + count - 1) for name, table in self._tables.items()}
             yield self.step(frame._replace(cues=cues))
         for name, table in self._tables.items():
             if table and max(table) >= count:

@@ -1,12 +1,13 @@
 """Which of an array's axes is time, and which entry of each other one is taken."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from ...errors import InputError
+from ...support.volumes import are_volumes
 
 _AXES = {"C": "channels", "Z": "slices", "P": "positions", "T": "times"}
 _MOST_CHANNELS = 7
@@ -23,11 +24,16 @@ _LETTERS = {word: letter for letter, words in _WORDS.items() for word in words.s
 
 
 class Axes:
-    """An array's axes by letter. Y, X and the colour samples S are the picture."""
+    """An array's axes by letter. A frame has Y, X, the colour samples S, and in a volume Z."""
 
     def __init__(self, letters: str, shape: Sequence[int], name: object, asked: str | None) -> None:
         self._letters, self._shape, self._chosen = letters, tuple(shape), choices(asked)
-        others = [at for at, letter in enumerate(letters) if letter not in "YXS" and shape[at] > 1]
+        self._picture = picture = "ZYXS" if are_volumes(asked) else "YXS"
+        if "Z" in picture and "Z" not in letters:
+            raise InputError(f"{name} has the axes {letters.lstrip('P')}, and no Z for a volume")
+        others = [
+            at for at, letter in enumerate(letters) if letter not in picture and shape[at] > 1
+        ]
         named = [at for at in others if self._chosen.get(letters[at]) == "time"]
         timed = [at for letter in "TIQ" for at in others if letters[at] == letter]
         free = [at for at in others if letters[at] not in self._chosen]
@@ -53,33 +59,64 @@ class Axes:
                     f"{name} has {shape[at]} {_AXES.get(letter, 'entries')} along its axis "
                     f"{letter} (axes {shown}). Choose one of 0 to {shape[at] - 1}, as with "
                     f"--set input.axes={letter}=0, or make them the frames with {letter}=time."
+                    + ' For volumes, give axes="TZYX" (--axes TZYX).'
+                    * (letter in "ZQ")
                 )
 
     def index(self, frame: int) -> tuple[Any, ...]:
         return tuple(
-            slice(None) if letter in "YXS" else frame if at == self.time
+            slice(None) if letter in self._picture else frame if at == self.time
             else self._chosen[letter] if self._shape[at] > 1 else 0
             for at, letter in enumerate(self._letters)
         )  # fmt: skip
 
-    def picture(self, pixels: Any) -> np.ndarray:
-        """From what `index` picks, as rows, columns and colours."""
-        order = [letter for letter in self._letters if letter in "YXS"]
-        return np.asarray(pixels).transpose([order.index(each) for each in "YXS" if each in order])
+    def picture(self, pixels: Any, axes: str = "") -> np.ndarray:
+        """From what `index` picks, as slices, rows, columns and colours."""
+        axes = axes or self._picture
+        order = [letter for letter in self._letters if letter in axes]
+        return np.asarray(pixels).transpose([order.index(each) for each in axes if each in order])
+
+    def gathered(self, frame: int, read: Callable[[tuple[Any, ...]], np.ndarray]) -> np.ndarray:
+        """A frame from a file that is `read` a plane at a time, by the plane's index."""
+        planes = list(map(read, self.planes(frame)))
+        return np.stack(planes) if "Z" in self._picture else planes[0]
+
+    def planes(self, frame: int) -> list[tuple[Any, ...]]:
+        index = self.index(frame)
+        if "Z" not in self._picture:
+            return [index]
+        at = self._letters.index("Z")
+        return [(*index[:at], z, *index[at + 1 :]) for z in range(self._shape[at])]
 
 
 def choices(asked: str | None) -> dict[str, int | str]:
     """Those of `input.axes`."""
-    pairs = (
-        [pair.upper().replace(" ", "").partition("=")[::2] for pair in asked.split(",")]
-        if asked
-        else []
-    )
+    pairs = [word.partition("=")[::2] for word in _words(asked) if word != order_in(asked)]
     if not all(
         len(axis) == 1 and (choice.isdecimal() or choice == "TIME") for axis, choice in pairs
     ):
-        raise InputError(f"input.axes takes pairs such as C=1,Z=0 or Z=time, not {asked!r}")
+        raise InputError(
+            f"input.axes takes letters such as TZYX, and pairs such as C=1 or Z=time, not {asked!r}"
+        )
     return {axis: "time" if choice == "TIME" else int(choice) for axis, choice in pairs}
+
+
+def order_in(asked: str | None) -> str:
+    """The axes that `input.axes` lists, if any."""
+    lists = (word for word in _words(asked) if set("YX") <= set(word) <= set("TZCPYXS"))
+    return next((word for word in lists if len(set(word)) == len(word)), "")
+
+
+def relabelled(letters: str, count: int, asked: str | None) -> str:
+    """A file's own letters, unless the user lists other axes for all that it has."""
+    order = order_in(asked)
+    if len(order) + 1 == count and letters.endswith("S") and "S" not in order:
+        order += "S"
+    return order if len(order) == count else letters
+
+
+def _words(asked: str | None) -> list[str]:
+    return asked.upper().replace(" ", "").split(",") if asked else []
 
 
 def letters_for(shape: Sequence[int], labels: Iterable[str] = ()) -> str:

@@ -5,10 +5,13 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextvars import copy_context
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
+
+from ...errors import InputError
 
 READ_AHEAD = 4
 _LAST_READ = 5.0  # seconds for which a dropped reader may finish its frame
@@ -69,6 +72,38 @@ class Recording:
     """Whether each of the files is one frame."""
     pixel_size: tuple[float, float] | None = None
     """Width and height in micrometres, where its header states them."""
+    slice_spacing: float | None = None
+    """The same from one slice to the next."""
+
+    def cut_to(self, part: range) -> "Recording":
+        @cache
+        def index() -> Index | None:
+            if (whole := self.index()) is None:
+                return None
+
+            def excerpt(start: int, stop: int) -> Excerpt:
+                first, end = part.start + start, min(part.start + stop, part.stop)
+                return partial(_first, whole.excerpt(first, end), max(part.stop - first, 0))
+
+            return Index(len(range(whole.count)[part.start : part.stop]), excerpt)
+
+        def frames() -> Iterator[Frame]:
+            rest: Iterator[Frame] = islice(self.frames, part.start, part.stop)
+            if part.start and (own := index()):
+                rest = own.excerpt(0, len(part))() if own.count else iter(())
+            if (first := next(rest, None)) is None:
+                raise InputError(
+                    f"the recording ends before frame {part.start}, the first of frames"
+                )
+            yield first
+            yield from rest
+
+        count = self.count and len(range(self.count)[part.start : part.stop])
+        return replace(self, frames=frames(), count=count, index=index, near=None)
+
+
+def _first(excerpt: Excerpt, count: int) -> Iterator[Frame]:
+    return islice(excerpt(), count)
 
 
 def read_ahead(frames: Iterator[Frame]) -> Iterator[Frame]:

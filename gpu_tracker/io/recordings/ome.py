@@ -21,12 +21,13 @@ class Image(NamedTuple):
 
     @property
     def pixel_size(self) -> tuple[float, float]:
-        width, height = (
-            float(self.pixels.get(f"PhysicalSize{axis}", 0))
-            * micrometres_in(self.pixels.get(f"PhysicalSize{axis}Unit", "µm"))
-            for axis in "XY"
-        )
+        width, height = map(self.length_along, "XY")
         return width, height or width
+
+    def length_along(self, axis: str) -> float:
+        """Of a voxel in micrometres, or 0."""
+        unit = self.pixels.get(f"PhysicalSize{axis}Unit", "µm")
+        return float(self.pixels.get(f"PhysicalSize{axis}", 0)) * micrometres_in(unit)
 
     @property
     def files(self) -> set[str]:

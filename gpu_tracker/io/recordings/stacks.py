@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...errors import InputError, warn
-from .axes import Axes, are_understood, letters_for
+from .axes import Axes, are_understood, letters_for, order_in, relabelled
 
 MOSAIC = "The frames are a raw colour mosaic. For their colours, set input.bayer."
 
@@ -76,6 +76,10 @@ class Stack:
     """Of the frames that are there, where some are missing."""
     pixel_size: tuple[float, float] | None = None
     """Width and height in micrometres."""
+    slice_spacing: float | None = None
+    """The same from one slice to the next."""
+    tagged: str = ""
+    """The letter that the file has for the axis that is read as time."""
     time_axis: int | None = None
     """Of the array that it is made from."""
     files: list[Path] = field(default_factory=list)
@@ -127,15 +131,15 @@ def array_stack(
 ) -> Stack:
     """Of anything that can be sliced."""
     shape = array.shape
-    letters = letters_for(shape, labels)
+    letters = relabelled(letters_for(shape, labels), len(shape), asked)
     if len(letters) != len(shape) or not {"Y", "X"} <= set(letters):
         raise InputError(f"{name} has shape {shape}, and frames need (frames, rows, columns[, 3])")
     axes = Axes(letters, shape, name, asked)
     count = axes.count if math.prod(shape) else 0
     sides = [shape[letters.index(letter)] for letter in "YX"]
     stack = Stack(count, lambda frame: axes.picture(array[axes.index(frame)]), shape=sides)
-    stack.doubts, stack.time_axis = axes.doubts, axes.time
-    if not are_understood(labels):
+    stack.doubts, stack.time_axis, stack.tagged = axes.doubts, axes.time, axes.tagged
+    if not (are_understood(labels) or order_in(asked)):
         stack.doubts.append(
             f"the axes of {name} are called {', '.join(labels)}, and are taken for {letters} "
             "(time, rows, columns, colours). If that is wrong, label them so."

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ import numpy as np
 
 from ...errors import InputError
 from ..units import micrometres_in, seconds_in
-from .axes import Axes, choices
+from .axes import Axes, choices, order_in, relabelled
 from .binary import read_at
 from .ome import Image, images_in
 from .stacks import Reading, Stack, oriented
@@ -47,6 +48,9 @@ def tiff_stack(path: Path, reading: Reading) -> Iterator[Stack]:
             tiff.filehandle.seek(tiff.pages.next_page_offset)  # tifffile only logs a broken chain
             declared = (tiff.imagej_metadata or {}).get("images", 0) if not positions else 0
             stack.is_cut = any(tiff.filehandle.read(tiff.tiff.offsetsize)) or declared > stack.count
+        if not positions and order_in(reading.axes) == "ZYX":  # plain pages are one volume
+            planes, read = range(stack.count), stack.read
+            stack.count, stack.read = 1, lambda _: np.stack(list(map(read, planes)))
         stack.shape = stack.shape or (first.imagelength, first.imagewidth)
         yield stack
 
@@ -120,16 +124,17 @@ def _of_series(
     # tifffile itself stores 3 or 4 grey frames as the planes of one colour page.
     if letters == "SYX" and ((reading.alone and series.kind == "shaped") or series.shape[0] > 4):
         letters = "QYX"
+    letters = relabelled(letters, len(letters), asked)
     axes = Axes("P" + letters, (len(every), *series.shape), path, asked)
     outer = next(at for at in range(len(letters) + 1) if math.prod(series.shape[at:]) <= page.size)
 
-    def place(frame: int) -> tuple[Any, int]:
-        position, *index = axes.index(frame)
+    def place(plane: tuple[Any, ...]) -> tuple[Any, int]:
+        position, *index = plane
         number = np.ravel_multi_index(index[:outer], series.shape[:outer]) if outer else 0
         return every[position], int(number)
 
-    def read(frame: int) -> np.ndarray:
-        own, number = place(frame)
+    def read(plane: tuple[Any, ...]) -> np.ndarray:
+        own, number = place(plane)
         if own.dataoffset is not None:  # past 4 GB, ImageJ writes only the first page's header
             dtype = np.dtype(tiff.byteorder + own.dtype.char)
             start = own.dataoffset + number * page.size * dtype.itemsize
@@ -138,10 +143,11 @@ def _of_series(
             raise EOFError("a page or one of its files is missing")
         else:
             pixels = _in_any_file(own[number])
-        pixels = pixels.reshape(series.shape[outer:])[axes.index(frame)[1 + outer :]]
-        return _shown(axes.picture(pixels), page, tiff)
+        pixels = pixels.reshape(series.shape[outer:])[plane[1 + outer :]]
+        return _shown(axes.picture(pixels, "YXS"), page, tiff)
 
-    stack = Stack(axes.count, read, doubts=axes.doubts, notes=notes)
+    stack = Stack(axes.count, partial(axes.gathered, read=read), doubts=axes.doubts, notes=notes)
+    stack.tagged = axes.tagged
     stack.shape, chosen = (page.imagelength, page.imagewidth), choices(asked).get("P")
     image = dict[Any, Image](enumerate(images)).get(chosen, next(iter(images), None))
     _describe(stack, tiff, image)
@@ -161,7 +167,8 @@ def _of_series(
     lost_file = image and not all((path.parent / name).exists() for name in image.files)
     if series.dataoffset is None and not lost_file and any(each is None for each in series):
         # The recording was stopped before its plan was through.
-        return stack.only([own[at] is not None for own, at in map(place, range(axes.count))], path)
+        lasts = (place(axes.planes(frame)[-1]) for frame in range(axes.count))
+        return stack.only([own[at] is not None for own, at in lasts], path)
     return stack
 
 
@@ -207,10 +214,13 @@ def _describe(stack: Stack, tiff: Any, image: Image | None) -> None:
     if not imagej and page.resolutionunit == _CENTIMETRE and across > _FINEST_PRINT:
         unit = micrometres_in("cm")
     stack.pixel_size = (unit / across, unit / down) if across and down else None
+    stack.slice_spacing = abs(float(imagej.get("spacing", 0))) * (unit or 1)
     if lsm:
+        stack.slice_spacing = 1e6 * lsm.get("VoxelSizeZ", 0)
         stack.pixel_size = 1e6 * lsm.get("VoxelSizeX", 0), 1e6 * lsm.get("VoxelSizeY", 0)
         stack.stamps = lambda: np.array(lsm.get("TimeStamps", ()), float)
     if image:
         interval, stack.stamps = image.interval or interval, image.stamps
         stack.pixel_size = image.pixel_size if image.pixel_size[0] else stack.pixel_size
+        stack.slice_spacing = image.length_along("Z") or stack.slice_spacing
     stack.fps = 1 / interval if interval > 0 else None

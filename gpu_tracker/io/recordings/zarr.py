@@ -67,6 +67,7 @@ def _of_pyramid(group: Any, path: Path, asked: str | None) -> Stack:
     if axes and stack.time_axis is not None:
         interval = steps[stack.time_axis] * seconds_in(axes[stack.time_axis].get("unit"))
         stack.fps = float(1 / interval) if interval > 0 else None
-    width, height = (units.get(axis, (0, "")) for axis in "xy")
-    stack.pixel_size = width[0] * micrometres_in(width[1]), height[0] * micrometres_in(height[1])
+    sides = (units.get(axis, (0, "")) for axis in "xyz")
+    width, height, stack.slice_spacing = (step * micrometres_in(unit) for step, unit in sides)
+    stack.pixel_size = width, height
     return stack.until_blank(path)

@@ -17,6 +17,7 @@ from ..terms.birth import birth_costs
 from ..terms.detection import miss_costs
 from ..terms.far_steps import offers_for
 from ..terms.merger import with_partings
+from ..terms.overlap import with_overlaps
 from ..terms.scene import is_within_reach
 from .filters import reassign
 from .model import Model
@@ -50,6 +51,8 @@ def link_costs(model: Model, tracks: np.ndarray, predicted: Prediction, points: 
     scene, inputs, pairs = model.scene, predicted.inputs, predicted.pairs
     if points.blobs.diameter:
         pairs = with_partings(pairs, tracks, predicted.expected, points)
+    if len(points.overlaps.track):
+        pairs = with_overlaps(model.overlap, pairs, points.overlaps)
     is_plain = len(points.kinds) + len(points.depths) + len(points.features) == 0
     if not (is_plain and scene.max_step == np.inf):
         rows = np.empty(len(pairs.point), np.int32)
@@ -59,7 +62,8 @@ def link_costs(model: Model, tracks: np.ndarray, predicted: Prediction, points: 
         costs = features.costs(model.features, tracks, points, rows, pairs.point)
         for at, track in enumerate(tracks):
             # The back end has held the move to max_step, unless it was told of more room.
-            if inputs[FARTHEST, at] != scene.max_step * inputs[ELAPSED, at]:
+            is_held = inputs[FARTHEST, at] == scene.max_step * inputs[ELAPSED, at]
+            if not is_held or len(points.overlaps.track):
                 for pair in range(pairs.starts[at], pairs.starts[at + 1]):
                     costs[pair] += _veto(scene, track, row(points.places, pairs.point[pair]))
         for pair in range(len(costs)):

@@ -18,7 +18,7 @@ from ..geometry.vectors import (
     vector,
 )
 from ..mechanisms import Mechanism, uses
-from ..terms import birth, detection, division, far_steps, features, flow, motion, view
+from ..terms import birth, detection, division, far_steps, features, flow, motion, overlap, view
 from ..terms.scene import is_unbroken
 from .model import Model
 
@@ -58,6 +58,7 @@ def learn(
             features.learn_kinds(
                 model.features, tracks, predicted, points.kinds, links, odds, weight
             )
+        overlap.learn(model.overlap, points.overlaps, links, weight)
         _learn_steps(model, tracks, predicted.inputs, points, links, final)
         if final:
             birth.learn_places(model.birth, scene, points.places, links.born)

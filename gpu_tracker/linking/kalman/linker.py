@@ -18,7 +18,7 @@ from ..appearance.gallery import Gallery
 from ..association import jpda
 from ..association.assignment import greedy_assignment
 from ..base import Linker, Links
-from ..frame import NO_IDS, Costs, Points, bounds_of
+from ..frame import NO_IDS, Costs, Overlaps, Points, bounds_of
 from ..geometry.vectors import Record
 from ..grades import NO_GRADES
 from ..mechanisms import Mechanism
@@ -27,6 +27,7 @@ from ..start.scale import axis_scale
 from ..summary import MotionSummary
 from ..terms.features import NO_FEATURES
 from ..terms.merger import NO_BLOBS, blobs_of
+from ..terms.overlap import NO_OVERLAPS, overlaps_of
 from ..tracks import TRACK
 from .association import assign
 from .filters import Filters
@@ -42,8 +43,8 @@ _NO_DEPTHS = np.empty(0)
 
 
 class KalmanLinker(Linker):
-    VERSION = 4
-    KEPT = "table", "diagnostics", "_gallery"
+    VERSION = 5
+    KEPT = "table", "diagnostics", "_gallery", "_labels"
     COLUMNS = typed("confidence")
     WITHOUT: ClassVar[int] = 0
     """A `Mechanism` that the ablation benchmark has switched off."""
@@ -57,6 +58,7 @@ class KalmanLinker(Linker):
         super().__init__(settings, backend, dimensions)
         self.link, self._device, looks = settings.link, backend, settings.appearance
         self._gallery = None if looks.measure == "none" else Gallery(looks, backend)
+        self._labels = NO_IDS  # of the last frame's masks
         self._adopt(for_new_tracks(learned) if learned else unlearned(self.link, dimensions))
         self.table.max_gap = int(self._model.detection["max_gap"])
         self._model.scene["without"] = self.WITHOUT
@@ -157,9 +159,16 @@ class KalmanLinker(Linker):
             NO_FEATURES if seen.features is None else seen.features,
             NO_GRADES if seen.grades is None else seen.grades,
             blobs_of(seen) if self.link.merges else NO_BLOBS,
+            self._overlaps(seen),
             bounds_of(seen),
             NO_IDS if seen.particles is None else np.array(seen.particles, np.int64),
         )
+
+    def _overlaps(self, seen: Detections) -> Overlaps:
+        if "previous_label" not in seen.columns:
+            return NO_OVERLAPS
+        before, self._labels = self._labels, seen.columns["label"]
+        return overlaps_of(seen.columns, before) if len(before) else NO_OVERLAPS
 
     def _solve(
         self, costs: Costs, matches: np.ndarray, places: np.ndarray

@@ -9,7 +9,18 @@ from ...config.sections.linking import Link
 from ...specs.kalman import MOTION
 from ...specs.records import record_of
 from ..geometry.vectors import Record
-from ..terms import birth, detection, division, far_steps, features, flow, motion, scene, view
+from ..terms import (
+    birth,
+    detection,
+    division,
+    far_steps,
+    features,
+    flow,
+    motion,
+    overlap,
+    scene,
+    view,
+)
 
 TERMS = record_of(
     ("scene", scene.STATE),
@@ -21,6 +32,7 @@ TERMS = record_of(
     ("features", features.STATE),
     ("far_steps", far_steps.STATE),
     ("division", division.STATE),
+    ("overlap", overlap.STATE),
 )
 
 
@@ -51,6 +63,7 @@ class Model(_Arrays):
     features: Record
     far_steps: Record
     division: Record
+    overlap: Record
 
 
 show_parts(Model, TERMS)

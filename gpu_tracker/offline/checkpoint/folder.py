@@ -43,11 +43,11 @@ class Checkpoint:
     def exists(self) -> bool:
         return self._state.is_file()
 
-    def is_untimed(self) -> bool:
-        """Whether its rows have no seconds. Loading will name any damage."""
+    def settings(self) -> dict[str, Any] | None:
+        """Those that it was made with, if it can be read. Loading will name any damage."""
         with suppress(Exception):
-            return read_state(self._state)["settings"]["input.fps"] is None
-        return False
+            return dict(read_state(self._state)["settings"])
+        return None
 
     def __enter__(self) -> "Checkpoint":
         try:

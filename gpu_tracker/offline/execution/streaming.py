@@ -28,6 +28,7 @@ _CHECKPOINT_SHARE = 0.05  # of the time, at most
 _FORMER_DEFAULTS = {
     "beads.black_level": 0.2,
     "bedload.position_variance": 1.0,
+    "detect.measures": None,
     "kiln.eps": 9.0,
     "kiln.wall_eps": 40.0,
     "link.max_gap": 3,
@@ -38,6 +39,7 @@ _FORMER_DEFAULTS = {
 def decides_the_result(name: str) -> bool:
     return not name.startswith("limits.") and name not in (
         *OF_THE_MACHINE,
+        "input.unit",
         "run.chunk",
         "run.segments_at_once",
         "run.checkpoint_seconds",
@@ -175,7 +177,9 @@ class Stream:
         except OSError as error:
             raise InputError(f"cannot read {error.filename}: {error.strerror}") from None
         values |= {"depth": self._job.engine.setup.depth is not None, "command": self._job.COMMAND}
-        values["classify"] = self._job.engine.setup.given.get("classify")
+        values |= {
+            name: self._job.engine.setup.given.get(name) for name in ("classify", "detector")
+        }
         return {"settings": json.loads(json.dumps(values)), "source": source}
 
     def _resume(self, state: State) -> None:

@@ -45,8 +45,13 @@ class Task:
         """One for `run`, or one that keeps all its tracks `in_memory`."""
         check_output(self.output, self.inputs())
         setup = replace(self.setup, checkpointed=not in_memory, keeps_tracks=in_memory or None)
-        if self.resume and Checkpoint(self.output).is_untimed():
-            setup = replace(setup, takes_rate=False)
+        if self.resume and (then := Checkpoint(self.output).settings()):
+            # Its rows may lack the columns that later releases have added.
+            setup = replace(setup, takes_rate=then.get("input.fps") is not None)
+            if then.get("detect.measures", False) is False:
+                setup = replace(
+                    setup, settings=setup.settings.with_values({"detect.measures": False})
+                )
         job = self.kind.over(setup, self.source)
         check_output(self.output, job.feed.files)
         return job

@@ -15,7 +15,7 @@ from ...errors import InputError, warn
 from ...sorting.decisions import COMMAND, Decider
 from ...sorting.doubts import doubts_of
 from ...sorting.rules import can_change
-from ...sorting.verdicts import function_named
+from ...support.plugins import function_named
 from ...support.resumable import Resumable
 from ..sources.feed import Feed
 from .figures import figures_of
@@ -32,7 +32,9 @@ class Sorting(Listing):
     def __init__(self, feed: Feed) -> None:
         super().__init__(feed)
         name = self.engine.setup.given.get("classify")
-        self.decider = Decider(self.engine.settings, function_named(name) if name else None)
+        self.decider = Decider(
+            self.engine.settings, function_named(name, "--classify") if name else None
+        )
         if name:
             self.decider.on_fault = partial(_refuse, name)
         self._swept: list[tuple[dict[str, Any], Decider, list[np.ndarray]]] = []

@@ -90,7 +90,8 @@ class Segments(Stored):
         threads = min(THREADS, self._job.engine.settings.run.segments_at_once)
         if lesson.device_bytes:
             threads = min(threads, self._job.engine.backend.bytes_free() // lesson.device_bytes)
-        if not threads or _is_sparse(self._job.feed):
+        # The user's function may not be safe on several threads.
+        if not threads or _is_sparse(self._job.feed) or "detector" in lesson.setup.given:
             threads = 1
         yield from self._through(Threads(threads), segments, format)
 

@@ -72,4 +72,4 @@ class ExcerptFeed(Feed):
         found, mark = self.engine.detection.accept(found), found.mark
         self.marks.append(mark)
         self.done += 1
-        return found.at(self.done - 1, mark.tick + mark.offset)
+        return found.at(self.number_of(self.done - 1), mark.tick + mark.offset)

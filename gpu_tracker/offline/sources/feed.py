@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import ClassVar, NamedTuple
 
@@ -97,7 +98,11 @@ class Feed(Stored):
 
     def number_of(self, frame: int) -> int:
         """What the output's column `frame` holds for it."""
-        return frame
+        return self._first_number + frame
+
+    @cached_property
+    def _first_number(self) -> int:
+        return self.engine.settings.input.part.start
 
     def leads_to(self, stretch: Stretch | None) -> bool:
         """Whether a part's frames go on from the last one done."""

@@ -31,13 +31,16 @@ class RecordingFeed(Feed):
 
     def __init__(self, setup: Setup, source: Any) -> None:
         self._source, self._depth, self._reading = source, setup.depth, Reading.of(setup.settings)
-        self._recording = self._opened()
+        self._part = setup.settings.input.part if setup.settings.input.frames else None
+        self._recording = recording = self._opened()
         self.total, self.files = self._recording.count, self._recording.files
         self.inside = split_inside(Path(source))[1] if isinstance(source, str | Path) else ""
         self._checked = setup.checkpointed
         """Whether frames get checksums, which a run in memory does not need."""
         self._last, self._checksum, self._surveyed = Mark(0, ""), 0, False
-        self.engine = Engine(setup.with_header(self._recording.fps, self._recording.pixel_size))
+        self.engine = Engine(
+            setup.with_header(recording.fps, recording.pixel_size, recording.slice_spacing)
+        )
 
     @property
     def _stage(self) -> Stage:
@@ -128,14 +131,15 @@ class RecordingFeed(Feed):
 
     def _opened(self) -> Recording:
         recording, depth = open_recording(self._source, self._reading), self._depth
-        return recording if depth is None else with_depth(recording, depth, self._reading)
+        recording = recording if depth is None else with_depth(recording, depth, self._reading)
+        return recording.cut_to(self._part) if self._part else recording
 
     def _accepted(self, detections: Detections) -> Detections:
         return self._counted(self._stage.accept(detections))
 
     def _counted(self, found: Detections) -> Detections:
         self.skip(1, Stretch.of([found.mark]))
-        return found.at(self.done - 1, self._last.tick + self._last.offset)
+        return found.at(self.number_of(self.done - 1), self._last.tick + self._last.offset)
 
     def _surveyed_on_the_way(self) -> Iterator[Detections]:
         """A source that can be read only once: by its opening frames, and then as if live."""

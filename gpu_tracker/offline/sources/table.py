@@ -40,6 +40,8 @@ class TableFeed(Feed):
         given = setup.settings.input
         table = read_table(source, columns=given.columns, fps=given.fps)
         setup, link = setup.with_header(table.attrs.get("fps")), setup.settings.link
+        if given.frames:
+            table = table[table["frame"].between(given.part.start, given.part.stop - 1)]
         if setup.settings.stitch.enabled and not link.depth_gate:
             table = with_numbers(table, ["z"])
         self._relinked = (
@@ -86,7 +88,9 @@ class TableFeed(Feed):
         self.total, numbers = len(self._groups), ordered[np.append(0, cuts)[: len(order)]]
         # A sorter's delays and commands are in frames that follow each other.
         self._numbering = setup.numbering if sorting else Numbering(numbers, link.usual_gap + 1)
-        self.engine = Engine(replace(setup, axes=self._axes, numbering=self._numbering))
+        self.engine = Engine(
+            replace(setup, axes=self._axes, numbering=self._numbering, is_table=True)
+        )
         if self._numbering.recounts:
             log.info("The table has one frame in %d. Gaps count in those.", self._numbering.period)
 
