@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..frames.units import derived_columns
 from ..linking.base import Linked
 from ..linking.hindsight.history import History
+from ..linking.lineage.families import with_lineage
 from .setup import Setup
 
 if TYPE_CHECKING:  # stitching brings SciPy, which takes long to import
@@ -28,6 +29,7 @@ class Results:
             History(settings.link, settings.link.method == "kalman"),
         )
         self._kept = settings.run.history if setup.keeps_tracks is None else setup.keeps_tracks
+        self._measures = () if setup.is_table else detector_of(settings).MEASURED
         self._evidence: Evidence | None = None
         if settings.stitch.enabled and detector_of(settings).SPECKS:
             from ..stitching import texture
@@ -67,6 +69,9 @@ class Results:
     ) -> pd.DataFrame:
         """Rows of the history, stitched, with units and with the source's frame numbers."""
         table = self._numbering.per_frame(stitcher.push(rows, last)) if stitcher else rows
+        if self._settings.link.has_lineage:
+            times = self.history.time_of(table["frame"].to_numpy())
+            table = with_lineage(table, self._settings.link, axes, times)
         table = self.with_units(table, axes)
         if self._numbering.recounts:
             table["frame"] = self._numbering.own(table["frame"].to_numpy())
@@ -75,6 +80,15 @@ class Results:
             if column == "confidence" and "link_confidence" in rows:  # the input has its own
                 name = "link_confidence"
             if column in self._linker_columns and name in table.columns[:-1]:
+                table[name] = table.pop(name)
+        return self.ending_with_the_newest(table)
+
+    def ending_with_the_newest(self, table: pd.DataFrame) -> pd.DataFrame:
+        """So that no column of an earlier release changes its place."""
+        link = self._settings.link
+        newest = *self._measures, *["parent"] * link.divisions, *["merged_into"] * link.coalescence
+        for name in newest:
+            if name in table:
                 table[name] = table.pop(name)
         return table
 

@@ -1,5 +1,6 @@
 """Tracks in other programs' formats."""
 
+import json
 import os
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ from ..support.signals import interruptible
 from .interop.challenge import write_challenge
 from .interop.geff import write_geff
 from .interop.mot import write_mot
-from .interop.napari import write_napari
+from .interop.napari import graph_of, write_napari
 from .interop.trackmate import write_trackmate
 from .interop.trackmate_session import write_session
 from .output import check_output, written_whole
@@ -21,7 +22,11 @@ from .tables.checking import axes_of
 
 @interruptible
 def export(tracks: Any, path: str | os.PathLike[str], format: str) -> None:
-    """Write tracks as `challenge`, `trackmate`, `trackmate-session`, `mot`, `geff` or `napari`."""
+    """Write tracks as `challenge`, `trackmate`, `trackmate-session`, `mot`, `geff` or `napari`.
+
+    Divisions and mergers become edges in a TrackMate session and in GEFF. For napari they go to a
+    second file, `NAME.graph.json`.
+    """
     if format not in _WRITERS:
         raise InputError(f"unknown format {format!r}.{suggestion(format, _WRITERS)}")
     table, target = read_table(tracks), Path(path)
@@ -43,6 +48,9 @@ def export(tracks: Any, path: str | os.PathLike[str], format: str) -> None:
     check_output(target, [Path(tracks)] if isinstance(tracks, str | os.PathLike) else [])
     with written_whole(target) as scratch:
         _WRITERS[format](table, axes_of(table), scratch)
+        if format == "napari" and (graph := graph_of(table)):
+            with written_whole(target.with_suffix(".graph.json")) as beside:
+                beside.write_text(json.dumps(graph), "utf-8")
 
 
 _WRITERS = {

@@ -8,14 +8,18 @@ import pandas as pd
 
 from ..config.sections.stitching import Stitch
 from ..errors import InputError, log
+from ..io.interop.kin import Kin, kin_in
 from ..io.tables.checking import with_numbers
 from ..io.tables.numbering import Numbering
 from ..linking.hindsight.history import LASTING, LONGEST_BRIDGE
+from ..linking.lineage.families import cut_at
 from ..support.rows import take_with_holes
 from .joining import Joiner
 from .paper import PaperJoiner
 from .texture import Evidence
 from .tracklets import Points, is_sound, midpoints, without_outliers
+
+_ROW = " row "
 
 
 def stitch_table(
@@ -43,8 +47,20 @@ def stitch_table(
             "limits.bridging_rows allows"
         )
     report(labels.nunique(), len(kept), dropped, len(seen) - len(used))
-    tracks = numbering.per_frame(rebuilt(seen, points, kept, range(len(kept))))
+    if kin := kin_in(seen):
+        seen = seen.drop(columns=list(kin)).assign(**{_ROW: np.arange(len(seen))})
+    tracks = rebuilt(seen, points, kept, range(len(kept)))
+    tracks = numbering.per_frame(_with_kin(tracks, kin, len(seen)) if kin else tracks)
     return tracks.assign(frame=numbering.own(tracks["frame"].to_numpy()))
+
+
+def _with_kin(tracks: pd.DataFrame, kin: Kin, count: int) -> pd.DataFrame:
+    """The events of so many detections as they came, unless stitching has dropped their rows."""
+    sources, rows = tracks.pop(_ROW).to_numpy(np.int64, na_value=-1), np.full(count + 1, -1)
+    rows[sources] = np.arange(len(tracks))
+    moved = {name: rows[np.array(pair)] for name, pair in kin.items()}
+    kept = {name: tuple(pair[:, (pair >= 0).all(axis=0)]) for name, pair in moved.items()}
+    return cut_at(tracks, kept, tracks["frame"].to_numpy())
 
 
 def detections_of(table: pd.DataFrame) -> pd.DataFrame:

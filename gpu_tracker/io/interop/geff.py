@@ -11,6 +11,7 @@ import pandas as pd
 
 from ...errors import InputError
 from ..output import check_output
+from .kin import edges_of
 
 
 def write_geff(table: pd.DataFrame, axes: list[str], path: Path) -> None:
@@ -24,10 +25,9 @@ def write_geff(table: pd.DataFrame, axes: list[str], path: Path) -> None:
         **{axis: table[axis].to_numpy(float) for axis in axes},
     }
     properties["track_id"] = table["particle"].to_numpy(np.int64)
-    links = np.flatnonzero(np.diff(properties["track_id"]) == 0).astype(np.uint64)
     arrays = {
         "nodes/ids": np.arange(len(table), dtype=np.uint64),
-        "edges/ids": np.column_stack([links, links + 1]),
+        "edges/ids": edges_of(table).astype(np.uint64),
     }
     arrays |= {f"nodes/props/{name}/values": values for name, values in properties.items()}
     facts = {

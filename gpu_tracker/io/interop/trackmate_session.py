@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..numerals import as_numbers
+from .kin import edges_of
 
 _RADIUS = 2.5  # pixels, where the tracks have no size
 # Each feature's dimension, and whether it is a whole number.
@@ -102,17 +103,25 @@ def _spots(spots: pd.DataFrame) -> Iterator[str]:
 
 
 def _tracks(table: pd.DataFrame) -> Iterator[str]:
-    rows = {key: own for key, own in table.groupby("particle").indices.items() if len(own) > 1}
+    """In TrackMate a track is a whole family. It gets the id of its first member."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    edges, ids = edges_of(table), table["particle"].to_numpy()
+    graph = coo_array((np.ones(len(edges)), edges.T), (len(table), len(table)))
+    families = pd.Series(connected_components(graph, directed=False)[1][edges[:, 0]])
+    groups = families.groupby(families).indices.values()
+    rows = {int(ids[edges[own].min()]): edges[own] for own in groups}
     if not all(0 <= particle < 2**31 for particle in rows):  # Java's int
         rows = dict(enumerate(rows.values()))
     yield "<AllTracks>"
     for index, (particle, own) in enumerate(rows.items()):
         yield (
             f'<Track name="Track_{particle}" TRACK_ID="{particle}" TRACK_INDEX="{index}" '
-            f'NUMBER_SPOTS="{len(own)}">'
+            f'NUMBER_SPOTS="{len(np.unique(own))}">'
         )
-        for spot in own[:-1].tolist():
-            yield f'<Edge SPOT_SOURCE_ID="{spot}" SPOT_TARGET_ID="{spot + 1}" LINK_COST="0.0"/>'
+        for spot, later in own.tolist():
+            yield f'<Edge SPOT_SOURCE_ID="{spot}" SPOT_TARGET_ID="{later}" LINK_COST="0.0"/>'
         yield "</Track>"
     yield "</AllTracks>\n<FilteredTracks>"
     yield from (f'<TrackID TRACK_ID="{particle}"/>' for particle in rows)

@@ -1,7 +1,7 @@
 """Division: a track ends, and two begin on either side of where it was due.
 
 It only lowers the confidence of a link that may lead from a mother to one of her daughters. The
-links themselves stay.
+links themselves stay, unless `linking/lineage` is asked for the divisions.
 """
 
 import math

@@ -26,8 +26,9 @@ class Hindsight(Resumable):
 
     @property
     def holds_rows(self) -> bool:
-        """A table with scores is in memory anyway, and its tracks are judged whole."""
-        return self._frames is not None or self._feed.grades is not None
+        """A table with scores is in memory anyway. Its tracks are judged whole, as a lineage is."""
+        is_whole = self._feed.grades is not None or self._engine.settings.link.has_lineage
+        return self._frames is not None or is_whole
 
     def follow(self, found: Detections) -> None:
         """After each frame has been linked."""

@@ -116,6 +116,7 @@ class Tracking(Job):
         self._stitcher = self._results.stitcher()
         self._due = [PORTION_ROWS, _PORTION_FRAMES]
         self._hindsight = Hindsight(feed)
+        self._cut: dict[str, int] = {}
 
     def take(self, detections: Detections) -> None:
         mends = self.engine.advance(detections).links.mends
@@ -142,12 +143,18 @@ class Tracking(Job):
         return self._finished(self._results.tracks(self.engine.axes, self.feed.columns), last=True)
 
     def _finished(self, rows: pd.DataFrame, last: bool) -> pd.DataFrame:
-        return self._results.finished(
-            self.feed.tracks(rows), self.engine.axes, self._stitcher, last
-        )
+        rows = self.feed.tracks(rows)
+        table = self._results.finished(rows, self.engine.axes, self._stitcher, last)
+        if self.engine.settings.link.has_lineage:
+            self._cut = {"tracks": table["particle"].nunique()}
+        return table
 
     def counts(self) -> dict[str, int]:
-        return super().counts() | {"tracks": (self._stitcher or self.engine.history).tracks}
+        return (
+            super().counts()
+            | {"tracks": (self._stitcher or self.engine.history).tracks}
+            | self._cut
+        )
 
     def stages(self) -> dict[str, Resumable]:
         stages = super().stages() | {"hindsight": self._hindsight}
@@ -196,4 +203,5 @@ class Detecting(Listing):
         columns = {"frame": np.int64, **self.feed.columns, "tick": float}
         table = self._emptied(no_detections(columns))
         times = table.pop("tick").to_numpy()
-        return self.engine.results.with_units(table, self.engine.axes, times)
+        results, axes = self.engine.results, self.engine.setup.axes_for(table)
+        return results.ending_with_the_newest(results.with_units(table, axes, times))

@@ -32,6 +32,7 @@ def is_long(settings: Settings, count: int | None) -> bool:
     # The other linkers are the papers' own or the hand's, and appearance is learned too slowly.
     can_be_cut = settings.link.method in ("kalman", "bedload")
     can_be_cut &= settings.appearance.measure == "none" and length_of(settings) > 0
+    can_be_cut &= not settings.link.has_lineage  # whose model is fitted to all the tracks
     return can_be_cut and len(_starts(length_of(settings), count or 0)) > 1
 
 

@@ -1,0 +1,1 @@
+"""Divisions and mergers, which are found once all frames have been linked."""
