@@ -109,11 +109,3 @@ def doubts_about(seen: pd.DataFrame, link: Link, from_pixels: bool) -> list[str]
             old, matches, sources, NO_CONFIDENCE if sure is None else sure[rows], found
         )
     return doubts(diagnostics.counts, link)
-
-
-def steps_of(seen: pd.DataFrame) -> np.ndarray:
-    """The length of each step in a frame."""
-    rows = seen.sort_values(["particle", "frame"])
-    follows = rows["particle"].to_numpy()[1:] == rows["particle"].to_numpy()[:-1]
-    moves = np.diff(rows[["x", "y", "frame"]].to_numpy(float), axis=0)[follows]
-    return np.hypot(moves[:, 0], moves[:, 1]) / np.maximum(moves[:, 2], 1)

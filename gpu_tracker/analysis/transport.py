@@ -13,6 +13,7 @@ from ..config.keywords import Pathname
 from ..errors import InputError
 from ..io.read_table import read_table
 from ..support.signals import interruptible
+from .measuring.crossings import side_changes
 from .profiles import bead_radii
 
 _MOST_INTERVALS = 10_000_000
@@ -51,7 +52,10 @@ def flux(
         )
     if interval < 1 or interval % 1 or not 0 < (last - first) / interval < _MOST_INTERVALS:
         raise InputError(f"an interval of {interval} does not divide frames {first} to {last}")
-    crossed = (table["x"] >= section).astype(int).groupby(table["particle"]).diff().fillna(0)
+    links = np.flatnonzero(np.diff(pd.factorize(table["particle"])[0]) == 0)
+    upright, crossed = np.array([[section, 0], [section, 1]]), np.zeros(len(table))
+    later, ways, _ = side_changes(table[["x", "y"]].to_numpy(float), links, *upright)
+    crossed[later] = ways
     starts = np.arange(first, last, int(interval))
     ends, parts = np.minimum(starts + int(interval), last), []
     for kind, rows in table.groupby("kind", observed=True):

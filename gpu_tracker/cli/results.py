@@ -53,7 +53,7 @@ def report(
         say(f"Warning: {warning}")
     say(f"Wrote {output}")
     if video:
-        write_film(table, frames, video)
+        write_film(table, frames, video, settings)
         say(f"Wrote {video}")
 
 

@@ -9,9 +9,13 @@ import numpy as np
 import pandas as pd
 
 from ..analysis.flights import flights
+from ..analysis.measuring.diffusion import msd_of
+from ..analysis.measuring.paths import Paths
+from ..analysis.measuring.velocities import velocities
 from ..analysis.scoring import evaluate
 from ..config.loading import preset_names
 from ..engine import Setup
+from ..linking.association.matrices import assigned
 from ..live.sorter import Sorter
 from ..live.tracker import Tracker
 from ..offline import Detecting, Tracking, table_of
@@ -55,6 +59,17 @@ def _tables() -> None:
         _tracked(simulate("belt", **_SMALL).truth.drop(columns="particle"), settings=settings)
 
 
+def _studies() -> None:
+    """Masks, volumes, lineages, measurements, and the operations on their own."""
+    masks = np.kron(np.arange(48).reshape(6, 8), np.ones((8, 8), int))
+    masks = np.array([np.roll(masks, frame, 1) for frame in range(12)])
+    tracks = _tracked(masks, detector="labels", divisions=True, coalescence=True)
+    _tracked(np.array([_frames("spots", "uint8")[:6]] * 3), axes="TZYX")
+    paths = Paths.of(tracks, {})
+    velocities(tracks), msd_of(paths, 3, True)
+    assigned(np.eye(2), 1)
+
+
 def _frames(name: str, dtype: str) -> list[np.ndarray]:
     scene = simulate(name, **_SMALL, particles=20)
     return [frame.astype(dtype) * _TYPES[dtype] for frame in scene.frames()]
@@ -95,6 +110,7 @@ def _scene(name: str) -> None:
 
 EXERCISES: dict[str, Callable[[], None]] = {
     "tables": _tables,
+    "studies": _studies,
     **{
         f"{name} in {dtype}": partial(exercise, dtype)
         for dtype in _TYPES

@@ -7,8 +7,10 @@ import cv2
 import numpy as np
 import pandas as pd
 
+from ..config import Settings, load_settings
 from ..frames.pixels import as_grey
 from ..io.open_recording import open_recording
+from ..io.recordings.stacks import Reading
 
 _SUBPIXEL_BITS = 4
 
@@ -39,11 +41,19 @@ def _colour(particle: int | np.integer) -> list[int]:
     return cv2.cvtColor(np.array([[[hue, 255, 230]]], np.uint8), cv2.COLOR_HSV2RGB)[0, 0].tolist()
 
 
-def displayed(source: Any) -> Iterator[np.ndarray]:
-    """Frames as 8-bit RGB. Grey ones are stretched as the first needs, so that none flickers."""
-    limits = None
-    for frame in open_recording(source).frames:
+def displayed(source: Any, settings: Settings | None = None) -> Iterator[np.ndarray]:
+    """Frames as 8-bit RGB. Grey ones are stretched as the first needs, so that none flickers.
+
+    With a run's `settings` they are that run's frames, and a volume is its brightest slices.
+    """
+    limits, settings = None, settings or load_settings()
+    recording = open_recording(source, Reading.of(settings))
+    for frame in (
+        recording.cut_to(settings.input.part) if settings.input.frames else recording
+    ).frames:
         pixels = np.asarray(frame.pixels)
+        if settings.input.has_volumes:
+            pixels = (pixels.min if settings.detect.polarity == "dark" else pixels.max)(axis=0)
         if pixels.ndim == 3 and pixels.shape[2] >= 3 and pixels.dtype == np.uint8:
             yield np.ascontiguousarray(pixels[..., :3])
             continue

@@ -14,15 +14,16 @@ import cv2
 import numpy as np
 import pandas as pd
 
-from ..analysis.checks import doubts_about, steps_of
+from ..analysis.checks import doubts_about
 from ..config import Settings
 from ..detection.detectors import detector_of
+from ..detection.host_stage import needs_the_host
 from ..errors import InputError
-from ..io.open_recording import open_recording
+from ..io.interop.kin import KIN
 from ..io.output import written_whole
-from ..io.recordings.stacks import Reading
-from ..io.tables.checking import with_numbers
+from ..io.tables.checking import is_numeric, with_numbers
 from .drawing import displayed
+from .measurements import Units
 from .plots import plots
 from .preview import comparison
 
@@ -45,27 +46,33 @@ def write_report(
     tracks = tracks.dropna(subset="particle").sort_values("frame", kind="stable")
     observed = tracks.get("observed", pd.Series(True, tracks.index)).astype(bool)
     seen = with_numbers(tracks[observed], _PLOTTED)
-    steps = steps_of(seen)
     warnings = doubts_about(seen, settings.link, from_pixels=frames is not None)
     preview = ""
     # A table that came without its settings may be another detector's.
-    if isinstance(frames, str | os.PathLike) and set(detector_of(settings).COLUMNS) <= set(tracks):
+    is_ours = not needs_the_host(settings) and set(detector_of(settings).COLUMNS) <= set(tracks)
+    if isinstance(frames, str | os.PathLike) and is_ours:
         picture, doubts = comparison(frames, settings)
         warnings += doubts
         if picture is not None:
             jpeg = cv2.imencode(".jpg", picture[..., ::-1], [cv2.IMWRITE_JPEG_QUALITY, 92])[1]
             source = f"data:image/jpeg;base64,{_text(jpeg)}"
             preview = f'<img id="preview" alt="The detector and its runners-up" src="{source}">'
-    shown = None if frames is None else open_recording(frames, Reading.of(settings))
-    data = _packed(tracks[:_MOST_ROWS], observed[:_MOST_ROWS]) | _pictures(shown)
+    data = _packed(tracks[:_MOST_ROWS], observed[:_MOST_ROWS]) | _pictures(frames, settings)
+    units, given = Units.of(settings), settings.input
+    scale = (given.pixel_length or 1) * (given.fps or 1)
+    data |= {"first": given.part.start, "speed": [scale, units.speed]}
     notes = [f"The player has the first {_MOST_ROWS:,} rows."] * (len(tracks) > _MOST_ROWS)
-    if data["pictures"] and len(tracks) and len(data["pictures"]) <= tracks["frame"].max():
+    if (
+        data["pictures"]
+        and len(tracks)
+        and given.part.start + len(data["pictures"]) <= tracks["frame"].max()
+    ):
         notes.append(f"The first {len(data['pictures'])} frames have pictures.")
     counts = seen["frame"].nunique(), len(seen), seen["particle"].nunique()
     figures = (
         f'<figure><figcaption>{name}</figcaption><img alt="{name}" '
         f'src="data:image/png;base64,{_text(png)}"></figure>'
-        for name, png in plots(seen, steps, settings, commands)
+        for name, png in plots(seen, settings, commands)
     )
     files = resources.files(__package__)
     page = Template(files.joinpath("page.html").read_text("utf-8")).substitute(
@@ -95,16 +102,20 @@ def _packed(tracks: pd.DataFrame, observed: pd.Series) -> dict[str, Any]:
     columns = {"track": track.astype("<i4"), "observed": observed.to_numpy("u1")}
     columns |= {axis: tracks[axis].to_numpy("<f4") for axis in "xy"}
     packed: dict[str, Any] = {name: _text(values.tobytes()) for name, values in columns.items()}
+    kin = {name: tracks[name].groupby(track).max() for name in KIN if is_numeric(tracks, name)}
     return packed | {
+        "kin": {
+            name: {at: int(own) for at, own in ids[ids >= 0].items()} for name, ids in kin.items()
+        },
         "ids": list(map(str, ids)),
         "frames": frames.tolist(),
         "starts": [*starts.tolist(), len(tracks)],
     }
 
 
-def _pictures(source: Any) -> dict[str, Any]:
+def _pictures(source: Any, settings: Settings) -> dict[str, Any]:
     pictures, size, used = [], None, 0
-    for image in () if source is None else displayed(source):
+    for image in () if source is None else displayed(source, settings):
         size, shrink = image.shape[1::-1], math.ceil(max(image.shape) / _WIDEST)
         small = cv2.resize(image, None, fx=1 / shrink, fy=1 / shrink, interpolation=cv2.INTER_AREA)
         pictures.append(

@@ -15,7 +15,8 @@ const track = decode(data.track, Int32Array), observed = decode(data.observed, U
 const previous = new Int32Array(x.length), last = new Int32Array(data.ids.length).fill(-1);
 track.forEach((id, row) => { previous[row] = last[id]; last[id] = row; });
 const spans = new Map(data.frames.map((frame, i) => [frame, data.starts.slice(i, i + 2)]));
-const frames = [...new Set([...data.pictures.keys(), ...data.frames])].sort((a, b) => a - b);
+const pictured = data.pictures.map((_, at) => data.first + at);
+const frames = [...new Set([...pictured, ...data.frames])].sort((a, b) => a - b);
 const frameOf = (row) => data.frames[data.starts.findLastIndex((start) => start <= row)];
 
 const canvas = element("view"), context = canvas.getContext("2d"), scrubber = element("scrubber");
@@ -50,6 +51,7 @@ function draw() {
     const half = view.scale / 2;  // (0, 0) is the middle of the top-left pixel
     context.drawImage(picture, view.x - half, view.y - half, ...data.size.map((side) => side * view.scale));
   }
+  if (!element("overlay").checked) return;
   const [start, stop] = spans.get(current()) ?? [0, 0];
   const paths = Array.from({ length: COLOURS }, () => new Path2D()), tail = stop - start > 5000 ? 4 : TAIL;
   for (let row = start; row < stop; row++) {
@@ -71,12 +73,28 @@ function draw() {
   }
 }
 
+// So that all but the darkest and the brightest half percent fill the range.
+function stretched(image) {
+  const copy = new OffscreenCanvas(image.width, image.height), own = copy.getContext("2d");
+  own.drawImage(image, 0, 0);
+  const pixels = own.getImageData(0, 0, image.width, image.height), values = pixels.data;
+  const sample = values.filter((_, at) => at % 28 === 1).sort(), cut = Math.floor(sample.length / 200);
+  const low = sample[cut], gain = 255 / Math.max(sample[sample.length - 1 - cut] - low, 1);
+  for (let at = 0; at < values.length; at++) if (at % 4 < 3) values[at] = (values[at] - low) * gain;
+  own.putImageData(pixels, 0, 0);
+  return copy;
+}
+
 function show() {
-  const frame = current(), image = new Image();
+  const frame = current(), jpeg = data.pictures[frame - data.first], image = new Image();
   element("frame").textContent = `frame ${frame}`;
-  if (!data.pictures[frame]) { picture = null; return draw(); }
-  image.onload = () => { if (frame === current()) { picture = image; draw(); } };
-  image.src = `data:image/jpeg;base64,${data.pictures[frame]}`;
+  if (!jpeg) { picture = null; return draw(); }
+  image.onload = () => {
+    if (frame !== current()) return;
+    picture = element("stretch").checked ? stretched(image) : image;
+    draw();
+  };
+  image.src = `data:image/jpeg;base64,${jpeg}`;
 }
 
 function inspect(px, py) {
@@ -96,7 +114,10 @@ function inspect(px, py) {
   }
   const [from, to] = [frameOf(first), frameOf(last[selected])], brief = (value) => +value.toPrecision(5);
   element("inspector").textContent = `Particle ${data.ids[selected]}: frames ${from} to ${to}, ${seen} detections, ` +
-    `mean speed ${brief(way / (to - from || 1))} a frame. Now at x ${brief(x[nearest])}, y ${brief(y[nearest])}.`;
+    `mean speed ${brief((data.speed[0] * way) / (to - from || 1))} ${data.speed[1]}. ` +
+    `Now at x ${brief(x[nearest])}, y ${brief(y[nearest])}.` +
+    Object.entries({ parent: "Its parent is", merged_into: "It merges into" })
+      .map(([name, words]) => (selected in (data.kin[name] ?? {}) ? ` ${words} ${data.kin[name][selected]}.` : "")).join("");
 }
 
 element("play").onclick = () => {
@@ -122,7 +143,8 @@ canvas.onpointermove = (event) => {
 };
 canvas.onpointerup = (event) => { if (drag?.moved < 4) inspect(event.offsetX, event.offsetY); drag = null; };
 element("fit").onclick = window.onresize = fit;
-scrubber.oninput = show;
+scrubber.oninput = element("stretch").onchange = show;
+element("overlay").onchange = draw;
 scrubber.max = Math.max(frames.length - 1, 0);
 // It opens where tracks have their tails: on the fullest of the frames that follow the first few.
 const fullness = (at) => { const [start, stop] = spans.get(frames[at]) ?? [0, 0]; return stop - start; };

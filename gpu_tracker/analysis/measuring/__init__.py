@@ -1,0 +1,1 @@
+"""What is measured on any tracker's table."""
