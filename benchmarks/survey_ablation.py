@@ -82,7 +82,7 @@ MEASURES = {
     "lasting": 0.9,
     "bulk": 0.05,
 }
-STEPS = "parted", "widened", "deepened"
+STEPS = "parted", "widened", "with_fainter"
 
 
 def scored(term):

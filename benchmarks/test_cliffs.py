@@ -120,5 +120,5 @@ def test_no_cliffs(preset):
     note(f"{preset}, usual: {1e3 * seconds / USUAL[preset]['frames']:.2f} ms")
     for name, (took, found, held) in results.items():
         work = max(found / rows, held / size, 1)
-        verdict = "  CLIFF" * (took / seconds > CLIFF * work)
-        note(f"  {name}: {took / seconds:.1f}× the time for {work:.1f}× the work{verdict}")
+        selection = "  CLIFF" * (took / seconds > CLIFF * work)
+        note(f"  {name}: {took / seconds:.1f}× the time for {work:.1f}× the work{selection}")

@@ -8,7 +8,7 @@ import gpu_tracker as gt
 from gpu_tracker.engine import Engine, Setup
 from gpu_tracker.frames.pixels import as_grey
 from gpu_tracker.io.open_recording import open_recording
-from gpu_tracker.survey.bursts import entrance_to
+from gpu_tracker.survey.bursts import seeker_for
 from tests.fixtures import pictures
 from tests.fixtures.recordings import write_video
 
@@ -27,7 +27,7 @@ def fastest(work):
 def cost_in_frames(name, source):
     def survey():
         engine = Engine(Setup.configured(backend="cpu"))
-        engine.survey.look_through(entrance_to(open_recording(source)))
+        engine.survey.look_through(seeker_for(open_recording(source)))
         return engine.survey.chosen
 
     surveying, chosen = fastest(survey)

@@ -65,7 +65,7 @@ def track(
         bright: The opposite of `dark`.
         examples: A table or file of `frame, x, y` for five to ten particles, which says what to
             detect. A column `wanted`, where false, marks what to leave out. The settings that they
-            teach are in the result's `attrs["lesson"]`.
+            teach are in the result's `attrs["settings"]`.
         max_step: Farthest move in a frame, in the unit of x. Unset: learned.
         max_gap: Missed frames that a track survives. Learned if unset.
         mask: A file or array that is non-zero where nothing is detected.
@@ -89,6 +89,15 @@ def track(
         scheduler: Or on the Dask scheduler at this address.
         client: Or through this Dask client.
         **options: None is known: each raises `InputError`, which names what is close.
+
+    Returns:
+        A DataFrame with a row for each particle in each frame. Positions are in pixels, and
+        velocities in pixels a frame.
+
+    Example:
+        >>> tracks = gt.track("simulation/frames.tif", preset="belt")
+        >>> list(tracks.columns[:7])
+        ['frame', 'particle', 'x', 'y', 'vx', 'vy', 'observed']
     """
     return _run(Tracking, **keywords_of(locals()))
 
@@ -130,7 +139,7 @@ def detect(
         bright: The opposite of `dark`.
         examples: A table or file of `frame, x, y` for five to ten particles, which says what to
             detect. A column `wanted`, where false, marks what to leave out. The settings that they
-            teach are in the result's `attrs["lesson"]`.
+            teach are in the result's `attrs["settings"]`.
         mask: A file or array that is non-zero where nothing is detected.
         background: A file or array that shows the empty scene.
         depth: A depth map or per-pixel point cloud for each frame, in any form of `source`.
@@ -146,6 +155,14 @@ def detect(
         scheduler: Or on the Dask scheduler at this address.
         client: Or through this Dask client.
         **options: Keywords of `track` that have no effect here. Any other raises `InputError`.
+
+    Returns:
+        A DataFrame with a row for each detection, in pixels.
+
+    Example:
+        >>> found = gt.detect("simulation/frames.tif", preset="belt", frames=slice(0, 10))
+        >>> found["frame"].nunique()
+        10
     """
     if is_table(source):
         raise InputError("detect takes frames, and this is a table: use track or link")
@@ -191,6 +208,14 @@ def link(
         backend: `"auto"` (the default), `"cpu"` or `"cuda"`.
         seed: Seed of every random draw.
         **options: Keywords of `track` that have no effect here. Any other raises `InputError`.
+
+    Returns:
+        A DataFrame of tracks, as from `track`, in the table's own units.
+
+    Example:
+        >>> points = pd.DataFrame({"frame": [0, 0, 1, 1], "x": [0, 50, 51, 1], "y": 0})
+        >>> gt.link(points, max_step=5).groupby("particle")["x"].agg(list).tolist()
+        [[0.0, 1.0], [50.0, 51.0]]
     """
     keywords = keywords_of(locals())
     for name in "detections", "workers", "scheduler", "client":  # a table stays in this process
@@ -209,6 +234,21 @@ def stitch(
     """Join the broken tracks of any tracker, and drop faulty ones. Ids are given anew.
 
     `preset="kiln-paper"` does so by that paper's rules alone.
+
+    Args:
+        tracks: A DataFrame or a file of tracks.
+        preset: Whose `stitch` settings to take.
+        config: A TOML file of settings.
+        settings: `{"section.key": value}`, over the file's.
+
+    Returns:
+        A DataFrame of tracks, in which bridging rows fill the gaps.
+
+    Example:
+        >>> frames = np.r_[0:20, 25:45]
+        >>> broken = {"frame": frames, "particle": frames // 25, "x": 8 * frames, "y": 5 * frames}
+        >>> gt.stitch(pd.DataFrame(broken))["particle"].nunique()
+        1
     """
     from .stitching import stitch_table
 
@@ -231,12 +271,12 @@ def _run(
         raise InputError("only a run that writes a file can resume: use the gpu-tracker command")
     setup = Setup.configured(**options)
     if examples is not None:
-        lesson, source = learned_from(examples, setup, source)
-        options["settings"] = {**(options.get("settings") or {}), **lesson}
+        training, source = learned_from(examples, setup, source)
+        options["settings"] = {**(options.get("settings") or {}), **training}
         setup = Setup.configured(**options)
     wanted = () if is_table(source) else (workers, client or scheduler)
     with connected(*wanted) as client:
         table = table_of(kind.over(setup, source), client)
     if examples is not None:
-        table.attrs["lesson"] = lesson
+        table.attrs["settings"] = training
     return table

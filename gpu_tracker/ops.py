@@ -26,9 +26,17 @@ _ALL_SAMPLES = 100_000_000  # of all tracks, which take about 50 bytes each
 
 
 class SlidingMedian(Exclusive):
-    """The exact median of each pixel over the last `window` frames.
+    """The exact median of each pixel over the last frames, which may be on a GPU.
 
-    Frames may be on a GPU. With `on_device`, the CUDA back end gives CuPy arrays.
+    Args:
+        window: The number of frames.
+        backend: `"auto"`, `"cpu"` or `"cuda"`.
+        on_device: With CUDA, give a CuPy array.
+
+    Example:
+        >>> median = gt.ops.SlidingMedian(3)
+        >>> [int(median.push(np.full((2, 2), v, np.uint8))[0, 0]) for v in (1, 9, 2, 7)]
+        [1, 5, 2, 7]
     """
 
     def __init__(
@@ -42,7 +50,7 @@ class SlidingMedian(Exclusive):
 
     @exclusive
     def push(self, frame: Any) -> np.ndarray:
-        """Add a frame and get `np.median` of those in the window.
+        """Add a `frame` and get `np.median` of those in the window.
 
         An odd count gives the frame's own type (uint8, uint16, or else float32). An even count
         gives the mean of the two middle samples, as float32.
@@ -75,11 +83,23 @@ def dbscan(
     *,
     on_device: bool = False,
 ) -> np.ndarray:
-    """Cluster (n, 2) or (n, 3) points exactly as scikit-learn does. -1 is noise.
+    """Cluster points exactly as scikit-learn does.
 
-    `offsets`, such as `[0, 120, 500]`, split the points into clouds. Each is clustered alone, and
-    its labels count from 0. Points may be on a GPU, and with `on_device` the CUDA back end leaves
-    the labels there.
+    Args:
+        points: (n, 2) or (n, 3). They may be on a GPU.
+        eps: The distance within which two points are neighbours.
+        min_samples: The neighbours that make a core point, itself included.
+        offsets: Such as `[0, 120, 500]`. They split the points into clouds, each of which
+            is clustered alone and has labels from 0.
+        backend: `"auto"`, `"cpu"` or `"cuda"`.
+        on_device: With CUDA, give a CuPy array.
+
+    Returns:
+        Each point's cluster, or -1 for noise.
+
+    Example:
+        >>> gt.ops.dbscan([[0, 0], [0, 1], [9, 9]], eps=2, min_samples=2).tolist()
+        [0, 0, -1]
     """
     load_settings(backend=backend)
     chosen = pick_backend(backend)
@@ -122,6 +142,13 @@ def cost_matrix(
         gate: In standard deviations.
         backend: `"auto"`, `"cpu"` or `"cuda"`.
         on_device: With CUDA, give CuPy's CSR matrix. Only its count of pairs is downloaded.
+
+    Returns:
+        A sparse (n, m) array. The distances have no unit.
+
+    Example:
+        >>> gt.ops.cost_matrix([[0, 0]], [np.eye(2)], [[2, 0], [5, 0]]).toarray().tolist()
+        [[4.0, 0.0]]
     """
     most, chosen = load_settings(backend=backend).limits.pairs, pick_backend(backend)
     given = {"means": means, "covariances": covariances, "points": points}
@@ -162,6 +189,13 @@ def assign(costs: Any, miss_cost: Any, backend: str = "auto", *, on_device: bool
             as many rows as possible get a column.
         backend: `"auto"`, `"cpu"` or `"cuda"`.
         on_device: With CUDA, give a CuPy array.
+
+    Returns:
+        An integer array with a value for each row.
+
+    Example:
+        >>> gt.ops.assign(np.array([[1, 2], [1, 9], [9, 9]]), miss_cost=5).tolist()
+        [1, 0, -1]
     """
     load_settings(backend=backend)
     chosen, columns = pick_backend(backend), assigned(costs, miss_cost)
@@ -182,6 +216,13 @@ class ParticleFilter(Exclusive):
         seed: Seed of every random draw.
         backend: `"auto"`, `"cpu"` or `"cuda"`.
         on_device: With CUDA, `estimate` gives a CuPy array, and nothing is downloaded.
+
+    Example:
+        >>> targets = gt.ops.ParticleFilter([[0, 0, 10, 0]], samples=1000)
+        >>> targets.propagate()
+        >>> targets.weigh([[10, 0]])
+        >>> round(float(targets.estimate()[0, 0]))
+        10
     """
 
     def __init__(
@@ -220,7 +261,7 @@ class ParticleFilter(Exclusive):
 
     @exclusive
     def weigh(self, points: Any) -> None:
-        """Weigh each target's samples by its row of the (n, 2) points. A NaN point is a miss."""
+        """Weigh each target's samples by its row of the (n, 2) `points`. A NaN point is a miss."""
         self._require_whole()
         self._filter.weigh(self._backend.upload(self._own(points, "points", (self._count, 2))))
 

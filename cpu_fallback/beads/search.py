@@ -93,9 +93,9 @@ def _black_beads(
     blank: np.ndarray,
     plans: np.ndarray,
 ) -> np.ndarray:
-    """Where the water line is thick it leaves crumbs, or cores far longer than two beads'.
+    """Where the water line is thick it leaves fragments, or cores far longer than two beads'.
 
-    A crumb is a bead, hidden in part, only where it lies against another as a bead would.
+    A fragment is a bead, hidden in part, only where it lies against another as a bead would.
     """
     (height, width), diameter, level = flat.shape, plans[0].black_diameter, 0
     for depth in depths:

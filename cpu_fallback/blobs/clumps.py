@@ -29,9 +29,9 @@ from gpu_tracker.compiled.simd import (
 from gpu_tracker.specs.blobs import BLOB
 from gpu_tracker.specs.clumps import (
     CLEAN,
-    CRUMB,
     DEEPEST,
     ELLIPSE,
+    FRAGMENT,
     GRAINLIKE,
     LEAST_AREA,
     LEAST_DIP,
@@ -45,7 +45,7 @@ from gpu_tracker.specs.clumps import (
     SURE,
 )
 
-from .moments import Blob, describe, fullness, is_stout
+from .moments import Blob, describe, fullness, is_compact
 from .runs import ROW, START, STOP, by_label
 
 _BEYOND = DEEPEST // STRAIGHT + 2  # every disc, and near enough for a power to fit 32 bits
@@ -309,8 +309,8 @@ def _judged(arena: np.ndarray, pieces: np.ndarray, starts: np.ndarray) -> tuple[
     blobs, weighted, area, grains = temporary(arena, (len(starts) - 1,), BLOB), 0, 0.0, 0
     for piece, blob in enumerate(blobs):
         describe(pieces, starts[piece], starts[piece + 1], blob)
-        weighted += int(64 * blob.area * fullness(blob)) * is_stout(blob)
-        area, grains = area + blob.area, grains + (blob.area >= CRUMB)
+        weighted += int(64 * blob.area * fullness(blob)) * is_compact(blob)
+        area, grains = area + blob.area, grains + (blob.area >= FRAGMENT)
     return weighted / (64 * area), grains
 
 

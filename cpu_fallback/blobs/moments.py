@@ -54,7 +54,7 @@ def axes_of(blob: Blob) -> tuple[float, float, float]:
 
 
 @inline
-def is_stout(blob: Blob) -> bool:
+def is_compact(blob: Blob) -> bool:
     """At most ten times as long as wide, unlike a stretch of a rail's edge."""
     xx, xy, yy = _covariance(blob)
     return (xx + yy) * (xx + yy) < 102 * (xx * yy - xy * xy)

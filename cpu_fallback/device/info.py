@@ -1,4 +1,4 @@
-"""Which processor this is, and its clock."""
+"""The processor's name, and the timer."""
 
 import platform
 import re

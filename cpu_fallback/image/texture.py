@@ -1,4 +1,4 @@
-"""How far each pixel strays from its level, either way, which makes a mottled body solid."""
+"""How far each pixel deviates from its level, either way, which makes a mottled body solid."""
 
 import numpy as np
 
@@ -15,9 +15,9 @@ def deviations(
 def _deviations(
     frame: np.ndarray, background: np.ndarray, level: np.ndarray, most: float
 ) -> np.ndarray:
-    strays = np.empty(frame.shape, np.float32)
+    deviation = np.empty(frame.shape, np.float32)
     for y in range(frame.shape[0]):
         for x in range(frame.shape[1]):
             contrast = np.float32(frame[y, x]) - np.float32(background[y, x])
-            strays[y, x] = min(abs(contrast - level[y, x]), most)
-    return strays
+            deviation[y, x] = min(abs(contrast - level[y, x]), most)
+    return deviation

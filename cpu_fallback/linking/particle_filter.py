@@ -113,14 +113,14 @@ def _propagate(
     used: int,
     plan: np.void,
     cloud: np.ndarray,
-    luck: np.ndarray,
+    uniforms: np.ndarray,
     guide: np.ndarray,
 ) -> None:
     width, rate = cloud.shape[1], guide[3] * np.float32(2 * plan["guided"])
     # Apart from the rest, so that the processor overlaps the long chains of several vectors.
     for at in range(0, width, FEW):
         normals, switch, spare = draws(lane_numbers() + at, track, plan["frame"], plan["seed"])
-        store(luck, at, spare)
+        store(uniforms, at, spare)
         store(cloud, MODE * width + at, convert(switch, np.float32) * 2.0**-24)
         for row in range(4):
             store(cloud, row * width + at, normals[row])
@@ -267,7 +267,7 @@ def _tracks(
     running: np.ndarray,
 ) -> None:
     plan, width = plans[0], cloud.shape[1]
-    count, luck, weights, ancestors = plan["samples"], integers[0], integers[1], integers[2]
+    count, uniforms, weights, ancestors = plan["samples"], integers[0], integers[1], integers[2]
     used = 0
     for mode in range(len(models)):
         for entry in range(SWITCH):
@@ -278,11 +278,11 @@ def _tracks(
             prefetch(out, slot * ROWS * width + at)
         old, new = clouds[max(sources[slot], 0)], out[slot]
         born, guide = sources[slot] < 0, terms[slot, 0]
-        _propagate(old, born, ids[slot], inputs[slot], models, used, plan, cloud, luck, guide)
+        _propagate(old, born, ids[slot], inputs[slot], models, used, plan, cloud, uniforms, guide)
         _weigh(cloud, terms[slot], plan, weights)
         _estimate(cloud, plan, estimates[slot])
         if estimates[slot, 4] < plan["resample_below"] * count:
-            resample(plan["resampler"], weights[:count], luck, running[:count], ancestors)
+            resample(plan["resampler"], weights[:count], uniforms, running[:count], ancestors)
             for at in range(0, width, FEW):
                 own = minimum(load_few(ancestors, at), count - 1)
                 for row in range(LOG_WEIGHT):

@@ -1,6 +1,6 @@
 """Which sample each new sample descends from.
 
-Weights are whole numbers and the luck is 24-bit integers, so both back ends pick the same
+Weights are whole numbers and the uniforms is 24-bit integers, so both back ends pick the same
 ancestors. All resamplers share one signature.
 """
 
@@ -12,7 +12,11 @@ from gpu_tracker.specs.particle_filter import RESIDUAL, STRATIFIED, SYSTEMATIC
 
 @inline
 def resample(
-    method: int, weights: np.ndarray, luck: np.ndarray, running: np.ndarray, ancestors: np.ndarray
+    method: int,
+    weights: np.ndarray,
+    uniforms: np.ndarray,
+    running: np.ndarray,
+    ancestors: np.ndarray,
 ) -> None:
     """`running` is scratch as long as `weights`, and `ancestors` has room for one more."""
     count, whole = len(weights), 0
@@ -20,24 +24,26 @@ def resample(
         whole += weights[sample]
         running[sample] = whole
     if method == SYSTEMATIC:
-        _systematic(whole, luck, running, ancestors)
+        _systematic(whole, uniforms, running, ancestors)
     elif method == STRATIFIED:
         for sample in range(count):
             ancestors[sample] = _owner(
-                running, (sample * whole + (luck[sample] * whole >> 24)) // count
+                running, (sample * whole + (uniforms[sample] * whole >> 24)) // count
             )
     else:
         sure = _sure_copies(weights, whole, running, ancestors) if method == RESIDUAL else 0
         for sample in range(sure, count):
             ancestors[sample] = _owner(
-                running, np.int64(luck[sample] * 2.0**-24 * running[count - 1])
+                running, np.int64(uniforms[sample] * 2.0**-24 * running[count - 1])
             )
 
 
 @inline
-def _systematic(whole: int, luck: np.ndarray, running: np.ndarray, ancestors: np.ndarray) -> None:
+def _systematic(
+    whole: int, uniforms: np.ndarray, running: np.ndarray, ancestors: np.ndarray
+) -> None:
     """With no search and no branch: each sample marks where its successor's offspring begin."""
-    count, offset = len(running), luck[0] * whole >> 24
+    count, offset = len(running), uniforms[0] * whole >> 24
     ancestors[0] = 0
     for sample in range(count):
         ancestors[sample + 1] = 0

@@ -1,1 +1,1 @@
-"""What finished tracks tell: checks, scores, profiles and flights."""
+"""Analysis of finished tracks: checks, scores, profiles and flights."""

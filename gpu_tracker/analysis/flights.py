@@ -40,6 +40,23 @@ def flights(
     `first_frame`. They are seconds where `fps` is given. `x0, x1, ...` are the coefficients of
     rising powers of that time. Brightness over time stays in the tracks. Leave out the rows that
     are `cut` before averaging times. `preset="kiln-paper"` takes that paper's fit and its kiln.
+
+    Args:
+        tracks: A DataFrame or a file of tracks with `z`.
+        preset: `"kiln"` or `"kiln-paper"`.
+        config: A TOML file of settings.
+        settings: `{"section.key": value}`, over the file's.
+        **options: `fps`, as `track` takes it.
+
+    Returns:
+        A DataFrame with a row for each flight. Lengths are in millimetres.
+
+    Example:
+        >>> t = np.arange(30)
+        >>> rows = {"frame": t, "particle": 0, "x": 9.0 * t, "y": 0.1 * t**2, "z": 3000 + 20.0 * t}
+        >>> camera = {"depth.intrinsics": [1000, 1000, 512, 384]}
+        >>> len(gt.flights(pd.DataFrame(rows), settings=camera, fps=330))
+        1
     """
     chosen = load_settings(preset, config, settings, **options)
     table = with_numbers(read_table(tracks), _MEASURED)

@@ -29,15 +29,30 @@ def profiles(
     settings: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> pd.DataFrame:
-    """For each kind of bead and each `layer` pixels: `height`, `concentration`, `vx`, `vy`, `flux`.
+    """Velocity and concentration over the depth of a flume.
 
-    A bead counts in each layer by the area of its disc there, and `vy` points up. Lengths are in
-    the unit of `pixel_size` and times in seconds where `pixel_size` and `fps` are given, and
-    otherwise in pixels and frames.
+    A bead counts in each layer by the area of its disc there.
 
-    `by` names the columns that divide the beads, such as `["kind", "motion"]`. All parts share one
-    origin, length and duration, so their concentrations add up. `datum` is the `y` in the picture
-    at which the height is zero. Unset, it is the lowest bead's underside.
+    Args:
+        tracks: A DataFrame or a file of tracks.
+        layer: The thickness of a layer, in pixels.
+        by: The columns that divide the beads, such as `["kind", "motion"]`. All parts share
+            one origin, length and duration, so their concentrations add up.
+        datum: The `y` in the picture at which the height is zero. Unset: the lowest bead's
+            underside.
+        config: A TOML file of settings.
+        settings: `{"section.key": value}`, over the file's.
+        **options: `fps`, `pixel_size` and `diameter`, as `track` takes them.
+
+    Returns:
+        A DataFrame with `height`, `concentration`, `vx`, `vy` and `flux` for each kind and
+        layer. `vy` points up. Lengths are in the unit of `pixel_size` and times in seconds
+        where those are given, and otherwise in pixels and frames.
+
+    Example:
+        >>> layers = gt.profiles(walk.assign(vx=3.0, vy=0.0), diameter=10)
+        >>> float(layers["vx"].max().round(6))
+        3.0
     """
     chosen = load_settings("bedload", config, settings, **options)
     table = with_numbers(read_table(tracks), ["vx", "vy"])

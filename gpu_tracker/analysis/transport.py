@@ -41,6 +41,14 @@ def flux(
         config: A TOML file of settings, for the beads' sizes.
         settings: `{"section.key": value}`, over the file's.
         **options: `fps`, `pixel_size` and `diameter`, as `track` takes them.
+
+    Returns:
+        A DataFrame with a row for each kind and interval.
+
+    Example:
+        >>> rows = gt.measure.flux(walk, section=5, diameter=10)
+        >>> len(rows)
+        1
     """
     chosen, table = load_settings("bedload", config, settings, **options), _tracks_of(tracks)
     (left, right), (first, last) = (table[name].agg(["min", "max"]) for name in ("x", "frame"))
@@ -85,6 +93,14 @@ def hops(
         config: A TOML file of settings.
         settings: `{"section.key": value}`, over the file's.
         **options: `fps` and `pixel_size`, as `track` takes them.
+
+    Returns:
+        A DataFrame, in the unit of `pixel_size` and in seconds. Without `pixel_size` and `fps`,
+        the units are those of the table and frames.
+
+    Example:
+        >>> gt.measure.hops(walk)["phase"].tolist()
+        ['hop']
     """
     chosen, table = load_settings("bedload", config, settings, **options), _tracks_of(tracks)
     track, span = pd.factorize(table["particle"])[0], chosen.bedload.motion_frames - 1

@@ -30,8 +30,8 @@ def report(
     from ..io.output import check_output
     from ..io.read_table import read_table
     from ..offline.execution.saved_settings import settings_beside
-    from ..reporting.overlays import write_film
     from ..reporting.page import write_report
+    from ..reporting.video import write_film
 
     if video and not frames:
         raise InputError("--video needs --frames")

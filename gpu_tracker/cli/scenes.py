@@ -59,10 +59,10 @@ def demo(
 def simulate(
     scene: SceneName = "belt",
     output: Folder = Path("simulation"),
-    frames: Annotated[int | None, typer.Option(min=1, max=100_000)] = None,
+    frames: Annotated[int | None, typer.Option(min=1, max=100_000, help="How many.")] = None,
     particles: Annotated[int | None, typer.Option(min=1, max=100_000, help="In view.")] = None,
-    width: Annotated[int | None, typer.Option(min=64, max=16384)] = None,
-    height: Annotated[int | None, typer.Option(min=64, max=16384)] = None,
+    width: Annotated[int | None, typer.Option(min=64, max=16384, help="In pixels.")] = None,
+    height: Annotated[int | None, typer.Option(min=64, max=16384, help="In pixels.")] = None,
     seed: Seed = 0,
 ) -> None:
     """Write a simulated recording, frames.tif, with its truth.csv."""

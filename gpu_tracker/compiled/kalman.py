@@ -179,18 +179,18 @@ def _correct(
     place = places(points, load_few(lanes, FEW), solid)
     step = residual(forecast, ORIGIN, tracks, place, solid)
     miss = residual(forecast, FLIGHT, tracks, place, solid)
-    stray = residual(forecast, WANDER, tracks, place, solid)
-    drifts, darts = densities(forecast, 0, tracks, stray, motion)
+    flow_residual = residual(forecast, WANDER, tracks, place, solid)
+    calm_wander, rough_wander = densities(forecast, 0, tracks, flow_residual, motion)
     glides, swerves = densities(forecast, 2, tracks, miss, motion)
     # A link from outside every gate counts as a rough step.
-    total = drifts + darts + glides + swerves
+    total = calm_wander + rough_wander + glides + swerves
     outside = convert(where(total > 0, 0, full_like(total, 1)), np.float64)
     share = (1 - outside) / (convert(total, np.float64) + outside)
-    store(out, BELIEF * width + first, convert(drifts, np.float64) * share)
+    store(out, BELIEF * width + first, convert(calm_wander, np.float64) * share)
     store(
         out,
         (BELIEF + 1) * width + first,
-        convert(darts, np.float64) * share + where(newborn, outside, 0),
+        convert(rough_wander, np.float64) * share + where(newborn, outside, 0),
     )
     store(out, (BELIEF + 2) * width + first, convert(glides, np.float64) * share)
     store(
@@ -200,7 +200,7 @@ def _correct(
     )
 
     # A track that wandered starts its filter afresh from its last two detections.
-    flew, rough = maximum(glides, swerves) > maximum(drifts, darts), swerves > glides
+    flew, rough = maximum(glides, swerves) > maximum(calm_wander, rough_wander), swerves > glides
     push = where(rough, noise[3], full_like(dt, noise[2]))
     vv = gather(state, VV * width, tracks)
     pv = gather(state, PV * width, tracks) + dt * (vv + push * dt * 0.5)

@@ -1,4 +1,4 @@
-"""Middles and spreads that particles, specks and giants do not move."""
+"""Robust medians and spreads, which outliers do not change."""
 
 import numpy as np
 
@@ -37,7 +37,7 @@ def weighted_middle(values: np.ndarray, weights: np.ndarray) -> float:
 
 @jit_with_gil
 def typical(values: np.ndarray) -> float:
-    """The size of the things that matter, among any number of specks and one giant."""
+    """A typical size that ignores any number of tiny values and one very large one."""
     largest = second = -np.inf
     for value in values:
         largest, second = max(largest, value), max(second, min(largest, value))

@@ -1,4 +1,4 @@
-"""What settings are made of."""
+"""Field types and the base class of the settings."""
 
 from typing import Annotated, Any
 

@@ -24,7 +24,7 @@ def keywords_of(arguments: Mapping[str, Any]) -> dict[str, Any]:
     if "examples" in options:
         raise InputError(
             "only track and detect take examples. Give what they learned, their result's "
-            '`attrs["lesson"]`, as `settings`.'
+            '`attrs["settings"]`, as `settings`.'
         )
     for name in options:
         if name not in _OF_TRACK:

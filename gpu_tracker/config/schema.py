@@ -1,4 +1,4 @@
-"""The settings of all stages as one value. `docs/settings.md` is generated from it."""
+"""The settings of all stages as one value. `docs/reference/settings.md` is generated from it."""
 
 import os
 from collections.abc import Collection

@@ -71,7 +71,7 @@ class Detections:
     features: np.ndarray | None = None
     """(n, 2): the logarithms of size and brightness, or NaN."""
     grades: np.ndarray | None = None
-    """What a table's own scores say: see `linking/grades.py`."""
+    """What a table's own scores say: see `linking/detector_scores.py`."""
     particles: np.ndarray | None = None
     """In a replay, the track that each belongs to."""
 

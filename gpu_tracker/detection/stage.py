@@ -81,8 +81,8 @@ class Stage(Resumable):
         """Judge them by the frames before."""
         return detections
 
-    def lesson(self) -> State:
-        """What it has learned, as the state of a stage that starts elsewhere in the recording."""
+    def warm_start(self) -> State:
+        """The learned values, as the state of a stage that starts elsewhere in the recording."""
         if self.detector:
             self.detector.loosen()
         return self.state()

@@ -24,14 +24,14 @@ from ..linking.hindsight.history import History
 from ..linking.hindsight.opening import other_starts
 from ..linking.kalman.linker import KalmanLinker
 from ..linking.kalman.model import Learned
-from ..linking.kalman.paced import PacedLinker
+from ..linking.kalman.strided import StridedLinker
 from ..linking.terms.features import feature_names, features_of
 from ..support.ordering import in_reading_order
 from ..support.resumable import State, Stored
 from ..support.rows import Columns
 from ..survey import Survey
-from .head_start import start_helper
-from .piles import refuse_piles
+from .background_compile import start_helper
+from .coincident import refuse_coincident
 from .recent import RecentRows
 from .results import Results
 from .setup import Setup
@@ -163,7 +163,7 @@ class Engine(Stored):
 
         ordered = self._in_order(found, self.settings.link.capacity)
         if count > (most := self.settings.limits.coincident) and not found.bounds:
-            refuse_piles(ordered[0].points, most, frame, self.setup.numbering)
+            refuse_coincident(ordered[0].points, most, frame, self.setup.numbering)
         self.detections += count
         linked = self._link(*ordered)
         if count and self._recent is not None:
@@ -239,7 +239,9 @@ class Engine(Stored):
         given, period = (self.settings, self.backend, len(self.axes)), self.setup.numbering.period
         if self._method.linker is not KalmanLinker:
             return self._method.linker(*given)
-        return PacedLinker(*given, learned, period) if period > 1 else KalmanLinker(*given, learned)
+        return (
+            StridedLinker(*given, learned, period) if period > 1 else KalmanLinker(*given, learned)
+        )
 
     def _in_order(self, found: Detections, capacity: int | None) -> tuple[Detections, np.ndarray]:
         """The detections to link, in reading order and within the capacity, and their rows."""

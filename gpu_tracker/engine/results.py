@@ -29,7 +29,9 @@ class Results:
             History(settings.link, settings.link.method == "kalman"),
         )
         self._kept = settings.run.history if setup.keeps_tracks is None else setup.keeps_tracks
-        self._measures = () if setup.is_table else detector_of(settings).MEASURED
+        self._measures = (
+            detector_of(settings).MEASURED if setup.measures is None else setup.measures
+        )
         self._evidence: Evidence | None = None
         if settings.stitch.enabled and detector_of(settings).SPECKS:
             from ..stitching import texture

@@ -28,7 +28,8 @@ class Setup:
     """Of a table with no rows. Otherwise the first detections decide."""
     numbering: Numbering = field(default_factory=lambda: Numbering(np.empty(0, np.int64), 1))
     """Of a table's frames. The stages see the counted numbers, and the table's own as time."""
-    is_table: bool = False
+    measures: tuple[str, ...] | None = None
+    """Those of `MEASURES` that a table has from one of our detectors. None for frames."""
     keeps_tracks: bool | None = None
     """In place of `run.history`."""
     checkpointed: bool = False

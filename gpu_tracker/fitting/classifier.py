@@ -64,7 +64,7 @@ def _fitted(samples: Mapping[str, np.ndarray], features: list[str]) -> dict[str,
     )
     mixtures = [_mixture(rows, floor) for rows in samples.values()]
     squares = [_squares(*pair).min(axis=0) for pair in zip(samples.values(), mixtures, strict=True)]
-    # Real particles stray farther than a Gaussian says, and clumps among them much farther.
+    # Real particles scatter more than a Gaussian says, and clumps among them much farther.
     gaussian = chdtri(len(features), 0.001)
     limit = np.clip(
         1.5 * np.quantile(np.concatenate(squares), 0.97), 1.5 * gaussian, 2.5 * gaussian
@@ -105,7 +105,7 @@ def _mixture(rows: np.ndarray, floor: np.ndarray) -> Groups:
 def _settled(
     rows: np.ndarray, shares: np.ndarray, floor: np.ndarray
 ) -> tuple[Groups, np.ndarray, float]:
-    """Expectation-maximisation for Student's t, in which a clump or a stray weighs little.
+    """Expectation-maximisation for Student's t, in which a clump or an outlier weighs little.
 
     Gives the groups, each row's share in each, and the log likelihood.
     """

@@ -1,4 +1,4 @@
-"""How far each cue can be believed: a vote in every frame, and what the frames so far have shown.
+"""Each cue's noise, bias and weight, from a vote in every frame and from earlier frames.
 
 With no truth to compare with, all is learned from pairs of cues. The scatter of their difference is
 the sum of their noises, and the one that jitters more owns more of it. Their mean difference is a

@@ -28,7 +28,7 @@ class Fused(NamedTuple):
     vx: np.ndarray
     vy: np.ndarray
     trust: np.ndarray
-    """(targets, cues): 1 if taken at its word, near 0 if outvoted, 0 if missing."""
+    """(targets, cues): 1 at full weight, near 0 if outvoted, 0 if missing."""
 
 
 class CueFilter(Resumable):

@@ -1,4 +1,4 @@
-"""The public face of the filter for cues."""
+"""`gt.Fusion`: checks its arguments, and runs the filter for cues."""
 
 import os
 from collections.abc import Mapping
@@ -13,7 +13,21 @@ from .cue_filter import CueFilter, Fused
 
 
 class Fusion(Exclusive):
-    """Fuses named cues, given with the standard deviation of each. The preset is hand."""
+    """Fuses several measurements of the same positions, in a particle filter.
+
+    Args:
+        cues: Each cue's name, and its standard deviation in the unit of the positions.
+        targets: The number of things that are followed.
+        config: A TOML file of settings, which go over the hand preset's.
+        settings: `{"section.key": value}`, over the file's.
+        **options: `backend` and `seed`, as `track` takes them.
+
+    Example:
+        >>> fusion = gt.Fusion({"radar": 4.0, "camera": 1.5})
+        >>> fused = fusion.step({"radar": (10, 20), "camera": (11, 21)})
+        >>> round(float(fused.x[0]))
+        11
+    """
 
     def __init__(
         self,
@@ -34,11 +48,19 @@ class Fusion(Exclusive):
         self._filter = CueFilter(list(cues.values()), targets, chosen)
 
     def predicted(self, elapsed: float = 1.0) -> np.ndarray:
+        """Where the targets are expected after `elapsed` more frames, with a row for each."""
         return self._filter.predicted(elapsed)
 
     @exclusive
     def step(self, cues: Mapping[str, Any], elapsed: float = 1.0) -> Fused:
-        """Each cue is (targets, 2) or one (x, y). Left out, None or NaN, it is missing."""
+        """Take the `cues` of the next frame, which comes `elapsed` frames after the last.
+
+        Each cue is (targets, 2) or one (x, y). Left out, None or NaN, it is missing.
+
+        Returns:
+            `x`, `y`, `vx` and `vy` with a value for each target, and `trust`, which is each cue's
+            weight from 0 to 1, as (targets, cues).
+        """
         self._require_whole()
         places = np.full((self._targets, len(self._names), 2), np.nan)
         for name, given in cues.items():

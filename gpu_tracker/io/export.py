@@ -26,6 +26,16 @@ def export(tracks: Any, path: str | os.PathLike[str], format: str) -> None:
 
     Divisions and mergers become edges in a TrackMate session and in GEFF. For napari they go to a
     second file, `NAME.graph.json`.
+
+    Args:
+        tracks: A DataFrame or a file of tracks.
+        path: The file to write, or for GEFF the folder.
+        format: One of those names.
+
+    Example:
+        >>> gt.export(walk, "walk.npy", "napari")
+        >>> np.load("walk.npy").shape
+        (5, 4)
     """
     if format not in _WRITERS:
         raise InputError(f"unknown format {format!r}.{suggestion(format, _WRITERS)}")

@@ -18,7 +18,7 @@ from .recordings.nd2 import nd2_stack
 from .recordings.photron import mraw_stack
 from .recordings.raw import raw_stack
 from .recordings.seq import seq_stack
-from .recordings.stacks import Reading, blaming
+from .recordings.stacks import Reading, errors_naming
 from .recordings.tiff import tiff_stack
 from .recordings.zarr import is_zarr, zarr_stack
 from .tables.files import PARQUET_SUFFIXES, read_delimited, read_parquet, read_workbook
@@ -118,7 +118,7 @@ SERIES = IMAGE_SUFFIXES, NPY.suffixes, CLOUD.suffixes, RAW.suffixes
 def format_of(path: Path) -> Format | None:
     head = b""
     if os.path.isfile(path):  # a pipe can be read only once
-        with blaming(path), path.open("rb") as file:
+        with errors_naming(path), path.open("rb") as file:
             head = file.read(16)
     return next((each for each in FORMATS if each.is_in(path, head)), _named(path))
 

@@ -19,7 +19,7 @@ from .recordings.axes import order_in
 from .recordings.clock import Clock
 from .recordings.frames import Excerpt, Frame, Index, Recording, read_ahead
 from .recordings.sequences import counter_in, frame_ticks, list_files, one_series
-from .recordings.stacks import Reading, Stack, array_stack, blaming, check_size, check_square
+from .recordings.stacks import Reading, Stack, array_stack, check_size, check_square, errors_naming
 from .recordings.zarr import is_zarr
 
 
@@ -130,7 +130,7 @@ def _opened(source: Path, reading: Reading) -> Iterator[Stack]:
     format = frames_format(path, reading)
     reader = (format if format.holds == "stack" else PICTURE).reader
     with ExitStack() as held:
-        with blaming(path, format.extra):
+        with errors_naming(path, format.extra):
             stack = held.enter_context(reader(path, reading._replace(inside=inside)))
         check_size(stack, reading.frame_pixels, path)
         yield stack
@@ -149,10 +149,10 @@ def _without_later_parts(files: list[Path], reading: Reading) -> list[Path]:
 
 
 def _open_stack(source: Path, reading: Reading) -> Recording:
-    with _opened(source, reading) as stack, blaming(source):
+    with _opened(source, reading) as stack, errors_naming(source):
         stamps = stack.stamps() if stack.stamps else np.empty(0)
     fps, times = _timing(stack, stamps[: stack.count], source, reading.fps)
-    size = _told(stack, source)
+    size = _report_header(stack, source)
     if stack.tagged == "Z" and stack.slice_spacing and not reading.axes:
         warn(
             f"{source} states a spacing of its slices, and they are read as times. For a volume "
@@ -193,8 +193,8 @@ def _timing(
     return None if stack.is_playback else clock.rate(stack.fps), times
 
 
-def _told(stack: Stack, source: Path) -> tuple[float, float] | None:
-    """Say its notes and doubts, and give its pixel size if that is one."""
+def _report_header(stack: Stack, source: Path) -> tuple[float, float] | None:
+    """Log its notes and warnings, and give its pixel size if that is known."""
     for note in stack.notes:
         log.info(note)
     for doubt in stack.doubts:
@@ -225,7 +225,7 @@ def _pictures(
     stack: Stack, name: object, start: int, stop: int, reading: Reading
 ) -> Iterator[tuple[Any, str]]:
     for frame in range(start, stop):
-        with blaming(name, where=f" at frame {frame}" * (stack.count > 1)):
+        with errors_naming(name, where=f" at frame {frame}" * (stack.count > 1)):
             pixels = np.ascontiguousarray(stack.read(frame))
         check_size(pixels, reading.frame_pixels, name)
         yield pixels, f"frame {frame} of {name}" if frame else str(name)
@@ -238,7 +238,7 @@ def _open_files(files: list[Path], reading: Reading, timed: bool = True) -> Reco
         return _open_stack(files[0], reading)
     with _opened(files[0], reading._replace(alone=False)) as first:
         ticks = frame_ticks(files) if timed else list(range(len(files)))
-    size = _told(first, files[0])
+    size = _report_header(first, files[0])
 
     def count_of(path: Path) -> int:
         with _opened(path, reading._replace(alone=False)) as stack:

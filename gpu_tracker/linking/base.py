@@ -27,8 +27,8 @@ class Links(NamedTuple):
     """The points that also hold a sensed track, and where their own particle lies in them."""
     scores: np.ndarray | None = None
     """Log odds that each point's track is a particle and not clutter."""
-    mends: np.ndarray | None = None
-    """Changes to the rows of the last frames, as `kalman.mends.MEND`."""
+    repairs: np.ndarray | None = None
+    """Changes to the rows of the last frames, as `kalman.repairs.REPAIR`."""
     steps: np.ndarray | None = None
     """Like `velocity`, but from the track's last place alone. A table centres these instead."""
 

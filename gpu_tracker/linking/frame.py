@@ -89,8 +89,8 @@ class Association(NamedTuple):
     """Each point's probability of having no track."""
     births: np.ndarray
     """The cost of that."""
-    offers: np.ndarray
-    """The far steps that were among the pairs, as `far_steps.OFFER`."""
+    candidates: np.ndarray
+    """The far steps that were among the pairs, as `far_steps.CANDIDATE`."""
 
 
 def bounds_of(seen: Detections) -> np.ndarray:

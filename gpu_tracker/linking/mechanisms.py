@@ -27,7 +27,7 @@ class Mechanism(IntEnum):
     PATCHES = auto()
     AXIS_SCALE = auto()
     RESTART = auto()
-    REHEARSAL = auto()
+    WARM_UP = auto()
     RELINKING = auto()
     COMMON_STEP = auto()
     PHANTOMS = auto()

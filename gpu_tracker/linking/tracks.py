@@ -28,10 +28,9 @@ TRACK = record_of(
     ("age", np.int8),  # steps that its velocity rests on, up to two
     ("sharing", np.bool_),  # it lies in one blob with another
     ("doubtful_start", np.bool_),  # it has one link, which chance would explain
-    ("on_trial", np.bool_),  # its last link was by a line, which the next should bear out
+    ("tentative", np.bool_),  # its last link was by a line, which the next link must confirm
     ("needs_line", np.bool_),  # and nothing else would explain that link
 )
-NO_FLAGS = np.empty(0, np.bool_)
 
 
 class TrackTable(Resumable):
@@ -117,7 +116,7 @@ def carry(
 @inline
 def _begin(track: Record, particle: int) -> None:
     track.particle, track.score, track.confidence, track.hits, track.kind = particle, 0, 0, 0, 0
-    track.age, track.sharing, track.doubtful_start, track.on_trial = 0, False, False, False
+    track.age, track.sharing, track.doubtful_start, track.tentative = 0, False, False, False
     track.needs_line = False
     track.depth = track.features[0] = track.features[1] = np.nan
     for axis in range(3):

@@ -11,8 +11,8 @@ from ..config.keywords import DetectorChoice, Pathname, Picture, keywords_of
 from ..config.loading import differences, updated
 from ..engine import Engine, Setup
 from ..errors import InputError, warn
+from ..sorting.checks import doubts_of
 from ..sorting.decisions import Decider
-from ..sorting.doubts import doubts_of
 from ..sorting.rules import Rules, can_change
 from ..support.exclusive import exclusive
 from .clock import Age
@@ -28,7 +28,7 @@ class Sorter(Stepper[np.recarray]):
     Args:
         preset: `"belt"`, or another that links with the Kalman tracker.
         classify: Is given a record array of particles, and gives for each whether to eject it,
-            the probability of that, or its class. `docs/belt.md` lists the fields.
+            the probability of that, or its class. `docs/live.md` lists the fields.
         config: A TOML file of settings, which go over the preset's.
         settings: `{"section.key": value}`, over the file's. The keywords below go over both.
         diameter: Particle size in pixels, blur included. Unset: from the frames.
@@ -45,6 +45,17 @@ class Sorter(Stepper[np.recarray]):
         backend: `"auto"` (the default), `"cpu"` or `"cuda"`.
         seed: Seed of every random draw.
         **options: Keywords of `track` that have no effect here. Any other raises `InputError`.
+
+    Example:
+        >>> sorter = gt.Sorter(
+        ...     "belt",
+        ...     background="simulation/background.png",
+        ...     classify=lambda particles: particles.intensity < 55,
+        ...     settings={"sorter.decide_line": 400, "sorter.nozzle_line": 600},
+        ... )
+        >>> commands = np.concatenate([sorter.step(frame) for frame in film])
+        >>> bool(0 < commands["fire"].sum() < len(commands))
+        True
     """
 
     def __init__(
@@ -76,7 +87,7 @@ class Sorter(Stepper[np.recarray]):
         super().__init__(engine, partial(self.decider.step, age=self._age))
 
     def update(self, settings: Mapping[str, Any]) -> None:
-        """Change `sorter` and `classifier` settings from the next step on. The tracks are kept.
+        """Change `settings` of `sorter` and `classifier` from the next step on. Tracks are kept.
 
         Any thread may call it, and it waits for no step. If a value is bad, none is taken.
         """
@@ -103,9 +114,14 @@ class Sorter(Stepper[np.recarray]):
         cue: Any = None,
         captured: float | None = None,
     ) -> np.recarray:
-        """Take the next frame, a NumPy or CuPy array. `timestamp` is in seconds.
+        """Take the next `frame`, a NumPy or CuPy array. `timestamp` is in seconds.
 
         `captured` is `time.perf_counter()` at the exposure. With it, `late` is judged by the clock.
+
+        The kiln preset takes a `depth`. `cue` is for the hand, which no sorter uses.
+
+        Returns:
+            A record array of nozzle commands. Times are in frames.
         """
         self._age.begin(captured, timestamp)
         return self._step(frame, timestamp, depth, cue)
@@ -114,14 +130,16 @@ class Sorter(Stepper[np.recarray]):
     def step_points(
         self, xy: Any, timestamp: float | None = None, *, captured: float | None = None
     ) -> np.recarray:
-        """Take the next frame's points: an (n, 2) array of x and y, or (n, 3) with z."""
+        """Take the next frame's points `xy`. `timestamp` and `captured` are as in `step`."""
         self._age.begin(captured, timestamp)
         return self._step_points(xy, timestamp)
 
     def warm_up(self, frame: Any = None, *, depth: Any = None) -> None:
         """Compile and load everything now, so that no step waits for it.
 
-        Give a frame like the camera's unless those are 8 bit. It is not tracked.
+        Give a `frame` like the camera's unless those are 8 bit. It is not tracked.
+
+        `depth` is a depth map like those that will come.
         """
         from .warm_up import engines_used_by, warm_up_sorting
 

@@ -57,22 +57,26 @@ class Stepper(Exclusive, Generic[Result]):
     def step(
         self, frame: Any, timestamp: float | None = None, *, depth: Any = None, cue: Any = None
     ) -> Result:
-        """Take the next frame, a NumPy or CuPy array. `timestamp` is in seconds.
+        """Take the next `frame`, a NumPy or CuPy array. `timestamp` is in seconds.
 
         The kiln and hand presets take its `depth`, and hand the device's (x, y) as `cue`.
+
+        Returns:
+            This frame's particles, as the arrays `particle`, `x`, `y`, `vx` and `vy`, and in 3D
+            `z` and `vz`. They are in pixels and frames.
         """
         return self._step(frame, timestamp, depth, cue)
 
     @exclusive
     def step_points(self, xy: Any, timestamp: float | None = None) -> Result:
-        """Take the next frame's points: an (n, 2) array of x and y, or (n, 3) with z."""
+        """Take the next frame's points `xy`, an (n, 2) or (n, 3) array, and its `timestamp`."""
         return self._step_points(xy, timestamp)
 
     @uninterrupted
     def warm_up(self, frame: Any = None, *, depth: Any = None) -> None:
         """Compile and load everything now, so that no step waits for it.
 
-        Give a frame like the camera's unless those are 8 bit, and the same for `depth`. They
+        Give a `frame` like the camera's unless those are 8 bit, and the same for `depth`. They
         are not tracked.
         """
         from .warm_up import engines_used_by, warm_up
@@ -164,6 +168,13 @@ class Tracker(Stepper[Live]):
         backend: `"auto"` (the default), `"cpu"` or `"cuda"`.
         seed: Seed of every random draw.
         **options: Keywords of `track` that have no effect here. Any other raises `InputError`.
+
+    Example:
+        >>> tracker = gt.Tracker("belt", background="simulation/background.png")
+        >>> for frame in film:
+        ...     seen = tracker.step(frame)
+        >>> tracker.finish()["frame"].nunique() == len(film)
+        True
     """
 
     def __init__(
@@ -194,7 +205,7 @@ class Tracker(Stepper[Live]):
 
     @exclusive
     def cues(self, hand: int = 0) -> dict[str, Cue]:
-        """With a hand preset, each cue of the last frame: `x`, `y`, `seconds` and `pictures`."""
+        """That `hand`'s cues in the last frame, each with `x`, `y`, `seconds` and `pictures`."""
         if not isinstance(stage := self._engine.detection, HandStage):
             raise InputError("only the hand presets have cues")
         return stage.cues(hand)

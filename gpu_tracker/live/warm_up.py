@@ -12,7 +12,7 @@ from ..detection.detectors import detector_of
 from ..detection.detectors.blobs import BlobDetector
 from ..detection.host_stage import needs_the_host
 from ..engine import Engine, Setup
-from ..engine.piles import refuse_piles
+from ..engine.coincident import refuse_coincident
 from ..errors import InputError, collected_notes
 from ..frames.pixels import as_pixels
 from ..io.recordings.frames import Frame
@@ -90,7 +90,9 @@ def warm_up(real: Engine, like: Any, depth_like: Any = None) -> None:
         _link_surprises(Engine(Setup(points_alone)))
         # Another assignment makes the step run as Python, as it does with appearance or threads.
         _link_surprises(Engine(Setup(points_alone.changed({"link": {"assignment": "greedy"}}))))
-    refuse_piles(np.zeros((1, 3)), 1, 0, real.setup.numbering)  # only crowded frames are checked
+    refuse_coincident(
+        np.zeros((1, 3)), 1, 0, real.setup.numbering
+    )  # only crowded frames are checked
     # Frames without noise get the exact median, which has code of its own.
     for step in (0.0, 1.0) if settings.background.method == "median" else ():
         backend = real.backend

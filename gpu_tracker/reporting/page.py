@@ -19,7 +19,7 @@ from ..config import Settings
 from ..detection.detectors import detector_of
 from ..detection.host_stage import needs_the_host
 from ..errors import InputError
-from ..io.interop.kin import KIN
+from ..io.interop.lineage import TIME_DIRECTION
 from ..io.output import written_whole
 from ..io.tables.checking import is_numeric, with_numbers
 from .drawing import displayed
@@ -102,10 +102,15 @@ def _packed(tracks: pd.DataFrame, observed: pd.Series) -> dict[str, Any]:
     columns = {"track": track.astype("<i4"), "observed": observed.to_numpy("u1")}
     columns |= {axis: tracks[axis].to_numpy("<f4") for axis in "xy"}
     packed: dict[str, Any] = {name: _text(values.tobytes()) for name, values in columns.items()}
-    kin = {name: tracks[name].groupby(track).max() for name in KIN if is_numeric(tracks, name)}
+    lineage = {
+        name: tracks[name].groupby(track).max()
+        for name in TIME_DIRECTION
+        if is_numeric(tracks, name)
+    }
     return packed | {
-        "kin": {
-            name: {at: int(own) for at, own in ids[ids >= 0].items()} for name, ids in kin.items()
+        "lineage": {
+            name: {at: int(own) for at, own in ids[ids >= 0].items()}
+            for name, ids in lineage.items()
         },
         "ids": list(map(str, ids)),
         "frames": frames.tolist(),

@@ -11,12 +11,12 @@ from ..config import Settings
 from ..frames.view import load_pictures
 from ..io.open_recording import open_recording
 from ..io.recordings.stacks import Reading
-from ..survey.bursts import SHARES, bursts_among, bursts_at, entrance_to, opening_of
+from ..survey.bursts import SHARES, bursts_among, bursts_at, opening_of, seeker_for
 from ..survey.candidates import Candidate, can_be_surveyed, unsurveyed
-from ..survey.doubts import doubts_about
+from ..survey.checks import doubts_about
 from ..survey.score import Evidence
 from ..survey.search import Search
-from ..survey.verdict import sample_of
+from ..survey.selection import sample_of
 from .drawing import displayed
 
 _SIDE, _LINE, _ACROSS = 560, 20, 22  # a panel and a line of text in pixels; a panel in diameters
@@ -28,14 +28,14 @@ def comparison(source: Any, settings: Settings) -> tuple[np.ndarray | None, list
     if not can_be_surveyed(settings):
         return None, []
     recording, chosen = open_recording(source, Reading.of(settings)), Candidate.of(settings)
-    near = entrance_to(recording)
+    near = seeker_for(recording)
     bursts = bursts_at(near, SHARES) if near else bursts_among(opening_of(recording.frames)[0])
     if not bursts:
         return None, []
     sample = sample_of(unsurveyed(settings), load_pictures(settings, {}), bursts, near)[0]
     search = Search(sample)
     others = search.ranked()
-    own = [search.judge.exactly(chosen)] if chosen.diameter else []
+    own = [search.evaluator.exactly(chosen)] if chosen.diameter else []
     doubts = doubts_about(own[0], others, search) if own and len(own[0]) else []
     shown = own + search.rivals(own, others, 3 - len(own))
     frame = sample.frames[sample.middles[0]]

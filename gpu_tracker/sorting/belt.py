@@ -78,7 +78,7 @@ class Belt(Resumable):
         return _CREEP * float(self["usual"])
 
     def watch(self, table: TrailTable, frame: int, guess: np.ndarray) -> None:
-        """`guess` is the linker's flow, which vouches for the very first steps."""
+        """`guess` is the linker's flow, against which the very first steps are checked."""
         tracks = table.entries, table.trails, table.slots, frame
         least = abs(self.lane.nozzles - self.lane.decide) / 50
         if _travelled(self._state, *tracks, self.lane.axes, guess, least):

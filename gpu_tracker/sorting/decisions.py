@@ -17,6 +17,7 @@ from ..support.resumable import Resumable, State, Stored
 from ..support.rows import Columns
 from .arrival import Arrival, Predictor
 from .belt import Belt
+from .classification import Classification, Classify
 from .closeups import Crops, follow_belt, note_extremes
 from .geometry import lateral_ends, on_belt, pixel_on_belt, step_on_belt
 from .lamp import Lamp
@@ -25,7 +26,6 @@ from .particles import appearance_of, motion_of
 from .rules import Rules
 from .tally import Tally
 from .trails import HEIGHT, IMAGE, WIDTH, TrailTable
-from .verdicts import Classify, Verdicts
 
 COMMAND = np.dtype([(column.name, column.dtype) for column in COMMANDS])
 _NONE, _NO_BODIES, _NO_GUESS = np.recarray(0, COMMAND), np.empty((0, 3, 2)), np.zeros(2)
@@ -174,16 +174,16 @@ class Decider(Stored, Resumable):
             expected = plain.arrival(courses, lane.nozzles, flow, noise).mean[due]
             self.line_camera.append(expected + np.array([offset, 0]))
         particles = self._described(entries, trails, looks, seen)
-        verdicts = self._verdicts(particles, len(slots))
+        classification = self._classification(particles, len(slots))
         if self.on_decision:
             own = {name: values[due] for name, values in particles.items()}
             self.on_decision(own, Arrival(*(part[due] for part in arrival)))
 
         bodies = self._bodies(arrival, looks)
-        others = self._to_keep(bodies, ~verdicts.eject, due, seen.time)
+        others = self._to_keep(bodies, ~classification.eject, due, seen.time)
         usual, ends = self.belt["usual"], lateral_ends(rules.settings, lane, seen.bounds)
         bar = bar_of(rules.bar, ends, rules.min_duration, (self._size / usual, self._size))
-        targets, eject = bodies[due], verdicts.eject[due]
+        targets, eject = bodies[due], classification.eject[due]
         blasts = aim(targets, eject, others, bar)
         commands = np.zeros(len(targets), COMMAND)
         commands["particle"], commands["decided_frame"] = entries["particle"][due], seen.frame
@@ -195,8 +195,8 @@ class Decider(Stored, Resumable):
         commands["open_frame"] = blasts.start + (offset - rules.valve_delay)
         commands["duration"] = blasts.end - blasts.start
         commands["hit_probability"], commands["held"] = blasts.hit_probability, blasts.held
-        commands["label"], commands["fire"] = verdicts.labels[due], eject
-        commands["class_probability"] = verdicts.probability[due]
+        commands["label"], commands["fire"] = classification.labels[due], eject
+        commands["class_probability"] = classification.probability[due]
         commands["sightings"] = (entries["hits"] - past)[due]
         stopped = eject & (arrival.speed[due] * self.belt["running"] <= self.belt.creep)
         self.tally.others["held_for_belt"] += int(np.count_nonzero(stopped))
@@ -230,15 +230,15 @@ class Decider(Stored, Resumable):
             particles["crop"] = self._crops.of(entries["particle"])
         return particles
 
-    def _verdicts(self, particles: Columns, count: int) -> Verdicts:
+    def _classification(self, particles: Columns, count: int) -> Classification:
         try:
-            return self.rules.judge.verdicts(particles, count)
+            return self.rules.judge.classification(particles, count)
         except Exception as error:  # whatever the user's function raises
             if not (self.callback and self.on_fault):
                 raise
             self.tally.others["classify_errors"] += 1
             self.on_fault(error)
-            return Verdicts.failed(count)
+            return Classification.failed(count)
 
     def _bodies(self, arrival: Arrival, looks: np.ndarray) -> np.ndarray:
         """They also teach the usual size."""

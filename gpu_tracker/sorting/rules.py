@@ -1,10 +1,10 @@
-"""All that follows from a sorter's settings. A running sorter swaps it as a whole."""
+"""The values derived from a sorter's settings. A running sorter swaps it as a whole."""
 
 from ..config import Settings
 from ..errors import InputError, warn
 from .arrival import Predictor
+from .classification import Classify, ParticleClassifier
 from .geometry import lines_of
-from .verdicts import Classify, Judge
 
 
 def can_change(name: str) -> bool:
@@ -24,7 +24,7 @@ class Rules:
                 f"the correction was fitted for the lines {bar.fitted_lines}, and is not used here"
             )
             bar = bar.model_copy(update={"correction": None})
-        self.bar, self.judge = bar, Judge(settings, callback)
+        self.bar, self.judge = bar, ParticleClassifier(settings, callback)
         self.predictor = Predictor(bar, is_fitting)
         self.spares = bar.hold_fire and bar.yield_weight > 0 and self.judge.tells_apart
         self.crop = bar.crop if callback else 0

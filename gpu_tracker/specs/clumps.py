@@ -11,7 +11,7 @@ LEAST_SUMMIT, LEAST_DIP = 12, 7  # less depth than these is the pixels' own ragg
 LEAST_AREA = 30  # a smaller blob is never parted
 SPARSEST = 256  # nor is one whose box has so many times its area
 LARGEST_BOX = 1 << 15  # of pixels, on a GPU. One block would take longer than the CPU's whole frame
-CRUMB = 12  # a piece with fewer pixels does not count as a grain
+FRAGMENT = 12  # a piece with fewer pixels does not count as a grain
 
 # Fullness.
 ELLIPSE = 0.985  # from here on a blob is one grain

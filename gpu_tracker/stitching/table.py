@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..config.sections.stitching import Stitch
 from ..errors import InputError, log
-from ..io.interop.kin import Kin, kin_in
+from ..io.interop.lineage import Lineage, lineage_in
 from ..io.tables.checking import with_numbers
 from ..io.tables.numbering import Numbering
 from ..linking.hindsight.history import LASTING, LONGEST_BRIDGE
@@ -47,18 +47,18 @@ def stitch_table(
             "limits.bridging_rows allows"
         )
     report(labels.nunique(), len(kept), dropped, len(seen) - len(used))
-    if kin := kin_in(seen):
-        seen = seen.drop(columns=list(kin)).assign(**{_ROW: np.arange(len(seen))})
+    if lineage := lineage_in(seen):
+        seen = seen.drop(columns=list(lineage)).assign(**{_ROW: np.arange(len(seen))})
     tracks = rebuilt(seen, points, kept, range(len(kept)))
-    tracks = numbering.per_frame(_with_kin(tracks, kin, len(seen)) if kin else tracks)
+    tracks = numbering.per_frame(_with_relatives(tracks, lineage, len(seen)) if lineage else tracks)
     return tracks.assign(frame=numbering.own(tracks["frame"].to_numpy()))
 
 
-def _with_kin(tracks: pd.DataFrame, kin: Kin, count: int) -> pd.DataFrame:
+def _with_relatives(tracks: pd.DataFrame, lineage: Lineage, count: int) -> pd.DataFrame:
     """The events of so many detections as they came, unless stitching has dropped their rows."""
     sources, rows = tracks.pop(_ROW).to_numpy(np.int64, na_value=-1), np.full(count + 1, -1)
     rows[sources] = np.arange(len(tracks))
-    moved = {name: rows[np.array(pair)] for name, pair in kin.items()}
+    moved = {name: rows[np.array(pair)] for name, pair in lineage.items()}
     kept = {name: tuple(pair[:, (pair >= 0).all(axis=0)]) for name, pair in moved.items()}
     return cut_at(tracks, kept, tracks["frame"].to_numpy())
 

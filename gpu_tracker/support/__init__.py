@@ -1,1 +1,1 @@
-"""What every layer may use: growing columns, robust statistics, saved state, compilation."""
+"""What every layer may use: growing columns, saved state, signals and locks."""

@@ -10,7 +10,7 @@ State: TypeAlias = dict[str, Any]
 
 
 class Stored:
-    """Holds results, which every later release must read. `docs/checkpoints.md` has their keys."""
+    """Holds results, which every later release must read. CONTRIBUTING.md has their keys."""
 
     STORED: ClassVar[dict[str, str]] = {}
     """For each key, its attribute."""

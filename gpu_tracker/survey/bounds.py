@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..detection.detectors.looks import LOOKS
+from ..detection.detectors.keep_ranges import LOOKS
 from ..support.rows import Columns
 
 
 class Scale(NamedTuple):
     even: Callable[[Any], Any]
-    """The way to a scale on which a measure spreads evenly."""
+    """The transform to a scale on which a measure spreads evenly."""
     back: Callable[[Any], Any]
     least_spread: float
     most: float
@@ -85,8 +85,10 @@ def likeness(found: Columns, clicked: Columns, wanted: np.ndarray) -> np.ndarray
     return 1 / (1 + apart.min(axis=1) / _KIN**2)
 
 
-def _upper_bound(own: np.ndarray, others: np.ndarray, least_spread: float, is_firm: bool) -> float:
-    """A firm one is set even where the others, which are sorted, leave no gap."""
+def _upper_bound(
+    own: np.ndarray, others: np.ndarray, least_spread: float, is_required: bool
+) -> float:
+    """A required one is set even where the others, which are sorted, leave no gap."""
     spread = np.hypot(own.std(), least_spread) * np.sqrt(1 + 2 / len(own) ** 2)
     # The next example would lie about as far out as these lie apart.
     near = own.max() + _NEAR * least_spread + np.ptp(own) / len(own)
@@ -99,7 +101,9 @@ def _upper_bound(own: np.ndarray, others: np.ndarray, least_spread: float, is_fi
     bound = emptiest[len(emptiest) // 2] if crowd.min() <= _STRAYS + _VALLEY * alike else np.inf
     if others[-1] <= near:  # nothing calls for a bound yet
         bound = tried[0] + spread
-    return float(min(bound, near + least_spread) if is_firm and crowd.max() > _STRAYS else bound)
+    return float(
+        min(bound, near + least_spread) if is_required and crowd.max() > _STRAYS else bound
+    )
 
 
 def _differs_most(name: str, clicked: Columns, wanted: np.ndarray) -> np.ndarray:

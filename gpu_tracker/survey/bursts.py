@@ -17,14 +17,14 @@ from ..support import interrupts
 
 Burst = Sequence[Frame]
 """Up to three frames in a row."""
-Entrance = Callable[[float], Iterator[Frame]]
+Seeker = Callable[[float], Iterator[Frame]]
 """The frames from about a share of the way through a recording."""
 
 LENGTH = 3
 SHARES, MORE_SHARES = (0.05, 0.5, 0.95), (0.17, 0.28, 0.39, 0.61, 0.72, 0.83)
 LIVELIER = 1.25
 _MOST_DECODED = 300  # frames of a video, in search of samples between its key frames
-WINDOW = 31  # frames that an entrance gives at least
+WINDOW = 31  # frames that a seeker gives at least
 _OPENING_FRAMES, _OPENING_BYTES = 32, 256 << 20
 
 
@@ -32,7 +32,7 @@ def _start_at(share: float, count: int) -> int:
     return int(share * max(count - LENGTH + 1, 0))
 
 
-def entrance_to(recording: Recording) -> Entrance | None:
+def seeker_for(recording: Recording) -> Seeker | None:
     if recording.near is not None or (index := recording.index()) is None:
         return recording.near
 
@@ -49,8 +49,8 @@ def readable(frames: Callable[[], Iterable[Frame]], count: int | None) -> Iterat
         yield from interrupts.checked(islice(frames(), count))
 
 
-def bursts_at(near: Entrance, shares: Sequence[float]) -> list[Burst]:
-    with collected_notes():  # the run will say the same
+def bursts_at(near: Seeker, shares: Sequence[float]) -> list[Burst]:
+    with collected_notes():  # the run itself reports this
         read = (list(readable(partial(near, share), LENGTH)) for share in shares)
         bursts: dict[int, Burst] = {burst[0].tick: burst for burst in read if burst}
         if len(bursts) < len(SHARES) and shares == SHARES:  # a video with few key frames
@@ -59,7 +59,7 @@ def bursts_at(near: Entrance, shares: Sequence[float]) -> list[Burst]:
     return list(bursts.values())
 
 
-def spread_over(near: Entrance) -> Iterator[Frame]:
+def spread_over(near: Seeker) -> Iterator[Frame]:
     """About `SAMPLES` frames from all of a recording. Notes must be collected around it."""
     starts: dict[int, float] = {}
     for share in np.linspace(0, 1, SAMPLES).tolist():
@@ -87,7 +87,7 @@ def bursts_among(frames: Sequence[Frame]) -> list[Burst]:
     return [frames[start : start + LENGTH] for start in starts if frames]
 
 
-def lively_bursts(frames: Iterator[Frame], usual: float) -> Iterator[Burst]:
+def active_bursts(frames: Iterator[Frame], usual: float) -> Iterator[Burst]:
     """Wherever much more is to be seen than before."""
     for frame in frames:
         if (detail := detail_in(frame)) > LIVELIER * usual:

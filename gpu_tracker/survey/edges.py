@@ -1,4 +1,4 @@
-"""The edges in a frame, which are what there is to explain, and which detection explains each.
+"""The edges in a frame, and the detection that covers each.
 
 Every candidate is held against the same edges. So a detector that finds more of the particles, or
 more of each particle, explains more.

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..support.rows import Columns
 from .candidates import Candidate
-from .lasting import UNKNOWN, lasting_in
+from .persistence import UNKNOWN, lasting_in
 from .profiles import PROFILE, profiles_of
 from .sample import Sample, kept
 from .score import Evidence
@@ -19,7 +19,7 @@ _MOST_LINKED = 2000  # detections of a frame
 
 
 @kept
-def glance(sample: Sample, candidate: Candidate, exact: bool) -> Evidence:
+def quick_evidence(sample: Sample, candidate: Candidate, exact: bool) -> Evidence:
     """From its detections in one frame, which is binned for large ones unless it is `exact`."""
     found = dict(
         sample.detect(candidate, sample.middles[0], 1 if exact else sample.binning(candidate))
@@ -59,7 +59,7 @@ def glance(sample: Sample, candidate: Candidate, exact: bool) -> Evidence:
 @kept
 def followed(sample: Sample, candidate: Candidate) -> Evidence:
     """From the run's own detections in a burst, and the run's own linker."""
-    seen, burst = glance(sample, candidate, True), sample.bursts[0]
+    seen, burst = quick_evidence(sample, candidate, True), sample.bursts[0]
     if len(burst) < 2 or not len(seen):
         return seen
     frames, own = [sample.detect(candidate, tick, 1) for tick in burst], len(burst) // 2
@@ -162,6 +162,6 @@ def _activity(found: Columns) -> np.ndarray:
         return found["motion"]
     looks = np.log([found["radius"] ** 2, np.maximum(found["contrast"], 1e-30)])
     unlike = ((looks - (looks @ moving / moving.sum())[:, None]) ** 2).sum(axis=0) / _KIN**2
-    others = moving.sum() - moving  # none vouches for itself
+    others = moving.sum() - moving  # none is compared with itself
     enough = np.minimum(10 * others / (standing @ found["linked"] ** 2), 1)
     return np.maximum(found["motion"], enough * np.exp(-unlike / 2))

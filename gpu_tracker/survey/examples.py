@@ -1,11 +1,11 @@
-"""A few particles that the user has pointed at, as a teacher of the search."""
+"""Particles that the user has clicked, and how well a candidate agrees with them."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
 from ..detection.base import SIGNS
-from ..detection.detectors.looks import LOOKS, profile_of, within
+from ..detection.detectors.keep_ranges import LOOKS, profile_of, within
 from ..support.rows import Columns
 from .bounds import all_bounds, likeness
 from .candidates import Candidate

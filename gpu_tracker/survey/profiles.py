@@ -15,7 +15,7 @@ PROFILE = np.dtype(
     [
         ("contrast", float),  # over the lowest of its outer rings
         ("diameter", float),  # of the spot that has the same light
-        ("symmetry", float),  # 1 where every ring is even, and less as they stray
+        ("symmetry", float),  # 1 where every ring is even, and less otherwise
         ("clutter", float),  # how much a wide surrounding varies, in contrasts
     ]
 )
@@ -72,7 +72,7 @@ def profiles_of(picture: np.ndarray, ellipses: np.ndarray, signs: np.ndarray) ->
         if profile["contrast"] == 0:
             profile["clutter"] = 1
             continue
-        light = energy = stray = 0.0
+        light = energy = asymmetry = 0.0
         for ring in range(_RINGS):
             out = (ring + 0.5) / (_RINGS - 0.5)
             height = max(sign * (means[ring] - means[edge]) / profile["contrast"], 0.0) * (
@@ -89,11 +89,11 @@ def profiles_of(picture: np.ndarray, ellipses: np.ndarray, signs: np.ndarray) ->
                     / leverage
                 )
                 # And what lies outside counts little, since it may be a neighbour.
-                stray += (values[ring, ray] - means[ring] - slope) ** 2 * (_OUTSIDE + height)
+                asymmetry += (values[ring, ray] - means[ring] - slope) ** 2 * (_OUTSIDE + height)
         profile["diameter"] = 2.6 * math.sqrt(light**2 / energy / math.pi)
-        stray *= math.sqrt(minor / major)  # no rod is quite an ellipse
+        asymmetry *= math.sqrt(minor / major)  # no rod is quite an ellipse
         profile["symmetry"] = 1 / (
-            1 + _STRICT * stray / (_RINGS * _RAYS) / profile["contrast"] ** 2
+            1 + _STRICT * asymmetry / (_RINGS * _RAYS) / profile["contrast"] ** 2
         )
         profile["clutter"] = spread(around, middle(around)) / profile["contrast"]
     return profiles

@@ -21,7 +21,7 @@ from ..frames.quantile import quantile_in, sorted_pixels
 from ..frames.view import View
 from ..io.recordings.frames import Frame
 from ..support.rows import Columns
-from .bursts import LIVELIER, WINDOW, Burst, Entrance, readable, spread_over
+from .bursts import LIVELIER, WINDOW, Burst, Seeker, readable, spread_over
 from .candidates import Candidate, given_in
 from .edges import Edges
 
@@ -54,9 +54,9 @@ def views_of(view: View, frames: Iterable[Frame]) -> dict[int, np.ndarray]:
     return images
 
 
-def layers_over(view: View, near: Entrance) -> list[np.ndarray]:
+def layers_over(view: View, near: Seeker) -> list[np.ndarray]:
     """Each pixel's values over the whole recording, from the lowest to the highest."""
-    with collected_notes():  # the run will say the same
+    with collected_notes():  # the run itself reports this
         return sorted_pixels(list(views_of(view, spread_over(near)).values()))
 
 
@@ -68,7 +68,7 @@ class Sample:
         settings: Settings,
         pictures: Mapping[str, Any],
         bursts: Sequence[Burst],
-        near: Entrance | None = None,
+        near: Seeker | None = None,
     ) -> None:
         self.settings = settings.with_values({"run.backend": "cpu", "detect.measures": False})
         self.given, self.backend = given_in(settings), load_backend("cpu_fallback")
@@ -88,7 +88,9 @@ class Sample:
         self.results: dict[Any, Any] = {}
         self.locks: dict[Any, threading.Lock] = {}
         middle = self.bursts[len(self.bursts) // 2]
-        self.bursts.sort(key=lambda burst: -self._liveliness(burst) * LIVELIER ** (burst is middle))
+        self.bursts.sort(
+            key=lambda burst: -self._activity_in(burst) * LIVELIER ** (burst is middle)
+        )
         self.middles = list(dict.fromkeys(burst[len(burst) // 2] for burst in self.bursts))
         """The first is the one that is looked at most: the middle one, unless another has more."""
 
@@ -170,8 +172,8 @@ class Sample:
         if look != "plain":
             plain = self.picture(background, "plain", 0)
             if look == "texture":
-                strays = np.abs(plain - cv2.blur(plain, (_AROUND, _AROUND)))
-                return cv2.blur(np.minimum(strays, 4 * self._most_noise()), (7, 7))
+                deviation = np.abs(plain - cv2.blur(plain, (_AROUND, _AROUND)))
+                return cv2.blur(np.minimum(deviation, 4 * self._most_noise()), (7, 7))
             sign = SIGNS[look][0]
             return sign * self.backend.fill_holes(sign * plain, 0 * plain, -np.inf)
         images = self.frames[self.middles[0]], self.behind(self.middles[0], 1, *background)
@@ -215,7 +217,7 @@ class Sample:
         if not (near := self.near) or len(self.bursts) < 2:
             return self.layers()
         place = sorted(self.bursts).index(self.bursts[0]) / (len(self.bursts) - 1)
-        with collected_notes():  # the run will say the same
+        with collected_notes():  # the run itself reports this
             frames = list(readable(lambda: near(0.05 + 0.85 * place), WINDOW))[::2]
         if len(frames) < WINDOW // 2:
             return self.layers()
@@ -230,7 +232,7 @@ class Sample:
         scene = Scene(self.settings, self.backend, self.view.shape, self.view.dtype, None)
         return LocalNoise(scene, self.frames[self.middles[0]], self.binned("none", 1), 3.0).cells
 
-    def _liveliness(self, burst: list[int]) -> float:
+    def _activity_in(self, burst: list[int]) -> float:
         """How much lies in a burst, and how much moves."""
         bins = 2 if min(self.view.shape) > 16 else 1
         first, own, last = (self.binned(burst[at], bins) for at in (0, len(burst) // 2, -1))

@@ -1,4 +1,4 @@
-"""The search for the best score: a ladder, steps from its best rungs, and finalists."""
+"""The search for the best score: a grid of sizes, hill climbing from the best, and finalists."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -6,13 +6,13 @@ from typing import Any
 from ..compiled.threads import each_frame
 from ..support import interrupts
 from .candidates import Candidate
-from .deepening import deepened, parted, widened
+from .evaluator import Evaluator, best_of
 from .examples import Examples
-from .judge import Judge, best_of
 from .neighbours import are_the_same
+from .proposals import against_the_empty_scene, at_its_own_size, initial_candidates, steps_from
+from .refinement import parted, widened, with_fainter
 from .sample import Sample
 from .score import Evidence
-from .steps import against_the_empty_scene, at_its_own_size, rungs, steps_from
 
 _SCENERY, _CLUTTERED = 0.3, 0.65  # edges at rest, and a purity, at which a background is tried
 _LEAST_FOR_A_BACKGROUND = 7  # frames
@@ -25,21 +25,21 @@ _SAME_SIZE = 1.15
 
 class Search:
     def __init__(self, sample: Sample, examples: Examples | None = None) -> None:
-        self.sample, self.judge = sample, Judge(sample, examples)
+        self.sample, self.evaluator = sample, Evaluator(sample, examples)
         self.tried: dict[Candidate, Evidence] = {}
         """By the candidate before its faint detections were cut."""
 
     def ranked(self) -> list[Evidence]:
         """The finalists, with the winner first."""
-        self._screen_the_ladder()
+        self._screen_sizes()
         starts = _leading(self._own_sizes(), _PROMISING)
         is_plain = starts and len(starts[0]) >= _CROWD and starts[0].purity > _PLAIN
         for start in starts[: 1 if is_plain else _STARTS]:
             self._climb(start)
         finalists = self._finalists(1 if is_plain else _FINALISTS)
-        finalists = _leading(filter(self.judge.stands_out, finalists))
-        for step in (parted, widened, deepened) if finalists else ():
-            finalists[0] = step(self.judge, finalists[0])
+        finalists = _leading(filter(self.evaluator.stands_out, finalists))
+        for step in (parted, widened, with_fainter) if finalists else ():
+            finalists[0] = step(self.evaluator, finalists[0])
         return finalists
 
     def rivals(
@@ -48,27 +48,30 @@ class Search:
         """So many of the best others. Those that find something else come first."""
         distinct, alike = list(shown), list[Evidence]()
         for each in [*finalists, *_leading(self.tried.values())[: 8 * count]]:
-            if all(_told(each) != _told(seen) for seen in distinct + alike):
+            if all(_signature(each) != _signature(seen) for seen in distinct + alike):
                 is_seen = any(are_the_same(each, seen) for seen in distinct)
                 (alike if is_seen else distinct).append(each)
         return (distinct[len(shown) :] + alike)[:count]
 
     def _screened(self, candidates: Iterable[Candidate]) -> list[Evidence]:
-        loose = [self.judge.loosened(each) for each in candidates]
+        loose = [self.evaluator.loosened(each) for each in candidates]
         new = [each for each in dict.fromkeys(loose) if each not in self.tried]
-        results = each_frame(self.judge.screened, ((each,) for each in new))
+        results = each_frame(self.evaluator.screened, ((each,) for each in new))
         self.tried |= zip(new, interrupts.checked(results), strict=True)
         return [self.tried[each] for each in loose]
 
-    def _screen_the_ladder(self) -> None:
-        sample, plain = self.sample, list(rungs(self.sample, self.judge.examples is not None))
+    def _screen_sizes(self) -> None:
+        sample, plain = (
+            self.sample,
+            list(initial_candidates(self.sample, self.evaluator.examples is not None)),
+        )
         is_cluttered = best_of(self._screened(plain)).purity < _CLUTTERED
         has_scenery = is_cluttered or sample.edges().resting > _SCENERY
         if has_scenery and len(sample.ticks) >= _LEAST_FOR_A_BACKGROUND:
             self._screened(against_the_empty_scene(sample, each) for each in plain)
 
     def _own_sizes(self) -> list[Evidence]:
-        """Each rung's detections tell their own size, and the best are tried again at that."""
+        """The best initial candidates are tried again at the size of their detections."""
         best = _leading(self.tried.values(), _PROMISING / 4)[: 2 * _STARTS]
         for _ in range(2):
             best = self._screened(map(at_its_own_size, best))
@@ -90,7 +93,7 @@ class Search:
         finalists: list[Evidence] = []
         for hopeful in _leading(hopefuls):
             if not finalists or hopeful.score > _HOPEFUL * best_of(finalists).score:
-                finalists.append(self.judge.final(hopeful.candidate))
+                finalists.append(self.evaluator.final(hopeful.candidate))
         return finalists
 
 
@@ -104,7 +107,7 @@ def _leading(results: Iterable[Evidence], share: float = 0.0) -> list[Evidence]:
     return leading
 
 
-def _told(evidence: Evidence) -> tuple[str, int]:
+def _signature(evidence: Evidence) -> tuple[str, int]:
     return evidence.candidate.words(), len(evidence)
 
 

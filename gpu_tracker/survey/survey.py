@@ -1,4 +1,4 @@
-"""When to judge: once for a whole recording, and live for as long as there is doubt."""
+"""When to choose a detector: once for a recording, and live until the choice is certain."""
 
 from collections import deque
 from collections.abc import Mapping, Sequence
@@ -21,18 +21,18 @@ from .bursts import (
     MORE_SHARES,
     SHARES,
     Burst,
-    Entrance,
+    Seeker,
+    active_bursts,
     bursts_at,
     detail_in,
     held,
-    lively_bursts,
     readable,
 )
 from .candidates import DIAMETER, POLARITY, can_be_surveyed, given_in, is_decided
 from .sample import layers_over
-from .verdict import Verdict, judged
+from .selection import Selection, judged
 
-_LONGEST_WAIT, _GLANCE_EVERY = 256, 8  # frames
+_LONGEST_WAIT, _CHECK_EVERY = 256, 8  # frames
 _OTHER_DETAIL, _OTHER_PARTICLES = 1.6, 2.0  # the ratios that make another scene
 
 
@@ -50,7 +50,7 @@ class Survey(Stored):
         self.chosen: dict[str, Any] = {}
         """The settings that it has found out, which would repeat the run."""
         self.doubts: list[str] = []
-        self.verdict = Verdict()
+        self.selection = Selection()
         self._recent: deque[Frame] = deque(maxlen=LENGTH)
         self._bursts: deque[Burst] = deque(maxlen=len(SHARES))
         self._detail, self._steps, self._due, self._wait = 0.0, 0, 0, 1
@@ -58,31 +58,31 @@ class Survey(Stored):
         self._usual: np.ndarray | None = None
         """The summary of the first frame after the last judgement."""
 
-    def look_through(self, near: Entrance) -> None:
+    def look_through(self, near: Seeker) -> None:
         """A recording that can be entered anywhere."""
         bursts = bursts_at(near, SHARES)
         if bursts and all(map(self._is_refused, bursts)):
             return None  # the run will name the cause at its first frame
-        verdict = self._judged(bursts, near)
+        selection = self._judged(bursts, near)
         if self.captions_alone:
-            return self._take(verdict)
-        details = [detail_in(burst[-1]) for burst in bursts if not verdict.strong] or [0.0]
-        if verdict.candidate is None:  # particles may be rare, and must not be missed
-            with collected_notes():  # the run will say the same
-                for burst in lively_bursts(readable(lambda: near(0), None), min(details)):
-                    if (verdict := self._judged([burst], near)).candidate:
+            return self._take(selection)
+        details = [detail_in(burst[-1]) for burst in bursts if not selection.strong] or [0.0]
+        if selection.candidate is None:  # particles may be rare, and must not be missed
+            with collected_notes():  # the run itself reports this
+                for burst in active_bursts(readable(lambda: near(0), None), min(details)):
+                    if (selection := self._judged([burst], near)).candidate:
                         break
-        elif not verdict.strong and (more := bursts_at(near, MORE_SHARES)):
+        elif not selection.strong and (more := bursts_at(near, MORE_SHARES)):
             liveliest = max(more, key=lambda burst: detail_in(burst[-1]))
             if detail_in(liveliest[-1]) > LIVELIER * max(details):
-                verdict = self._judged([liveliest, *bursts[:2]], near)
-        self._take(verdict)
+                selection = self._judged([liveliest, *bursts[:2]], near)
+        self._take(selection)
 
-    def background(self, settings: Settings, near: Entrance) -> np.ndarray | None:
+    def background(self, settings: Settings, near: Seeker) -> np.ndarray | None:
         """The quantile that the run's settings ask for, unless no frame can be searched."""
-        if self.verdict.background is not None:
-            return self.verdict.background
-        with collected_notes(), suppress(InputError):  # the run will say the same
+        if self.selection.background is not None:
+            return self.selection.background
+        with collected_notes(), suppress(InputError):  # the run itself reports this
             for first in readable(lambda: near(0), 1):
                 layers = layers_over(View(settings, first.pixels, first.name), near)
                 return quantile_in(layers, settings.background.quantile or 0.0) if layers else None
@@ -101,7 +101,7 @@ class Survey(Stored):
         self._steps += 1
         if self._usual is None:
             self._usual = _summary(found)
-        if self._settled and self._steps % _GLANCE_EVERY:
+        if self._settled and self._steps % _CHECK_EVERY:
             return False
         frame = held(frame)._replace(tick=self._steps)
         if self._scene_changes(frame, found):
@@ -117,15 +117,15 @@ class Survey(Stored):
         self._due, self._usual, before = self._steps + self._wait, None, self.chosen
         if len(self._recent) == LENGTH:
             self._bursts.appendleft(list(self._recent))
-        verdict = self._judged(list(self._bursts) or [list(self._recent)])
+        selection = self._judged(list(self._bursts) or [list(self._recent)])
         # One frame may be a flash, and so never overturns a choice that was well founded.
-        if verdict.candidate and (self._bursts or not self.verdict.strong):
-            self._take(verdict)
-            self._settled = verdict.strong
+        if selection.candidate and (self._bursts or not self.selection.strong):
+            self._take(selection)
+            self._settled = selection.strong
         return self.chosen != before
 
     def _scene_changes(self, frame: Frame, found: Columns) -> bool:
-        detail, ratio = detail_in(frame), _OTHER_DETAIL if self.verdict.candidate else LIVELIER
+        detail, ratio = detail_in(frame), _OTHER_DETAIL if self.selection.candidate else LIVELIER
         others = (np.abs(_summary(found) - self._usual) > np.log(_OTHER_PARTICLES)).any()
         if self._detail / ratio <= detail <= self._detail * ratio and not others:
             return False
@@ -141,20 +141,20 @@ class Survey(Stored):
             return True
         return False
 
-    def _judged(self, bursts: Sequence[Burst], near: Entrance | None = None) -> Verdict:
+    def _judged(self, bursts: Sequence[Burst], near: Seeker | None = None) -> Selection:
         for first in range(len(bursts)):
             try:
                 return judged(
-                    self._settings, self._pictures, bursts[first:], near, self.verdict.candidate
+                    self._settings, self._pictures, bursts[first:], near, self.selection.candidate
                 )
             except InputError:  # the run will come to it, and name it
                 continue
-        return Verdict()
+        return Selection()
 
-    def _take(self, verdict: Verdict) -> None:
-        said, self.verdict = self.verdict.notes(), verdict
-        self.chosen, self.doubts = verdict.settings(), verdict.doubts
-        for note in verdict.notes():
+    def _take(self, selection: Selection) -> None:
+        said, self.selection = self.selection.notes(), selection
+        self.chosen, self.doubts = selection.settings(), selection.doubts
+        for note in selection.notes():
             if note not in said:
                 log.info("%s", note)
 

@@ -17,10 +17,10 @@ from ..errors import InputError
 from ..frames.view import load_pictures
 from ..support.rows import Columns
 from ..survey.candidates import BACKGROUND, Candidate, is_decided, unsurveyed
-from ..survey.lasting import tracks_in
-from ..survey.lesson import check_teachable, in_boxes, taught, untaught
-from ..survey.verdict import sample_of
-from .film import Film
+from ..survey.persistence import tracks_in
+from ..survey.selection import sample_of
+from ..survey.training import check_teachable, in_boxes, taught, untaught
+from .frame_cache import FrameCache
 from .sliders import slid, sliders_of
 
 Box = tuple[int, int, int, int]
@@ -34,7 +34,7 @@ class Tuner:
     def __init__(self, source: Path, settings: Settings, output: Path) -> None:
         """Settings that leave the survey nothing to choose are the first choice, and no more."""
         check_teachable(settings)
-        self.source, self.output, self.film = source, output, Film(source, settings)
+        self.source, self.output, self.film = source, output, FrameCache(source, settings)
         self._boxes: Sequence[Box] = list(settings.input.ignore or ())
         self._settings = unsurveyed(settings) if is_decided(settings) else settings
         self._settings = self._settings.without([_IGNORE] if self._boxes else [])
@@ -46,7 +46,7 @@ class Tuner:
 
     @property
     def candidate(self) -> Candidate:
-        return self._by_hand or self._lesson.verdict.candidate or _ANYTHING
+        return self._by_hand or self._training.selection.candidate or _ANYTHING
 
     def teach(self, examples: list[dict[str, Any]]) -> None:
         self._search(clicks := pd.DataFrame(examples, columns=self._clicks.columns))
@@ -76,8 +76,8 @@ class Tuner:
         return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
     def state(self) -> dict[str, Any]:
-        view, verdict = self.sample.view, self._lesson.verdict
-        doubts = verdict.doubts if verdict.candidate else ["nothing stands out from the noise."]
+        view, selection = self.sample.view, self._training.selection
+        doubts = selection.doubts if selection.candidate else ["nothing stands out from the noise."]
         return {
             "name": str(self.source),
             "count": self.film.count,
@@ -121,7 +121,7 @@ class Tuner:
 
     @property
     def _left_out(self) -> list[list[int]]:
-        return self._lesson.verdict.settings().get(_IGNORE, [])
+        return self._training.selection.settings().get(_IGNORE, [])
 
     def _take_sample(self) -> None:
         pictures = load_pictures(self._settings, {})
@@ -138,10 +138,10 @@ class Tuner:
     def _search(self, clicks: pd.DataFrame) -> None:
         if clicks["wanted"].any():
             frames = {number: self.film.frame(number) for number in clicks["frame"].tolist()}
-            self._lesson = taught(self.sample, self._captions, clicks, frames)
+            self._training = taught(self.sample, self._captions, clicks, frames)
         else:
-            self._lesson = untaught(self.sample, self._captions)
-        search, finalists = self._lesson.search, self._lesson.finalists
+            self._training = untaught(self.sample, self._captions)
+        search, finalists = self._training.search, self._training.finalists
         self._choices = finalists[:1] + search.rivals(finalists[:1], finalists, _RIVALS)
         self._found = lru_cache(4 * _TRAIL)(self._detections)
 

@@ -191,9 +191,9 @@ DEVICE Parting judged(Box box, int* depth, const int* label, u64* sums) {
     int count = pieces, grains = 0;
     for (int piece = threadIdx.x; piece < count; piece += BLOCK) {
         Shape shape(sums + 6 * piece);
-        weighted += (i64)(64. * sums[6 * piece] * shape.fullness()) * shape.stout(),
+        weighted += (i64)(64. * sums[6 * piece] * shape.fullness()) * shape.compact(),
             area += sums[6 * piece];
-        grains += sums[6 * piece] >= CRUMB;
+        grains += sums[6 * piece] >= FRAGMENT;
     }
     return {block_sum(weighted) / (64. * block_sum(area)), count, block_sum(grains)};
 }

@@ -13,7 +13,7 @@ struct Shape {
     DEVICE double fullness() const {
         return area / (4 * 3.141592653589793 * sqrt(xx * yy - xy * xy));
     }
-    DEVICE bool stout() const { return (xx + yy) * (xx + yy) < 102 * (xx * yy - xy * xy); }
+    DEVICE bool compact() const { return (xx + yy) * (xx + yy) < 102 * (xx * yy - xy * xy); }
 
     DEVICE bool is_inner(int column, int row) const {
         double down = row - y, square = (2.56 - down * down / yy) * (xx - xy * xy / yy);

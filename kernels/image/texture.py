@@ -9,6 +9,6 @@ _deviations = Kernel("image/texture.cu", "deviations")
 
 
 def deviations(frame: Any, background: Any, level: Any, most: float) -> Any:
-    strays = empty(frame.shape, np.float32)
-    _deviations(frame.size, frame, background, level, most, frame.size, strays)
-    return strays
+    deviation = empty(frame.shape, np.float32)
+    _deviations(frame.size, frame, background, level, most, frame.size, deviation)
+    return deviation

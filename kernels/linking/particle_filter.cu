@@ -145,18 +145,18 @@ KERNEL filter_step(const float* clouds, float* out, int width, const int* source
     i64 slot = blockIdx.x, source = sources[slot];
 #ifdef IN_SHARED_MEMORY
     __shared__ float own[ROWS * FEW_SAMPLES];
-    __shared__ int luck[FEW_SAMPLES], weights[FEW_SAMPLES];
+    __shared__ int uniforms[FEW_SAMPLES], weights[FEW_SAMPLES];
     __shared__ i64 running[FEW_SAMPLES];
     Cloud cloud{own, FEW_SAMPLES};
 #else
-    int *luck = wholes + 2 * slot * width, *weights = luck + width;
+    int *uniforms = wholes + 2 * slot * width, *weights = uniforms + width;
     i64* running = sums + slot * width;
     Cloud cloud{floats + ROWS * slot * width, width};
 #endif
     const float* given = inputs + slot * INPUTS;
     EACH_SAMPLE {
         Draws draws(sample, ids[slot], plan.frame, plan.seed);
-        luck[sample] = draws.second;
+        uniforms[sample] = draws.second;
         if (source >= 0) {
             const float* guide = terms + slot * term_count * 4;
             propagate(clouds + source * ROWS * width + sample, width, draws, given, models, modes,
@@ -177,7 +177,7 @@ KERNEL filter_step(const float* clouds, float* out, int width, const int* source
     if (effective < plan.resample_below * plan.samples) {
         Resampler resampler(plan.resampler, plan.samples, weights, running);
         EACH_SAMPLE {
-            int ancestor = resampler.ancestor(sample, luck);
+            int ancestor = resampler.ancestor(sample, uniforms);
             for (int row = 0; row < LOG_WEIGHT; ++row)
                 out[row * width + sample] = cloud[row][ancestor];
             out[LOG_WEIGHT * width + sample] = 0;

@@ -40,11 +40,11 @@ struct Resampler {
                             [&](int at) { return (int)((i64)weights[at] * count / all); });
     }
 
-    DEVICE int ancestor(int sample, const int* luck) const {
+    DEVICE int ancestor(int sample, const int* uniforms) const {
         if (sample < sure) return owner(copies, count, sample);
         if (method > STRATIFIED)
-            return owner(running, count, (i64)(luck[sample] * 0x1p-24 * whole));
-        i64 offset = luck[method == SYSTEMATIC ? 0 : sample] * whole >> 24;
+            return owner(running, count, (i64)(uniforms[sample] * 0x1p-24 * whole));
+        i64 offset = uniforms[method == SYSTEMATIC ? 0 : sample] * whole >> 24;
         return owner(running, count, (sample * whole + offset) / count);
     }
 };

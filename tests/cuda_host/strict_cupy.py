@@ -24,7 +24,7 @@ copies = []
 counts = Counter()
 """Bytes allocated, held and held at most; bytes in the 32-byte sectors that launches touch; bytes
 that are filled; and seconds spent in here."""
-_seeds, _luck, _streams, _turn = itertools.count(1), random.Random(0), [], threading.RLock()
+_seeds, _uniforms, _streams, _turn = itertools.count(1), random.Random(0), [], threading.RLock()
 
 
 class _Thread(threading.local):
@@ -176,7 +176,11 @@ class Event:
 
 class Stream:
     def __init__(self, non_blocking):
-        self._pending, self._done, self._eager = deque(), 0, non_blocking and _luck.random() < 0.5
+        self._pending, self._done, self._eager = (
+            deque(),
+            0,
+            non_blocking and _uniforms.random() < 0.5,
+        )
         self.ptr, self.is_non_blocking, self.copied = id(self), non_blocking, 0
         _streams.append(self)
 

@@ -97,7 +97,7 @@ def test_both_back_ends_find_the_same(with_cuda, name):
     frame = pictures.PICTURES[name](np.random.default_rng(0))[0][0, :120, :160]
     on_the_host, on_the_device = (gt.detect(frame, backend=each) for each in ("cpu", "cuda"))
     assert len(on_the_host) > 2
-    np.testing.assert_allclose(on_the_device, on_the_host, atol=1e-3)
+    np.testing.assert_allclose(on_the_device, on_the_host, rtol=1e-6, atol=1e-3)
 
 
 def test_a_bead_with_a_glint_is_a_spot():

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 import gpu_tracker as gt
 from gpu_tracker.backend import pick_backend
-from gpu_tracker.frames.median import Median, Spacing
+from gpu_tracker.frames.median import Median, Spacing, stride_of
 from tests.fixtures.helpers import moving_spot
 
 PIXEL_TYPES = st.sampled_from([np.uint8, np.uint16, np.float32])
@@ -131,3 +131,9 @@ def test_a_source_may_reuse_one_buffer():
     frames, buffer = moving_spot(7, step=9), np.empty((48, 80), np.uint8)
     reused = (np.copyto(buffer, frame) or buffer for frame in frames)
     assert gt.detect(reused, "belt").equals(gt.detect(frames, "belt"))
+
+
+def test_a_centred_median_spaces_its_samples_over_its_window():
+    assert stride_of(151, span=151) == (4, 37)
+    assert stride_of(151, span=None) == (2, 75)
+    assert stride_of(151, span=40) == (1, 151)

@@ -4,6 +4,7 @@ import pytest
 import trackpy
 
 import gpu_tracker as gt
+from gpu_tracker.columns import MEASURES
 from gpu_tracker.scenes import simulate
 from tests.fixtures.helpers import moving_spot, points, right_links, spot_frame, walkers
 
@@ -42,7 +43,7 @@ def test_empty_frames_age_tracks_and_empty_input_gives_the_usual_columns():
     assert list(gt.link(points())) == list(gt.Tracker().finish()) == [*COLUMNS, "confidence"]
     with pytest.warns(gt.TrackingWarning, match="nothing was found"):
         blank = gt.track(np.zeros((2, 9, 9)))
-    assert list(blank) == [*COLUMNS, "size", "contrast", "confidence"]
+    assert list(blank) == [*COLUMNS, "size", "contrast", "confidence", *MEASURES]
 
 
 def test_row_order_and_frame_offset_change_nothing():

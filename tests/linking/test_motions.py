@@ -95,7 +95,7 @@ def test_particles_that_blink_are_taken_up_again(max_gap):
     assert gt.link(lit, max_gap=max_gap)["particle"].nunique() - 40 < 0.05 * returns
 
 
-def test_the_first_link_is_mended_offline():
+def test_the_first_link_is_repaired_offline():
     table, tracker = motions.gas(0), gt.Tracker()
     ids = [tracker.step_points(rows[["x", "y"]]).particle for _, rows in table.groupby("frame")]
     assert right_links(gt.link(table)) > right_links(table.assign(particle=np.hstack(ids))) + 0.03
@@ -110,7 +110,7 @@ def test_the_whole_step_equals_its_parts(monkeypatch, name, preset):
     pd.testing.assert_frame_equal(gt.link(table, preset), at_once, check_exact=True)
 
 
-def test_mends_reach_a_table_that_is_written_in_parts(cli, monkeypatch):
+def test_repairs_reach_a_table_that_is_written_in_parts(cli, monkeypatch):
     monkeypatch.setattr("gpu_tracker.offline.jobs.job.PORTION_ROWS", 300)
     monkeypatch.setattr("gpu_tracker.linking.hindsight.opening.MOST_FRAMES", 8)
     table = motions.gas(0)

@@ -61,7 +61,7 @@ def test_each_end_takes_its_nearest_only_if_that_is_mutual():
     ]
 
 
-def test_post_processing_mends_a_damaged_table():
+def test_post_processing_repairs_a_damaged_table():
     truth, table = damaged_flights(0, frames=150, particles=15)
     pieces = gt.link(table, "kiln-paper", settings={"stitch.enabled": False})
     before, after = (

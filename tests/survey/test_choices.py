@@ -15,7 +15,7 @@ from gpu_tracker.engine import Engine, Setup
 from gpu_tracker.io.open_recording import open_recording
 from gpu_tracker.offline.checkpoint.folder import Checkpoint
 from gpu_tracker.survey import survey
-from gpu_tracker.survey.bursts import entrance_to
+from gpu_tracker.survey.bursts import seeker_for
 from tests.fixtures import pictures
 from tests.fixtures.helpers import distances
 from tests.fixtures.pictures import PICTURES, f1
@@ -187,7 +187,7 @@ def test_dim_grains_that_hardly_move_are_found_without_a_doubt(seed):
 @pytest.mark.filterwarnings("ignore::gpu_tracker.TrackingWarning")
 def test_faint_tracers_are_not_left_out_as_fixtures(data):
     engine = Engine(Setup.configured())
-    engine.survey.look_through(entrance_to(open_recording(data / "wake/frames")))
+    engine.survey.look_through(seeker_for(open_recording(data / "wake/frames")))
     assert engine.survey.chosen["detect.polarity"] == "bright"
     assert "input.ignore" not in engine.survey.chosen
 

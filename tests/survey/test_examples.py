@@ -49,18 +49,18 @@ def test_a_refused_example_parts_two_kinds_with_no_gap_between():
     assert 15 <= len(kept) <= 20 < len(found) == (truth["frame"] == 0).sum()
 
 
-def test_the_lesson_serves_another_recording_and_a_live_tracker(monkeypatch):
+def test_the_training_serves_another_recording_and_a_live_tracker(monkeypatch):
     frames, _, examples, _ = mixture()
-    lesson = gt.track(frames, examples=examples).attrs["lesson"]
+    training = gt.track(frames, examples=examples).attrs["settings"]
     monkeypatch.delattr(survey, "judged")
     frames, truth, *_ = mixture(seed=5)
-    tracker = gt.Tracker(settings=lesson)
+    tracker = gt.Tracker(settings=training)
     for frame in frames:
         tracker.step(frame)
-    assert f1(tracker.finish(), truth) == f1(gt.track(frames, settings=lesson), truth) > 0.97
+    assert f1(tracker.finish(), truth) == f1(gt.track(frames, settings=training), truth) > 0.97
 
 
-def test_a_batch_learns_from_its_first_source_and_saves_the_lesson(cli):
+def test_a_batch_learns_from_its_first_source_and_saves_the_training(cli):
     (first, _, examples, _), (second, truth, *_) = mixture(), mixture(seed=5)
     np.save("a.npy", first), np.save("b.npy", second)
     examples.to_csv("clicks.csv", sep=";", decimal=",", index=False)
@@ -113,7 +113,7 @@ def test_examples_where_they_cannot_teach():
         gt.track(truth[["frame", "x", "y"]], examples=examples)
     with pytest.raises(gt.InputError, match="another detector"):
         gt.track(frames, preset="belt", examples=examples)
-    with pytest.raises(gt.InputError, match="lesson"):
+    with pytest.raises(gt.InputError, match="settings"):
         gt.Tracker(examples=examples)
 
 

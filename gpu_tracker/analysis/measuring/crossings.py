@@ -22,6 +22,13 @@ def crossings(tracks: Any, line: Any, **options: Any) -> pd.DataFrame:
             it is no crossing.
         **options: `fps` and `pixel_size`, for seconds and your own unit of length. `slice_spacing`
             for `z`, in pixels. `columns`, for a table's own names.
+
+    Returns:
+        A DataFrame in the order of time. With `fps` it has `time`, in seconds.
+
+    Example:
+        >>> gt.measure.crossings(walk, line=((5, 0), (5, 20)))["frame"].tolist()
+        [2]
     """
     try:
         start, end = np.array(line, float).reshape(2, 2)

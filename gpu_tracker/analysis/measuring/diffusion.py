@@ -21,6 +21,13 @@ def drift(tracks: Any, **options: Any) -> pd.DataFrame:
         tracks: A DataFrame or a file of tracks.
         **options: `fps` and `pixel_size`, for seconds and your own unit of length. `slice_spacing`
             for `z`, in pixels. `columns`, for a table's own names.
+
+    Returns:
+        A DataFrame with a row for each frame, in the unit of `pixel_size` or of the table.
+
+    Example:
+        >>> gt.measure.drift(walk)["x"].tolist()
+        [0.0, 3.0, 6.0, 9.0, 12.0]
     """
     paths = Paths.of(tracks, options)
     frames, _, shifts = _drift_of(paths)
@@ -39,6 +46,14 @@ def msd(tracks: Any, max_lag: int = 100, remove_drift: bool = True, **options: A
         remove_drift: Take out `drift` first. With few particles that takes their own motion too.
         **options: `fps` and `pixel_size`, for seconds and your own unit of length. `slice_spacing`
             for `z`, in pixels. `columns`, for a table's own names.
+
+    Returns:
+        A DataFrame with a row for each lag in frames. `msd` is in the squared unit of
+        `pixel_size` or of the table. With `fps` it has `time`, in seconds.
+
+    Example:
+        >>> gt.measure.msd(walk, max_lag=2, remove_drift=False)["msd"].tolist()
+        [9.0, 36.0]
     """
     if not (isinstance(max_lag, int | np.integer) and 1 <= max_lag <= _LONGEST_LAG):
         raise InputError(f"max_lag is a whole number from 1 to {_LONGEST_LAG:,}, not {max_lag!r}")

@@ -20,6 +20,14 @@ def field(tracks: Any, cell: float = 32, **options: Any) -> pd.DataFrame:
         cell: The side of a square, in the table's own `x` and `y`.
         **options: `fps` and `pixel_size`, for seconds and your own unit of length. `slice_spacing`
             for `z`, in pixels. `columns`, for a table's own names.
+
+    Returns:
+        A DataFrame, in the unit of `pixel_size` and in seconds. Without `pixel_size` and `fps`,
+        the units are those of the table and frames.
+
+    Example:
+        >>> gt.measure.field(walk, cell=32).to_numpy().tolist()
+        [[16.0, 16.0, 3.0, 0.0, 4.0]]
     """
     return field_of(Paths.of(tracks, options), cell)
 

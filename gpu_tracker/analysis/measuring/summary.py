@@ -17,6 +17,14 @@ def summary(tracks: Any, **options: Any) -> pd.DataFrame:
         tracks: A DataFrame or a file of tracks.
         **options: `fps` and `pixel_size`, for seconds and your own unit of length. `slice_spacing`
             for `z`, in pixels. `columns`, for a table's own names.
+
+    Returns:
+        A DataFrame, in the unit of `pixel_size` and in seconds. Without `pixel_size` and `fps`,
+        the units are those of the table and frames.
+
+    Example:
+        >>> gt.measure.summary(walk, pixel_size=2)["path_length"].tolist()
+        [24.0]
     """
     paths = Paths.of(tracks, options)
     first, last = paths.starts[:-1], paths.starts[1:] - 1

@@ -31,6 +31,13 @@ def velocities(tracks: Any, **options: Any) -> pd.DataFrame:
         tracks: A DataFrame or a file of tracks.
         **options: `fps` and `pixel_size`, for seconds and your own unit of length. `slice_spacing`
             for `z`, in pixels. `columns`, for a table's own names.
+
+    Returns:
+        The table with those columns.
+
+    Example:
+        >>> gt.measure.velocities(walk, fps=10)["vx_world"].round(3).tolist()
+        [30.0, 30.0, 30.0, 30.0, 30.0]
     """
     paths = Paths.of(tracks, options, bridging=True)
     table, frames = paths.table, paths.frame // paths.period

@@ -28,12 +28,39 @@ _REACH = 4  # frames: the linker bridges smaller steps by default, so there a ho
 def evaluate(
     tracks: Any, truth: Any, gate: float, *, by: str | Sequence[str] | None = None
 ) -> dict[str, Any]:
-    """Score tracks or detections against the truth. Points match within `gate` of each other.
+    """Score tracks or detections against the truth.
 
-    Both are DataFrames, table files or the Particle Tracking Challenge's XML. With `by`, a column
-    of the truth or a list of them, the result's `"by"` holds the same scores for each value. The
-    values of several columns are joined, as in `"black, rolling"`. A score that is
-    undefined, such as the precision of no detections, is None. `docs/scoring.md` has the keys.
+    Every row counts, bridging rows too. Distances are Euclidean, and in 3D if both tables have a
+    `z` without holes. Without a `particle` column only the points are scored.
+
+    Args:
+        tracks: A DataFrame, a table file or the Particle Tracking Challenge's XML.
+        truth: The same.
+        gate: The distance within which two points match, in the unit of x.
+        by: A column of the truth, or a list of them. The result's `"by"` then has the
+            scores for each value, such as `"black, rolling"`. A track counts under its most
+            frequent value.
+
+    Returns:
+        A dictionary. Shares run from 0 to 1, and a score that is undefined is None.
+
+        - `true_points`, `points`, `matches`, `misses`, `false_positives`, `precision`, `recall`
+          and `f1` are under CLEAR MOT's matching.
+        - `motp` and `rmse` are the mean and the root mean square distance of the matches.
+        - `true_tracks`, `tracks`, `switches`, `mota` and `idf1` are as motmetrics computes them.
+        - `correct_tracks` is the share of true tracks of which over 95% matches one track.
+        - `alpha`, `beta`, `jsc` and `jsc_theta` are as the Particle Tracking Challenge's scorer
+          prints them. A hole in a track is a miss.
+        - `identity_switches` and `reinitialisations` count particles that go to a track that
+          existed, and to a new one.
+        - `collisions` are stretches in which a particle is `merged` in the truth, absent or
+          unmatched. `reidentifications` are those after which it has the same id.
+        - `best_max` counts the frames in which the fused position is the nearest, also outside
+          the gate. `cues` has the same and `rmse` for each pair of columns `NAME_x`, `NAME_y`.
+
+    Example:
+        >>> gt.evaluate(walk.assign(x=walk["x"] + 0.5), walk, gate=2)["motp"]
+        0.5
     """
     if not 0 < gate < math.inf:
         raise InputError(f"the gate must be a positive distance, not {gate}")

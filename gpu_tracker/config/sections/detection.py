@@ -65,7 +65,7 @@ class Shapes(Section):
         0.0, "A shape's mean contrast is at least this share of a typical shape's.", ge=0, le=1
     )
     texture: bool = setting(
-        False, "A shape is where pixels stray either way, as in mottled bodies and in DIC."
+        False, "A shape is where pixels deviate either way, as in mottled bodies and in DIC."
     )
     fill: bool = setting(False, "What a rim encloses is part of its shape, as for bubbles.")
     neck: Real = setting(

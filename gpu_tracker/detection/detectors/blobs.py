@@ -19,8 +19,8 @@ from ..base import SIGNS, Detector, FrameInputs, Scene
 from ..detections import Detections
 from ..large_clumps import downloaded, needs_the_cpu
 from .blob_measures import measures_of
-from .two_shades import pale_and_dark
-from .usual_size import SPECK, UsualSize
+from .both_polarities import pale_and_dark
+from .typical_size import SPECK, TypicalSize
 
 _SOLID = 1.5  # thresholds of mean contrast
 _SLIVER = 0.22  # of the usual width: the shifting edge of a rail or a shadow
@@ -60,7 +60,7 @@ class BlobDetector(Detector):
         self._asked = plan, scene.scattered_pixels(), scene.mask
         self._search = self._backend.BlobSearch(*self._asked)
         self._signs = list(SIGNS[self._detect.polarity])
-        self._evidence, self._usual = np.zeros(2), UsualSize()
+        self._evidence, self._usual = np.zeros(2), TypicalSize()
         self._faint = True  # no solid blob has been seen yet
         self._material = np.zeros(2)  # in all blobs, and in those that look like clumps
 
@@ -178,7 +178,7 @@ def _weigh(
     widths: np.ndarray,
     diameter: float,
 ) -> None:
-    """Adds them in usual particles. A clump is large, stout and no ellipse."""
+    """Adds them in usual particles. A clump is large, compact and no ellipse."""
     for row in rows:
         count = min(areas[row] / (math.pi / 4 * diameter**2), _HEAVIEST)
         lumpy = areas[row] < _LUMPY * math.pi / 4 * lengths[row] * widths[row]

@@ -22,7 +22,7 @@ from ..noise import LocalNoise
 from ..scale_space import gaussian_taps
 from .blob_measures import measures_of
 from .blobs import describe_blobs, size_and_contrast
-from .looks import wanted
+from .keep_ranges import wanted
 
 _BLUR = 0.25  # roots of the diameter: a large shape may still be thin
 _SPECK, _LONGEST = 0.04, 10.0  # of a particle's area, and of its diameter

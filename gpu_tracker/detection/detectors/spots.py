@@ -14,8 +14,8 @@ from ..base import SIGNS, Detector, FrameInputs, Scene, no_detections
 from ..detections import Detections
 from ..noise import lag_for
 from ..scale_space import OCTAVE_THIRD, ONE_SCALE_RATIO, SIGMA_PER_DIAMETER, ScaleSpace
-from .looks import wanted
-from .overlaps import strongest_around
+from .keep_ranges import wanted
+from .suppression import strongest_around
 
 _FOR_THE_SURVEY = "level", "elongation"
 _HOT_PIXEL_SIGMA = 0.6

@@ -28,7 +28,7 @@ from .bands import DepthBand, colour_in_band
 from .colour_cue import ColourCue
 from .cues import Cue, Pictures, Place, window_around
 from .depth_cue import DepthCue
-from .lookout import UNSEEN, Lookout
+from .palm_search import UNSEEN, PalmSearch
 
 # Slow errors, in each cue's stated noise: shading moves the colour cue, and a device drifts.
 _SHADING, _DRIFT = 0.7, 1.4
@@ -38,7 +38,7 @@ _Work = tuple[float, Pictures]
 class HandStage(Stage):
     FOLLOWS_TRACKS = True
     VERSION = 3
-    KEPT = "_tick", "_lookouts", "_bands"
+    KEPT = "_tick", "_palm_searches", "_bands"
 
     def __init__(self, settings: Settings, backend: Backend, given: Mapping[str, Any]) -> None:
         super().__init__(settings, backend, given)
@@ -158,21 +158,21 @@ class HandStage(Stage):
         self, image: np.ndarray, depth: np.ndarray | None, target: int, due: Place, device: Place
     ) -> tuple[list[Place], list[_Work], bool]:
         """Both cues, what each took and saw, and whether the hand is found away from its track."""
-        hand, outvote, lookout = (
+        hand, outvote, palm_search = (
             self.settings.hand,
             self.settings.fusion.outvote,
-            self._lookouts[target],
+            self._palm_searches[target],
         )
         plain, is_paper = not (outvote or math.isnan(device[0])), hand.cues == "paper"
         seen, afresh = (
             (UNSEEN, False)
             if is_paper
-            else lookout.look(image, depth, device if plain else due, device)
+            else palm_search.look(image, depth, device if plain else due, device)
         )
         found: list[Place] = [seen.colour[:2], seen.depth[:2]]
         work: list[_Work] = [
             (seconds, {} if mask is None else {"hand": mask.view(bool)})
-            for seconds, mask in zip(lookout.seconds, seen.masks, strict=True)
+            for seconds, mask in zip(palm_search.seconds, seen.masks, strict=True)
         ]
         if is_paper or hand.colour_band or hand.depth_band:
             centres = [device, due] if plain else [seen.palm[:2], device, due]
@@ -215,7 +215,9 @@ class HandStage(Stage):
             DepthBand(behind, hand.depth_band, settings.depth.scale) for _ in self._particles
         ]
         by_depth = DepthCue(settings.depth.scale, behind)
-        self._lookouts = [Lookout(hand, ColourCue(background), by_depth) for _ in self._particles]
+        self._palm_searches = [
+            PalmSearch(hand, ColourCue(background), by_depth) for _ in self._particles
+        ]
         devices = len(self._devices)
         noises = [hand.colour_noise, hand.depth_noise, *[hand.device_noise] * devices]
         drifts = [_SHADING * hand.colour_noise, 0.0, *[_DRIFT * hand.device_noise] * devices]

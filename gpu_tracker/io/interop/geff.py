@@ -11,7 +11,7 @@ import pandas as pd
 
 from ...errors import InputError
 from ..output import check_output
-from .kin import edges_of
+from .lineage import edges_of
 
 
 def write_geff(table: pd.DataFrame, axes: list[str], path: Path) -> None:

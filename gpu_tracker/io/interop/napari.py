@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from .kin import KIN, kin_in
+from .lineage import TIME_DIRECTION, lineage_in
 
 
 def write_napari(table: pd.DataFrame, axes: list[str], path: Path) -> None:
@@ -16,7 +16,7 @@ def write_napari(table: pd.DataFrame, axes: list[str], path: Path) -> None:
 def graph_of(table: pd.DataFrame) -> dict[int, list[int]]:
     """For each track that has any, those that it comes from."""
     graph, ids = dict[int, list[int]](), table["particle"].to_numpy()
-    for name, pair in kin_in(table).items():
-        for earlier, later in ids[np.column_stack(pair[:: KIN[name]])].tolist():
+    for name, pair in lineage_in(table).items():
+        for earlier, later in ids[np.column_stack(pair[:: TIME_DIRECTION[name]])].tolist():
             graph.setdefault(later, []).append(earlier)
     return graph

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..numerals import as_numbers
-from .kin import edges_of
+from .lineage import edges_of
 
 _RADIUS = 2.5  # pixels, where the tracks have no size
 # Each feature's dimension, and whether it is a whole number.

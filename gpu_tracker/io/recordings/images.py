@@ -11,7 +11,7 @@ import numpy as np
 
 from ...errors import InputError
 from ..output import written_whole
-from .stacks import Reading, Stack, blaming
+from .stacks import Reading, Stack, errors_naming
 from .tiff import tiff_stack
 
 TIFF_SUFFIXES = {".tif", ".tiff", ".btf", ".tf8", ".lsm", ".stk"}
@@ -65,7 +65,7 @@ def _delays(data: bytes) -> list[float]:
 
 def read_image(path: Path) -> np.ndarray:
     """A file's first picture."""
-    with blaming(path):
+    with errors_naming(path):
         if path.suffix.lower() == ".npy":
             return np.load(path, allow_pickle=False)
         data = path.read_bytes()

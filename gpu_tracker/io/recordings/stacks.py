@@ -155,7 +155,7 @@ def oriented(pixels: np.ndarray, orientation: int) -> np.ndarray:
 
 
 @contextmanager
-def blaming(path: object, extra: str = "", where: str = "") -> Iterator[None]:
+def errors_naming(path: object, extra: str = "", where: str = "") -> Iterator[None]:
     """Each library fails in its own way on a bad file."""
     try:
         yield

@@ -73,7 +73,7 @@ def _shortest(mantissa: int, exponent: int, is_first: bool) -> tuple[int, int]:
     quarters = _scaled(-power, 4 * mantissa << shift)
     digits = quarters >> 2
     fewer = np.int64(_U(digits) // _U(10))
-    # With no branches, since each would be a toss of a coin.
+    # With no branches, since the processor could not predict them.
     is_above = 40 * fewer + 40 <= high
     has_fewer = (digits >= 10) & ((low <= 40 * fewer) != is_above)
     below, above = low <= 4 * digits, 4 * digits + 4 <= high

@@ -1,4 +1,4 @@
-"""Whose table it is, by its header, and its columns under our names."""
+"""Recognising a table's program by its header, and renaming its columns to ours."""
 
 from collections.abc import Callable, Mapping
 from typing import Any

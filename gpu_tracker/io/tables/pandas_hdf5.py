@@ -16,7 +16,7 @@ import pandas as pd
 from ...errors import InputError, warn
 from ..recordings.arrays import as_text
 from ..recordings.hdf5 import opened_hdf5
-from ..recordings.stacks import blaming
+from ..recordings.stacks import errors_naming
 from .files import IsHeader
 
 _BITFIELD = 4  # HDF5's class of type, in which PyTables keeps booleans
@@ -31,7 +31,7 @@ def holds_only_tables(path: Path) -> bool:
 
 def read_pandas_hdf5(path: Path, is_header: IsHeader) -> pd.DataFrame:
     """Tables with numbered names, one for each frame, are one table."""
-    with blaming(path, "hdf5"), opened_hdf5(path) as file:
+    with errors_naming(path, "hdf5"), opened_hdf5(path) as file:
         tables = {group.name: _table(group, path) for group in _stores(file) or ()}
     points = [
         name

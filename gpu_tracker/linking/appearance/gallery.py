@@ -12,8 +12,8 @@ from .measures import dissimilarity, surprise
 from .trust import Trust
 
 _CLOSE_CALL = 10.0  # in log odds
-_LESSONS = 16  # pairs
-_OUTGROWN = 1.4  # the factor by which the particles' size may stray from the patches'
+_TRAININGS = 16  # pairs
+_OUTGROWN = 1.4  # the factor by which the particles' size may differ from the patches'
 
 
 class Gallery(Resumable):
@@ -105,7 +105,7 @@ class Gallery(Resumable):
     def _learn(self, templates: np.ndarray, patches: np.ndarray) -> None:
         """Each sure track beside its own point, and beside the next one's."""
         if len(patches) > 1:
-            own = np.arange(0, len(patches), -(-len(patches) // _LESSONS))
+            own = np.arange(0, len(patches), -(-len(patches) // _TRAININGS))
             others = patches[np.append(own, own - 1)]
             self._trust.learn(*self._compare(np.tile(templates[own], 2), others).reshape(2, -1))
 

@@ -1,4 +1,4 @@
-"""What a dissimilarity is worth on this material, learned from the links that motion is sure of."""
+"""The weight of a dissimilarity on this material, learned from confident kinematic links."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from .measures import fit_likelihood, log_likelihood, log_odds
 
 _KEPT, _FEWEST, _REFIT = 512, 40, 32  # examples
 _USELESS, _PERFECT = 0.75, 0.98  # the chance that a true pair looks more alike than a false one
-_ODD = 0.05  # the share of true pairs that look like strangers, as after a knock
+_ODD = 0.05  # the share of true pairs that look like strangers, as after a collision
 
 
 class Trust(Resumable):

@@ -29,7 +29,16 @@ _CROWDED_GATE = 10  # points
 
 
 class GnnLinker(Linker):
-    KEPT = "table", "diagnostics", "_filters", "_belt", "_gallery", "_box", "_time", "_strays"
+    KEPT = (
+        "table",
+        "diagnostics",
+        "_filters",
+        "_belt",
+        "_gallery",
+        "_box",
+        "_time",
+        "_clutter_counts",
+    )
     COLUMNS = typed("x_filtered", "y_filtered")
 
     def __init__(self, settings: Settings, backend: Backend, dimensions: int) -> None:
@@ -43,7 +52,9 @@ class GnnLinker(Linker):
         self._looks_alone = bool(self._gallery) and looks.use == "only"
         self._dimensions, self._most_pairs, self._warned = dimensions, settings.limits.pairs, False
         self._box, self._time = np.array([[math.inf] * 3, [-math.inf] * 3]), -math.inf
-        self._strays = np.ones(2)  # points that began a track where none can enter, and frames
+        self._clutter_counts = np.ones(
+            2
+        )  # points that began a track where none can enter, and frames
 
     def step(self, seen: Detections) -> Links:
         before, filters, count = self.table.tracks, self._filters, len(seen.points)
@@ -67,7 +78,7 @@ class GnnLinker(Linker):
         gains = _score_gains(odds, matches, clutter)
         tracks["score"] += np.append(gains, 0)[sources]
         if len(before):
-            self._strays += np.array([np.count_nonzero(born & ~entering), 1])
+            self._clutter_counts += np.array([np.count_nonzero(born & ~entering), 1])
         filters.carry(sources, tracks["place"], self._belt.flow * self._link.belt)
         if self._link.depth_gate and "z" in seen.columns:
             depths = np.asarray(seen.columns["z"], float)
@@ -131,7 +142,9 @@ class GnnLinker(Linker):
         link, dimensions = self._link, self._dimensions
         least_side = 2 * link.gate * math.sqrt(self._filters.velocity_noise)
         room = np.maximum(self._box[1] - self._box[0], least_side)[:dimensions].prod()
-        clutter = -math.log(link.clutter or self._strays[0] / self._strays[1] / room)
+        clutter = -math.log(
+            link.clutter or self._clutter_counts[0] / self._clutter_counts[1] / room
+        )
         births = np.where(entering, min(-math.log(len(entering) / room), clutter), clutter)
         seen = np.where(leaving, 1 - link.detection_probability, link.detection_probability)
         peaks = np.log(volumes * (2 * math.pi) ** dimensions) / 2 - np.log(seen)

@@ -1,1 +1,1 @@
-"""What later frames change in a table of tracks. Live ids never depend on it."""
+"""Offline corrections that use later frames. Live ids never depend on them."""

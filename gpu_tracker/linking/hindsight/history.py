@@ -1,8 +1,8 @@
 """Each frame's links, kept until they can no longer change and then turned into a table.
 
-A row waits for four things: a first link may be mended some frames later, a centred velocity needs
-the next detection, a gap is bridged once it has closed, and a short or doubtful track
-is dropped when it ends.
+A row waits for four things: a first link may be repaired some frames later, a centred velocity
+needs the next detection, a gap is bridged once it has closed, and a short or doubtful track is
+dropped when it ends.
 """
 
 from collections.abc import Iterable, Mapping
@@ -21,7 +21,7 @@ from ...support.ordering import first_below, highest, ranks, table_order
 from ...support.resumable import Stored
 from ...support.rows import Columns, Rows, with_holes
 from ..base import Linked, Links
-from ..kalman import mends as mending
+from ..kalman import repairs as repairing
 
 LASTING = "kind", "state", "motion"  # columns that still hold while a track is unseen
 LONGEST_BRIDGE = 1000  # frames, for a track that outlives max_gap inside a shared blob
@@ -88,8 +88,8 @@ class History(Stored):
             rows.keep(np.zeros(len(rows), bool))
         for linked in frames:
             self._add_rows(linked.seen.frame, linked.rows, linked.links)
-            if linked.links.mends is not None:
-                self.mend(linked.links.mends)
+            if linked.links.repairs is not None:
+                self.repair(linked.links.repairs)
 
     def dissolve(self, rows: np.ndarray, first_id: int) -> None:
         """Make each of these rows a track of its own."""
@@ -119,10 +119,10 @@ class History(Stored):
         """Those that wait, in the order of their frames. Writing to them changes the table."""
         return self._rows.columns
 
-    def mend(self, mends: np.ndarray) -> None:
+    def repair(self, repairs: np.ndarray) -> None:
         seen = self._rows.columns
         speeds = (seen.get(name, _NO_SPEEDS) for name in _SPEEDS)
-        _mend(mends, seen["frame"], seen["particle"], seen["confidence"], *speeds)
+        _repair(repairs, seen["frame"], seen["particle"], seen["confidence"], *speeds)
 
     def _frame_before(self, count: int) -> int:
         """The earliest of the last so many frames that have rows."""
@@ -155,12 +155,12 @@ class History(Stored):
             return None
         survey, seen, now = self._survey(axes), self._rows.columns, self._frames[-1]
         frame, exists = seen["frame"], survey.lengths > 0
-        mendable = self._frame_before(mending.FRAMES)
+        repairable = self._frame_before(repairing.FRAMES)
         first, last = frame[survey.firsts], frame[survey.lasts]
-        is_open = exists & (np.isin(seen["particle"][survey.lasts], alive) | (last >= mendable))
+        is_open = exists & (np.isin(seen["particle"][survey.lasts], alive) | (last >= repairable))
         bridgeable = is_open & (now - last < self._reach)
         holds = np.where(bridgeable, last + (survey.lengths > 1) * (not self._centred), now + 1)
-        horizon = int(np.where(is_open & ~survey.kept, first, holds).min(initial=mendable))
+        horizon = int(np.where(is_open & ~survey.kept, first, holds).min(initial=repairable))
         if horizon <= self.released:
             return None
         table = self._table(survey, axes, horizon)
@@ -262,39 +262,39 @@ class History(Stored):
 
 
 @jit_with_gil
-def _mend(
-    mends: np.ndarray,
+def _repair(
+    repairs: np.ndarray,
     frames: np.ndarray,
     particles: np.ndarray,
     confidences: np.ndarray,
     *speeds: np.ndarray,
 ) -> None:
     """All rows are found before any changes, since two may exchange their particles."""
-    rows = _rows_of(mends, frames, particles)
+    rows = _rows_of(repairs, frames, particles)
     for at, row in enumerate(rows):
         if row >= 0:
-            particles[row], step = mends[at].new_particle, mends[at].step
+            particles[row], step = repairs[at].new_particle, repairs[at].step
             if not np.isnan(step[0]):
-                confidences[row] = mends[at].confidence
+                confidences[row] = repairs[at].confidence
             for axis, column in enumerate(speeds):
                 if len(column):
                     column[row] = 0 if np.isnan(step[axis]) else step[axis]
 
 
 @jit_with_gil
-def _rows_of(mends: np.ndarray, frames: np.ndarray, particles: np.ndarray) -> np.ndarray:
-    """Or -1. The mends are hashed by particle, so that their frames are read once."""
-    rows, chained, size = np.full(len(mends), -1), np.empty(len(mends), np.int64), 1
-    while size < 8 * len(mends):
+def _rows_of(repairs: np.ndarray, frames: np.ndarray, particles: np.ndarray) -> np.ndarray:
+    """Or -1. The repairs are hashed by particle, so that their frames are read once."""
+    rows, chained, size = np.full(len(repairs), -1), np.empty(len(repairs), np.int64), 1
+    while size < 8 * len(repairs):
         size *= 2
     heads, earliest = np.full(size, -1), frames[-1] if len(frames) else 0
-    for at, mend in enumerate(mends):
-        chained[at], heads[mend.particle & size - 1] = heads[mend.particle & size - 1], at
-        earliest = min(earliest, mend.frame)
+    for at, repair in enumerate(repairs):
+        chained[at], heads[repair.particle & size - 1] = heads[repair.particle & size - 1], at
+        earliest = min(earliest, repair.frame)
     for row in range(first_below(frames, earliest), len(frames)):
         at = heads[particles[row] & size - 1]
         while at >= 0:
-            if mends[at].particle == particles[row] and mends[at].frame == frames[row]:
+            if repairs[at].particle == particles[row] and repairs[at].frame == frames[row]:
                 rows[at] = row
             at = chained[at]
     return rows

@@ -1,4 +1,4 @@
-"""What the opening frames say together, which the linker could not know when it met the first.
+"""Linking the opening frames a second time, with the motion learned from all of them.
 
 They are linked again from what it has learned by their end, or from a common step that fits them
 better than its own flow. The links with the most evidence stay.
@@ -17,7 +17,7 @@ from ..kalman.model import Learned, Model, learned_by, model_of
 from ..mechanisms import Mechanism
 from ..start.drift import ROUGHNESS, drift_of
 from ..start.pooled import FramePair, common_steps
-from ..terms.scene import evidence_of, merit_beside
+from ..terms.scene import evidence_gain, evidence_of
 
 MOST_FRAMES, MOST_ROWS = 200, 20_000
 FEWEST_FRAMES = 8  # fewer teach little, unless they are so large that each is enough
@@ -25,8 +25,8 @@ _UNEXPLAINED = 0.002  # doubt and births, a point, under which there is nothing 
 _WELL_LINKED = 0.7  # links, a point, under which a second motion is looked for
 _TOWARDS = 0.35, 0.5, 0.7  # from the flow to a drift, so that rough steps reach both
 _SPARSE = 50  # points in a frame, among which a first start may rest on chance
-# Shares of the evidence so far that another start must reach. A first pass is flattered by what it
-# fitted to one frame, and an alias by the points that it keeps in view.
+# Shares of the evidence so far that another start must reach. A first pass scores too high by what
+# it fitted to one frame, and an alias by the points that it keeps in view.
 _AS_GOOD, _NEARLY, _PLAUSIBLE = 0.998, 0.99, 0.6
 
 
@@ -39,7 +39,7 @@ def other_starts(
     if not model.viewpoint["started"]:
         return
     if max(doubt, births) > _UNEXPLAINED and scene["without"] != Mechanism.RELINKING:
-        yield learned, partial(_has_merit, _AS_GOOD)
+        yield learned, partial(_has_more_evidence, _AS_GOOD)
     if scene["period"].any() or scene["without"] == Mechanism.COMMON_STEP:
         return
     pairs = [
@@ -64,7 +64,7 @@ def other_starts(
         _forget_rates(model)
     if best is not own or rows < _SPARSE * len(frames):
         begin_with(model, tuple(best.step), best.variance)
-        yield learned_by(model), partial(_has_merit, _PLAUSIBLE if is_alias else _NEARLY)
+        yield learned_by(model), partial(_has_more_evidence, _PLAUSIBLE if is_alias else _NEARLY)
 
 
 def _drifting(learned: Learned, pairs: list[FramePair]) -> list[Learned]:
@@ -86,8 +86,8 @@ def _forget_rates(model: Model) -> None:
     model.detection["seen"] = model.detection["missed"] = 0
 
 
-def _has_merit(share: float, scene: Record, other: Record) -> bool:
-    return merit_beside(scene, other) > share
+def _has_more_evidence(share: float, scene: Record, other: Record) -> bool:
+    return evidence_gain(scene, other) > share
 
 
 def _is_fuller(scene: Record, other: Record) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...support.rows import Columns
-from ..grades import DOUBLE, GRADES
+from ..detector_scores import DOUBLE, GRADES
 
 _BROKEN, _WORSE = 0.15, 5.0  # an unreliable grade's least share of breaks, and that over the best's
 _MOSTLY = 0.75  # of a phantom's rows have such a grade

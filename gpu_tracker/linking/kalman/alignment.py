@@ -30,7 +30,7 @@ from ..terms.scene import is_unbroken, reach_of
 from .model import Model
 from .prediction import predict
 
-_REHEARSED = 2  # frames after a start
+_WARM_UP_FRAMES = 2  # frames after a start
 # Gains in fit, a track, that are worth a shift and a start. A start also needs evidence in all.
 _SHIFT_GAIN, _START_GAIN, _START_EVIDENCE = 0.2, 0.25, 4.0
 _RECOVERED = 0.7  # of the usual fit: a shift that reaches this spares the start
@@ -45,19 +45,19 @@ _ALIKE = 0.4  # the product of two shifts over the square of the longer
 def aligned(model: Model, tracks: np.ndarray, filters: Any, points: Points) -> Prediction:
     if len(tracks) and not model.viewpoint["started"]:
         restart(model, tracks, points)
-    predicted, verdict = _judged(model, tracks, filters, points)
-    if verdict == view.FITS or (
-        verdict != view.SHAKEN and not view.may_search(model.viewpoint, verdict)
+    predicted, selection = _judged(model, tracks, filters, points)
+    if selection == view.FITS or (
+        selection != view.SHAKEN and not view.may_search(model.viewpoint, selection)
     ):
         return predicted
-    best, fit, searches = _bytes(model).copy(), model.viewpoint["fit"], verdict != view.SHAKEN
+    best, fit, searches = _bytes(model).copy(), model.viewpoint["fit"], selection != view.SHAKEN
     if _find_view_shift(model, tracks, predicted, points, searches):
         predicted = _judged(model, tracks, filters, points)[0]
         if not searches and model.viewpoint["fit"] > fit:
             return predicted
         if model.viewpoint["fit"] > fit + _SHIFT_GAIN and model.viewpoint["evidence"] > 0:
             if model.viewpoint["fit"] > _RECOVERED * model.viewpoint["usual_fit"]:
-                view.note_search(model.viewpoint, verdict, True)
+                view.note_search(model.viewpoint, selection, True)
                 return predicted
             best, fit = _bytes(model).copy(), model.viewpoint["fit"]
     if searches and model.scene["without"] != Mechanism.RESTART.value:
@@ -67,12 +67,12 @@ def aligned(model: Model, tracks: np.ndarray, filters: Any, points: Points) -> P
         # A start fits its own frame best, so it must also beat a good fit by an eighth.
         needed = fit + _START_GAIN + max(fit, 0.0) / 8
         if model.viewpoint["fit"] > needed and model.viewpoint["evidence"] > _START_EVIDENCE:
-            view.note_search(model.viewpoint, verdict, True)
+            view.note_search(model.viewpoint, selection, True)
             return predicted
         _restore(model.samples.ravel(), samples.ravel())
     _restore(_bytes(model), best)
     if searches:
-        view.note_search(model.viewpoint, verdict, False)
+        view.note_search(model.viewpoint, selection, False)
     return predict(model, tracks, filters, points)
 
 
@@ -165,7 +165,7 @@ def begin_with(model: Model, step: Vector, variance: float) -> None:
     """Forget the motion, and expect this step with this variance."""
     flow.reset(model.flow, step, variance, model.scene.dimensions)
     motion.reset(model.motion, model.scene, variance)
-    model.viewpoint.started, model.viewpoint.rehearsals = model.scene.frames, _REHEARSED
+    model.viewpoint.started, model.viewpoint.warm_up_passes = model.scene.frames, _WARM_UP_FRAMES
     put(model.viewpoint.shift, (0.0, 0.0, 0.0))
 
 

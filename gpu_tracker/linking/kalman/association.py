@@ -15,8 +15,8 @@ from ..pairs import Pairs, with_pairs
 from ..terms import features
 from ..terms.birth import birth_costs
 from ..terms.detection import miss_costs
-from ..terms.far_steps import offers_for
-from ..terms.merger import with_partings
+from ..terms.far_steps import far_candidates
+from ..terms.merger import with_separations
 from ..terms.overlap import with_overlaps
 from ..terms.scene import is_within_reach
 from .filters import reassign
@@ -29,15 +29,17 @@ def associate(
 ) -> Association:
     costs = link_costs(model, tracks, predicted, points)
     matches = assign(costs)
-    offers = offers_for(model, tracks, predicted, points, costs, matches)
-    if len(offers):
-        costs = _with_offers(model, tracks, points, costs, offers)
+    candidates = far_candidates(model, tracks, predicted, points, costs, matches)
+    if len(candidates):
+        costs = _with_far_steps(model, tracks, points, costs, candidates)
         matches = assign(costs)
     matches, places = reassign(filters, costs, matches, points.places)
     confidence, cost, seen, born, owners = weigh_links(
         costs.pairs, costs.misses, costs.births, matches
     )
-    return Association(matches, owners, places, cost, confidence, seen, born, costs.births, offers)
+    return Association(
+        matches, owners, places, cost, confidence, seen, born, costs.births, candidates
+    )
 
 
 @python_or_compiled
@@ -50,7 +52,7 @@ def assign(costs: Costs) -> np.ndarray:
 def link_costs(model: Model, tracks: np.ndarray, predicted: Prediction, points: Points) -> Costs:
     scene, inputs, pairs = model.scene, predicted.inputs, predicted.pairs
     if points.blobs.diameter:
-        pairs = with_partings(pairs, tracks, predicted.expected, points)
+        pairs = with_separations(pairs, tracks, predicted.expected, points)
     if len(points.overlaps.track):
         pairs = with_overlaps(model.overlap, pairs, points.overlaps)
     is_plain = len(points.kinds) + len(points.depths) + len(points.features) == 0
@@ -85,15 +87,17 @@ def _veto(scene: Record, track: Record, place: Vector) -> float:
 
 
 @jit
-def _with_offers(
-    model: Model, tracks: np.ndarray, points: Points, costs: Costs, offers: np.ndarray
+def _with_far_steps(
+    model: Model, tracks: np.ndarray, points: Points, costs: Costs, candidates: np.ndarray
 ) -> Costs:
-    rows, columns = np.empty(len(offers), np.int32), np.empty(len(offers), np.int32)
-    for at, offer in enumerate(offers):
-        rows[at], columns[at] = offer.track, offer.point
+    rows, columns = np.empty(len(candidates), np.int32), np.empty(len(candidates), np.int32)
+    for at, candidate in enumerate(candidates):
+        rows[at], columns[at] = candidate.track, candidate.point
     extra = features.costs(model.features, tracks, points, rows, columns)
-    for at, offer in enumerate(offers):
+    for at, candidate in enumerate(candidates):
         # Similar features do not lower this cost, because all faint detections look alike.
-        extra[at] = max(extra[at], 0.0) - math.log(offer.density * model.scene.density)
-        extra[at] += _veto(model.scene, tracks[offer.track], row(points.places, offer.point))
+        extra[at] = max(extra[at], 0.0) - math.log(candidate.density * model.scene.density)
+        extra[at] += _veto(
+            model.scene, tracks[candidate.track], row(points.places, candidate.point)
+        )
     return Costs(with_pairs(costs.pairs, rows, columns, extra), costs.misses, costs.births)

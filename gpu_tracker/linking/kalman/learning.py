@@ -29,14 +29,14 @@ _LARGE = 2000  # points, among which a uniform flow needs no fresh samples
 
 
 @jit_no_alloc
-def rehearsals(model: Model) -> int:
+def warm_up_passes(model: Model) -> int:
     """A large frame whose links are nearly all confident needs none."""
-    due, model.viewpoint.rehearsals = (
-        model.viewpoint.rehearsals > 0,
-        max(model.viewpoint.rehearsals - 1, 0),
+    due, model.viewpoint.warm_up_passes = (
+        model.viewpoint.warm_up_passes > 0,
+        max(model.viewpoint.warm_up_passes - 1, 0),
     )
     is_clear = model.viewpoint.confident > 0.9 and model.scene.count > _LARGE / 2
-    return _ROUNDS * (due and not is_clear and uses(model.scene, Mechanism.REHEARSAL))
+    return _ROUNDS * (due and not is_clear and uses(model.scene, Mechanism.WARM_UP))
 
 
 @jit
@@ -48,7 +48,7 @@ def learn(
     links: Association,
     final: bool,
 ) -> None:
-    """A rehearsal, which is not `final`, counts for a share of a frame, and keeps no examples."""
+    """A warm-up pass, which is not `final`, has less weight and stores no examples."""
     scene, weight, learned = model.scene, 1.0 if final else 1 / _ROUNDS, model.motion.learned
     if len(tracks) and model.viewpoint.survival == 1:
         detection.learn(model.detection, scene.frames, predicted.groups, links.seen, weight)

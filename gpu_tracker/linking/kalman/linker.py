@@ -18,9 +18,9 @@ from ..appearance.gallery import Gallery
 from ..association import jpda
 from ..association.assignment import greedy_assignment
 from ..base import Linker, Links
+from ..detector_scores import NO_GRADES
 from ..frame import NO_IDS, Costs, Overlaps, Points, bounds_of
 from ..geometry.vectors import Record
-from ..grades import NO_GRADES
 from ..mechanisms import Mechanism
 from ..pairs import too_many_pairs
 from ..start.scale import axis_scale
@@ -100,7 +100,7 @@ class KalmanLinker(Linker):
                 result = step.py_func(self._model, table, filters, points)
         except OverflowError:
             raise too_many_pairs(filters.most_pairs) from None
-        sources, self.table.next_particle, particles, rows, mends, sharing = result
+        sources, self.table.next_particle, particles, rows, repairs, sharing = result
         filters.swap()
         self.table.tracks, self._spare, self._held = (
             self._spare[: len(sources)],
@@ -114,7 +114,7 @@ class KalmanLinker(Linker):
         if is_first_link:
             self._publish()
             self._hint_if_crowded(len(seen.points))
-        return self._links(particles, rows, mends, sharing)
+        return self._links(particles, rows, repairs, sharing)
 
     def state(self) -> State:
         filters = self._filters.backend.download(self._filters.state)
@@ -187,7 +187,7 @@ class KalmanLinker(Linker):
             return matches, places
         return greedy_assignment(*pairs, misses, births) if method == "greedy" else matches, places
 
-    def _links(self, particles: np.ndarray, rows: np.ndarray, mends: Any, sharing: Any) -> Links:
+    def _links(self, particles: np.ndarray, rows: np.ndarray, repairs: Any, sharing: Any) -> Links:
         hidden = own = None
         if sharing is not None:
             shared, count = sharing[0], len(particles) - len(sharing[0])
@@ -196,12 +196,12 @@ class KalmanLinker(Linker):
             particles, rows = particles[:count], rows[:, :count]
         columns, steps = {"confidence": rows[CONFIDENCE]}, rows[STEP : STEP + 3]
         return Links(
-            particles, rows[VELOCITY:STEP], columns, hidden, own, rows[SCORE], mends, steps
+            particles, rows[VELOCITY:STEP], columns, hidden, own, rows[SCORE], repairs, steps
         )
 
     def _make_room(self, points: int) -> None:
         old, flow = self._filters.backend.download(self._filters.state), self._model.flow
-        # The back ends take whole vectors, and a third more spares most frames this copy.
+        # The back ends take whole vectors. Growing by a third avoids this copy in most frames.
         state = np.zeros(
             (STATE_ROWS, FEW * ((len(self.table.tracks) + points) * 4 // 3 // FEW + 1))
         )

@@ -95,7 +95,7 @@ def for_new_tracks(learned: Learned) -> Learned:
     newest = (model.flow["cursor"] - count + np.arange(count)) % max(len(model.samples), 1)
     model.samples[:count], model.samples[:, flow.PARTICLE] = model.samples[newest], -1
     model.flow["samples"], model.flow["cursor"] = count, count % max(len(model.samples), 1)
-    scene.begin_anew(model.scene)
-    birth.begin_anew(model.birth)
-    view.begin_anew(model.viewpoint)
+    scene.reset_for_restart(model.scene)
+    birth.reset_for_restart(model.birth)
+    view.reset_for_restart(model.viewpoint)
     return learned_by(model)

@@ -10,7 +10,7 @@ from ...compiled import jit
 from ..frame import Points
 from .alignment import aligned, takes_shift_for_motion
 from .association import associate
-from .learning import learn, rehearsals
+from .learning import learn, warm_up_passes
 from .model import Model
 from .prediction import observe, predict
 from .update import Table, update
@@ -21,7 +21,7 @@ def step(model: Model, table: Table, filters: Any, points: Points) -> tuple[Any,
     tracks = table.tracks
     observe(model, tracks, points)
     predicted = aligned(model, tracks, filters, points)
-    for _ in range(rehearsals(model)):
+    for _ in range(warm_up_passes(model)):
         links = associate(model, tracks, filters, predicted, points)
         learn(model, tracks, predicted, points, links, False)
         predicted = predict(model, tracks, filters, points)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...compiled import inline, jit, python_or_compiled
 from ...specs.kalman import AGE, ELAPSED, ORIGIN
+from ..detector_scores import DOUBLE
 from ..diagnostics import note_frame
 from ..frame import Association, Points, Prediction
 from ..geometry.vectors import (
@@ -23,7 +24,6 @@ from ..geometry.vectors import (
     squared,
     vector,
 )
-from ..grades import DOUBLE
 from ..terms import features, motion
 from ..terms.birth import usual_density
 from ..terms.merger import is_gone, share_blobs
@@ -32,8 +32,8 @@ from ..terms.view import is_renewed_again
 from ..tracks import carry, sources_of
 from .filters import correct
 from .learning import step_of
-from .mends import ALONE, mends_for
 from .model import Model
+from .repairs import ALONE, repairs_for
 
 VELOCITY, STEP, CONFIDENCE, SCORE, ROWS = 0, 3, 6, 7, 8  # of the output, with a column a point
 _MISS = 2.0  # what a missed frame takes off a track's score
@@ -61,9 +61,11 @@ def update(
     points: Points,
     links: Association,
 ) -> tuple[Any, ...]:
-    """Gives the tracks' sources, the next id, the points' ids and rows, mends and shared blobs."""
-    mends = mends_for(model, table.tracks, predicted, links)
-    sources, places, shared, next_particle = _advance(model, table, predicted, points, links, mends)
+    """The tracks' sources, the next id, the points' ids and rows, repairs and shared blobs."""
+    repairs = repairs_for(model, table.tracks, predicted, links)
+    sources, places, shared, next_particle = _advance(
+        model, table, predicted, points, links, repairs
+    )
     seen = _for_filters(
         model.scene, predicted.inputs, sources, places if len(shared) else links.places
     )
@@ -82,7 +84,7 @@ def update(
         now,
     )
     # Python is slow to receive an array of records, and most frames have none.
-    rare = mends if len(mends) else None, (shared, places) if len(shared) else None
+    rare = repairs if len(repairs) else None, (shared, places) if len(shared) else None
     return sources, next_particle, particles, rows, rare[0], rare[1]
 
 
@@ -93,7 +95,7 @@ def _advance(
     predicted: Prediction,
     points: Points,
     links: Association,
-    mends: np.ndarray,
+    repairs: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
     scene, tracks, places, shared = model.scene, table.tracks, points.places, np.empty(0, np.int64)
     if table.merges and len(points.particles) == 0:
@@ -115,10 +117,10 @@ def _advance(
     # A link to a daughter is no sign of a poor recording.
     table.counts[0].doubt -= model.division.doubt
     model.division.doubt = 0.0
-    for mend in mends:
-        if mend.new_particle == ALONE:
-            mend.new_particle, next_particle = next_particle, next_particle + 1
-        table.counts[0].doubt -= mend.gain
+    for repair in repairs:
+        if repair.new_particle == ALONE:
+            repair.new_particle, next_particle = next_particle, next_particle + 1
+        table.counts[0].doubt -= repair.gain
     return sources, places, shared, next_particle
 
 
@@ -145,7 +147,7 @@ def _may_return(model: Model, track: Record, predicted: Prediction, at: int) -> 
 
 @inline
 def _is_expected(model: Model, track: Record, group: int) -> bool:
-    """Whether enough tracks of its group come back to pay for the work of waiting."""
+    """Whether tracks of its group return often enough to be kept open."""
     rates = model.detection
     return not rates.learns_gap or is_unbroken(model.scene, track) or rates.hope[group] > _RETURNING
 
@@ -196,9 +198,9 @@ def _output_rows(
             shift = scaled(plus(vector(track.view_shift), shifted), 1 / inputs[ELAPSED, source])
             step = plus(_note_link(scene, track, inputs, links, source, slot), shift)
             velocity = plus(velocity, shift)
-            is_doubtful = track.hits == 2 and links.cost[source] >= limit and not track.on_trial
+            is_doubtful = track.hits == 2 and links.cost[source] >= limit and not track.tentative
             track.doubtful_start = is_doubtful and is_unbroken(scene, table.tracks[source])
-            pending += track.doubtful_start or track.on_trial
+            pending += track.doubtful_start or track.tentative
         elif slot < len(points.grades) and points.grades[slot] == DOUBLE:
             track.hits = 0
         for axis in range(3):
@@ -220,7 +222,7 @@ def _note_link(
     put(track.step, step)
     put(track.flow_residual, residual)
     put(track.view_shift, (0.0, 0.0, 0.0))
-    age, cost = track.age if track.on_trial else int(inputs[AGE, source]), links.cost[source]
+    age, cost = track.age if track.tentative else int(inputs[AGE, source]), links.cost[source]
     track.age, track.confidence = min(age + 1, 2), links.confidence[source]
     if cost < np.inf and point < len(links.births):
         track.score += links.births[point] - cost

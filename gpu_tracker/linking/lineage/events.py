@@ -20,7 +20,7 @@ _ROUNDS, _PRIOR_WORTH, _PRIOR_RATE = 15, 3.0, 0.005  # the worth is in events
 _APART = math.log(0.6), 0.7  # the log distance of the parts in spacings, and its spread
 
 
-class Sightings(NamedTuple):
+class TrackedRows(NamedTuple):
     """A row a detection."""
 
     frame: np.ndarray
@@ -32,9 +32,9 @@ class Sightings(NamedTuple):
     after: np.ndarray
     """The track's neighbouring rows, or -1."""
 
-    def backwards(self) -> "Sightings":
+    def backwards(self) -> "TrackedRows":
         frame = self.frame.max(initial=0) - self.frame
-        return Sightings(frame, self.places, self.sizes, self.after, self.before)
+        return TrackedRows(frame, self.places, self.sizes, self.after, self.before)
 
 
 class _Links(NamedTuple):
@@ -53,7 +53,7 @@ class _Links(NamedTuple):
     birth: np.ndarray
 
 
-def splits_in(seen: Sightings, powers: tuple[float, ...]) -> np.ndarray:
+def splits_in(seen: TrackedRows, powers: tuple[float, ...]) -> np.ndarray:
     """Rows of the whole and its two parts. Their sizes add up at one of these `powers`."""
     if (links := _links_of(seen)) is None or not len(triples := _candidates(seen, links)):
         return np.empty((0, 3), int)
@@ -85,7 +85,7 @@ def _ball(radius: float | np.ndarray, axes: int) -> np.ndarray:
     return np.asarray(math.pi * (4 / 3 if axes == 3 else 1) * radius**axes)
 
 
-def _links_of(seen: Sightings) -> _Links | None:
+def _links_of(seen: TrackedRows) -> _Links | None:
     frame, places, sizes, before, after = seen
     linked = (after >= 0) & (frame[after] == frame + 1)
     begins = np.flatnonzero((frame > 0) & ~linked[before] | (frame > 0) & (before < 0))
@@ -128,7 +128,7 @@ def _links_of(seen: Sightings) -> _Links | None:
     return _Links(places, due, spacing, begins, linked, going_on, birth)
 
 
-def _candidates(seen: Sightings, links: _Links) -> np.ndarray:
+def _candidates(seen: TrackedRows, links: _Links) -> np.ndarray:
     """Each row that begins is the last of three, with a whole near it and that one's other part."""
     order, pairs = np.argsort(seen.frame, kind="stable"), []
     starts = np.searchsorted(seen.frame[order], np.arange(seen.frame.max() + 1))
@@ -147,7 +147,7 @@ def _candidates(seen: Sightings, links: _Links) -> np.ndarray:
     return triples[["whole", "other", "part"]].to_numpy(int)
 
 
-def _fitted(seen: Sightings, links: _Links, triples: np.ndarray, power: float) -> np.ndarray:
+def _fitted(seen: TrackedRows, links: _Links, triples: np.ndarray, power: float) -> np.ndarray:
     """Each candidate's log odds."""
     (whole, one, other), places, axes = triples.T, links.places, links.places.shape[1]
     sizes = np.zeros(len(places)) if seen.sizes is None else seen.sizes - np.median(seen.sizes)

@@ -1,11 +1,11 @@
-"""Tracks that are cut at their events, with the columns that name their kin."""
+"""Tracks that are cut at their events, with the columns that name their lineage."""
 
 import numpy as np
 import pandas as pd
 
 from ...columns import spare_name
 from ...config.sections.linking import Link
-from ...io.interop.kin import KIN, Kin
+from ...io.interop.lineage import TIME_DIRECTION, Lineage
 from ...io.tables.checking import is_numeric
 
 # What adds up when drops join: an area in a film of cells, and its power 1.5 for spheres.
@@ -14,7 +14,7 @@ _POWERS = {"volume": (1.0,), "area": (1.0, 1.5), "mass": (1.0,)}
 
 def with_lineage(tracks: pd.DataFrame, link: Link, axes: str, times: np.ndarray) -> pd.DataFrame:
     """`times` are those of the rows, in frame periods."""
-    from .events import Sightings, splits_in  # it brings SciPy, which takes long to import
+    from .events import TrackedRows, splits_in  # it brings SciPy, which takes long to import
 
     rows = np.flatnonzero(tracks["observed"].to_numpy(bool))
     seen = tracks.iloc[rows]
@@ -26,20 +26,20 @@ def with_lineage(tracks: pd.DataFrame, link: Link, axes: str, times: np.ndarray)
     follows = np.flatnonzero(np.diff(particles[order]) == 0)
     after[order[follows]], before[order[follows + 1]] = order[follows + 1], order[follows]
     sizes, powers = _sizes(seen)
-    sightings = Sightings(frames, seen[list(axes)].to_numpy(float), sizes, before, after)
+    tracked = TrackedRows(frames, seen[list(axes)].to_numpy(float), sizes, before, after)
     divisions = mergers = np.empty((0, 3), int)
-    kin: Kin = {}
+    lineage: Lineage = {}
     if link.divisions:
-        divisions = rows[splits_in(sightings, powers)]
-        kin["parent"] = divisions[:, 1:].ravel(), divisions[:, 0].repeat(2)
+        divisions = rows[splits_in(tracked, powers)]
+        lineage["parent"] = divisions[:, 1:].ravel(), divisions[:, 0].repeat(2)
     if link.coalescence:
-        mergers = rows[splits_in(sightings.backwards(), powers)]
+        mergers = rows[splits_in(tracked.backwards(), powers)]
         # No track ends, or begins, in two ways.
         mergers = mergers[~np.isin(mergers[:, 1:], divisions[:, 0]).any(axis=1)]
         mergers = mergers[~np.isin(mergers[:, 0], divisions[:, 1:])]
-        kin["merged_into"] = mergers[:, 1:].ravel(), mergers[:, 0].repeat(2)
-    theirs = {name: spare_name(name, tracks) for name in kin if name in tracks}
-    return cut_at(tracks.rename(columns=theirs), kin, times)
+        lineage["merged_into"] = mergers[:, 1:].ravel(), mergers[:, 0].repeat(2)
+    theirs = {name: spare_name(name, tracks) for name in lineage if name in tracks}
+    return cut_at(tracks.rename(columns=theirs), lineage, times)
 
 
 def _sizes(seen: pd.DataFrame) -> tuple[np.ndarray | None, tuple[float, ...]]:
@@ -52,12 +52,12 @@ def _sizes(seen: pd.DataFrame) -> tuple[np.ndarray | None, tuple[float, ...]]:
     return None, (1.0,)
 
 
-def cut_at(tracks: pd.DataFrame, kin: Kin, times: np.ndarray) -> pd.DataFrame:
+def cut_at(tracks: pd.DataFrame, lineage: Lineage, times: np.ndarray) -> pd.DataFrame:
     """Each track that goes through an event becomes two, of which the later gets a new id."""
     particles, frames = tracks["particle"].to_numpy(), tracks["frame"].to_numpy()
     ends, begins = np.zeros((2, len(tracks)), bool)
-    for name, pair in kin.items():
-        earlier, later = pair[:: KIN[name]]
+    for name, pair in lineage.items():
+        earlier, later = pair[:: TIME_DIRECTION[name]]
         ends[earlier] = begins[later] = True
     order, observed = np.lexsort((frames, particles)), tracks["observed"].to_numpy(bool)
     order = order[observed[order]]
@@ -76,7 +76,7 @@ def cut_at(tracks: pd.DataFrame, kin: Kin, times: np.ndarray) -> pd.DataFrame:
     piece[order] = pieces
     piece[everything] = np.maximum.accumulate(piece[everything])
     tracks = tracks.assign(particle=ids[piece])
-    for name, (own, other) in kin.items():
+    for name, (own, other) in lineage.items():
         named = np.full(len(ids), -1)
         named[piece[own]] = ids[piece[other]]
         tracks[name] = named[piece]

@@ -17,7 +17,11 @@ from .support import FOUND_AGAIN
 FramePair = tuple[np.ndarray, np.ndarray, float]
 """The places in one frame, those in another, and the time from the one to the other."""
 _SEEDS, _NEIGHBOURS = 3, 6  # pairs that propose steps, and the steps of each
-_GLANCE, _CLOSE_LOOK, _FINALISTS = 200, 4000, 4  # voters on all steps, and on the best rivals
+_QUICK_SAMPLE, _FULL_SAMPLE, _FINALISTS = (
+    200,
+    4000,
+    4,
+)  # voters on all steps, and on the best rivals
 _VARIANCES = 2.0 ** np.arange(-24, -3)  # in squared spacings
 # Standard deviations by which a rival must fit better, or leave fewer points unexplained.
 _SHARPER, _FULLER = 4.5, 2.5
@@ -49,7 +53,7 @@ def common_steps(
     for before, after, time in pairs[:: -max(len(pairs) // _SEEDS, 1)][:_SEEDS]:
         ways = (after - before[len(before) // 2]) / time
         steps += list(ways[np.argsort(((ways - flow) ** 2).sum(axis=1))[:_NEIGHBOURS]])
-    own, *rivals = _judged(scene, pairs, steps, _GLANCE)
+    own, *rivals = _judged(scene, pairs, steps, _QUICK_SAMPLE)
     finalists = [own]
     for rival in sorted(rivals, key=lambda each: -each.evidence):
         is_allowed = np.linalg.norm(rival.step / scene["scale"]) <= scene["max_step"]
@@ -62,7 +66,7 @@ def common_steps(
     shortest = min(finalists, key=lambda each: float(np.linalg.norm(each.step)))
     steps = [each.step for each in finalists[:_FINALISTS] if each is not shortest or each is own]
     steps += [] if shortest is own else [shortest.step]
-    judged = _judged(scene, both_ways, steps, _CLOSE_LOOK)
+    judged = _judged(scene, both_ways, steps, _FULL_SAMPLE)
     # Where nothing tells them apart, the shortest is the likeliest.
     best, *rivals = sorted(judged, key=lambda each: float(np.linalg.norm(each.step)))
     for rival in rivals:

@@ -35,9 +35,9 @@ def axis_scale(before: np.ndarray, after: np.ndarray, dimensions: int) -> np.nda
     )
 
     def evidence(frames: TwoFrames) -> float:
-        # In the wrong units the points lie on a sheet, whose spacing flatters any match.
-        flattery = np.log(frames.spacing**dimensions * len(after) / extents.prod())
-        return find_shift(frames).evidence - max(flattery, 0)
+        # In the wrong units the points lie in a plane, where chance matches are too close.
+        bias = np.log(frames.spacing**dimensions * len(after) / extents.prod())
+        return find_shift(frames).evidence - max(bias, 0)
 
     if not np.isfinite(given.spacing + stretched.spacing):
         return ones

@@ -54,7 +54,7 @@ def judge_shift(frames: TwoFrames, step: Vector) -> Shift:
         for at in range(nearest_to(frames.targets, place, found, squares)):
             if frames.targets.points[found[at], KIND] == frames.origins[voter, KIND]:
                 misses[number] = min(misses[number], squares[at])
-    # The median of a chi-square is about 0.6 under its mean. Another variance has to earn 2.
+    # The median of a chi-square is about 0.6 under its mean. Another variance must gain 2.
     usual = max(middle(misses) / (frames.dimensions - 0.6), 1e-8 * frames.spacing**2)
     best = Shift(step, usual, -np.inf)
     for octave in range(-10, 2):

@@ -7,9 +7,9 @@ import numpy as np
 from ...compiled import inline, jit, jit_no_alloc
 from ...compiled.grid import cell_of
 from ...specs.records import record_of
+from ..detector_scores import DOUBLE
 from ..frame import Association, Points
 from ..geometry.vectors import Record, Vector, plus, row, vector
-from ..grades import DOUBLE
 from ..mechanisms import Mechanism, uses
 from .detection import FORGETTING, MEMORY
 from .scene import SIDES, is_unbroken, side_of
@@ -138,7 +138,9 @@ def learn_places(birth: Record, scene: Record, places: np.ndarray, born: np.ndar
     # The cells stay as they are for as long as they roughly suit the spacing.
     is_fit = scene.spacing / 3 < birth.cell < 3 * scene.spacing and birth.frames > 0
     births = usual_density(birth, scene) / scene.density * len(places)
-    if births > _MOST_BIRTHS:  # one frame would fill the buckets, and every place look fertile
+    if (
+        births > _MOST_BIRTHS
+    ):  # one frame would fill the buckets and raise the birth rate everywhere
         birth.frames = 0.0
         return
     kept = min(FORGETTING, _MOST_BIRTHS / (birth.frames * births + 1)) if is_fit else 0.0
@@ -162,7 +164,7 @@ def learn_grades(
             birth.linked[grades[links.matches[track]]] += 1
 
 
-def begin_anew(birth: Record) -> None:
+def reset_for_restart(birth: Record) -> None:
     """For another linker. Particles that were dark at its start will be births too."""
     kept = min(_PRIOR_WORTH / (birth["points"][_INSIDE] + 1), 1)
     birth["born"][_INSIDE] *= kept

@@ -30,7 +30,7 @@ STATE = record_of(
     ("hope", float, EXPIRED + 1),  # the same at best, now or after a longer gap
 )
 LONGEST_GAP = 100  # frames, where no max_gap is given
-# Each group's prior is worth ten tracks. A missed one is hardly expected back, until some return.
+# Each group's prior weighs as much as ten tracks. For missed tracks it starts low.
 _PRIOR_WORTH = 10.0
 _RETURNS = [0.01 / max(2 ** (octave - 3), 1) for octave in range(1, _OCTAVES)]
 _PRIOR = np.array([*[0.9, *_RETURNS] * 3, *[0.7] * SIDES, 0.01, 0.0])
@@ -101,7 +101,7 @@ def learn(
         detection.seen[group] *= kept
     stride = 1 + len(groups) // int(MEMORY)  # more would only be forgotten again
     for track in range(frames % stride, len(groups), stride):
-        # A newborn fills the place that an ended cell has left, so only sure returns count fully.
+        # A new cell may appear where one has ended, so only confident returns count fully.
         returns = groups[track] < LEAVING and groups[track] % _OCTAVES
         chance = seen[track] ** 2 if returns else seen[track]
         detection.missed[groups[track]] += weight * (1 - chance)

@@ -1,6 +1,6 @@
 """Steps that no gate expected. They compete with a miss and a birth like any other link.
 
-A track without a confident link is offered the points that no confident link holds. A far step's
+A track without a confident link is tried against the points without one. A far step's
 density is the sum of three parts: a heavy tail around the prediction, for a first step the steps of
 the neighbours, and for a young track a line through three points.
 """
@@ -44,12 +44,12 @@ STATE = record_of(
     ("in_tail", float, 2),  # of those
     ("like_neighbours", float),  # of the first ones
     ("young", float),  # tracks that a line could have continued
-    ("newly_young", float),  # in the last frame, whose lines are still on trial
+    ("newly_young", float),  # in the last frame, whose lines are still tentative
     ("tried", float),  # links that were made by a line
-    ("borne_out", float),  # and that the next frame agreed with
-    ("pending", np.int64),  # open tracks with a doubtful start, or on trial
+    ("confirmed", float),  # and that the next frame agreed with
+    ("pending", np.int64),  # open tracks that are tentative or have a doubtful start
 )
-OFFER = record_of(
+CANDIDATE = record_of(
     ("track", np.int32),
     ("point", np.int32),
     ("first", np.int32),  # the track whose first detection begins the line, or -1
@@ -67,12 +67,12 @@ _NEIGHBOURS, _SMOOTHING = 8, 1 / 500  # samples; a kernel's variance over a squa
 _BEND = 0.02  # of a step, by which three points may miss a line while no flight is known
 _SPEEDS = math.log(256)  # a line's speed is log-uniform over this range
 _CANDIDATES, _FARTHEST = 40, 16  # points, and spacings, within which a track looks
-_LEAST_ODDS = 0.01  # of an offer
+_LEAST_ODDS = 0.01  # of an candidate
 _LINE_MEMORY = 200.0  # young tracks
 
 
 @jit
-def offers_for(
+def far_candidates(
     model: Any,
     tracks: np.ndarray,
     predicted: Prediction,
@@ -81,10 +81,10 @@ def offers_for(
     matches: np.ndarray,
 ) -> np.ndarray:
     """By rising track. A density includes what the pair has inside the gate."""
-    scene, inputs, offers, used = model.scene, predicted.inputs, np.empty(0, OFFER), 0
+    scene, inputs, candidates, used = model.scene, predicted.inputs, np.empty(0, CANDIDATE), 0
     asking, free = _loose(scene, tracks, predicted, costs, matches, len(points.places))
     if len(asking) == 0 or len(free) == 0 or model.viewpoint.survival < 1:
-        return offers
+        return candidates
     spacing = spacing_for(len(free), len(points.places), scene.spacing, scene.dimensions)
     radius = min(radius_for(_CANDIDATES, spacing, scene.dimensions), _FARTHEST * scene.spacing)
     places, any_young = np.empty((len(free), 3)), False
@@ -110,9 +110,9 @@ def offers_for(
         count = search(loose, plus(origin, flow, dt / 2), reach, found, squares, False)
         if count == len(found):
             count = search(loose, plus(origin, flow, dt / 2), reach, found, squares, True)
-        offers = longer(offers, used, count)
+        candidates = longer(candidates, used, count)
         for image in found[:count]:
-            offer, point = offers[used], free[originals[image]]
+            candidate, point = candidates[used], free[originals[image]]
             way = between(origin, row(points.places, point), scene.period)
             if squared(way) < 0.999 * squared(minus(row(places, image), origin)):
                 continue  # a farther image of the same point
@@ -128,11 +128,15 @@ def offers_for(
             if density * scale > _LEAST_ODDS:
                 gated = pair_of(predicted.pairs, track, point)
                 density += math.exp(-predicted.pairs.cost[gated]) if gated >= 0 else 0.0
-                offer.track, offer.point, offer.first = track, point, owners[first] if line else -1
-                offer.density, offer.odds = density / scene.density, density * scale
-                offer.by_line, offer.by_tail = line * stretch / density, tail / density
-                offer.by_neighbours, used = alike / density, used + 1
-    return offers[:used]
+                candidate.track, candidate.point, candidate.first = (
+                    track,
+                    point,
+                    owners[first] if line else -1,
+                )
+                candidate.density, candidate.odds = density / scene.density, density * scale
+                candidate.by_line, candidate.by_tail = line * stretch / density, tail / density
+                candidate.by_neighbours, used = alike / density, used + 1
+    return candidates[:used]
 
 
 @jit
@@ -202,7 +206,7 @@ def _like_neighbours(
     """A kernel estimate from the nearest samples, for where two flows share a place."""
     scene, samples, density, weights = model.scene, model.samples, 0.0, 0.0
     for at in range(len(near) if uses(scene, Mechanism.SECOND_FLOW) else 0):
-        # A start with no history has proved a track's own step. A rehearsal would confirm itself.
+        # A start with no history has proved a track's own step. Warm-up steps prove nothing.
         if samples[near[at], PARTICLE] == track.particle and not model.flow.from_start:
             continue
         theirs, weight = row(samples, near[at], STEP), 1 / (squares[at] + scene.spacing**2 / 10)
@@ -265,14 +269,14 @@ def _line(
     fit = gaussian(miss, guess, dimensions) + gaussian(miss, 9 * guess, dimensions)
     fit = gaussian(miss, learned, dimensions) / 2 + fit / 4
     speed = math.sqrt(squared(step) + learned)
-    rate = (model.far_steps.borne_out + 1) / (model.far_steps.young + 10)
+    rate = (model.far_steps.confirmed + 1) / (model.far_steps.young + 10)
     prior = rate / (_SPEEDS * dimensions * ball(speed, dimensions))
     first: int = np.int64(found[0])
     return prior * fit * (apart / span) ** dimensions, first
 
 
 @inline
-def is_borne_out(
+def is_confirmed(
     scene: Record, track: Record, predicted: Prediction, links: Association, at: int
 ) -> bool:
     """Whether a track's link is confident, and nearer to its last step than to the flow."""
@@ -291,8 +295,8 @@ def is_borne_out(
 
 @inline
 def lines_are_trusted(far_steps: Record) -> bool:
-    """Once most have been borne out, one that the next frame says nothing about stays."""
-    return far_steps.borne_out > (far_steps.tried + 2) / 2
+    """Once most lines were confirmed, a line that the next frame cannot test is kept."""
+    return far_steps.confirmed > (far_steps.tried + 2) / 2
 
 
 @jit_no_alloc
@@ -304,17 +308,17 @@ def learn(
         far_steps.steps[later] *= kept
         far_steps.in_tail[later] *= kept
         far_steps.like_neighbours *= 1.0 if later else kept
-    for offer in links.offers:
+    for candidate in links.candidates:
         # One that lost to a miss and a birth counts too, or a share could never grow.
-        is_open = links.matches[offer.track] < 0 and links.born[offer.point] > 0.5
-        chance = offer.odds / (1 + offer.odds) * is_open
-        if links.matches[offer.track] == offer.point:
-            chance = links.confidence[offer.track]
-        far_steps.in_tail[min(tracks[offer.track].age, 1)] += chance * offer.by_tail
-        far_steps.like_neighbours += chance * offer.by_neighbours
+        is_open = links.matches[candidate.track] < 0 and links.born[candidate.point] > 0.5
+        chance = candidate.odds / (1 + candidate.odds) * is_open
+        if links.matches[candidate.track] == candidate.point:
+            chance = links.confidence[candidate.track]
+        far_steps.in_tail[min(tracks[candidate.track].age, 1)] += chance * candidate.by_tail
+        far_steps.like_neighbours += chance * candidate.by_neighbours
     kept, limit = min(FORGETTING, _LINE_MEMORY / (far_steps.young + 1)), confident_cost(scene)
     far_steps.young = kept * (far_steps.young + far_steps.newly_young)
-    tried = borne_out = young = first = steps = 0
+    tried = confirmed = young = first = steps = 0
     stride = 1 + len(tracks) // int(MEMORY)
     for at in range(scene.frames % stride, len(tracks), stride):
         track = tracks[at]
@@ -322,10 +326,10 @@ def learn(
             is_linked, is_confident = links.matches[at] >= 0, links.cost[at] < limit
             first, steps = first + (is_linked and track.age == 0), steps + is_linked
             young += (track.hits == 1 or track.doubtful_start) and not is_confident
-            tried += track.on_trial
-            borne_out += track.on_trial and is_borne_out(scene, track, predicted, links, at)
+            tried += track.tentative
+            confirmed += track.tentative and is_confirmed(scene, track, predicted, links, at)
     far_steps.steps[0] += stride * first
     far_steps.steps[1] += stride * (steps - first)
     far_steps.tried = kept * (far_steps.tried + tried)
-    far_steps.borne_out = kept * (far_steps.borne_out + borne_out)
+    far_steps.confirmed = kept * (far_steps.confirmed + confirmed)
     far_steps.newly_young = young if scene.frames > 2 else 0

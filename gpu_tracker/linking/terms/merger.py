@@ -57,7 +57,9 @@ def is_gone(place: Vector, bounds: np.ndarray) -> bool:
 
 
 @jit
-def with_partings(pairs: Pairs, tracks: np.ndarray, expected: np.ndarray, points: Points) -> Pairs:
+def with_separations(
+    pairs: Pairs, tracks: np.ndarray, expected: np.ndarray, points: Points
+) -> Pairs:
     """Let tracks that shared a blob take any point near it: they may part in any direction."""
     scene = tracks, expected, points.places, (_SLACK * points.blobs.diameter) ** 2
     count = room = 0
@@ -67,12 +69,12 @@ def with_partings(pairs: Pairs, tracks: np.ndarray, expected: np.ndarray, points
         room = count
         rows, columns = np.empty(room, np.int32), np.empty(room, np.int32)
         costs = np.empty(room, np.float32)
-        count = _list_partings(*scene, rows, columns, costs)
+        count = _list_separations(*scene, rows, columns, costs)
     return with_pairs(pairs, rows[:count], columns[:count], costs[:count]) if count else pairs
 
 
 @jit_no_alloc
-def _list_partings(
+def _list_separations(
     tracks: np.ndarray,
     expected: np.ndarray,
     places: np.ndarray,

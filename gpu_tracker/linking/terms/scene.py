@@ -47,10 +47,10 @@ def begin(scene: Record, link: Link, dimensions: int) -> None:
     scene["dimensions"], scene["period"], scene["scale"] = dimensions, link.periods(dimensions), 1
     scene["max_step"], scene["spacing"], scene["density"] = link.max_step or math.inf, 1, 1
     scene["box"] = [[math.inf], [-math.inf]]
-    begin_anew(scene)
+    reset_for_restart(scene)
 
 
-def begin_anew(scene: Record) -> None:
+def reset_for_restart(scene: Record) -> None:
     """No frame and no link lies behind it."""
     scene["frame"], scene["links"] = np.iinfo(np.int64).min, 0
 
@@ -124,8 +124,8 @@ def evidence_of(scene: Record) -> float:
     return float(-cost - count * math.log(scene["density"]))
 
 
-def merit_beside(scene: Record, other: Record) -> float:
-    """The evidence of its links over that of another's, where a link must earn half the usual.
+def evidence_gain(scene: Record, other: Record) -> float:
+    """The log likelihood ratio of two linkings, with half the mean evidence taken off each link.
 
     Chance links have some evidence too, since each is the best of several.
     """

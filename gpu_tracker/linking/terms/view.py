@@ -27,13 +27,13 @@ STATE = record_of(
     ("survival", float),  # that share, where nearly all tracks have ended at once; or else 1
     ("confident", float),  # the share of tracks that have a confident link
     ("started", np.int64),  # the count of frames at the last start with no history
-    ("rehearsals", np.int64),  # frames to come that the model learns from before it links them
+    ("warm_up_passes", np.int64),  # frames to come that the model learns from before it links them
     ("wait", np.int64, 2),  # doubtful frames to let pass: sudden ones, and those of a poor fit
     ("patience", np.int64),  # the last such wait, for a poor fit
     ("calm", np.int64),  # frames since the last one that was lost
 )
 FITS, SHAKEN, LOST, POOR = range(4)
-_GLANCE, _CLOSE_LOOK, _FEWEST = 40, 400, 5  # tracks that are judged
+_QUICK_SAMPLE, _FULL_SAMPLE, _FEWEST = 40, 400, 5  # tracks that are judged
 _SURVIVORS = 0.8  # the share of tracks that the fit expects to find a point
 _WORSE, _SIGNIFICANT = 0.55, 3.0  # of the usual fit, and standard errors under it, where it is lost
 _GOOD_FIT = 3.5  # above it, no frame is lost, however well others fitted
@@ -63,17 +63,17 @@ def judge(
     view: Record, scene: Record, tracks: np.ndarray, predicted: Prediction, places: np.ndarray
 ) -> int:
     """Measure the fit and the offset, and say what to do about them."""
-    ratios, shaken = _measure(view, scene, tracks, predicted, places, _GLANCE)
+    ratios, shaken = _measure(view, scene, tracks, predicted, places, _QUICK_SAMPLE)
     unusual = is_fresh(view, scene) or squared(vector(view.shift)) > 0
-    if len(tracks) > _GLANCE and (unusual or view.fit < max(0.8 * view.usual_fit, _POOR_FIT)):
-        ratios, shaken = _measure(view, scene, tracks, predicted, places, _CLOSE_LOOK)
+    if len(tracks) > _QUICK_SAMPLE and (unusual or view.fit < max(0.8 * view.usual_fit, _POOR_FIT)):
+        ratios, shaken = _measure(view, scene, tracks, predicted, places, _FULL_SAMPLE)
     view.survival, view.evidence = 1.0, view.fit * len(ratios)
     if view.fit < 0.5 and len(ratios) >= _FEWEST and not is_fresh(view, scene):
         _find_survival(view, scene, ratios)
     best = 1.0
     for ratio in ratios:
         best = max(best, ratio)
-    # Any shift can be made to fit one track, and a model that has lasted is not given up lightly.
+    # Any shift fits one track, and an old model needs more evidence to be replaced.
     view.evidence -= math.log(best) + math.log(min(view.calm + 1, _LONGEST_WAIT))
     if is_fresh(view, scene):
         return FITS
@@ -146,15 +146,15 @@ def _find_survival(view: Record, scene: Record, ratios: np.ndarray) -> None:
 
 
 @jit_no_alloc
-def may_search(view: Record, verdict: int) -> bool:
+def may_search(view: Record, selection: int) -> bool:
     """A search is slow, so each one that fails makes the next one wait longer."""
-    view.wait[verdict - LOST] -= 1
-    return view.wait[verdict - LOST] < 0
+    view.wait[selection - LOST] -= 1
+    return view.wait[selection - LOST] < 0
 
 
 @jit_no_alloc
-def note_search(view: Record, verdict: int, succeeded: bool) -> None:
-    if verdict == POOR:
+def note_search(view: Record, selection: int, succeeded: bool) -> None:
+    if selection == POOR:
         view.patience = 0 if succeeded else min(2 * view.patience + 2, _LONGEST_WAIT)
         view.wait[1] = view.patience
     else:
@@ -174,6 +174,6 @@ def conclude(view: Record, scene: Record) -> None:
         view.wait[0] = 0
 
 
-def begin_anew(view: Record) -> None:
+def reset_for_restart(view: Record) -> None:
     """For another linker, whose tracks have no velocity yet and so fit less well."""
     view["usual_fit"], view["wait"] = min(view["usual_fit"], 2 * _POOR_FIT), 0

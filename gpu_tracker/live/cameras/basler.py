@@ -45,7 +45,7 @@ class Basler:
     @classmethod
     def found(cls, serial: str | None, fps: float | None) -> "Basler":
         factory = _pylon().TlFactory.GetInstance()
-        with _blamed("cannot open the camera"):
+        with _camera_errors("cannot open the camera"):
             devices = {each.GetSerialNumber(): each for each in factory.EnumerateDevices()}
             serials = ", ".join(devices) or "none"
             if not devices:
@@ -61,13 +61,13 @@ class Basler:
 
     def exposures(self) -> Iterator[Exposure]:
         pylon, camera, count, failed = _pylon(), self._camera, FrameCount(), 0
-        with self._grabbing, _blamed("the camera has failed or was removed"):
+        with self._grabbing, _camera_errors("the camera has failed or was removed"):
             clock = camera.GevTimestampTickFrequency
             ticks = clock.Value if clock.IsReadable() else 1e9
             camera.MaxNumBuffer.Value = _BUFFERS
             camera.StartGrabbing(pylon.GrabStrategy_OneByOne)
         while True:
-            with self._grabbing, _blamed("the camera has failed or was removed"):
+            with self._grabbing, _camera_errors("the camera has failed or was removed"):
                 if self._closed:
                     return
                 if camera.IsCameraDeviceRemoved() or not camera.IsGrabbing():
@@ -153,7 +153,7 @@ class Emulator(Basler):
                 link.symlink_to(path.resolve())
             except OSError:
                 shutil.copy(path, link)
-        with _blamed("cannot open the camera emulator"):
+        with _camera_errors("cannot open the camera emulator"):
             self._layer = factory.CreateTl("BaslerCamEmu")
             super().__init__(self._layer.CreateDevice(self._layer.EnumerateDevices()[0]), fps)
 
@@ -184,7 +184,7 @@ def _pylon() -> Any:
 
 
 @contextmanager
-def _blamed(what: str) -> Iterator[None]:
+def _camera_errors(what: str) -> Iterator[None]:
     try:
         yield
     except _pylon().GenericException as error:

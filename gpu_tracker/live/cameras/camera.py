@@ -13,16 +13,29 @@ from ...io.recordings.stacks import Reading
 
 
 class Exposure(NamedTuple):
+    """One frame from a `Camera`.
+
+    Args:
+        pixels: Grey, raw or RGB. The loop keeps it for a while, so the camera must not
+            reuse it.
+        number: The camera's own count, which jumps where it has dropped frames.
+        timestamp: Seconds on the camera's own clock, if it has one.
+
+    Example:
+        >>> gt.Exposure(film[0], number=0).timestamp is None
+        True
+    """
+
     pixels: Any
-    """Grey, raw or RGB. The loop keeps it for a while, so the camera must not reuse it."""
     number: int
-    """The camera's own count, which jumps where it has dropped frames."""
     timestamp: float | None = None
-    """Seconds on the camera's own clock, if it has one."""
 
 
 class Camera(Protocol):
-    """Implement this to sort from another maker's SDK."""
+    """Implement this to sort from another maker's SDK. `sort_live` has an example.
+
+    It has these three methods, and its frames a second as the attribute `fps`.
+    """
 
     fps: float
 

@@ -34,7 +34,7 @@ class GenICam:
             )
         self._harvester, self._closed, self._fetching = Harvester(), False, threading.Lock()
         try:
-            with _blamed(f"cannot open a camera through {producer}"):
+            with _camera_errors(f"cannot open a camera through {producer}"):
                 self._harvester.add_file(str(producer), check_validity=True)
                 self._harvester.update()
                 self._camera = self._harvester.create(self._chosen(serial))
@@ -53,18 +53,21 @@ class GenICam:
 
     def exposures(self) -> Iterator[Exposure]:
         count = FrameCount()
-        with self._fetching, _blamed("the camera has failed or was removed"):
+        with self._fetching, _camera_errors("the camera has failed or was removed"):
             self._camera.num_buffers = _BUFFERS
             self._camera.start()
         while True:
-            with self._fetching, _blamed("the camera has failed or was removed"):
+            with self._fetching, _camera_errors("the camera has failed or was removed"):
                 if self._closed:
                     return
                 if (buffer := self._camera.try_fetch(timeout=_POLL)) is None:
                     continue
                 with buffer:
                     pixels = pixels_of(buffer.payload.components[0], self._colours)
-                    block, stamp = _told(buffer.module, "frame_id"), _told(buffer, "timestamp_ns")
+                    block, stamp = (
+                        _optional(buffer.module, "frame_id"),
+                        _optional(buffer, "timestamp_ns"),
+                    )
             yield Exposure(pixels, count.advance(block), stamp / 1e9 if stamp else None)
 
     def close(self) -> None:
@@ -85,14 +88,14 @@ class GenICam:
     def _rate(self, fps: float | None) -> float:
         """A trigger sets the rate itself, and a limit of ours would only make it lose pulses."""
         names = "AcquisitionFrameRate", "AcquisitionFrameRateAbs"
-        node = next(filter(None, (_told(self._nodes, name) for name in names)), None)
-        is_triggered = _told(_told(self._nodes, "TriggerMode"), "value") == "On"
+        node = next(filter(None, (_optional(self._nodes, name) for name in names)), None)
+        is_triggered = _optional(_optional(self._nodes, "TriggerMode"), "value") == "On"
         if fps and node and not is_triggered:
             with suppress(Exception):  # only some cameras have the switch
                 self._nodes.AcquisitionFrameRateEnable.value = True
             with suppress(Exception):  # the warning below says what it gives instead
                 node.value = float(min(max(fps, node.min), node.max))
-        own = 0 if is_triggered else _told(node, "value")
+        own = 0 if is_triggered else _optional(node, "value")
         if not (rate := own or fps):
             raise InputError("the camera is triggered, or does not tell its rate: give --fps")
         if fps and abs(rate / fps - 1) > 0.01:
@@ -118,7 +121,7 @@ def pixels_of(component: Any, colours: str) -> np.ndarray:
     return rows.reshape(height, width, -1).take([colours.index(each) for each in "RGB"], axis=2)
 
 
-def _told(holder: Any, name: str) -> Any:
+def _optional(holder: Any, name: str) -> Any:
     """0 for what a producer or a camera does not offer, which each says by another exception."""
     try:
         return getattr(holder, name)
@@ -127,7 +130,7 @@ def _told(holder: Any, name: str) -> Any:
 
 
 @contextmanager
-def _blamed(what: str) -> Iterator[None]:
+def _camera_errors(what: str) -> Iterator[None]:
     try:
         yield
     except InputError:

@@ -13,6 +13,17 @@ class FrameQueue:
 
     The camera never waits. When `size` frames are already waiting the oldest is dropped, and
     counted in `dropped`. Iterating gives `(frame, timestamp)` until the queue is closed and empty.
+
+    Args:
+        size: The most frames that wait.
+
+    Example:
+        >>> queue = gt.FrameQueue(size=2)
+        >>> for number in range(3):
+        ...     queue.put(film[number], timestamp=number / 50)
+        >>> queue.close()
+        >>> [timestamp for _, timestamp in queue], queue.dropped
+        ([0.02, 0.04], 1)
     """
 
     def __init__(self, size: int = 2) -> None:
@@ -25,13 +36,17 @@ class FrameQueue:
         self._changed, self._closed = threading.Condition(self._lock), False
 
     def put(self, frame: Any, timestamp: float) -> None:
-        """The queue keeps `frame` itself: copy it if the camera reuses its buffer."""
+        """Add a `frame` with its `timestamp` in seconds.
+
+        The queue keeps the frame itself, so copy it if the camera reuses its buffer.
+        """
         with self._lock:
             self.dropped += len(self._waiting) == self._waiting.maxlen
             self._waiting.append((frame, timestamp))
             self._changed.notify()
 
     def close(self) -> None:
+        """End the iteration once the waiting frames have been taken."""
         with self._lock:
             self._closed = True
             self._changed.notify_all()

@@ -37,9 +37,37 @@ def sort_live(
 ) -> dict[str, float]:
     """Sort until the camera ends, `frames` have passed or Ctrl-C, and then close the camera.
 
-    Commands go to `udp`, as HOST:PORT, and into the table `log`. `show` gets the figures once a
-    second on another thread, and once more at the end, which are also returned. The file
-    `status` gets them as lines of JSON. What looks wrong gives a `TrackingWarning`, once.
+    What looks wrong gives a `TrackingWarning`, once.
+
+    Args:
+        camera: Any object with the members of `Camera`.
+        sorter: A `Sorter`.
+        udp: Where the commands go, as `"HOST:PORT"`. Unset: nothing is sent.
+        log: A CSV or Parquet file for all commands.
+        frames: The number of frames after which to stop.
+        show: A function that gets the figures once a second on another thread, and at the
+            end.
+        status: A file that gets the figures as lines of JSON.
+
+    Returns:
+        The last figures, as a dictionary. Latencies are in milliseconds.
+
+    Example:
+        >>> class MyCamera:
+        ...     fps = 50.0
+        ...
+        ...     def blank(self):
+        ...         return film[0]
+        ...
+        ...     def exposures(self):
+        ...         for number, pixels in enumerate(film):
+        ...             yield gt.Exposure(pixels, number)
+        ...
+        ...     def close(self):
+        ...         pass
+        >>> lines = {"sorter.decide_line": 400, "sorter.nozzle_line": 600}
+        >>> sorter = gt.Sorter("belt", background="simulation/background.png", settings=lines)
+        >>> figures = gt.sort_live(MyCamera(), sorter, log="commands.csv")
     """
     with ExitStack() as stack:
         stack.callback(camera.close)

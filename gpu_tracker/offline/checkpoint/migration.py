@@ -10,7 +10,12 @@ import pandas as pd
 
 from ...support.resumable import State
 
-_RENAMED = {"roster": "table", "ledger": "table", "lookout": "cold_start", "odds": "birth_death"}
+_RENAMED = {
+    "roster": "table",
+    "ledger": "table",
+    "palm_search": "cold_start",
+    "odds": "birth_death",
+}
 _LOOKS = "red", "green", "blue", "intensity", "area", "width", "height"
 _NO_HISTORY: State = {"rows": {}, "sensed": {}, "proven": {}, "frames": [], "times": []}
 _NO_ENGINE: State = {"linker": None, "dropped": 0, "axes": "xy", "names": [], "kinds": []}

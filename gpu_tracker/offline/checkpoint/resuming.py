@@ -1,4 +1,4 @@
-"""A job as a checkpoint holds it, and back. `docs/checkpoints.md` gives the schema."""
+"""A job as a checkpoint holds it, and back. CONTRIBUTING.md gives the schema."""
 
 from ...support.resumable import State
 from ..jobs.job import Job

@@ -40,7 +40,7 @@ def sources_in(source: Path, stacks: bool) -> list[Path]:
     found = [path for path in found if not path.name.startswith(".")]
     series = [path for path in found if any(path.suffix.lower() in each for each in SERIES)]
     if series:
-        with collected_notes(), suppress(InputError):  # the run will say the same
+        with collected_notes(), suppress(InputError):  # the run itself reports this
             if stacks and (open_recording(series[0]).count or 0) > 1:
                 return series
         return [source]

@@ -192,7 +192,7 @@ class Stream:
                 theirs[name] = ours[name]
         changed = [name for name, value in ours.items() if theirs.get(name) != value]
         if source != self._identity["source"]:
-            # An input that had a fault may have been mended since, and any may have been copied.
+            # An input that had a fault may have been repaired since, and any may have been copied.
             likely = state["faulted"] or source["content"] == self._identity["source"]["content"]
             if not (likely and self._feed.repeats(state["position"])):
                 raise checkpoint.refusal("was made from another input")

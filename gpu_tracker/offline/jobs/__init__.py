@@ -1,1 +1,1 @@
-"""What becomes of the detections: tracks, a list of them, or nozzle commands."""
+"""Jobs that turn detections into tracks, a list of detections, or nozzle commands."""

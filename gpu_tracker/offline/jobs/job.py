@@ -1,4 +1,4 @@
-"""What becomes of a feed's detections: a table, given out in portions as its rows become final."""
+"""A job turns a feed's detections into a table, in portions as the rows become final."""
 
 from collections.abc import Callable, Collection
 from contextlib import suppress
@@ -119,9 +119,9 @@ class Tracking(Job):
         self._cut: dict[str, int] = {}
 
     def take(self, detections: Detections) -> None:
-        mends = self.engine.advance(detections).links.mends
-        if mends is not None:
-            self.engine.history.mend(mends)
+        repairs = self.engine.advance(detections).links.repairs
+        if repairs is not None:
+            self.engine.history.repair(repairs)
         self._hindsight.follow(detections)
 
     def conclude(self) -> None:

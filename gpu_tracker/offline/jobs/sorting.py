@@ -12,8 +12,8 @@ from ...config.loading import updated
 from ...detection.detections import Detections
 from ...engine import Setup
 from ...errors import InputError, warn
+from ...sorting.checks import doubts_of
 from ...sorting.decisions import COMMAND, Decider
-from ...sorting.doubts import doubts_of
 from ...sorting.rules import can_change
 from ...support.plugins import function_named
 from ...support.resumable import Resumable

@@ -1,1 +1,1 @@
-"""A long recording, cut into overlapping segments that are tracked apart: see `docs/long.md`."""
+"""A long recording, cut into overlapping segments and joined again: see `docs/long.md`."""

@@ -17,7 +17,7 @@ from ..sources.feed import Feed
 from .border import NO_ENDING, Ending
 from .cuts import is_long, length_of, spans_of
 from .notes import Notes
-from .opening import Lesson, learned_in_opening
+from .opening import WarmStart, learned_in_opening
 from .pools import Pool, Threads, Workers
 from .seams import Renumbering, joined, renumbered
 from .segment import NoEntry, Outcome, Segment, Tracked
@@ -78,8 +78,8 @@ class Segments(Stored):
 
     def portions(self, format: Format) -> Generator[Portion, None, None]:
         """Raises `NoEntry` if the recording turns out to be one segment after all."""
-        lesson = self._lesson()
-        segments = self._planned(lesson)
+        warm_start = self._warm_start()
+        segments = self._planned(warm_start)
         if self._client is not None:
             try:
                 yield from self._through(Workers(self._client), segments, format)
@@ -88,10 +88,10 @@ class Segments(Stored):
                 cause = str(error) or type(error).__name__
                 warn(f"this process goes on without the workers: {cause}")
         threads = min(THREADS, self._job.engine.settings.run.segments_at_once)
-        if lesson.device_bytes:
-            threads = min(threads, self._job.engine.backend.bytes_free() // lesson.device_bytes)
+        if warm_start.device_bytes:
+            threads = min(threads, self._job.engine.backend.bytes_free() // warm_start.device_bytes)
         # The user's function may not be safe on several threads.
-        if not threads or _is_sparse(self._job.feed) or "detector" in lesson.setup.given:
+        if not threads or _is_sparse(self._job.feed) or "detector" in warm_start.setup.given:
             threads = 1
         yield from self._through(Threads(threads), segments, format)
 
@@ -109,23 +109,26 @@ class Segments(Stored):
             warn(f"the recording is tracked from its beginning, as one segment: {reason}")
         self._job.feed.rewind()
 
-    def _lesson(self) -> Lesson:
+    def _warm_start(self) -> WarmStart:
         job, settings = self._job, self._job.engine.settings
         job.engine.follow_survey()
         job.feed.survey()
         with collected_notes() as notes:
-            lesson = learned_in_opening(job)
-        if settings.run.segment_frames is None and lesson.rows * length_of(settings) > _MOST_ROWS:
+            warm_start = learned_in_opening(job)
+        if (
+            settings.run.segment_frames is None
+            and warm_start.rows * length_of(settings) > _MOST_ROWS
+        ):
             log.info("A segment would not fit in memory, unless you set run.segment_frames lower.")
             raise NoEntry
         self._notes.take(notes)
-        return lesson
+        return warm_start
 
-    def _planned(self, lesson: Lesson) -> list[Segment]:
+    def _planned(self, warm_start: WarmStart) -> list[Segment]:
         job, feed = self._job, self._job.feed
         return [
-            Segment(type(job), lesson.setup, feed.part(span), span)
-            for span in spans_of(job.engine.settings, feed.count() or 0, lesson.gap)
+            Segment(type(job), warm_start.setup, feed.part(span), span)
+            for span in spans_of(job.engine.settings, feed.count() or 0, warm_start.gap)
         ]
 
     def _through(self, pool: Pool, segments: list[Segment], format: Format) -> Iterator[Portion]:

@@ -1,4 +1,4 @@
-"""What many segments say, said once."""
+"""The warnings and notes of all segments, with repeats merged."""
 
 import re
 from typing import ClassVar

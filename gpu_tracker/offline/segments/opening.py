@@ -1,4 +1,4 @@
-"""What the opening frames teach every segment."""
+"""The model learned on the opening frames, with which every segment starts."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from .cuts import length_of
 _FRAMES, _FEWEST_FRAMES, _ROWS = 100, 8, 20_000  # with detections, and the rows that are enough
 
 
-class Lesson(NamedTuple):
+class WarmStart(NamedTuple):
     setup: Setup
     """For every segment."""
     gap: int
@@ -27,7 +27,7 @@ class Lesson(NamedTuple):
     device_bytes: int = 0
 
 
-def learned_in_opening(job: Job) -> Lesson:
+def learned_in_opening(job: Job) -> WarmStart:
     settings, setup, count = job.engine.settings, job.feed.setup_of_parts(), job.feed.count()
     end = min(length_of(settings), count or 0)
     trial, frames = type(job)(job.feed.part(Span(0, 0, end, end))(setup)), 0
@@ -39,14 +39,14 @@ def learned_in_opening(job: Job) -> Lesson:
             if frames >= (_FEWEST_FRAMES if engine.detections > _ROWS else _FRAMES):
                 break
     except InputError:  # the first segment will meet it too, and end the run
-        return Lesson(setup, settings.link.usual_gap, 0)
+        return WarmStart(setup, settings.link.usual_gap, 0)
     trial.conclude()
     learned = engine.linker.learned if isinstance(engine.linker, KalmanLinker) else None
     gap, rows = settings.link.usual_gap, engine.detections / max(trial.feed.done, 1)
     if settings.link.max_gap is None and len(engine.history):
         gap = max(gap, _longest_gap(engine.history.rows))
-    setup = replace(setup, learned=learned, detection=engine.detection.lesson())
-    return Lesson(setup, gap, rows, engine.detection.device_bytes)
+    setup = replace(setup, learned=learned, detection=engine.detection.warm_start())
+    return WarmStart(setup, gap, rows, engine.detection.device_bytes)
 
 
 def _longest_gap(rows: Columns) -> int:

@@ -14,9 +14,9 @@ from ...io.open_recording import open_recording
 from ...io.read_table import is_table, read_table
 from ...io.recordings.frames import Frame, Recording
 from ...io.recordings.stacks import Reading
-from ...survey.bursts import SHARES, bursts_among, bursts_at, entrance_to, held, opening_of
-from ...survey.lesson import check_teachable, taught
-from ...survey.verdict import sample_of
+from ...survey.bursts import SHARES, bursts_among, bursts_at, held, opening_of, seeker_for
+from ...survey.selection import sample_of
+from ...survey.training import check_teachable, taught
 
 MOST_EXAMPLES, _MOST_FRAMES = 1000, 30
 _HELD_BYTES = 1 << 30  # of a source that can be read only once
@@ -49,7 +49,7 @@ def read_examples(examples: Any) -> pd.DataFrame:
 
 def frames_numbered(recording: Recording, numbers: Collection[int]) -> dict[int, Frame]:
     """It uses up the frames of a recording that has no index."""
-    with collected_notes():  # the run will say the same
+    with collected_notes():  # the run itself reports this
         if (index := recording.index()) is None:
             counted = enumerate(islice(recording.frames, max(numbers) + 1))
             frames = {number: held(frame) for number, frame in counted if number in numbers}
@@ -71,7 +71,7 @@ def learned_from(examples: Any, setup: Setup, source: Any) -> tuple[dict[str, An
     check_teachable(setup.settings)
     clicks, settings = read_examples(examples), setup.settings
     recording, numbers = open_recording(source, Reading.of(settings)), set(clicks["frame"].tolist())
-    if near := entrance_to(recording):
+    if near := seeker_for(recording):
         bursts = bursts_at(near, SHARES)
     else:
         opening, rest = opening_of(recording.frames)
@@ -83,12 +83,12 @@ def learned_from(examples: Any, setup: Setup, source: Any) -> tuple[dict[str, An
     if not bursts:
         raise InputError("the recording has no frame that can be read")
     sample, captions = sample_of(settings, load_pictures(settings, setup.given), bursts, near)
-    lesson = taught(sample, captions, clicks, frames)
-    for note in lesson.verdict.notes():
+    training = taught(sample, captions, clicks, frames)
+    for note in training.selection.notes():
         log.info("%s", note)
-    for doubt in lesson.verdict.doubts:
+    for doubt in training.selection.doubts:
         warn(doubt)
-    return lesson.settings(), source
+    return training.settings(), source
 
 
 def _held_until(frames: Iterator[Frame], first: int, last: int) -> list[Frame]:

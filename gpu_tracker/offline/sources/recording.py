@@ -17,7 +17,7 @@ from ...io.open_recording import open_recording, with_depth
 from ...io.recordings.frames import Frame, Index, Mark, Recording
 from ...io.recordings.stacks import Reading
 from ...support.resumable import Resumable, State
-from ...survey.bursts import bursts_among, entrance_to, opening_of
+from ...survey.bursts import bursts_among, opening_of, seeker_for
 from .checksums import Stretch, chained, frame_checksum, with_checksums
 from .excerpt import ExcerptFeed, Part, first_needed
 from .feed import Feed, Span
@@ -57,13 +57,13 @@ class RecordingFeed(Feed):
         return map(self._accepted, self._here(self._index if self.done else None))
 
     def survey(self) -> None:
-        if self._needs_survey and not self._surveyed and (near := entrance_to(self._recording)):
+        if self._needs_survey and not self._surveyed and (near := seeker_for(self._recording)):
             self.engine.survey.look_through(near)
             self.engine.follow_survey()
             self._surveyed = True
         stage = self._stage
         wanted = stage.settings.background.over_all is not None and stage.quantile is None
-        if wanted and (near := entrance_to(self._recording)):
+        if wanted and (near := seeker_for(self._recording)):
             stage.take_quantile(self.engine.survey.background(stage.settings, near))
 
     def count(self) -> int | None:
@@ -72,6 +72,8 @@ class RecordingFeed(Feed):
     def setup_of_parts(self) -> Setup:
         """With the survey's choice, and with pictures that a worker need not look for."""
         given = self._stage.given_pictures | {"quantile": self._stage.quantile}
+        if "detector" in self.engine.setup.given:
+            given["detector"] = self.engine.setup.given["detector"]
         return replace(super().setup_of_parts(), settings=self._stage.settings, given=given)
 
     def part(self, span: Span) -> Callable[[Setup], Feed]:
@@ -148,7 +150,7 @@ class RecordingFeed(Feed):
         survey.look_at(bursts_among(opening))
         engine.follow_survey()
         frames = chain(iter(opening), rest)
-        if survey.watching and not (survey.verdict.strong or self._stage.ahead):
+        if survey.watching and not (survey.selection.strong or self._stage.ahead):
             yield from map(
                 engine.conformed, map(self._accepted, self._stage.search(iter(opening), 0, 0))
             )

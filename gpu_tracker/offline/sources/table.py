@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...columns import spare_name
+from ...columns import MEASURES, spare_name
 from ...compiled.threads import each_frame
 from ...detection.base import LOOKS
 from ...detection.detections import Detections
@@ -22,7 +22,7 @@ from ...io.numerals import as_numbers
 from ...io.read_table import read_table
 from ...io.tables.checking import axes_of, is_numeric, with_numbers
 from ...io.tables.numbering import Numbering
-from ...linking.grades import box_names, grades_of, score_name
+from ...linking.detector_scores import box_names, grades_of, score_name
 from ...linking.terms.features import feature_names, features_of
 from ...support.ordering import in_reading_order
 from ...support.resumable import State
@@ -89,7 +89,9 @@ class TableFeed(Feed):
         # A sorter's delays and commands are in frames that follow each other.
         self._numbering = setup.numbering if sorting else Numbering(numbers, link.usual_gap + 1)
         self.engine = Engine(
-            replace(setup, axes=self._axes, numbering=self._numbering, is_table=True)
+            replace(
+                setup, axes=self._axes, numbering=self._numbering, measures=_our_measures(table)
+            )
         )
         if self._numbering.recounts:
             log.info("The table has one frame in %d. Gaps count in those.", self._numbering.period)
@@ -188,3 +190,10 @@ def _grades(table: pd.DataFrame, relinked: bool) -> np.ndarray | None:
     sides = box_names(numeric)
     boxes = table[["x", "y", *sides]].to_numpy(float, na_value=np.nan) if sides else None
     return grades_of(table[name].to_numpy(float, na_value=np.nan), table["frame"].to_numpy(), boxes)
+
+
+def _our_measures(table: pd.DataFrame) -> tuple[str, ...]:
+    """They end a table from `detect`. Another program's `mass` keeps its place."""
+    own = tuple(name for name in MEASURES if name in table)
+    is_ours = own == MEASURES or "previous_label" in table
+    return own if is_ours and tuple(table.columns[-len(own) :]) == own else ()

@@ -85,7 +85,7 @@ def test_a_track_is_found_again_after_a_gap_longer_than_the_replay(cli):
 
 
 def test_the_page_names_every_key(cli, tmp_path):
-    page = (Path(__file__).parents[3] / "docs/checkpoints.md").read_text("utf-8")
+    page = (Path(__file__).parents[3] / "CONTRIBUTING.md").read_text("utf-8")
     named = set(re.findall(r"`(\w+)`", page))
     for name, command in ("kiln", ["track"]), ("belt", ["sort", *SORTER]):
         with at_frame(30, ctrl_c):

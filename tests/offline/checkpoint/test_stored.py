@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import gpu_tracker as gt
+from gpu_tracker.columns import MEASURES
 from gpu_tracker.config import load_settings
 from gpu_tracker.offline.checkpoint.folder import Checkpoint
 from tests.fixtures.recordings import declare_foreign
@@ -48,6 +49,8 @@ def unbroken_run(command, archive):
 
 
 def assert_as_unbroken(resumed, whole, stored, archive):
+    # A run that began without them ends without them, and not with half-empty columns.
+    whole = whole.drop(columns=[name for name in MEASURES if name not in resumed], errors="ignore")
     assert list(resumed) == list(whole)
     if archive.stem.endswith(CORRECTED):
         assert_carried_on(resumed, whole, stored)

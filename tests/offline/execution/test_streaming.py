@@ -213,7 +213,7 @@ def test_a_checkpoint_is_plain_data_with_a_version(cli, stopped):
     assert os.listdir(path.parent) in (["notes.txt"], ["lock", "notes.txt"], ["notes.txt", "lock"])
 
 
-def test_an_unreadable_frame_can_be_mended(cli, tmp_path):
+def test_an_unreadable_frame_can_be_repaired(cli, tmp_path):
     source, *rest = record("belt", tmp_path / "in")
     for number, frame in enumerate(np.load(source)):
         write_png(frame, Path(f"frames/{number}.png"))

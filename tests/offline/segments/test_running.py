@@ -96,7 +96,7 @@ def test_kill_9_and_a_resume_in_a_new_process(cli, tmp_path):
 
 
 @pytest.mark.parametrize("bad", [30, 125, 155])
-def test_an_unreadable_frame_can_be_mended(cli, tmp_path, bad):
+def test_an_unreadable_frame_can_be_repaired(cli, tmp_path, bad):
     source, *rest = record("belt", tmp_path / "in", frames=200)
     for number, frame in enumerate(np.load(source)):
         write_png(frame, Path(f"frames/{number}.png"))

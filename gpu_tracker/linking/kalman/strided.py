@@ -10,7 +10,7 @@ from .linker import KalmanLinker
 from .model import Learned
 
 
-class PacedLinker(KalmanLinker):
+class StridedLinker(KalmanLinker):
     """The model takes one step for its unit of time. Settings and velocities stay per frame."""
 
     VERSION = 1000 + KalmanLinker.VERSION
@@ -35,7 +35,7 @@ class PacedLinker(KalmanLinker):
         for speeds in (
             links.velocity,
             links.steps,
-            None if links.mends is None else links.mends["step"],
+            None if links.repairs is None else links.repairs["step"],
         ):
             if speeds is not None:
                 speeds /= self._period

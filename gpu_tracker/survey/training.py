@@ -14,17 +14,19 @@ from .examples import Examples
 from .sample import Sample
 from .score import Evidence
 from .search import Search
-from .verdict import Verdict, verdict_on
+from .selection import Selection, select_detector
 
 
-class Lesson(NamedTuple):
-    verdict: Verdict
+class Training(NamedTuple):
+    selection: Selection
     search: Search
     finalists: list[Evidence]
 
     def settings(self) -> dict[str, Any]:
         """They leave no later survey anything to choose."""
-        return {BACKGROUND: self.search.sample.settings.background.method} | self.verdict.settings()
+        return {
+            BACKGROUND: self.search.sample.settings.background.method
+        } | self.selection.settings()
 
 
 def check_teachable(settings: Settings) -> None:
@@ -34,14 +36,14 @@ def check_teachable(settings: Settings) -> None:
         )
 
 
-def untaught(sample: Sample, captions: np.ndarray) -> Lesson:
+def untaught(sample: Sample, captions: np.ndarray) -> Training:
     finalists = (search := Search(sample)).ranked()
-    return Lesson(verdict_on(search, finalists, captions), search, finalists)
+    return Training(select_detector(search, finalists, captions), search, finalists)
 
 
 def taught(
     sample: Sample, captions: np.ndarray, clicks: pd.DataFrame, frames: Mapping[int, Frame]
-) -> Lesson:
+) -> Training:
     """`frames` are those of the clicks, by number."""
     places, wanted = _in_view(sample, clicks), clicks["wanted"].to_numpy(bool)
     ticks = clicks["frame"].map({number: sample.add(number, frames[number]) for number in frames})
@@ -53,22 +55,22 @@ def taught(
             "and that x is the column and y the row."
         )
     is_found = examples.are_found(finalists[0].candidate)
-    verdict = verdict_on(search, finalists, captions, places[:, wanted], places[:, ~wanted])
+    selection = select_detector(search, finalists, captions, places[:, wanted], places[:, ~wanted])
     is_found &= ~in_boxes(
-        clicks[["x", "y"]].to_numpy(float), verdict.settings().get("input.ignore", [])
+        clicks[["x", "y"]].to_numpy(float), selection.settings().get("input.ignore", [])
     )
-    verdict.doubts = []
+    selection.doubts = []
     if (missed := np.count_nonzero(wanted & ~is_found)) > wanted.sum() / 4:
-        verdict.doubts.append(
+        selection.doubts.append(
             f"{missed} of the {wanted.sum()} examples are not found by the best choice, "
             f"{finalists[0].candidate.words()}. Click on the middles of particles that lie clear."
         )
     if kept := np.count_nonzero(~wanted & is_found):
-        verdict.doubts.append(
+        selection.doubts.append(
             f"{kept} of the refused examples are still found, as they have the size, contrast and "
             "profile of the wanted ones. If they stay in one part of the view, mask it."
         )
-    return Lesson(verdict, search, finalists)
+    return Training(selection, search, finalists)
 
 
 def in_boxes(places: np.ndarray, boxes: Any) -> np.ndarray:

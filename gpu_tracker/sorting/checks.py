@@ -1,4 +1,4 @@
-"""What looks wrong with a sorter's lines, bar, classes, camera or lamp."""
+"""Warnings about a sorter's lines, bar, classes, camera or lamp."""
 
 import numpy as np
 

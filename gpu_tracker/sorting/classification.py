@@ -1,4 +1,4 @@
-"""Each particle's class, and whether to eject it: by a function, a classifier or neither."""
+"""Each particle's class and whether to eject it, by a function, a classifier or neither."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -18,17 +18,17 @@ _FIRST_FIELDS = (
 _KEEP_OR_EJECT = np.array(["keep", "eject"], object)
 
 
-class Verdicts(NamedTuple):
+class Classification(NamedTuple):
     labels: np.ndarray
     probability: np.ndarray
     eject: np.ndarray
 
     @classmethod
-    def failed(cls, count: int) -> "Verdicts":
+    def failed(cls, count: int) -> "Classification":
         return cls(np.full(count, "error", object), np.zeros(count), np.zeros(count, bool))
 
 
-class Judge:
+class ParticleClassifier:
     def __init__(self, settings: Settings, callback: Classify | None) -> None:
         self._bar, self._callback = settings.sorter, callback
         self.ejected, classes = self._bar.eject, settings.classifier.classes
@@ -49,7 +49,7 @@ class Judge:
         self.needs_extremes = bool(callback or features & set(EXTREMES))
         self._checked = False
 
-    def verdicts(self, particles: Columns, count: int) -> Verdicts:
+    def classification(self, particles: Columns, count: int) -> Classification:
         if self._callback:
             labels, chances, eject = self._answered(self._callback(as_records(particles)), count)
         elif self.taught:
@@ -58,7 +58,7 @@ class Judge:
             labels, eject = self._labels[classes], self._is_ejected[classes]
         else:
             labels, chances, eject = self._answered(np.ones(count, bool), count)
-        return Verdicts(labels, chances, eject & (chances >= self._bar.min_probability))
+        return Classification(labels, chances, eject & (chances >= self._bar.min_probability))
 
     def _check(self, particles: Columns, taught: Taught) -> None:
         for name in () if self._checked else taught.features:
@@ -66,7 +66,7 @@ class Judge:
                 raise InputError(f"the classifier was fitted with {name}, which this source lacks")
         self._checked = True
 
-    def _answered(self, answer: Any, count: int) -> Verdicts:
+    def _answered(self, answer: Any, count: int) -> Classification:
         has_both = isinstance(answer, tuple) and len(answer) == 2 and np.ndim(answer[0]) == 1
         labels, chances = map(np.asarray, answer if has_both else (answer, np.ones(count)))
         if labels.dtype.kind == "f" and not self.ejected:
@@ -79,8 +79,8 @@ class Judge:
                 "that, or a class that sorter.eject may list"
             )
         if labels.dtype == bool:
-            return Verdicts(_KEEP_OR_EJECT[labels.astype(int)], chances, labels)
-        return Verdicts(labels, chances, np.isin(labels.astype(str), self.ejected))
+            return Classification(_KEEP_OR_EJECT[labels.astype(int)], chances, labels)
+        return Classification(labels, chances, np.isin(labels.astype(str), self.ejected))
 
 
 def as_records(particles: Columns) -> np.recarray:

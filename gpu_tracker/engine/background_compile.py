@@ -40,8 +40,8 @@ def script(method: str) -> str:
     return (
         f"import sys; sys.path.insert(0, {str(Path(__file__).parents[2])!r})\n"
         "from gpu_tracker.support import process; process.take_over()\n"
-        f"from gpu_tracker.engine import Engine, Setup, head_start\n"
-        f"head_start.link(Engine(Setup.configured({preset!r}, backend='cpu')))"
+        f"from gpu_tracker.engine import Engine, Setup, background_compile\n"
+        f"background_compile.link(Engine(Setup.configured({preset!r}, backend='cpu')))"
     )
 
 

@@ -10,19 +10,19 @@ from ..errors import InputError
 from ..io.open_recording import open_recording
 from ..io.recordings.frames import Frame
 from ..io.recordings.stacks import Reading
-from ..survey.bursts import SHARES, bursts_among, bursts_at, entrance_to, held, readable
+from ..survey.bursts import SHARES, bursts_among, bursts_at, held, readable, seeker_for
 
 _KEPT_BYTES, _AHEAD = 512 << 20, 12  # of the frames last seen; and frames that are read at once
 
 
-class Film:
+class FrameCache:
     """One that can only be read from its beginning ends where its frames fill the memory."""
 
     def __init__(self, source: Path, settings: Settings) -> None:
         recording = open_recording(source, Reading.of(settings))
         self.files, self.near, self._index = (
             recording.files,
-            entrance_to(recording),
+            seeker_for(recording),
             recording.index(),
         )
         first = held(next(recording.frames))

@@ -1,4 +1,4 @@
-"""From bursts of frames to a choice, what it leaves out, and any doubt about it."""
+"""From bursts of frames to a detector, the boxes to leave out, and any warnings."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from ..config import Settings
-from .bursts import Burst, Entrance
+from .bursts import Burst, Seeker
 from .candidates import Candidate, can_be_surveyed
 from .captions import caption_boxes
-from .doubts import doubts_about
-from .fixtures import fixture_boxes, hot_pixel_boxes
+from .checks import doubts_about
 from .neighbours import are_the_same
 from .sample import Sample
+from .scenery import fixture_boxes, hot_pixel_boxes
 from .score import Evidence
 from .search import Search
 
@@ -22,7 +22,7 @@ _NONE = np.empty((2, 0))
 
 
 @dataclass
-class Verdict:
+class Selection:
     candidate: Candidate | None = None
     """None where nothing stands out."""
     left_out: dict[str, list[list[int]]] = field(default_factory=dict)
@@ -52,7 +52,7 @@ def sample_of(
     settings: Settings,
     pictures: Mapping[str, Any],
     bursts: Sequence[Burst],
-    near: Entrance | None = None,
+    near: Seeker | None = None,
 ) -> tuple[Sample, np.ndarray]:
     """With its captions masked, and their boxes."""
     sample = Sample(settings, pictures, bursts, near)
@@ -65,38 +65,40 @@ def judged(
     settings: Settings,
     pictures: Mapping[str, Any],
     bursts: Sequence[Burst],
-    near: Entrance | None = None,
+    near: Seeker | None = None,
     incumbent: Candidate | None = None,
-) -> Verdict:
+) -> Selection:
     sample, captions = sample_of(settings, pictures, bursts, near)
     search = Search(sample)
     results = search.ranked() if can_be_surveyed(settings) else []
     if results and incumbent and incumbent != results[0].candidate:
-        held = search.judge.exactly(incumbent)
+        held = search.evaluator.exactly(incumbent)
         if are_the_same(held, results[0], 0.95):
             results[0] = held
-    return verdict_on(search, results, captions)
+    return select_detector(search, results, captions)
 
 
-def verdict_on(
+def select_detector(
     search: Search,
     results: Sequence[Evidence],
     captions: np.ndarray,
     wanted: np.ndarray = _NONE,
     refused: np.ndarray = _NONE,
-) -> Verdict:
+) -> Selection:
     """`wanted` and `refused` are the places of examples."""
-    sample, boxes, verdict = search.sample, {"caption": captions}, Verdict()
+    sample, boxes, selection = search.sample, {"caption": captions}, Selection()
     if results:
         best, *others = results
         if sample.settings.input.ignore is None:
             boxes["hot pixel"] = hot_pixel_boxes(sample, best)
             boxes["fixture"] = fixture_boxes(sample, best, wanted, refused)
-        verdict = Verdict(best.candidate, doubts=doubts_about(best, others, search))
+        selection = Selection(best.candidate, doubts=doubts_about(best, others, search))
         sure = np.count_nonzero((best.credibility > 0.5) & (best.found["linked"] > 0.7))
-        verdict.strong = len(sample.middles) > 2 and int(sure) >= _CROWD
+        selection.strong = len(sample.middles) > 2 and int(sure) >= _CROWD
         if (quantile := best.candidate.background[1]) is not None and sample.near:
-            verdict.background = sample.binned(str(quantile), 1)
+            selection.background = sample.binned(str(quantile), 1)
     origin = np.array([*sample.view.origin, 0, 0])
-    verdict.left_out = {name: (each + origin).tolist() for name, each in boxes.items() if len(each)}
-    return verdict
+    selection.left_out = {
+        name: (each + origin).tolist() for name, each in boxes.items() if len(each)
+    }
+    return selection

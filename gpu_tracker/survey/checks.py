@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .fixtures import ONE_PIXEL
 from .neighbours import are_the_same, left_over, nearest, shared
+from .scenery import ONE_PIXEL
 from .score import Evidence
 from .search import Search
 
@@ -69,7 +69,7 @@ def _left_out(best: Evidence, search: Search) -> Evidence:
     plain = (each for each in tried if each.candidate.background in backgrounds)
     left = max(map(beside, plain), key=lambda each: each.explained)
     is_much = left.explained > _MUCH * best.explained
-    return beside(search.judge.exactly(left.candidate)) if is_much else left
+    return beside(search.evaluator.exactly(left.candidate)) if is_much else left
 
 
 def _count_scenery(best: Evidence, search: Search) -> int:

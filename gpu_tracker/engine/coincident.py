@@ -7,9 +7,9 @@ from ..errors import InputError
 from ..io.tables.numbering import Numbering
 
 
-def refuse_piles(points: np.ndarray, most: int, frame: int, numbering: Numbering) -> None:
+def refuse_coincident(points: np.ndarray, most: int, frame: int, numbering: Numbering) -> None:
     """The points are in reading order, so equal ones lie together."""
-    if (first := _first_pile(points, most)) >= 0:
+    if (first := _first_crowded_place(points, most)) >= 0:
         place = points[first]
         raise InputError(
             f"frame {numbering.own(np.array(frame))} has {(points == place).all(axis=1).sum():,} "
@@ -19,7 +19,7 @@ def refuse_piles(points: np.ndarray, most: int, frame: int, numbering: Numbering
 
 
 @jit_no_alloc
-def _first_pile(points: np.ndarray, most: int) -> int:
+def _first_crowded_place(points: np.ndarray, most: int) -> int:
     for first in range(len(points) - most):
         one, other = points[first], points[first + most]
         if one[1] == other[1] and one[0] == other[0] and one[2] == other[2]:

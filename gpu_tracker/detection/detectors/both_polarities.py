@@ -47,7 +47,7 @@ def _lies_on(spot: Any, grain: Any) -> bool:
 
 @inline
 def _is_shadow(dark: Any, pale: Any) -> bool:
-    """A ring or a crescent. The less it is like a grain, the darker it may be."""
+    """A ring or a crescent. The less it looks like a grain, the darker it may be."""
     fullness, width = _shape_of(dark)
     is_odd = fullness < _PLAIN or width < _THIN * _shape_of(pale)[1]
     contrast = dark.sum_contrast / dark.area * fullness**2

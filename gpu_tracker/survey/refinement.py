@@ -10,13 +10,13 @@ import numpy as np
 
 from ..compiled.threads import each_frame
 from .candidates import DIAMETER, Candidate
-from .judge import Judge
+from .evaluator import Evaluator
+from .proposals import MOST_SCALES, NECK, SMALLEST, Step
 from .sample import Sample
 from .score import Evidence, prior_of
-from .steps import MOST_SCALES, NECK, SMALLEST, Step
 
 ROUNDS = 8
-_FOLLOWED = 0.6  # the confidence of links that can vouch for fainter particles
+_FOLLOWED = 0.6  # the least confidence of links that count as evidence for faint particles
 _SHALLOWEST = 0.15  # of the winner's score, which it keeps as it takes in more
 _FEW, _WORTH_A_ROUND = 2.5, 1.005  # so many more may be dirt; and a ratio of surpluses
 _DOUBTFUL, _LIKELY = 1.3, 0.4  # the most log odds against a spot, and for it, from its looks
@@ -27,38 +27,38 @@ _AS_LIKE = 0.87  # of the score with examples, which falls if the parts are unli
 _MORE = 1.05  # of the edges, once clumps are parted
 
 
-def parted(judge: Judge, best: Evidence) -> Evidence:
+def parted(evaluator: Evaluator, best: Evidence) -> Evidence:
     """A clump that is too long for a shape is dropped, which costs the score too little."""
     candidate = best.candidate.with_values(NECK)
-    if judge.loosened(candidate) == judge.loosened(best.candidate):
+    if evaluator.loosened(candidate) == evaluator.loosened(best.candidate):
         return best
-    other = judge.linked(candidate)
+    other = evaluator.linked(candidate)
     covers_more = other.weights.sum() > _MORE * best.weights.sum()
-    is_like = not judge.examples or other.score > _AS_LIKE * best.score
+    is_like = not evaluator.examples or other.score > _AS_LIKE * best.score
     return other if covers_more and is_like and other.explained > best.explained else best
 
 
-def widened(judge: Judge, best: Evidence) -> Evidence:
+def widened(evaluator: Evaluator, best: Evidence) -> Evidence:
     """Where sizes vary the largest are rare, and yet hold most of the volume."""
     scales = best.candidate.value("spots.scales")
     if not 1 < scales <= MOST_SCALES - 3:
         return best
     wider = best.candidate.sized(2**0.5 * best.candidate.diameter)
-    other = judge.linked(wider.with_values({"spots.scales": scales + 3}))
+    other = evaluator.linked(wider.with_values({"spots.scales": scales + 3}))
     return other if other.explained > best.explained and other.purity > _PURE else best
 
 
-def deepened(judge: Judge, best: Evidence) -> Evidence:
+def with_fainter(evaluator: Evaluator, best: Evidence) -> Evidence:
     if np.average(best.found["linked"], weights=best.weights + 1e-12) <= _FOLLOWED:
         return best
     least, tried = _SHALLOWEST * best.score, set[Candidate]()
-    surplus = partial(_surplus, judge.sample, float(np.mean(best.found["motion"] < 0.5)))
+    surplus = partial(_surplus, evaluator.sample, float(np.mean(best.found["motion"] < 0.5)))
     for _ in range(ROUNDS):
         near = {
-            judge.loosened(best.candidate.with_values(each)) for each in _deeper(best.candidate)
+            evaluator.loosened(best.candidate.with_values(each)) for each in _deeper(best.candidate)
         }
         near, tried = near - tried, near | tried
-        cuts = each_frame(_adding, ((judge, each, best) for each in sorted(near, key=str)))
+        cuts = each_frame(_adding, ((evaluator, each, best) for each in sorted(near, key=str)))
         deeper = [each for own in cuts for each in own if each.score > least]
         better = max(deeper, key=surplus, default=best)
         # Among many new spots, some peaks of noise are linked by chance. Noise makes no shapes.
@@ -79,11 +79,11 @@ def _deeper(candidate: Candidate) -> Iterator[Step]:
         yield {"detect.snr": 3.0, "spots.prominence": 0.0} | crowded
 
 
-def _adding(judge: Judge, candidate: Candidate, best: Evidence) -> list[Evidence]:
+def _adding(evaluator: Evaluator, candidate: Candidate, best: Evidence) -> list[Evidence]:
     """Its cuts that have more detections."""
-    if len(judge.sample.detect(candidate, judge.sample.middles[0], 1)["x"]) <= len(best):
+    if len(evaluator.sample.detect(candidate, evaluator.sample.middles[0], 1)["x"]) <= len(best):
         return []
-    cuts = judge.cuts(judge.exactly(candidate), True)
+    cuts = evaluator.cuts(evaluator.exactly(candidate), True)
     return [each for each in cuts if len(each) > len(best) and _agrees(each, best)]
 
 
@@ -94,7 +94,7 @@ def _agrees(deeper: Evidence, best: Evidence) -> bool:
 def _surplus(sample: Sample, resting: float, evidence: Evidence) -> float:
     """The real detections that are expected, less the false, where such a share is `resting`."""
     found, odds = evidence.found, evidence.odds
-    # Any stain lasts if it may have any shape, so links vouch only for spots.
+    # Stains are linked as well as shapes are, so links are evidence only for spots.
     # Their looks count little for them, since a peak of noise is round too.
     if evidence.candidate.method == "spots" and len(sample.bursts[0]) > 1:
         odds = odds.clip(-_DOUBTFUL, _LIKELY) + _LINKED * (found["linked"] - _BY_CHANCE)

@@ -53,7 +53,7 @@ def tracks_in(
         features = features_of(found, ["size", "contrast"])
         seen = Detections(found, at, float(at), bounds=bounds, points=points, features=features)
         try:
-            with collected_notes():  # the run will say the same
+            with collected_notes():  # the run itself reports this
                 links = linker.step(seen)
         except InputError:  # so many that a limit refuses them
             break
@@ -61,11 +61,11 @@ def tracks_in(
             links.particle.copy(),
             np.nan_to_num(links.columns["confidence"]),
         )
-        mends = () if links.mends is None else links.mends
-        rows = [particles[mend["frame"]] == mend["particle"] for mend in mends]
-        for row, mend in zip(rows, mends, strict=True):
-            alone, frame = mend["new_particle"] < 0, mend["frame"]
-            particles[frame][row] = -1 - frame if alone else mend["new_particle"]
-            if not np.isnan(mend["confidence"]):
-                confidences[frame][row] = mend["confidence"]
+        repairs = () if links.repairs is None else links.repairs
+        rows = [particles[repair["frame"]] == repair["particle"] for repair in repairs]
+        for row, repair in zip(rows, repairs, strict=True):
+            alone, frame = repair["new_particle"] < 0, repair["frame"]
+            particles[frame][row] = -1 - frame if alone else repair["new_particle"]
+            if not np.isnan(repair["confidence"]):
+                confidences[frame][row] = repair["confidence"]
     return particles, confidences

@@ -24,8 +24,8 @@ _ONE_SCALE = 1.7  # the range of diameters that one finds
 _WORTH_JOINING = 0.005  # of what is explained
 
 
-def rungs(sample: Sample, is_taught: bool) -> Iterator[Candidate]:
-    """Each kind of particle on a ladder of sizes."""
+def initial_candidates(sample: Sample, is_taught: bool) -> Iterator[Candidate]:
+    """Each kind of particle at a geometric series of sizes."""
     largest = 0.7 * min(sample.view.shape)
     ladders: list[tuple[str, float, float, Step]] = [
         ("spots", 4, 2, {}),
@@ -35,9 +35,9 @@ def rungs(sample: Sample, is_taught: bool) -> Iterator[Candidate]:
     if is_taught:  # a clump that hides an example leaves no step to climb from
         ladders.append(("shapes", 10, 4, _FILLED | NECK))
     for (method, first, ratio, values), polarity in product(ladders, _EMPTIEST):
-        for diameter in _ladder(first, ratio, largest):
+        for diameter in _size_series(first, ratio, largest):
             yield Candidate(method, polarity, diameter).with_values(_LOOSE | values)
-    for number, diameter in enumerate(_ladder(25, 2, largest / 2)):
+    for number, diameter in enumerate(_size_series(25, 2, largest / 2)):
         body = _LOOSE | {"shapes.blur": _BODY_BLUR * diameter}
         for polarity in _EMPTIEST:
             limbed = body | _FILLED | {"shapes.trim": 0.3}
@@ -96,6 +96,6 @@ def _scales(own: Candidate, least: float, most: float) -> Step:
     return {DIAMETER: own.sized(math.sqrt(least * most)).diameter, "spots.scales": scales}
 
 
-def _ladder(first: float, ratio: float, largest: float) -> list[float]:
+def _size_series(first: float, ratio: float, largest: float) -> list[float]:
     count = 1 + int(math.log(max(largest / first, 1), ratio))
     return [float(first * ratio**rung) for rung in range(count)]

@@ -1,4 +1,4 @@
-"""A candidate's evidence at its best threshold: at a glance, or as the run would find it."""
+"""A candidate's evidence at its best threshold: estimated quickly, or as the run would find it."""
 
 from collections.abc import Iterable, Iterator
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from ..compiled.robust import typical
 from .candidates import Candidate
-from .evidence import followed, glance
+from .evidence import followed, quick_evidence
 from .examples import Examples
 from .sample import Sample
 from .score import Evidence
@@ -21,7 +21,7 @@ _SOME_FOUND, _ALL_FOUND = 0.03, 0.9  # agreements with the examples
 _CLEAR_OF_NOISE = 1.4  # thresholds
 
 
-class Judge:
+class Evaluator:
     def __init__(self, sample: Sample, examples: Examples | None) -> None:
         self.sample, self.examples = sample, examples
 
@@ -36,10 +36,10 @@ class Judge:
         return self.sample.allowed(candidate.with_values({name: cuts[0]} | untaught))
 
     def screened(self, loose: Candidate) -> Evidence:
-        best = best_of(self.cuts(glance(self.sample, loose, False), False))
+        best = best_of(self.cuts(quick_evidence(self.sample, loose, False), False))
         if _SOME_FOUND < (best.agreement or 0) < _ALL_FOUND:
             floored = self.loosened(loose.with_values(self._floor(loose)))
-            return best_of([best, *self.cuts(glance(self.sample, floored, False), False)])
+            return best_of([best, *self.cuts(quick_evidence(self.sample, floored, False), False)])
         return best
 
     def linked(self, candidate: Candidate) -> Evidence:
@@ -50,7 +50,7 @@ class Judge:
         levels = [{"shapes.faintest": each} for each in _OUTLINES]
         levels += [self._floor(self.loosened(candidate))] if self.examples else []
         outlined = (self.loosened(candidate.with_values(each)) for each in levels)
-        seen = (glance(self.sample, each, True) for each in dict.fromkeys(outlined))
+        seen = (quick_evidence(self.sample, each, True) for each in dict.fromkeys(outlined))
         return self.linked(best_of(cut for each in seen for cut in self.cuts(each, True)).candidate)
 
     def _floor(self, loose: Candidate) -> dict[str, float]:

@@ -1,4 +1,4 @@
-"""The size of a usual particle, by the votes of many frames. No object or frame owns it."""
+"""The size of a typical particle over many frames, so that no one object or frame sets it."""
 
 import math
 
@@ -14,8 +14,8 @@ _WEIGHT, _AREA, _WIDTH, _MIDDLE_AREA = range(4)
 _ALONE, _MOST = 0.1, 8.0  # the weight of a frame with one particle, and with any number
 
 
-class UsualSize(Resumable):
-    """A frame with nothing in it has no vote, so an empty belt does not promote its dirt."""
+class TypicalSize(Resumable):
+    """A frame with nothing in it has no vote, so dirt on an empty belt does not set the size."""
 
     KEPT = "_votes", "_cast", "area", "width", "diameter"
 
@@ -47,7 +47,7 @@ def _vote(
         peers += area / 4 <= areas[blob] <= 4 * area
         capped[own], own = areas[blob], own + (areas[blob] >= SPECK * area)
     votes[_MIDDLE_AREA, slot] = middle(capped[:own])
-    # Dirt is plentiful, so what passes for dirt has to last before it is believed.
+    # Dirt is common, so a much smaller size must persist before it is accepted.
     most = 1.0 if area < SPECK * usual else _MOST
     votes[_WEIGHT, slot] = min(peers, most) if peers > 1 else _ALONE
     held = min(cast + 1, _FRAMES)

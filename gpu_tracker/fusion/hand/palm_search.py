@@ -1,4 +1,4 @@
-"""Where one hand is looked for: where it is due, and at the device's position as a rival."""
+"""The search for one palm: at its predicted position, and at the device's position."""
 
 import math
 from collections import deque
@@ -20,7 +20,7 @@ _PATIENCE = 3  # frames
 _NEARER = 1.02
 
 
-class Sighting(NamedTuple):
+class PalmMeasurement(NamedTuple):
     colour: Palm
     depth: Palm
     palm: Palm
@@ -35,10 +35,10 @@ class Sighting(NamedTuple):
         return 2 if agreed else int(bool(self.palm))
 
 
-UNSEEN = Sighting(Palm(), Palm(), Palm())
+UNSEEN = PalmMeasurement(Palm(), Palm(), Palm())
 
 
-class Lookout(Resumable):
+class PalmSearch(Resumable):
     KEPT = "_colour", "_radii", "_device", "_contested", "_unseen", "_looks"
 
     def __init__(self, settings: Hand, colour: ColourCue, depth: DepthCue) -> None:
@@ -46,12 +46,12 @@ class Lookout(Resumable):
         self._radii: deque[float] = deque(maxlen=15)
         self._device, self._contested, self._unseen, self._looks = list(NOWHERE), 0, 0, 0
         self.seconds = [0.0, 0.0]
-        """That the colour and the depth cue took in the last look."""
+        """Of the colour and the depth cue, in the last search."""
 
     def look(
         self, image: np.ndarray, depth: np.ndarray | None, due: Place, device: Place
-    ) -> tuple[Sighting, bool]:
-        """And whether it is found afresh, away from its track."""
+    ) -> tuple[PalmMeasurement, bool]:
+        """The palm, and whether it was found away from its track."""
         self.seconds = [0.0, 0.0]
         stuck, self._device = list(device) == self._device, list(device)
         usual, any_size = median(self._radii or [0.0]), Size(0.0, _SMALLEST, self._side / 3)
@@ -82,13 +82,13 @@ class Lookout(Resumable):
         self._looks += 1
         return seen, afresh and not math.dist(seen.palm[:2], due) < 2.5 * usual
 
-    def _overturns(self, rival: Sighting, own: Sighting) -> bool:
+    def _overturns(self, rival: PalmMeasurement, own: PalmMeasurement) -> bool:
         if not own.cues:
             return bool(rival.cues)
         elsewhere = math.dist(rival.palm[:2], own.palm[:2]) > 1.5 * own.palm.radius
         to_device = [math.dist(each.palm[:2], self._device) for each in (rival, own)]
         behind = rival.palm.distance > _NEARER * own.palm.distance
-        # A face behind a hand is no rival, but the other hand is if the device is right on it.
+        # A face behind the hand does not replace it. A hand at the device's position does.
         sound = rival.cues == 2 and to_device[0] < rival.palm.radius if behind else True
         contests = elsewhere and sound and to_device[0] < to_device[1] / 2
         self._contested = self._contested + 1 if contests else 0
@@ -101,7 +101,7 @@ class Lookout(Resumable):
         due: Place,
         size: Size,
         strange: bool = False,
-    ) -> Sighting:
+    ) -> PalmMeasurement:
         if math.isnan(due[0]):
             return UNSEEN
         side = min(self._side, round(5 * size.usual) + 9) if size.usual else self._side
@@ -121,7 +121,7 @@ class Lookout(Resumable):
         self.seconds[0] += perf_counter() - halfway
         self.seconds[1] += halfway - began
         masks = self._colour.mask, None if depth is None else self._depth.mask
-        return Sighting(
+        return PalmMeasurement(
             by_colour, by_depth, by_colour if nearer or not by_depth else by_depth, masks
         )
 
