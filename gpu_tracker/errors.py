@@ -1,4 +1,4 @@
-"""What goes wrong, in words meant for the user."""
+"""Errors and warnings for the user."""
 
 import difflib
 import logging
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 log = logging.getLogger("gpu_tracker")
 _notes = ContextVar[list[str] | None]("notes", default=None)
 _CLOSE = 0.75  # two swapped letters in a word of four
-_LISTED = 24  # names
+_LISTED = 32  # names
 # As OpenCV, C++, threads and the loader of libraries say it.
 _NO_MEMORY = "Insufficient memory", "bad_alloc", "can't start new thread", "failed to map segment"
 

@@ -47,9 +47,11 @@ def measure_spots(
         top, bottom = max(int(spot.y) - half + 1, 0), min(int(spot.y) + half + 1, height)
         box = left, top, right, bottom
         level, light, xx, xy, yy = _moments(images, spot, box, weight)
-        if light <= 0:
-            light, xx, xy, yy = spot.contrast * math.pi * weight, weight / 2, 0.0, weight / 2
         mean, half_gap = (xx + yy) / 2, math.sqrt((xx - yy) ** 2 / 4 + xy * xy)
+        if light <= 0 or mean - half_gap < LEAST_MOMENT * weight:
+            # Neighbours have raised the level. The band-pass's own size and contrast stand in.
+            mean = xx = yy = weight / (1 + WEIGHT)
+            light, half_gap, xy = spot.contrast * 2 * math.pi * mean, 0.0, 0.0
         seen = _bounded(mean + half_gap, weight), _bounded(mean - half_gap, weight)
         long, short = seen[0] * weight / (weight - seen[0]), seen[1] * weight / (weight - seen[1])
         peak = light / (2 * math.pi * math.sqrt(seen[0] * seen[1]))

@@ -35,7 +35,8 @@ def doctor(
     typer.echo(f"gpu-tracker {__version__}, {system}")
     typer.echo(", ".join(f"{name} {version or 'missing'}" for name, version in libraries.items()))
     cpu = {"device": load_backend("cpu_fallback").device_name(), "passed": pipeline_works("cpu")}
-    typer.echo(f"CPU: {cpu['device']}, {'ok' if cpu['passed'] else 'FAILED'}")
+    threads = str(cpu["device"]).rpartition(", ")[2]
+    typer.echo(f"CPU: {threads}, {'ok' if cpu['passed'] else 'FAILED'}")
     cuda: dict[str, Any]
     if obstacle := cuda_absence():
         typer.echo(f"CUDA: not used, because {obstacle}")

@@ -66,6 +66,7 @@ def _crossings(table: pd.DataFrame, units: Units) -> Any:
 
 def _field(table: pd.DataFrame, units: Units) -> Any:
     axes = new_axes(f"x ({units.length})", f"y ({units.length})")
+    table = table[table["count"] >= table["count"].median() / 10]  # the rest are mostly noise
     x, y, vx, vy = (table[name] for name in ("x", "y", "vx", "vy"))
     if (speeds := np.hypot(vx, vy)).any():
         cell = min(np.diff(np.unique(each)).min(initial=np.inf) for each in (x, y))

@@ -78,9 +78,11 @@ function stretched(image) {
   const copy = new OffscreenCanvas(image.width, image.height), own = copy.getContext("2d");
   own.drawImage(image, 0, 0);
   const pixels = own.getImageData(0, 0, image.width, image.height), values = pixels.data;
-  const sample = values.filter((_, at) => at % 28 === 1).sort(), cut = Math.floor(sample.length / 200);
-  const low = sample[cut], gain = 255 / Math.max(sample[sample.length - 1 - cut] - low, 1);
-  for (let at = 0; at < values.length; at++) if (at % 4 < 3) values[at] = (values[at] - low) * gain;
+  for (const channel of [0, 1, 2]) { // each by itself, or a faint tint would become a glaring one
+    const sample = values.filter((_, at) => at % 28 === channel).sort(), cut = Math.floor(sample.length / 200);
+    const low = sample[cut], gain = 255 / Math.max(sample[sample.length - 1 - cut] - low, 1);
+    for (let at = channel; at < values.length; at += 4) values[at] = (values[at] - low) * gain;
+  }
   own.putImageData(pixels, 0, 0);
   return copy;
 }
@@ -117,7 +119,7 @@ function inspect(px, py) {
     `mean speed ${brief((data.speed[0] * way) / (to - from || 1))} ${data.speed[1]}. ` +
     `Now at x ${brief(x[nearest])}, y ${brief(y[nearest])}.` +
     Object.entries({ parent: "Its parent is", merged_into: "It merges into" })
-      .map(([name, words]) => (selected in (data.kin[name] ?? {}) ? ` ${words} ${data.kin[name][selected]}.` : "")).join("");
+      .map(([name, words]) => (selected in (data.lineage[name] ?? {}) ? ` ${words} ${data.lineage[name][selected]}.` : "")).join("");
 }
 
 element("play").onclick = () => {

@@ -18,6 +18,10 @@ DEVICE double error_of(double noise, double major, double minor, double fine, do
     return sqrt(square);
 }
 
+#define EACH_PIXEL(first, end)                                             \
+    for (int column = left + lane_index(); column < right; column += WARP) \
+        for (int row = first; row < end; ++row)
+
 // A warp a spot, with a lane a column of its window.
 KERNEL measure_spots(const PIXEL* frame, const PIXEL* background, int sign, int height, int width,
                      const double* scales, int room, const int* counts, Spot* rows) {
@@ -38,13 +42,7 @@ KERNEL measure_spots(const PIXEL* frame, const PIXEL* background, int sign, int 
         return sign * ((float)frame[pixel] - (float)background[pixel]);
     };
     float rate = 0.5 / weight;
-    auto each = [&](int first, int end, auto visit) {
-        for (int column = left + lane_index(); column < right; column += WARP)
-            for (int row = first; row < end; ++row) {
-                float dx = column - x, dy = row - y;
-                visit(row, column, dx, dy, expf(-rate * (dx * dx + dy * dy)));
-            }
-    };
+    auto weight_at = [&](float dx, float dy) { return expf(-rate * (dx * dx + dy * dy)); };
 
     float a = 0, b = 0, c = 0, d = 0, s = 0, sx = 0, sy = 0, sxx = 0, sxy = 0, syy = 0;
     for (int row = top + lane_index(); row < bottom; row += WARP)
@@ -54,20 +52,22 @@ KERNEL measure_spots(const PIXEL* frame, const PIXEL* background, int sign, int 
     a = warp_sum(a) / (bottom - top), b = warp_sum(b) / (bottom - top);
     c = warp_sum(c) / (right - left), d = warp_sum(d) / (right - left);
     float level = (fmaxf(fminf(a, b), fminf(c, d)) + fminf(fmaxf(a, b), fmaxf(c, d))) / 2;
-    each(top, bottom, [&](int row, int column, float dx, float dy, float share) {
+    EACH_PIXEL(top, bottom) {
+        float dx = column - x, dy = row - y, share = weight_at(dx, dy);
         float own = (contrast(row, column) - level) * share;
         s += own, sx += own * dx, sy += own * dy;
         sxx += own * dx * dx, sxy += own * dx * dy, syy += own * dy * dy;
-    });
+    }
     double light = warp_sum(s), x0 = warp_sum(sx) / light, y0 = warp_sum(sy) / light;
     double xx = warp_sum(sxx) / light - x0 * x0, xy = warp_sum(sxy) / light - x0 * y0,
            yy = warp_sum(syy) / light - y0 * y0;
-    if (light <= 0) light = spot.contrast * PI * weight, xx = yy = weight / 2, xy = 0;
+    double half_gap = sqrt((xx - yy) * (xx - yy) / 4 + xy * xy);
+    if (light <= 0 || (xx + yy) / 2 - half_gap < LEAST_MOMENT * weight)
+        xx = yy = weight / (1 + WEIGHT), xy = half_gap = 0, light = spot.contrast * 2 * PI * xx;
 
     auto bounded = [&](double moment) {
         return fmin(fmax(moment, LEAST_MOMENT * weight), MOST_MOMENT * weight);
     };
-    double half_gap = sqrt((xx - yy) * (xx - yy) / 4 + xy * xy);
     double most = bounded((xx + yy) / 2 + half_gap), least = bounded((xx + yy) / 2 - half_gap);
     double major = most * weight / (weight - most), minor = least * weight / (weight - least);
     double peak = light / (2 * PI * sqrt(most * least)), mass = peak * 2 * PI * sqrt(major * minor);
@@ -78,7 +78,8 @@ KERNEL measure_spots(const PIXEL* frame, const PIXEL* background, int sign, int 
 
     float squares = 0, shares = 0, top_of_fit = peak;
     int inset = (bottom - top) / 5 + 1;
-    each(top + inset, bottom - inset, [&](int row, int column, float dx, float dy, float share) {
+    EACH_PIXEL(top + inset, bottom - inset) {
+        float dx = column - x, dy = row - y, share = weight_at(dx, dy);
         auto left_over = [&](int step) {
             float off = dy + step;
             return contrast(row + step, column) -
@@ -86,7 +87,7 @@ KERNEL measure_spots(const PIXEL* frame, const PIXEL* background, int sign, int 
         };
         float bend = left_over(-1) - 2 * left_over(0) + left_over(1);
         squares += bend * bend * share, shares += share;
-    });
+    }
     double noise = warp_sum(squares) / (6 * warp_sum(shares) + 1e-30);
     if (lane_index()) return;
     spot.diameter = 4 * sqrt(sqrt(major * minor)), spot.mass = mass;
