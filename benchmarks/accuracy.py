@@ -18,6 +18,7 @@ import gpu_tracker as gt
 from gpu_tracker.cli import app
 from gpu_tracker.config import load_settings
 from gpu_tracker.config.writing import write_config
+from gpu_tracker.engine import Setup
 from gpu_tracker.fitting.recording import fit_recording
 from gpu_tracker.io.open_recording import open_recording
 from gpu_tracker.io.recordings.images import write_png
@@ -200,7 +201,9 @@ def peppercorns():
         corns = partial(simulate, "peppercorns", particles=20, width=900, grip=grip)
         training, empty = corns(seed=100, frames=200), Path(SCRATCH.name, "empty.png")
         write_png(training.pictures["background"], empty)
-        fitted = fit_recording(load_settings(preset, background=empty), training.frames(), {})
+        fitted = fit_recording(
+            Setup(load_settings(preset, background=empty)), training.frames(), {}
+        )
         write_config(fitted, preset, config := Path(SCRATCH.name, "fitted.toml"))
         totals = {method: Counter() for method in methods}
         for scene in corns(seed=3), corns(seed=4):

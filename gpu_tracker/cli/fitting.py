@@ -24,8 +24,8 @@ def fit(
     ] = None,
 ) -> None:
     """Learn settings from a recording, for --config."""
-    from ..config import load_settings
     from ..config.writing import write_config
+    from ..engine import Setup
     from ..fitting.recording import fit_recording
     from ..io.output import check_output
 
@@ -33,11 +33,11 @@ def fit(
         raise InputError("--example takes CLASS=SOURCE")
     examples = dict(each.split("=", 1) for each in example or [])
     keywords = shared.keywords()
-    depth, _ = keywords.pop("depth"), keywords.pop("cue")
-    settings = load_settings(**keywords)
+    setup = Setup.configured(**keywords | {"cue": None})
+    settings, depth = setup.settings, setup.depth
     _check_config_name(output)
     check_output(output, [source, depth, keywords["config"], *settings.files(), *examples.values()])
-    learned = fit_recording(settings, source, examples, depth)
+    learned = fit_recording(setup, source, examples)
     write_config(settings.chosen() | learned, settings.preset, output)
     say(f"Learned {', '.join(learned)}.\nWrote {output}")
 

@@ -61,6 +61,7 @@ _RUNNING: dict[str, tuple[Any, Any]] = {
     "resume": (bool, typer.Option("--resume", help="Go on from the output's checkpoint.")),
     "format": (str, typer.Option(help="For a folder of outputs: csv (the default) or parquet.")),
 }
+LINEAGE = "divisions", "coalescence"
 _PART = {"frames": (str, typer.Option(metavar="FIRST:END", help="Only these, as 100:200."))}
 Classify = Annotated[
     str | None,
@@ -83,10 +84,11 @@ class Shared:
 
 
 def with_shared_options(
-    *names: str, running: bool = False
+    *names: str, running: bool = False, also: tuple[str, ...] = ()
 ) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Give a command these shared options, or all. They reach it as its `shared` argument."""
-    offered = {name: _SHARED[name] for name in names or _SHARED}
+    """Give a command these shared options, or the usual. They reach it as `shared`."""
+    usual = (name for name in _SHARED if name in also or name not in ("axes", *LINEAGE))
+    offered = {name: _SHARED[name] for name in names or usual}
     return functools.partial(_extended, offered | (_PART | _RUNNING if running else {}))
 
 

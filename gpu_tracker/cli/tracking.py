@@ -9,7 +9,7 @@ import typer
 
 from ..errors import InputError, collected_notes
 from ..support.signals import uninterrupted
-from .options import Shared, with_shared_options
+from .options import LINEAGE, Shared, with_shared_options
 from .reporting import progress_bar, say
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ Output = Annotated[str, typer.Option("--output", "-o", metavar="PATH", help=_OUT
 Sources = Annotated[list[Path], typer.Argument(help=f"{_FRAMES}; or a table of detections.")]
 
 
-@with_shared_options(running=True)
+@with_shared_options(running=True, also=("axes", *LINEAGE))
 def track(shared: Shared, source: Sources, output: Output = "tracks.csv") -> None:
     """Frames, or a table of detections, to tracks."""
     from ..offline import Tracking
@@ -32,7 +32,7 @@ def track(shared: Shared, source: Sources, output: Output = "tracks.csv") -> Non
     carry_out(tasks_for(Tracking, shared, shared.keywords(), source, output), shared)
 
 
-@with_shared_options(running=True)
+@with_shared_options(running=True, also=("axes",))
 def detect(
     shared: Shared,
     source: Annotated[list[Path], typer.Argument(help=f"{_FRAMES}.")],
@@ -59,7 +59,7 @@ def detect(
 
     task = only(tasks, "--preview")
     reading = Reading.of(task.setup.settings)
-    with collected_notes():  # the run will say the same
+    with collected_notes():  # the run itself reports this
         sources = open_recording(task.source, reading).files
     check_output(preview, [*task.inputs(), *sources])
     among = preview.parent.resolve() == task.source.resolve() or preview.absolute().match(
@@ -117,13 +117,13 @@ def tasks_for(
         raise InputError(f"--format is for a folder of outputs, and {output} names its own")
     if examples := shared.running["examples"]:
         keywords = keywords | {
-            "settings": keywords["settings"] | _lesson(examples, keywords, sources[0], outputs)
+            "settings": keywords["settings"] | _training(examples, keywords, sources[0], outputs)
         }
     resume = bool(shared.running["resume"])
     return [Task(kind, keywords, *pair, resume) for pair in zip(sources, outputs, strict=True)]
 
 
-def _lesson(
+def _training(
     examples: Path, keywords: dict[str, Any], source: Path, outputs: list[Path]
 ) -> dict[str, Any]:
     from ..engine import Setup

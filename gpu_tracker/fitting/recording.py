@@ -1,6 +1,7 @@
 """What can be learned depends on the tracker and on what the recording shows."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -36,20 +37,19 @@ _UNFITTED: dict[str, dict[str, Any]] = {
 
 
 @uninterrupted
-def fit_recording(
-    settings: Settings, source: Any, examples: Mapping[str, Any], depth: Any = None
-) -> dict[str, Any]:
+def fit_recording(given: Setup, source: Any, examples: Mapping[str, Any]) -> dict[str, Any]:
     """`examples` holds a recording of each class on its own."""
+    settings = given.settings
     is_plain = settings.link.method == "gnn"  # which is told its noises, and learns none
-    setup = Setup(
-        settings.changed(_UNFITTED | ({"link": {}} if is_plain else {})), {"depth": depth}
+    setup = replace(
+        given, settings=settings.changed(_UNFITTED | ({"link": {}} if is_plain else {}))
     )
     if settings.link.method == "bedload":
         return _fit_flume(setup, source)
     feed = open_feed(setup.for_sorting(), source, sorting=True)
     learned = _fit_belt(feed)
     if examples:
-        learned |= _fit_classes(feed.engine.settings, examples)
+        learned |= _fit_classes(feed.engine.settings, examples, given.given.get("detector"))
     return learned
 
 
@@ -124,20 +124,20 @@ def _fit_crossings(
     }
 
 
-def _fit_classes(settings: Settings, examples: Mapping[str, Any]) -> dict[str, Any]:
+def _fit_classes(settings: Settings, examples: Mapping[str, Any], detector: Any) -> dict[str, Any]:
     """All are scaled to the light of the first."""
     samples = {}
     for name, source in examples.items():
-        samples[name], light = _particles(settings, source)
+        samples[name], light = _particles(Setup(settings, {"detector": detector}), source)
         if not settings.classifier.light:
             settings = settings.with_values({"classifier.light": tuple(light)})
     learned = train(samples, settings.classifier.motion)
     return learned | {"classifier.light": settings.classifier.light}
 
 
-def _particles(settings: Settings, source: Any) -> tuple[Columns, list[float]]:
+def _particles(setup: Setup, source: Any) -> tuple[Columns, list[float]]:
     """Each as the classifier will meet it, at the decide line. And the belt's levels."""
-    job, seen = Sorting.over(Setup(settings), source), []
+    job, seen = Sorting.over(setup, source), []
     job.decider.on_decision = lambda particles, _: seen.append(particles)
     collect(job)
     names = seen[0] if seen else ()

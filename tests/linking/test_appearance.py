@@ -9,6 +9,7 @@ import gpu_tracker as gt
 from gpu_tracker.config import load_settings
 from gpu_tracker.config.sections.linking import Appearance
 from gpu_tracker.config.writing import write_config
+from gpu_tracker.engine import Setup
 from gpu_tracker.fitting.recording import fit_recording
 from gpu_tracker.io.recordings.images import write_png
 from gpu_tracker.linking.appearance import lmnn, measures
@@ -143,7 +144,9 @@ def test_each_fitted_measure_beats_kinematics_on_corns_that_slide(tmp_path):
     training = simulate("peppercorns", frames=110, seed=100, grip=0.15, **CORNS)
     write_png(training.pictures["background"], tmp_path / "empty.png")
     settings = load_settings("belt", background=tmp_path / "empty.png")
-    write_config(fit_recording(settings, training.frames(), {}), "belt", tmp_path / "fitted.toml")
+    write_config(
+        fit_recording(Setup(settings), training.frames(), {}), "belt", tmp_path / "fitted.toml"
+    )
     counts, fitted = Counter(), tmp_path / "fitted.toml"
     for seed in 2, 3:
         scene = simulate("peppercorns", seed=seed, frames=300, grip=0.15, **CORNS)
