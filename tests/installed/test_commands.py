@@ -79,6 +79,8 @@ def test_a_belt_from_frames_to_a_report():
     assert "Errors at the nozzles" in Path("report.html").read_text("utf-8")
     with av.open("a.mp4") as film:
         assert film.streams.video[0].frames == 40
+    command("measure", "tracks.csv", "--line", "0,100,200,100")
+    assert pd.read_csv("measured/field.csv")["vy"].median() == pytest.approx(200 / 12, abs=0.5)
     command("export", "tracks.csv", "--format", "napari", "-o", "tracks.npy")
     assert len(np.load("tracks.npy")) == len(pd.read_csv("tracks.csv"))
 

@@ -71,3 +71,9 @@ def test_hand(table_of):
     assert set(table.drop(columns="rmse").sum(axis=1)) == {111}
     assert table.loc[("hand", 250), "fused"] > table.loc[("hand", 5), "fused"]
     assert table.loc["hand", "rmse"].max() < table.loc["hand-paper", "rmse"].min()
+
+
+def test_own_detector(cli, monkeypatch, capsys):
+    monkeypatch.setattr(subprocess, "run", lambda line, **_: cli(*line[3:]))
+    runpy.run_path(EXAMPLES / "own_detector.py", run_name="__main__")
+    assert float(capsys.readouterr().out.split()[-1]) > 0.9

@@ -1,6 +1,7 @@
 from pathlib import Path
 
 import av
+import cv2
 import numpy as np
 import pandas as pd
 import pytest
@@ -118,3 +119,25 @@ def test_nozzle_errors(cli):
     )
     cli("report", "tracks.csv", "--commands", "commands.csv")
     assert "Errors at the nozzles" in Path("report.html").read_text()
+
+
+def test_units_contrast_and_the_overlay(cli, opened):
+    np.save("frames.npy", np.stack([np.array(moving_spot(20)) // 4] * 3, -1).astype(np.uint8))
+    cli("track", "frames.npy", "--frames=5:", "--fps=10", "--pixel-size=2", "--set=input.unit=mm")
+    cli("report", "tracks.csv", "--frames", "frames.npy")
+    page = opened()
+    for title in "Velocity field", "Sizes", "Count over time":
+        expect(page.get_by_alt_text(title)).to_be_visible()
+    view, seen = page.locator("#view"), []
+    for box in "#overlay", "#stretch":
+        seen.append(cv2.imdecode(np.frombuffer(view.screenshot(), np.uint8), 1))
+        page.click(box)
+        page.wait_for_timeout(200)
+    stretched = cv2.imdecode(np.frombuffer(view.screenshot(), np.uint8), 1)
+    colourful = [(np.ptp(each, axis=2) > 50).sum() for each in seen]
+    assert colourful[0] > colourful[1] == 0
+    assert np.sort(stretched[20:-20, 20:-20].ravel())[-50] > 3 * seen[1][20:-20, 20:-20].max()
+    page.click("#overlay")
+    scale = view.bounding_box()["width"] / 80
+    view.click(position={"x": 53 * scale, "y": 20 * scale})
+    expect(page.locator("#inspector")).to_contain_text("40 mm / s")
