@@ -11,7 +11,7 @@ EXTRAS := --extra basler --extra cluster --extra nd2
 RESOLVE_newest := --resolution highest $(EXTRAS)
 RESOLVE_oldest := --resolution lowest-direct $(EXTRAS) --extra hdf5 --extra zarr
 
-.PHONY: demo quick test test-installed test-precompiled plain-wheel wheel lint bench trials mutants
+.PHONY: demo quick test test-installed test-precompiled plain-wheel wheel lint docs reference pictures bench trials mutants
 
 demo: $(VENV)/.runs
 	$(BIN)/gpu-tracker demo
@@ -65,6 +65,12 @@ lint: $(VENV)/.develops
 	$(BIN)/clang-format --dry-run --Werror kernels/*/*.cu kernels/*/*.cuh
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+docs: $(VENV)/.develops
+	$(BIN)/mkdocs build
+
+reference pictures: $(VENV)/.develops
+	$(BIN)/python -m manual.$@
 
 bench: $(VENV)/.develops
 	$(BIN)/pytest benchmarks
