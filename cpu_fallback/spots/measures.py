@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from gpu_tracker.compiled import inline, jit_no_alloc
+from gpu_tracker.compiled import inline, jit
+from gpu_tracker.compiled.arena import borrowed
 from gpu_tracker.compiled.simd import (
     FEW,
     convert,
@@ -22,6 +23,7 @@ from gpu_tracker.compiled.simd import (
     where,
 )
 from gpu_tracker.compiled.vector_math import exp
+from gpu_tracker.specs.records import record_of
 from gpu_tracker.specs.spots import (
     COARSE,
     FINE,
@@ -33,36 +35,71 @@ from gpu_tracker.specs.spots import (
     WINDOW,
 )
 
+_FIT = record_of(
+    ("box", np.int64, 4),
+    *((name, float) for name in ("weight", "fine", "coarse", "level", "light", "xx", "xy", "yy")),
+    *((name, float) for name in ("long", "short", "peak", "along", "mixed", "down", "noise")),
+)
 
-@jit_no_alloc
+
+@jit
 def measure_spots(
     frame: np.ndarray, background: np.ndarray, sign: int, scales: np.ndarray, spots: np.ndarray
 ) -> None:
-    (height, width), images = frame.shape, (frame, background, np.float32(sign))
-    for spot in spots:
-        fine, coarse = scales[int(spot.level), FINE] ** 2, scales[int(spot.level), COARSE] ** 2
-        variance = max(min(spot["size"] ** 2, 2 * coarse), fine / 2, NARROWEST**2)
-        half, weight = math.ceil(WINDOW * math.sqrt(variance)), WEIGHT * variance
-        left, right = max(int(spot.x) - half + 1, 0), min(int(spot.x) + half + 1, width)
-        top, bottom = max(int(spot.y) - half + 1, 0), min(int(spot.y) + half + 1, height)
-        box = left, top, right, bottom
-        level, light, xx, xy, yy = _moments(images, spot, box, weight)
-        mean, half_gap = (xx + yy) / 2, math.sqrt((xx - yy) ** 2 / 4 + xy * xy)
-        if light <= 0 or mean - half_gap < LEAST_MOMENT * weight:
-            # Neighbours have raised the level. The band-pass's own size and contrast stand in.
-            mean = xx = yy = weight / (1 + WEIGHT)
-            light, half_gap, xy = spot.contrast * 2 * math.pi * mean, 0.0, 0.0
-        seen = _bounded(mean + half_gap, weight), _bounded(mean - half_gap, weight)
-        long, short = seen[0] * weight / (weight - seen[0]), seen[1] * weight / (weight - seen[1])
-        peak = light / (2 * math.pi * math.sqrt(seen[0] * seen[1]))
-        spot.diameter = 4 * math.sqrt(math.sqrt(long * short))
-        spot.mass = peak * 2 * math.pi * math.sqrt(long * short)
-        spot.eccentricity = math.sqrt(1 - short / long)
-        # The fit's exponent, along x², xy and y².
-        both, gap = (1 / long + 1 / short) / 4, (1 / long - 1 / short) / 4 / (half_gap + 1e-30)
-        shape = both + gap * (xx - yy) / 2, 2 * gap * xy, both - gap * (xx - yy) / 2
-        noise = _noise(images, spot, box, weight, level, peak, shape)
-        spot.error = _error(noise / spot.mass**2, long, short, fine, coarse)
+    """A loop for each stage, so that the processor overlaps the divisions of several spots."""
+    images, fits = (
+        (borrowed(frame), borrowed(background), np.float32(sign)),
+        np.empty(len(spots), _FIT),
+    )
+    for at in range(len(spots)):
+        _place_window(spots[at], fits[at], scales, frame.shape)
+    for at in range(len(spots)):
+        fit = fits[at]
+        box = fit.box[0], fit.box[1], fit.box[2], fit.box[3]
+        fit.level, fit.light, fit.xx, fit.xy, fit.yy = _moments(images, spots[at], box, fit.weight)
+    for at in range(len(spots)):
+        _solve(spots[at], fits[at])
+    for at in range(len(spots)):
+        fit = fits[at]
+        box, shape = (
+            (fit.box[0], fit.box[1], fit.box[2], fit.box[3]),
+            (fit.along, fit.mixed, fit.down),
+        )
+        fit.noise = _noise(images, spots[at], box, fit.weight, fit.level, fit.peak, shape)
+    for at in range(len(spots)):
+        spot, fit = spots[at], fits[at]
+        spot.error = _error(fit.noise / spot.mass**2, fit.long, fit.short, fit.fine, fit.coarse)
+
+
+@inline
+def _place_window(spot: Any, fit: Any, scales: np.ndarray, shape: tuple[int, ...]) -> None:
+    fit.fine, fit.coarse = scales[int(spot.level), FINE] ** 2, scales[int(spot.level), COARSE] ** 2
+    variance = max(min(spot["size"] ** 2, 2 * fit.coarse), fit.fine / 2, NARROWEST**2)
+    half, fit.weight = math.ceil(WINDOW * math.sqrt(variance)), WEIGHT * variance
+    fit.box[0], fit.box[2] = max(int(spot.x) - half + 1, 0), min(int(spot.x) + half + 1, shape[1])
+    fit.box[1], fit.box[3] = max(int(spot.y) - half + 1, 0), min(int(spot.y) + half + 1, shape[0])
+
+
+@inline
+def _solve(spot: Any, fit: Any) -> None:
+    """The spot's own variances, from its moments under the weight."""
+    weight, light, xx, xy, yy = fit.weight, fit.light, fit.xx, fit.xy, fit.yy
+    mean, half_gap = (xx + yy) / 2, math.sqrt((xx - yy) ** 2 / 4 + xy * xy)
+    if light <= 0 or mean - half_gap < LEAST_MOMENT * weight:
+        # Neighbours have raised the level. The band-pass's own size and contrast stand in.
+        mean = xx = yy = weight / (1 + WEIGHT)
+        light, half_gap, xy = spot.contrast * 2 * math.pi * mean, 0.0, 0.0
+    seen = _bounded(mean + half_gap, weight), _bounded(mean - half_gap, weight)
+    long, short = seen[0] * weight / (weight - seen[0]), seen[1] * weight / (weight - seen[1])
+    fit.long, fit.short = long, short
+    fit.peak = light / (2 * math.pi * math.sqrt(seen[0] * seen[1]))
+    spot.diameter = 4 * math.sqrt(math.sqrt(long * short))
+    spot.mass = fit.peak * 2 * math.pi * math.sqrt(long * short)
+    spot.eccentricity = math.sqrt(1 - short / long)
+    # The fit's exponent, along x², xy and y².
+    both, gap = (1 / long + 1 / short) / 4, (1 / long - 1 / short) / 4 / (half_gap + 1e-30)
+    fit.along, fit.down = both + gap * (xx - yy) / 2, both - gap * (xx - yy) / 2
+    fit.mixed = 2 * gap * xy
 
 
 @inline

@@ -61,9 +61,13 @@ class SpotSearch:
             peaks, frame.shape, needed, noise, scales, self._edges, self._record
         )
         rows = rows.compress(are_islands(frame, background, sign, responses, asked))
-        if plan.measures:
-            measure_spots(frame, background, sign, scales, rows)
         return lambda: (rows, needed.min() * usual)
+
+    def complete(
+        self, frame: np.ndarray, background: np.ndarray, sign: int, spots: np.ndarray
+    ) -> None:
+        if self._plan.measures:
+            measure_spots(frame, background, sign, self._scales, spots)
 
 
 @jit

@@ -62,6 +62,9 @@ class SpotSearch(Protocol):
     ) -> Later[tuple[np.ndarray, float]]:
         """Each `SPOT` in order, and the least contrast that one usually needs."""
 
+    def complete(self, frame: Device, background: Device, sign: int, spots: np.ndarray) -> None:
+        """Fill in the measures of the `spots` that are kept. A GPU has done so in its search."""
+
 
 class SpotOperations(Protocol):
     def SpotSearch(

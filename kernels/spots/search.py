@@ -41,6 +41,9 @@ class SpotSearch(Resident):
         found = self.submit(frame, background, np.int32(sign))
         return lambda: _with_least_contrast(found())
 
+    def complete(self, frame: Any, background: Any, sign: int, spots: np.ndarray) -> None:
+        """All were measured in the search, which spares a second wait."""
+
     def run(self, rows: Any, *inputs: Any) -> tuple[Any, Any]:
         (frame, background, sign), levels, noise = inputs, self._given, None
         responses = gaussian_differences(frame, background, sign, self._taps)

@@ -59,6 +59,7 @@ class SpotDetector(Detector):
         if any(dict(keep).values()):
             columns = {name: spots[name] for name in self.COLUMNS}
             spots = spots.compress(wanted(keep, self._backend, *scene, columns))  # type: ignore[call-arg]
+        self._search.complete(*scene, spots)  # type: ignore[call-arg]
         return spots, least
 
     def _sifted(self, spots: np.ndarray, least: float) -> tuple[np.ndarray, float]:

@@ -215,9 +215,13 @@ class History(Stored):
         observed = order < size
         table: dict[str, Any] = {}
         spread = each_frame if len(order) > _WORTH_THREADS else starmap
-        taken = spread(np.take, ((column, order) for column in columns.values()))
-        for name, values in zip(columns, taken, strict=True):
-            table[name] = values if name in bridges else with_holes(values, ~observed)
+        holes = ~observed
+
+        def taken(name: str, column: np.ndarray) -> Any:
+            return column.take(order) if name in bridges else with_holes(column.take(order), holes)
+
+        for name, values in zip(columns, spread(taken, columns.items()), strict=True):
+            table[name] = values
             if name == f"v{axes[-1]}":
                 table["observed"] = observed
         return pd.DataFrame(table, copy=False)
