@@ -9,6 +9,8 @@ import tifffile
 
 from gpu_tracker import precompiled
 from gpu_tracker.scenes import SCENES, simulate
+from tests.detection.detectors.test_labels import tiles
+from tests.detection.detectors.test_volume import stack
 from tests.fixtures.recordings import write_video
 
 from .conftest import BIN, command, finished
@@ -44,6 +46,15 @@ def test_tracking_a_file_compiles_nothing(compiled, scene, name):
     write_video("clip.mp4", frames_of(scene), "libx264", {"crf": "12"})
     tifffile.imwrite("stack.tif", frames_of(scene) * np.uint16(200))
     assert compiled("track", name, "--preset", scene, "-o", "tracks.csv") == []
+
+
+def test_masks_volumes_lineages_and_measurements_compile_nothing(compiled):
+    tifffile.imwrite("masks.tif", tiles(12))
+    tifffile.imwrite("volumes.tif", stack())
+    assert compiled("track", "volumes.tif", "--axes", "TZYX", "-o", "solid.csv") == []
+    assert compiled("track", "masks.tif", "--detector=labels", "--divisions", "--coalescence") == []
+    for name in "tracks.csv", "solid.csv":
+        assert compiled("measure", name, "--line", "30,0,30,60") == []
 
 
 def test_a_library_uses_it_as_the_docs_say(tmp_path):
